@@ -1,0 +1,1 @@
+"""The Lark grammars of MiniLog and its DIN 66025 subset."""

@@ -1,0 +1,3 @@
+from minilang.cli import main
+
+main(prog_name="minilang")

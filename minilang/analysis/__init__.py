@@ -1,0 +1,1 @@
+"""The linter, its fixes and the formatter."""

@@ -1,0 +1,5 @@
+"""The `minilang` command."""
+
+from minilang.cli.root import main
+
+__all__ = ["main"]

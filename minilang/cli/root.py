@@ -1,0 +1,106 @@
+"""The command group: finds each command when it is needed, and reports every error one way."""
+
+import importlib
+import io
+import sys
+from typing import Any
+
+import click
+
+from minilang.errors import MinilangError
+
+EXIT_INTERRUPTED = 130
+
+# A module is imported only when one of its commands runs, which keeps start-up short.
+# Each defines a click command called `<name>_command`.
+SECTIONS: dict[str, dict[str, str]] = {
+    "Programs": {
+        "check": "minilang.cli.check",
+        "fmt": "minilang.cli.fmt",
+        "explain": "minilang.cli.explain",
+        "run": "minilang.cli.run",
+        "test": "minilang.cli.test",
+        "build": "minilang.cli.build",
+        "lsp": "minilang.lsp.command",
+    },
+    "phytron MCC": {
+        "upload": "minilang.cli.mcc_programs",
+        "download": "minilang.cli.mcc_programs",
+        "ls": "minilang.cli.mcc_programs",
+        "backup": "minilang.cli.mcc_programs",
+        "restore": "minilang.cli.mcc_programs",
+        "start": "minilang.cli.mcc_control",
+        "stop": "minilang.cli.mcc_control",
+        "status": "minilang.cli.mcc_control",
+        "send": "minilang.cli.mcc_control",
+    },
+    "Devices": {
+        "get": "minilang.cli.signals",
+        "set": "minilang.cli.signals",
+        "ping": "minilang.cli.signals",
+        "emulate": "minilang.cli.emulate",
+    },
+}
+_MODULES = {name: module for section in SECTIONS.values() for name, module in section.items()}
+
+
+class RootGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return _load(cmd_name) if cmd_name in _MODULES else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name, _load(name).get_short_help_str(68)) for name in names])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except MinilangError as error:
+            _report(f"error: {error}", error)
+            ctx.exit(error.exit_code)
+        except KeyboardInterrupt as interrupt:
+            _report("interrupted", interrupt)
+            ctx.exit(EXIT_INTERRUPTED)
+
+
+def _load(name: str) -> click.Command:
+    command: click.Command = getattr(importlib.import_module(_MODULES[name]), f"{name}_command")
+    return command
+
+
+def _report(headline: str, error: BaseException) -> None:
+    for line in (headline, *getattr(error, "__notes__", ())):
+        click.echo(line, err=True)
+
+
+def _log_telegrams(ctx: click.Context, option: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        import logging
+
+        logging.basicConfig(format="%(relativeCreated)8.0f ms  %(message)s")
+        logging.getLogger("minilang").setLevel(logging.DEBUG)
+
+
+verbose_option = click.option(
+    "-v",
+    "--verbose",
+    is_flag=True,
+    expose_value=False,
+    callback=_log_telegrams,
+    help="Log each telegram to stderr.",
+)
+
+
+@click.group(cls=RootGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="minilang-motion", prog_name="minilang")
+@verbose_option
+def main() -> None:
+    """Check, simulate, upload and run MiniLog programs."""
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may lack a character that a program's text holds.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")

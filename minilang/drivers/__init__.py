@@ -1,0 +1,1 @@
+"""Links, clients and emulators for real devices."""

@@ -1,0 +1,1 @@
+"""The machine file, and runs on the devices it names."""

@@ -1,0 +1,1 @@
+"""Facts about MiniLog as data: instruction forms, parameters and limits."""

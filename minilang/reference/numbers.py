@@ -1,0 +1,36 @@
+"""How MiniLog rounds and prints numbers."""
+
+import math
+from decimal import ROUND_DOWN, Context, Decimal
+
+PRINTED_DECIMALS = 7
+_WIDE = Context(prec=400)  # room for the largest double
+
+
+def format_number(value: float) -> str:
+    """No exponent, no trailing zeros, at most seven decimals."""
+    text = f"{value:.{PRINTED_DECIMALS}f}".rstrip("0").rstrip(".")
+    return "0" if text == "-0" else text
+
+
+def plain_number(value: float) -> int | float:
+    """The printed value as a number for JSON: an int where it is whole."""
+    rounded = round(float(value), PRINTED_DECIMALS)
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def truncate(value: float, decimals: int) -> float:
+    """Cut the decimal value toward zero, so that 0.29 stays 0.29 whatever its binary form."""
+    unit = Decimal(1).scaleb(-decimals)
+    return float(_decimal(value).quantize(unit, ROUND_DOWN, _WIDE)) + 0.0
+
+
+def round_to_steps(steps: float) -> int:
+    """The nearest whole step, halves away from zero."""
+    # 0.015 / 0.01 is a hair under 1.5 in binary, and must still count as a half.
+    return int(math.copysign(math.floor(round(abs(steps), 6) + 0.5), steps))
+
+
+def _decimal(value: float) -> Decimal:
+    # Fifteen digits drop the noise that arithmetic leaves: 0.7 + 0.1 is 0.8, not 0.79999….
+    return Decimal(value) if float(value).is_integer() else Decimal(f"{value:.15g}")

@@ -1,0 +1,39 @@
+"""How a run ended, in the shape that `run --json` prints."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from minilang.syntax.diagnostic import Diagnostic
+
+Status = Literal["finished", "time-limit", "stalled", "error", "interrupted"]
+
+
+@dataclass(frozen=True)
+class AxisResult:
+    """P20 at the end, and the least and greatest value it had, in user units."""
+
+    position: float
+    min: float
+    max: float
+
+
+@dataclass(frozen=True)
+class RunResult:
+    status: Status
+    time: float = 0  # seconds
+    program: str = ""  # the program and line that ran last
+    line: int | None = None
+    column: int | None = None
+    message: str | None = None
+    registers: dict[int, float] = field(default_factory=dict)  # those that are not 0
+    outputs: list[int] = field(default_factory=list)  # those that are on
+    axes: dict[str, AxisResult] = field(default_factory=dict)
+    display: list[str] = field(default_factory=lambda: ["", "", "", ""])
+    serial: str = ""
+    diagnostics: tuple[Diagnostic, ...] = ()  # why it failed, stalled or was refused, and where
+
+    def to_json(self) -> dict[str, Any]:
+        data = asdict(self)
+        data["registers"] = {str(number): value for number, value in self.registers.items()}
+        data["diagnostics"] = [diagnostic.to_json() for diagnostic in self.diagnostics]
+        return data

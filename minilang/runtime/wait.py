@@ -1,0 +1,16 @@
+"""What a paused program is waiting for."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Wait:
+    """Resuming early is harmless: the interpreter looks again, and pauses again if it must.
+
+    The owner resumes whenever the machine may have changed (an input, a key, an axis that stops,
+    turns or faults), and no later than the time or the position named here.
+    """
+
+    reason: str  # completes "waiting for …", as in "input 3 to turn on"
+    until_s: float | None = None
+    crossing: tuple[int, int] | None = None  # an axis number, and the position in steps to reach

@@ -1,0 +1,1 @@
+"""A machine with no hardware: axes, I/O and a virtual clock."""
