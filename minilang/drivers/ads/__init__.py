@@ -1,0 +1,1 @@
+"""Beckhoff TwinCAT over ADS."""

@@ -1,0 +1,1 @@
+"""What all emulators share: serving on TCP or a pty, and injected faults."""

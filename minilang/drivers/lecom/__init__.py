@@ -1,0 +1,1 @@
+"""Kübler units over LECOM."""

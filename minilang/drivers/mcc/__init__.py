@@ -1,0 +1,1 @@
+"""phytron MCC-1 and MCC-2."""
