@@ -1,0 +1,62 @@
+"""Which words of a line form a DIN block."""
+
+from enum import Enum
+from typing import TypeGuard
+
+from minilang.syntax import nodes as n
+from minilang.syntax.program import Line, Word
+
+_ALWAYS_DIN = (
+    n.Mode,
+    n.Dwell,
+    n.LeaveSubroutine,
+    n.HomeAxes,
+    n.StartCycle,
+    n.EndCycle,
+    n.SetOrigin,
+    n.SubroutineStart,
+    n.Halt,
+    n.Switch,
+)
+_ENDS_GROUP = (n.Jump, n.Call, n.Return, n.LeaveSubroutine, n.Repeat, n.End, n.WaitStill)
+
+
+class Block(Enum):
+    ALWAYS = "always"  # it has G00, G01, G90, G91 or G92
+    IN_DIN_MODE = "in DIN mode"  # only axis, G and M words: a block once G00, G01 or G90 has run
+    NEVER = "never"
+
+
+def is_axis_word(node: n.Instruction | None) -> TypeGuard[n.Move]:
+    """`X100` or `X+100`: a relative move in MiniLog, and a coordinate in a DIN block."""
+    return isinstance(node, n.Move) and node.origin is None and node.stop is None
+
+
+def is_din_word(node: n.Instruction | None) -> bool:
+    return isinstance(node, _ALWAYS_DIN) or getattr(node, "din", False)
+
+
+def block_kind(line: Line) -> Block:
+    nodes = [word.node for word in line.words if not isinstance(word.node, n.Label)]
+    if any(isinstance(node, n.Mode | n.SetOrigin) for node in nodes):
+        return Block.ALWAYS
+    if all(is_axis_word(node) or is_din_word(node) for node in nodes):
+        return Block.IN_DIN_MODE
+    return Block.NEVER
+
+
+def group_of(line: Line, word: Word) -> list[Word]:
+    """The words around this one that act together in a block.
+
+    That is the whole line, unless a jump, a call or H splits it: axis words on both sides of
+    one of those cannot start together.
+    """
+    group: list[Word] = []
+    for other in line.words:
+        if not isinstance(other.node, _ENDS_GROUP):
+            group.append(other)
+        elif other.column > word.column:
+            break
+        else:
+            group = []
+    return group

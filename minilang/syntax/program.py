@@ -1,0 +1,89 @@
+"""A parsed program: its lines, their words with positions, and its comments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from minilang.syntax.diagnostic import Diagnostic, Span
+from minilang.syntax.nodes import Instruction, Label, SubroutineStart
+from minilang.syntax.operands import LabelTarget, SubroutineTarget
+
+
+class Word(NamedTuple):
+    text: str  # as written
+    line: int
+    column: int
+    node: Instruction | None  # None if the word does not parse
+
+    @property
+    def span(self) -> Span:
+        return Span(self.line, self.column, self.line, self.column + len(self.text))
+
+
+class Comment(NamedTuple):
+    text: str  # with its `;` or its parentheses; also the `%` that stands alone on a line
+    column: int
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    ending: str  # CRLF, LF or CR as found; empty at the end of the file
+    words: tuple[Word, ...]
+    comments: tuple[Comment, ...]
+
+
+class TrailerComment(NamedTuple):
+    """A comment of the vendor's editor: `$19,1`, and its text on the next line."""
+
+    line: int
+    second_number: str  # its meaning is unknown, so it is kept as found
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    name: str
+    path: Path | None  # None for text that came from no file
+    lines: tuple[Line, ...]  # lines[n - 1] is line n, in the editor and on the controller
+    trailer: tuple[TrailerComment, ...] = ()
+    tail: str = field(default="", repr=False)  # the trailer and any Ctrl-Z, as found
+    diagnostics: tuple[Diagnostic, ...] = ()  # one for each word that does not parse
+
+    @property
+    def label(self) -> str:
+        """How messages name the program."""
+        return str(self.path or f"<{self.name}>")
+
+    @property
+    def text(self) -> str:
+        """The source, character for character."""
+        return "".join(line.text + line.ending for line in self.lines) + self.tail
+
+    def words(self) -> Iterator[Word]:
+        for line in self.lines:
+            yield from line.words
+
+    def definition(self, target: LabelTarget | SubroutineTarget) -> Word | None:
+        """The first label or G98 with the target's name."""
+        return self.definitions.get(key_of(target))
+
+    @cached_property
+    def definitions(self) -> dict[LabelTarget | SubroutineTarget, Word]:
+        found: dict[LabelTarget | SubroutineTarget, Word] = {}
+        for word in self.words():
+            if isinstance(word.node, Label | SubroutineStart):
+                found.setdefault(key_of(word.node), word)
+        return found
+
+
+def key_of(
+    named: Label | LabelTarget | SubroutineStart | SubroutineTarget,
+) -> LabelTarget | SubroutineTarget:
+    """Equal for names that match: case does not count, nor do a G98 number's leading zeros."""
+    name = named.name.upper()
+    if isinstance(named, Label | LabelTarget):
+        return LabelTarget(name)
+    return SubroutineTarget(name.lstrip("0") if name.isdigit() else name)

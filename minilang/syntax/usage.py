@@ -1,0 +1,102 @@
+"""What an instruction needs from the machine, known without running it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from functools import lru_cache
+
+from minilang.reference import din
+from minilang.reference.limits import PORTS, PORTS_PER_GROUP
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.program import Program
+
+_CHANGE_THEIR_REGISTER = (
+    n.Assign,
+    n.Truncate,
+    n.Shift,
+    n.Logic,
+    n.Arithmetic,
+    n.Function,
+    n.EnterRegister,
+)
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Numbers as written: they may be out of range. Bare G74 and G92 name no axis."""
+
+    axes: tuple[int, ...] = ()
+    parameter: o.AxisParameter | None = None  # read, or written by a SetParameter
+    inputs: Sequence[int] = ()
+    outputs: Sequence[int] = ()
+    analog: tuple[int, ...] = ()
+    registers_read: tuple[int, ...] = ()  # R[R5] counts as reading R5
+    register_written: o.Register | None = None
+
+
+def operands_of(node: object) -> Iterator[object]:
+    """Every part of a node, at any depth."""
+    if isinstance(node, tuple):
+        parts = list(node)
+    elif is_dataclass(node):
+        parts = [getattr(node, field.name) for field in fields(node)]
+    else:
+        return
+    for part in parts:
+        yield part
+        yield from operands_of(part)
+
+
+@lru_cache(8192)
+def usage_of(node: n.Instruction) -> Usage:
+    parts = list(operands_of(node))
+    parameter = next((part for part in parts if isinstance(part, o.AxisParameter)), None)
+    read = [part.number for part in parts if isinstance(part, o.Register)]
+    if isinstance(node, n.Assign) and not node.register.indirect:
+        del read[0]
+    inputs, outputs = _ports(node, parts)
+    analog = [part for part in (node, *parts) if isinstance(part, o.AnalogInput | n.ReadAnalog)]
+    return Usage(
+        axes=_axes(parameter or node),
+        parameter=parameter,
+        inputs=inputs,
+        outputs=outputs,
+        analog=tuple(part.channel for part in analog),
+        registers_read=tuple(read),
+        register_written=node.register if isinstance(node, _CHANGE_THEIR_REGISTER) else None,
+    )
+
+
+def named_axes(programs: Iterable[Program]) -> list[int]:
+    nodes = {word.node for program in programs for word in program.words() if word.node}
+    return sorted({axis for node in nodes for axis in usage_of(node).axes})
+
+
+def group_ports(group: int) -> range:
+    first = (group - 1) * PORTS_PER_GROUP + 1
+    return range(first, first + PORTS_PER_GROUP)
+
+
+def _axes(node: object) -> tuple[int, ...]:
+    if isinstance(node, n.HomeAxes):
+        return node.axes
+    return (node.axis,) if hasattr(node, "axis") else ()
+
+
+def _ports(node: n.Instruction, parts: list[object]) -> tuple[Sequence[int], Sequence[int]]:
+    match node:
+        case n.SetOutputGroup(group):
+            return (), group_ports(group)
+        case n.Switch(code):
+            return (), tuple(din.SWITCHED_OUTPUTS[code])
+        case n.Halt(optional=True):
+            return (din.CONTINUE_INPUT, din.OPTIONAL_HALT_INPUT), ()
+        case n.Halt():  # G04 also watches that input, but does without it
+            return (din.CONTINUE_INPUT,), ()
+    numbers: Sequence[int] = [part.number for part in parts if isinstance(part, o.PortState)]
+    for part in parts:
+        if isinstance(part, o.PortRange):
+            # Only the ends of a range that is out of bounds: it may be astronomically long.
+            fits = part.first in PORTS and part.last in PORTS
+            numbers = part.numbers if fits else (part.first, part.last)
+    return ((), numbers) if isinstance(node, n.SetOutputs | n.WriteBits) else (numbers, ())

@@ -1,0 +1,99 @@
+"""The mistakes that keep a program from starting at all."""
+
+import difflib
+from collections.abc import Iterator
+
+from minilang.syntax import nodes as n
+from minilang.syntax.blocks import is_axis_word, is_din_word
+from minilang.syntax.causes import CAM_RULE, shown
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.operands import LabelTarget, LineTarget, Number, SubroutineTarget, Target
+from minilang.syntax.program import Program, Word, key_of
+
+_DIRECT_ONLY = (
+    n.Command,
+    n.ReadPorts,
+    n.ReadPortGroup,
+    n.SetBaud,
+    n.ReadBaud,
+    n.ReadProgramName,
+    n.ReadProgramLine,
+    n.StartProgram,
+    n.BeginUpload,
+    n.BeginDownload,
+)
+_QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
+_WITH_TARGET = (n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle)
+_MAX_SUGGESTIONS = 50  # each compares against every label
+
+
+def is_direct_only(node: n.Instruction | None) -> bool:
+    if isinstance(node, n.Query):
+        return node.code not in _QUERIES_IN_PROGRAMS
+    return isinstance(node, _DIRECT_ONLY)
+
+
+def target_of(node: n.Instruction | None) -> Target | None:
+    return node.target if isinstance(node, _WITH_TARGET) else None
+
+
+def validate(program: Program) -> list[Diagnostic]:
+    """The parser's findings, bad labels, direct-mode instructions and CAM block numbers."""
+    found = [*program.diagnostics, *_bad_words(program), *_block_numbers(program)]
+    return sorted(found, key=lambda diagnostic: diagnostic.span)
+
+
+def errors_in(program: Program) -> list[Diagnostic]:
+    return [diagnostic for diagnostic in validate(program) if diagnostic.severity == "error"]
+
+
+def _error(program: Program, word: Word, rule: str, message: str, help: str) -> Diagnostic:
+    return Diagnostic(program.label, word.span, rule, "error", message, help)
+
+
+def _bad_words(program: Program) -> Iterator[Diagnostic]:
+    undefined = 0
+    for word in program.words():
+        node = word.node
+        if isinstance(node, n.Label | n.SubroutineStart):
+            first = program.definitions[key_of(node)]
+            if first is not word:
+                message = f"{shown(word.text)} is already defined on line {first.line}"
+                yield _error(program, word, "duplicate-label", message, "rename one of them")
+        elif isinstance(target := target_of(node), LabelTarget | SubroutineTarget):
+            if program.definition(target) is None:
+                undefined += 1
+                yield undefined_name(program, word, target, suggest=undefined <= _MAX_SUGGESTIONS)
+        elif is_direct_only(node):
+            message = f"{shown(word.text)} works only in direct mode, not in a program"
+            help = "send it from the computer with `minilang send`"
+            yield _error(program, word, "direct-mode-instruction", message, help)
+
+
+def undefined_name(
+    program: Program, word: Word, target: LabelTarget | SubroutineTarget, *, suggest: bool = True
+) -> Diagnostic:
+    if isinstance(target, SubroutineTarget):
+        message = f"no G98L{target.name} opens this subroutine"
+        help = f"{target.name} is a name here, not a line: start the subroutine with "
+        return _error(program, word, "undefined-subroutine", message, f"{help}G98L{target.name}")
+    help = f"put *{target.name}* at the start of the line to go to"
+    if suggest:
+        labels = {k.name: w for k, w in program.definitions.items() if isinstance(k, LabelTarget)}
+        for near in difflib.get_close_matches(target.name.upper(), labels, 1):
+            help = f"did you mean {labels[near].text} on line {labels[near].line}?"
+    message = f"the label *{target.name}* is not defined"
+    return _error(program, word, "undefined-label", message, help)
+
+
+def _block_numbers(program: Program) -> Iterator[Diagnostic]:
+    for line in program.lines:
+        if len(line.words) < 2:
+            continue
+        first, second = line.words[0], line.words[1].node
+        looks_like_cam = is_din_word(second) or (is_axis_word(second) and not second.sign)
+        match first.node:
+            case n.Jump(LineTarget(Number(number)), None, din=False) if looks_like_cam:
+                message = f"N{number:.0f} is a jump to line {number:.0f} here, not a block number"
+                help = "remove the block numbers; the rest of this line would never run"
+                yield _error(program, first, CAM_RULE, message, help)

@@ -1,0 +1,67 @@
+"""One word at a time: its node, or why it has none, and its spelling in the manual's style."""
+
+import re
+from functools import lru_cache
+
+from lark import UnexpectedInput
+
+from minilang.syntax.builder import NumberTooLargeError
+from minilang.syntax.causes import Cause, cause_of
+from minilang.syntax.grammar import word_parser
+from minilang.syntax.nodes import Instruction
+
+_MEMO_WORDS = 32768
+_DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
+_TEXT_OR_VARIANT = re.compile(rf"((?:^|(?<=\s)|(?<=^[Dd]\d))<[^>]*>)|(\s)|[{_DASHES}]")
+_KEPT_AS_WRITTEN = {"NAME", "TEXT"}
+_WITH_SMALL_V = {"V", "EV", "VE", "VVE", "BV", "#V"}
+
+
+@lru_cache(_MEMO_WORDS)
+def parse_word(text: str) -> Instruction | Cause:
+    folded = _fold(text)
+    try:
+        return _parse(folded)
+    except UnexpectedInput as error:
+        return cause_of(folded, error, _parses)
+    except NumberTooLargeError:
+        return Cause("this number is too large")
+
+
+@lru_cache(_MEMO_WORDS)
+def spell(text: str) -> str:
+    """A valid word as the manual writes it. Numbers, names and text stay as they are."""
+    tokens = word_parser().parse_interactive(_fold(text)).iter_parse()
+    pieces = []
+    for token in tokens:
+        upper = token.upper()
+        if token.type in _KEPT_AS_WRITTEN:
+            pieces.append(str(token))
+        elif upper in _WITH_SMALL_V:
+            pieces.append(upper.replace("V", "v"))
+        else:
+            pieces.append({"[R": "R[R"}.get(upper, " " if token.isspace() else upper))
+    spelling = "".join(pieces)
+    # The manual lists this one form without its R.
+    return spelling.replace("UER[", "UE[") if text[:3].upper() == "UE[" else spelling
+
+
+def _fold(text: str) -> str:
+    """Plain dashes and blanks, except in text."""
+    if text.isascii() and "\t" not in text:
+        return text
+    return _TEXT_OR_VARIANT.sub(lambda found: found[1] or (" " if found[2] else "-"), text)
+
+
+def _parse(text: str) -> Instruction:
+    node: object = word_parser().parse(text)
+    assert isinstance(node, Instruction)
+    return node
+
+
+def _parses(text: str) -> bool:
+    try:
+        _parse(text)
+    except (UnexpectedInput, NumberTooLargeError):
+        return False
+    return True
