@@ -10,9 +10,9 @@ DeviceError when the device or its link fails.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Protocol
 
-Direction = Literal[1, -1]
+from minilang.syntax.operands import Direction as Direction
 
 
 class Clock(Protocol):

@@ -1,5 +1,6 @@
 """How a run ended, in the shape that `run --json` prints."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
@@ -31,9 +32,32 @@ class RunResult:
     display: list[str] = field(default_factory=lambda: ["", "", "", ""])
     serial: str = ""
     diagnostics: tuple[Diagnostic, ...] = ()  # why it failed, stalled or was refused, and where
+    started: bool = True  # False if it was refused before its first instruction
+
+    @classmethod
+    def refused(cls, errors: Sequence[Diagnostic], program: str) -> "RunResult":
+        """The result for a program that was never started."""
+        first = errors[0]
+        return cls(
+            "error",
+            program=program,
+            line=first.span.line,
+            column=first.span.column,
+            message=first.message,
+            diagnostics=tuple(errors),
+            started=False,
+        )
 
     def to_json(self) -> dict[str, Any]:
         data = asdict(self)
         data["registers"] = {str(number): value for number, value in self.registers.items()}
         data["diagnostics"] = [diagnostic.to_json() for diagnostic in self.diagnostics]
         return data
+
+
+class RunInterrupted(KeyboardInterrupt):
+    """Ctrl-C during a run, with the state that the run had reached."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result.message)
+        self.result = result

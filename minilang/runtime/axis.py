@@ -1,0 +1,302 @@
+"""One axis as MiniLog sees it: parameters, counters and user units on top of an Axis port."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from minilang.errors import ProgramError
+from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
+from minilang.reference.numbers import format_number, round_to_steps
+from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.runtime.ports import AxisSetup, AxisStatus, Direction, Homing, Profile
+
+_STEP_COUNTERS = (P.ELECTRONIC_POSITION, P.POSITION, P.ABSOLUTE_POSITION)
+
+
+class EmergencyStopError(ProgramError):
+    """A limit switch or a drive fault. It ends the run unless a handler takes it."""
+
+
+@dataclass(frozen=True)
+class Motion:
+    """A move that has passed every check and only needs sending."""
+
+    send: Callable[[], None]
+    target_steps: int | None = None  # where it ends if nothing stops it
+    free: bool = False  # XL: follows P14, and is stopped when the program ends
+    homing: bool = False
+    stop_when: Callable[[], bool] | None = None
+    then: "Motion | None" = None  # the way back from a backlash overshoot
+
+
+class ControlledAxis:
+    def __init__(self, number: int, setup: AxisSetup) -> None:
+        self.name = AXIS_NAMES[number]
+        self.number = number
+        self.port = setup.port
+        self.emergency: str | None = None  # stays until the controller takes it
+        self.least = math.inf  # the extremes of P20
+        self.greatest = -math.inf
+        self.last_position = 0.0  # P20 when last seen, so that a dead link still gets a report
+        self._setup = setup
+        self._values: dict[int, float] = {p.number: p.default for p in PARAMETERS.values()}
+        self._origin_steps: dict[int, int] = dict.fromkeys(_STEP_COUNTERS, 0)
+        self._encoder_origin: dict[int, float] = {P.ABSOLUTE_POSITION: 0, P.ENCODER_COUNT: 0}
+        self._motion: Motion | None = None
+        self._commanded_steps: int | None = None
+        self._trouble_seen: str | None = None
+        # P03 first: the counters are given in the units that it defines.
+        for parameter, value in sorted(setup.parameters.items()):
+            self.write_parameter(parameter, value)
+        self._saved = dict(self._values)
+        self.observe()
+
+    # Parameters and counters
+
+    def read_parameter(self, number: int) -> float:
+        role = PARAMETERS[number].role
+        if role in (Role.DRIVE, Role.READ_ONLY):
+            return self.port.read_parameter(number)
+        if role is Role.COUNTER:
+            self.is_moving()  # a homing run that has just ended zeroes the counters
+            return self._read_counter(number)
+        return self._values[number]
+
+    def write_parameter(self, number: int, value: float) -> None:
+        if refusal := PARAMETERS[number].refusal(value):
+            raise ProgramError(f"axis {self.name}: {refusal}")
+        role = PARAMETERS[number].role
+        if role is Role.DRIVE:
+            self.port.write_parameter(number, value)
+        elif number == P.RUN_HZ and self.is_running_free:
+            self.port.change_speed(value)
+        elif role is Role.COUNTER or number == P.UNITS_PER_STEP:
+            self.is_moving()
+            if self.least <= self.greatest:
+                self.observe()
+            if role is Role.COUNTER:
+                self._write_counter(number, value)
+        self._values[number] = value
+
+    def save_parameters(self) -> None:
+        for number, value in self._values.items():
+            if PARAMETERS[number].role in (Role.MOTION, Role.DRIVE):
+                self._saved[number] = value
+
+    def restart(self) -> None:
+        """Back to the state after power-up: saved parameters, and counters at 0."""
+        self.port.reset()
+        for number, value in self._saved.items():
+            if value != self._values[number] or PARAMETERS[number].role is Role.COUNTER:
+                self.write_parameter(number, value)
+
+    def observe(self) -> None:
+        """Note the position. An axis turns only after a stop, so looking then finds extremes."""
+        self.last_position = self._read_counter(P.POSITION)
+        self.least = min(self.least, self.last_position)
+        self.greatest = max(self.greatest, self.last_position)
+
+    def steps(self, distance: float) -> int:
+        return round_to_steps(self._exact_steps(distance))
+
+    def _exact_steps(self, distance: float) -> float:
+        steps = distance / self._values[P.UNITS_PER_STEP]
+        if not abs(steps) < POSITION_STEPS.stop:
+            raise ProgramError(f"axis {self.name} cannot count that far: its counters are 32 bits")
+        return steps
+
+    def steps_at(self, counter: P, position: float) -> int:
+        """Steps from home at which the counter would read `position`."""
+        return self._origin_steps[counter] + self.steps(position)
+
+    def steps_beyond(self, position: float, direction: Direction) -> int | None:
+        """The first step at which P21 is past `position`; unknown if an encoder drives P21."""
+        if self._setup.encoder:
+            return None
+        steps = self._exact_steps(position)
+        past = direction * (math.floor(round(direction * steps, 6)) + 1)
+        return self._origin_steps[P.ABSOLUTE_POSITION] + past
+
+    @property
+    def resting_steps(self) -> int:
+        """Where relative moves start. A servo's small error must not add up from move to move."""
+        if self._commanded_steps is not None:
+            return self._commanded_steps
+        return round_to_steps(self.port.position_steps())
+
+    def _read_counter(self, number: int) -> float:
+        if self._setup.encoder and number in self._encoder_origin:
+            counts = self._setup.encoder.read() - self._encoder_origin[number]
+            return counts * self._units_per_count(number)
+        if number == P.ENCODER_COUNT:
+            return self._values[number]
+        steps = self.port.position_steps() - self._origin_steps[number]
+        # Fifteen digits, so that 3 steps of 0.1 compare equal to 0.3.
+        return float(f"{steps * self._values[P.UNITS_PER_STEP]:.15g}")
+
+    def _write_counter(self, number: int, value: float) -> None:
+        if self._setup.encoder and number in self._encoder_origin:
+            counts = value / self._units_per_count(number)
+            self._encoder_origin[number] = self._setup.encoder.read() - counts
+        elif number in self._origin_steps:
+            self._origin_steps[number] = self.resting_steps - self.steps(value)
+
+    def _units_per_count(self, number: int) -> float:
+        return self._values[P.UNITS_PER_COUNT] if number == P.ABSOLUTE_POSITION else 1
+
+    # Planning: every check happens here, and nothing is sent
+
+    def profile(self, *, creep: bool = False) -> Profile:
+        run_hz = self._values[P.START_HZ if creep else P.RUN_HZ]
+        if run_hz == 0:
+            raise ProgramError(f"axis {self.name} cannot creep: P04 is 0 Hz")
+        return self._profile(run_hz, P.RAMP, P.SETTLE_MS)
+
+    def plan_move(
+        self, target_steps: int, profile: Profile, stop_when: Callable[[], bool] | None = None
+    ) -> Motion:
+        direction: Direction = 1 if target_steps >= self.resting_steps else -1
+        arrival = self._leg(self._within_limits(target_steps, direction), profile)
+        backlash_steps = self.steps(self._values[P.BACKLASH])
+        moves = arrival.target_steps != self.resting_steps
+        if moves and backlash_steps * direction > 0 and not profile.interpolated:
+            turn_steps = self._within_limits(target_steps + backlash_steps, direction)
+            arrival = replace(self._leg(turn_steps, profile), then=arrival)
+        return replace(arrival, stop_when=stop_when)
+
+    def plan_free_run(self, direction: Direction) -> Motion:
+        # A device carries on if the host dies, so a free run gets an end wherever one is known.
+        ends = [self._software_limit(direction)]
+        if self._setup.travel_steps:
+            ends.append(self._setup.travel_steps[direction > 0])
+        known = [end * direction for end in ends if end is not None]
+        if known:
+            end_steps = max(min(known), self.resting_steps * direction) * direction
+            return replace(self._leg(end_steps, self.profile()), free=True)
+        if not self._setup.endless:
+            raise ProgramError(
+                f"a free run of axis {self.name} would have no end if this computer failed; "
+                "give the axis a `travel`, or `endless = true`, in the machine file"
+            )
+        self._require_ready()
+        return Motion(partial(self.port.run, direction, self.profile()), free=True)
+
+    def plan_homing(self, direction: Direction, *, to_switch: bool, to_index: bool) -> Motion:
+        self._require_ready()
+        offset = self._values[P.HOME_OFFSET_PLUS if direction > 0 else P.HOME_OFFSET_MINUS]
+        search = self._profile(self._values[P.HOMING_HZ], P.HOMING_RAMP, P.HOMING_SETTLE_MS)
+        leave_hz = self._values[P.HOMING_LEAVE_HZ]
+        homing = Homing(direction, search, leave_hz, self.steps(offset), to_switch, to_index)
+        return Motion(partial(self.port.home, homing), homing=True)
+
+    def _profile(self, run_hz: float, ramp: P, settle: P) -> Profile:
+        linear = self._values[P.MOVEMENT_TYPE] == 1
+        return Profile(
+            start_hz=min(self._values[P.START_HZ], run_hz),
+            run_hz=run_hz,
+            ramp_hz_per_s=self._values[ramp],
+            settle_s=self._values[settle] / 1000,
+            switch_ramp_hz_per_s=self._values[P.EMERGENCY_RAMP] if linear else None,
+        )
+
+    def _leg(self, target_steps: int, profile: Profile) -> Motion:
+        low, high = self._setup.travel_steps or (POSITION_STEPS[0], POSITION_STEPS[-1])
+        if not low <= target_steps <= high:
+            raise ProgramError(
+                f"axis {self.name} would go to {format_number(target_steps)} steps from home, "
+                f"outside its travel of {low} to {high}"
+            )
+        self._require_ready()
+        return Motion(partial(self.port.move_to, target_steps, profile), target_steps)
+
+    def _software_limit(self, direction: Direction) -> int | None:
+        limit = self._values[P.LIMIT_PLUS if direction > 0 else P.LIMIT_MINUS]
+        return self.steps_at(P.POSITION, limit) if limit else None
+
+    def _within_limits(self, target_steps: int, direction: Direction) -> int:
+        """P23 and P24 end a move early, as they do on the controller."""
+        limit = self._software_limit(direction)
+        if limit is None or (target_steps - limit) * direction <= 0:
+            return target_steps
+        return max(limit * direction, self.resting_steps * direction) * direction
+
+    def _require_ready(self) -> None:
+        status = self.port.status()
+        if status.fault:
+            self._trouble_seen = None
+            self._look_for_trouble(status)
+        if not status.powered:
+            raise ProgramError(
+                f"the power stage of axis {self.name} is off; turn it on with {self.name}MA"
+            )
+
+    # Moving
+
+    def start(self, motion: Motion) -> None:
+        if motion.stop_when and motion.stop_when():
+            return
+        self.observe()
+        self._motion = motion
+        self._commanded_steps = self._trouble_seen = None
+        motion.send()
+
+    def is_moving(self) -> bool:
+        return self.port.is_moving() or (self._motion is not None and self._conclude(self._motion))
+
+    @property
+    def is_running_free(self) -> bool:
+        return self.is_moving() and self._motion is not None and self._motion.free
+
+    def stop(self, *, emergency: bool = False) -> None:
+        self._forget_plans()
+        self.port.stop(self._values[P.EMERGENCY_RAMP] if emergency else None)
+
+    def set_power(self, on: bool) -> None:
+        if not on:
+            self._forget_plans()
+            self._commanded_steps = None
+        self.port.set_power(on)
+
+    def supervise(self) -> None:
+        """Do what must not wait for the program: watch the stop input, the drive and switches."""
+        stop_when = self._motion.stop_when if self._motion else None
+        if stop_when and stop_when():
+            self.stop()
+        self.is_moving()
+        self.observe()
+        self._look_for_trouble(self.port.status())
+
+    def _forget_plans(self) -> None:
+        if self._motion is not None:
+            self._motion = Motion(self._motion.send, homing=self._motion.homing)
+
+    def _conclude(self, motion: Motion) -> bool:
+        """The port has come to rest. True if there is a further leg."""
+        self._motion = None
+        status = self.port.status()
+        if motion.homing and status.referenced:
+            self._origin_steps = dict.fromkeys(_STEP_COUNTERS, 0)
+            self._write_counter(P.ABSOLUTE_POSITION, 0)
+        self.observe()
+        self._look_for_trouble(status)
+        if status.fault or status.limit_stop:
+            return False
+        self._commanded_steps = motion.target_steps
+        if motion.then:
+            self.start(motion.then)
+        return motion.then is not None
+
+    def _look_for_trouble(self, status: AxisStatus) -> None:
+        trouble = None
+        if status.fault:
+            trouble = f"the drive of axis {self.name} reports a fault: {status.fault}"
+        elif status.limit_stop:
+            side = "+ " if status.on_plus_switch else "- " if status.on_minus_switch else ""
+            trouble = f"axis {self.name} ran into its {side}limit switch"
+        seen, self._trouble_seen = self._trouble_seen, trouble
+        if trouble and not seen:
+            self._forget_plans()
+            self._commanded_steps = None
+            self.emergency = trouble
+            raise EmergencyStopError(trouble)

@@ -1,0 +1,128 @@
+"""The state that outlives a program: registers, axes, outputs, timer and display."""
+
+import math
+import random
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Literal
+
+from minilang.errors import InputError, ProgramError
+from minilang.reference.limits import AXIS_NAMES, REGISTERS, VOLATILE_REGISTERS
+from minilang.runtime.axis import ControlledAxis, EmergencyStopError, Motion
+from minilang.runtime.digital import DigitalPorts, require
+from minilang.runtime.display import Display
+from minilang.runtime.ports import Ports
+from minilang.runtime.registers import DeviceRegisters, Registers
+from minilang.runtime.settings import Settings
+
+KEPT_SERIAL_CHARACTERS = 1_000_000  # the newest; an endless program must not fill the memory
+
+Angles = Literal["radians", "degrees"]
+
+
+@dataclass(frozen=True)
+class Options:
+    registers: Mapping[int, float] = field(default_factory=dict)  # their values at the start
+    angles: Angles = "radians"
+    seed: int | None = None  # for RAND
+
+    def __post_init__(self) -> None:
+        if self.angles not in ("radians", "degrees"):
+            raise InputError(f"angles are radians or degrees, not {self.angles!r}")
+        for number, value in self.registers.items():
+            if number not in REGISTERS:
+                raise InputError(f"cannot set R{number}: the registers are R1 to R1000")
+            if not math.isfinite(value):
+                raise InputError(f"cannot set R{number} to {value}: it is not a finite number")
+
+
+class Controller:
+    """Creating one reads each axis's position, and sends the initial parameters and registers."""
+
+    def __init__(self, ports: Ports, options: Options | None = None) -> None:
+        options = options or Options()
+        self.ports = ports
+        self.angles = options.angles
+        self.random = random.Random(options.seed)
+        self.settings = Settings()
+        self.digital = DigitalPorts(ports)
+        self.display = Display(ports.terminal)
+        self.axes = {n: ControlledAxis(n, setup) for n, setup in sorted(ports.axes.items())}
+        self.register_values = [0.0] * REGISTERS.stop  # as last seen; index 0 is spare
+        self.registers: Registers = self.register_values
+        if ports.registers:
+            self.registers = DeviceRegisters(self.register_values, ports.registers)
+        for number, value in options.registers.items():
+            self.registers[number] = float(value)
+        self.emergency_line = 0
+        self.held: dict[ControlledAxis, Motion] | None = None  # between S1 and S0
+        self._timer_ends_s = 0.0
+        self._serial = bytearray()
+
+    def axis(self, number: int) -> ControlledAxis:
+        return require(self.axes, number, f"axis {AXIS_NAMES[number]}")
+
+    def start(self, motions: Mapping[ControlledAxis, Motion]) -> None:
+        """Start these moves together, or hold them for S0."""
+        if self.held is None:
+            for axis, motion in motions.items():
+                axis.start(motion)
+            return
+        for axis in self.held.keys() & motions.keys():
+            raise ProgramError(f"axis {axis.name} already has a move that waits for S0")
+        self.held.update(motions)
+
+    def stop(self, axes: Iterable[ControlledAxis], *, emergency: bool = False) -> None:
+        for axis in axes:
+            axis.stop(emergency=emergency)
+            if self.held:
+                self.held.pop(axis, None)
+
+    def brake(self) -> None:
+        """Stop every axis on its emergency ramp."""
+        self.held = None
+        self.stop(self.axes.values(), emergency=True)
+
+    def supervise(self) -> None:
+        """Call whenever the machine may have changed, whether or not a program runs."""
+        for axis in self.axes.values():
+            with suppress(EmergencyStopError):  # it stays on record for take_emergency
+                axis.supervise()
+
+    def take_emergency(self) -> str | None:
+        """The cause of an emergency stop that nobody has dealt with yet."""
+        causes = [axis.emergency for axis in self.axes.values() if axis.emergency]
+        for axis in self.axes.values():
+            axis.emergency = None
+        return "; ".join(causes) or None
+
+    def restart(self) -> None:
+        """What CR does once the axes stand."""
+        for axis in self.axes.values():
+            axis.restart()
+        for number in VOLATILE_REGISTERS:
+            self.register_values[number] = 0.0
+        self.digital.restart()
+        self.display.clear()
+        self.settings.restart()
+        self.emergency_line = 0
+        self._timer_ends_s = 0.0
+
+    def set_timer(self, milliseconds: float) -> None:
+        self._timer_ends_s = self.ports.clock.now_s() + milliseconds / 1000
+
+    def timer_ms(self) -> float:
+        left_ms = (self._timer_ends_s - self.ports.clock.now_s()) * 1000
+        # The small term keeps binary noise from rounding a whole millisecond up.
+        return max(0.0, -((1e-4 - left_ms) // 1))
+
+    def send(self, interface: int, text: str) -> None:
+        if self.ports.serial:
+            self.ports.serial(interface, text)
+        self._serial += text.encode(errors="replace")
+        del self._serial[:-KEPT_SERIAL_CHARACTERS]
+
+    @property
+    def serial(self) -> str:
+        return self._serial.decode(errors="ignore")

@@ -1,0 +1,67 @@
+"""The state of one running program: where it is, its calls, its condition and DIN modes."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from minilang.errors import ProgramError
+from minilang.reference.limits import MAX_CALL_DEPTH
+from minilang.runtime.axis import ControlledAxis
+from minilang.runtime.wait import Wait
+from minilang.syntax.program import Program, Word
+
+END = 0  # the index of the step that ends the run
+
+
+class Location(NamedTuple):
+    program: Program
+    word: Word
+
+
+class Pass(NamedTuple):
+    """Go on at that step. No instruction ran, so no time passes."""
+
+    to: int
+
+
+# What a step gives back: None clears the condition byte, a bool sets it, and either goes on to
+# the next step. An int is the step to go on at, with the condition byte left alone.
+Outcome = bool | int | None
+Waiting = Generator[Wait, None, Outcome]
+Step = Callable[[], Outcome | Waiting | Pass]
+
+
+@dataclass
+class Frame:
+    entry: int
+    return_to: int
+    repeats_left: dict[int, int] = field(default_factory=dict)  # by the NW's step
+
+
+class Flow:
+    def __init__(self) -> None:
+        self.condition: bool | None = None
+        self.frames = [Frame(entry=END, return_to=END)]
+        self.handler: int | None = None
+        self.din_mode = False  # G00, G01 or G90 has run
+        self.absolute = False
+        self.interpolated = False
+        self.block: dict[ControlledAxis, float] = {}  # the axis words of the DIN block so far
+        self.cycle: tuple[Program, int] | None = None  # G79's program, and its subroutine's step
+
+    def call(self, entry: int, return_to: int) -> int:
+        if len(self.frames) > MAX_CALL_DEPTH:
+            raise ProgramError(
+                f"calls nest more than {MAX_CALL_DEPTH} deep; "
+                "does a subroutine call itself, or leave by a jump in place of UE?"
+            )
+        self.frames.append(Frame(entry, return_to))
+        return entry
+
+    def leave_call(self) -> int:
+        """Where the caller goes on. With no call open, that is the end."""
+        return self.frames.pop().return_to if len(self.frames) > 1 else END
+
+    def abandon_calls(self) -> None:
+        del self.frames[1:]
+        self.frames[0].repeats_left.clear()

@@ -1,0 +1,188 @@
+"""DIN 66025: blocks of axis words, and the G and M words that are no jumps."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+from minilang.errors import ProgramError
+from minilang.reference import din
+from minilang.reference.parameters import P
+from minilang.runtime.axis import ControlledAxis, Motion
+from minilang.runtime.controller import Controller
+from minilang.runtime.flow import Flow, Outcome, Pass, Step, Waiting
+from minilang.runtime.instructions import io, motion
+from minilang.runtime.instructions.jumps import destination
+from minilang.runtime.instructions.operands import Builders, duration
+from minilang.runtime.instructions.system import pause
+from minilang.runtime.linker import Site
+from minilang.runtime.ports import Profile
+from minilang.syntax import nodes as n
+from minilang.syntax.blocks import Block, block_kind, group_of, is_axis_word
+from minilang.syntax.operands import PortState
+
+
+def _set_mode(flow: Flow, code: int) -> None:
+    flow.din_mode = flow.din_mode or code != din.RELATIVE
+    if code in (din.RAPID, din.LINE):
+        flow.interpolated = code == din.LINE
+    else:
+        flow.absolute = code == din.ABSOLUTE
+
+
+def _move(node: n.Move, site: Site) -> Step:
+    plain = motion.move(node, site)
+    if not is_axis_word(node):
+        return plain
+    flow, kind = site.flow, block_kind(site.line)
+    in_block = plain if kind is Block.NEVER else _axis_word(node, site)
+
+    def step() -> Outcome | Waiting | Pass:
+        if kind is Block.ALWAYS or (kind is Block.IN_DIN_MODE and flow.din_mode):
+            return in_block()
+        if flow.absolute:
+            name = site.controller.axis(node.axis).name
+            raise ProgramError(
+                "under G90 this could be a position or a distance; write it on a line of only "
+                f"axis, G and M words, or as {name}A…, or switch to G91 first"
+            )
+        return plain()
+
+    return step
+
+
+def _axis_word(node: n.Move, site: Site) -> Step:
+    """Each word notes its value. The last one in its group moves all the axes."""
+    controller, flow = site.controller, site.flow
+    axis, amount = controller.axis(node.axis), motion.signed_amount(node, site)
+    group = group_of(site.line, site.word)
+    axis_words = [word for word in group if is_axis_word(word.node)]
+    modes = [word.node.code for word in group if isinstance(word.node, n.Mode)]
+    sets_origin = any(isinstance(word.node, n.SetOrigin) for word in group)
+
+    def step() -> Waiting:
+        if site.word is axis_words[0]:
+            flow.block.clear()
+        if axis in flow.block:
+            raise ProgramError(f"this DIN block names axis {axis.name} twice; use two lines")
+        flow.block[axis] = amount()
+        if site.word is not axis_words[-1]:
+            return None
+        for code in modes:  # they apply to the whole block, wherever they stand in it
+            _set_mode(flow, code)
+        if sets_origin:
+            return (yield from _set_positions(controller, flow.block))
+        return (yield from _together(controller, partial(_plan_block, flow)))
+
+    return step
+
+
+def _together(
+    controller: Controller, plan: Callable[[], Mapping[ControlledAxis, Motion]]
+) -> Waiting:
+    if controller.held is not None:
+        raise ProgramError("a DIN move waits for its end, so it cannot be held by S1")
+    yield from motion.standstill(controller.axes.values())
+    controller.start(plan())
+    return (yield from motion.standstill(controller.axes.values()))
+
+
+def _plan_block(flow: Flow) -> dict[ControlledAxis, Motion]:
+    targets = {
+        axis: axis.steps_at(P.POSITION, value)
+        if flow.absolute
+        else axis.resting_steps + axis.steps(value)
+        for axis, value in flow.block.items()
+    }
+    distances = {axis: abs(target - axis.resting_steps) for axis, target in targets.items()}
+    profiles = {axis: axis.profile() for axis in targets if distances[axis]}
+    if flow.interpolated and profiles:
+        profiles = _along_a_line(profiles, distances)
+    return {axis: axis.plan_move(targets[axis], profile) for axis, profile in profiles.items()}
+
+
+def _along_a_line(
+    profiles: Mapping[ControlledAxis, Profile], distances: Mapping[ControlledAxis, int]
+) -> dict[ControlledAxis, Profile]:
+    """One trapezoid for the fraction of the line covered, scaled by each axis's distance."""
+    start = min(profile.start_hz / distances[axis] for axis, profile in profiles.items())
+    run = min(profile.run_hz / distances[axis] for axis, profile in profiles.items())
+    ramp = min(profile.ramp_hz_per_s / distances[axis] for axis, profile in profiles.items())
+    return {
+        axis: replace(
+            profile,
+            # min() only trims binary noise from the axis that sets the pace.
+            start_hz=min(start * distances[axis], profile.start_hz),
+            run_hz=min(run * distances[axis], profile.run_hz),
+            ramp_hz_per_s=min(ramp * distances[axis], profile.ramp_hz_per_s),
+            interpolated=True,
+        )
+        for axis, profile in profiles.items()
+    }
+
+
+def _set_positions(controller: Controller, positions: Mapping[ControlledAxis, float]) -> Waiting:
+    yield from motion.standstill(controller.axes.values())
+    for axis, position in positions.items():
+        axis.write_parameter(P.POSITION, position)
+    return None
+
+
+def _set_origin(node: n.SetOrigin, site: Site) -> Step:
+    if any(is_axis_word(word.node) for word in group_of(site.line, site.word)):
+        return _marker(node, site)  # its axis words do the work
+    zeros = dict.fromkeys(site.controller.axes.values(), 0.0)
+    return partial(_set_positions, site.controller, zeros)
+
+
+def _home_axes(node: n.HomeAxes, site: Site) -> Step:
+    controller = site.controller
+    axes = [controller.axis(number) for number in node.axes or controller.axes]
+    return partial(
+        _together,
+        controller,
+        lambda: {axis: axis.plan_homing(-1, to_switch=True, to_index=False) for axis in axes},
+    )
+
+
+def _dwell(node: n.Dwell, site: Site) -> Step:
+    seconds, digital = duration(node.seconds, site), site.controller.digital
+    if not digital.has_input(din.CONTINUE_INPUT):
+        return lambda: pause(seconds(), site)
+    cut_short = digital.input(din.CONTINUE_INPUT)
+    return lambda: pause(seconds(), site, cut_short)
+
+
+def _halt(node: n.Halt, site: Site) -> Step:
+    waiting = io.wait_for_input(PortState(din.CONTINUE_INPUT, on=True), site)
+    if not node.optional:
+        return waiting
+    is_wanted = site.controller.digital.input(din.OPTIONAL_HALT_INPUT)
+    return lambda: waiting() if is_wanted() else None
+
+
+def _start_cycle(node: n.StartCycle, site: Site) -> Step:
+    find = destination(node.target, site)
+
+    def step() -> None:
+        site.flow.cycle = (site.program, find())
+
+    return step
+
+
+def _marker(node: n.Instruction, site: Site) -> Step:
+    """A word that gives others their meaning. Reaching it only clears the condition byte."""
+    return lambda: None
+
+
+BUILDERS: Builders = {
+    n.Move: _move,
+    n.Mode: lambda node, site: partial(_set_mode, site.flow, node.code),
+    n.SetOrigin: _set_origin,
+    n.HomeAxes: _home_axes,
+    n.Dwell: _dwell,
+    n.Halt: _halt,
+    n.Switch: lambda node, site: io.switching(din.SWITCHED_OUTPUTS[node.code], site),
+    n.StartCycle: _start_cycle,
+    n.EndCycle: lambda node, site: partial(setattr, site.flow, "cycle", None),
+    n.SubroutineStart: _marker,
+}

@@ -1,0 +1,139 @@
+"""Jumps, repeats, calls and handlers, in MiniLog's spelling and in DIN's."""
+
+from collections.abc import Callable
+from functools import cache
+
+from minilang.errors import ProgramError
+from minilang.runtime.flow import END, Step
+from minilang.runtime.instructions.operands import Builders, reader
+from minilang.runtime.linker import Site
+from minilang.runtime.registers import whole
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.program import Program
+from minilang.syntax.usage import operands_of
+
+
+def destination(target: o.Target, site: Site) -> Callable[[], int]:
+    """Finds the target's step when asked, so a bad target fails only if it is taken."""
+
+    def find() -> int:
+        if not isinstance(target, o.ProgramTarget):
+            return site.linker.line_start(site.program, _line(target, site.program, site))
+        program = site.linker.program(target.name)
+        line = _line(target.start, program, site) if target.start else 1
+        return site.linker.line_start(program, line)
+
+    varies = any(isinstance(part, o.Register) for part in operands_of(target))
+    return find if varies else cache(find)
+
+
+def _line(
+    target: o.LineTarget | o.OffsetTarget | o.LabelTarget | o.SubroutineTarget,
+    program: Program,
+    site: Site,
+) -> int:
+    match target:
+        case o.LineTarget(line):
+            return whole(reader(line, site)(), "a line number")
+        case o.OffsetTarget(direction, lines):
+            return site.word.line + direction * whole(reader(lines, site)(), "a jump's distance")
+        case _:
+            return site.linker.named_line(program, target, site.word)
+
+
+def _conditional(condition: n.Condition, take: Callable[[], int], site: Site) -> Step:
+    flow, following = site.flow, site.index + 1
+    if condition == "E":
+        return lambda: take() if flow.condition else following
+    if condition == "N":
+        return lambda: following if flow.condition else take()
+
+    def always() -> int:
+        flow.condition = None
+        return take()
+
+    return always
+
+
+def _jump(node: n.Jump, site: Site) -> Step:
+    find = destination(node.target, site)
+    if not any(isinstance(word.node, n.Repeat) for word in site.line.words):
+        return _conditional(node.condition, find, site)
+    own_line = site.linker.line_start(site.program, site.word.line)
+
+    def leave_repeats() -> int:
+        index = find()
+        if index != own_line:
+            site.flow.frames[-1].repeats_left.clear()
+        return index
+
+    return _conditional(node.condition, leave_repeats, site)
+
+
+def _repeat(node: n.Repeat, site: Site) -> Step:
+    flow, count = site.flow, reader(node.count, site)
+    own_line = site.linker.line_start(site.program, site.word.line)
+
+    def step() -> int | None:
+        repeats_left = flow.frames[-1].repeats_left
+        left = repeats_left.pop(site.index, None)
+        if left is None:
+            left = whole(count(), "a repeat count")
+        if left < 0:
+            raise ProgramError(f"a repeat count cannot be negative: {left}")
+        if left == 0:
+            return None
+        repeats_left[site.index] = left - 1
+        flow.condition = None
+        return own_line
+
+    return step
+
+
+def _call(node: n.Call, site: Site) -> Step:
+    find = destination(node.target, site)
+    return _conditional(node.condition, lambda: site.flow.call(find(), site.index + 1), site)
+
+
+def _leave_subroutine(node: n.LeaveSubroutine, site: Site) -> Step:
+    flow, find = site.flow, destination(node.target, site)
+
+    def leave() -> int:
+        if len(flow.frames) == 1:
+            raise ProgramError("G23 leaves a subroutine, but no call is open")
+        flow.leave_call()
+        flow.frames[-1].repeats_left.clear()
+        return find()
+
+    return _conditional(None, leave, site)
+
+
+def _abandon_calls(node: n.AbandonCalls, site: Site) -> Step:
+    def step() -> None:
+        if len(site.flow.frames) > 1:
+            site.flow.abandon_calls()
+
+    return step
+
+
+def _set_handler(node: n.SetHandler, site: Site) -> Step:
+    find = destination(node.target, site)
+
+    def step() -> None:
+        # Found now: an emergency is no time to learn that the handler is missing.
+        site.flow.handler = find()
+
+    return step
+
+
+BUILDERS: Builders = {
+    n.Jump: _jump,
+    n.Repeat: _repeat,
+    n.Call: _call,
+    n.Return: lambda node, site: _conditional(None, site.flow.leave_call, site),
+    n.LeaveSubroutine: _leave_subroutine,
+    n.AbandonCalls: _abandon_calls,
+    n.SetHandler: _set_handler,
+    n.End: lambda node, site: lambda: END,
+}

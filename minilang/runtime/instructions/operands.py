@@ -1,0 +1,56 @@
+"""Callables that fetch an instruction's operands while it runs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from minilang.errors import ProgramError
+from minilang.reference.numbers import format_number
+from minilang.runtime.flow import Step
+from minilang.runtime.linker import Site
+from minilang.runtime.registers import pointed_to
+from minilang.syntax import operands as o
+from minilang.syntax.nodes import Instruction
+
+Builders = dict[type[Instruction], Callable[[Any, Site], Step]]
+
+
+def reader(operand: o.Value | o.Hexadecimal | o.AxisParameter, site: Site) -> Callable[[], float]:
+    registers = site.controller.registers
+    match operand:
+        case o.Number() | o.Hexadecimal():
+            constant = float(operand.value)
+            return lambda: constant
+        case o.Register(number, indirect=False):
+            return lambda: registers[number]
+        case o.Register(pointer):
+            return lambda: registers[pointed_to(registers, pointer)]
+        case o.AxisParameter(axis, number):
+            return partial(site.controller.axis(axis).read_parameter, number)
+
+
+def address(register: o.Register, site: Site) -> Callable[[], int]:
+    number = register.number
+    if register.indirect:
+        return partial(pointed_to, site.controller.registers, number)
+    return lambda: number
+
+
+def duration(operand: o.Value, site: Site) -> Callable[[], float]:
+    read = reader(operand, site)
+
+    def checked() -> float:
+        if (value := read()) < 0:
+            raise ProgramError(f"a time cannot be negative: {format_number(value)}")
+        return value
+
+    return checked
+
+
+def discarding(read: Callable[[], object]) -> Step:
+    """A read instruction in a program: there is nobody to answer."""
+
+    def step() -> None:
+        read()
+
+    return step

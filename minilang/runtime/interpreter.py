@@ -1,0 +1,184 @@
+"""Runs a program until it must wait. Its owner decides how time passes."""
+
+from collections.abc import Callable
+from typing import cast
+
+from minilang.reference.numbers import plain_number
+from minilang.runtime.axis import EmergencyStopError
+from minilang.runtime.controller import Controller
+from minilang.runtime.flow import END, Flow, Location, Pass, Waiting
+from minilang.runtime.instructions import build_step
+from minilang.runtime.instructions.motion import standstill
+from minilang.runtime.linker import Linker
+from minilang.runtime.result import AxisResult, RunResult, Status
+from minilang.runtime.wait import Wait
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Program
+from minilang.syntax.siblings import ProgramFinder
+
+Observer = Callable[[Location], None]
+
+_FAILURE_RULES = {"stalled": "stalled", "error": "run-time-error"}
+
+
+class Interpreter:
+    """One run of one program on a controller.
+
+    Call `resume` until `finished`. When it raises, the run is over and the axes may still be
+    moving: the owner stops them, since only it knows how to reach each one in time.
+
+    `observer` hears of each instruction just before it runs. With `direct`, the words are a
+    telegram's: the axes carry on after the last one, and emergency stops are left to the owner.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        controller: Controller,
+        find: ProgramFinder,
+        *,
+        start_line: int = 1,
+        observer: Observer | None = None,
+        direct: bool = False,
+    ) -> None:
+        self.controller = controller
+        self.finished = False
+        self._program = program
+        self._direct = direct
+        self._flow = Flow()
+        self._linker = Linker(controller, self._flow, find, build_step, observer)
+        self._next = self._linker.line_start(program, start_line)
+        self._last = END
+        self._waiting: Waiting | None = None
+        self._remark: str | None = None
+
+    @property
+    def location(self) -> Location | None:
+        """The instruction that is waiting, failed, or ran last."""
+        return self._linker.locations[self._last]
+
+    @property
+    def condition(self) -> bool | None:
+        """The condition byte; None if the last instruction was no test."""
+        return self._flow.condition
+
+    def resume(self) -> Wait | None:
+        """Run on. None means that the program has finished, or that the clock asked for a turn."""
+        if not self._direct:
+            self.controller.supervise()
+            self._answer_emergency()
+        while not self.finished:
+            try:
+                wait = self._continue_waiting(self._waiting) if self._waiting else self._run()
+            except EmergencyStopError:
+                if self._direct:
+                    raise
+                self._answer_emergency()
+                continue
+            if wait is not True:
+                return wait or None
+        return None
+
+    def _run(self) -> bool:
+        """The hot loop. False if the clock asked for a turn."""
+        steps, flow, tick = self._linker.steps, self._flow, self.controller.ports.clock.tick
+        index, last = self._next, self._last
+        try:
+            while True:
+                outcome = steps[index]()
+                if type(outcome) is int:
+                    last, index = index, outcome
+                elif outcome is None or type(outcome) is bool:
+                    flow.condition = outcome
+                    last = index
+                    index += 1
+                elif type(outcome) is not Pass:
+                    self._waiting, last = cast(Waiting, outcome), index
+                    return True
+                elif index == END:
+                    self._waiting = self._ending()
+                    return True
+                else:
+                    last, index = self._last_before(index, last), outcome.to
+                    continue
+                if tick():
+                    return False
+        except BaseException:
+            last = index if self._linker.locations[index] else last
+            raise
+        finally:
+            self._next, self._last = index, last
+
+    def _last_before(self, index: int, last: int) -> int:
+        """After a return from another program, the call counts as what ran last."""
+        here, there = self._linker.locations[index - 1], self._linker.locations[last]
+        return index - 1 if here and there and here.program is not there.program else last
+
+    def _continue_waiting(self, waiting: Waiting) -> Wait | bool:
+        try:
+            return next(waiting)
+        except StopIteration as done:
+            self._waiting = None
+            if type(done.value) is int:
+                self._next = done.value
+            else:
+                self._flow.condition = done.value
+                self._next += 1
+        return self.finished or not self.controller.ports.clock.tick()
+
+    def _ending(self) -> Waiting:
+        controller = self.controller
+        if not self._direct:
+            if controller.held:
+                names = ", ".join(axis.name for axis in controller.held)
+                self._remark = f"S1 held a move of {names}, and no S0 started it"
+            controller.held = None
+            controller.stop([axis for axis in controller.axes.values() if axis.is_running_free])
+            yield from standstill(controller.axes.values())
+        self.finished = True
+        return END
+
+    def _answer_emergency(self) -> None:
+        cause = self.controller.take_emergency()
+        if cause is None:
+            return
+        if self._flow.handler is None:
+            raise EmergencyStopError(f"emergency stop: {cause}")
+        self.controller.emergency_line = self.location.word.line if self.location else 0
+        self.controller.brake()
+        self._waiting = self._enter_handler(self._flow.handler)
+
+    def _enter_handler(self, handler: int) -> Waiting:
+        yield from standstill(self.controller.axes.values())
+        # A fault inside the handler must end the run, so it is spent until FN or FP runs again.
+        self._flow.handler = self._flow.condition = self._flow.cycle = None
+        self._flow.abandon_calls()
+        return handler
+
+    def result(self, status: Status, message: str | None = None) -> RunResult:
+        """The state as last seen. It asks no device, so it also works after a link has failed."""
+        controller, location = self.controller, self.location
+        values = enumerate(map(plain_number, controller.register_values))
+        diagnostics = []
+        if location and message and status in _FAILURE_RULES:
+            path, span = location.program.label, location.word.span
+            diagnostics.append(Diagnostic(path, span, _FAILURE_RULES[status], "error", message))
+        return RunResult(
+            status=status,
+            time=plain_number(round(controller.ports.clock.now_s(), 6)),
+            program=(location.program if location else self._program).name,
+            line=location.word.line if location else None,
+            column=location.word.column if location else None,
+            message=message or self._remark,
+            registers={number: value for number, value in values if value},
+            outputs=sorted(controller.digital.outputs_on),
+            axes={
+                axis.name: AxisResult(
+                    *map(plain_number, (axis.last_position, axis.least, axis.greatest))
+                )
+                for axis in controller.axes.values()
+            },
+            display=controller.ports.terminal.rows(),
+            serial=controller.serial,
+            diagnostics=tuple(diagnostics),
+        )

@@ -1,0 +1,134 @@
+"""Turns programs into one list of callable steps, and finds the step that a target names."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from minilang.errors import InputError, ProgramError
+from minilang.runtime.controller import Controller
+from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Waiting
+from minilang.syntax import nodes as n
+from minilang.syntax.operands import LabelTarget, SubroutineTarget
+from minilang.syntax.program import Line, Program, Word
+from minilang.syntax.siblings import ProgramFinder
+from minilang.syntax.validation import errors_in, undefined_name
+from minilang.syntax.values import out_of_range
+
+
+@dataclass(frozen=True)
+class Site:
+    """What building one word's step has to hand."""
+
+    controller: Controller
+    flow: Flow
+    linker: "Linker"
+    program: Program
+    word: Word
+    index: int
+
+    @property
+    def line(self) -> Line:
+        return self.program.lines[self.word.line - 1]
+
+
+Builder = Callable[[n.Instruction, Site], Step]
+
+
+class Linker:
+    def __init__(
+        self,
+        controller: Controller,
+        flow: Flow,
+        find: ProgramFinder,
+        build: Builder,
+        observer: Callable[[Location], None] | None,
+    ) -> None:
+        self.steps: list[Step] = [partial(Pass, END)]
+        self.locations: list[Location | None] = [None]
+        self._controller = controller
+        self._flow = flow
+        self._find = find
+        self._build = build
+        self._observer = observer
+        self._line_starts: dict[Program, list[int]] = {}
+
+    def line_start(self, program: Program, line: int) -> int:
+        if program not in self._line_starts:
+            self._link(program)
+        # An empty program can still be started, and ends at once.
+        if not 1 <= line <= max(len(program.lines), 1):
+            raise ProgramError(
+                f"there is no line {line}: {program.name} has lines 1 to {len(program.lines)}"
+            )
+        return self._line_starts[program][line - 1]
+
+    def named_line(
+        self, program: Program, target: LabelTarget | SubroutineTarget, word: Word
+    ) -> int:
+        if definition := program.definition(target):
+            return definition.line
+        raise ProgramError(f"{undefined_name(program, word, target).message} in {program.name}")
+
+    def program(self, name: str) -> Program:
+        try:
+            program = self._find(name)
+        except InputError as error:
+            raise ProgramError(str(error)) from error
+        if program is None:
+            raise ProgramError(f"there is no program {name}; put {name}.mlg beside this one")
+        if program not in self._line_starts and (errors := errors_in(program)):
+            raise ProgramError(f"program {name} has an error: {errors[0]}")
+        return program
+
+    def _link(self, program: Program) -> None:
+        has_cycle = any(isinstance(word.node, n.StartCycle) for word in program.words())
+        slots: list[Word | None] = []  # None is the end of a line, where G79 makes its call
+        starts = self._line_starts[program] = []
+        first = len(self.steps)
+        for line in program.lines:
+            starts.append(first + len(slots))
+            words = [word for word in line.words if not isinstance(word.node, n.Label)]
+            slots += [*words, None] if words and has_cycle else words
+        starts.append(first + len(slots))
+        for index, word in enumerate(slots, first):
+            if word is None:
+                self.steps.append(partial(self._end_of_line, program, index + 1))
+                self.locations.append(self.locations[-1])
+            else:
+                site = Site(self._controller, self._flow, self, program, word, index)
+                self.steps.append(self._observed(self._step(site), Location(program, word)))
+                self.locations.append(Location(program, word))
+        self.steps.append(partial(Pass, END))
+        self.locations.append(None)
+
+    def _step(self, site: Site) -> Step:
+        """A word that cannot run fails when the program reaches it, not before."""
+        try:
+            if site.word.node is None:
+                raise ProgramError("this word is not an instruction")
+            if problem := out_of_range(site.word.node):
+                raise ProgramError(str(problem))
+            return self._build(site.word.node, site)
+        except ProgramError as error:
+            return partial(_fail, str(error))
+
+    def _observed(self, step: Step, location: Location) -> Step:
+        observer = self._observer
+        if observer is None:
+            return step
+
+        def observed() -> Outcome | Waiting | Pass:
+            observer(location)
+            return step()
+
+        return observed
+
+    def _end_of_line(self, program: Program, following: int) -> Pass:
+        cycle_program, entry = self._flow.cycle or (None, END)
+        if cycle_program is not program or any(f.entry == entry for f in self._flow.frames):
+            return Pass(following)
+        return Pass(self._flow.call(entry, following))
+
+
+def _fail(message: str) -> None:
+    raise ProgramError(message)
