@@ -1,0 +1,247 @@
+"""A stepper axis with ramps, limit switches and an encoder index. It works on any clock."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from minilang.errors import ProgramError
+from minilang.reference.parameters import PARAMETERS
+from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
+from minilang.simulation.kinematics import Leg, leg_between
+
+HOME_SWITCH_STEPS = 1000
+INDEX_PERIOD_STEPS = 800  # one turn of a 200-step motor at the factory's quarter steps
+
+
+class SimulatedAxis:
+    """Each command plans the whole move, and the state at any time is looked up in that plan.
+
+    `switches` are the positions of the - and + limit switch at the start. With None, one switch
+    appears HOME_SWITCH_STEPS away when the first reference run looks for it.
+    `on_plan` is called whenever the time of the next event may have changed.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        switches: tuple[int, int] | None = None,
+        on_plan: Callable[[], None] | None = None,
+    ) -> None:
+        self.step_failure = False
+        self._now_s = clock.now_s
+        self._on_plan = on_plan
+        # Legs and switches use the frame of the start, which homing does not move.
+        self._switches: dict[int, int] = {-1: switches[0], 1: switches[1]} if switches else {}
+        self._zero_steps = 0
+        self._legs = [Leg(0, 0, 0, 1, ())]
+        self._profile = Profile(1, 1, 1)
+        self._goal_steps: float | None = None  # where the move would end with no switch in its way
+        self._still_at_s = -math.inf
+        self._limit_at_s = math.inf
+        self._homing = self._referenced = False
+        self._powered = True
+        self._fault: str | None = None
+        self._parameters: dict[int, float] = {}
+
+    # The Axis port
+
+    def is_moving(self) -> bool:
+        return self._now_s() < self._still_at_s
+
+    def position_steps(self) -> int:
+        self._finish_homing()
+        return self._whole_steps() - self._zero_steps
+
+    def status(self) -> AxisStatus:
+        self._finish_homing()
+        limit_stop = self._now_s() >= self._limit_at_s
+        return AxisStatus(
+            powered=self._powered,
+            referenced=self._referenced and not limit_stop,
+            on_minus_switch=self._is_on_switch(-1),
+            on_plus_switch=self._is_on_switch(1),
+            limit_stop=limit_stop,
+            step_failure=self.step_failure,
+            fault=self._fault,
+        )
+
+    def move_to(self, target_steps: float, profile: Profile) -> None:
+        self._begin(profile)
+        self._follow(self._leg(self._now_s(), self._whole_steps(), target_steps + self._zero_steps))
+
+    def run(self, direction: Direction, profile: Profile) -> None:
+        self.move_to(direction * math.inf, profile)
+
+    def change_speed(self, run_hz: float) -> None:
+        now_s, leg = self._now_s(), self._legs[-1]
+        if self._homing or self._goal_steps is None or now_s >= min(leg.end_s, self._limit_at_s):
+            return
+        self._profile = replace(self._profile, run_hz=run_hz)
+        position, speed_hz = leg.state_at(now_s)
+        self._follow(self._leg(now_s, position, self._goal_steps, from_hz=speed_hz))
+
+    def home(self, homing: Homing) -> None:
+        self._begin(homing.search)
+        self._referenced, self._homing = False, True
+        self._adopt(self._homing_legs(homing))
+
+    def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
+        self._finish_homing()
+        if not self.is_moving():
+            return
+        now_s, leg = self._now_s(), self._current_leg()
+        if now_s < leg.end_s:
+            ramp_hz_per_s = emergency_ramp_hz_per_s or self._profile.ramp_hz_per_s
+            leg = leg.braked(now_s, self._profile.start_hz, ramp_hz_per_s)
+        if self._homing or now_s >= self._limit_at_s:
+            self._homing = False
+            self._adopt([leg])
+        else:
+            self._follow(leg)
+        self._goal_steps = None
+
+    def set_power(self, on: bool) -> None:
+        self._powered = on
+        if not on:
+            self._stop_dead()
+
+    def reset(self) -> None:
+        self._fault, self.step_failure = None, False
+        self._clear_limit_stop()
+
+    def read_parameter(self, number: int) -> float:
+        return self._parameters.get(number, PARAMETERS[number].default)
+
+    def write_parameter(self, number: int, value: float) -> None:
+        self._parameters[number] = value
+
+    # For emulators, scenarios and the simulation's loop
+
+    def speed_hz(self) -> float:
+        """Negative in the - direction."""
+        leg = self._current_leg()
+        return leg.direction * leg.state_at(self._now_s())[1]
+
+    def set_position(self, steps: int) -> None:
+        self._finish_homing()
+        self._zero_steps = self._whole_steps() - steps
+
+    def fail(self, fault: str) -> None:
+        """The drive trips, and the motor stops where it is. `reset` clears the fault."""
+        self._fault = fault
+        self._stop_dead()
+
+    def next_event_s(self) -> float:
+        """When the axis next stops, turns or hits a switch; infinite if it never will."""
+        now_s = self._now_s()
+        times = (self._limit_at_s, self._still_at_s, *(leg.end_s for leg in self._legs))
+        return min((time_s for time_s in times if time_s > now_s), default=math.inf)
+
+    def time_at(self, position_steps: float) -> float:
+        """When the running leg reaches that position; infinite if it does not."""
+        leg, ahead_steps = self._current_leg(), position_steps + self._zero_steps
+        if (ahead_steps - self._whole_steps()) * leg.direction <= 0:
+            return math.inf
+        return leg.time_at(ahead_steps)
+
+    # Planning
+
+    def _begin(self, profile: Profile) -> None:
+        if self._fault or not self._powered:
+            raise ProgramError(f"the axis cannot move: {self._fault or 'its power stage is off'}")
+        if self.is_moving():
+            raise ProgramError("the axis cannot start a move: it is still moving")
+        self._finish_homing()
+        self._clear_limit_stop()
+        self._profile = profile
+
+    def _leg(
+        self, start_s: float, start_steps: float, end_steps: float, from_hz: float | None = None
+    ) -> Leg:
+        profile = self._profile
+        return leg_between(
+            start_s,
+            start_steps,
+            end_steps,
+            from_hz=profile.start_hz if from_hz is None else from_hz,
+            run_hz=profile.run_hz,
+            end_hz=profile.start_hz,
+            ramp_hz_per_s=profile.ramp_hz_per_s,
+        )
+
+    def _follow(self, leg: Leg) -> None:
+        """Take the leg, as far as a limit switch lets it go."""
+        self._goal_steps, self._limit_at_s = leg.end_steps, math.inf
+        switch, ramp = self._switches.get(leg.direction), self._profile.switch_ramp_hz_per_s
+        if switch is not None and ramp is not None and leg.phases:
+            self._limit_at_s = leg.time_at(switch)
+            if math.isfinite(self._limit_at_s):
+                leg = leg.braked(self._limit_at_s, self._profile.start_hz, ramp)
+        self._adopt([leg])
+
+    def _homing_legs(self, homing: Homing) -> list[Leg]:
+        toward, search = homing.direction, homing.search
+        legs: list[Leg] = []
+        time_s, here = self._now_s(), float(self._whole_steps())
+
+        def add(leg: Leg) -> None:
+            nonlocal time_s, here
+            legs.append(leg)
+            time_s, here = leg.end_s + search.settle_s, leg.end_steps
+
+        def creep_to(end_steps: float) -> None:
+            hz = homing.leave_hz
+            speeds = {"from_hz": hz, "run_hz": hz, "end_hz": hz}
+            add(leg_between(time_s, here, end_steps, ramp_hz_per_s=search.ramp_hz_per_s, **speeds))
+
+        if homing.to_switch:
+            if not self._switches:
+                self._switches[toward] = int(here) + toward * HOME_SWITCH_STEPS
+            seek = self._leg(time_s, here, toward * math.inf)
+            if (switch := self._switches.get(toward)) is None:
+                return [seek]
+            add(seek.braked(seek.time_at(switch), search.start_hz, search.ramp_hz_per_s))
+            creep_to(switch - toward)
+            if homing.offset_steps:
+                add(self._leg(time_s, here, here - toward * homing.offset_steps))
+        if homing.to_index:
+            onward = -toward if homing.to_switch else toward
+            creep_to((here * onward // INDEX_PERIOD_STEPS + 1) * INDEX_PERIOD_STEPS * onward)
+        return legs
+
+    def _adopt(self, legs: list[Leg]) -> None:
+        self._legs = legs
+        self._still_at_s = legs[-1].end_s + self._profile.settle_s
+        if self._on_plan:
+            self._on_plan()
+
+    def _stop_dead(self) -> None:
+        self._finish_homing()
+        now_s, here = self._now_s(), self._whole_steps()
+        self._legs, self._still_at_s = [Leg(now_s, here, here, 1, ())], now_s
+        self._homing = False
+        if self._limit_at_s > now_s:
+            self._limit_at_s = math.inf
+
+    def _clear_limit_stop(self) -> None:
+        if self._now_s() >= self._limit_at_s:
+            self._limit_at_s, self._referenced = math.inf, False
+
+    def _finish_homing(self) -> None:
+        if self._homing and not self.is_moving():
+            self._homing, self._referenced = False, True
+            self._zero_steps = self._whole_steps()
+
+    def _current_leg(self) -> Leg:
+        now_s = self._now_s()
+        return next((leg for leg in reversed(self._legs) if leg.start_s <= now_s), self._legs[0])
+
+    def _whole_steps(self) -> int:
+        """The steps done so far: a motor is never part of the way through one."""
+        leg = self._current_leg()
+        position = leg.state_at(self._now_s())[0]
+        return leg.direction * math.floor(position * leg.direction + 1e-4)
+
+    def _is_on_switch(self, side: Direction) -> bool:
+        switch = self._switches.get(side)
+        return switch is not None and (self._whole_steps() - switch) * side >= 0

@@ -1,0 +1,103 @@
+"""Runs a program on a simulated machine, jumping from one event to the next."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+from minilang.errors import InputError, ProgramError
+from minilang.reference.numbers import format_number
+from minilang.runtime.controller import Controller, Options
+from minilang.runtime.interpreter import Interpreter, Observer
+from minilang.runtime.result import RunInterrupted, RunResult
+from minilang.runtime.wait import Wait
+from minilang.simulation.machine import AxisModel, Change, SimulatedMachine
+from minilang.syntax.program import Program
+from minilang.syntax.siblings import Siblings, reachable_programs
+from minilang.syntax.usage import named_axes
+from minilang.syntax.validation import errors_in
+
+DEFAULT_MAX_TIME_S = 3600.0
+LONGEST_RUN_S = 1e9  # some thirty years; beyond, a double no longer resolves a microsecond
+
+
+def run_simulated(
+    program: Program,
+    options: Options,
+    *,
+    max_time_s: float = DEFAULT_MAX_TIME_S,
+    inputs: Iterable[Change] = (),
+    analog: Iterable[Change] = (),
+    axes: Mapping[int, AxisModel] | None = None,
+    observer: Observer | None = None,
+) -> RunResult:
+    """Check the program and simulate it. With no `axes`, it gets those that it names."""
+    if errors := errors_in(program):
+        return RunResult.refused(errors, program.name)
+    find = Siblings(program)
+    machine = SimulatedMachine(
+        named_axes(reachable_programs(program, find)) if axes is None else axes
+    )
+    for change in inputs:
+        machine.schedule_input(change)
+    for change in analog:
+        machine.schedule_analog(change)
+    controller = Controller(machine.ports, options)
+    return simulate(machine, Interpreter(program, controller, find, observer=observer), max_time_s)
+
+
+def advance(machine: SimulatedMachine, interpreter: Interpreter, until_s: float) -> Wait | None:
+    """Run until the program finishes or the clock reaches `until_s`.
+
+    Stops early, and returns the wait, if nothing that is planned or scheduled can end it.
+    """
+    clock = machine.clock
+    while not interpreter.finished:
+        machine.apply_due_events()
+        if clock.now_s() >= until_s:
+            break
+        clock.set_alarm(min(until_s, machine.next_event_s()))
+        if wait := interpreter.resume():
+            wake_s = _wake_time_s(machine, wait)
+            if wake_s == math.inf:
+                return wait
+            clock.advance_to(min(wake_s, until_s))
+    return None
+
+
+def _wake_time_s(machine: SimulatedMachine, wait: Wait) -> float:
+    wake_s = min(machine.next_event_s(), math.inf if wait.until_s is None else wait.until_s)
+    if wait.crossing:
+        number, steps = wait.crossing
+        soonest_s = math.nextafter(machine.clock.now_s(), math.inf)
+        wake_s = min(wake_s, max(machine.axes[number].time_at(steps), soonest_s))
+    return wake_s
+
+
+def simulate(machine: SimulatedMachine, interpreter: Interpreter, max_time_s: float) -> RunResult:
+    """Run to the end, whatever that is. Ctrl-C raises RunInterrupted, which has the result."""
+    if not 0 < max_time_s <= LONGEST_RUN_S:
+        raise InputError(f"the time limit must be above 0 and at most {LONGEST_RUN_S:.0f} s")
+    controller = interpreter.controller
+    try:
+        wait = advance(machine, interpreter, max_time_s)
+    except ProgramError as error:
+        _brake(machine, controller)
+        return interpreter.result("error", str(error))
+    except KeyboardInterrupt as interrupt:
+        raise RunInterrupted(interpreter.result("interrupted", "interrupted")) from interrupt
+    for axis in controller.axes.values():
+        axis.observe()
+    if wait:
+        message = f"waiting for {wait.reason}, which nothing will bring about"
+        return interpreter.result("stalled", message)
+    if not interpreter.finished:
+        message = f"still running after {format_number(max_time_s)} s"
+        return interpreter.result("time-limit", message)
+    return interpreter.result("finished")
+
+
+def _brake(machine: SimulatedMachine, controller: Controller) -> None:
+    controller.brake()
+    for axis in machine.axes.values():
+        while axis.is_moving():
+            machine.clock.advance_to(axis.next_event_s())
+    controller.supervise()
