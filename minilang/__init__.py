@@ -1,1 +1,6 @@
-"""The toolchain for MiniLog."""
+"""The toolchain for MiniLog, the motion language of phytron's MCC stepper controllers."""
+
+from minilang.api import check, parse, run
+from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
+
+__all__ = ["DeviceError", "InputError", "MinilangError", "ProgramError", "check", "parse", "run"]

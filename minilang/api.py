@@ -1,0 +1,67 @@
+"""The public functions. Each imports what it needs when called, to keep start-up short."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+if TYPE_CHECKING:
+    from minilang.runtime.controller import Angles
+    from minilang.runtime.result import RunResult
+    from minilang.syntax.diagnostic import Diagnostic
+    from minilang.syntax.program import Program
+
+    Source: TypeAlias = str | bytes | os.PathLike[str] | Program
+
+
+def parse(source: Source) -> Program:
+    """Parse program text (`str`), a file's content (`bytes`) or a file (`Path`).
+
+    A bad word raises nothing: it gets no node, and an entry in the program's `diagnostics`.
+    A file that is missing, binary or over 8 MB raises InputError.
+    """
+    from minilang.syntax.decoding import decode
+    from minilang.syntax.parser import parse_file, parse_text
+
+    if isinstance(source, os.PathLike):
+        return parse_file(Path(source))
+    if isinstance(source, bytes):
+        return parse_text(decode(source, "the program").text)
+    return parse_text(source) if isinstance(source, str) else source
+
+
+def check(source: Source) -> list[Diagnostic]:
+    """What `minilang check` reports, in the order of the program's text."""
+    from minilang.syntax.validation import validate
+
+    return validate(parse(source))
+
+
+def run(
+    source: Source,
+    *,
+    max_time: float = 3600,
+    registers: Mapping[int, float] | None = None,
+    inputs: Iterable[tuple[int, int, float]] = (),
+    analog: Iterable[tuple[int, int, float]] = (),
+    angles: Angles = "radians",
+    seed: int | None = None,
+) -> RunResult:
+    """Simulate a program for at most `max_time` seconds, as `minilang run` does.
+
+    `inputs` and `analog` hold (number, value, seconds). A program that fails raises nothing:
+    see the result's `status`. A bad argument raises InputError.
+    """
+    from minilang.runtime.controller import Options
+    from minilang.simulation.machine import Change
+    from minilang.simulation.runner import run_simulated
+
+    return run_simulated(
+        parse(source),
+        Options(registers or {}, angles, seed),
+        max_time_s=max_time,
+        inputs=[Change(*change) for change in inputs],
+        analog=[Change(*change) for change in analog],
+    )

@@ -1,0 +1,72 @@
+"""How diagnostics look on a terminal."""
+
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+import click
+
+from minilang.errors import InputError
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.parser import parse_file
+from minilang.syntax.program import Program
+
+_COLOURS = {"error": "red", "warning": "yellow", "hint": "cyan"}
+_EXCERPT_CHARACTERS = 100
+
+
+def plain(text: str) -> str:
+    """Users' text with nothing that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def echo_diagnostics(
+    diagnostics: Iterable[Diagnostic], programs: Iterable[Program] = (), *, err: bool = False
+) -> None:
+    """Each with its excerpt. A program that is not passed in is read from its file."""
+    known = {program.label: program for program in programs}
+    for diagnostic in diagnostics:
+        click.echo(render(diagnostic, _source_line(diagnostic, known)) + "\n", err=err)
+
+
+def render(diagnostic: Diagnostic, source_line: str | None) -> str:
+    span, colour = diagnostic.span, _COLOURS[diagnostic.severity]
+    title = click.style(f"{diagnostic.severity}[{diagnostic.rule}]", fg=colour, bold=True)
+    place = plain(f"{diagnostic.path}:{span.line}:{span.column}")
+    rows = [f"{place}: {title} {click.style(plain(diagnostic.message), bold=True)}"]
+    margin = " " * len(f" {span.line} ")
+    if source_line is not None:
+        end = span.end_column - 1 if span.end_line == span.line else len(source_line)
+        before, marked, after = _excerpt(source_line, span.column - 1, end)
+        carets = click.style("^" * max(1, _width(marked)), fg=colour, bold=True)
+        rows.append(f" {span.line} | {before}{marked}{after}".rstrip())
+        rows.append(f"{margin}| {' ' * _width(before)}{carets}")
+    if diagnostic.help:
+        rows.append(f"{margin}= help: {plain(diagnostic.help)}")
+    return "\n".join(rows)
+
+
+def _source_line(diagnostic: Diagnostic, known: dict[str, Program]) -> str | None:
+    if diagnostic.path not in known:
+        try:
+            known[diagnostic.path] = parse_file(Path(diagnostic.path))
+        except InputError:
+            return None
+    lines = known[diagnostic.path].lines
+    return lines[diagnostic.span.line - 1].text if diagnostic.span.line <= len(lines) else None
+
+
+def _excerpt(line: str, start: int, end: int) -> tuple[str, str, str]:
+    """The marked part and what surrounds it, cut so that a very long line still fits a screen."""
+    room = _EXCERPT_CHARACTERS // 2
+    end = min(end, start + _EXCERPT_CHARACTERS)
+    before = line[:start] if start <= _EXCERPT_CHARACTERS else "…" + line[start - room : start]
+    after = line[end:] if len(line) - end <= _EXCERPT_CHARACTERS else line[end : end + room] + "…"
+    return plain(before), plain(line[start:end]), plain(after)
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+    )
