@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/installed
 	$(BIN)/minilang check samples
@@ -15,6 +15,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p minilang -p lsp
 	$(BIN)/lint-imports
+
+bench: .venv/installed-dev
+	test -x .peers/usr/bin/rs274 || benchmarks/unpack-rs274 .peers || echo "going on without rs274"
+	$(BIN)/python -m benchmarks
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -1,0 +1,103 @@
+"""The interpreter's speed beside LinuxCNC's rs274, and its memory on long runs."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.figure import Figure, show
+
+ITERATIONS = 1_000_000
+REPEATS = 3
+PEERS = Path(__file__).parent.parent / ".peers"  # see unpack-rs274
+G_CODE_LOOP = f"""#1 = 0
+o100 do
+#1 = [#1 + 1]
+o100 while [#1 LT {ITERATIONS}]
+(debug, counted #1)
+M2
+"""
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_mb: float
+    output: str
+
+
+def _timed(command: list[str], environment: dict[str, str] | None = None) -> Usage:
+    """The whole process, start-up included."""
+    start_s = time.perf_counter()
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
+    ) as process:
+        output = process.stdout.read() if process.stdout else ""
+        peak_kb = os.wait4(process.pid, 0)[2].ru_maxrss
+    return Usage(time.perf_counter() - start_s, peak_kb / 1024, output)
+
+
+def _minilang(folder: Path, text: str, *options: str) -> Usage:
+    program = folder / "bench.mlg"
+    program.write_text(text)
+    return _timed([sys.executable, "-m", "minilang", "run", str(program), "--json", *options])
+
+
+def _rs274_rate(folder: Path) -> float | None:
+    binary = PEERS / "usr/bin/rs274"
+    if not binary.exists():
+        return None
+    program = folder / "bench.ngc"
+    program.write_text(G_CODE_LOOP)
+    libraries = os.pathsep.join(map(str, [PEERS / "usr/lib", *PEERS.glob("usr/lib/*-linux-gnu")]))
+    tools = folder / "no-tools.tbl"
+    tools.touch()
+    command = [str(binary), "-t", str(tools), "-g", str(program)]
+    usage = _timed(command, {"HOME": str(folder), "LD_LIBRARY_PATH": libraries})
+    if f"counted {ITERATIONS}" not in usage.output:
+        raise RuntimeError("rs274 did not finish its loop")
+    return ITERATIONS / usage.seconds
+
+
+def _counting(folder: Path) -> Figure:
+    runs = [_minilang(folder, f"R1+1 R1<{ITERATIONS} NE-0") for _ in range(REPEATS)]
+    if json.loads(runs[0].output)["registers"] != {"1": ITERATIONS}:
+        raise RuntimeError("minilang did not finish its loop")
+    rate, peer_rate = ITERATIONS / min(run.seconds for run in runs), _rs274_rate(folder)
+    if peer_rate is None:
+        return Figure("counting loop", f"{rate:,.0f} iterations/s", "at least 4 x rs274", None)
+    return Figure(
+        "counting loop",
+        f"{rate:,.0f} iterations/s, {rate / peer_rate:.1f} x rs274",
+        f"at least 4 x rs274's {peer_rate:,.0f}",
+        rate >= 4 * peer_rate,
+    )
+
+
+def measure() -> list[Figure]:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        counting = _counting(folder)
+        polling = _minilang(folder, "XL+\nX=H NN-0")
+        busy = "X+100 D1<a hundred steps further> A1S X-100 R1+1 R1W1 A1R N-0"
+        long_run = _minilang(folder, busy, "--max-time", "36000")
+    for usage in (polling, long_run):
+        if json.loads(usage.output)["status"] != "time-limit":
+            raise RuntimeError("a run ended before its time")
+    return [
+        counting,
+        Figure("an hour of polling", f"{polling.seconds:.2f} s", "under 5 s", polling.seconds < 5),
+        Figure(
+            "memory for ten hours of moves and output",
+            f"{long_run.peak_mb:.0f} MB",
+            "under 100 MB",
+            long_run.peak_mb < 100,
+        ),
+    ]
+
+
+if __name__ == "__main__":
+    show(measure())
