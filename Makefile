@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench vsix
 
 demo: .venv/installed
 	$(BIN)/minilang check samples
@@ -19,6 +19,10 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	test -x .peers/usr/bin/rs274 || benchmarks/unpack-rs274 .peers || echo "going on without rs274"
 	$(BIN)/python -m benchmarks
+
+vsix:
+	mkdir -p dist
+	cd lsp/vscode && npm install --no-audit --no-fund && npm test && npm run package
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
