@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from minilang.errors import ProgramError
+from minilang.reference.arithmetic import exact_steps
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.reference.parameters import PARAMETERS, P, Role
@@ -101,10 +102,7 @@ class ControlledAxis:
         return round_to_steps(self._exact_steps(distance))
 
     def _exact_steps(self, distance: float) -> float:
-        steps = distance / self._values[P.UNITS_PER_STEP]
-        if not abs(steps) < POSITION_STEPS.stop:
-            raise ProgramError(f"axis {self.name} cannot count that far: its counters are 32 bits")
-        return steps
+        return exact_steps(distance, self._values[P.UNITS_PER_STEP], self.name)
 
     def steps_at(self, counter: P, position: float) -> int:
         """Steps from home at which the counter would read `position`."""

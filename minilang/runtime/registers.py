@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Protocol
 
-from minilang.errors import ProgramError
-from minilang.reference.limits import REGISTER_BITS, REGISTERS
-from minilang.reference.numbers import format_number, plain_number
+from minilang.reference.arithmetic import register_number
 from minilang.runtime.ports import Signal
 
 
@@ -33,21 +31,5 @@ class DeviceRegisters:
         self._values[number] = value
 
 
-def whole(value: float, what: str) -> int:
-    """The value as an int, if it prints as one."""
-    number = plain_number(value)
-    if not isinstance(number, int):
-        raise ProgramError(f"{what} must be a whole number, not {format_number(value)}")
-    return number
-
-
 def pointed_to(registers: Registers, pointer: int) -> int:
-    number = whole(registers[pointer], f"the register number in R{pointer}")
-    if number not in REGISTERS:
-        raise ProgramError(f"R{pointer} holds {number}, but the registers are R1 to R1000")
-    return number
-
-
-def bits_of(value: float) -> int:
-    """The integer part in 32 bits; a negative one in two's complement."""
-    return int(value) & ((1 << REGISTER_BITS) - 1)
+    return register_number(registers[pointer], pointer)

@@ -1,80 +1,27 @@
 """Registers: assignment, arithmetic, comparison and bits."""
 
 import math
-import operator
 from collections.abc import Callable
 
 from minilang.errors import ProgramError
+from minilang.reference.arithmetic import (
+    ARITHMETIC,
+    COMPARISONS,
+    FUNCTIONS,
+    LOGIC,
+    OVERFLOW,
+    bits_of,
+    has_bit,
+    shifted,
+)
 from minilang.reference.limits import REGISTER_BITS
-from minilang.reference.numbers import format_number, truncate
+from minilang.reference.numbers import truncate
 from minilang.runtime.flow import Step
 from minilang.runtime.instructions import io
 from minilang.runtime.instructions.operands import Builders, address, discarding, reader
 from minilang.runtime.linker import Site
-from minilang.runtime.registers import bits_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-
-_OVERFLOW = "overflow: the result is too large for a register"
-
-
-def _divide(dividend: float, divisor: float) -> float:
-    if divisor == 0:
-        raise ProgramError("division by zero")
-    return dividend / divisor
-
-
-def _power(base: float, exponent: float) -> float:
-    if base == 0 and exponent < 0:
-        raise ProgramError("division by zero: 0 has no negative power")
-    if base < 0 and not exponent.is_integer():
-        raise ProgramError(f"cannot take a root of the negative number {format_number(base)}")
-    try:
-        return math.pow(base, exponent)
-    except OverflowError:
-        raise ProgramError(_OVERFLOW) from None
-
-
-def _square_root(value: float) -> float:
-    if value < 0:
-        raise ProgramError(f"no square root of the negative number {format_number(value)}")
-    return math.sqrt(value)
-
-
-def _tangent_of_degrees(angle: float) -> float:
-    if angle % 180 == 90:
-        raise ProgramError(f"overflow: the tangent of {format_number(angle)} degrees is infinite")
-    return math.tan(math.radians(angle))
-
-
-_ARITHMETIC: dict[str, Callable[[float, float], float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": _divide,
-    ":": _divide,
-    "E": _power,
-}
-_COMPARISONS: dict[str, Callable[[float, float], bool]] = {
-    "=": operator.eq,
-    "#": operator.ne,
-    "<": operator.lt,
-    ">": operator.gt,
-}
-_LOGIC: dict[str, Callable[[int, int], int]] = {
-    "^": operator.and_,
-    "v": operator.or_,
-    "X": operator.xor,
-}
-_FUNCTIONS: dict[str, dict[str, Callable[[float], float]]] = {
-    "radians": {"SIN": math.sin, "COS": math.cos, "TAN": math.tan, "QW": _square_root},
-    "degrees": {
-        "SIN": lambda angle: math.sin(math.radians(angle)),
-        "COS": lambda angle: math.cos(math.radians(angle)),
-        "TAN": _tangent_of_degrees,
-        "QW": _square_root,
-    },
-}
 
 
 def _source(source: o.Source | None, site: Site) -> Callable[[], float]:
@@ -111,20 +58,20 @@ def _assign(node: n.Assign, site: Site) -> Step:
 
 def _arithmetic(node: n.Arithmetic, site: Site) -> Step:
     registers, target = site.controller.registers, address(node.register, site)
-    apply, read, is_finite = _ARITHMETIC[node.operator], reader(node.operand, site), math.isfinite
+    apply, read, is_finite = ARITHMETIC[node.operator], reader(node.operand, site), math.isfinite
 
     def step() -> None:
         number = target()
         value = apply(registers[number], read())
         if not is_finite(value):
-            raise ProgramError(_OVERFLOW)
+            raise ProgramError(OVERFLOW)
         registers[number] = value
 
     return step
 
 
 def _compare(node: n.Compare, site: Site) -> Step:
-    holds, left = _COMPARISONS[node.operator], reader(node.register, site)
+    holds, left = COMPARISONS[node.operator], reader(node.register, site)
     if isinstance(node.operand, o.Number):
         constant = node.operand.value
         return lambda: holds(left(), constant)
@@ -143,7 +90,7 @@ def _in_place(register: o.Register, change: Callable[[float], float], site: Site
 
 
 def _function(node: n.Function, site: Site) -> Step:
-    return _in_place(node.register, _FUNCTIONS[site.controller.angles][node.name], site)
+    return _in_place(node.register, FUNCTIONS[site.controller.angles][node.name], site)
 
 
 def _truncate(node: n.Truncate, site: Site) -> Step:
@@ -151,18 +98,17 @@ def _truncate(node: n.Truncate, site: Site) -> Step:
 
 
 def _shift(node: n.Shift, site: Site) -> Step:
-    shift = operator.lshift if node.left else operator.rshift
-    return _in_place(node.register, lambda value: bits_of(shift(bits_of(value), node.bits)), site)
+    return _in_place(node.register, lambda value: shifted(value, node.left, node.bits), site)
 
 
 def _check_bit(node: n.CheckBit, site: Site) -> Step:
-    read, mask = reader(node.register, site), 1 << (node.position - 1)
-    return lambda: bits_of(read()) & mask != 0
+    read = reader(node.register, site)
+    return lambda: has_bit(read(), node.position)
 
 
 def _logic(node: n.Logic, site: Site) -> Step:
     registers, target = site.controller.registers, address(node.register, site)
-    combine, read = _LOGIC[node.operator], reader(node.operand, site)
+    combine, read = LOGIC[node.operator], reader(node.operand, site)
 
     def step() -> bool:
         number = target()

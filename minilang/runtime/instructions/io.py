@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from minilang.errors import ProgramError
+from minilang.reference.arithmetic import bits_of
 from minilang.reference.numbers import format_number
 from minilang.runtime.digital import require
 from minilang.runtime.flow import Step, Waiting
 from minilang.runtime.instructions.operands import Builders, discarding, reader
 from minilang.runtime.linker import Site
-from minilang.runtime.registers import bits_of
 from minilang.runtime.wait import Wait
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o

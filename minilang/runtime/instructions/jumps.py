@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import cache
 
 from minilang.errors import ProgramError
+from minilang.reference.arithmetic import repeat_count, whole
 from minilang.runtime.flow import END, Step
 from minilang.runtime.instructions.operands import Builders, reader
 from minilang.runtime.linker import Site
-from minilang.runtime.registers import whole
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program
@@ -79,9 +79,7 @@ def _repeat(node: n.Repeat, site: Site) -> Step:
         repeats_left = flow.frames[-1].repeats_left
         left = repeats_left.pop(site.index, None)
         if left is None:
-            left = whole(count(), "a repeat count")
-        if left < 0:
-            raise ProgramError(f"a repeat count cannot be negative: {left}")
+            left = repeat_count(count())
         if left == 0:
             return None
         repeats_left[site.index] = left - 1

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from minilang.errors import ProgramError
-from minilang.reference.numbers import format_number
+from minilang.reference.arithmetic import time_span
 from minilang.runtime.flow import Step
 from minilang.runtime.linker import Site
 from minilang.runtime.registers import pointed_to
@@ -38,13 +37,7 @@ def address(register: o.Register, site: Site) -> Callable[[], int]:
 
 def duration(operand: o.Value, site: Site) -> Callable[[], float]:
     read = reader(operand, site)
-
-    def checked() -> float:
-        if (value := read()) < 0:
-            raise ProgramError(f"a time cannot be negative: {format_number(value)}")
-        return value
-
-    return checked
+    return lambda: time_span(read())
 
 
 def discarding(read: Callable[[], object]) -> Step:
