@@ -20,6 +20,10 @@ class VirtualClock:
         self._now_ns = now_ns = self._now_ns + INSTRUCTION_NS
         return now_ns >= self._alarm_ns
 
+    def take_back_tick(self) -> None:
+        """Back to the start of the last instruction, so that its millisecond can pass in parts."""
+        self._now_ns -= INSTRUCTION_NS
+
     def set_alarm(self, time_s: float) -> None:
         """From then on, `tick` hands control back to the interpreter's owner."""
         self._alarm_ns = _ns_at_or_after(time_s) if math.isfinite(time_s * _NS_PER_S) else math.inf

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from minilang.errors import InputError
 from minilang.reference.limits import ANALOG_INPUTS, ANALOG_VALUES, PORTS
@@ -32,6 +32,14 @@ class Change(NamedTuple):
     at_s: float = 0
 
 
+class Watcher(Protocol):
+    def look(self) -> None:
+        """Called after each event, new move and wait, and at the time that it asked for."""
+
+    def next_look_s(self) -> float:
+        """Later than now; infinite if it has no wish."""
+
+
 class SimulatedMachine:
     def __init__(self, axes: Iterable[int] | Mapping[int, AxisModel]) -> None:
         models = axes if isinstance(axes, Mapping) else dict.fromkeys(axes, AxisModel())
@@ -53,6 +61,9 @@ class SimulatedMachine:
         )
         self._scheduled: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()  # events at one time happen as they were scheduled
+        self.events_applied = 0
+        self.sampler: Watcher | None = None  # only looks, so a run is the same without it
+        self.director: Watcher | None = None  # may schedule events, so its looks can end a wait
 
     def schedule(self, at_s: float, action: Callable[[], object]) -> None:
         if not 0 <= at_s < math.inf:
@@ -67,17 +78,52 @@ class SimulatedMachine:
         self._schedule_change("analog input", self.analog, ANALOG_VALUES, change)
 
     def apply_due_events(self) -> None:
+        self.look()
         while self._scheduled and self._scheduled[0][0] <= self.clock.now_s():
             heapq.heappop(self._scheduled)[2]()
+            self.events_applied += 1
+            self.look()
+
+    def look(self) -> None:
+        if self.sampler:
+            self.sampler.look()
+        if self.director:
+            self.director.look()
 
     def next_event_s(self) -> float:
         scheduled_s = self._scheduled[0][0] if self._scheduled else math.inf
+        if self.director:
+            scheduled_s = min(scheduled_s, self.director.next_look_s())
         return min((scheduled_s, *(axis.next_event_s() for axis in self.axes.values())))
+
+    def set_alarm(self, until_s: float) -> None:
+        """Take the turn back from the interpreter when anything is due, and by that time."""
+        sample_s = self.sampler.next_look_s() if self.sampler else math.inf
+        self.clock.set_alarm(min(until_s, self.next_event_s(), sample_s))
+
+    def pass_time(self, until_s: float) -> None:
+        """No event may be due before that time."""
+        while self.sampler and (sample_s := self.sampler.next_look_s()) < until_s:
+            self.clock.advance_to(sample_s)
+            self.sampler.look()
+        self.clock.advance_to(until_s)
+
+    def finish_instruction(self) -> None:
+        """What fell due in the last instruction's millisecond happens at its own time.
+
+        The program cannot tell, so a machine that nobody watches skips this.
+        """
+        if self.sampler or self.director:
+            end_s = self.clock.now_s()
+            self.clock.take_back_tick()
+            while self.clock.now_s() < end_s:
+                self.apply_due_events()
+                self.pass_time(min(end_s, self.next_event_s()))
 
     def _replanned(self, number: int) -> None:
         axis = self.axes[number]
         # Starting into a switch that is already pressed stops the axis at once.
-        at_once = axis.status().limit_stop
+        at_once = axis.status().limit_stop or self.sampler or self.director
         self.clock.alarm_no_later_than(self.clock.now_s() if at_once else axis.next_event_s())
 
     def _schedule_change(

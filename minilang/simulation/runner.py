@@ -1,7 +1,7 @@
 """Runs a program on a simulated machine, jumping from one event to the next."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 from minilang.errors import InputError, ProgramError
 from minilang.reference.numbers import format_number
@@ -9,9 +9,11 @@ from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter, Observer
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.wait import Wait
-from minilang.simulation.machine import AxisModel, Change, SimulatedMachine
+from minilang.simulation.machine import Change, SimulatedMachine
+from minilang.simulation.recorder import Recorder, build_interpreter
+from minilang.simulation.sampler import Sampler
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import Siblings, reachable_programs
+from minilang.syntax.siblings import ProgramFinder, Siblings, reachable_programs
 from minilang.syntax.usage import named_axes
 from minilang.syntax.validation import errors_in
 
@@ -26,22 +28,33 @@ def run_simulated(
     max_time_s: float = DEFAULT_MAX_TIME_S,
     inputs: Iterable[Change] = (),
     analog: Iterable[Change] = (),
-    axes: Mapping[int, AxisModel] | None = None,
+    machine: SimulatedMachine | None = None,
+    recorder: Recorder | None = None,
     observer: Observer | None = None,
 ) -> RunResult:
-    """Check the program and simulate it. With no `axes`, it gets those that it names."""
+    """Check the program and simulate it. With no `machine`, it gets the axes that it names."""
     if errors := errors_in(program):
         return RunResult.refused(errors, program.name)
     find = Siblings(program)
-    machine = SimulatedMachine(
-        named_axes(reachable_programs(program, find)) if axes is None else axes
-    )
+    machine = machine or machine_for(program, find)
     for change in inputs:
         machine.schedule_input(change)
     for change in analog:
         machine.schedule_analog(change)
-    controller = Controller(machine.ports, options)
-    return simulate(machine, Interpreter(program, controller, find, observer=observer), max_time_s)
+    interpreter = build_interpreter(program, machine.ports, options, find, recorder, observer)
+    if not (recorder and recorder.relay):
+        return simulate(machine, interpreter, max_time_s)
+    machine.sampler = sampler = Sampler(machine, recorder)
+    recorder.relay.may_wait = True
+    try:
+        return simulate(machine, interpreter, max_time_s)
+    finally:
+        sampler.sample()  # the run may end in the middle of a move
+
+
+def machine_for(program: Program, find: ProgramFinder) -> SimulatedMachine:
+    """The machine that a program gets when no machine file describes one."""
+    return SimulatedMachine(named_axes(reachable_programs(program, find)))
 
 
 def advance(machine: SimulatedMachine, interpreter: Interpreter, until_s: float) -> Wait | None:
@@ -54,12 +67,15 @@ def advance(machine: SimulatedMachine, interpreter: Interpreter, until_s: float)
         machine.apply_due_events()
         if clock.now_s() >= until_s:
             break
-        clock.set_alarm(min(until_s, machine.next_event_s()))
+        machine.set_alarm(until_s)
         if wait := interpreter.resume():
+            machine.look()
             wake_s = _wake_time_s(machine, wait)
             if wake_s == math.inf:
                 return wait
-            clock.advance_to(min(wake_s, until_s))
+            machine.pass_time(min(wake_s, until_s))
+        elif not interpreter.finished:
+            machine.finish_instruction()
     return None
 
 
@@ -97,7 +113,8 @@ def simulate(machine: SimulatedMachine, interpreter: Interpreter, max_time_s: fl
 
 def _brake(machine: SimulatedMachine, controller: Controller) -> None:
     controller.brake()
-    for axis in machine.axes.values():
-        while axis.is_moving():
-            machine.clock.advance_to(axis.next_event_s())
+    machine.look()
+    while moving := [axis for axis in machine.axes.values() if axis.is_moving()]:
+        machine.pass_time(min(axis.next_event_s() for axis in moving))
+        machine.look()
     controller.supervise()
