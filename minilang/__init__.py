@@ -1,6 +1,15 @@
 """The toolchain for MiniLog, the motion language of phytron's MCC stepper controllers."""
 
-from minilang.api import check, parse, run
+from minilang.api import check, compile, parse, run
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 
-__all__ = ["DeviceError", "InputError", "MinilangError", "ProgramError", "check", "parse", "run"]
+__all__ = [
+    "DeviceError",
+    "InputError",
+    "MinilangError",
+    "ProgramError",
+    "check",
+    "compile",
+    "parse",
+    "run",
+]

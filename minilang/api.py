@@ -39,6 +39,17 @@ def check(source: Source) -> list[Diagnostic]:
     return validate(parse(source))
 
 
+def compile(source: Source) -> bytes:
+    """The program as the controller stores it, as `minilang build` writes it.
+
+    A program that no controller could store or run raises a ProgramError, whose `diagnostics`
+    say why. `check` finds more than that.
+    """
+    from minilang.compiler.build import compile_program
+
+    return compile_program(parse(source))
+
+
 def run(
     source: Source,
     *,
