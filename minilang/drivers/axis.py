@@ -1,0 +1,314 @@
+"""The Axis port on top of any Drive: units, range checks, and knowing when a move is over."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from minilang.drivers.contract import Abilities, Drive, DriveState, Feature, HomingRun, Speeds
+from minilang.drivers.link import ReplyError
+from minilang.drivers.settings import AxisSettings
+from minilang.drivers.signals import without_noise
+from minilang.errors import DeviceError, ProgramError
+from minilang.reference.numbers import format_number, round_to_steps
+from minilang.reference.parameters import PARAMETERS, Role
+from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
+
+# How old a state may be. The interpreter asks several times for each look at an axis.
+MOVING_STATE_AGE_S = 0.008
+RESTING_STATE_AGE_S = 0.1
+LEAST_PATIENCE_S = 1.0
+_DEVICE_MOTION_PARAMETERS = frozenset({1, 4, *range(7, 16)})
+
+
+def lacks_parameter(abilities: Abilities, number: int) -> bool:
+    """Whether the parameter needs the device's help, and would not get it."""
+    on_device = PARAMETERS[number].role in (Role.DRIVE, Role.READ_ONLY)
+    return (on_device or number in _DEVICE_MOTION_PARAMETERS) and number not in abilities.parameters
+
+
+def homing_features(direction: int, *, to_switch: bool, to_index: bool) -> list[Feature]:
+    switch = Feature.HOME_PLUS if direction > 0 else Feature.HOME_MINUS
+    return [switch] * to_switch + [Feature.HOME_TO_INDEX] * to_index
+
+
+class StateCache:
+    """The last states of one device's drives."""
+
+    def __init__(self, clock: Clock, poll: Callable[[Drive], Mapping[Drive, DriveState]]) -> None:
+        self._clock = clock
+        self._poll = poll
+        self._states: dict[Drive, tuple[DriveState, float]] = {}
+
+    def state(self, drive: Drive, max_age_s: float) -> DriveState:
+        cached = self._states.get(drive)
+        if cached and self._clock.now_s() - cached[1] <= max_age_s:
+            return cached[0]
+        states = self._poll(drive)
+        now_s = self._clock.now_s()
+        self._states.update({each: (state, now_s) for each, state in states.items()})
+        return states[drive]
+
+    def forget(self, drive: Drive) -> None:
+        self._states.pop(drive, None)
+
+
+@dataclass
+class _Move:
+    before: DriveState
+    target: float | None  # None for a free run or homing
+    homing: bool
+    speeds: Speeds
+    progress: tuple[float, float]  # the position and time at which it last got somewhere
+    began: bool = False  # the device's state is known to be about this move
+    stopped: bool = False
+    unconfirmed: ReplyError | None = None  # why the start was not acknowledged
+    still_since_s: float | None = None
+
+
+class DeviceAxis:
+    """A device's state may lag behind a start, and a short move may fit between two polls.
+
+    So a move is over only on evidence: the axis stands at its target, or it has been seen to
+    begin and was then stopped. With no such evidence in `patience_s`, the device has failed.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        drive: Drive,
+        settings: AxisSettings,
+        abilities: Abilities,
+        clock: Clock,
+        cache: StateCache,
+        patience_s: float = LEAST_PATIENCE_S,
+    ) -> None:
+        self.name = name
+        self.drive = drive
+        self._settings = settings
+        self._abilities = abilities
+        self._clock = clock
+        self._cache = cache
+        self._patience_s = patience_s
+        self._move: _Move | None = None
+        self._settled_at_s = -math.inf
+        self._last: DriveState | None = None
+
+    def is_moving(self) -> bool:
+        state = self._state()
+        return self._move is not None or state.moving or self._clock.now_s() < self._settled_at_s
+
+    def position_steps(self) -> float:
+        return self._steps(self._state().position)
+
+    def status(self) -> AxisStatus:
+        status = self._state().status
+        if (move := self._move) is None:
+            return status
+        # Until the move has begun, a limit stop is the one that ended the move before.
+        stale = not move.began and move.before.status.limit_stop
+        return replace(
+            status,
+            limit_stop=status.limit_stop and not stale,
+            referenced=status.referenced and not move.homing,
+        )
+
+    def move_to(self, target_steps: int, profile: Profile) -> None:
+        if profile.interpolated:
+            self._require(Feature.LINE)
+        target, speeds = self._units(target_steps), self._speeds(profile)
+        self._abilities.positions.require_in_range(target, f"the target of axis {self.name}")
+        if self._abilities.positions.whole:
+            target = round_to_steps(target)
+        self._start(lambda: self.drive.move_to(target, speeds), speeds, target=target)
+
+    def run(self, direction: Direction, profile: Profile) -> None:
+        self._require(Feature.FREE_RUN)
+        speeds = self._speeds(profile)
+        self._start(lambda: self.drive.run(direction, speeds), speeds)
+
+    def change_speed(self, run_hz: float) -> None:
+        self._require(Feature.SPEED_CHANGE)
+        speed = self._speed(run_hz)
+        if self._move and not self._move.stopped:
+            self._move.speeds = replace(self._move.speeds, run=speed)
+            self._command(lambda: self.drive.change_speed(speed))
+
+    def home(self, homing: Homing) -> None:
+        ends = {"to_switch": homing.to_switch, "to_index": homing.to_index}
+        self._require(*homing_features(homing.direction, **ends))
+        search, offset = self._speeds(homing.search), self._units(homing.offset_steps)
+        run = HomingRun(homing.direction, search, self._speed(homing.leave_hz), offset, **ends)
+        self._start(lambda: self.drive.home(run), search, homing=True)
+
+    def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
+        if move := self._move:
+            move.stopped = True
+        ramp = emergency_ramp_hz_per_s
+        self._command(lambda: self.drive.stop(None if ramp is None else self._units(ramp)))
+
+    def set_power(self, on: bool) -> None:
+        self._require(Feature.POWER)
+        if self._move and not on:
+            self._move.stopped = True
+        self._command(lambda: self.drive.set_power(on))
+
+    def reset(self) -> None:
+        self._require(Feature.RESET)
+        self._command(self.drive.reset)
+
+    def read_parameter(self, number: int) -> float:
+        self._require_parameter(number)
+        return self.drive.read_parameter(number)
+
+    def write_parameter(self, number: int, value: float) -> None:
+        self._require_parameter(number)
+        self._command(lambda: self.drive.write_parameter(number, value))
+
+    # Checks and units
+
+    def _require(self, *features: Feature) -> None:
+        for feature in features:
+            if feature not in self._abilities.features:
+                raise ProgramError(f"axis {self.name} cannot {feature.value}")
+
+    def _require_parameter(self, number: int) -> None:
+        if lacks_parameter(self._abilities, number):
+            raise ProgramError(f"the device of axis {self.name} has nothing like P{number:02}")
+
+    def _units(self, steps: float) -> float:
+        """Targets are absolute and converted afresh each time, so no rounding adds up."""
+        return without_noise(steps * self._settings.step)
+
+    def _steps(self, units: float) -> float:
+        return round(units / self._settings.step, 6)
+
+    def _speed(self, hz: float) -> float:
+        speed = self._units(hz)
+        self._abilities.speeds.require_in_range(speed, f"the speed of axis {self.name}")
+        return speed
+
+    def _speeds(self, profile: Profile) -> Speeds:
+        acceleration, switch_ramp = self._units(profile.ramp_hz_per_s), profile.switch_ramp_hz_per_s
+        self._abilities.accelerations.require_in_range(
+            acceleration, f"the ramp of axis {self.name}"
+        )
+        return Speeds(
+            self._units(profile.start_hz),
+            self._speed(profile.run_hz),
+            acceleration,
+            profile.settle_s,
+            None if switch_ramp is None else self._units(switch_ramp),
+            profile.interpolated,
+        )
+
+    # Following a move
+
+    def _command(self, send: Callable[[], None]) -> None:
+        try:
+            send()
+        finally:
+            self._cache.forget(self.drive)
+
+    def _start(
+        self,
+        send: Callable[[], None],
+        speeds: Speeds,
+        *,
+        target: float | None = None,
+        homing: bool = False,
+    ) -> None:
+        if self.is_moving():
+            raise DeviceError(f"axis {self.name} is moving, though this run did not start it")
+        before = self._state()
+        move = _Move(before, target, homing, speeds, (before.position, self._clock.now_s()))
+        self._move = move
+        try:
+            self._command(send)
+            move.began = self._abilities.prompt_status
+        except ReplyError as error:
+            move.unconfirmed = error  # a second start could move twice; the state will tell
+        except (ProgramError, DeviceError):
+            move.stopped = True
+            raise
+
+    def _state(self) -> DriveState:
+        busy = self._move is not None or (self._last is not None and self._last.moving)
+        state = self._cache.state(self.drive, MOVING_STATE_AGE_S if busy else RESTING_STATE_AGE_S)
+        if state is not self._last:
+            if not math.isfinite(state.position):
+                raise DeviceError(f"axis {self.name} reports {state.position} as its position")
+            self._last = state
+            if self._move:
+                self._follow(self._move, state)
+        return state
+
+    def _follow(self, move: _Move, state: DriveState) -> None:
+        now_s = self._clock.now_s()
+        move.began = move.began or _shows_a_start(move, state)
+        if state.moving:
+            move.still_since_s = None
+            self._require_progress(move, state, now_s)
+            return
+        if move.still_since_s is None:
+            move.still_since_s = now_s
+        waited = now_s - move.still_since_s > self._patience_s
+        if self._is_over(move, state, trust_state=move.began or (waited and not move.unconfirmed)):
+            self._move = None
+            if not self._abilities.settles:
+                self._settled_at_s = now_s + move.speeds.settle_s
+        elif waited:
+            self._move = None
+            if not move.stopped:
+                raise DeviceError(self._describe_failure(move, state))
+
+    def _is_over(self, move: _Move, state: DriveState, *, trust_state: bool) -> bool:
+        """The axis stands. Without `trust_state`, it may be that it has yet to start."""
+        if state.status.fault or (trust_state and (move.stopped or state.status.limit_stop)):
+            return True
+        if move.homing:
+            return trust_state and state.status.referenced
+        if move.target is None:
+            return False
+        reached = state.position if state.set_position is None else state.set_position
+        miss_steps = abs(self._steps(reached - move.target))
+        return miss_steps < 0.5 or (trust_state and miss_steps <= self._settings.tolerance)
+
+    def _require_progress(self, move: _Move, state: DriveState, now_s: float) -> None:
+        position, since_s = move.progress
+        resolution = max(self._settings.step, self._abilities.positions.whole)
+        allowed_s = self._settings.stall_timeout + move.speeds.settle_s
+        if abs(state.position - position) >= resolution:
+            move.progress = state.position, now_s
+        elif now_s - since_s > allowed_s + 2 * resolution / move.speeds.run:
+            self._move = None
+            raise DeviceError(
+                f"axis {self.name} says that it moves, but has stayed at {self._place(position)} "
+                f"for {now_s - since_s:.0f} s; if that is in order, raise its `stall_timeout`"
+            )
+
+    def _describe_failure(self, move: _Move, state: DriveState) -> str:
+        axis, here = f"axis {self.name}", self._place(state.position)
+        if not move.began and abs(self._steps(state.position - move.before.position)) < 0.5:
+            cause = move.unconfirmed or "its device took the command, but nothing moved"
+            return f"{axis} did not start: {cause}"
+        if move.homing:
+            return f"{axis} stopped at {here} without finding home"
+        if move.target is None:
+            return f"{axis} stopped by itself at {here}"
+        return (
+            f"{axis} stopped at {here}, not at its target of {self._place(move.target)}; "
+            "if that is near enough, give the axis a `tolerance`"
+        )
+
+    def _place(self, units: float) -> str:
+        return f"{format_number(self._steps(units))} steps"
+
+
+def _shows_a_start(move: _Move, state: DriveState) -> bool:
+    before, status = move.before, state.status
+    return (
+        state.moving
+        or state.job != before.job
+        or (status.limit_stop and not before.status.limit_stop)
+        or (move.homing and status.referenced and not before.status.referenced)
+    )

@@ -1,0 +1,16 @@
+"""The clock of devices and emulators."""
+
+import time
+
+
+class RealClock:
+    """Seconds since it was made. It never asks an interpreter to pause."""
+
+    def __init__(self) -> None:
+        self._origin_s = time.perf_counter()
+
+    def now_s(self) -> float:
+        return time.perf_counter() - self._origin_s
+
+    def tick(self) -> bool:
+        return False

@@ -1,0 +1,233 @@
+"""What a driver provides. Everything that drivers have in common is done for them elsewhere.
+
+A `Driver` is one [devices.x] table with no port open: it checks addresses, says what an axis can
+do, and builds an emulator. Given a link it yields a `Device`, which reads and writes raw values
+and hands out a `Drive` for each axis. Drives work in the device's own units and keep no account
+of moves: DeviceAxis turns them into the interpreter's Axis port.
+
+Raise InputError for a mistake in the machine file (the loader adds the key), ProgramError for a
+request that is refused before anything is sent, and DeviceError when the device fails or refuses.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, ClassVar, Generic, TypeVar
+
+from minilang.drivers.emulation.emulator import Emulator
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.link import Link
+from minilang.drivers.settings import (
+    Address,
+    AxisSettings,
+    DeviceSettings,
+    SignalOptions,
+    SignalRef,
+    Values,
+)
+from minilang.runtime.ports import AxisStatus, Clock, Direction, Signal
+
+Settings = TypeVar("Settings", bound=DeviceSettings)
+
+
+class Feature(Enum):
+    """What an axis may lack. Each value completes "axis X cannot …"."""
+
+    HOME_MINUS = "home to its - switch"
+    HOME_PLUS = "home to its + switch"
+    HOME_TO_INDEX = "home to an encoder index"
+    FREE_RUN = "run with no target"
+    SPEED_CHANGE = "change speed while it moves"
+    POWER = "switch its power stage"
+    RESET = "be reset"
+    SWITCH_STATUS = "report its limit switches"
+    FAULT_STATUS = "report a drive fault"
+    STEP_FAILURE_STATUS = "report a step failure"
+    LINE = "take part in a G01 line"
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """What one axis can do. A Drive is never asked for anything else."""
+
+    features: frozenset[Feature] = frozenset()
+    # Those of P01, P04, P07 to P15 and the drive parameters (P17, P27, P34 and up) that take
+    # effect. The rest are the host's job, and work on every axis.
+    parameters: frozenset[int] = frozenset()
+    positions: Values = field(default_factory=Values)  # if `whole`, targets arrive as int
+    speeds: Values = field(default_factory=Values)  # range only: the driver does any rounding
+    accelerations: Values = field(default_factory=Values)
+    prompt_status: bool = False  # a state read after an acknowledged start is never older than it
+    settles: bool = False  # the device waits for `settle_s` itself, and says moving until then
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """A Profile in device units: per second, and per second squared."""
+
+    start: float
+    run: float
+    acceleration: float
+    settle_s: float
+    switch_deceleration: float | None  # None while P01 is 0
+    interpolated: bool
+
+
+@dataclass(frozen=True)
+class HomingRun:
+    """A Homing in device units."""
+
+    direction: Direction
+    search: Speeds
+    leave_speed: float
+    offset: float
+    to_switch: bool
+    to_index: bool
+
+
+@dataclass(frozen=True)
+class DriveState:
+    position: float  # device units from home
+    moving: bool  # read it before the position, so that a standing axis's position is final
+    status: AxisStatus = field(default_factory=AxisStatus)
+    set_position: float | None = None  # a servo's demand; arrival is then judged by this
+    job: int | None = None  # a number that the device changes with every start, if it has one
+
+
+class Drive(ABC):
+    """One axis of a device. Override the optional methods that its Abilities promise.
+
+    `move_to`, `run` and `home` send their start telegram once. If its reply is lost or garbled
+    they let the ReplyError pass: DeviceAxis then learns from `state` whether the axis started.
+    Everything else is safe to repeat, and goes through `Link.retry`.
+    """
+
+    @abstractmethod
+    def state(self) -> DriveState:
+        """Ask the device. DeviceAxis does the caching."""
+
+    @abstractmethod
+    def move_to(self, target: float, speeds: Speeds) -> None: ...
+
+    @abstractmethod
+    def stop(self, deceleration: float | None) -> None:
+        """Brake, as hard as given if the device can. It must work at any time, with as few
+        telegrams as possible, and first of all the one that stops."""
+
+    def run(self, direction: Direction, speeds: Speeds) -> None:
+        raise NotImplementedError
+
+    def change_speed(self, speed: float) -> None:
+        """For a `run`, and for a `move_to`, which must keep its target."""
+        raise NotImplementedError
+
+    def home(self, homing: HomingRun) -> None:
+        """It is over when `state` says referenced and not moving. Position 0 is then home."""
+        raise NotImplementedError
+
+    def set_power(self, on: bool) -> None:
+        raise NotImplementedError
+
+    def reset(self) -> None:
+        raise NotImplementedError
+
+    def read_parameter(self, number: int) -> float:
+        raise NotImplementedError
+
+    def write_parameter(self, number: int, value: float) -> None:
+        raise NotImplementedError
+
+    def prepare(self) -> None:  # noqa: B027
+        """Get ready for a run, by enabling the drive for instance. `ping` and `get` skip this."""
+
+
+class Device(ABC):
+    """A device on an open link, which its owner closes. Creating one sends nothing."""
+
+    @abstractmethod
+    def ping(self) -> str:
+        """Prove that it answers and is what the file says; describe it in a few words.
+
+        It is called before anything else, and changes nothing on the device.
+        """
+
+    @abstractmethod
+    def read(self, target: Any) -> float:
+        """The raw value at an Address's target."""
+
+    @abstractmethod
+    def write(self, target: Any, value: float, *, once: bool = False) -> None:
+        """The value is among the address's Values, and an int if they are whole.
+
+        With `once` the write triggers something, so it is not repeated after a ReplyError.
+        """
+
+    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> Drive:
+        """The drive for an `axis_type`. `signal` opens the signals that its keys name."""
+        raise NotImplementedError
+
+    def poll(self, drive: Drive) -> Mapping[Drive, DriveState]:
+        """This drive's state, and that of any others that come in the same round trip."""
+        return {drive: drive.state()}
+
+    def reconnected(self) -> None:  # noqa: B027
+        """The link was lost, and has been opened again to stop the axes. Send nothing here."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give back what the device holds for us. It moves nothing; a DeviceError is ignored."""
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a machine file expects of one emulated device."""
+
+    clock: Clock
+    axes: Sequence[tuple[Any, Motor]] = ()  # each `axis_type` table, and the motor to move for it
+    addresses: Sequence[Address] = ()  # every signal on it; all must exist, and start at 0
+
+
+@dataclass(frozen=True)
+class EmulateOption:
+    """An option of `minilang emulate DRIVER`. Its type is that of its default."""
+
+    name: str  # "net_id" becomes --net-id; a False default makes a flag
+    default: str | int | float | bool
+    help: str
+    choices: Sequence[str | int] = ()
+    multiple: bool = False  # it may be repeated, and arrives as a tuple
+
+
+class Driver(ABC, Generic[Settings]):
+    """One device of a machine file. Nothing here touches a port."""
+
+    settings_type: ClassVar[type[DeviceSettings]]
+    axis_type: ClassVar[type[AxisSettings] | None] = None  # None if it has no axes of its own
+    signal_type: ClassVar[type[SignalOptions]] = SignalOptions
+    emulate_options: ClassVar[Sequence[EmulateOption]] = ()
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def address(self, text: str, options: Any) -> Address:
+        """Check what follows "device/", given a `signal_type`. An error names the nearest valid."""
+
+    def abilities(self, axis: Any) -> Abilities:
+        """For an `axis_type`. Raise InputError if this device cannot have that axis."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def connect(self, link: Link) -> Device:
+        """Under --emulate the link leads to the emulator, whatever the settings' port says."""
+
+    @abstractmethod
+    def emulator(self, shape: Shape) -> Emulator:
+        """One unit that answers as these settings expect."""
+
+    @classmethod
+    @abstractmethod
+    def standalone_emulator(
+        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
+    ) -> Emulator:
+        """For `minilang emulate`, given a value for each of `emulate_options`."""

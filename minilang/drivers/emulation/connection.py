@@ -1,0 +1,148 @@
+"""One client's end of an emulated line: a socket or a pty, with bytes that take time to cross."""
+
+import math
+import os
+import socket
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import Protocol
+
+from minilang.drivers.emulation.emulator import Framer
+from minilang.errors import InputError
+
+_BACKLOG_PIECES = 4096  # beyond this, a client is not read from and unasked output is dropped
+_BACKLOG_BYTES = 4 << 20  # a client that leaves this much unread is dropped
+_PACED_PIECE_BYTES = 16
+_CHUNK_BYTES = 4096
+
+
+class Stream(Protocol):
+    def fileno(self) -> int: ...
+
+    def recv(self, size: int, /) -> bytes: ...
+
+    def send(self, data: bytes, /) -> int: ...
+
+    def close(self) -> None: ...
+
+
+class Pty:
+    """The master side. The other side stays open too, so that clients can come and go."""
+
+    def __init__(self) -> None:
+        if sys.platform == "win32":
+            raise InputError("Windows has no ptys; use --listen, and socket:// as the port")
+        import tty
+
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)  # a fresh pty echoes, and rewrites control characters
+        os.set_blocking(self._master, False)
+        self.path = os.ttyname(self._slave)
+
+    def fileno(self) -> int:
+        return self._master
+
+    def recv(self, size: int, /) -> bytes:
+        return os.read(self._master, size)
+
+    def send(self, data: bytes, /) -> int:
+        with suppress(BlockingIOError):
+            return os.write(self._master, data)
+        return len(data)  # nobody is reading, and a serial line does not wait
+
+    def close(self) -> None:
+        os.close(self._master)
+        os.close(self._slave)
+
+
+def accept(listener: socket.socket) -> Stream:
+    stream = listener.accept()[0]
+    stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    stream.setblocking(False)
+    return stream
+
+
+class Connection:
+    """`byte_s` tells how long a byte takes. Times are on time.monotonic."""
+
+    def __init__(self, stream: Stream, framer: Framer, byte_s: Callable[[], float]) -> None:
+        self.stream = stream
+        self.framer = framer
+        self.is_closing = False
+        self.unsent = b""  # due, but the stream would not take it yet
+        self._byte_s = byte_s
+        self._incoming: deque[tuple[float, bytes]] = deque()
+        self._outgoing: deque[tuple[float, bytes]] = deque()
+        self._in_free_s = self._out_free_s = 0.0
+        self._gap_ends_s = math.inf
+
+    def send(self, data: bytes) -> None:
+        if len(self._outgoing) < _BACKLOG_PIECES:
+            self.transmit(data, monotonic())
+
+    def close(self) -> None:
+        self.is_closing = True
+
+    @property
+    def wants_input(self) -> bool:
+        return len(self._incoming) + len(self._outgoing) < _BACKLOG_PIECES and not self.unsent
+
+    @property
+    def next_event_s(self) -> float:
+        times = [queue[0][0] for queue in (self._incoming, self._outgoing) if queue]
+        return min(times + [self._gap_ends_s] * (not self._incoming))
+
+    def receive(self, *, echo: bool) -> None:
+        try:
+            data = self.stream.recv(_CHUNK_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self.close()
+            return
+        now_s = monotonic()
+        if echo:
+            self.transmit(data, now_s)
+        self._in_free_s = max(now_s, self._in_free_s) + len(data) * self._byte_s()
+        self._incoming.append((self._in_free_s, data))
+
+    def arrived_telegrams(self, now_s: float) -> list[tuple[float, bytes]]:
+        """Each with the time at which its last byte came in."""
+        telegrams = []
+        # What a client wrote just before it hung up still arrives.
+        while self._incoming and (self._incoming[0][0] <= now_s or self.is_closing):
+            arrived_s, data = self._incoming.popleft()
+            telegrams += [(arrived_s, telegram) for telegram in self.framer.feed(data)]
+            self._gap_ends_s = now_s + (self.framer.gap_s or math.inf)
+        if now_s >= self._gap_ends_s and not self._incoming:
+            self._gap_ends_s = math.inf
+            telegrams += [(now_s, telegram) for telegram in self.framer.expire()]
+        return telegrams
+
+    def transmit(self, data: bytes, from_s: float, *, pause_s: float = 0) -> None:
+        """Queue bytes behind those that wait. With a pause, they go one at a time."""
+        byte_s = self._byte_s()
+        size = 1 if pause_s else _PACED_PIECE_BYTES if byte_s else max(1, len(data))
+        self._out_free_s = max(from_s, self._out_free_s)
+        for start in range(0, len(data), size):
+            piece = data[start : start + size]
+            self._out_free_s += len(piece) * byte_s + pause_s
+            self._outgoing.append((self._out_free_s, piece))
+
+    def flush(self) -> None:
+        now_s = monotonic()
+        while self._outgoing and self._outgoing[0][0] <= now_s:
+            self.unsent += self._outgoing.popleft()[1]
+        try:
+            if self.unsent:
+                self.unsent = self.unsent[self.stream.send(self.unsent) :]
+        except BlockingIOError:
+            if len(self.unsent) > _BACKLOG_BYTES:
+                self.close()
+        except OSError:
+            self.close()

@@ -1,0 +1,99 @@
+"""What an emulator provides, so that Server can put it on a wire."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+
+class Client(Protocol):
+    """One connection. It can be a dictionary key, for state that belongs to a connection."""
+
+    def send(self, data: bytes) -> None:
+        """Output that nobody asked for. It is paced like a reply, but is not counted as one."""
+
+    def close(self) -> None: ...
+
+
+class Framer(ABC):
+    """Cuts what one client sends into telegrams, byte for byte as they came, valid or not.
+
+    It never raises, drops noise between telegrams, and buffers no more than a size cap.
+    """
+
+    gap_s: float | None = None  # the silence after which `expire` is called
+
+    @abstractmethod
+    def feed(self, data: bytes, /) -> Sequence[bytes]: ...
+
+    def expire(self) -> Sequence[bytes]:
+        """Give up on an unfinished telegram. Return it if the device would answer it."""
+        return ()
+
+
+class Emulator(ABC):
+    """A device with no I/O and no thread. Server calls it under one lock, and it never sleeps."""
+
+    tick_s: float | None = None  # how often `tick` is due; it may change at any time
+
+    @abstractmethod
+    def framer(self) -> Framer: ...
+
+    @abstractmethod
+    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+        """Act, and return the replies: usually one, and none for silence. It never raises."""
+
+    @abstractmethod
+    def peek(self, target: Any) -> float:
+        """The value in effect at an Address's target, as the device's own logic sees it."""
+
+    @abstractmethod
+    def poke(self, target: Any, value: float) -> None:
+        """Change it from the inside and at once, even if it is read-only on the wire."""
+
+    def tick(self) -> None:  # noqa: B027
+        """Let time pass: run a program, or send what is due."""
+
+    def connected(self, client: Client) -> None:  # noqa: B027
+        """A pty has one client, which is there from the start."""
+
+    def disconnected(self, client: Client) -> None:  # noqa: B027
+        """Forget what belonged to that client."""
+
+
+class Bus(Emulator):
+    """Units of one kind on one line. Each hears every telegram."""
+
+    def __init__(self, units: Sequence[Emulator]) -> None:
+        self.units = units
+        self._update_tick()
+
+    def framer(self) -> Framer:
+        return self.units[0].framer()
+
+    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+        replies = [reply for unit in self.units for reply in unit.answer(telegram, client)]
+        self._update_tick()
+        return replies
+
+    def peek(self, target: Any) -> float:
+        return self.units[0].peek(target)
+
+    def poke(self, target: Any, value: float) -> None:
+        for unit in self.units:
+            unit.poke(target, value)
+
+    def tick(self) -> None:
+        for unit in self.units:
+            unit.tick()
+        self._update_tick()
+
+    def connected(self, client: Client) -> None:
+        for unit in self.units:
+            unit.connected(client)
+
+    def disconnected(self, client: Client) -> None:
+        for unit in self.units:
+            unit.disconnected(client)
+
+    def _update_tick(self) -> None:
+        self.tick_s = min((unit.tick_s for unit in self.units if unit.tick_s), default=None)

@@ -1,0 +1,84 @@
+"""What connects an emulated motor to signals: feedback, encoders, and axes made of signals."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, Protocol
+
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.settings import AxisSettings, SignalRef
+from minilang.drivers.signal_axis import SignalAxisSettings, nearest_storable
+from minilang.drivers.signals import from_raw, to_raw
+from minilang.errors import ProgramError
+from minilang.reference.parameters import PARAMETERS, P
+
+
+class Inside(Protocol):
+    """The part of an Emulator that wires attach to."""
+
+    def peek(self, target: Any) -> float: ...
+
+    def poke(self, target: Any, value: float) -> None: ...
+
+
+class Wiring:
+    """Call it to bring every signal up to date. `devices` are by their name in the machine file."""
+
+    def __init__(self, devices: Mapping[str, Inside]) -> None:
+        self._devices = devices
+        self._axes: list[tuple[AxisSettings, Motor]] = []
+        self._start_levels: dict[Motor, bool] = {}
+
+    def attach(self, axis: AxisSettings, motor: Motor) -> None:
+        self._axes.append((axis, motor))
+
+    def __call__(self) -> None:
+        for axis, motor in self._axes:
+            if isinstance(axis, SignalAxisSettings):
+                self._obey(axis, motor)
+            self._report(axis, motor)
+
+    def peek(self, ref: SignalRef) -> float:
+        return from_raw(ref, self._devices[ref.device].peek(ref.address.target))
+
+    def poke(self, ref: SignalRef, value: float) -> None:
+        device, target = self._devices[ref.device], ref.address.target
+        device.poke(target, to_raw(ref, value, lambda: device.peek(target)))
+
+    def _obey(self, axis: SignalAxisSettings, motor: Motor) -> None:
+        """A positioner: it starts on a rising edge, unless its stop is on or it cannot."""
+        was_on, is_on = self._start_levels.get(motor, False), bool(self.peek(axis.start))
+        self._start_levels[motor] = is_on
+        if axis.reset and self.peek(axis.reset):
+            motor.reset()
+        if self.peek(axis.stop):
+            motor.stop()
+        elif is_on and not was_on:
+            speed = self.peek(axis.speed) if axis.speed else _default(axis, P.RUN_HZ) * axis.step
+            ramp = self.peek(axis.ramp) if axis.ramp else 10 * speed
+            if speed > 0 and ramp > 0:
+                with suppress(ProgramError):
+                    motor.move_to(motor.steps(self.peek(axis.target)), motor.profile(speed, ramp))
+
+    def _report(self, axis: AxisSettings, motor: Motor) -> None:
+        moving, status = motor.is_moving(), motor.status()  # first, so that a position is final
+        readings = {
+            "moving": moving,
+            "position": motor.position,
+            "fault": bool(status.fault or status.limit_stop),
+            "referenced": status.referenced,
+        }
+        for key, value in readings.items():
+            if isinstance(ref := getattr(axis, key, None), SignalRef):
+                self._show(ref, value)
+        if axis.encoder and axis.encoder != getattr(axis, "position", None):
+            # An encoder that agrees with the motor, given the file's P03 and P39.
+            user_units = motor.position / axis.step * _default(axis, P.UNITS_PER_STEP)
+            self._show(axis.encoder, user_units / _default(axis, P.UNITS_PER_COUNT))
+
+    def _show(self, ref: SignalRef, value: float) -> None:
+        with suppress(ProgramError):  # beyond its range, a counter keeps its last reading
+            self.poke(ref, nearest_storable(ref, value))
+
+
+def _default(axis: AxisSettings, number: int) -> float:
+    return axis.parameters.get(number, PARAMETERS[number].default)

@@ -1,0 +1,318 @@
+"""The one way to a device: requests and replies over a serial port or TCP, with deadlines."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from time import monotonic
+from typing import Protocol, Self, TypeVar
+
+from minilang.drivers.line import CHANNEL_ERRORS, Channel, explain_failure, open_channel
+from minilang.drivers.line import Line as Line
+from minilang.errors import DeviceError
+
+ATTEMPTS = 3
+CONNECT_TIMEOUT_S = 3.0
+_HURRIED_TIMEOUT_S = 0.1
+_QUIET_S = 0.03  # longer than a USB adapter holds bytes back
+_SHORT_TELEGRAM_BYTES = 20
+
+T = TypeVar("T")
+Frame = TypeVar("Frame", covariant=True)
+
+_log = logging.getLogger("minilang.link")
+
+
+class LinkError(DeviceError):
+    """The port cannot be opened, or the connection is lost."""
+
+
+class ReplyError(DeviceError):
+    """No usable reply came. The device may or may not have acted on the request."""
+
+
+class NoReplyError(ReplyError):
+    """The deadline passed."""
+
+
+class GarbledError(ReplyError):
+    """What came is damaged, oversized, or no answer to this request."""
+
+
+class ShutOutError(DeviceError):
+    """The machine is being stopped, and this thread may send nothing more."""
+
+
+class Decoder(Protocol[Frame]):
+    """Bytes in, frames out. It does no I/O, skips noise, and never buffers beyond a size cap."""
+
+    def feed(self, data: bytes, /) -> Sequence[Frame]:
+        """The frames that these bytes complete. A client's decoder may raise GarbledError."""
+
+
+class Link:
+    """One open port. Units on one bus share it, from any thread.
+
+    Most protocols do not number their replies, so a late one looks like the answer to the next
+    request. After any failed exchange the link is therefore *in doubt*: the next exchange
+    listens on after its first reply, and since a device answers in order, takes the last.
+    """
+
+    def __init__(self, line: Line) -> None:
+        self.line = line
+        self.lock = threading.RLock()  # hold it to keep several exchanges together
+        self.in_doubt = False
+        self._channel: Channel | None = None
+        self._echoes = line.echo
+        self._has_answered = False
+        self._hurried = False
+        self._barred: threading.Thread | None = None
+        self._barred_from_s = math.inf
+
+    def open(self, timeout_s: float = CONNECT_TIMEOUT_S) -> Self:
+        """Open the port, or open it again after it was lost. Harmless if it is open."""
+        with self.lock:
+            if self._channel is None:
+                try:
+                    self._channel = open_channel(self.line, timeout_s)
+                except CHANNEL_ERRORS as error:
+                    reason = explain_failure(error)
+                    raise LinkError(f"cannot open {self.line.port}: {reason}") from error
+        return self
+
+    def close(self) -> None:
+        with self.lock:
+            channel, self._channel = self._channel, None
+            if channel:
+                with suppress(*CHANNEL_ERRORS):
+                    channel.close()
+
+    def __enter__(self) -> Self:
+        return self.open()
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def is_open(self) -> bool:
+        return self._channel is not None
+
+    @property
+    def local_host(self) -> str | None:
+        """This computer's IP address on a socket:// link."""
+        return self._open_channel().local_host
+
+    # Request and reply
+
+    def exchange(
+        self,
+        request: bytes,
+        new_decoder: Callable[[], Decoder[T]],
+        timeout_s: float,
+        unit: str = "",
+    ) -> T:
+        """Send the request once and return the frame that answers it.
+
+        The time that the request spends on the wire is added to `timeout_s`. `unit`, such as
+        "address 3", is for the message if nothing comes.
+        """
+        with self.lock:
+            self.discard_input()
+            self.write(request)
+            was_in_doubt, self.in_doubt = self.in_doubt, True
+            deadline_s = self.deadline_s(timeout_s, len(request))
+            chunks = self._without_echo(request, deadline_s)
+            try:
+                if was_in_doubt and not self._hurried:
+                    frames, heard = self._last_frame(chunks, new_decoder, timeout_s)
+                else:
+                    frames, heard = self._first_frame(chunks, new_decoder())
+            except GarbledError as error:
+                self._wait_for_quiet(deadline_s)
+                raise GarbledError(f"bad reply from {self._name(unit)}: {error}") from error
+            if not frames:
+                raise NoReplyError(self._describe_silence(unit, timeout_s, heard))
+            self.in_doubt, self._has_answered = was_in_doubt and self._hurried, True
+            return frames[0]
+
+    def retry(self, attempt: Callable[[], T], attempts: int = ATTEMPTS) -> T:
+        """Call `attempt` until it raises no ReplyError. Only for what is safe to do twice."""
+        with self.lock:
+            left = 1 if self._hurried else attempts
+            while True:
+                try:
+                    return attempt()
+                except ReplyError as error:
+                    self.in_doubt = True
+                    left -= 1
+                    if not left:
+                        raise
+                    _log.debug("%s; trying again", error)
+
+    def send(self, request: bytes) -> None:
+        """Send a request that gets no reply, such as a broadcast, and take its echo away."""
+        with self.lock:
+            self.discard_input()
+            self.write(request)
+            if self._echoes is not False:
+                deadline_s = self.deadline_s(10 * _QUIET_S if self._echoes else _QUIET_S)
+                with suppress(GarbledError):
+                    next(self._without_echo(request, deadline_s + self._wire_s(len(request))), b"")
+
+    # Bytes, for a protocol that matches replies by itself. Hold `lock` around a conversation.
+
+    def deadline_s(self, timeout_s: float, request_bytes: int = 0) -> float:
+        """The deadline, on time.monotonic, for a request that has just been written."""
+        if self._hurried:
+            timeout_s = min(timeout_s, _HURRIED_TIMEOUT_S)
+        return monotonic() + timeout_s + self._wire_s(request_bytes)
+
+    def write(self, data: bytes) -> None:
+        with self.lock:
+            if self._barred is not None:
+                self._refuse_barred_thread()
+            try:
+                self._open_channel().write(data)
+            except CHANNEL_ERRORS as error:
+                raise self._lost(error) from error
+        self._trace(">", data)
+
+    def read(self, deadline_s: float) -> bytes:
+        """Whatever arrives next. Empty once the deadline has passed, even if more is coming."""
+        while (now_s := monotonic()) < deadline_s:
+            if now_s > self._barred_from_s:
+                self._refuse_barred_thread()
+            try:
+                data = self._open_channel().read()
+            except CHANNEL_ERRORS as error:
+                raise self._lost(error) from error
+            if data:
+                self._trace("<", data)
+                return data
+        return b""
+
+    def read_waiting(self) -> bytes:
+        """What has arrived already."""
+        try:
+            waiting = self._open_channel().has_input()
+        except CHANNEL_ERRORS as error:
+            raise self._lost(error) from error
+        return self.read(monotonic() + _QUIET_S) if waiting else b""
+
+    def discard_input(self) -> None:
+        deadline_s = monotonic() + _QUIET_S
+        while self.read_waiting() and monotonic() < deadline_s:
+            pass
+
+    # Stopping overtakes everything else
+
+    def shut_out(self, thread: threading.Thread) -> None:
+        """That thread sends nothing more, and soon gives up on a reply that it is waiting for."""
+        self._barred = thread
+        # Not at once: talking into a reply on a two-wire bus would destroy the stop as well.
+        self._barred_from_s = monotonic() + _QUIET_S + self._wire_s(2 * _SHORT_TELEGRAM_BYTES)
+
+    @contextmanager
+    def hurried(self) -> Iterator[None]:
+        """Short deadlines and no retries, so that a silent unit hardly delays its neighbours."""
+        with self.lock:
+            self._hurried = True
+            try:
+                yield
+            finally:
+                self._hurried = False
+
+    def _refuse_barred_thread(self) -> None:
+        if threading.current_thread() is self._barred:
+            raise ShutOutError(f"{self.line.port} is reserved for stopping the machine")
+
+    def _first_frame(self, chunks: Iterator[bytes], decoder: Decoder[T]) -> tuple[Sequence[T], int]:
+        heard = 0
+        for chunk in chunks:
+            heard += len(chunk)
+            if chunk and (frames := decoder.feed(chunk)):
+                return frames, heard
+        return (), heard
+
+    def _last_frame(
+        self, chunks: Iterator[bytes], new_decoder: Callable[[], Decoder[T]], timeout_s: float
+    ) -> tuple[Sequence[T], int]:
+        # Byte by byte, so that each decoder gets one frame and nothing of the next.
+        single_bytes = _one_by_one(chunks)
+        frames, heard = self._first_frame(single_bytes, new_decoder())
+        if frames:
+            deadline_s = monotonic() + timeout_s
+            later = _one_by_one(iter(lambda: self.read(deadline_s), b""))
+            rest = (byte for source in (single_bytes, later) for byte in source)
+            while newer := self._first_frame(rest, new_decoder())[0]:
+                frames = newer
+        return frames, heard
+
+    def _without_echo(self, request: bytes, deadline_s: float) -> Iterator[bytes]:
+        """What arrives until the deadline, less our own bytes if the adapter repeats them."""
+        heard = b""
+        # A damaged echo may hold what looks like a reply. Only a first exchange cannot tell.
+        wary = self._echoes is None and not self._has_answered and len(request) > 3
+        if self._echoes is None:
+            while request.startswith(heard) and heard != request:
+                if not (chunk := self.read(deadline_s)):
+                    break
+                heard += chunk
+            if request in heard and (len(request) > 2 or heard.startswith(request)):
+                self._echoes, wary = True, False
+            elif wary and heard.startswith(request[:3]):
+                raise GarbledError("the echo of the request is damaged")
+        if self._echoes:
+            while request not in heard:
+                if not (chunk := self.read(deadline_s)):
+                    if heard:
+                        raise GarbledError("the echo of the request is damaged or missing")
+                    return
+                heard = heard[-len(request) :] + chunk
+            heard = heard.partition(request)[2]  # what came before the echo is no reply to it
+        recent, chunk = b"", heard
+        while True:
+            if wary:
+                recent = recent[-len(request) :] + chunk
+                if request[1:] in recent:
+                    raise GarbledError("the echo of the request is damaged")
+            yield chunk
+            if not (chunk := self.read(deadline_s)):
+                return
+
+    def _wait_for_quiet(self, deadline_s: float) -> None:
+        while self.read(min(deadline_s, monotonic() + _QUIET_S + self._wire_s(2))):
+            pass
+
+    def _describe_silence(self, unit: str, timeout_s: float, heard: int) -> str:
+        what = f"no complete reply ({heard} byte{'s' * (heard > 1)})" if heard else "no reply"
+        settings = f"the baud rate ({self.line.baud} {self.line.format})"
+        return (
+            f"{what} from {self._name(unit)} within {timeout_s:g} s; "
+            f"check the port, {'the address, ' * bool(unit)}{settings} and the cable"
+        )
+
+    def _name(self, unit: str) -> str:
+        return f"{unit} on {self.line.port}" if unit else self.line.port
+
+    def _wire_s(self, byte_count: int) -> float:
+        return byte_count * self.line.byte_s if byte_count else 0
+
+    def _open_channel(self) -> Channel:
+        if self._channel is None:
+            raise LinkError(f"the connection to {self.line.port} is closed")
+        return self._channel
+
+    def _lost(self, error: Exception) -> LinkError:
+        self.close()
+        return LinkError(f"lost the connection to {self.line.port}: {explain_failure(error)}")
+
+    def _trace(self, arrow: str, data: bytes) -> None:
+        if _log.isEnabledFor(logging.DEBUG):
+            text = "".join(chr(byte) if 0x20 <= byte < 0x7F else "." for byte in data)
+            _log.debug("%s %s %s  |%s|", self.line.port, arrow, data.hex(" ").upper(), text)
+
+
+def _one_by_one(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    return (bytes([byte]) for chunk in chunks for byte in chunk)

@@ -1,0 +1,119 @@
+"""The tables of a machine file, as far as all drivers share them. Drivers add keys by subclassing.
+
+Subclass with `frozen=True, kw_only=True`. State ranges with `Annotated[..., msgspec.Meta(...)]`
+or `Literal`, and raise InputError from `__post_init__` for keys that contradict each other.
+The loader names the key in every error, and refuses unknown keys and numbers that are not finite.
+"""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import msgspec
+
+from minilang.drivers.line import Line
+from minilang.errors import ProgramError
+from minilang.reference.numbers import format_number
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+Seconds = Annotated[float, msgspec.Meta(gt=0, le=3600)]
+
+
+@dataclass(frozen=True)
+class Values:
+    """What a device can hold in one place."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    whole: bool = False
+
+    @classmethod
+    def of_bits(cls, bits: int, *, signed: bool) -> "Values":
+        low = -(1 << bits - 1) if signed else 0
+        return cls(low, low + (1 << bits) - 1, whole=True)
+
+    def require_in_range(self, value: float, what: str) -> None:
+        if not (math.isfinite(value) and self.low <= value <= self.high):
+            limits = f"{format_number(self.low)} to {format_number(self.high)}"
+            raise ProgramError(f"{what} would be {format_number(value)}; the device takes {limits}")
+
+
+BIT = Values(0, 1, whole=True)
+
+
+@dataclass(frozen=True)
+class Address:
+    """A place on a device that its driver has checked."""
+
+    target: Any  # the driver's own hashable description; it comes back in read, write, peek, poke
+    values: Values = Values()
+    writable: bool = True
+
+
+@dataclass(frozen=True)
+class SignalRef:
+    """A checked signal of the machine file. An axis key of this type takes a signal."""
+
+    device: str
+    text: str  # as written: "counter/:6"
+    address: Address
+    bit: int | None = None
+    invert: bool = False
+    scale: float = 1  # value = raw * scale
+    safe: float | None = None  # written when a run is aborted
+
+    @property
+    def place(self) -> Hashable:
+        return self.device, self.address.target
+
+
+class SignalOptions(msgspec.Struct, frozen=True, kw_only=True):
+    """A driver's own keys in a signal's table, beside at, bit, invert, scale and safe."""
+
+
+class DeviceSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """[devices.x], less its `driver` key."""
+
+    timeout: Seconds = 0.5
+
+    def line(self) -> Line | None:
+        """Where the device is; None if it needs no link. Devices with one port share a link."""
+        return None
+
+    def unit(self) -> Hashable:
+        """What tells this device from others on its port, such as a bus address."""
+        return None
+
+
+class SerialSettings(DeviceSettings, frozen=True, kw_only=True):
+    """Declare a key again to give it another default."""
+
+    port: str
+    baud: int = 9600
+    format: str = "8N1"
+    echo: bool | None = None
+
+    def line(self) -> Line:
+        return Line(self.port, self.baud, self.format.upper(), self.echo)
+
+
+class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """[axes.X], less its `device` key.
+
+    In emulation, signals under the keys `position`, `moving`, `fault` and `referenced` follow
+    the axis's motor with no help from the driver.
+    """
+
+    step: Positive = 1  # device units per MiniLog step
+    travel: tuple[int, int] | None = None
+    switches: tuple[int, int] | None = None
+    endless: bool = False
+    encoder: SignalRef | None = None
+    parameters: dict[int, float] = {}
+    tolerance: Annotated[float, msgspec.Meta(ge=0)] = 0  # steps by which a move may miss its target
+    stall_timeout: Seconds = 10  # how long an axis may claim to move and get nowhere
+
+    def identity(self) -> Hashable:
+        """What tells this axis from the others of its device, such as its `id`."""
+        return None

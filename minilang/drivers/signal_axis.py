@@ -1,0 +1,118 @@
+"""An axis made of signals: a positioner's registers, or variables of a PLC."""
+
+import time
+from collections.abc import Callable
+from typing import Annotated
+
+import msgspec
+
+from minilang.drivers.contract import Abilities, Drive, DriveState, Feature, Speeds
+from minilang.drivers.link import ReplyError
+from minilang.drivers.settings import AxisSettings, SignalRef, Values
+from minilang.drivers.signals import DeviceSignal, to_raw
+from minilang.reference.numbers import format_number, round_to_steps
+from minilang.reference.parameters import P
+from minilang.runtime.ports import AxisStatus
+
+WRITTEN_KEYS = ("target", "start", "stop", "speed", "ramp", "reset")
+
+
+class SignalAxisSettings(AxisSettings, frozen=True, kw_only=True):
+    target: SignalRef
+    start: SignalRef
+    stop: SignalRef
+    position: SignalRef
+    moving: SignalRef
+    speed: SignalRef | None = None
+    ramp: SignalRef | None = None
+    fault: SignalRef | None = None
+    reset: SignalRef | None = None
+    pulse: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.02  # seconds; a PLC must see the level
+
+    def abilities(self) -> Abilities:
+        features = {
+            Feature.LINE: self.speed and self.ramp,
+            Feature.FAULT_STATUS: self.fault,
+            Feature.RESET: self.reset,
+        }
+        parameters = {P.RUN_HZ: self.speed, P.RAMP: self.ramp}
+        return Abilities(
+            frozenset(feature for feature, signal in features.items() if signal),
+            frozenset(number for number, signal in parameters.items() if signal),
+            positions=Values(whole=self.target.address.values.whole and self.target.scale == 1),
+            speeds=_rates(self.speed),
+            accelerations=_rates(self.ramp),
+        )
+
+
+def _rates(ref: SignalRef | None) -> Values:
+    """One that rounds to 0 would never get the axis anywhere."""
+    return Values(abs(ref.scale) / 2) if ref and ref.address.values.whole else Values()
+
+
+def nearest_storable(ref: SignalRef, value: float) -> float:
+    return round_to_steps(value / ref.scale) * ref.scale if ref.address.values.whole else value
+
+
+class SignalDrive(Drive):
+    def __init__(
+        self, settings: SignalAxisSettings, signal: Callable[[SignalRef], DeviceSignal]
+    ) -> None:
+        self._settings = settings
+        self._signal = signal
+        self._start_may_be_on = False
+
+    def prepare(self) -> None:
+        # A run that was killed may have left one on, and then there would be no edge.
+        for ref in (self._settings.start, self._settings.stop, self._settings.reset):
+            if ref:
+                self._signal(ref).write(0)
+
+    def state(self) -> DriveState:
+        settings = self._settings
+        moving = bool(self._signal(settings.moving).read())
+        position = self._signal(settings.position).read()
+        fault = None
+        if settings.fault and (code := self._signal(settings.fault).read()):
+            fault = f"{settings.fault.text} is {format_number(code)}"
+        return DriveState(position, moving, AxisStatus(fault=fault))
+
+    def move_to(self, target: float, speeds: Speeds) -> None:
+        settings = self._settings
+        wanted = (
+            (settings.speed, speeds.run),
+            (settings.ramp, speeds.acceleration),
+            (settings.target, target),
+        )
+        writes = [(ref, nearest_storable(ref, value)) for ref, value in wanted if ref]
+        for ref, value in writes:
+            to_raw(ref, value)  # refuse any of them before the first is sent
+        for ref, value in writes:
+            self._signal(ref).write(value)
+        self._start_may_be_on = True
+        try:
+            self._signal(settings.start).write(1, once=True)
+        except ReplyError:
+            self._end_start()
+            raise
+        time.sleep(settings.pulse)
+        self._end_start()
+
+    def stop(self, deceleration: float | None) -> None:
+        stop = self._signal(self._settings.stop)
+        stop.write(1)
+        self._end_start()
+        time.sleep(self._settings.pulse)
+        stop.write(0)
+
+    def reset(self) -> None:
+        if self._settings.reset:
+            reset = self._signal(self._settings.reset)
+            reset.write(1)
+            time.sleep(self._settings.pulse)
+            reset.write(0)
+
+    def _end_start(self) -> None:
+        if self._start_may_be_on:
+            self._signal(self._settings.start).write(0)
+            self._start_may_be_on = False
