@@ -33,7 +33,7 @@ class SimulatedAxis:
         # Legs and switches use the frame of the start, which homing does not move.
         self._switches: dict[int, int] = {-1: switches[0], 1: switches[1]} if switches else {}
         self._zero_steps = 0
-        self._legs = [Leg(0, 0, 0, 1, ())]
+        self.legs = [Leg(0, 0, 0, 1, ())]
         self._profile = Profile(1, 1, 1)
         self._goal_steps: float | None = None  # where the move would end with no switch in its way
         self._still_at_s = -math.inf
@@ -73,7 +73,7 @@ class SimulatedAxis:
         self.move_to(direction * math.inf, profile)
 
     def change_speed(self, run_hz: float) -> None:
-        now_s, leg = self._now_s(), self._legs[-1]
+        now_s, leg = self._now_s(), self.legs[-1]
         if self._homing or self._goal_steps is None or now_s >= min(leg.end_s, self._limit_at_s):
             return
         self._profile = replace(self._profile, run_hz=run_hz)
@@ -117,6 +117,9 @@ class SimulatedAxis:
 
     # For emulators, scenarios and the simulation's loop
 
+    def is_homing(self) -> bool:
+        return self._homing and self.is_moving()
+
     def speed_hz(self) -> float:
         """Negative in the - direction."""
         leg = self._current_leg()
@@ -134,7 +137,7 @@ class SimulatedAxis:
     def next_event_s(self) -> float:
         """When the axis next stops, turns or hits a switch; infinite if it never will."""
         now_s = self._now_s()
-        times = (self._limit_at_s, self._still_at_s, *(leg.end_s for leg in self._legs))
+        times = (self._limit_at_s, self._still_at_s, *(leg.end_s for leg in self.legs))
         return min((time_s for time_s in times if time_s > now_s), default=math.inf)
 
     def time_at(self, position_steps: float) -> float:
@@ -210,7 +213,7 @@ class SimulatedAxis:
         return legs
 
     def _adopt(self, legs: list[Leg]) -> None:
-        self._legs = legs
+        self.legs = legs
         self._still_at_s = legs[-1].end_s + self._profile.settle_s
         if self._on_plan:
             self._on_plan()
@@ -218,7 +221,7 @@ class SimulatedAxis:
     def _stop_dead(self) -> None:
         self._finish_homing()
         now_s, here = self._now_s(), self._whole_steps()
-        self._legs, self._still_at_s = [Leg(now_s, here, here, 1, ())], now_s
+        self.legs, self._still_at_s = [Leg(now_s, here, here, 1, ())], now_s
         self._homing = False
         if self._limit_at_s > now_s:
             self._limit_at_s = math.inf
@@ -234,7 +237,7 @@ class SimulatedAxis:
 
     def _current_leg(self) -> Leg:
         now_s = self._now_s()
-        return next((leg for leg in reversed(self._legs) if leg.start_s <= now_s), self._legs[0])
+        return next((leg for leg in reversed(self.legs) if leg.start_s <= now_s), self.legs[0])
 
     def _whole_steps(self) -> int:
         """The steps done so far: a motor is never part of the way through one."""
