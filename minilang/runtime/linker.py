@@ -7,9 +7,10 @@ from functools import partial
 from minilang.errors import InputError, ProgramError
 from minilang.runtime.controller import Controller
 from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Waiting
+from minilang.runtime.line_facts import LineFacts
 from minilang.syntax import nodes as n
 from minilang.syntax.operands import LabelTarget, SubroutineTarget
-from minilang.syntax.program import Line, Program, Word
+from minilang.syntax.program import Program, Word
 from minilang.syntax.siblings import ProgramFinder
 from minilang.syntax.validation import errors_in, undefined_name
 from minilang.syntax.values import out_of_range
@@ -24,11 +25,8 @@ class Site:
     linker: "Linker"
     program: Program
     word: Word
+    line: LineFacts
     index: int
-
-    @property
-    def line(self) -> Line:
-        return self.program.lines[self.word.line - 1]
 
 
 Builder = Callable[[n.Instruction, Site], Step]
@@ -90,12 +88,14 @@ class Linker:
             words = [word for word in line.words if not isinstance(word.node, n.Label)]
             slots += [*words, None] if words and has_cycle else words
         starts.append(first + len(slots))
+        facts = [LineFacts(line) for line in program.lines]
         for index, word in enumerate(slots, first):
             if word is None:
                 self.steps.append(partial(self._end_of_line, program, index + 1))
                 self.locations.append(self.locations[-1])
             else:
-                site = Site(self._controller, self._flow, self, program, word, index)
+                line_facts = facts[word.line - 1]
+                site = Site(self._controller, self._flow, self, program, word, line_facts, index)
                 self.steps.append(self._observed(self._step(site), Location(program, word)))
                 self.locations.append(Location(program, word))
         self.steps.append(partial(Pass, END))

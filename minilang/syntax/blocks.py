@@ -1,6 +1,7 @@
 """Which words of a line form a DIN block."""
 
 from enum import Enum
+from itertools import groupby
 from typing import TypeGuard
 
 from minilang.syntax import nodes as n
@@ -45,18 +46,15 @@ def block_kind(line: Line) -> Block:
     return Block.NEVER
 
 
-def group_of(line: Line, word: Word) -> list[Word]:
-    """The words around this one that act together in a block.
+def groups_in(line: Line) -> list[list[Word]]:
+    """The runs of words that act together in a block.
 
     That is the whole line, unless a jump, a call or H splits it: axis words on both sides of
     one of those cannot start together.
     """
-    group: list[Word] = []
-    for other in line.words:
-        if not isinstance(other.node, _ENDS_GROUP):
-            group.append(other)
-        elif other.column > word.column:
-            break
-        else:
-            group = []
-    return group
+    runs = groupby(line.words, lambda word: isinstance(word.node, _ENDS_GROUP))
+    return [list(words) for splits, words in runs if not splits]
+
+
+def group_of(line: Line, word: Word) -> list[Word]:
+    return next((group for group in groups_in(line) if word in group), [])

@@ -17,7 +17,7 @@ from minilang.runtime.instructions.system import pause
 from minilang.runtime.linker import Site
 from minilang.runtime.ports import Profile
 from minilang.syntax import nodes as n
-from minilang.syntax.blocks import Block, block_kind, group_of, is_axis_word
+from minilang.syntax.blocks import Block, is_axis_word
 from minilang.syntax.operands import PortState
 
 
@@ -33,7 +33,7 @@ def _move(node: n.Move, site: Site) -> Step:
     plain = motion.move(node, site)
     if not is_axis_word(node):
         return plain
-    flow, kind = site.flow, block_kind(site.line)
+    flow, kind = site.flow, site.line.block
     in_block = plain if kind is Block.NEVER else _axis_word(node, site)
 
     def step() -> Outcome | Waiting | Pass:
@@ -54,10 +54,7 @@ def _axis_word(node: n.Move, site: Site) -> Step:
     """Each word notes its value. The last one in its group moves all the axes."""
     controller, flow = site.controller, site.flow
     axis, amount = controller.axis(node.axis), motion.signed_amount(node, site)
-    group = group_of(site.line, site.word)
-    axis_words = [word for word in group if is_axis_word(word.node)]
-    modes = [word.node.code for word in group if isinstance(word.node, n.Mode)]
-    sets_origin = any(isinstance(word.node, n.SetOrigin) for word in group)
+    axis_words, modes, sets_origin = site.line.groups[site.word.column]
 
     def step() -> Waiting:
         if site.word is axis_words[0]:
@@ -128,7 +125,7 @@ def _set_positions(controller: Controller, positions: Mapping[ControlledAxis, fl
 
 
 def _set_origin(node: n.SetOrigin, site: Site) -> Step:
-    if any(is_axis_word(word.node) for word in group_of(site.line, site.word)):
+    if site.line.groups[site.word.column].axis_words:
         return _marker(node, site)  # its axis words do the work
     zeros = dict.fromkeys(site.controller.axes.values(), 0.0)
     return partial(_set_positions, site.controller, zeros)

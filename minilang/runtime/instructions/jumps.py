@@ -58,7 +58,7 @@ def _conditional(condition: n.Condition, take: Callable[[], int], site: Site) ->
 
 def _jump(node: n.Jump, site: Site) -> Step:
     find = destination(node.target, site)
-    if not any(isinstance(word.node, n.Repeat) for word in site.line.words):
+    if not site.line.repeats:
         return _conditional(node.condition, find, site)
     own_line = site.linker.line_start(site.program, site.word.line)
 
