@@ -32,11 +32,19 @@ def parse(source: Source) -> Program:
     return parse_text(source) if isinstance(source, str) else source
 
 
-def check(source: Source) -> list[Diagnostic]:
-    """What `minilang check` reports, in the order of the program's text."""
-    from minilang.syntax.validation import validate
+def check(
+    source: Source, *, select: Iterable[str] = (), ignore: Iterable[str] = ()
+) -> list[Diagnostic]:
+    """What `minilang check` reports, in the order of the program's text.
 
-    return validate(parse(source))
+    For a file, the programs beside it and the nearest minilang.toml count too. `select` and
+    `ignore` hold names of rules or families; an unknown one raises InputError.
+    """
+    from minilang.analysis import checker
+    from minilang.analysis.config import settings_for
+
+    program = parse(source)
+    return checker.check(program, settings_for(program.path, select, ignore))
 
 
 def compile(source: Source) -> bytes:

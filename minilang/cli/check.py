@@ -1,30 +1,120 @@
 """`minilang check`"""
 
-import json
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
-import minilang
-from minilang.cli.render import echo_diagnostics
-from minilang.syntax.siblings import PROGRAM_SUFFIXES
+from minilang.analysis.checker import check
+from minilang.analysis.config import CONFIG_NAME, rules_named, settings_for
+from minilang.analysis.documents import Document
+from minilang.analysis.fixes import Fixed, fix_all
+from minilang.analysis.workspace import Workspace
+from minilang.cli.inputs import (
+    STDIN,
+    counted,
+    for_each_document,
+    paths_argument,
+    stdin_filename_option,
+)
+from minilang.cli.render import echo_diagnostics, plain
+from minilang.errors import InputError, ProgramError
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Program
+
+_GITHUB_LEVELS = {"error": "error", "warning": "warning", "hint": "notice"}
 
 
 @click.command("check")
-@click.argument("paths", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--format", "style", type=click.Choice(["text", "json"]), default="text")
-def check_command(paths: tuple[Path, ...], style: str) -> None:
-    """Find the mistakes in programs."""
-    files = [
-        file
-        for path in paths
-        for file in (sorted(path.rglob("*")) if path.is_dir() else [path])
-        if file == path or file.suffix.lower() in PROGRAM_SUFFIXES
-    ]
-    programs = [minilang.parse(file) for file in files]
-    found = [diagnostic for program in programs for diagnostic in minilang.check(program)]
+@paths_argument
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["text", "concise", "json", "github"]),
+    default="text",
+    help="How to print the findings.",
+)
+@click.option("--strict", is_flag=True, help="Fail on warnings too.")
+@click.option("--fix", is_flag=True, help="Apply the fixes that keep the meaning.")
+@click.option("--select", multiple=True, metavar="RULES", help="Report only these rules.")
+@click.option("--ignore", multiple=True, metavar="RULES", help="Do not report these rules.")
+@stdin_filename_option
+def check_command(
+    paths: tuple[Path, ...],
+    style: str,
+    strict: bool,
+    fix: bool,
+    select: tuple[str, ...],
+    ignore: tuple[str, ...],
+    stdin_filename: Path | None,
+) -> None:
+    """Find the mistakes in programs.
+
+    A PATH is a file, a folder, or - for stdin. RULES are names of rules or families, with
+    commas between them; `minilang explain` lists them.
+    """
+    rules_named([*select, *ignore])
+    workspace = Workspace()
+    results: list[Fixed] = []
+    failures: list[Diagnostic] = []
+
+    def handle(document: Document, is_stdin: bool) -> None:
+        settings = settings_for(document.program.path or Path(CONFIG_NAME), select, ignore)
+
+        def findings(program: Program) -> list[Diagnostic]:
+            return check(program, settings, workspace)
+
+        original = document.program
+        result = fix_all(original, findings) if fix else Fixed(original, findings(original), 0)
+        if fix and is_stdin:
+            click.echo(document.encode(result.program.text), nl=False)
+        elif result.applied:
+            document.save(result.program.text)
+        results.append(result)
+        failing = ("error", "warning") if strict or settings.strict else ("error",)
+        failures.extend(found for found in result.remaining if found.severity in failing)
+
+    all_read = for_each_document(paths, stdin_filename, handle)
+    _print(results, style, err=fix and STDIN in paths)
+    if results and style in ("text", "concise"):
+        click.echo(_summary(results), err=True)
+    if not all_read or failures:
+        raise click.exceptions.Exit((ProgramError if all_read else InputError).exit_code)
+
+
+def _print(results: Sequence[Fixed], style: str, *, err: bool) -> None:
+    found = [diagnostic for result in results for diagnostic in result.remaining]
     if style == "json":
-        click.echo(json.dumps([diagnostic.to_json() for diagnostic in found]))
-    else:
-        echo_diagnostics(found, programs)
-    raise click.exceptions.Exit(any(diagnostic.severity == "error" for diagnostic in found))
+        import json
+
+        click.echo(json.dumps([diagnostic.to_json() for diagnostic in found]), err=err)
+    elif style == "text":
+        echo_diagnostics(found, [result.program for result in results], err=err)
+    elif found:
+        describe = _annotation if style == "github" else str
+        click.echo("\n".join(plain(describe(diagnostic)) for diagnostic in found), err=err)
+
+
+def _annotation(diagnostic: Diagnostic) -> str:
+    """A workflow command of GitHub Actions."""
+    span, path = diagnostic.span, diagnostic.path.replace("%", "%25")
+    place = f"file={path.replace(':', '%3A').replace(',', '%2C')},line={span.line}"
+    place += f",endLine={span.end_line}"
+    if span.end_line == span.line:  # it takes no columns otherwise
+        place += f",col={span.column},endColumn={span.end_column}"
+    text = diagnostic.message + (f"\n{diagnostic.help}" if diagnostic.help else "")
+    text = text.replace("%", "%25").replace("\n", "%0A")
+    return f"::{_GITHUB_LEVELS[diagnostic.severity]} {place},title={diagnostic.rule}::{text}"
+
+
+def _summary(results: Sequence[Fixed]) -> str:
+    found = [diagnostic for result in results for diagnostic in result.remaining]
+    counts: Counter[str] = Counter(diagnostic.severity for diagnostic in found)
+    kinds = [counted(counts[kind], kind) for kind in _GITHUB_LEVELS if kind in counts]
+    text = f"Checked {counted(len(results), 'file')}: {', '.join(kinds) or 'no findings'}."
+    if applied := sum(result.applied for result in results):
+        text += f" Fixed {applied}."
+    if fixable := sum(1 for diagnostic in found if diagnostic.fix and diagnostic.fix.safe):
+        text += f" --fix mends {fixable}."
+    return text + (f" For more on a rule: minilang explain {found[0].rule}" if found else "")

@@ -56,6 +56,7 @@ class Parameter:
     whole: bool = False
     above_minimum: bool = False  # the minimum itself is not allowed
     choices: Mapping[int, str] = field(default_factory=dict)
+    amperes_per_count: float = 0  # for the currents
 
     @property
     def allowed(self) -> str:
@@ -113,7 +114,9 @@ def _length(number: int, name: str, role: Role, help: str) -> Parameter:
 
 def _current(number: int, name: str, default: int, when: str) -> Parameter:
     help = f"Motor current {when}, in steps of 0.1 A (0.04 A on an MCC-2 LIN)."
-    return Parameter(number, name, Role.DRIVE, default, "", help, 0, 25, whole=True)
+    return Parameter(
+        number, name, Role.DRIVE, default, "", help, 0, 25, whole=True, amperes_per_count=0.1
+    )
 
 
 def _choice(

@@ -1,9 +1,8 @@
 """A finding about a program: where, what, and what to do."""
 
 from dataclasses import dataclass
-from typing import Literal
 
-Severity = Literal["error", "warning", "hint"]
+from minilang.reference.rules import Severity
 
 
 @dataclass(frozen=True, order=True, slots=True)

@@ -1,0 +1,94 @@
+"""What may be true at a point of a program, as the bits of one integer.
+
+A bit says "so it is on at least one path", so paths join by OR. Most topics have a bit for the
+bad state and one for the good, and a rule picks whether one bad path is enough for it.
+
+From the lowest bit up, a state holds:
+
+    facts      as they are here
+    made       the facts that the current subroutine has brought about
+    inherited  the facts that it may have left as its caller had them
+    written    the slots (see constants.py) that it may have changed
+    frames     which subroutines may be the current one; the lowest is the main program
+
+The middle three let a return hand each caller its own state back, not a blend of all callers'.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+from minilang.reference.limits import AXIS_NAMES, VOLATILE_REGISTERS
+
+_positions = count()
+
+
+def _fact() -> int:
+    return 1 << next(_positions)
+
+
+def _one_each(keys: Iterable[int]) -> dict[int, int]:
+    return {key: _fact() for key in keys}
+
+
+def every(facts: dict[int, int]) -> int:
+    return sum(facts.values())
+
+
+# The condition byte. CAN_ follows constants; MAY_ only the branches taken since the test.
+CLEARED, TESTED = _fact(), _fact()
+MAY_MEET, MAY_FAIL, CAN_MEET, CAN_FAIL = _fact(), _fact(), _fact(), _fact()
+CONDITION = CLEARED | TESTED | MAY_MEET | MAY_FAIL | CAN_MEET | CAN_FAIL
+AFTER_TEST = CONDITION & ~CLEARED
+AFTER_CLEARING = CLEARED | MAY_MEET | MAY_FAIL | CAN_FAIL
+
+ABSOLUTE, RELATIVE = _fact(), _fact()  # G90 and G91
+BEFORE_DIN_MODE = _fact()
+NOT_HOLDING = _fact()  # outside S1 … S0
+HAS_HANDLER = _fact()
+
+MOVING = _one_each(AXIS_NAMES)
+RUNNING_FREE = _one_each(AXIS_NAMES)
+STOPPED = _one_each(AXIS_NAMES)  # by XS, since its last free run began
+LIMITED = _one_each(AXIS_NAMES)  # P23, P24 or the machine's travel ends a free run
+LINEAR = _one_each(AXIS_NAMES)
+UNPOWERED = _one_each(AXIS_NAMES)
+POWERED = _one_each(AXIS_NAMES)
+REPOWERED = _one_each(AXIS_NAMES)  # by XMA
+HOMED = _one_each(AXIS_NAMES)
+NONE_HELD = _one_each(AXIS_NAMES)  # no move since S1
+SET = _one_each(VOLATILE_REGISTERS)
+
+WIDTH = next(_positions)
+SLOTS = 1100
+FACTS = (1 << WIDTH) - 1
+MADE_SHIFT, INHERITED_SHIFT, WRITTEN_SHIFT = WIDTH, 2 * WIDTH, 3 * WIDTH
+FRAME_SHIFT = WRITTEN_SHIFT + SLOTS
+ALL_SLOTS = (1 << SLOTS) - 1
+MAIN_FRAME = 1 << FRAME_SHIFT
+FRAMES = -MAIN_FRAME
+
+ANY_MOTION = every(MOVING) | every(RUNNING_FREE)
+HAZARDS = ANY_MOTION | every(UNPOWERED) | ABSOLUTE
+# Where nothing is known, everything good may be so, and nothing bad.
+QUIET = FACTS & ~HAZARDS & ~CLEARED
+_USUAL = RELATIVE | BEFORE_DIN_MODE | NOT_HOLDING | every(POWERED) | every(NONE_HELD)
+AT_START = _USUAL | AFTER_CLEARING
+# What QUIET assumes even if no instruction in the programs brings it about.
+UNEARNED = _USUAL | AFTER_TEST
+
+
+def keeping(ended: int) -> int:
+    """The mask that takes these facts out of a state."""
+    return ~(ended | ended << MADE_SHIFT | ended << INHERITED_SHIFT)
+
+
+def making(begun: int, written_slots: int = 0) -> int:
+    """The mask that puts these facts into a state."""
+    return begun | begun << MADE_SHIFT | written_slots << WRITTEN_SHIFT
+
+
+def positions(bits: int) -> Iterator[int]:
+    while bits:
+        lowest = bits & -bits
+        yield lowest.bit_length() - 1
+        bits ^= lowest

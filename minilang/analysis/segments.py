@@ -1,0 +1,166 @@
+"""A line as runs of words that control enters at the start and leaves at the end.
+
+Nothing here depends on the rest of the program, so an edit costs only the lines it touches.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from minilang.analysis import facts as f
+from minilang.analysis.constants import Operation
+from minilang.analysis.effects import Effect, Exit, InBlock, Risk, condition_of, effect_of
+from minilang.reference import din
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.blocks import Block, block_kind, group_of, is_axis_word
+from minilang.syntax.program import Line, Word
+from minilang.syntax.validation import target_of
+
+# Gives a further operation for a word, and the slots that it writes.
+Tracker = Callable[[n.Instruction, InBlock | None], tuple[Operation, int] | None]
+
+
+class Probe(NamedTuple):
+    """A risk, restated in terms of the facts at the start of its segment."""
+
+    bad: int
+    good: int
+    risk: Risk
+    word_index: int
+    ended: int  # by the words before it
+    begun: int
+
+
+class Segment:
+    __slots__ = (
+        "condition",
+        "exit",
+        "first",
+        "is_idle",
+        "keep",
+        "keep_if_failed",
+        "keep_if_met",
+        "last",
+        "make",
+        "operations",
+        "probes",
+        "target",
+        "test",
+        "writes",
+    )
+
+    def __init__(self, exit: Exit = Exit.NEXT) -> None:
+        self.exit = exit
+        self.first = self.last = -1  # among the line's words; -1 if it has none
+        self.keep, self.make = -1, 0  # the state after it is `state & keep | make`
+        self.keep_if_met = self.keep_if_failed = -1
+        self.condition: n.Condition = None
+        self.target: o.Target | None = None
+        self.operations: list[tuple[int, Operation]] = []
+        self.test = -1  # the word whose outcome is in the condition byte at the end
+        self.writes = False
+        self.probes: list[Probe] = []
+        self.is_idle = True
+
+
+def segments_of(line: Line, din_mode: bool, tracker: Tracker | None = None) -> list[Segment]:
+    """`din_mode` says whether the programs ever enter that mode."""
+    blocks = _blocks(line, din_mode)
+    segments = []
+    run: list[tuple[int, n.Instruction | None, Effect]] = []
+    for index, (text, number, _, node) in enumerate(line.words):
+        if type(node) is n.Label:
+            continue
+        if index in blocks or names_its_line(node):
+            effect = effect_of(text, blocks.get(index), number)
+        else:
+            effect = effect_of(text)
+        run.append((index, node, effect))
+        if effect.exit is not Exit.NEXT:
+            segments.append(_segment(run, blocks, tracker))
+            run = []
+    return [*segments, _segment(run, blocks, tracker)] if run else segments
+
+
+def names_its_line(node: n.Instruction | None) -> bool:
+    return type(node) is n.Assign and type(node.source) is o.Special and node.source.name == "Z"
+
+
+def _blocks(line: Line, din_mode: bool) -> dict[int, InBlock]:
+    """By the index of each axis word and G92 that belongs to a block."""
+    if not din_mode and "G" not in line.text and "g" not in line.text:
+        return {}
+    kind = block_kind(line)
+    if kind is Block.NEVER or (kind is Block.IN_DIN_MODE and not din_mode):
+        return {}
+    blocks = {}
+    group: list[Word] = []
+    named: set[int] = set()
+    for index, word in enumerate(line.words):
+        if not is_axis_word(word.node) and not isinstance(word.node, n.SetOrigin):
+            continue
+        if not group or word.column > group[-1].column:
+            group, named = group_of(line, word), set()
+            shared = _in_block(group, certain=kind is Block.ALWAYS)
+        axis = word.node.axis if isinstance(word.node, n.Move) else 0
+        blocks[index] = shared._replace(repeats_an_axis=axis in named)
+        named.add(axis)
+    return blocks
+
+
+def _in_block(group: Sequence[Word], certain: bool) -> InBlock:
+    nodes = [word.node for word in group]
+    codes = [node.code for node in nodes if isinstance(node, n.Mode)]
+    modes = [code == din.ABSOLUTE for code in codes if code in (din.ABSOLUTE, din.RELATIVE)]
+    return InBlock(
+        absolute=modes[-1] if modes else None,
+        sets_origin=any(isinstance(node, n.SetOrigin) for node in nodes),
+        has_axis_words=any(map(is_axis_word, nodes)),
+        repeats_an_axis=False,
+        certain=certain,
+    )
+
+
+_KEEP_IF_MET = f.keeping(f.MAY_FAIL | f.CAN_FAIL)
+_KEEP_IF_FAILED = f.keeping(f.MAY_MEET | f.CAN_MEET)
+
+
+def _segment(
+    run: list[tuple[int, n.Instruction | None, Effect]],
+    blocks: dict[int, InBlock],
+    tracker: Tracker | None,
+) -> Segment:
+    last, last_node, last_effect = run[-1]
+    segment = Segment(last_effect.exit)
+    segment.first, segment.last = run[0][0], last
+    segment.target, segment.condition = target_of(last_node), condition_of(last_node)
+    branch_test = run[-2][2] if segment.condition and len(run) > 1 else None
+    ended = begun = writes = 0
+    for index, node, effect in run:
+        for risk in effect.risks:
+            _, bad, good, _ = risk
+            if not begun & good and (not bad or bad & (begun | ~ended)):
+                bad = 0 if bad & begun else bad & ~ended
+                segment.probes.append(Probe(bad, good & ~ended, risk, index, ended, begun))
+        ends = effect.ends
+        if effect is not branch_test:
+            # Whoever asks whether an axis stands is given the benefit of the doubt.
+            ends |= effect.ends_if_met | effect.ends_if_failed
+        ended |= ends
+        begun = begun & ~ends | effect.begins
+        writes |= effect.writes
+        if ends & f.TESTED:
+            segment.test = index if effect.begins & f.TESTED else -1
+        if effect.operation:
+            segment.operations.append((index, effect.operation))
+        if tracker and node and (tracked := tracker(node, blocks.get(index))):
+            segment.operations.append((index, tracked[0]))
+            writes |= tracked[1]
+        segment.is_idle = segment.is_idle and effect.is_idle
+    segment.keep, segment.make = f.keeping(ended), f.making(begun, writes)
+    segment.writes = writes != 0
+    segment.keep_if_met, segment.keep_if_failed = _KEEP_IF_MET, _KEEP_IF_FAILED
+    if branch_test and branch_test.ends_if_met | branch_test.ends_if_failed:
+        segment.keep_if_met &= f.keeping(branch_test.ends_if_met)
+        segment.keep_if_failed &= f.keeping(branch_test.ends_if_failed)
+    return segment
