@@ -1,0 +1,154 @@
+"""MC100 and MC200 as a library. A bad argument raises InputError before anything is sent."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, ClassVar, Self
+
+from minilang.drivers.link import Line, Link
+from minilang.drivers.mc1 import ascii, requests
+from minilang.drivers.mc1.addresses import (
+    NUMBERS,
+    Address,
+    Kind,
+    Model,
+    locate,
+    parse_address,
+    writable_bytes,
+)
+from minilang.drivers.mc1.protocol import Request, parse_reply, require_writable, unpack
+from minilang.drivers.mc1.transport import Transport
+from minilang.errors import InputError
+
+_PROBE = Address(Kind.VARIABLE, 1)  # reading a variable is harmless even if it does not exist
+
+
+def line_for(model: Model, port: str, baud: int = 9600, echo: bool | None = False) -> Line:
+    """The MC200 powers its RS-232 drivers from DTR high and RTS low."""
+    return Line(port, baud, "8N1", echo, dtr=True, rts=model is not Model.MC200)
+
+
+class Client(ABC):
+    """`variables` are the numbers that exist, which the protocol's manual does not give."""
+
+    model: ClassVar[Model]
+
+    def __init__(
+        self,
+        link: Link,
+        *,
+        timeout_s: float = 0.5,
+        variables: range = NUMBERS,
+        sync: bool | None = None,
+    ) -> None:
+        self._transport = Transport(link, timeout_s, self.model is Model.MC100 and sync)
+        self._variables = variables
+        self._is_identified = False
+
+    @classmethod
+    @contextmanager
+    def open(cls, port: str, baud: int = 9600, **options: Any) -> Iterator[Self]:
+        """A client on a link of its own. The options are those of the constructor."""
+        with Link(line_for(cls.model, port, baud)) as link:
+            yield cls(link, **options)
+
+    @property
+    def uses_sync(self) -> bool:
+        return bool(self._transport.sync)
+
+    def identify(self) -> None:
+        """Prove that the controller answers. In binary, its reply also shows its family."""
+        self._read(_PROBE)
+
+    def read(self, address: str) -> int:
+        """The value of `V12`, `M841`, `E3`, `A1` or `P257`."""
+        return self._read(parse_address(self.model, address, self._variables))
+
+    def write(self, address: str, value: int, *, once: bool = False) -> None:
+        """With `once`, the write is not repeated if its confirmation gets lost."""
+        place = parse_address(self.model, address, self._variables)
+        require_writable(self.model, place, value)
+        self._write(place, int(value), once)
+
+    @abstractmethod
+    def _read(self, address: Address) -> int: ...
+
+    @abstractmethod
+    def _write(self, address: Address, value: int, once: bool) -> None: ...
+
+
+class BinaryClient(Client):
+    """What both families have. Memory is touched only once the family is confirmed."""
+
+    def read_byte(self, address: int, page: int | None = None) -> int:
+        """From that page of the external RAM, or with no page from the internal RAM."""
+        return self._access(requests.read_byte(address, page))[0]
+
+    def write_byte(
+        self, address: int, value: int, page: int | None = None, *, unchecked: bool = False
+    ) -> None:
+        """Eight markers or outputs at once. Any other byte needs `unchecked`."""
+        request = requests.write_byte(address, page, value)
+        if not unchecked and (page, address) not in writable_bytes(self.model):
+            raise InputError(
+                f"byte {address:#04x} holds more than markers or outputs, and writing it may upset "
+                "the controller; pass unchecked=True if you know what it holds"
+            )
+        self._access(request)
+
+    def _read(self, address: Address) -> int:
+        if address.is_bit:
+            bit = locate(self.model, address)
+            return int(bool(self.read_byte(bit.byte, bit.page) & bit.mask))
+        if address.kind is Kind.PARAMETER:
+            return unpack(self._ask(requests.read_parameter(address.number)), signed=True)
+        data = self._ask(requests.read_variable(self.model, address.number))
+        self._is_identified = True
+        return unpack(data, signed=True)
+
+    def _write(self, address: Address, value: int, once: bool) -> None:
+        if address.is_bit:
+            request = requests.write_bit(locate(self.model, address), bool(value))
+        elif address.kind is Kind.PARAMETER:
+            request = requests.write_parameter(address.number, value)
+        else:
+            request = requests.write_variable(self.model, address.number, value)
+        self._access(request, once=once)
+
+    def _access(self, request: Request, *, once: bool = False) -> bytes:
+        """For a telegram that the other family would take to mean something else."""
+        if not self._is_identified:
+            self.identify()
+        return self._ask(request, once=once)
+
+    def _ask(self, request: Request, *, once: bool = False) -> bytes:
+        repeatable = request.repeatable and not once
+        parse = partial(parse_reply, request)
+        return self._transport.ask(request.frame, parse, repeatable=repeatable)
+
+
+class Mc100Client(BinaryClient):
+    model = Model.MC100
+
+    def read_block(self, address: int, length: int, page: int | None = None) -> bytes:
+        """Up to 56 bytes. It needs protocol V2."""
+        return self._access(requests.read_block(address, page, length))
+
+
+class Mc100AsciiClient(Client):
+    """The lines have no checksum, so a read is repeated to outvote one damaged reply."""
+
+    model = Model.MC100
+
+    def _read(self, address: Address) -> int:
+        line, parse = ascii.request(address), partial(ascii.parse_value, address)
+        values = [self._transport.ask(line, parse, repeatable=True) for _ in range(2)]
+        if values[0] != values[1]:
+            # A position changes between reads. The middle one still lies between two true ones.
+            values.append(self._transport.ask(line, parse, repeatable=True))
+        return sorted(values)[1]
+
+    def _write(self, address: Address, value: int, once: bool) -> None:
+        line = ascii.request(address, value)
+        self._transport.ask(line, ascii.parse_confirmation, repeatable=not once)

@@ -1,0 +1,150 @@
+"""The `mc100` and `mc200` drivers of a machine file."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from minilang.drivers.contract import Abilities, Device, Driver, EmulateOption, Feature, Shape
+from minilang.drivers.emulation.emulator import Emulator
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.emulation.wiring import Wiring
+from minilang.drivers.link import Link
+from minilang.drivers.mc1.addresses import NUMBERS, Kind, Model, parse_address
+from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client
+from minilang.drivers.mc1.device import Mc1Device, Mc200Device
+from minilang.drivers.mc1.emulator import Mc100Emulator
+from minilang.drivers.mc1.mc200 import Mc200Client
+from minilang.drivers.mc1.mc200_emulator import EmulatedAxis, Mc200Emulator
+from minilang.drivers.mc1.protocol import VARIABLE_BYTES
+from minilang.drivers.mc1.settings import (
+    Mc1Settings,
+    Mc100Settings,
+    Mc200AxisSettings,
+    Mc200Settings,
+)
+from minilang.drivers.settings import BIT, Address, SignalRef, Values
+from minilang.drivers.signal_axis import SignalAxisSettings
+from minilang.errors import InputError
+from minilang.reference.parameters import P
+from minilang.runtime.ports import Clock
+
+Settings = TypeVar("Settings", bound=Mc1Settings)
+
+_AXIS_VALUES = Values.of_bits(32, signed=True)
+_MAX_AXES = 8
+_EMULATED = "emulated"
+# The manual has no such numbers. These are invented for `minilang emulate`.
+_FIRST_POSITION, _FIRST_MOVING = 257, 2100
+_MC100_AXIS = {
+    "target": "V256",
+    "position": "V257",
+    "moving": "M2100",
+    "start": "M2101",
+    "stop": "M2102",
+}
+
+
+def _address(model: Model, text: str, variables: range = NUMBERS) -> Address:
+    place = parse_address(model, text, variables)
+    word = Values.of_bits(8 * VARIABLE_BYTES[model], signed=True)
+    return Address(place, BIT if place.is_bit else word, writable=place.kind is not Kind.INPUT)
+
+
+def _emulated_signal(model: Model, text: str) -> SignalRef:
+    return SignalRef(_EMULATED, text, _address(model, text))
+
+
+class _Mc1Driver(Driver[Settings]):
+    def address(self, text: str, options: Any) -> Address:
+        return _address(self.settings.model, text, self.settings.variable_numbers)
+
+
+class Mc100Driver(_Mc1Driver[Mc100Settings]):
+    """The MC100 has no axis telegrams, so its axes are made of signals."""
+
+    settings_type = Mc100Settings
+    emulate_options = (
+        EmulateOption("sync", False, "Send FF every 10 ms, and hear one telegram after each."),
+        EmulateOption("sync_window", 0.0, "Seconds to listen after an FF; 0 is until the next."),
+    )
+
+    def connect(self, link: Link) -> Device:
+        settings = self.settings
+        client_type = Mc100AsciiClient if settings.protocol == "ascii" else Mc100Client
+        variables = settings.variable_numbers
+        return Mc1Device(
+            client_type(link, timeout_s=settings.timeout, variables=variables, sync=settings.sync)
+        )
+
+    def emulator(self, shape: Shape) -> Emulator:
+        return Mc100Emulator(shape.clock, sync=bool(self.settings.sync))
+
+    @classmethod
+    def standalone_emulator(
+        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
+    ) -> Emulator:
+        window_s = options["sync_window"]
+        if not window_s >= 0 or (window_s and not options["sync"]):
+            raise InputError("--sync-window takes seconds such as 0.004, and needs --sync")
+        emulator = Mc100Emulator(clock, sync=options["sync"], window_s=window_s or math.inf)
+        signals: dict[str, Any] = {
+            key: _emulated_signal(Model.MC100, text) for key, text in _MC100_AXIS.items()
+        }
+        emulator.plc_cycle = wiring = Wiring({_EMULATED: emulator})
+        wiring.attach(SignalAxisSettings(**signals), Motor(clock))
+        return emulator
+
+
+class Mc200Driver(_Mc1Driver[Mc200Settings]):
+    settings_type = Mc200Settings
+    axis_type = Mc200AxisSettings
+    emulate_options = (
+        EmulateOption("axes", 1, "How many axes. Axis n shows at P257 + n and M2100 + n."),
+        EmulateOption("address_bytes", 2, "The width of a memory address.", choices=(2, 4)),
+    )
+
+    def abilities(self, axis: Mc200AxisSettings) -> Abilities:
+        features = {
+            Feature.FREE_RUN: True,
+            Feature.SPEED_CHANGE: True,
+            Feature.POWER: True,
+            Feature.RESET: True,
+            Feature.LINE: True,
+            Feature.HOME_MINUS: axis.home == "-",
+            Feature.HOME_PLUS: axis.home == "+",
+            Feature.FAULT_STATUS: axis.fault is not None,
+        }
+        return Abilities(
+            frozenset(feature for feature, present in features.items() if present),
+            frozenset({P.RUN_HZ, P.RAMP}),
+            positions=_AXIS_VALUES,
+            # Half a unit is the least that does not round to 0.
+            speeds=Values(axis.speed_scale / 2, axis.speed_scale * _AXIS_VALUES.high),
+            accelerations=Values(axis.ramp_scale / 2, axis.ramp_scale * _AXIS_VALUES.high),
+        )
+
+    def connect(self, link: Link) -> Device:
+        variables = self.settings.variable_numbers
+        return Mc200Device(Mc200Client(link, timeout_s=self.settings.timeout, variables=variables))
+
+    def emulator(self, shape: Shape) -> Emulator:
+        return Mc200Emulator({axis.id: EmulatedAxis(axis, motor) for axis, motor in shape.axes})
+
+    @classmethod
+    def standalone_emulator(
+        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
+    ) -> Emulator:
+        if not 0 <= options["axes"] <= _MAX_AXES:
+            raise InputError(f"--axes takes 0 to {_MAX_AXES}, not {options['axes']}")
+        axes: dict[int, EmulatedAxis] = {}
+        emulator = Mc200Emulator(axes, options["address_bytes"])
+        emulator.plc_cycle = wiring = Wiring({_EMULATED: emulator})
+        for number in range(options["axes"]):
+            settings = Mc200AxisSettings(
+                id=number,
+                position=_emulated_signal(Model.MC200, f"P{_FIRST_POSITION + number}"),
+                moving=_emulated_signal(Model.MC200, f"M{_FIRST_MOVING + number}"),
+            )
+            axes[number] = EmulatedAxis(settings, Motor(clock))
+            wiring.attach(settings, axes[number].motor)
+        return emulator

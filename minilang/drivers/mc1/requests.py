@@ -1,0 +1,143 @@
+"""One function for each MC-1 request. Each checks its arguments and builds the telegram."""
+
+from minilang.drivers.mc1.addresses import Bit, Model
+from minilang.drivers.mc1.protocol import (
+    AXIS_OP,
+    MAX_BLOCK_BYTES,
+    MAX_READ_BYTES,
+    MAX_WRITE_BYTES,
+    SYSTEM_OP,
+    VARIABLE_ANSWER,
+    VARIABLE_BYTES,
+    Answer,
+    AxisCommand,
+    Op,
+    Request,
+    SystemCommand,
+    pack,
+    require_within,
+    telegram,
+)
+from minilang.errors import InputError
+
+_REPEATABLE_AXIS_COMMANDS = {
+    AxisCommand.PRELOAD_ABSOLUTE,
+    AxisCommand.STOP,
+    AxisCommand.STOP_HARD,
+    AxisCommand.SET_OVERRIDE,
+    AxisCommand.SET_SPEED,
+    AxisCommand.SET_RAMP,
+    AxisCommand.CHANGE_SPEED,
+    AxisCommand.SET_POWER,
+    AxisCommand.CLEAR_FAULT,
+}
+_SWITCHES = {AxisCommand.RUN, AxisCommand.SET_POWER}
+_MAGNITUDES = {AxisCommand.SET_SPEED, AxisCommand.SET_RAMP, AxisCommand.CHANGE_SPEED}
+_REPEATABLE_SYSTEM_COMMANDS = {SystemCommand.STATUS, SystemCommand.STOP, SystemCommand.UDB_ADDRESS}
+_SYSTEM_ANSWERS = {
+    SystemCommand.STATUS: (Answer.STATUS, 3),
+    SystemCommand.UDB_ADDRESS: (Answer.UDB, 4),
+}
+_LARGEST = 2**31 - 1
+
+
+def read_variable(model: Model, number: int) -> Request:
+    frame = telegram(Op.RDVAR, pack("a variable's number", number, 2))
+    return Request(frame, VARIABLE_ANSWER[model], VARIABLE_BYTES[model])
+
+
+def write_variable(model: Model, number: int, value: int) -> Request:
+    data = pack("a variable's number", number, 2)
+    data += pack(f"V{number}", value, VARIABLE_BYTES[model], signed=True)
+    return Request(telegram(Op.WRVAR24 if model is Model.MC100 else Op.WRVAR32, data))
+
+
+def read_byte(address: int, page: int | None) -> Request:
+    opcode = Op.RDBYTE_INT if page is None else Op.RDBYTE_EXT
+    return Request(telegram(opcode, _place(address, page)), Answer.BYTE, 1)
+
+
+def write_byte(address: int, page: int | None, value: int) -> Request:
+    # The manual lists these two opcodes without a layout. This one fits their lengths.
+    opcode = Op.WRBYTE_INT if page is None else Op.WRBYTE_EXT
+    return Request(telegram(opcode, _place(address, page) + pack("a byte", value, 1)))
+
+
+def write_bit(bit: Bit, on: bool) -> Request:
+    opcode = Op.WRBIT_INT if bit.page is None else Op.WRBIT_EXT
+    return Request(telegram(opcode, bytes([bit.byte, bit.mask if on else bit.mask ^ 0xFF])))
+
+
+def read_block(address: int, page: int | None, length: int) -> Request:
+    require_within("a block's length", length, 1, MAX_BLOCK_BYTES)
+    data = _place(address, page or 0) + bytes([page is not None, length])
+    if address + length > 0x100:
+        raise InputError(f"{length} bytes from {address:#04x} would run past the end of the page")
+    return Request(telegram(Op.RDBLOCK_OR_RDMEM6, data), Answer.BLOCK, length)
+
+
+def read_parameter(number: int) -> Request:
+    frame = telegram(Op.RDSTAT, pack("a parameter's number", number, 2))
+    return Request(frame, Answer.PARAMETER, 4)
+
+
+def write_parameter(number: int, value: int) -> Request:
+    data = pack("a parameter's number", number, 2) + pack(f"P{number}", value, 4, signed=True)
+    # Writing to some parameters triggers a function.
+    return Request(telegram(Op.WRSTAT, data), repeatable=False)
+
+
+def read_table(axis: int) -> Request:
+    data = b"\0\0" + pack("an axis number", axis, 1) + b"\0"
+    return Request(telegram(Op.RDTABLE, data), Answer.TABLE, 2)
+
+
+def read_six_bytes(address: int, address_bytes: int) -> Request:
+    frame = telegram(Op.RDBLOCK_OR_RDMEM6, _span(address, 6, address_bytes))
+    return Request(frame, Answer.BLOCK, 6)
+
+
+def read_memory(address: int, length: int, address_bytes: int) -> Request:
+    require_within("the length to read", length, 1, MAX_READ_BYTES)
+    frame = telegram(Op.RDMEM, _span(address, length, address_bytes) + bytes([length]))
+    return Request(frame, Answer.MEMORY, length)
+
+
+def write_memory(address: int, data: bytes, address_bytes: int) -> Request:
+    require_within("the length to write", len(data), 1, MAX_WRITE_BYTES)
+    header = _span(address, len(data), address_bytes) + bytes([len(data)])
+    return Request(telegram(Op.WRMEM, header + data), repeatable=False)
+
+
+def system(command: SystemCommand, data: bytes = b"") -> Request:
+    answer, answer_bytes = _SYSTEM_ANSWERS.get(command, (None, 0))
+    frame = telegram(SYSTEM_OP[command], bytes([command]) + data)
+    return Request(frame, answer, answer_bytes, command in _REPEATABLE_SYSTEM_COMMANDS)
+
+
+def axis(number: int, command: AxisCommand, value: int | None = None) -> Request:
+    if not isinstance(command, AxisCommand):
+        raise InputError(f"{command!r} is no AxisCommand")
+    opcode = AXIS_OP[command]
+    data = pack("an axis number", number, 1) + bytes([command])
+    if (value is None) != (opcode is Op.AXIS_NODATA):
+        raise InputError(f"{command.name} takes {'a' if value is None else 'no'} value")
+    if value is not None:
+        what = f"the value of {command.name}"
+        if command in _SWITCHES:
+            require_within(what, value, 0, 1)
+        elif command in _MAGNITUDES:
+            require_within(what, value, 1, _LARGEST)
+        elif command in (AxisCommand.SET_OVERRIDE, AxisCommand.SPECIAL_FUNCTION):
+            require_within(what, value, 0, _LARGEST)
+        data += pack(what, value, 4, signed=True)
+    return Request(telegram(opcode, data), repeatable=command in _REPEATABLE_AXIS_COMMANDS)
+
+
+def _place(address: int, page: int | None) -> bytes:
+    return pack("a byte's address", address, 1) + (b"" if page is None else pack("a page", page, 1))
+
+
+def _span(address: int, length: int, address_bytes: int) -> bytes:
+    require_within(f"the address of {length} bytes", address, 0, 256**address_bytes - length)
+    return address.to_bytes(address_bytes, "little")
