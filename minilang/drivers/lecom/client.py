@@ -1,0 +1,191 @@
+"""A Kübler unit as a library. A bad argument raises InputError before anything is sent."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Self
+
+from minilang.drivers.lecom.protocol import (
+    ACTIVATE,
+    COMMAND_CODES,
+    FACTORY_ADDRESS,
+    FACTORY_BAUD,
+    FACTORY_FORMAT,
+    GROUP_ADDRESSES,
+    STORE,
+    UNIT_ADDRESSES,
+    VALUES,
+    ReplyDecoder,
+    Request,
+    Verdict,
+    check_unit_address,
+    parse_code,
+    parse_integer,
+)
+from minilang.drivers.link import Line, Link, ReplyError
+from minilang.errors import DeviceError, InputError
+
+_PROBE_CODE = "00"  # any answer will do, even that there is no such code
+
+
+class UnknownCodeError(DeviceError):
+    """The unit has no register with the code that was read."""
+
+
+class RefusedError(ReplyError):
+    """The unit answered NAK, as it does for a damaged request and for a write it cannot take."""
+
+
+class LecomClient:
+    """`commands` are the codes that switch a function at once; all others are parameters.
+
+    With a group address (0, or 10 to 90 in tens) nothing answers: writes go out unconfirmed.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        address: int = FACTORY_ADDRESS,
+        *,
+        timeout_s: float = 0.5,
+        commands: Collection[str] = COMMAND_CODES,
+    ) -> None:
+        if address not in GROUP_ADDRESSES:
+            check_unit_address(address)
+        self.link = link
+        self.address = address
+        self.commands = frozenset({*map(parse_code, commands), ACTIVATE, STORE})
+        self._timeout_s = timeout_s
+
+    @classmethod
+    @contextmanager
+    def open(
+        cls,
+        port: str,
+        address: int = FACTORY_ADDRESS,
+        *,
+        baud: int = FACTORY_BAUD,
+        format: str = FACTORY_FORMAT,
+        **options: Any,
+    ) -> Iterator[Self]:
+        """A client on a link of its own. Further options are those of the constructor."""
+        link = Link(Line(port, baud, format))
+        client = cls(link, address, **options)
+        with link:
+            yield client
+
+    def ping(self) -> None:
+        """Prove that a unit has this address, without knowing any of its codes."""
+        request = self._read_request(_PROBE_CODE)
+        self.link.retry(partial(self._exchange, request))
+
+    def read(self, code: str) -> int:
+        """The value in effect. Decimals are implied: 0.9873 reads as 9873."""
+        text = self.read_text(code)
+        if (value := parse_integer(text)) is None:
+            raise DeviceError(f"code {code} of unit {self.address} holds {text!r}, no whole number")
+        return value
+
+    def read_text(self, code: str) -> str:
+        """The value as it travels, for a unit that sends more than whole numbers."""
+        request = self._read_request(code)
+        reply = self._ask(request)
+        if isinstance(reply, Verdict):
+            raise UnknownCodeError(
+                f"{self._name} has no code {request.code}; see the register list in its manual"
+            )
+        return reply
+
+    def write(self, code: str, value: int, *, once: bool = False) -> None:
+        """Set a parameter and activate it, or switch a command on (1) or off (0).
+
+        With `once`, the telegram that takes effect is not repeated if its reply gets lost.
+        """
+        code = parse_code(code)
+        if code not in self.commands:
+            self.write_parameters({code: value}, once=once)
+        elif value in (0, 1):
+            # Each store uses up one of the EEPROM's cycles.
+            self._ask(Request(self.address, code, str(int(value))), once=once or code == STORE)
+        else:
+            raise InputError(f"code {code} is a command and takes 0 or 1, not {value!r}")
+
+    def write_parameters(
+        self, values: Mapping[str, int], *, activate: bool = True, once: bool = False
+    ) -> None:
+        """Fill the unit's buffer, then make all the values take effect together.
+
+        If a write fails nothing is activated, but earlier ones wait for the next activation.
+        """
+        requests = [self._parameter_request(code, value) for code, value in values.items()]
+        with self.link.lock:
+            for request in requests:
+                self._ask(request)
+            if activate and requests:
+                self.write(ACTIVATE, 1, once=once)
+
+    def activate(self) -> None:
+        self.write(ACTIVATE, 1)
+
+    def store(self) -> None:
+        """Keep the active parameters over a power cut. An EEPROM lasts some 100 000 of these."""
+        self.write(STORE, 1)
+
+    @property
+    def _name(self) -> str:
+        return f"unit {self.address} on {self.link.line.port}"
+
+    def _read_request(self, code: str) -> Request:
+        check_unit_address(self.address)
+        return Request(self.address, parse_code(code))
+
+    def _parameter_request(self, code: str, value: int) -> Request:
+        if (code := parse_code(code)) in self.commands:
+            raise InputError(f"code {code} is a command, which acts at once; use write()")
+        if not isinstance(value, int) or int(value) not in VALUES:
+            raise InputError(
+                f"code {code} takes a whole number from {VALUES[0]} to {VALUES[-1]}, "
+                f"not {value!r}; decimals are implied, so 0.9873 is written as 9873"
+            )
+        return Request(self.address, code, str(int(value)))
+
+    def _ask(self, request: Request, *, once: bool = False) -> str | Verdict:
+        if self.address in GROUP_ADDRESSES:
+            self.link.send(request.encode())
+            return Verdict.ACK
+        attempt = partial(self._accepted, request)
+        return attempt() if once else self.link.retry(attempt)
+
+    def _accepted(self, request: Request) -> str | Verdict:
+        reply = self._exchange(request)
+        if reply is not Verdict.NAK:
+            return reply
+        if request.value is None:
+            what, causes = f"to read code {request.code}", "the code and the data format"
+        else:
+            what = f"to set code {request.code} to {request.value}"
+            causes = "that the code exists, can be written and takes that value"
+        raise RefusedError(f"{self._name} refused {what} (NAK); check {causes}")
+
+    def _exchange(self, request: Request) -> str | Verdict:
+        decoder, unit = partial(ReplyDecoder, request), f"unit {self.address}"
+        return self.link.exchange(request.encode(), decoder, self._timeout_s, unit)
+
+
+def scan(
+    link: Link, addresses: Iterable[int] = UNIT_ADDRESSES, *, timeout_s: float = 0.1
+) -> list[int]:
+    """The addresses at which a unit answers. It only reads."""
+    requests = [Request(address, _PROBE_CODE) for address in addresses]
+    for request in requests:
+        check_unit_address(request.address)
+
+    def answers(request: Request) -> bool:
+        try:
+            link.exchange(request.encode(), partial(ReplyDecoder, request), timeout_s)
+        except ReplyError:
+            return False
+        return True
+
+    # Replies carry no address, so the first could be a slow one from the address before.
+    return [request.address for request in requests if answers(request) and answers(request)]

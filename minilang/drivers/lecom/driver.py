@@ -1,0 +1,116 @@
+"""The `kuebler` driver of a machine file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from minilang.drivers.contract import Device, Driver, EmulateOption, Shape
+from minilang.drivers.emulation.emulator import Bus, Emulator
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.emulation.wiring import Wiring
+from minilang.drivers.lecom.client import LecomClient
+from minilang.drivers.lecom.device import KueblerDevice
+from minilang.drivers.lecom.emulator import KueblerEmulator
+from minilang.drivers.lecom.protocol import (
+    ACTIVATE,
+    COMMAND_CODES,
+    FACTORY_ADDRESS,
+    FACTORY_BAUD,
+    FACTORY_FORMAT,
+    STORE,
+    VALUES,
+    check_unit_address,
+    parse_code,
+)
+from minilang.drivers.link import Link
+from minilang.drivers.settings import BIT, Address, SerialSettings, SignalRef, Values
+from minilang.drivers.signal_axis import SignalAxisSettings
+from minilang.errors import InputError
+from minilang.runtime.ports import Clock
+
+_WORD = Values(VALUES[0], VALUES[-1], whole=True)
+_EMULATED = "emulated"
+# What `minilang emulate kuebler` has. It is invented: every model has a list of its own.
+_EMULATED_CODES = (
+    *(first + second for first in "0123456789:;" for second in "0123456789"),
+    "!081A00",
+)
+
+
+class KueblerSettings(SerialSettings, frozen=True, kw_only=True):
+    address: int = FACTORY_ADDRESS
+    baud: int = FACTORY_BAUD
+    format: str = FACTORY_FORMAT
+    commands: tuple[str, ...] = COMMAND_CODES
+
+    def __post_init__(self) -> None:
+        check_unit_address(self.address)
+        for code in self.commands:
+            try:
+                parse_code(code)
+            except InputError as error:
+                raise InputError(f"in `commands`, {error}") from error
+
+    def unit(self) -> int:
+        return self.address
+
+    @property
+    def command_codes(self) -> frozenset[str]:
+        return frozenset(map(parse_code, self.commands))
+
+
+class KueblerDriver(Driver[KueblerSettings]):
+    settings_type = KueblerSettings
+    emulate_options = (
+        EmulateOption("address", FACTORY_ADDRESS, "A unit's address.", multiple=True),
+        EmulateOption("code", "", "One more code that the units have.", multiple=True),
+        EmulateOption("cyclic", 0.0, "Send the value of :6 unasked, this many seconds apart."),
+    )
+
+    def address(self, text: str, options: Any) -> Address:
+        code = parse_code(text)
+        is_command = code in (*self.settings.command_codes, ACTIVATE, STORE)
+        return Address(code, BIT if is_command else _WORD)
+
+    def connect(self, link: Link) -> Device:
+        settings = self.settings
+        return KueblerDevice(
+            LecomClient(
+                link, settings.address, timeout_s=settings.timeout, commands=settings.commands
+            )
+        )
+
+    def emulator(self, shape: Shape) -> Emulator:
+        registers = {address.target: 0 for address in shape.addresses}
+        settings = self.settings
+        return KueblerEmulator(shape.clock, registers, settings.address, settings.command_codes)
+
+    @classmethod
+    def standalone_emulator(
+        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
+    ) -> Emulator:
+        cyclic_s = options["cyclic"]
+        if cyclic_s and not 0.001 <= cyclic_s <= 3600:
+            raise InputError(f"--cyclic takes 0.001 to 3600 seconds, not {cyclic_s:g}")
+        codes = (*_EMULATED_CODES, *(parse_code(code) for code in options["code"] if code))
+        units = []
+        for address in dict.fromkeys(options["address"]):
+            check_unit_address(address)
+            unit = KueblerEmulator(clock, dict.fromkeys(codes, 0), address, cyclic_s=cyclic_s)
+            unit.function = wiring = Wiring({_EMULATED: unit})
+            wiring.attach(_emulated_positioner(), Motor(clock))
+            units.append(unit)
+        return Bus(units)
+
+
+def _emulated_positioner() -> SignalAxisSettings:
+    def signal(code: str) -> SignalRef:
+        return SignalRef(_EMULATED, code, Address(code, _WORD))
+
+    return SignalAxisSettings(
+        target=signal("01"),
+        start=signal("60"),
+        stop=signal("61"),
+        position=signal(":8"),
+        moving=replace(signal(";1"), bit=0),
+    )

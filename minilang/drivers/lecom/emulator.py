@@ -1,0 +1,134 @@
+"""An emulated Kübler unit, with its write buffer, RAM and EEPROM."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from minilang.drivers.emulation.emulator import Client, Emulator, Framer
+from minilang.drivers.lecom.protocol import (
+    ACK,
+    ACTIVATE,
+    COMMAND_CODES,
+    FACTORY_ADDRESS,
+    NAK,
+    STORE,
+    VALUES,
+    Malformed,
+    Request,
+    block,
+    is_addressed,
+    parse_integer,
+    parse_request,
+    split_requests,
+    unknown_code_reply,
+)
+from minilang.runtime.ports import Clock
+
+CYCLIC_PAUSE_S = 20
+CYCLIC_CODE = ":6"
+
+
+class RequestFramer(Framer):
+    gap_s = 0.2  # or a request that lacks only its check byte would take the next EOT for it
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def feed(self, data: bytes, /) -> Sequence[bytes]:
+        telegrams, self._unfinished = split_requests(self._unfinished + data)
+        return telegrams
+
+    def expire(self) -> Sequence[bytes]:
+        self._unfinished = b""
+        return ()
+
+
+class KueblerEmulator(Emulator):
+    """`registers` are the codes that it has, with their values in the EEPROM.
+
+    With `cyclic_s` it sends the value of :6 unasked, and pauses that for 20 s after a request.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        registers: Mapping[str, int],
+        address: int = FACTORY_ADDRESS,
+        commands: Collection[str] = COMMAND_CODES,
+        cyclic_s: float | None = None,
+    ) -> None:
+        self.address = address
+        self.tick_s = cyclic_s
+        self.stores = 0
+        self.hardware_inputs = dict.fromkeys(commands, 0)  # each is ORed with its command
+        self.eeprom = {code: registers[code] for code in registers if code not in commands}
+        self.function: Callable[[], None] = lambda: None  # runs before and after each request
+        self._now_s = clock.now_s
+        self._clients: list[Client] = []
+        self.power_up()
+
+    def power_up(self) -> None:
+        self.buffer: dict[str, int] = {}
+        self.ram = dict(self.eeprom)
+        self.flags = dict.fromkeys(self.hardware_inputs, 0)
+        self._silent_until_s = 0.0
+
+    def framer(self) -> Framer:
+        return RequestFramer()
+
+    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+        request = parse_request(telegram)
+        if not is_addressed(self.address, request.address):
+            return []
+        self._silent_until_s = self._now_s() + CYCLIC_PAUSE_S
+        self.function()
+        reply = self._reply(request)
+        self.function()
+        return [reply] if request.address == self.address else []
+
+    def peek(self, target: str) -> int:
+        if target in (ACTIVATE, STORE):
+            return 0  # they clear themselves
+        if target in self.flags:
+            return self.flags[target] | self.hardware_inputs[target]
+        return self.ram[target]
+
+    def poke(self, target: str, value: float) -> None:
+        (self.flags if target in self.flags else self.ram)[target] = int(value)
+
+    def connected(self, client: Client) -> None:
+        self._clients.append(client)
+
+    def disconnected(self, client: Client) -> None:
+        self._clients.remove(client)
+
+    def tick(self) -> None:
+        if self.tick_s and self._now_s() >= self._silent_until_s:
+            for client in self._clients:
+                client.send(b"%d%+d\n\r" % (self.address, self.ram.get(CYCLIC_CODE, 0)))
+
+    def _reply(self, request: Request | Malformed) -> bytes:
+        if isinstance(request, Malformed):
+            return NAK
+        code = request.code
+        is_command = code in self.flags or code in (ACTIVATE, STORE)
+        if not is_command and code not in self.ram:
+            return unknown_code_reply(code) if request.value is None else NAK
+        if request.value is None:
+            return block(code, str(self.peek(code)))
+        value = parse_integer(request.value)
+        if value is None or value not in (range(2) if is_command else VALUES):
+            return NAK
+        if is_command:
+            self._command(code, value)
+        else:
+            self.buffer[code] = value
+        return ACK
+
+    def _command(self, code: str, value: int) -> None:
+        if code == ACTIVATE and value:
+            self.ram.update(self.buffer)
+            self.buffer.clear()
+        elif code == STORE and value:
+            self.eeprom = dict(self.ram)
+            self.stores += 1
+        elif code in self.flags:
+            self.flags[code] = value
