@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     from minilang.runtime.controller import Angles
@@ -61,26 +61,44 @@ def compile(source: Source) -> bytes:
 def run(
     source: Source,
     *,
-    max_time: float = 3600,
+    max_time: float | None = None,
     registers: Mapping[int, float] | None = None,
     inputs: Iterable[tuple[int, int, float]] = (),
     analog: Iterable[tuple[int, int, float]] = (),
     angles: Angles = "radians",
     seed: int | None = None,
+    machine: str | os.PathLike[str] | None = None,
+    emulate: bool = False,
+    dry_run: bool = False,
 ) -> RunResult:
-    """Simulate a program for at most `max_time` seconds, as `minilang run` does.
+    """Simulate a program, or run it on the devices of a `machine` file, as `minilang run` does.
 
-    `inputs` and `analog` hold (number, value, seconds). A program that fails raises nothing:
-    see the result's `status`. A bad argument raises InputError.
+    A simulation lasts at most 3600 s unless `max_time` says otherwise. `inputs` and `analog`
+    hold (number, value, seconds). A program that fails raises nothing: see the result's `status`.
+    A bad argument raises InputError. A failing device raises DeviceError, and Ctrl-C raises
+    KeyboardInterrupt, once the axes are stopped; both have the run's `result`.
     """
+    from minilang.errors import InputError
     from minilang.runtime.controller import Options
     from minilang.simulation.machine import Change
     from minilang.simulation.runner import run_simulated
 
-    return run_simulated(
-        parse(source),
-        Options(registers or {}, angles, seed),
-        max_time_s=max_time,
-        inputs=[Change(*change) for change in inputs],
-        analog=[Change(*change) for change in analog],
-    )
+    if emulate + dry_run > (machine is not None):
+        raise InputError("emulate and dry_run need a machine file, and exclude each other")
+    program, options = parse(source), Options(registers or {}, angles, seed)
+    details: dict[str, Any] = {
+        "inputs": [Change(*change) for change in inputs],
+        "analog": [Change(*change) for change in analog],
+    }
+    if max_time is not None:
+        details["max_time_s"] = max_time
+    if machine is None:
+        return run_simulated(program, options, **details)
+    from minilang.machine.dry_run import dry_run as rehearse
+    from minilang.machine.host import HostRun
+    from minilang.machine.loader import load_machine
+
+    loaded = load_machine(Path(machine))
+    if dry_run:
+        return rehearse(program, loaded, options, **details)
+    return HostRun(program, loaded, options, emulate=emulate, **details).run_or_raise()

@@ -1,40 +1,22 @@
 """`minilang run`"""
 
-import signal
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from types import FrameType
+from typing import Any
 
 import click
 
-from minilang.cli.root import EXIT_INTERRUPTED, verbose_option
+from minilang.cli.root import verbose_option
 from minilang.cli.run_options import input_changes, register_values
 from minilang.cli.summary import echo_result
 from minilang.errors import ProgramError
+from minilang.machine.interrupts import Interrupts
 from minilang.runtime.controller import Angles, Options
-from minilang.runtime.result import RunInterrupted
+from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.simulation.machine import Change
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, run_simulated
 from minilang.syntax.parser import parse_file
-
-EXIT_TERMINATED = 143
-
-
-class _Terminated(KeyboardInterrupt):
-    pass
-
-
-@contextmanager
-def _sigterm_interrupts() -> Iterator[None]:
-    def interrupt(number: int, frame: FrameType | None) -> None:
-        raise _Terminated
-
-    previous = signal.signal(signal.SIGTERM, interrupt)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, previous)
 
 
 @click.command("run")
@@ -77,6 +59,15 @@ def _sigterm_interrupts() -> Iterator[None]:
     help="Choose the unit of SIN, COS and TAN. The default is radians.",
 )
 @click.option("--seed", type=int, metavar="N", help="Make RAND repeatable.")
+@click.option(
+    "--machine",
+    "machine_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Drive the devices of this machine file, in real time.",
+)
+@click.option("--emulate", is_flag=True, help="Put an emulator in the place of each device.")
+@click.option("--dry-run", is_flag=True, help="Simulate that machine, and open no port.")
 @verbose_option
 def run_command(
     file: Path,
@@ -87,20 +78,41 @@ def run_command(
     analog: list[Change],
     angles: Angles,
     seed: int | None,
+    machine_file: Path | None,
+    emulate: bool,
+    dry_run: bool,
 ) -> None:
-    """Run a program on a simulated machine."""
+    """Run a program in the simulator, or on a machine's devices."""
+    if (emulate or dry_run) and machine_file is None:
+        raise click.UsageError(f"{'--emulate' if emulate else '--dry-run'} needs --machine FILE")
+    if emulate and dry_run:
+        raise click.UsageError("give --emulate or --dry-run, not both")
     program, options = parse_file(file), Options(registers, angles, seed)
-    # HOOK: with --machine (and not --dry-run), hand over to cli/host_run.py here.
-    limit_s = DEFAULT_MAX_TIME_S if max_time_s is None else max_time_s
-    try:
-        with _sigterm_interrupts():
-            result = run_simulated(
-                program, options, max_time_s=limit_s, inputs=inputs, analog=analog
-            )
-        exit_code = ProgramError.exit_code if result.status in ("error", "stalled") else 0
-    except RunInterrupted as interrupt:
-        result = interrupt.result
-        terminated = isinstance(interrupt.__cause__, _Terminated)
-        exit_code = EXIT_TERMINATED if terminated else EXIT_INTERRUPTED
+    details: dict[str, Any] = {"inputs": inputs, "analog": analog}
+    if max_time_s is not None:
+        details["max_time_s"] = max_time_s
+    if machine_file is None:
+        result, exit_code = _simulate(partial(run_simulated, program, options, **details))
+    elif dry_run:
+        from minilang.machine.dry_run import dry_run as rehearse
+        from minilang.machine.loader import load_machine
+
+        machine = load_machine(machine_file)
+        result, exit_code = _simulate(partial(rehearse, program, machine, options, **details))
+    else:
+        from minilang.cli.host_run import run_on_host
+        from minilang.machine.loader import load_machine
+
+        machine = load_machine(machine_file)
+        result, exit_code = run_on_host(program, machine, options, emulate=emulate, **details)
     echo_result(result, as_json=as_json)
     raise click.exceptions.Exit(exit_code)
+
+
+def _simulate(run: Callable[[], RunResult]) -> tuple[RunResult, int]:
+    with Interrupts() as interrupts:
+        try:
+            result = run()
+        except RunInterrupted as interrupt:
+            return interrupt.result, interrupts.exit_code
+    return result, ProgramError.exit_code if result.status in ("error", "stalled") else 0

@@ -28,7 +28,8 @@ def echo_result(result: RunResult, *, as_json: bool) -> None:
         click.echo(json.dumps(result.to_json()))
     elif not result.started:
         count = len(result.diagnostics)
-        click.echo(f"{result.program} was not run: {count} error{'s' * (count > 1)}", err=True)
+        errors = f": {count} error{'s' * (count > 1)}" if count else ""
+        click.echo(f"{plain(result.program)} was not run{errors}", err=True)
     else:
         click.echo("\n".join(_summary(result)))
 

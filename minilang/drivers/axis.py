@@ -1,34 +1,20 @@
-"""The Axis port on top of any Drive: units, range checks, and knowing when a move is over."""
+"""The Axis port on top of any Drive: knowing when a move has begun, and when it is over."""
 
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from minilang.drivers.contract import Abilities, Drive, DriveState, Feature, HomingRun, Speeds
+from minilang.drivers.axis_rules import AxisRules
+from minilang.drivers.contract import Drive, DriveState, Feature, Speeds
 from minilang.drivers.link import ReplyError
-from minilang.drivers.settings import AxisSettings
-from minilang.drivers.signals import without_noise
 from minilang.errors import DeviceError, ProgramError
-from minilang.reference.numbers import format_number, round_to_steps
-from minilang.reference.parameters import PARAMETERS, Role
+from minilang.reference.numbers import format_number
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
 
 # How old a state may be. The interpreter asks several times for each look at an axis.
 MOVING_STATE_AGE_S = 0.008
 RESTING_STATE_AGE_S = 0.1
 LEAST_PATIENCE_S = 1.0
-_DEVICE_MOTION_PARAMETERS = frozenset({1, 4, *range(7, 16)})
-
-
-def lacks_parameter(abilities: Abilities, number: int) -> bool:
-    """Whether the parameter needs the device's help, and would not get it."""
-    on_device = PARAMETERS[number].role in (Role.DRIVE, Role.READ_ONLY)
-    return (on_device or number in _DEVICE_MOTION_PARAMETERS) and number not in abilities.parameters
-
-
-def homing_features(direction: int, *, to_switch: bool, to_index: bool) -> list[Feature]:
-    switch = Feature.HOME_PLUS if direction > 0 else Feature.HOME_MINUS
-    return [switch] * to_switch + [Feature.HOME_TO_INDEX] * to_index
 
 
 class StateCache:
@@ -74,18 +60,17 @@ class DeviceAxis:
 
     def __init__(
         self,
-        name: str,
         drive: Drive,
-        settings: AxisSettings,
-        abilities: Abilities,
+        rules: AxisRules,
         clock: Clock,
         cache: StateCache,
         patience_s: float = LEAST_PATIENCE_S,
     ) -> None:
-        self.name = name
+        self.name = rules.name
         self.drive = drive
-        self._settings = settings
-        self._abilities = abilities
+        self._rules = rules
+        self._settings = rules.settings
+        self._abilities = rules.abilities
         self._clock = clock
         self._cache = cache
         self._patience_s = patience_s
@@ -93,12 +78,17 @@ class DeviceAxis:
         self._settled_at_s = -math.inf
         self._last: DriveState | None = None
 
+    @property
+    def may_be_moving(self) -> bool:
+        """As far as is known without asking the device."""
+        return self._move is not None or (self._last is not None and self._last.moving)
+
     def is_moving(self) -> bool:
         state = self._state()
         return self._move is not None or state.moving or self._clock.now_s() < self._settled_at_s
 
     def position_steps(self) -> float:
-        return self._steps(self._state().position)
+        return self._rules.steps(self._state().position)
 
     def status(self) -> AxisStatus:
         status = self._state().status
@@ -113,93 +103,49 @@ class DeviceAxis:
         )
 
     def move_to(self, target_steps: int, profile: Profile) -> None:
-        if profile.interpolated:
-            self._require(Feature.LINE)
-        target, speeds = self._units(target_steps), self._speeds(profile)
-        self._abilities.positions.require_in_range(target, f"the target of axis {self.name}")
-        if self._abilities.positions.whole:
-            target = round_to_steps(target)
+        target = self._rules.target(target_steps)
+        speeds = self._rules.speeds(profile, target_steps - self.position_steps())
         self._start(lambda: self.drive.move_to(target, speeds), speeds, target=target)
 
     def run(self, direction: Direction, profile: Profile) -> None:
-        self._require(Feature.FREE_RUN)
-        speeds = self._speeds(profile)
+        self._rules.require(Feature.FREE_RUN)
+        speeds = self._rules.speeds(profile)
         self._start(lambda: self.drive.run(direction, speeds), speeds)
 
     def change_speed(self, run_hz: float) -> None:
-        self._require(Feature.SPEED_CHANGE)
-        speed = self._speed(run_hz)
+        self._rules.require(Feature.SPEED_CHANGE)
+        speed = self._rules.speed(run_hz)
         if self._move and not self._move.stopped:
             self._move.speeds = replace(self._move.speeds, run=speed)
             self._command(lambda: self.drive.change_speed(speed))
 
     def home(self, homing: Homing) -> None:
-        ends = {"to_switch": homing.to_switch, "to_index": homing.to_index}
-        self._require(*homing_features(homing.direction, **ends))
-        search, offset = self._speeds(homing.search), self._units(homing.offset_steps)
-        run = HomingRun(homing.direction, search, self._speed(homing.leave_hz), offset, **ends)
-        self._start(lambda: self.drive.home(run), search, homing=True)
+        run = self._rules.homing(homing)
+        self._start(lambda: self.drive.home(run), run.search, homing=True)
 
     def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
         if move := self._move:
             move.stopped = True
         ramp = emergency_ramp_hz_per_s
-        self._command(lambda: self.drive.stop(None if ramp is None else self._units(ramp)))
+        self._command(lambda: self.drive.stop(None if ramp is None else self._rules.units(ramp)))
 
     def set_power(self, on: bool) -> None:
-        self._require(Feature.POWER)
+        self._rules.require(Feature.POWER)
         if self._move and not on:
             self._move.stopped = True
         self._command(lambda: self.drive.set_power(on))
 
     def reset(self) -> None:
-        self._require(Feature.RESET)
+        self._rules.require(Feature.RESET)
         self._command(self.drive.reset)
 
     def read_parameter(self, number: int) -> float:
-        self._require_parameter(number)
+        self._rules.require_parameter(number)
         return self.drive.read_parameter(number)
 
     def write_parameter(self, number: int, value: float) -> None:
-        self._require_parameter(number)
+        self._rules.require_parameter(number)
         self._command(lambda: self.drive.write_parameter(number, value))
-
-    # Checks and units
-
-    def _require(self, *features: Feature) -> None:
-        for feature in features:
-            if feature not in self._abilities.features:
-                raise ProgramError(f"axis {self.name} cannot {feature.value}")
-
-    def _require_parameter(self, number: int) -> None:
-        if lacks_parameter(self._abilities, number):
-            raise ProgramError(f"the device of axis {self.name} has nothing like P{number:02}")
-
-    def _units(self, steps: float) -> float:
-        """Targets are absolute and converted afresh each time, so no rounding adds up."""
-        return without_noise(steps * self._settings.step)
-
-    def _steps(self, units: float) -> float:
-        return round(units / self._settings.step, 6)
-
-    def _speed(self, hz: float) -> float:
-        speed = self._units(hz)
-        self._abilities.speeds.require_in_range(speed, f"the speed of axis {self.name}")
-        return speed
-
-    def _speeds(self, profile: Profile) -> Speeds:
-        acceleration, switch_ramp = self._units(profile.ramp_hz_per_s), profile.switch_ramp_hz_per_s
-        self._abilities.accelerations.require_in_range(
-            acceleration, f"the ramp of axis {self.name}"
-        )
-        return Speeds(
-            self._units(profile.start_hz),
-            self._speed(profile.run_hz),
-            acceleration,
-            profile.settle_s,
-            None if switch_ramp is None else self._units(switch_ramp),
-            profile.interpolated,
-        )
 
     # Following a move
 
@@ -232,8 +178,8 @@ class DeviceAxis:
             raise
 
     def _state(self) -> DriveState:
-        busy = self._move is not None or (self._last is not None and self._last.moving)
-        state = self._cache.state(self.drive, MOVING_STATE_AGE_S if busy else RESTING_STATE_AGE_S)
+        age_s = MOVING_STATE_AGE_S if self.may_be_moving else RESTING_STATE_AGE_S
+        state = self._cache.state(self.drive, age_s)
         if state is not self._last:
             if not math.isfinite(state.position):
                 raise DeviceError(f"axis {self.name} reports {state.position} as its position")
@@ -270,7 +216,7 @@ class DeviceAxis:
         if move.target is None:
             return False
         reached = state.position if state.set_position is None else state.set_position
-        miss_steps = abs(self._steps(reached - move.target))
+        miss_steps = abs(self._rules.steps(reached - move.target))
         return miss_steps < 0.5 or (trust_state and miss_steps <= self._settings.tolerance)
 
     def _require_progress(self, move: _Move, state: DriveState, now_s: float) -> None:
@@ -288,7 +234,7 @@ class DeviceAxis:
 
     def _describe_failure(self, move: _Move, state: DriveState) -> str:
         axis, here = f"axis {self.name}", self._place(state.position)
-        if not move.began and abs(self._steps(state.position - move.before.position)) < 0.5:
+        if not move.began and abs(self._rules.steps(state.position - move.before.position)) < 0.5:
             cause = move.unconfirmed or "its device took the command, but nothing moved"
             return f"{axis} did not start: {cause}"
         if move.homing:
@@ -301,7 +247,7 @@ class DeviceAxis:
         )
 
     def _place(self, units: float) -> str:
-        return f"{format_number(self._steps(units))} steps"
+        return f"{format_number(self._rules.steps(units))} steps"
 
 
 def _shows_a_start(move: _Move, state: DriveState) -> bool:

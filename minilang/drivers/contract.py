@@ -198,13 +198,12 @@ class EmulateOption:
     multiple: bool = False  # it may be repeated, and arrives as a tuple
 
 
-class Driver(ABC, Generic[Settings]):
-    """One device of a machine file. Nothing here touches a port."""
+class Description(ABC, Generic[Settings]):
+    """What is known of one device of a machine file with no port open."""
 
     settings_type: ClassVar[type[DeviceSettings]]
     axis_type: ClassVar[type[AxisSettings] | None] = None  # None if it has no axes of its own
     signal_type: ClassVar[type[SignalOptions]] = SignalOptions
-    emulate_options: ClassVar[Sequence[EmulateOption]] = ()
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -216,6 +215,12 @@ class Driver(ABC, Generic[Settings]):
     def abilities(self, axis: Any) -> Abilities:
         """For an `axis_type`. Raise InputError if this device cannot have that axis."""
         raise NotImplementedError
+
+
+class Driver(Description[Settings]):
+    """A device at the end of a link."""
+
+    emulate_options: ClassVar[Sequence[EmulateOption]] = ()
 
     @abstractmethod
     def connect(self, link: Link) -> Device:

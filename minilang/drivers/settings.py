@@ -114,6 +114,10 @@ class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):
     tolerance: Annotated[float, msgspec.Meta(ge=0)] = 0  # steps by which a move may miss its target
     stall_timeout: Seconds = 10  # how long an axis may claim to move and get nowhere
 
+    def signals(self) -> dict[str, SignalRef]:
+        keys = msgspec.structs.asdict(self)
+        return {key: value for key, value in keys.items() if isinstance(value, SignalRef)}
+
     def identity(self) -> Hashable:
         """What tells this axis from the others of its device, such as its `id`."""
         return None

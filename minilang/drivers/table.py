@@ -20,7 +20,6 @@ DRIVERS = {
     "mc200": Entry("mc1.driver", "Mc200Driver", "a MICRO DESIGN MC200"),
     "mcc": Entry("mcc.driver", "MccDriver", "a phytron MCC"),
 }
-SIMULATED = "sim"  # needs no link, and so has no emulator
 
 
 def driver_class(name: str) -> "type[Driver[Any]]":

@@ -71,13 +71,17 @@ class Wiring:
             if isinstance(ref := getattr(axis, key, None), SignalRef):
                 self._show(ref, value)
         if axis.encoder and axis.encoder != getattr(axis, "position", None):
-            # An encoder that agrees with the motor, given the file's P03 and P39.
-            user_units = motor.position / axis.step * _default(axis, P.UNITS_PER_STEP)
-            self._show(axis.encoder, user_units / _default(axis, P.UNITS_PER_COUNT))
+            self._show(axis.encoder, encoder_counts(axis, motor.position / axis.step))
 
     def _show(self, ref: SignalRef, value: float) -> None:
-        with suppress(ProgramError):  # beyond its range, a counter keeps its last reading
-            self.poke(ref, nearest_storable(ref, value))
+        if ref.device in self._devices:
+            with suppress(ProgramError):  # beyond its range, a counter keeps its last reading
+                self.poke(ref, nearest_storable(ref, value))
+
+
+def encoder_counts(axis: AxisSettings, steps: float) -> float:
+    """The reading of an encoder that agrees with the motor, given the file's P03 and P39."""
+    return steps * _default(axis, P.UNITS_PER_STEP) / _default(axis, P.UNITS_PER_COUNT)
 
 
 def _default(axis: AxisSettings, number: int) -> float:

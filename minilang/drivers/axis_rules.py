@@ -1,0 +1,97 @@
+"""From MiniLog's steps to a device's units, refusing what the device cannot do."""
+
+import math
+from dataclasses import dataclass, replace
+
+from minilang.drivers.contract import Abilities, Feature, HomingRun, Speeds
+from minilang.drivers.settings import AxisSettings
+from minilang.drivers.signals import without_noise
+from minilang.errors import ProgramError
+from minilang.reference.numbers import round_to_steps
+from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.runtime.ports import Homing, Profile
+from minilang.simulation.kinematics import trapezoid
+
+_DEVICE_MOTION_PARAMETERS = {P.MOVEMENT_TYPE, P.START_HZ, *range(P.EMERGENCY_RAMP, P.RAMP + 1)}
+
+
+def lives_on_device(number: int) -> bool:
+    return PARAMETERS[number].role in (Role.DRIVE, Role.READ_ONLY)
+
+
+@dataclass(frozen=True)
+class AxisRules:
+    """Each check raises ProgramError. Nothing here touches a device."""
+
+    name: str
+    settings: AxisSettings
+    abilities: Abilities
+
+    def require(self, feature: Feature) -> None:
+        if feature not in self.abilities.features:
+            raise ProgramError(f"axis {self.name} cannot {feature.value}")
+
+    def require_parameter(self, number: int) -> None:
+        needs_device = lives_on_device(number) or number in _DEVICE_MOTION_PARAMETERS
+        if needs_device and number not in self.abilities.parameters:
+            title = f"P{number:02} ({PARAMETERS[number].name})"
+            raise ProgramError(f"{title} would have no effect on axis {self.name}")
+
+    def require_homing(self, direction: int, *, to_switch: bool, to_index: bool) -> None:
+        if to_switch:
+            self.require(Feature.HOME_PLUS if direction > 0 else Feature.HOME_MINUS)
+        if to_index:
+            self.require(Feature.HOME_TO_INDEX)
+
+    def units(self, steps: float) -> float:
+        return without_noise(steps * self.settings.step)
+
+    def steps(self, units: float) -> float:
+        return round(units / self.settings.step, 6)
+
+    def target(self, steps: int) -> float:
+        """Targets are absolute and converted afresh each time, so no rounding adds up."""
+        target, positions = self.units(steps), self.abilities.positions
+        positions.require_in_range(target, f"the target of axis {self.name}")
+        return round_to_steps(target) if positions.whole else target
+
+    def speed(self, hz: float) -> float:
+        speed = self.units(hz)
+        self.abilities.speeds.require_in_range(speed, f"the speed of axis {self.name}")
+        return speed
+
+    def speeds(self, profile: Profile, distance_steps: float = 0) -> Speeds:
+        if profile.interpolated:
+            self.require(Feature.LINE)
+            least_ramp = self.abilities.accelerations.low / self.settings.step
+            if profile.ramp_hz_per_s < least_ramp:
+                profile = _with_steeper_ramp(profile, abs(distance_steps), least_ramp)
+        ramp, switch_ramp = self.units(profile.ramp_hz_per_s), profile.switch_ramp_hz_per_s
+        self.abilities.accelerations.require_in_range(ramp, f"the ramp of axis {self.name}")
+        return Speeds(
+            self.units(profile.start_hz),
+            self.speed(profile.run_hz),
+            ramp,
+            profile.settle_s,
+            None if switch_ramp is None else self.units(switch_ramp),
+            profile.interpolated,
+        )
+
+    def homing(self, homing: Homing) -> HomingRun:
+        ends = {"to_switch": homing.to_switch, "to_index": homing.to_index}
+        self.require_homing(homing.direction, **ends)
+        search, offset = self.speeds(homing.search), self.units(homing.offset_steps)
+        return HomingRun(homing.direction, search, self.speed(homing.leave_hz), offset, **ends)
+
+
+def _with_steeper_ramp(profile: Profile, steps: float, ramp_hz_per_s: float) -> Profile:
+    """An axis's share of a G01 ramp may be gentler than its device can go. A lower top speed
+    then makes up for the steeper ramp, so that it still arrives together with the others."""
+    start_hz = profile.start_hz
+    phases = trapezoid(steps, start_hz, profile.run_hz, start_hz, profile.ramp_hz_per_s)
+    seconds = sum(phase.duration_s for phase in phases)
+    # The lesser root of: seconds = steps / v + (v - start)² / (ramp * v)
+    half_sum = start_hz + ramp_hz_per_s * seconds / 2
+    product = start_hz**2 + ramp_hz_per_s * steps
+    run_hz = half_sum - math.sqrt(max(0, half_sum**2 - product)) if phases else profile.run_hz
+    return replace(profile, run_hz=max(run_hz, start_hz), ramp_hz_per_s=ramp_hz_per_s)

@@ -1,0 +1,118 @@
+"""Emulators in the shape of a machine file, wired to each other as the machine would be."""
+
+import threading
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from minilang.drivers.clock import RealClock
+from minilang.drivers.contract import Driver, Shape
+from minilang.drivers.emulation.emulator import Bus, Emulator
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.emulation.server import Server
+from minilang.drivers.emulation.wiring import Wiring
+from minilang.drivers.settings import SignalRef
+from minilang.drivers.signal_axis import SignalAxisSettings
+from minilang.drivers.sim import SimDevice, SimMemory
+from minilang.drivers.table import driver_class
+from minilang.errors import InputError
+from minilang.machine.model import Machine, MachineAxis, port_key
+
+
+class Emulation:
+    """Stands in for the named devices. `extra` are signals that the file does not mention."""
+
+    def __init__(
+        self, machine: Machine, names: Collection[str], extra: Iterable[SignalRef] = ()
+    ) -> None:
+        self.names = names
+        self.motors: dict[int, Motor] = {}
+        self.emulators: dict[str, Emulator] = {}
+        self.simulated: dict[str, SimDevice] = {}
+        self._machine = machine
+        self._lock = threading.RLock()
+        self._clock = RealClock()
+        insides: dict[str, Emulator | SimMemory] = {}
+        self._wiring = Wiring(insides)
+        for number, axis in machine.axes.items():
+            if axis.device in names:
+                self.motors[number] = self._motor(axis)
+                wired = axis.settings.signals() | {"encoder": None}
+                if all(ref is None or ref.device in names for ref in wired.values()):
+                    self._wiring.attach(axis.settings, self.motors[number])
+        signals = [*machine.signals(), *extra]
+        for name in names:
+            device, shape = machine.devices[name], self._shape(name, signals)
+            if isinstance(device, Driver):
+                insides[name] = self.emulators[name] = device.emulator(shape)
+            else:
+                insides[name] = memory = SimMemory()
+                self.simulated[name] = SimDevice(memory, shape, self.wired)
+        # At rest, whichever way round they are wired.
+        pulsed = [
+            ref
+            for axis in machine.axes.values()
+            for key, ref in axis.settings.signals().items()
+            if key in ("start", "stop", "reset")
+        ]
+        for ref in (*machine.inputs.values(), *machine.outputs.values(), *pulsed):
+            if ref.invert and ref.device in names:
+                self._wiring.poke(ref, 0)
+
+    def buses(self) -> list[list[str]]:
+        """The emulated devices, grouped by the line that they share."""
+        buses: dict[Hashable, list[str]] = {}
+        for name in self.emulators:
+            if line := self._machine.line(name):
+                bus = type(self._machine.devices[name]), port_key(line)
+                buses.setdefault(bus, []).append(name)
+        return list(buses.values())
+
+    def server(self, bus: list[str], **options: Any) -> Server:
+        units = [self.emulators[name] for name in bus]
+        emulator = Bus(units) if units[1:] else units[0]
+        return Server(emulator, lock=self._lock, wiring=self._wiring, **options)
+
+    @contextmanager
+    def wired(self) -> Iterator[None]:
+        """Hold this to touch an emulator or a motor."""
+        with self._lock:
+            self._wiring()
+            yield
+            self._wiring()
+
+    def peek(self, ref: SignalRef) -> float:
+        with self.wired():
+            return self._wiring.peek(ref)
+
+    def poke(self, ref: SignalRef, value: float) -> None:
+        with self.wired():
+            self._wiring.poke(ref, value)
+
+    def _motor(self, axis: MachineAxis) -> Motor:
+        step, switches = axis.settings.step, axis.settings.switches
+        unit = 1 if axis.abilities.positions.whole else step
+        if switches:
+            switches = round(switches[0] * step / unit), round(switches[1] * step / unit)
+        return Motor(self._clock, unit, switches)
+
+    def _shape(self, name: str, signals: list[SignalRef]) -> Shape:
+        axes = [
+            (axis.settings, self.motors[number])
+            for number, axis in self._machine.axes.items()
+            if axis.device == name and not isinstance(axis.settings, SignalAxisSettings)
+        ]
+        addresses = dict.fromkeys(ref.address for ref in signals if ref.device == name)
+        return Shape(self._clock, axes, list(addresses))
+
+
+def server_for(machine: Machine, driver: str, device: str | None, **options: Any) -> Server:
+    """Serves a device of the file, and its neighbours on the bus. With None, there is one bus."""
+    names = [name for name, each in machine.devices.items() if type(each) is driver_class(driver)]
+    emulation = Emulation(machine, list(machine.devices))
+    buses = [bus for bus in emulation.buses() if bus[0] in names and device in (None, *bus)]
+    if len(buses) == 1:
+        return emulation.server(buses[0], **options)
+    if not names:
+        raise InputError(f'{machine.path} has no device with driver = "{driver}"')
+    raise InputError(f"choose one of {', '.join(names)} in {machine.path} with --device")

@@ -1,0 +1,52 @@
+"""Ctrl-C and its kin, kept from tearing through a telegram or a stop."""
+
+import queue
+import signal
+import threading
+from types import FrameType
+from typing import Any, Self
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # not every platform has the last two
+_EXIT_BASE = 128
+
+
+class Interrupts:
+    """The first signal raises KeyboardInterrupt or, after `defer`, only rings the `bell`.
+
+    Later ones do nothing. With `until_exit` that stays so after the block, for a process that
+    is about to end and must not lose its report or its exit code.
+    """
+
+    def __init__(self, *, until_exit: bool = False) -> None:
+        self.received: signal.Signals | None = None
+        self.bell: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe to ring from a handler
+        self._until_exit = until_exit
+        self._deferring = False
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for name in _NAMES:
+                if number := getattr(signal, name, None):
+                    under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+                    if not under_nohup:
+                        self._previous[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, signal.SIG_IGN if self._until_exit and self.received else handler)
+
+    @property
+    def exit_code(self) -> int:
+        return _EXIT_BASE + (self.received or signal.SIGINT)
+
+    def defer(self) -> None:
+        self._deferring = True
+
+    def _handle(self, number: int, frame: FrameType | None) -> None:
+        if self.received is None:
+            self.received = signal.Signals(number)
+            if not self._deferring:
+                raise KeyboardInterrupt
+            self.bell.put(None)

@@ -1,0 +1,73 @@
+"""A driver's entry, put on the wire: its emulator, and a machine file that leads there."""
+
+import re
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from minilang.drivers.emulation.server import Server
+from minilang.machine.emulation import Emulation
+from minilang.machine.loader import load_machine
+from minilang.machine.model import Machine
+from tests.conformance.entry import all_entries
+
+every_driver = pytest.mark.parametrize("entry", all_entries(), ids=lambda entry: entry.name)
+
+
+@dataclass
+class Bench:
+    path: Path
+    machine: Machine
+    emulation: Emulation
+    servers: dict[str, Server]
+
+    def steps(self, number):
+        """Where the emulated motor really is."""
+        with self.emulation.wired():
+            return self.machine.axes[number].steps(self.emulation.motors[number].position)
+
+    def is_moving(self, number):
+        with self.emulation.wired():
+            return self.emulation.motors[number].is_moving()
+
+    def outputs_on(self):
+        return [number for number, ref in self.machine.outputs.items() if self.emulation.peek(ref)]
+
+    def register(self, number):
+        return self.emulation.peek(self.machine.registers[number])
+
+    def telegrams(self, matching, device="dut"):
+        return [each for each in self.servers[device].received if matching(each.telegram)]
+
+
+def machine_text(entry, url="socket://127.0.0.1:1", timeout_s=5, axis_keys=""):
+    text = entry.machine.replace("{url}", url).replace("{host_port}", url.removeprefix("socket://"))
+    text = re.sub(r"(?m)^\s*\[axes\..\]$", lambda header: f"{header[0]}\n{axis_keys}", text)
+    return text.replace("{timeout}", str(timeout_s))
+
+
+def as_other_device(text):
+    """The same device again, called `other`, with axes Z and W and no further signals."""
+    tables = re.split(r"(?m)^\s*(?=\[[a-z])", text)
+    text = "\n".join(table for table in tables if table.startswith(("[devices", "[axes")))
+    return text.replace("dut", "other").replace("axes.X", "axes.Z").replace("axes.Y", "axes.W")
+
+
+@contextmanager
+def bench_for(entry, path, *, with_other=False, **keys):
+    def load(dut, other):
+        second = as_other_device(machine_text(entry, other, **keys)) if with_other else ""
+        path.write_text(f"{machine_text(entry, dut, **keys)}\n{second}", encoding="utf-8")
+        return load_machine(path)
+
+    machine = load("socket://127.0.0.1:1", "socket://127.0.0.1:2")
+    emulation = Emulation(machine, list(machine.devices))
+    with ExitStack() as stack:
+        servers = {
+            bus[0]: stack.enter_context(emulation.server(bus, pty=entry.pty))
+            for bus in emulation.buses()
+        }
+        load(servers["dut"].url, servers["other"].url if with_other else "")
+        yield Bench(path, machine, emulation, servers)

@@ -1,0 +1,76 @@
+"""Whichever one reply is spoilt, a run ends right or fails as a device error."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import minilang
+from minilang.drivers.emulation.faults import Fault
+from minilang.errors import DeviceError
+from tests.conformance.bench import bench_for, every_driver
+
+# Two values that could be mixed up, and a relative move that could run twice.
+PROGRAM = minilang.parse("R1SR101 R2SR102 XP16S0 X+R1 H R102SXP20 A1S")
+TIMEOUT_S = 0.15
+FAULTS = {
+    "dropped": (Fault.DROP_REPLY, None),
+    "corrupted": (Fault.CORRUPT_REPLY, None),
+    "split": (Fault.SPLIT_REPLY, 0.001),
+    "late": (Fault.DELAY_REPLY, 1.5 * TIMEOUT_S),
+}
+
+
+def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
+    """Whether the run finished, and how many replies it took."""
+    with bench_for(entry, path, timeout_s=timeout_s) as bench:
+        server, motor = bench.servers["dut"], bench.emulation.motors[1]
+        bench.emulation.poke(bench.machine.registers[101], 3)
+        bench.emulation.poke(bench.machine.registers[102], 58)
+        if fault:
+            server.inject(fault, at, byte=entry.corrupt_byte, **details)
+        try:
+            result = minilang.run(PROGRAM, machine=bench.path, max_time=60)
+        except DeviceError as error:
+            result = error.result
+            assert bench.steps(1) in range(4), (at, result)
+        else:
+            assert result.status == "finished", (at, result)
+            assert result.axes["X"].position == bench.steps(1) == bench.register(102) == 3, at
+            assert (result.registers[2], bench.outputs_on()) == (58, [1]), at
+        assert motor.starts <= 1, at
+        assert result.registers.get(1, 3) == 3 and result.registers.get(2, 58) == 58, at
+        return result.status == "finished", server.reply_count
+
+
+@every_driver
+@pytest.mark.parametrize("kind", FAULTS)
+def test_any_one_reply_may_be_spoilt(entry, kind, tmp_path):
+    fault, seconds = FAULTS[kind]
+    finished, replies = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
+    assert finished
+
+    def spoil(at):
+        return run_with(entry, tmp_path / f"{at}.toml", fault, at, seconds=seconds)[0]
+
+    with ThreadPoolExecutor(12) as pool:
+        assert any(list(pool.map(spoil, range(1, replies + 1))))
+
+
+@every_driver
+def test_a_start_whose_reply_is_lost_is_not_sent_again(entry, tmp_path):
+    with bench_for(entry, tmp_path / "machine.toml", timeout_s=0.5) as bench:
+        bench.servers["dut"].inject(Fault.DROP_REPLY, matching=entry.is_start)
+        result = minilang.run("X+30 H", machine=bench.path)
+        assert result.axes["X"].position == bench.steps(1) == 30
+        # A link layer that numbers its frames may repeat one, and the device then ignores it.
+        assert len({each.telegram for each in bench.telegrams(entry.is_start)}) == 1
+        assert bench.emulation.motors[1].starts == 1
+
+
+@every_driver
+def test_a_start_that_never_arrives_is_a_device_error(entry, tmp_path):
+    with bench_for(entry, tmp_path / "machine.toml", timeout_s=0.3) as bench:
+        bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=entry.is_start, times=100)
+        with pytest.raises(DeviceError, match="axis X did not start"):
+            minilang.run("X+30 H A1S", machine=bench.path)
+        assert (bench.steps(1), bench.outputs_on()) == (0, [])

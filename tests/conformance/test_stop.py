@@ -1,0 +1,87 @@
+"""A real process is stopped in mid-move. X is on the device `dut`, and Z on `other`."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+
+from tests.conformance.bench import bench_for, every_driver
+from tests.drivers.toy import wait_until
+from tests.support import COMMAND
+
+PROGRAM = "A2S\nX+1000000 Z+1000000\nH\nA1S\n"
+needs_signals = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+@contextmanager
+def moving(entry, folder, timeout_s=5):
+    program = folder / "far.mlg"
+    program.write_text(PROGRAM)
+    with bench_for(entry, folder / "machine.toml", with_other=True, timeout_s=timeout_s) as bench:
+        command = [*COMMAND, "run", program, "--machine", bench.path, "--json"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, text=True, **pipes) as process:
+            try:
+                wait_until(lambda: process.poll() is not None or bench.steps(3) > 50, 60)
+                assert process.poll() is None, process.communicate()
+                yield bench, process
+            finally:
+                process.kill()
+
+
+def ending(process):
+    stdout, stderr = process.communicate(timeout=60)
+    assert "Traceback" not in stderr
+    return process.returncode, json.loads(stdout), stderr
+
+
+@needs_signals
+@every_driver
+def test_signals_stop_every_axis_and_a_second_one_changes_nothing(entry, tmp_path):
+    with moving(entry, tmp_path) as (bench, process):
+        process.send_signal(signal.SIGINT)
+        wait_until(lambda: bench.telegrams(entry.is_stop))
+        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGTERM)
+        code, result, _ = ending(process)
+        assert (code, result["status"], result["not_stopped"]) == (130, "interrupted", {})
+        assert result["line"] in (2, 3)
+        assert not bench.is_moving(1) and not bench.is_moving(3)
+        assert [result["axes"][name]["position"] for name in "XZ"] == [*map(bench.steps, (1, 3))]
+        assert bench.outputs_on() == result["outputs"] == []
+        assert [motor.starts for motor in bench.emulation.motors.values()] == [1, 0, 1, 0]
+
+
+@every_driver
+def test_a_dead_link_stops_the_other_axes(entry, tmp_path):
+    with moving(entry, tmp_path) as (bench, process):
+        bench.servers["dut"].close()
+        code, result, stderr = ending(process)
+        assert (code, result["status"]) == (3, "error")
+        assert not bench.is_moving(3)
+        assert result["axes"]["Z"]["position"] == bench.steps(3)
+        assert set(result["not_stopped"]) == {"X", "Y"}
+        assert set(result["not_safe"]) == {"output 2"}
+        assert "axis X MAY STILL BE MOVING" in stderr
+        assert bench.servers["dut"].url.removeprefix("socket://") in result["message"]
+
+
+@needs_signals
+@every_driver
+def test_a_hung_device_does_not_delay_the_stop_of_another(entry, tmp_path):
+    # The program is waiting for a reply, and would go on waiting for longer than this test does.
+    with moving(entry, tmp_path, timeout_s=100) as (bench, process):
+        hung = bench.servers["dut"]
+        with hung.lock:
+            hung.hung, count = True, len(hung.received)
+        wait_until(lambda: len(hung.received) > count)
+        process.terminate()
+        wait_until(lambda: not bench.is_moving(3))
+        wait_until(lambda: bench.telegrams(entry.is_stop))
+        hung.close()
+        code, result, _ = ending(process)
+        assert (code, result["status"]) == (143, "interrupted")
+        assert set(result["not_stopped"]) == {"X", "Y"}
