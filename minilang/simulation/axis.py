@@ -225,6 +225,8 @@ class SimulatedAxis:
         self._homing = False
         if self._limit_at_s > now_s:
             self._limit_at_s = math.inf
+        if self._on_plan:
+            self._on_plan()
 
     def _clear_limit_stop(self) -> None:
         if self._now_s() >= self._limit_at_s:

@@ -1,7 +1,8 @@
 """How often each program line ran, and for how long."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass, field
 
 from minilang.runtime.flow import Location
 from minilang.syntax.nodes import Label
@@ -19,6 +20,34 @@ class LineTally:
 def first_instruction(line: Line) -> Word | None:
     """None for a line that cannot run: it is empty, or holds only labels and comments."""
     return next((word for word in line.words if not isinstance(word.node, Label)), None)
+
+
+@dataclass
+class Coverage:
+    """The numbers of the lines that can run and that did, by program file."""
+
+    runnable: dict[str, set[int]] = field(default_factory=dict)
+    ran: dict[str, set[int]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, programs: Iterable[Program], ran: Container[tuple[Program, int]]) -> "Coverage":
+        coverage = cls()
+        for program in programs:
+            numbers = {line.number for line in program.lines if first_instruction(line)}
+            label = os.path.normpath(program.label)  # one name, whichever folder refers to it
+            coverage.runnable[label] = numbers
+            coverage.ran[label] = {n for n in numbers if (program, n) in ran}
+        return coverage
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The lines that ran, and all that can."""
+        return sum(map(len, self.ran.values())), sum(map(len, self.runnable.values()))
+
+    def add(self, other: "Coverage") -> None:
+        for label, numbers in other.runnable.items():
+            self.runnable[label] = numbers
+            self.ran.setdefault(label, set()).update(other.ran[label])
 
 
 class LineCounter:

@@ -61,7 +61,7 @@ class SimulatedMachine:
         )
         self._scheduled: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()  # events at one time happen as they were scheduled
-        self.events_applied = 0
+        self.events_applied = self.plans_made = 0  # lets a watcher see that nothing has changed
         self.sampler: Watcher | None = None  # only looks, so a run is the same without it
         self.director: Watcher | None = None  # may schedule events, so its looks can end a wait
 
@@ -122,6 +122,7 @@ class SimulatedMachine:
 
     def _replanned(self, number: int) -> None:
         axis = self.axes[number]
+        self.plans_made += 1
         # Starting into a switch that is already pressed stops the axis at once.
         at_once = axis.status().limit_stop or self.sampler or self.director
         self.clock.alarm_no_later_than(self.clock.now_s() if at_once else axis.next_event_s())

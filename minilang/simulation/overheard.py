@@ -61,6 +61,17 @@ class OverheardAxis:
                 self._sample = sample
                 self._emit("position", self._axis.name, *sample)
 
+    def came_to_rest(self) -> None:
+        """Its owner has stopped it behind the interpreter's back, and read its position."""
+        self._arrived = self._move is not None
+        self.sample(self._steps, 0)
+        self._note_arrival()
+
+    def flush(self) -> None:
+        """Tell the last reading, if it came too soon after the one before."""
+        if not self.exact and self._sample:
+            self.sample(self._steps, self._sample[2])
+
     def is_moving(self) -> bool:
         moving = self._port.is_moving()
         if self._move and not moving:

@@ -1,6 +1,6 @@
 """Records a run on any machine by overhearing what the interpreter does with its ports."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,7 +13,7 @@ from minilang.simulation.events import Event, Kind, Listener, Relay, SignalKind
 from minilang.simulation.lines import LineCounter
 from minilang.simulation.overheard import OverheardAxis, OverheardSignal, OverheardTerminal
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import ProgramFinder
+from minilang.syntax.siblings import ProgramFinder, reachable_programs
 
 
 def build_interpreter(
@@ -47,7 +47,7 @@ class Recorder:
         self.find: ProgramFinder | None = None
         self.axes: dict[int, OverheardAxis] = {}
         self.relay = Relay(listeners) if listeners else None
-        self._now_s = lambda: 0.0
+        self._now_s: Callable[[], float] = float
         self.lines = LineCounter(self._now_s, None)
         self._levels: dict[tuple[SignalKind, int | str], float] = {}
 
@@ -77,16 +77,28 @@ class Recorder:
             self._levels[kind, name] = value
             self.emit(kind, str(name), value)
 
+    def came_to_rest(self, axis_number: int) -> None:
+        """For an owner that has stopped the axis itself, and then let the controller observe it."""
+        if axis_number in self.axes:
+            self.axes[axis_number].came_to_rest()
+
     def finish(self, result: RunResult | None) -> None:
         """`result` is None if the run never began."""
         last = None
         if result:
+            self._now_s = lambda: result.time
+            for axis in self.axes.values():
+                axis.flush()
             self.lines.account_until(result.time)
             last = Event(
                 result.time, "end", self.lines.current, result.status, result.message or ""
             )
         if self.relay:
             self.relay.close(last)
+
+    def programs(self, main: Program) -> list[Program]:
+        """The program, and those that it can call."""
+        return reachable_programs(main, self.find) if self.find else [main]
 
     def _line(self, now_s: float) -> None:
         if self.relay:

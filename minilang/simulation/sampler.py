@@ -59,9 +59,8 @@ class Sampler:
         self._machine = machine
         self._recorder = recorder
         self._stretches = dict.fromkeys(machine.axes, _Stretch(0, math.inf))
-        self._plans = [axis._legs for axis in machine.axes.values()]
         self._next_s = math.inf
-        self._events_seen = 0
+        self._events_seen = self._plans_seen = 0
         self._inputs: dict[SignalKind, dict[int, SimulatedSignal]] = {
             "input": machine.inputs,
             "analog": machine.analog,
@@ -78,23 +77,19 @@ class Sampler:
         if self._events_seen != machine.events_applied:
             self._events_seen = machine.events_applied
             self._look_at_inputs()
-        replanned = any(
-            axis._legs is not plan
-            for axis, plan in zip(machine.axes.values(), self._plans, strict=True)
-        )
-        if replanned or machine.clock.now_s() >= self._next_s:
+        if self._plans_seen != machine.plans_made or machine.clock.now_s() >= self._next_s:
             self.sample()
 
     def sample(self) -> None:
         axes, now_s = self._machine.axes, self._machine.clock.now_s()
-        self._plans = [axis._legs for axis in axes.values()]
+        self._plans_seen = self._machine.plans_made
         self._next_s = min(
             (self._sample_axis(number, axis, now_s) for number, axis in sorted(axes.items())),
             default=math.inf,
         )
 
     def _sample_axis(self, number: int, axis: SimulatedAxis, now_s: float) -> float:
-        old, new = self._stretches[number], _stretch_at(axis._legs, now_s)
+        old, new = self._stretches[number], _stretch_at(axis.legs, now_s)
         self._stretches[number] = new
         if old.moves or new.moves:
             sample, steps = self._recorder.axes[number].sample, axis.position_steps()
