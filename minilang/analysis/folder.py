@@ -62,7 +62,7 @@ class Folder:
             return []
         suffixes = (self.main.path.suffix.lower(), *PROGRAM_SUFFIXES)
         try:
-            paths = sorted(self.main.path.parent.iterdir())
+            paths = sorted(p for p in self.main.path.parent.iterdir() if not p.name.startswith("."))
             return [path for path in paths if path.suffix.lower() in suffixes and path.is_file()]
         except OSError:
             return []

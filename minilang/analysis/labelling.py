@@ -64,8 +64,8 @@ def label_all_jumps(folder: Folder) -> Labelling:
     return result
 
 
-def kept_notes(folder: Folder, kept: Iterable[Kept], most: int = 12) -> list[str]:
-    """One sentence for each reason, naming its words."""
+def kept_notes(folder: Folder, kept: Iterable[Kept], most: int) -> list[str]:
+    """One phrase for each reason, naming up to `most` of its words."""
     by_reason: dict[str, list[str]] = {}
     for program, word, reason in kept:
         by_reason.setdefault(reason, []).append(
@@ -74,7 +74,7 @@ def kept_notes(folder: Folder, kept: Iterable[Kept], most: int = 12) -> list[str
     notes = []
     for reason, words in by_reason.items():
         rest = f" and {len(words) - most} more" if len(words) > most else ""
-        notes.append(f"Not converted, because {reason}: {', '.join(words[:most])}{rest}.")
+        notes.append(f"{', '.join(words[:most])}{rest} ({reason})")
     return notes
 
 

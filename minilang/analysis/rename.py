@@ -5,10 +5,11 @@ A rename that could change what a program does is refused.
 
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from minilang.analysis.config import CONFIG_NAME, find_config, settings_for
 from minilang.analysis.folder import Folder, Refactoring
 from minilang.analysis.pointers import indirect_accesses
 from minilang.analysis.symbols import (
@@ -28,6 +29,7 @@ from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.program import Program
 
 _REGISTER = re.compile(r"R?0*([0-9]{1,4})", re.IGNORECASE)
+_TOML_PATTERNS = ("*.toml", "*/*.toml")
 _NAME = re.compile(r"[A-Za-z0-9]+")
 
 
@@ -43,10 +45,8 @@ def editable_span(found: Occurrence) -> Span:
     return span
 
 
-def rename(
-    folder: Folder, found: Occurrence, new_name: str, toml_files: Iterable[Path] = ()
-) -> Refactoring:
-    """`toml_files` are searched for machine files and scenarios that name a register."""
+def rename(folder: Folder, found: Occurrence, new_name: str) -> Refactoring:
+    """Raises InputError with the reason for a refusal."""
     editable_span(found)
     symbol = found.symbol
     is_register = symbol.kind is Kind.REGISTER
@@ -56,9 +56,9 @@ def rename(
     for each in all_occurrences(folder, symbol):
         result.add(each.program, Edit(each.piece.name_span(each.word), text))
     if new != symbol and is_register:
-        result.notes += _check_register(folder, symbol, new, set(result.edits), toml_files)
+        result.notes += _check_register(folder, symbol, new, set(result.edits))
     elif new != symbol:
-        _check_name(folder, new, set(result.edits))
+        _check_name(folder, new)
     result.notes += folder.unread_notes()
     return result
 
@@ -75,63 +75,51 @@ def _name(symbol: Symbol, typed: str) -> str:
     return name
 
 
-def _check_name(folder: Folder, new: Symbol, edited: set[Program]) -> None:
+def _check_name(folder: Folder, new: Symbol) -> None:
     owner = new.program
     assert owner is not None
     if new in names_in_use(folder, owner, new.kind):
         other = occurrences(folder, new, folder.programs)[0]
         place = folder.place(other.program, other.word.line)
         raise InputError(f"That name is taken: {other.word.text} on {place}.")
-    if ambiguity := folder.ambiguity(owner):
-        name = symbol_named(Kind.PROGRAM, owner.name)
-        strangers = [program for program in folder.programs if program is not owner]
-        if edited - {owner} or occurrences(folder, name, strangers):
-            raise InputError(f"For its callers, {ambiguity}. Rename one of those files first.")
+    _refuse_ambiguity(folder, owner)
+
+
+def _refuse_ambiguity(folder: Folder, program: Program) -> None:
+    ambiguity, name = folder.ambiguity(program), symbol_named(Kind.PROGRAM, program.name)
+    if ambiguity and occurrences(folder, name, folder.programs):
+        raise InputError(f"For its callers, {ambiguity}. Rename one of those files first.")
+
+
+def _register_number(text: str) -> int | None:
+    match = _REGISTER.fullmatch(text)
+    return int(match[1]) if match and int(match[1]) in REGISTERS else None
 
 
 def _register_digits(typed: str) -> str:
-    match = _REGISTER.fullmatch(typed)
-    if not match or int(match[1]) not in REGISTERS:
+    if not (number := _register_number(typed)):
         raise InputError("A register has a number and no name: give one from R1 to R1000.")
-    return match[1]
+    return str(number)
 
 
-def _check_register(
-    folder: Folder, old: Symbol, new: Symbol, edited: set[Program], toml_files: Iterable[Path]
-) -> list[str]:
+def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Program]) -> list[str]:
     """Raises InputError if the rename could change a run. Otherwise gives notes for the user."""
-    numbers = [int(match[1]) for each in (old, new) if (match := _REGISTER.fullmatch(each.name))]
-    if len(numbers) == 2 and numbers[0] in REGISTERS and is_volatile(old) != is_volatile(new):
+    numbers = [number for each in (old, new) if (number := _register_number(each.name))]
+    if _register_number(old.name) and is_volatile(old) != is_volatile(new):
         kept, lost = (new, old) if is_volatile(old) else (old, new)
         raise InputError(
             f"R{kept.name} keeps its value through power-off and R{lost.name} does not, so the "
             "program would behave differently. Stay within R1 to R100, or within R101 to R1000."
         )
-    starts = [
-        start
-        for start in folder.programs
-        if not is_volatile(old) or edited.intersection(folder.run_from(start))
-    ]
-    neighbours = list(dict.fromkeys(p for start in starts for p in folder.run_from(start)))
+    runs = [folder.run_from(start) for start in folder.programs]
+    affected = [run for run in runs if not is_volatile(old) or edited.intersection(run)]
+    neighbours = list(dict.fromkeys(program for run in affected for program in run))
     for other in occurrences(folder, new, neighbours):
         place = folder.place(other.program, other.word.line)
         raise InputError(f"R{new.name} is in use: {other.word.text} on {place}.")
     for program in neighbours:
-        named = symbol_named(Kind.PROGRAM, program.name)
-        if (ambiguity := folder.ambiguity(program)) and occurrences(folder, named, neighbours):
-            raise InputError(f"For its callers, {ambiguity}. Rename one of those files first.")
-
-    notes = []
-    on_devices: set[int] = set()
-    for path, is_machine, named_numbers in _registers_in_files(toml_files):
-        for number in named_numbers.intersection(numbers):
-            if is_machine:
-                raise InputError(
-                    f"{path.name} connects R{number} to a device, so the program would behave "
-                    "differently. Change or remove that entry first."
-                )
-            notes.append(f"{path.name} names R{number}, and was not changed.")
-        on_devices |= named_numbers if is_machine else set()
+        _refuse_ambiguity(folder, program)
+    on_devices, notes = _check_outside(folder, numbers)
     for access in indirect_accesses(folder, neighbours, on_devices):
         for number in (number for number in numbers if number in access.registers):
             place = folder.place(access.program, access.word.line)
@@ -147,18 +135,39 @@ def _check_register(
     return notes
 
 
-def _registers_in_files(paths: Iterable[Path]) -> Iterator[tuple[Path, bool, set[int]]]:
-    """Each readable file, whether it describes a machine, and the registers that it names."""
-    for path in paths:
+def _check_outside(folder: Folder, numbers: list[int]) -> tuple[set[int], list[str]]:
+    """The registers that a device or the host writes, and notes on scenarios that name ours."""
+    outside = dict.fromkeys(
+        settings_for(folder.main.path).host_registers, f"{CONFIG_NAME} lets the host set"
+    )
+    notes = []
+    for path in _toml_files(folder.main.path) if folder.main.path else ():
         with suppress(InputError, tomllib.TOMLDecodeError, RecursionError):
             table = tomllib.loads(read_text(path).text)
-            yield path, "devices" in table, set(_register_keys(table))
+            named = set(_register_keys(table))
+            if "devices" in table:
+                outside |= dict.fromkeys(named, f"{path.name} connects a device to")
+            else:
+                ours = sorted(named.intersection(numbers))
+                notes += [f"{path.name} names R{number}, and was not changed." for number in ours]
+    for number in (number for number in numbers if number in outside):
+        raise InputError(
+            f"{outside[number]} R{number}, so the program would behave differently. "
+            "Change or remove that entry first."
+        )
+    return set(outside), notes
+
+
+def _toml_files(program: Path) -> list[Path]:
+    """In the program's folder and the project's, and one level below each."""
+    tops = {program.parent, (find_config(program) or program).parent}
+    return sorted({path for top in tops for name in _TOML_PATTERNS for path in top.glob(name)})
 
 
 def _register_keys(value: object) -> Iterator[int]:
     if isinstance(value, dict):
         if isinstance(registers := value.get("registers"), dict):
-            yield from (int(m[1]) for key in registers if (m := _REGISTER.fullmatch(key)))
+            yield from filter(None, map(_register_number, registers))
         value = list(value.values())
     for item in value if isinstance(value, list) else ():
         yield from _register_keys(item)

@@ -60,7 +60,8 @@ def occurrence_at(folder: Folder, line: int, column: int) -> Occurrence | None:
 
 def occurrences(folder: Folder, symbol: Symbol, programs: list[Program]) -> list[Occurrence]:
     # Most words can be ruled out without being taken apart.
-    pattern = rf"R\[?0*{symbol.name}(?![0-9])" if symbol.kind is Kind.REGISTER else symbol.name
+    name = re.escape(symbol.name)
+    pattern = rf"R\[?0*{name}(?![0-9])" if symbol.kind is Kind.REGISTER else name
     mentions = re.compile(pattern, re.IGNORECASE)
     return [
         occurrence

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lark import Token, UnexpectedInput
 
+from minilang.reference.parameters import PARAMETERS, Parameter
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.builder import NumberTooLargeError
@@ -104,6 +105,12 @@ def line_pieces(line: Line) -> list[Piece]:
     for text, column in line.comments:
         pieces.append(Piece(Kind.COMMENT, column - 1, column - 1 + len(text)))
     return sorted(pieces, key=lambda piece: piece.start)
+
+
+def parameter_in(text: str) -> Parameter | None:
+    """The parameter that a word names, even a half-typed one."""
+    numbers = {piece.name.lstrip("0") for piece in pieces_of(text) if piece.kind is Kind.PARAMETER}
+    return next((each for each in PARAMETERS.values() if str(each.number) in numbers), None)
 
 
 def line_operand(node: n.Instruction | None) -> o.Value | None:

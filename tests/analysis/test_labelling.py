@@ -129,9 +129,8 @@ def test_files_of_one_stem_and_unreadable_files_are_reported(tmp_path):
     result = label_all_jumps(folder)
     assert result.edits == {}
     assert result.notes == ["junk.din cannot be read as a program, and was left out."]
-    assert kept_notes(folder, result.kept) == [
-        "Not converted, because [main] could be main.apr or main.mlg: "
-        "UP[main]N1 on line 1 of top.mlg."
+    assert kept_notes(folder, result.kept, 3) == [
+        "UP[main]N1 on line 1 of top.mlg ([main] could be main.apr or main.mlg)"
     ]
 
 

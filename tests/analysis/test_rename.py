@@ -19,7 +19,7 @@ def renamed(place, new_name, text, **others):
         for name, text in others.items()
     }
     folder = write(place, files)
-    result = rename(folder, occurrence_at(folder, 1, 2), new_name, place.glob("*.toml"))
+    result = rename(folder, occurrence_at(folder, 1, 2), new_name)
     return [*edited(files, result).values(), *result.notes]
 
 
@@ -86,8 +86,9 @@ MACHINE = '[devices.plc]\ndriver = "sim"\n[registers]\n5 = "plc/x"\n'
         ("R101S1", "R102", {"apart": "R102S1"}, "in use"),
         ("R100S1", "R101", {}, "R101 keeps its value"),
         ("R101S1", "R100", {}, "R101 keeps its value"),
-        ("R5S1", "R6", {"rig_toml": MACHINE}, "rig.toml connects R5"),
-        ("R6S1", "R5", {"rig_toml": MACHINE}, "rig.toml connects R5"),
+        ("R5S1", "R6", {"rig_toml": MACHINE}, "rig.toml connects a device to R5"),
+        ("R6S1", "R5", {"rig_toml": MACHINE}, "rig.toml connects a device to R5"),
+        ("R5S1", "R6", {"minilang_toml": "[check]\nhost-registers = [5]"}, "host set R5"),
         ("R1S1 R5S50 R[R5]S0", "R2", {"rig_toml": MACHINE}, "pointer"),
         ("R1S1 R9S1 R[R9]+1", "R2", {}, r"R\[R9\]\+1 on line 1 may reach R1"),
         ("R1S1 R9S2 XAR[R9]", "R2", {}, "may reach R2"),

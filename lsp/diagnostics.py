@@ -1,0 +1,74 @@
+"""Checks open documents when they or their surroundings change, and publishes the findings."""
+
+import asyncio
+from collections.abc import Iterable
+
+from lsprotocol import types
+from pygls.lsp.server import LanguageServer
+
+from minilang.syntax.diagnostic import Diagnostic
+
+from .documents import Document
+from .editor import Editor, View
+
+# Long enough to read the changes that piled up during a check, so that only the last is checked.
+AT_ONCE_S = 0.003
+AFTER_TYPING_S = 0.25
+
+_SEVERITIES = {
+    "error": types.DiagnosticSeverity.Error,
+    "warning": types.DiagnosticSeverity.Warning,
+    "hint": types.DiagnosticSeverity.Hint,
+}
+_FADED = {"unreachable-code", "unused-label"}
+
+
+def converted(document: Document, found: Diagnostic) -> types.Diagnostic:
+    return types.Diagnostic(
+        range=document.range(found.span),
+        message=f"{found.message}\n{found.help}" if found.help else found.message,
+        severity=_SEVERITIES[found.severity],
+        code=found.rule,
+        source="minilang",
+        tags=[types.DiagnosticTag.Unnecessary] if found.rule in _FADED else None,
+    )
+
+
+class Publisher:
+    def __init__(self, server: LanguageServer, editor: Editor) -> None:
+        self._server = server
+        self._editor = editor
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+        self._config_errors: dict[str, str | None] = {}
+
+    def schedule(self, documents: Iterable[Document], delay_s: float) -> None:
+        for document in documents:
+            self._cancel(document.uri)
+            loop = asyncio.get_running_loop()
+            self._timers[document.uri] = loop.call_later(delay_s, self._publish, document.uri)
+
+    def clear(self, uri: str) -> None:
+        self._cancel(uri)
+        self._config_errors.pop(uri, None)
+        self._server.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
+
+    def _cancel(self, uri: str) -> None:
+        if timer := self._timers.pop(uri, None):
+            timer.cancel()
+
+    def _publish(self, uri: str) -> None:
+        del self._timers[uri]
+        document = self._editor.open[uri]
+        checked = View(self._editor, document).check()
+        if checked.config_error and checked.config_error not in self._config_errors.values():
+            message = f"{checked.config_error}. Until that is mended, the default rules apply."
+            self._server.window_show_message(
+                types.ShowMessageParams(types.MessageType.Error, message)
+            )
+        self._config_errors[uri] = checked.config_error
+        diagnostics = [converted(document, found) for found in checked.findings]
+        self._server.text_document_publish_diagnostics(
+            types.PublishDiagnosticsParams(uri, diagnostics, document.version)
+        )
+        # Only now, because freeing the last check takes time too.
+        self._editor.checked[uri] = checked

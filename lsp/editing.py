@@ -1,0 +1,163 @@
+"""The requests that change text: code actions, rename and formatting."""
+
+from collections.abc import Callable, Iterator
+
+from lsprotocol import types
+
+from minilang.analysis import rename as renaming
+from minilang.analysis.checker import check
+from minilang.analysis.fixes import fix_all
+from minilang.analysis.formatter import format_program
+from minilang.analysis.labelling import (
+    has_line_number,
+    kept_notes,
+    label_all_jumps,
+    label_jump,
+)
+from minilang.analysis.noqa import silencing_edit
+from minilang.analysis.symbols import Occurrence, occurrence_at
+from minilang.errors import InputError
+from minilang.syntax.diagnostic import Edit, Span
+from minilang.syntax.parser import parse_text
+
+from .diagnostics import converted
+from .editor import View
+
+SHOW_NOTES = "minilang.showNotes"
+_QUICK_FIX = types.CodeActionKind.QuickFix.value
+_REWRITE = types.CodeActionKind.RefactorRewrite.value
+_FIX_ALL = "source.fixAll.minilang"
+ACTION_KINDS = [_QUICK_FIX, _REWRITE, _FIX_ALL]
+_NAMED_IN_TITLE, _NAMED_IN_MESSAGE = 3, 100
+
+Action = types.CodeAction | types.Command
+
+
+def code_actions(view: View, params: types.CodeActionParams) -> list[Action]:
+    def is_wanted(kind: str) -> bool:
+        only = params.context.only
+        return not only or any(f"{kind}.".startswith(f"{_text(wanted)}.") for wanted in only)
+
+    span = view.document.span(params.range)
+    # Editors also ask by themselves after every cursor move, to decide on showing a light bulb.
+    is_asked = params.context.trigger_kind != types.CodeActionTriggerKind.Automatic
+    actions: list[Action] = []
+    if is_wanted(_QUICK_FIX):
+        actions += _quick_fixes(view, span)
+    if is_wanted(_REWRITE):
+        actions += _labellings(view, span, is_asked)
+    if is_wanted(_FIX_ALL) and (is_asked or params.context.only):
+        actions += _fix_all(view)
+    return actions
+
+
+def prepare_rename(view: View, params: types.PrepareRenameParams) -> types.Range | None:
+    found = _name_at(view, params.position)
+    return found and view.document.range(renaming.editable_span(found))
+
+
+def rename(
+    view: View, params: types.RenameParams, show: Callable[[str], None]
+) -> types.WorkspaceEdit:
+    if (found := _name_at(view, params.position)) is None:
+        raise InputError("Put the cursor on a label, a G98 subroutine or a register to rename it.")
+    result = renaming.rename(view.folder, found, params.new_name)
+    if result.notes:
+        show(" ".join(result.notes))
+    return view.workspace_edit(result.edits)
+
+
+def formatting(view: View, params: types.DocumentFormattingParams) -> list[types.TextEdit]:
+    edits = _line_edits(view, format_program(view.program))
+    return [view.document.text_edit(edit) for edit in edits]
+
+
+def range_formatting(
+    view: View, params: types.DocumentRangeFormattingParams
+) -> list[types.TextEdit]:
+    lines = _lines_of(view.document.span(params.range))
+    edits = _line_edits(view, format_program(view.program))
+    return [view.document.text_edit(edit) for edit in edits if edit.span.line in lines]
+
+
+def _text(kind: types.CodeActionKind | str) -> str:
+    return kind.value if isinstance(kind, types.CodeActionKind) else kind
+
+
+def _name_at(view: View, position: types.Position) -> Occurrence | None:
+    return occurrence_at(view.folder, *view.document.locate(position))
+
+
+def _lines_of(span: Span) -> range:
+    """A selection of whole lines ends at the start of the next."""
+    ends_before = span.end_column == 1 and span.end_line > span.line
+    return range(span.line, span.end_line + (not ends_before))
+
+
+def _line_edits(view: View, text: str) -> list[Edit]:
+    """An edit for each line that differs, so that the cursor and bookmarks stay in place."""
+    return [
+        Edit(Span(old.number, 1, old.number, len(old.text) + 1), new.text)
+        for old, new in zip(view.program.lines, parse_text(text).lines, strict=True)
+        if old.text != new.text
+    ]
+
+
+def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
+    lines = _lines_of(span)
+    fixes, silencers = [], {}
+    for found in view.checked().findings:
+        if found.span.line >= lines.stop or found.span.end_line < lines.start:
+            continue
+        diagnostics = [converted(view.document, found)]
+        if fix := found.fix:
+            edit = view.workspace_edit({view.program: list(fix.edits)})
+            fixes.append(types.CodeAction(fix.title, _QUICK_FIX, diagnostics, fix.safe, edit=edit))
+        line = found.span.line
+        if line <= len(view.program.lines):
+            edit = view.workspace_edit(
+                {view.program: [silencing_edit(view.program, line, found.rule)]}
+            )
+            silencers[line, found.rule] = types.CodeAction(
+                f"Suppress {found.rule} on line {line}", _QUICK_FIX, diagnostics, edit=edit
+            )
+    return [*fixes, *silencers.values()]
+
+
+def _fix_all(view: View) -> Iterator[types.CodeAction]:
+    if any(found.fix and found.fix.safe for found in view.checked().findings):
+        settings, _ = view.settings()
+        fixed = fix_all(view.program, lambda program: check(program, settings, view))
+        edit = view.workspace_edit({view.program: _line_edits(view, fixed.program.text)})
+        yield types.CodeAction("Apply all fixes that keep the meaning", _FIX_ALL, edit=edit)
+
+
+def _labellings(view: View, span: Span, is_asked: bool) -> Iterator[Action]:
+    lines = _lines_of(span)
+    words = (w for line in view.program.lines[lines.start - 1 : lines.stop - 1] for w in line.words)
+    jumps = [word for word in words if has_line_number(word)]
+    if len(lines) == 1:
+        touched = [
+            word
+            for word in jumps
+            if word.column <= span.end_column and span.column <= word.span.end_column
+        ]
+        for word in touched or jumps:
+            if (result := label_jump(view.folder, word)).converted:
+                edit = view.workspace_edit(result.edits)
+                yield types.CodeAction(
+                    f"Turn {word.text} into a jump to a label", _REWRITE, edit=edit
+                )
+    if not (jumps or is_asked):
+        return
+    result = label_all_jumps(view.folder)
+    if result.converted:
+        left = "; ".join(kept_notes(view.folder, result.kept, _NAMED_IN_TITLE))
+        title = "Turn all numeric jumps into labels" + (f", except {left}" if left else "")
+        yield types.CodeAction(title, _REWRITE, edit=view.workspace_edit(result.edits))
+    if result.kept or (result.converted and result.notes):
+        kept = kept_notes(view.folder, result.kept, _NAMED_IN_MESSAGE)
+        notes = " ".join([*(f"Cannot convert {each}." for each in kept), *result.notes])
+        yield types.Command(
+            "Show what cannot become a label, and why", SHOW_NOTES, arguments=[notes]
+        )

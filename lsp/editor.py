@@ -1,0 +1,140 @@
+"""The open documents, and the files beside them. An open document wins over its file."""
+
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from lsprotocol import types
+from pygls.capabilities import get_capability
+from pygls.uris import from_fs_path
+
+from minilang.analysis.checker import findings
+from minilang.analysis.config import CONFIG_NAME, Settings, settings_for
+from minilang.analysis.folder import Folder
+from minilang.analysis.knowledge import Analysis
+from minilang.analysis.navigation import Navigator
+from minilang.analysis.workspace import Workspace
+from minilang.errors import InputError
+from minilang.syntax.decoding import read_text
+from minilang.syntax.diagnostic import Diagnostic, Edit, Span
+from minilang.syntax.program import Program
+
+from .documents import Document, path_of
+
+_CACHED_FILES = 128
+
+
+class Checked(NamedTuple):
+    document: Document
+    analysis: Analysis
+    findings: list[Diagnostic]
+    config_error: str | None
+
+
+class Editor:
+    def __init__(self, params: types.InitializeParams, encoding: str) -> None:
+        self.open: dict[str, Document] = {}
+        self.checked: dict[str, Checked] = {}  # the last check of each open document
+        self.root = path_of(params.root_uri) if params.root_uri else None
+        self._capabilities = params.capabilities
+        self._encoding = encoding
+
+    def supports(self, capability: str) -> object:
+        """What the editor said at a dotted path into its capabilities, or None."""
+        return get_capability(self._capabilities, capability)
+
+    def put(self, uri: str, text: str, version: int) -> Document:
+        self.open[uri] = Document(uri, path_of(uri), text, version, self._encoding)
+        return self.open[uri]
+
+    def close(self, uri: str) -> None:
+        self.open.pop(uri, None)
+        self.checked.pop(uri, None)
+
+    def beside(self, path: Path | None) -> list[Document]:
+        """The open documents in that file's folder."""
+        documents = self.open.values() if path else ()
+        return [
+            each for each in documents if each.path and path and each.path.parent == path.parent
+        ]
+
+    def at(self, path: Path) -> Document:
+        """Raises InputError if the file is not open and cannot be read."""
+        for document in self.open.values():
+            if document.path == path:
+                return document
+        try:
+            status = path.stat()
+        except OSError as error:
+            raise InputError(f"cannot read {path}: {error.strerror}") from error
+        return _read(path, self._encoding, (status.st_mtime_ns, status.st_size, status.st_ino))
+
+
+@lru_cache(_CACHED_FILES)
+def _read(path: Path, encoding: str, stamp: tuple[int, ...]) -> Document:
+    """`stamp` only tells a changed file from the one that is cached."""
+    return Document(from_fs_path(str(path)), path, read_text(path).text, None, encoding)
+
+
+class View(Workspace):
+    """One document among its siblings, for the length of one request."""
+
+    def __init__(self, editor: Editor, document: Document) -> None:
+        super().__init__(other.program for other in editor.beside(document.path))
+        self.supports = editor.supports
+        self.document = document
+        self.program = document.program
+        self.folder = Folder(self.program, self.load)
+        self._editor = editor
+        self._documents = {self.program: document}
+
+    def load(self, path: Path) -> Program:
+        document = self._editor.at(path)
+        self._documents[document.program] = document
+        return document.program
+
+    def navigator(self) -> Navigator:
+        return Navigator(self.folder, lambda: self.checked().analysis)
+
+    def settings(self) -> tuple[Settings, str | None]:
+        """The project's, or the defaults and what is wrong with the project's."""
+        root = self._editor.root
+        try:
+            return settings_for(self.document.path or (root and root / CONFIG_NAME)), None
+        except InputError as error:
+            return Settings(), str(error)
+
+    def check(self) -> Checked:
+        settings, config_error = self.settings()
+        analysis = Analysis(self.program, self, host_registers=settings.host_registers)
+        return Checked(self.document, analysis, findings(analysis, settings), config_error)
+
+    def checked(self) -> Checked:
+        """The last check, unless the text has changed since."""
+        last = self._editor.checked.get(self.document.uri)
+        if last is None or last.document is not self.document:
+            last = self._editor.checked[self.document.uri] = self.check()
+        return last
+
+    def location(self, program: Program, span: Span) -> types.Location:
+        document = self._documents[program]
+        return types.Location(document.uri, document.range(span))
+
+    def workspace_edit(self, edits: dict[Program, list[Edit]]) -> types.WorkspaceEdit:
+        changes = {}
+        for program, its_edits in edits.items():
+            document = self._documents[program]
+            ordered = sorted(its_edits, key=lambda edit: edit.span)
+            changes[document] = [document.text_edit(edit) for edit in ordered]
+        if not self.supports("workspace.workspace_edit.document_changes"):
+            return types.WorkspaceEdit({document.uri: made for document, made in changes.items()})
+        # With a version, the editor refuses edits to a text that has changed meanwhile.
+        return types.WorkspaceEdit(
+            document_changes=[
+                types.TextDocumentEdit(
+                    types.OptionalVersionedTextDocumentIdentifier(document.uri, document.version),
+                    made,
+                )
+                for document, made in changes.items()
+            ]
+        )
