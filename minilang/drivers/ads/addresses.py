@@ -1,0 +1,162 @@
+"""The IEC scalar types, and the three ways to name a value: %QW4, MAIN.level, port:group:offset."""
+
+import re
+import struct
+import sys
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from minilang.drivers.ads.protocol import Group, SymbolInfo, encode_name, unpack
+from minilang.drivers.settings import BIT, Values
+from minilang.errors import InputError
+from minilang.reference.spelling import suggestion
+
+
+@dataclass(frozen=True)
+class ValueType:
+    name: str
+    type_id: int  # what a PLC calls it in a symbol's description
+    layout: struct.Struct
+
+    @property
+    def size(self) -> int:
+        return self.layout.size
+
+    @cached_property
+    def values(self) -> Values:
+        letter = self.layout.format[-1]
+        if largest := _LARGEST_REALS.get(letter):
+            return Values(-largest, largest)
+        return BIT if letter == "?" else Values.of_bits(8 * self.size, signed=letter.islower())
+
+    def decode(self, data: bytes) -> float:
+        value: float = unpack(self.layout, data, f"a value of type {self.name}")[0]
+        return value
+
+    def encode(self, value: float, what: str = "the value") -> bytes:
+        """Raises InputError for a value that the type cannot hold."""
+        values = self.values
+        if not (values.low <= value <= values.high) or (values.whole and value != int(value)):
+            kind = "whole numbers" if values.whole else "numbers"
+            raise InputError(
+                f"{what} cannot be {value}: the type {self.name} holds {kind} "
+                f"from {values.low} to {values.high}"
+            )
+        return self.layout.pack(int(value) if values.whole else value)
+
+
+_LARGEST_REALS = {"f": 3.4028234663852886e38, "d": sys.float_info.max}
+
+TYPES = {
+    name: ValueType(name, type_id, struct.Struct(f"<{letter}"))
+    for letter, type_id, names in (
+        ("?", 33, "bool"),
+        ("b", 16, "sint"),
+        ("B", 17, "usint byte"),
+        ("h", 2, "int"),
+        ("H", 18, "uint word"),
+        ("i", 3, "dint"),
+        ("I", 19, "udint dword time tod date dt"),
+        ("q", 20, "lint"),
+        ("Q", 21, "ulint lword ltime"),
+        ("f", 4, "real"),
+        ("d", 5, "lreal"),
+    )
+    for name in names.split()
+}
+
+
+def value_type(name: str) -> ValueType:
+    if found := TYPES.get(name.lower()):
+        return found
+    advice = suggestion(name, TYPES) or f"; the types are {', '.join(TYPES)}"
+    raise InputError(f"{name!r} is not a scalar type of the PLC{advice}")
+
+
+def declared_type(info: SymbolInfo) -> ValueType | None:
+    """None for an array, a structure or a string. An array has its elements' type id."""
+    candidates = [TYPES.get(info.type_name.lower())]
+    if not info.type_name.upper().startswith("ARRAY"):
+        candidates += [kind for kind in TYPES.values() if kind.type_id == info.type_id]
+    return next((kind for kind in candidates if kind and kind.size == info.size), None)
+
+
+@dataclass(frozen=True)
+class Located:
+    group: int
+    offset: int
+    type: ValueType
+    port: int | None = None  # None is the PLC
+    text: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Named:
+    name: str
+    type: ValueType | None = None  # None takes the PLC's word for it
+
+    def __str__(self) -> str:
+        return self.name
+
+
+Address = Located | Named
+
+AREAS = {"I": Group.INPUTS, "Q": Group.OUTPUTS, "M": Group.MEMORY}
+BIT_GROUPS = frozenset(group + 1 for group in AREAS.values())
+_WIDTHS = {"B": "byte", "W": "word", "D": "dword", "L": "lword"}
+_IMAGE = re.compile(r"%([IQM])(?:X?([0-9]{1,8})\.([0-7])|([BWDL])([0-9]{1,9}))", re.IGNORECASE)
+_NUMBER = r"(0[xX][0-9a-fA-F]{1,8}|[0-9]{1,10})"
+_RAW = re.compile(f"{_NUMBER}:{_NUMBER}:{_NUMBER}")
+_PART = r"[^\W\d]\w*(\^|\[-?\d+(, ?-?\d+)*\])*"
+_SYMBOL = re.compile(rf"\.?{_PART}(\.{_PART})*")
+_WITH_TYPE = re.compile(r"(.+):([A-Za-z]+)")
+
+
+def parse_address(text: str, type_name: str | None = None) -> Address:
+    """A type may also follow the address, as in %MD8:real."""
+    kind = value_type(type_name) if type_name else None
+    if typed := _WITH_TYPE.fullmatch(text):
+        if kind and kind != value_type(typed[2]):
+            raise InputError(f"{text} names one type and `type` names another, {kind.name}")
+        text, kind = typed[1], value_type(typed[2])
+    if text.startswith("%"):
+        return replace(_in_process_image(text, kind), text=text)
+    if ":" in text:
+        return _raw(text, kind)
+    if not _SYMBOL.fullmatch(text):
+        raise InputError(
+            f"{text!r} is not an ADS address; write a place such as %IX0.0, %QW4 or %MD8, "
+            "a symbol such as MAIN.level, or port:group:offset"
+        )
+    encode_name(text)
+    return Named(text, kind)
+
+
+def _in_process_image(text: str, kind: ValueType | None) -> Located:
+    if not (match := _IMAGE.fullmatch(text.upper())):
+        raise InputError(
+            f"{text!r} is not a place in the process image; after %I, %Q or %M comes a byte and "
+            "a bit from 0 to 7 (%IX0.0), or B, W, D or L and a byte (%QW4)"
+        )
+    area, byte, bit, width, offset = match.groups()
+    natural = TYPES[_WIDTHS[width] if width else "bool"]
+    if kind and (kind.size != natural.size or (kind != natural and not width)):
+        raise InputError(f"{text} is a {natural.name}, so it cannot hold the type {kind.name}")
+    if width:
+        return Located(AREAS[area], int(offset), kind or natural)
+    return Located(AREAS[area] + 1, int(byte) * 8 + int(bit), natural)
+
+
+def _raw(text: str, kind: ValueType | None) -> Located:
+    if match := _RAW.fullmatch(text):
+        port, group, offset = (int(n, 16 if "x" in n.lower() else 10) for n in match.groups())
+        if 0 < port < 1 << 16 and max(group, offset) < 1 << 32:
+            default = TYPES["bool" if group in BIT_GROUPS else "dint"]
+            return Located(group, offset, kind or default, port, text)
+    raise InputError(
+        f"{text!r} is not port:group:offset; that is a port from 1 to 65535 and two 32-bit "
+        "numbers, such as 500:0x4101:0x10002"
+    )

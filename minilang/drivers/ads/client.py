@@ -1,0 +1,265 @@
+"""The nine ADS commands, to any AMS port of one target, over one link."""
+
+import random
+import struct
+import time
+from collections import deque
+from contextlib import suppress
+from typing import NamedTuple
+
+from minilang.drivers.ads import protocol
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.protocol import (
+    EXCHANGE,
+    HEADER,
+    PLACE,
+    REPLY_BIT,
+    REQUEST_FLAGS,
+    RESULT_AND_LENGTH,
+    U32,
+    Command,
+    Port,
+    Sample,
+    Transmission,
+)
+from minilang.drivers.ads.transport import SerialTransport, TcpTransport, Transport
+from minilang.drivers.link import ATTEMPTS, GarbledError, Link, LinkError, NoReplyError, ReplyError
+from minilang.errors import InputError
+
+LOCAL_PORT = 0x8001
+FALLBACK_LOCAL_NET_ID = "1.1.1.1.1.1"  # where we have no IPv4 address to make one from
+_KEPT_SAMPLES = 100_000
+_MAILBOX_PAUSE_S = 0.01
+_LISTEN_SLICE_S = 0.01  # other threads get the link this often
+_NO_ERROR = U32.pack(0)
+_FLAGS, _INVOKE_ID = 18, slice(28, 32)  # where they are in a header
+_ADDRESSED = (Command.READ, Command.WRITE, Command.READ_WRITE, Command.ADD_NOTIFICATION)
+
+
+class DeviceInfo(NamedTuple):
+    name: str
+    major: int
+    minor: int
+    build: int
+
+
+class DeviceState(NamedTuple):
+    ads_state: int  # 5 is run, 6 stop and 15 config
+    device_state: int
+
+
+class _MailboxFullError(AdsError, ReplyError):
+    """The router dropped the request or its reply."""
+
+
+class AdsClient:
+    """One request is in flight at a time, so we cannot flood a router. It has no thread.
+
+    A request that is safe to repeat is sent up to three times. Anything else goes out once, and
+    a ReplyError then means that it may or may not have acted.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        net_id: str,
+        *,
+        serial: bool = False,
+        local_net_id: str | None = None,
+        timeout_s: float = 0.5,
+    ) -> None:
+        self.link = link
+        self.timeout_s = timeout_s
+        self._serial = serial
+        self._local_host = None if serial else link.local_host
+        from_host = self._local_host and ":" not in self._local_host and f"{self._local_host}.1.1"
+        self._source = protocol.parse_net_id(local_net_id or from_host or FALLBACK_LOCAL_NET_ID)
+        self._target = protocol.parse_net_id(net_id)
+        # A serial line may still hold a reply to an earlier process.
+        self._invoke_id = random.SystemRandom().getrandbits(31)
+        self._samples: deque[tuple[int, Sample]] = deque(maxlen=_KEPT_SAMPLES)
+        self._has_answered = False
+        self.reconnected()
+
+    def reconnected(self) -> None:
+        """The link has been opened anew, so forget any half-received packet."""
+        self._transport: Transport = (SerialTransport if self._serial else TcpTransport)(self.link)
+        self.max_body_bytes = self._transport.max_packet_bytes - HEADER.size
+        self.max_read_bytes = self.max_body_bytes - RESULT_AND_LENGTH.size
+
+    def device_info(self, port: int) -> DeviceInfo:
+        data = self._request(port, Command.DEVICE_INFO, b"", False)
+        if len(data) > U32.size:  # not every server pads its name
+            data = data.ljust(protocol.DEVICE_INFO.size, b"\0")
+        *version, name = protocol.unpack(protocol.DEVICE_INFO, data, "the device info")
+        return DeviceInfo(protocol.decode_text(name), *version)
+
+    def read_state(self, port: int) -> DeviceState:
+        data = self._request(port, Command.READ_STATE, b"", False)
+        return DeviceState(*protocol.unpack(protocol.STATE, data, "the device state"))
+
+    def read(self, port: int, group: int, offset: int, size: int) -> bytes:
+        """Up to `size` bytes."""
+        if size > self.max_read_bytes:
+            raise self._too_big("read", size, self.max_read_bytes)
+        once = port == Port.SYSTEM_SERVICE  # reading a file there moves its pointer
+        return _counted(
+            self._request(port, Command.READ, _pack(PLACE, group, offset, size), once), size
+        )
+
+    def write(
+        self, port: int, group: int, offset: int, data: bytes = b"", *, repeatable: bool = False
+    ) -> None:
+        body = _pack(PLACE, group, offset, len(data)) + data
+        self._request(port, Command.WRITE, body, not repeatable)
+
+    def read_write(
+        self,
+        port: int,
+        group: int,
+        offset: int,
+        size: int,
+        data: bytes,
+        *,
+        repeatable: bool = False,
+    ) -> bytes:
+        if size > self.max_read_bytes:
+            raise self._too_big("read", size, self.max_read_bytes)
+        body = _pack(EXCHANGE, group, offset, size, len(data)) + data
+        return _counted(self._request(port, Command.READ_WRITE, body, not repeatable), size)
+
+    def write_control(
+        self, port: int, ads_state: int, device_state: int = 0, data: bytes = b""
+    ) -> None:
+        body = _pack(protocol.CONTROL, ads_state, device_state, len(data)) + data
+        self._request(port, Command.WRITE_CONTROL, body, True)
+
+    def add_notification(
+        self,
+        port: int,
+        group: int,
+        offset: int,
+        size: int,
+        *,
+        cycle_s: float = 0.01,
+        max_delay_s: float = 0,
+        on_change: bool = True,
+    ) -> int:
+        """The handle that its samples will carry."""
+        if size > (room := self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES):
+            raise self._too_big("watch", size, room)
+        mode = Transmission.ON_CHANGE if on_change else Transmission.CYCLIC
+        times = protocol.to_ticks(max_delay_s), protocol.to_ticks(cycle_s)
+        body = _pack(protocol.ADD_NOTIFICATION, group, offset, size, mode, *times)
+        data = self._request(port, Command.ADD_NOTIFICATION, body, True)
+        return int(protocol.unpack(U32, data, "a notification handle")[0])
+
+    def delete_notification(self, port: int, handle: int) -> None:
+        self._request(port, Command.DELETE_NOTIFICATION, _pack(U32, handle), True)
+
+    def samples(self, timeout_s: float = 0) -> list[tuple[int, Sample]]:
+        """The notifications that have come, each with its port. It waits if there are none."""
+        deadline_s = time.monotonic() + timeout_s
+        while not self._samples and (now_s := time.monotonic()) < deadline_s:
+            with self.link.lock:
+                for packet in self._transport.listen(min(deadline_s, now_s + _LISTEN_SLICE_S)):
+                    self._overhear(packet)
+            time.sleep(0)  # a lock is not fair
+        with self.link.lock:
+            samples = list(self._samples)
+            self._samples.clear()
+        return samples
+
+    def _request(self, port: int, command: Command, body: bytes, once: bool) -> bytes:
+        """The reply's body, after its result."""
+        if len(body) > self.max_body_bytes:
+            raise self._too_big("send", len(body), self.max_body_bytes)
+        if not 0 <= port <= 0xFFFF:
+            raise InputError(f"{port} is not an AMS port: they go up to 65535")
+        attempts = 1 if once else ATTEMPTS
+        return self.link.retry(lambda: self._attempt(port, command, body, once), attempts)
+
+    def _attempt(self, port: int, command: Command, body: bytes, once: bool) -> bytes:
+        self._invoke_id = invoke_id = (self._invoke_id + 1) & 0xFFFFFFFF
+        ends = (self._target, port, self._source, LOCAL_PORT)
+        request = HEADER.pack(*ends, command, REQUEST_FLAGS, len(body), 0, invoke_id) + body
+        try:
+            reply = self._await_reply(request, invoke_id, once)
+        except GarbledError as error:
+            raise GarbledError(f"bad reply from {self.link.line.port}: {error}") from error
+        except LinkError as error:
+            raise LinkError(f"{error}{self._advice(lost=True)}") from error
+        self._has_answered = True
+        _, _, _, _, replied_to, _, length, code, _ = HEADER.unpack_from(reply)
+        data = reply[HEADER.size :]
+        if replied_to != command or length != len(data) or not (code or length >= U32.size):
+            raise GarbledError(f"bad reply from {self.link.line.port}: its header does not fit")
+        if code or not data.startswith(_NO_ERROR):
+            raise self._refusal(code or U32.unpack_from(data)[0], port, command, body, once)
+        return data[U32.size :]
+
+    def _await_reply(self, request: bytes, invoke_id: int, once: bool) -> bytes:
+        reply, wanted = None, U32.pack(invoke_id)
+        for packets in self._transport.converse(request, self.timeout_s, once):
+            for packet in packets:
+                if packet[_INVOKE_ID] == wanted and packet[_FLAGS] & REPLY_BIT:
+                    reply = packet
+                else:
+                    self._overhear(packet)
+            if reply:
+                return reply
+        raise NoReplyError(
+            f"no reply from {protocol.format_net_id(self._target)} on {self.link.line.port} "
+            f"within {self.timeout_s:g} s{self._advice(lost=False)}"
+        )
+
+    def _overhear(self, data: bytes) -> None:
+        """Keep notifications. Late replies, and requests such as a state query, are dropped."""
+        with suppress(GarbledError):
+            packet = protocol.decode_packet(data)
+            if packet.command == Command.NOTIFICATION and not packet.is_reply:
+                samples = protocol.decode_samples(packet.body)
+                self._samples.extend((packet.source_port, sample) for sample in samples)
+
+    def _refusal(self, code: int, port: int, command: Command, body: bytes, once: bool) -> AdsError:
+        place = f"AMS port {port}"
+        if command in _ADDRESSED:
+            place = "{}:0x{:X}:0x{:X}".format(port, *RESULT_AND_LENGTH.unpack_from(body))
+        action = f"{command.name.lower().replace('_', ' ')} at {place}"
+        if code in (Code.MAILBOX_FULL, Code.MAILBOX_REFUSED) and not once:
+            time.sleep(_MAILBOX_PAUSE_S)
+            return _MailboxFullError(code, action, port)
+        return AdsError(code, action, port)
+
+    def _advice(self, *, lost: bool) -> str:
+        line, source = self.link.line, protocol.format_net_id(self._source)
+        if self._serial:
+            return (
+                "" if lost else f"; check the baud rate ({line.baud} {line.format}) and the cable"
+            )
+        if not self._has_answered:
+            return (
+                f"; the target needs a route back to this computer, with the AMS net id {source} "
+                f"and the address {self._local_host}"
+            )
+        rival = "; TwinCAT keeps one connection for each computer, so has another program taken it?"
+        return rival if lost else ""
+
+    def _too_big(self, verb: str, size: int, room: int) -> InputError:
+        carrier = "AMS over RS232" if self._serial else "this client"
+        return InputError(f"cannot {verb} {size} bytes at once: {carrier} has room for {room}")
+
+
+def _pack(layout: struct.Struct, *numbers: int) -> bytes:
+    try:
+        return layout.pack(*numbers)
+    except struct.error:
+        raise InputError(f"one of {numbers} is negative, not whole or too big for ADS") from None
+
+
+def _counted(data: bytes, at_most: int) -> bytes:
+    size = len(data) - U32.size
+    if size < 0 or size > at_most or U32.unpack_from(data)[0] != size:
+        claim = f"claims {U32.unpack_from(data)[0]} bytes and has {size}" if size >= 0 else "is cut"
+        raise GarbledError(f"the reply to a read of {at_most} bytes {claim}")
+    return data[U32.size :]

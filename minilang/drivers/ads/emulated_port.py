@@ -1,0 +1,89 @@
+"""What every emulated AMS port has: a state, sum commands, and reads and writes by address."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import ClassVar
+
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.protocol import AdsState, Group
+from minilang.drivers.ads.sum_protocol import (
+    MAX_SUM_ITEMS,
+    Item,
+    Outcome,
+    decode_sum_request,
+    encode_sum_reply,
+)
+
+SUM_GROUPS = frozenset(
+    {Group.SUM_READ, Group.SUM_WRITE, Group.SUM_READ_WRITE, Group.SUM_READ_WITH_LENGTHS}
+)
+
+
+def require(condition: object, code: Code) -> None:
+    if not condition:
+        raise AdsError(code)
+
+
+class EmulatedPort(ABC):
+    """A refusal is an AdsError. `cells` are values that a machine file names by raw address."""
+
+    name: ClassVar[str]
+
+    def __init__(self, sum_commands: Collection[int] = ()) -> None:
+        self.ads_state, self.device_state = int(AdsState.RUN), 0
+        self.sum_commands = set(sum_commands)
+        self.cells: dict[tuple[int, int], bytes] = {}
+
+    def read(self, group: int, offset: int, size: int) -> bytes:
+        if (cell := self.cells.get((group, offset))) is None:
+            return self._read(group, offset, size)
+        require(size <= len(cell), Code.BAD_SIZE)
+        return cell[:size]
+
+    def write(self, group: int, offset: int, data: bytes) -> None:
+        if (cell := self.cells.get((group, offset))) is None:
+            self._write(group, offset, data)
+        else:
+            require(len(data) <= len(cell), Code.BAD_SIZE)
+            self.cells[group, offset] = data + cell[len(data) :]
+
+    def read_write(self, group: int, offset: int, size: int, data: bytes) -> bytes:
+        if group not in SUM_GROUPS:
+            return self._read_write(group, offset, size, data)
+        require(group in self.sum_commands, Code.UNSUPPORTED)
+        require(0 < offset <= MAX_SUM_ITEMS, Code.BAD_OFFSET)
+        items = decode_sum_request(group, offset, data)
+        require(sum(item.read_bytes for item in items) <= size, Code.BAD_SIZE)
+        return encode_sum_reply(group, items, [self._outcome(group, item) for item in items])
+
+    def _outcome(self, kind: int, item: Item) -> Outcome:
+        try:
+            if kind == Group.SUM_WRITE:
+                self.write(item.group, item.offset, item.data)
+                return Outcome(Code.OK)
+            if kind == Group.SUM_READ_WRITE:
+                return Outcome(Code.OK, self._read_write(*item))
+            return Outcome(Code.OK, self.read(item.group, item.offset, item.read_bytes))
+        except AdsError as error:
+            return Outcome(error.code)
+
+    @abstractmethod
+    def _read(self, group: int, offset: int, size: int) -> bytes: ...
+
+    @abstractmethod
+    def _write(self, group: int, offset: int, data: bytes) -> None: ...
+
+    def _read_write(self, group: int, offset: int, size: int, data: bytes) -> bytes:
+        raise AdsError(Code.BAD_GROUP)
+
+
+class PlainPort(EmulatedPort):
+    """A device of which we know only its state and its cells, such as the system service."""
+
+    name = "TwinCAT System"
+
+    def _read(self, group: int, offset: int, size: int) -> bytes:
+        raise AdsError(Code.BAD_GROUP)
+
+    def _write(self, group: int, offset: int, data: bytes) -> None:
+        raise AdsError(Code.BAD_GROUP)

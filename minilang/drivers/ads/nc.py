@@ -1,0 +1,318 @@
+"""One NC axis, in its own units. Commands return at once, and a start is never sent twice."""
+
+import math
+import struct
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from minilang.drivers.ads.client import AdsClient
+from minilang.drivers.ads.codes import NC_CODES, AdsError, Code
+from minilang.drivers.ads.nc_layout import (
+    AXIS_IDS,
+    CHANGE,
+    CHANGE_VELOCITY,
+    ENABLE_FLAGS,
+    FLAG,
+    FULL_OVERRIDE,
+    LAYOUTS,
+    RAMP,
+    REAL,
+    Area,
+    Control,
+    Cyclic,
+    Function,
+    HomingMode,
+    Parameter,
+    StartType,
+    State,
+    Status,
+)
+from minilang.drivers.ads.protocol import U32, Port, unpack
+from minilang.drivers.ads.sum_protocol import Item, Outcome
+from minilang.drivers.ads.sums import SumCommands
+from minilang.errors import DeviceError, InputError
+
+PLC_CYCLES_S = 0.05  # a few of them: a PLC that is linked to the axis has by then undone a write
+_POLL_S = 0.005
+
+# The status word first, so that the position of an axis that stands is final.
+_STATUS_PARTS = (
+    (Cyclic.STATUS, U32),
+    (Cyclic.ERROR, U32),
+    (Cyclic.POSITION, REAL),
+    (Cyclic.SET_POSITION, REAL),
+)
+_BUSY = Status.HAS_JOB | Status.HOMING | Status.MOVING_PLUS | Status.MOVING_MINUS
+_STATUS = struct.Struct("<IIdd")
+
+
+class NcStatus(NamedTuple):
+    flags: Status
+    error: int
+    position: float
+    set_position: float
+
+    @property
+    def moving(self) -> bool:
+        return bool(self.flags & _BUSY)
+
+
+class NcSetup(NamedTuple):
+    """The parameters that decide what a move may ask for, and when it is over."""
+
+    max_velocity: float
+    deceleration: float
+    jerk: float
+    soft_limits: tuple[float, float]  # infinite where one is off
+    arrival: Status  # the flag that monitoring raises at the target; none if it is off
+    homes_negative: bool
+    reference_position: float
+
+
+class NcAxis:
+    def __init__(self, client: AdsClient, sums: SumCommands, axis_id: int, twincat: int) -> None:
+        if axis_id not in AXIS_IDS:
+            raise InputError(f"an NC axis has an id from 1 to 255, not {axis_id}")
+        self.id = axis_id
+        self._client = client
+        self._sums = sums
+        self._twincat = twincat
+        self._layout = LAYOUTS[twincat]
+
+    # Reading
+
+    def status(self) -> NcStatus:
+        return self.read_together([self])[0]
+
+    @staticmethod
+    def read_together(axes: Sequence["NcAxis"]) -> list[NcStatus]:
+        """The status of axes of one system, in one round trip if the NC and the line allow."""
+        sums, online = axes[0]._sums, axes[0]._layout.online
+        room = axes[0]._client.max_read_bytes
+        # A serial frame holds the single values of three axes, but at most one whole structure.
+        whole = room >= online.size * (1 if sums.lacks_read(Port.NC) else len(AXIS_IDS))
+        wanted = [
+            [Item(Area.STATE + axis.id, State.ONLINE, online.size)]
+            if whole
+            else [Item(Area.CYCLIC + axis.id, at, kind.size) for at, kind in _STATUS_PARTS]
+            for axis in axes
+        ]
+        outcomes = iter(sums.read(Port.NC, [item for items in wanted for item in items]))
+        statuses = []
+        for axis, items in zip(axes, wanted, strict=True):
+            data = b"".join(axis._checked(next(outcomes), "report its state") for _ in items)
+            fields = unpack(online if whole else _STATUS, data, f"the state of NC axis {axis.id}")
+            flags, *rest = (fields[13], fields[0], fields[1], fields[3]) if whole else fields
+            statuses.append(NcStatus(Status(flags), *rest))
+        return statuses
+
+    def setup(self) -> NcSetup:
+        reals = (
+            Parameter.MAX_VELOCITY,
+            Parameter.DECELERATION,
+            Parameter.JERK,
+            Parameter.SOFT_MIN,
+            Parameter.SOFT_MAX,
+        )
+        flags = (
+            Parameter.SOFT_MIN_ON,
+            Parameter.SOFT_MAX_ON,
+            Parameter.TARGET_MONITORING,
+            Parameter.RANGE_MONITORING,
+        )
+        wanted = dict.fromkeys(reals, REAL) | dict.fromkeys(flags, FLAG)
+        # Only an incremental encoder has these.
+        optional = {Parameter.CAM_SEARCH_NEGATIVE: FLAG, Parameter.REFERENCE_POSITION: REAL}
+        kinds = wanted | optional
+        items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in kinds.items()]
+        values = [
+            0
+            if outcome.code and at in optional
+            else unpack(kind, self._checked(outcome, "give its parameters"), "a parameter")[0]
+            for (at, kind), outcome in zip(
+                kinds.items(), self._sums.read(Port.NC, items), strict=True
+            )
+        ]
+        *dynamics, low, high, low_on, high_on, in_target, in_range, negative, reference = values
+        limits = (low if low_on else -math.inf, high if high_on else math.inf)
+        arrival = Status.IN_TARGET if in_target else Status.IN_RANGE if in_range else Status(0)
+        return NcSetup._make((*dynamics, limits, arrival, bool(negative), reference))
+
+    def enables(self) -> Control:
+        return Control(self._read_cyclic(Cyclic.CONTROL)) & Control.ALL_ENABLES
+
+    def override_percent(self) -> float:
+        return self._read_cyclic(Cyclic.OVERRIDE) * 100 / FULL_OVERRIDE
+
+    def wait_for(self, condition: Callable[[NcStatus], object], timeout_s: float) -> NcStatus:
+        """The first status that meets the condition, or the last one if the time runs out."""
+        deadline_s = time.monotonic() + timeout_s
+        while not condition(status := self.status()) and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S)
+        return status
+
+    # Setting up
+
+    def enable(self, on: bool = True) -> None:
+        """Set or clear the controller enable and both feed enables, and see that they stay so."""
+        wanted = Control.ALL_ENABLES if on else Control(0)
+        if self.enables() == wanted:
+            return
+        self._write(Area.CYCLIC, dict.fromkeys(ENABLE_FLAGS, FLAG.pack(on)), "set its enables")
+        time.sleep(PLC_CYCLES_S)
+        # A limit switch may rightly hold one feed enable back.
+        if (self.enables() ^ wanted) & Control.CONTROLLER:
+            raise DeviceError(
+                f"the PLC owns the enable of NC axis {self.id}: it undid our write; give the axis "
+                'an `enable_variable`, or enable = "external"'
+            )
+
+    def set_override(self, percent: float) -> None:
+        if not 0 <= percent <= 100:
+            raise InputError(f"an override goes from 0 to 100 %, so it cannot be {percent}")
+        value = U32.pack(round(percent * FULL_OVERRIDE / 100))
+        self._write(Area.CYCLIC, {Cyclic.OVERRIDE: value}, "set its override")
+
+    def set_soft_limits(self, low: float, high: float) -> None:
+        """An infinite one is switched off."""
+        if not low < high:
+            raise InputError(f"the lower soft limit ({low}) must be below the upper ({high})")
+        limits = {Parameter.SOFT_MIN: low, Parameter.SOFT_MAX: high}
+        values: dict[int, bytes] = {
+            at: REAL.pack(x) for at, x in limits.items() if math.isfinite(x)
+        }
+        values[Parameter.SOFT_MIN_ON] = FLAG.pack(math.isfinite(low))
+        values[Parameter.SOFT_MAX_ON] = FLAG.pack(math.isfinite(high))
+        self._write(Area.PARAMETERS, values, "set its soft limits")
+
+    def set_homing(
+        self,
+        direction: int,
+        cam_velocity: float,
+        sync_velocity: float,
+        reference_position: float,
+        *,
+        to_index: bool = False,
+    ) -> None:
+        """Look for the cam in `direction`, and leave it the other way."""
+        _require_direction(direction)
+        values: dict[int, bytes] = {
+            Parameter.CAM_VELOCITY: REAL.pack(_positive(cam_velocity, "velocity")),
+            Parameter.SYNC_VELOCITY: REAL.pack(_positive(sync_velocity, "velocity")),
+            Parameter.CAM_SEARCH_NEGATIVE: FLAG.pack(direction < 0),
+            Parameter.SYNC_SEARCH_NEGATIVE: FLAG.pack(direction > 0),
+            Parameter.REFERENCE_POSITION: REAL.pack(_finite(reference_position)),
+            Parameter.HOMING_MODE: U32.pack(HomingMode.INDEX if to_index else HomingMode.CAM),
+        }
+        self._write(Area.PARAMETERS, values, "set up its homing")
+
+    def set_position(self, position: float) -> None:
+        """Call the place where the axis stands by that number."""
+        data = self._layout.position.pack(StartType.ABSOLUTE, _finite(position))
+        self._call(Function.SET_POSITION, data, port=Port.NC_EXECUTION, repeatable=True)
+
+    def set_referenced(self, referenced: bool) -> None:
+        self._call(Function.SET_REFERENCED, U32.pack(referenced), repeatable=True)
+
+    def reset(self) -> None:
+        self._call(Function.RESET, repeatable=True)
+
+    # Moving
+
+    def move_to(self, target: float, velocity: float, acceleration: float | None = None) -> None:
+        """With no acceleration, the axis's own dynamics apply."""
+        self._start(StartType.ABSOLUTE, _finite(target), velocity, acceleration)
+
+    def run(self, direction: int, velocity: float, acceleration: float | None = None) -> None:
+        """Move until stopped. The NC carries on if this computer fails."""
+        _require_direction(direction)
+        kind = StartType.ENDLESS_PLUS if direction > 0 else StartType.ENDLESS_MINUS
+        self._start(kind, 0, velocity, acceleration)
+
+    def change_velocity(self, velocity: float) -> None:
+        data = CHANGE.pack(
+            CHANGE_VELOCITY, StartType.ABSOLUTE, 0, _positive(velocity, "velocity"), 0
+        )
+        self._call(Function.CHANGE, data, repeatable=True)
+
+    def home(self) -> None:
+        """It ends a braking distance away from the reference position."""
+        self._call(Function.HOME)
+
+    def stop(self) -> None:
+        self._call(Function.STOP, repeatable=True)
+
+    def emergency_stop(self, deceleration: float, jerk: float) -> None:
+        """The NC refuses values below those of the running move."""
+        data = RAMP.pack(_positive(deceleration, "deceleration"), _positive(jerk, "jerk"))
+        self._call(Function.EMERGENCY_STOP, data, repeatable=True)
+
+    def _start(self, kind: StartType, target: float, velocity: float, ramp: float | None) -> None:
+        move = (kind, target, _positive(velocity, "velocity"))
+        if ramp is None:
+            self._call(Function.START, self._layout.start.pack(*move))
+        else:
+            own_ramp, default_jerk = (0, _positive(ramp, "acceleration")), (1, 0)
+            data = self._layout.extended_start.pack(*move, *own_ramp, *own_ramp, *default_jerk)
+            self._call(Function.EXTENDED_START, data)
+
+    def _call(
+        self,
+        function: Function,
+        data: bytes = b"",
+        *,
+        port: int = Port.NC,
+        repeatable: bool = False,
+    ) -> None:
+        try:
+            self._client.write(
+                port, Area.FUNCTIONS + self.id, function, data, repeatable=repeatable
+            )
+        except AdsError as error:
+            action = function.name.lower().removeprefix("extended_").replace("_", " ")
+            raise self._error(error.code, action) from None
+
+    def _write(self, area: Area, values: dict[int, bytes], purpose: str) -> None:
+        items = [Item(area + self.id, offset, 0, data) for offset, data in values.items()]
+        for outcome in self._sums.write(Port.NC, items, repeatable=True):
+            self._checked(outcome, purpose)
+
+    def _read_cyclic(self, offset: Cyclic) -> int:
+        (outcome,) = self._sums.read(Port.NC, [Item(Area.CYCLIC + self.id, offset, U32.size)])
+        return int(unpack(U32, self._checked(outcome, "report its state"), offset.name)[0])
+
+    def _checked(self, outcome: Outcome, purpose: str) -> bytes:
+        if outcome.code:
+            raise self._error(outcome.code, purpose)
+        return outcome.data
+
+    def _error(self, code: int, purpose: str) -> AdsError:
+        advice = ""
+        if code == Code.BAD_SIZE:
+            advice = f"it does not take the layout of TwinCAT {self._twincat}, so check `twincat`"
+        elif code == Code.BAD_GROUP:
+            advice = "check the axis's `id`"
+        return AdsError(code, f"NC axis {self.id} cannot {purpose}", Port.NC, advice)
+
+
+def is_axis_error(error: AdsError) -> bool:
+    """Whether the axis itself objects, rather than the router or the ADS layer."""
+    return error.code in NC_CODES and error.code != Code.NO_SUCH_AXIS
+
+
+def _finite(position: float) -> float:
+    if not math.isfinite(position):
+        raise InputError(f"{position} is not a position")
+    return position
+
+
+def _positive(value: float, name: str) -> float:
+    if not 0 < value < math.inf:
+        raise InputError(f"the {name} must be a number above 0, not {value}")
+    return value
+
+
+def _require_direction(direction: int) -> None:
+    if direction not in (-1, 1):
+        raise InputError(f"a direction is 1 or -1, not {direction}")

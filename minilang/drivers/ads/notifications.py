@@ -1,0 +1,141 @@
+"""Subscriptions that outlive an online change or a restart of the PLC."""
+
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import NamedTuple, Self
+
+from minilang.drivers.ads.addresses import Address, Located, ValueType
+from minilang.drivers.ads.client import AdsClient
+from minilang.drivers.ads.codes import AdsError
+from minilang.drivers.ads.protocol import Sample
+from minilang.drivers.ads.variables import Variables
+from minilang.errors import InputError
+
+MAX_SUBSCRIPTIONS = 550  # what Beckhoff advises for one device
+_KEPT_VALUES = 10_000
+_WAIT_SLICE_S = 0.05  # another thread may take our samples off the link
+
+_Key = tuple[int, int]  # port and handle
+
+
+class Notification(NamedTuple):
+    value: float
+    unix_time_s: float  # on the controller's clock
+
+
+class Notifications:
+    """Hands each sample that arrives to its subscription."""
+
+    def __init__(self, client: AdsClient, variables: Variables) -> None:
+        self.client = client
+        self.variables = variables
+        self.listeners: dict[_Key, Callable[[Sample], None]] = {}
+
+    def deliver(self, timeout_s: float = 0) -> None:
+        with self.client.link.lock:
+            for port, sample in self.client.samples(timeout_s):
+                if listener := self.listeners.get((port, sample.handle)):
+                    listener(sample)
+
+    def close(self) -> None:
+        while self.listeners:
+            with suppress(AdsError):
+                self.client.delete_notification(*self.listeners.popitem()[0])
+
+
+class Subscription:
+    """The first notification is the present value.
+
+    A PLC that restarts forgets its notifications and says nothing. So after `renew_after_s` of
+    silence `wait` subscribes again, which also shows whether the PLC is still there.
+    """
+
+    def __init__(
+        self,
+        hub: Notifications,
+        address: Address,
+        *,
+        cycle_s: float,
+        on_change: bool,
+        renew_after_s: float,
+    ) -> None:
+        if len(hub.listeners) >= MAX_SUBSCRIPTIONS:
+            raise InputError(
+                f"a device should not have more than {MAX_SUBSCRIPTIONS} subscriptions"
+            )
+        self._hub = hub
+        self._address = address
+        self._cycle_s = cycle_s
+        self._on_change = on_change
+        self._patience_s = renew_after_s + cycle_s
+        self._values: deque[Notification] = deque(maxlen=_KEPT_VALUES)
+        self._last_data: bytes | None = None
+        self._key: _Key | None = None
+        self._closed = False
+        self._renew()
+
+    def wait(self, timeout_s: float) -> Notification | None:
+        """The next notification, or None if the time is up. A dead link raises DeviceError."""
+        deadline_s = monotonic() + timeout_s
+        self._hub.deliver()
+        while not self._values:
+            if self._closed:
+                raise InputError(f"the subscription to {self._address} is closed")
+            if monotonic() >= self._renew_at_s:
+                self._renew()
+            self._hub.deliver(min(_WAIT_SLICE_S, deadline_s - monotonic()))
+            if monotonic() >= deadline_s:
+                break
+        return self._values.popleft() if self._values else None
+
+    def close(self) -> None:
+        self._closed = True
+        if self._hub.client.link.is_open:
+            self._cancel(self._key)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _renew(self) -> None:
+        """The new one comes before the old one goes, so that no change falls between them."""
+        with self._hub.client.link.lock:
+            self._hub.deliver()
+            old_key = self._key
+            self._key, self._type = self._hub.variables.at(self._address, self._add)
+            self._hub.listeners[self._key] = self._take
+            self._renew_at_s = monotonic() + self._patience_s
+            self._hub.deliver()
+            if old_key != self._key:
+                self._cancel(old_key)
+
+    def _add(self, port: int, place: Located) -> tuple[_Key, ValueType]:
+        handle = self._hub.client.add_notification(
+            port,
+            place.group,
+            place.offset,
+            place.type.size,
+            cycle_s=self._cycle_s,
+            on_change=self._on_change,
+        )
+        return (port, handle), place.type
+
+    def _cancel(self, key: _Key | None) -> None:
+        # After a restart, the number may have gone to another subscription.
+        if key and self._hub.listeners.get(key) == self._take:
+            del self._hub.listeners[key]
+            with suppress(AdsError):
+                self._hub.client.delete_notification(*key)
+
+    def _take(self, sample: Sample) -> None:
+        if len(sample.data) != self._type.size:  # empty: the handle has died
+            self._renew_at_s = 0
+            return
+        self._renew_at_s = monotonic() + self._patience_s
+        if not (self._on_change and sample.data == self._last_data):
+            self._last_data = sample.data
+            self._values.append(Notification(self._type.decode(sample.data), sample.unix_time_s))

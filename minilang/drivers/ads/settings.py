@@ -1,0 +1,94 @@
+"""The keys that `driver = "ads"` adds to a machine file."""
+
+from collections.abc import Hashable
+from typing import Annotated, Literal
+
+import msgspec
+
+from minilang.drivers.ads.protocol import PLC_PORTS, TCP_PORT, parse_net_id
+from minilang.drivers.line import Line
+from minilang.drivers.settings import (
+    AxisSettings,
+    DeviceSettings,
+    Seconds,
+    SignalOptions,
+    SignalRef,
+)
+from minilang.errors import InputError
+
+DEFAULT_BAUD = 115200
+
+
+class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
+    net_id: str
+    twincat: Literal[2, 3]
+    host: str | None = None
+    port: str | None = None
+    baud: int | None = None
+    format: str | None = None
+    local_net_id: str | None = None
+    plc_port: Annotated[int, msgspec.Meta(ge=1, le=0xFFFF)] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.host is None) == (self.port is None):
+            raise InputError("give either `host`, for AMS/TCP, or `port`, for AMS over RS232")
+        if self.host is not None and (self.baud is not None or self.format is not None):
+            raise InputError("`baud` and `format` are for a `port`, not for a `host`")
+        for key, text in (("net_id", self.net_id), ("local_net_id", self.local_net_id)):
+            try:
+                if text is not None:
+                    parse_net_id(text)
+            except InputError as error:
+                raise InputError(f"`{key}`: {error}") from None
+        if self.twincat not in PLC_PORTS:
+            raise InputError(f"`twincat` is 2 or 3, not {self.twincat!r}")
+
+    @property
+    def is_serial(self) -> bool:
+        return self.port is not None
+
+    @property
+    def ams_plc_port(self) -> int:
+        return self.plc_port or PLC_PORTS[self.twincat]
+
+    def line(self) -> Line:
+        if self.port is not None:
+            baud = DEFAULT_BAUD if self.baud is None else self.baud
+            line = Line(self.port, baud, (self.format or "8N1").upper(), echo=False)
+            if not line.format.startswith("8"):
+                raise InputError(f"AMS needs 8 data bits, so the `format` cannot be {line.format}")
+            return line
+        host = (self.host or "").removeprefix("socket://")
+        has_port = ":" in host and not host.endswith("]")
+        try:
+            return Line(f"socket://{host}{'' if has_port else f':{TCP_PORT}'}", echo=False)
+        except InputError:
+            raise InputError(
+                f"`host` should look like 192.168.0.10 or 192.168.0.10:48898, not {self.host!r}"
+            ) from None
+
+
+class NcAxisSettings(AxisSettings, frozen=True, kw_only=True):
+    id: Annotated[int, msgspec.Meta(ge=1, le=255)]
+    enable: Literal["direct", "external"] | None = None  # direct, unless there is a variable
+    enable_variable: SignalRef | None = None
+    enable_timeout: Seconds = 3
+    override: Annotated[float, msgspec.Meta(gt=0, le=100)] | None = None  # percent; else 100
+    reset_at_start: bool = False
+
+    def __post_init__(self) -> None:
+        if self.enable and self.enable_variable:
+            raise InputError("give either `enable` or `enable_variable`, not both")
+        if self.override is not None and not self.is_direct:
+            raise InputError("whoever sets the enable also sets the override, so drop `override`")
+
+    @property
+    def is_direct(self) -> bool:
+        return self.enable != "external" and self.enable_variable is None
+
+    def identity(self) -> Hashable:
+        return self.id
+
+
+class AdsSignalOptions(SignalOptions, frozen=True, kw_only=True):
+    type: str | None = None

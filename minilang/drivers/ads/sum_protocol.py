@@ -1,0 +1,79 @@
+"""The bytes of sum commands, which carry many reads or writes in one read-write."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from minilang.drivers.ads.protocol import EXCHANGE, PLACE, RESULT_AND_LENGTH, U32, Cursor, Group
+
+MAX_SUM_ITEMS = 500
+
+
+class Item(NamedTuple):
+    """One part of a sum command. A read has no data, and a write reads nothing."""
+
+    group: int
+    offset: int
+    read_bytes: int = 0
+    data: bytes = b""
+
+
+class Outcome(NamedTuple):
+    code: int
+    data: bytes = b""
+
+
+def encode_sum_request(kind: int, items: Sequence[Item]) -> bytes:
+    heads: Iterable[bytes]
+    if kind == Group.SUM_READ_WRITE:
+        heads = (EXCHANGE.pack(*item[:3], len(item.data)) for item in items)
+    elif kind == Group.SUM_WRITE:
+        heads = (PLACE.pack(*item[:2], len(item.data)) for item in items)
+    else:
+        heads = (PLACE.pack(*item[:3]) for item in items)
+    return b"".join(heads) + b"".join(item.data for item in items)
+
+
+def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
+    cursor = Cursor(data, "a sum request")
+    heads = [
+        cursor.fields(EXCHANGE if kind == Group.SUM_READ_WRITE else PLACE) for _ in range(count)
+    ]
+    if kind == Group.SUM_READ_WRITE:
+        items = [Item(group, at, size, cursor.take(sent)) for group, at, size, sent in heads]
+    elif kind == Group.SUM_WRITE:
+        items = [Item(group, at, 0, cursor.take(sent)) for group, at, sent in heads]
+    else:
+        items = [Item(*head) for head in heads]
+    cursor.finish()
+    return items
+
+
+def _reports_lengths(kind: int) -> bool:
+    return kind in (Group.SUM_READ_WRITE, Group.SUM_READ_WITH_LENGTHS)
+
+
+def sum_item_bytes(kind: int, item: Item) -> tuple[int, int]:
+    """What the item adds to the request, and at most to the reply."""
+    head = EXCHANGE if kind == Group.SUM_READ_WRITE else PLACE
+    result = RESULT_AND_LENGTH if _reports_lengths(kind) else U32
+    return head.size + len(item.data), result.size + item.read_bytes
+
+
+def encode_sum_reply(kind: int, items: Sequence[Item], outcomes: Sequence[Outcome]) -> bytes:
+    if _reports_lengths(kind):
+        heads = [RESULT_AND_LENGTH.pack(code, len(data)) for code, data in outcomes]
+        return b"".join(heads + [data for _, data in outcomes])
+    # With no lengths in the reply, an item that failed keeps its room.
+    padded = [o.data.ljust(i.read_bytes, b"\0") for i, o in zip(items, outcomes, strict=True)]
+    return b"".join([U32.pack(code) for code, _ in outcomes] + padded)
+
+
+def decode_sum_reply(kind: int, items: Sequence[Item], data: bytes) -> list[Outcome]:
+    cursor = Cursor(data, "the reply to a sum command")
+    if _reports_lengths(kind):
+        heads = [cursor.fields(RESULT_AND_LENGTH) for _ in items]
+    else:
+        heads = [(*cursor.fields(U32), item.read_bytes) for item in items]
+    outcomes = [Outcome(code, cursor.take(size)) for code, size in heads]
+    cursor.finish()
+    return [Outcome(outcome.code) if outcome.code else outcome for outcome in outcomes]

@@ -1,0 +1,104 @@
+"""Many reads or writes in as few round trips as a port allows."""
+
+import struct
+from collections.abc import Iterator, Sequence
+
+from minilang.drivers.ads.client import AdsClient
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.protocol import EXCHANGE, Group, Port
+from minilang.drivers.ads.sum_protocol import (
+    MAX_SUM_ITEMS,
+    Item,
+    Outcome,
+    decode_sum_reply,
+    encode_sum_request,
+    sum_item_bytes,
+)
+from minilang.errors import InputError
+
+_NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
+
+
+class SumCommands:
+    """Each item gets its own outcome. Nothing promises that they act in one cycle.
+
+    A port that lacks a sum command is asked for it once, and from then on item by item.
+    """
+
+    def __init__(self, client: AdsClient) -> None:
+        self._client = client
+        self._lacking: set[tuple[int, Group]] = set()
+
+    def read(self, port: int, items: Sequence[Item]) -> list[Outcome]:
+        return self._run(port, _read_kind(port), items, repeatable=True)
+
+    def write(self, port: int, items: Sequence[Item], *, repeatable: bool = False) -> list[Outcome]:
+        return self._run(port, Group.SUM_WRITE, items, repeatable)
+
+    def read_write(
+        self, port: int, items: Sequence[Item], *, repeatable: bool = False
+    ) -> list[Outcome]:
+        return self._run(port, Group.SUM_READ_WRITE, items, repeatable)
+
+    def lacks_read(self, port: int) -> bool:
+        return (port, _read_kind(port)) in self._lacking
+
+    def _run(
+        self, port: int, kind: Group, items: Sequence[Item], repeatable: bool
+    ) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        for batch in self._batches(kind, items):
+            summed = len(batch) > 1 and self._sum(port, kind, batch, repeatable)
+            outcomes += summed or [self._single(port, kind, item, repeatable) for item in batch]
+        return outcomes
+
+    def _batches(self, kind: Group, items: Sequence[Item]) -> Iterator[list[Item]]:
+        room = (self._client.max_body_bytes - EXCHANGE.size, self._client.max_read_bytes)
+        batch: list[Item] = []
+        sent = replied = 0
+        for item in items:
+            sends, replies = sum_item_bytes(kind, item)
+            if len(batch) == MAX_SUM_ITEMS or sent + sends > room[0] or replied + replies > room[1]:
+                yield batch
+                batch, sent, replied = [], 0, 0
+            batch.append(item)
+            sent, replied = sent + sends, replied + replies
+        yield batch
+
+    def _sum(self, port: int, kind: Group, items: list[Item], repeatable: bool) -> list[Outcome]:
+        """Empty if the port does not offer the command, in which case nothing was done."""
+        if (port, kind) in self._lacking:
+            return []
+        size = sum(sum_item_bytes(kind, item)[1] for item in items)
+        try:
+            request = encode_sum_request(kind, items)
+        except struct.error:
+            raise InputError("an item holds a number that is negative or too big for ADS") from None
+        try:
+            reply = self._client.read_write(
+                port, kind, len(items), size, request, repeatable=repeatable
+            )
+        except AdsError as error:
+            if error.code not in _NOT_OFFERED:
+                raise
+            self._lacking.add((port, kind))
+            return []
+        return decode_sum_reply(kind, items, reply)
+
+    def _single(self, port: int, kind: Group, item: Item, repeatable: bool) -> Outcome:
+        client, place = self._client, (port, item.group, item.offset)
+        try:
+            if kind == Group.SUM_WRITE:
+                client.write(*place, item.data, repeatable=repeatable)
+                return Outcome(Code.OK)
+            if kind == Group.SUM_READ_WRITE:
+                data = client.read_write(*place, item.read_bytes, item.data, repeatable=repeatable)
+                return Outcome(Code.OK, data)
+            return Outcome(Code.OK, client.read(*place, item.read_bytes))
+        except AdsError as error:
+            return Outcome(error.code)
+
+
+def _read_kind(port: int) -> Group:
+    """The NC's manual lists only the newer read, and an old PLC has only the other."""
+    return Group.SUM_READ_WITH_LENGTHS if port in (Port.NC, Port.NC_EXECUTION) else Group.SUM_READ

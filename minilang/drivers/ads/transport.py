@@ -1,0 +1,100 @@
+"""Carries AMS packets over a link: on TCP as they are, on RS232 in acknowledged frames."""
+
+from collections.abc import Iterator
+from time import monotonic
+from typing import Protocol
+
+from minilang.drivers.ads.protocol import MAX_TCP_PACKET_BYTES, TcpDecoder, tcp_frame
+from minilang.drivers.ads.serial_framing import (
+    MAX_SERIAL_PACKET_BYTES,
+    QUIET_S,
+    TRANSMISSIONS,
+    Frame,
+    FrameDecoder,
+    Kind,
+    SequenceCheck,
+    following,
+)
+from minilang.drivers.link import GarbledError, Link
+
+_ACKNOWLEDGEMENT_BYTES = len(Frame(Kind.ACKNOWLEDGE).encode())
+_LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + MAX_SERIAL_PACKET_BYTES
+
+
+class Transport(Protocol):
+    """Its user holds the link's lock."""
+
+    max_packet_bytes: int
+
+    def converse(self, packet: bytes, timeout_s: float, once: bool) -> Iterator[list[bytes]]:
+        """Send the packet, and yield the packets that arrive until the time is up."""
+
+    def listen(self, deadline_s: float) -> list[bytes]:
+        """The packets that the next bytes complete."""
+
+
+class TcpTransport:
+    max_packet_bytes = MAX_TCP_PACKET_BYTES
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._decoder = TcpDecoder()
+
+    def converse(self, packet: bytes, timeout_s: float, once: bool) -> Iterator[list[bytes]]:
+        link, decoder = self._link, self._decoder
+        link.write(tcp_frame(packet))
+        deadline_s, skipped_before = link.deadline_s(timeout_s), decoder.skipped_bytes
+        while data := link.read(deadline_s):
+            yield decoder.feed(data)
+        if decoder.skipped_bytes > skipped_before:
+            raise GarbledError("it is no AMS/TCP packet, or its lengths contradict each other")
+
+    def listen(self, deadline_s: float) -> list[bytes]:
+        return self._decoder.feed(self._link.read(deadline_s))
+
+
+class SerialTransport:
+    max_packet_bytes = MAX_SERIAL_PACKET_BYTES
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._decoder = FrameDecoder()
+        # Invoke ids guard the replies, so a gap in the controller's numbers does no harm.
+        self._received = SequenceCheck(strict=False)
+        self._sequence = 0
+        self._acknowledged = False  # at first too: the controller may be counting for another run
+        self._heard_at_s = 0.0
+
+    def converse(self, packet: bytes, timeout_s: float, once: bool) -> Iterator[list[bytes]]:
+        link = self._link
+        reset = b"" if self._acknowledged else Frame(Kind.RESET).encode()
+        self._sequence, self._acknowledged = following(self._sequence), False
+        frame = Frame(Kind.DATA, self._sequence, packet).encode()
+        link.write(reset + frame)
+        until_acknowledged = len(reset + frame) + _ACKNOWLEDGEMENT_BYTES
+        deadline_s = link.deadline_s(timeout_s, until_acknowledged + _LONGEST_FRAME_BYTES)
+        # The manual does not promise that a controller ignores a frame that it gets twice.
+        for _ in range(0 if once else TRANSMISSIONS - 1):
+            repeat_at_s = link.deadline_s(timeout_s / TRANSMISSIONS, until_acknowledged)
+            while not self._acknowledged and monotonic() < min(repeat_at_s, deadline_s):
+                yield self.listen(min(repeat_at_s, deadline_s))
+            if not self._acknowledged and monotonic() < deadline_s:
+                link.write(frame)
+        while monotonic() < deadline_s:
+            yield self.listen(deadline_s)
+
+    def listen(self, deadline_s: float) -> list[bytes]:
+        if data := self._link.read(min(deadline_s, monotonic() + QUIET_S)):
+            frames, self._heard_at_s = self._decoder.feed(data), monotonic()
+        else:
+            frames = self._decoder.give_up() if monotonic() - self._heard_at_s >= QUIET_S else []
+        packets = []
+        for frame in frames:
+            if frame.kind is Kind.ACKNOWLEDGE and frame.sequence == self._sequence:
+                self._acknowledged = True
+            verdict = self._received.judge(frame, monotonic())
+            if verdict.acknowledge:
+                self._link.write(frame.acknowledgement().encode())
+            if verdict.deliver:
+                packets.append(frame.packet)
+        return packets

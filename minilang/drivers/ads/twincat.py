@@ -1,0 +1,104 @@
+"""One TwinCAT system as a library user sees it: values by address, subscriptions and axes."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Literal
+
+from minilang.drivers.ads.addresses import parse_address
+from minilang.drivers.ads.client import AdsClient
+from minilang.drivers.ads.nc import NcAxis
+from minilang.drivers.ads.notifications import Notifications, Subscription
+from minilang.drivers.ads.settings import AdsSettings
+from minilang.drivers.ads.sums import SumCommands
+from minilang.drivers.ads.variables import Variables
+from minilang.drivers.link import Link
+from minilang.errors import DeviceError, InputError
+
+
+class TwinCat:
+    """All AMS ports share the one link, since TwinCAT keeps one connection for each computer."""
+
+    def __init__(self, link: Link, settings: AdsSettings) -> None:
+        self.settings = settings
+        self.client = AdsClient(
+            link,
+            settings.net_id,
+            serial=settings.is_serial,
+            local_net_id=settings.local_net_id,
+            timeout_s=settings.timeout,
+        )
+        self.sums = SumCommands(self.client)
+        self.variables = Variables(self.client, self.sums, settings.ams_plc_port)
+        self._notifications = Notifications(self.client, self.variables)
+
+    def get(self, address: str) -> float:
+        return self.get_many([address])[0]
+
+    def get_many(self, addresses: Iterable[str]) -> list[float]:
+        return self.variables.read([parse_address(text) for text in addresses])
+
+    def set(self, address: str, value: float) -> None:
+        self.set_many({address: value})
+
+    def set_many(self, values: Mapping[str, float]) -> None:
+        self.variables.write([(parse_address(text), value) for text, value in values.items()])
+
+    def subscribe(
+        self,
+        address: str,
+        *,
+        cycle_s: float = 0.01,
+        on_change: bool = True,
+        renew_after_s: float = 2,
+    ) -> Subscription:
+        return Subscription(
+            self._notifications,
+            parse_address(address),
+            cycle_s=cycle_s,
+            on_change=on_change,
+            renew_after_s=renew_after_s,
+        )
+
+    def axis(self, axis_id: int) -> NcAxis:
+        return NcAxis(self.client, self.sums, axis_id, self.settings.twincat)
+
+    def close(self) -> None:
+        """End the subscriptions and release the handles. It may be repeated, and stops no axis."""
+        with suppress(DeviceError):
+            self._notifications.close()
+            self.variables.release()
+
+
+@contextmanager
+def connect(
+    *,
+    net_id: str,
+    twincat: Literal[2, 3],
+    host: str | None = None,
+    port: str | None = None,
+    baud: int | None = None,
+    format: str | None = None,
+    local_net_id: str | None = None,
+    plc_port: int | None = None,
+    timeout: float = 0.5,
+) -> Iterator[TwinCat]:
+    """The arguments are the keys of a machine file's device. Nothing is sent until you ask."""
+    if not 0 < timeout <= 3600:
+        raise InputError(f"the timeout must be above 0 and at most 3600 s, not {timeout}")
+    settings = AdsSettings(
+        net_id=net_id,
+        twincat=twincat,
+        host=host,
+        port=port,
+        baud=baud,
+        format=format,
+        local_net_id=local_net_id,
+        plc_port=plc_port,
+        timeout=timeout,
+    )
+    with Link(settings.line()) as link:
+        system = TwinCat(link, settings)
+        try:
+            yield system
+        finally:
+            system.close()

@@ -1,0 +1,179 @@
+"""Typed values by address. Symbols go through handles, which are renewed when the PLC changes."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from minilang.drivers.ads import protocol
+from minilang.drivers.ads.addresses import Address, Located, Named, ValueType, declared_type
+from minilang.drivers.ads.client import AdsClient
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.protocol import U32, Group
+from minilang.drivers.ads.sum_protocol import Item
+from minilang.drivers.ads.sums import SumCommands
+from minilang.errors import DeviceError
+
+T = TypeVar("T")
+
+_DEAD_HANDLE = (Code.SYMBOLS_CHANGED, Code.UNKNOWN_SYMBOL, Code.BAD_OFFSET)
+_NO_DESCRIPTION = (Code.UNSUPPORTED, Code.BAD_GROUP, Code.BAD_SIZE)
+_DESCRIPTION_BYTES = 1024
+_VERSION = Item(Group.SYMBOL_VERSION, 0, 1)
+
+
+class Variables:
+    """After a download, an old handle's number may stand for another symbol, with no error.
+
+    So the PLC's symbol version is read before each write, and with each read.
+    """
+
+    def __init__(self, client: AdsClient, sums: SumCommands, plc_port: int) -> None:
+        self._client = client
+        self._sums = sums
+        self.plc_port = plc_port
+        self._handles: dict[Named, Located] = {}
+        self._version: bytes | None = None  # of our handles; None if the PLC keeps none
+
+    def read(self, addresses: Sequence[Address]) -> list[float]:
+        return self._renewing(addresses, lambda: self._read(addresses))
+
+    def write(self, values: Sequence[tuple[Address, float]], *, repeatable: bool = False) -> None:
+        """No value is sent unless all fit their types."""
+        pending = list(values)
+        addresses = [address for address, _ in values]
+        self._renewing(addresses, lambda: self._write(pending, repeatable))
+
+    def at(self, address: Address, action: Callable[[int, Located], T]) -> T:
+        """Call `action` with the port and place that hold the value now."""
+
+        def attempt() -> T:
+            (place,) = self._current_places([address])
+            return action(self._port(place), place)
+
+        return self._renewing([address], attempt)
+
+    def release(self) -> None:
+        """Give the handles back. One that the PLC no longer knows is no error."""
+        with self._client.link.lock:
+            handles = [U32.pack(place.offset) for place in self._handles.values()]
+            self.forget()
+            self._sums.write(self.plc_port, [Item(Group.RELEASE_HANDLE, 0, 0, h) for h in handles])
+
+    def forget(self) -> None:
+        self._handles.clear()
+
+    def _renewing(self, addresses: Sequence[Address], attempt: Callable[[], T]) -> T:
+        with self._client.link.lock:
+            had_handle = any(address in self._handles for address in addresses)
+            try:
+                return attempt()
+            except AdsError as error:
+                if error.code not in (_DEAD_HANDLE if had_handle else [Code.SYMBOLS_CHANGED]):
+                    raise
+            self.release()
+            return attempt()
+
+    def _read(self, addresses: Sequence[Address]) -> list[float]:
+        places = [self._locate(address) for address in addresses]
+        checks = self._version is not None and any(isinstance(a, Named) for a in addresses)
+        values: dict[int, float] = {}
+        for port, indices in self._by_port(places).items():
+            items = [Item(places[i].group, places[i].offset, places[i].type.size) for i in indices]
+            check = [_VERSION] * (checks and port == self.plc_port)
+            outcomes = self._sums.read(port, items + check)
+            if check and outcomes.pop().data != self._version:
+                raise AdsError(Code.SYMBOLS_CHANGED)
+            for index, (code, data) in zip(indices, outcomes, strict=True):
+                if code:
+                    raise AdsError(code, f"cannot read {addresses[index]}", port)
+                values[index] = places[index].type.decode(data)
+        return [values[index] for index in range(len(places))]
+
+    def _write(self, pending: list[tuple[Address, float]], repeatable: bool) -> None:
+        """What has been written leaves `pending`, so that a second attempt does not repeat it."""
+        values = list(pending)
+        places = self._current_places([address for address, _ in values])
+        items = [
+            Item(place.group, place.offset, 0, place.type.encode(value, str(address)))
+            for place, (address, value) in zip(places, values, strict=True)
+        ]
+        for port, indices in self._by_port(places).items():
+            outcomes = self._sums.write(port, [items[i] for i in indices], repeatable=repeatable)
+            failures = []
+            for index, (code, _) in zip(indices, outcomes, strict=True):
+                if code:
+                    failures.append(AdsError(code, f"cannot write {values[index][0]}", port))
+                else:
+                    pending.remove(values[index])
+            if failures:
+                raise failures[0]
+
+    def _port(self, place: Located) -> int:
+        return place.port or self.plc_port
+
+    def _by_port(self, places: Sequence[Located]) -> dict[int, list[int]]:
+        indices = defaultdict(list)
+        for index, place in enumerate(places):
+            indices[self._port(place)].append(index)
+        return indices
+
+    def _current_places(self, addresses: Sequence[Address]) -> list[Located]:
+        has_handle = any(address in self._handles for address in addresses)
+        if has_handle and self._version is not None and self._read_version() != self._version:
+            raise AdsError(Code.SYMBOLS_CHANGED)
+        return [self._locate(address) for address in addresses]
+
+    def _locate(self, address: Address) -> Located:
+        if isinstance(address, Located):
+            return address
+        if address not in self._handles:
+            try:
+                self._handles[address] = self._resolve(address)
+            except AdsError as error:
+                raise AdsError(error.code, f"cannot find {address}", self.plc_port) from None
+        return self._handles[address]
+
+    def _resolve(self, symbol: Named) -> Located:
+        if not self._handles:
+            # The symbol version is a service of TwinCAT 2 and later.
+            is_twincat = self._client.device_info(self.plc_port).major >= 2
+            self._version = self._read_version() if is_twincat else None
+        kind = self._type_of(symbol)
+        data = self._ask_by_name(Group.HANDLE_BY_NAME, U32.size, symbol)
+        return Located(Group.VALUE_BY_HANDLE, protocol.unpack(U32, data, "a handle")[0], kind)
+
+    def _type_of(self, symbol: Named) -> ValueType:
+        size = min(_DESCRIPTION_BYTES, self._client.max_read_bytes)
+        try:
+            info = protocol.decode_symbol_info(self._ask_by_name(Group.SYMBOL_INFO, size, symbol))
+        except AdsError as error:
+            if error.code not in _NO_DESCRIPTION:
+                raise
+            if symbol.type:
+                return symbol.type
+            raise DeviceError(
+                f"the PLC does not tell the type of {symbol}; name it, as in {symbol}:int"
+            ) from error
+        if not (kind := declared_type(info)):
+            raise DeviceError(
+                f"{symbol} is of type {info.type_name}, which is no single number; "
+                "name one of its elements or members"
+            )
+        if symbol.type and symbol.type.layout.format != kind.layout.format:
+            raise DeviceError(
+                f"{symbol} is of type {info.type_name} in the PLC, not {symbol.type.name}; "
+                "correct the type, or leave it out"
+            )
+        return kind
+
+    def _ask_by_name(self, group: Group, size: int, symbol: Named) -> bytes:
+        name = protocol.encode_name(symbol.name)
+        return self._client.read_write(self.plc_port, group, 0, size, name, repeatable=True)
+
+    def _read_version(self) -> bytes | None:
+        try:
+            return self._client.read(self.plc_port, *_VERSION[:3])
+        except AdsError as error:
+            if error.code in _NO_DESCRIPTION:
+                return None
+            raise
