@@ -1,7 +1,5 @@
 """`minilang run`"""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +7,16 @@ import click
 
 from minilang.cli.root import verbose_option
 from minilang.cli.run_options import input_changes, register_values
+from minilang.cli.run_request import Outcome, RunRequest
 from minilang.cli.summary import echo_result
-from minilang.errors import ProgramError
-from minilang.machine.interrupts import Interrupts
-from minilang.runtime.controller import Angles, Options
-from minilang.runtime.result import RunInterrupted, RunResult
-from minilang.simulation.machine import Change
-from minilang.simulation.runner import DEFAULT_MAX_TIME_S, run_simulated
+from minilang.errors import InputError
+from minilang.simulation.recording import Recording
+from minilang.simulation.runner import DEFAULT_MAX_TIME_S
 from minilang.syntax.parser import parse_file
 
 
 @click.command("run")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", required=False, type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option(
     "--max-time",
@@ -55,10 +51,28 @@ from minilang.syntax.parser import parse_file
 @click.option(
     "--angles",
     type=click.Choice(["radians", "degrees"]),
-    default="radians",
     help="Choose the unit of SIN, COS and TAN. The default is radians.",
 )
 @click.option("--seed", type=int, metavar="N", help="Make RAND repeatable.")
+@click.option(
+    "--scenario",
+    "scenario_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Play this scenario. It names the program, so FILE may be left out.",
+)
+@click.option(
+    "--trace",
+    type=click.Path(path_type=Path),
+    metavar="OUT.csv",
+    help="Write every event of the run as CSV.",
+)
+@click.option(
+    "--report",
+    type=click.Path(path_type=Path),
+    metavar="OUT.html",
+    help="Write a page with the run's path, timing and listing.",
+)
 @click.option(
     "--machine",
     "machine_file",
@@ -70,49 +84,50 @@ from minilang.syntax.parser import parse_file
 @click.option("--dry-run", is_flag=True, help="Simulate that machine, and open no port.")
 @verbose_option
 def run_command(
-    file: Path,
-    as_json: bool,
-    max_time_s: float | None,
-    registers: dict[int, float],
-    inputs: list[Change],
-    analog: list[Change],
-    angles: Angles,
-    seed: int | None,
-    machine_file: Path | None,
-    emulate: bool,
-    dry_run: bool,
+    file: Path | None, as_json: bool, trace: Path | None, report: Path | None, **options: Any
 ) -> None:
     """Run a program in the simulator, or on a machine's devices."""
-    if (emulate or dry_run) and machine_file is None:
-        raise click.UsageError(f"{'--emulate' if emulate else '--dry-run'} needs --machine FILE")
-    if emulate and dry_run:
-        raise click.UsageError("give --emulate or --dry-run, not both")
-    program, options = parse_file(file), Options(registers, angles, seed)
-    details: dict[str, Any] = {"inputs": inputs, "analog": analog}
-    if max_time_s is not None:
-        details["max_time_s"] = max_time_s
-    if machine_file is None:
-        result, exit_code = _simulate(partial(run_simulated, program, options, **details))
-    elif dry_run:
-        from minilang.machine.dry_run import dry_run as rehearse
-        from minilang.machine.loader import load_machine
-
-        machine = load_machine(machine_file)
-        result, exit_code = _simulate(partial(rehearse, program, machine, options, **details))
-    else:
-        from minilang.cli.host_run import run_on_host
-        from minilang.machine.loader import load_machine
-
-        machine = load_machine(machine_file)
-        result, exit_code = run_on_host(program, machine, options, emulate=emulate, **details)
-    echo_result(result, as_json=as_json)
+    request = RunRequest(**options)
+    _refuse_conflicts(request)
+    scenario = request.scenario()
+    file = file or (scenario.program if scenario else None)
+    if file is None:
+        raise click.UsageError("Missing argument 'FILE'.")
+    program = parse_file(file)
+    recording = Recording(program, trace, report) if trace or report else None
+    try:
+        outcome = request.run(program, scenario, recording.recorder if recording else None)
+    except BaseException:
+        if recording:
+            recording.abandon()
+        raise
+    exit_code = outcome.exit_code
+    if recording:
+        failures = outcome.verdict.failures if outcome.verdict and outcome.result.started else []
+        try:
+            recording.finish(outcome.result, request.setting(scenario), list(map(str, failures)))
+        except InputError as error:  # how the run ended matters more, and must still be told
+            click.echo(f"error: {error}", err=True)
+            exit_code = exit_code or error.exit_code
+    _echo(outcome, as_json=as_json)
     raise click.exceptions.Exit(exit_code)
 
 
-def _simulate(run: Callable[[], RunResult]) -> tuple[RunResult, int]:
-    with Interrupts() as interrupts:
-        try:
-            result = run()
-        except RunInterrupted as interrupt:
-            return interrupt.result, interrupts.exit_code
-    return result, ProgramError.exit_code if result.status in ("error", "stalled") else 0
+def _refuse_conflicts(request: RunRequest) -> None:
+    if request.emulate and request.dry_run:
+        raise click.UsageError("give --emulate or --dry-run, not both")
+    if request.scenario_file:
+        if request.emulate or (request.machine_file and not request.dry_run):
+            raise click.UsageError("a scenario runs on the simulator only; use --dry-run")
+    elif (request.emulate or request.dry_run) and request.machine_file is None:
+        flag = "--emulate" if request.emulate else "--dry-run"
+        raise click.UsageError(f"{flag} needs --machine FILE")
+
+
+def _echo(outcome: Outcome, *, as_json: bool) -> None:
+    echo_result(outcome.result, as_json=as_json)
+    if outcome.verdict and outcome.result.started:
+        from minilang.cli.verdict import verdict_rows
+
+        for row in verdict_rows(outcome.verdict):
+            click.echo(row, err=True)

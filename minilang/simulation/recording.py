@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from minilang.errors import InputError
@@ -37,10 +38,17 @@ class Recording:
         listeners: list[Listener | None] = [self._trace, self._timeline]
         self.recorder = Recorder([listener for listener in listeners if listener])
 
-    def finish(self, result: RunResult | None, setting: str, failures: Sequence[str] = ()) -> None:
-        """Call once the axes are stopped. With no result there was no run, and no file changes."""
+    def abandon(self) -> None:
+        """There is no result, so no report. A run that never began changes no file."""
+        self.recorder.finish(None)
+        if self._trace:
+            with suppress(InputError):
+                self._trace.close()
+
+    def finish(self, result: RunResult, setting: str, failures: Sequence[str] = ()) -> None:
+        """Call once the axes are stopped. `setting` and `failures` go into the report's head."""
         self.recorder.finish(result)
-        if result and self._report and self._timeline:
+        if self._report and self._timeline:
             from minilang.simulation.report.page import render  # jinja2 takes a while to load
 
             page = render(self._program, result, self.recorder, self._timeline, setting, failures)

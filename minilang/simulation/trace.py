@@ -16,7 +16,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 class TraceWriter:
     """A Listener. It writes in place, so that a crash of the computer leaves what came before.
 
-    An older trace is kept until the first event, so a run that is refused does not destroy it.
+    An older trace is kept until the first event, so a mistake in the command does not cost it.
     """
 
     def __init__(self, path: Path) -> None:

@@ -183,10 +183,6 @@ class Player:
     def verdict(self, result: RunResult) -> Verdict:
         recorder = self._stage.recorder
         coverage = Coverage.of(recorder.programs(self._stage.program), recorder.lines.tallies)
-        if not result.started:
-            errors = f"{len(result.diagnostics)} error{'s' * (len(result.diagnostics) > 1)}"
-            failure = Failure("program", "the program", "no errors", errors)
-            return Verdict(result, [failure], [], coverage)
         self.look()
         failures = [*self._judge_outcome(result), *self._failures.values(), *self._judge_end()]
         notes = []

@@ -1,7 +1,7 @@
 """The scenario file, version 1. Users store these, so keys may be added but never changed."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -177,6 +177,11 @@ class Scenario(Struct, kw_only=True):
     @property
     def options(self) -> Options:
         return Options(self.registers, self.angles, self.seed)
+
+    def overridden(self, registers: Mapping[int, float], **settings: object) -> "Scenario":
+        """With further registers, and those settings that are not None."""
+        given = {name: value for name, value in settings.items() if value is not None}
+        return structs.replace(self, registers={**self.registers, **registers}, **given)
 
     @property
     def expects_nothing(self) -> bool:

@@ -25,3 +25,10 @@ class Verdict:
     failures: list[Failure]
     notes: list[str] = field(default_factory=list)  # such as an event that never happened
     coverage: Coverage = field(default_factory=Coverage)
+
+    @classmethod
+    def refused(cls, result: RunResult) -> "Verdict":
+        """A program that does not start fails, even where the scenario expects an error."""
+        count = len(result.diagnostics)
+        errors = f"{count} error{'s' * (count > 1)}"
+        return cls(result, [Failure("program", "the program", "no errors", errors)])
