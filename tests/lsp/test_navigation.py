@@ -6,9 +6,9 @@ from tests.lsp.editor import Buffer, shared_loop
 pytestmark = shared_loop
 
 MAIN = """\
-R1S5 R16S4 (😀) UP[sub]N*GO*
+R1S5 (😀) UP[sub]N*GO*
 *LOOP* R1-1 R1>0 NE*loop* X+
-G22L07 NE4 NN+1 NER16
+G22L07 E^1S NE4 E^2S NN+1 R16S4 E^3S NER16
   A1S UP[sub]N2 ; four
 PE
 G98L7 XAR1 G99
@@ -45,7 +45,7 @@ LINE_4 = ["main.mlg:4 A1S UP[sub]N2"]
         ("[sub]N2|", ["sub.apr:2 *GO* (µ) R1+1 NEP[main]N*LOOP* NNP[main]N4 UE"]),
         ("G22|L07", ["main.mlg:6 L7"]),
         *[(marked, LINE_4) for marked in ["NE|4", "NN+|1", "|NER16"]],
-        ("NER1|6", ["main.mlg:1 R16"]),
+        ("NER1|6", ["main.mlg:3 R16"]),
         ("XAR|1", ["main.mlg:1 R1"]),
         *[(marked, []) for marked in ["A|1S", "fo|ur", "X+|"]],
     ],
