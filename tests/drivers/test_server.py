@@ -1,0 +1,103 @@
+import socket
+import time
+
+import pytest
+
+from minilang.drivers.emulation.emulator import Bus
+from minilang.drivers.emulation.faults import Fault
+from minilang.drivers.emulation.server import Server
+from minilang.errors import InputError
+from tests.drivers.toy import Lines, Parrot, wait_until
+
+
+def connect(server):
+    return socket.create_connection(("127.0.0.1", int(server.url.rpartition(":")[2])), 30)
+
+
+def receive(client, until):
+    data = b""
+    while not data.endswith(until) and (chunk := client.recv(4096)):
+        data += chunk
+    return data
+
+
+@pytest.mark.parametrize(
+    ("fault", "details", "replies", "acted"),
+    [
+        (Fault.DROP_REPLY, {}, b"=1\n=3\n", b"123"),
+        (Fault.CORRUPT_REPLY, {}, b"=1\n=r\n=3\n", b"123"),
+        (Fault.DELAY_REPLY, {"seconds": 0.05}, b"=1\n=2\n=3\n", b"123"),
+        (Fault.SPLIT_REPLY, {}, b"=1\n=2\n=3\n", b"123"),
+        (Fault.DROP_REQUEST, {}, b"=1\n=3\n", b"13"),
+        (Fault.GARBLE_REQUEST, {"byte": 1, "mask": 4}, b"=1\n=6\n=3\n", b"163"),
+        (Fault.CUT_BEFORE, {}, b"=1\n", b"1"),
+        (Fault.CUT_AFTER, {}, b"=1\n", b"12"),
+    ],
+)
+def test_a_fault_hits_the_second_telegram(fault, details, replies, acted):
+    with Server(Parrot()) as server, connect(server) as client:
+        server.inject(fault, 2, **details)
+        client.sendall(b"?1?\n?2?\n?3?\n")
+        assert receive(client, b"=3\n") == replies
+        assert bytes(telegram[1] for telegram in server.emulator.heard) == acted
+
+
+def test_a_hung_device_hears_but_does_nothing():
+    with Server(Parrot()) as server, connect(server) as client:
+        server.inject(Fault.HANG, matching=lambda request: b"2" in request)
+        client.sendall(b"?1?\n?2?\n?3?\n")
+        wait_until(lambda: len(server.received) == 3)
+        assert server.emulator.heard == [b"?1?\n"]
+
+
+def test_pacing_counts_both_directions():
+    with Server(Parrot(), baud=19200) as server, connect(server) as client:
+        began_s = time.monotonic()
+        client.sendall(b"?%b?\n" % (b"x" * 94))
+        assert len(receive(client, b"\n")) == 96
+        assert time.monotonic() - began_s >= (97 + 96) * 10 / 19200
+
+
+def test_clients_have_their_own_framing_and_may_come_back():
+    with Server(Parrot()) as server, connect(server) as first:
+        first.sendall(b"?fir")
+        for _ in range(2):
+            with connect(server) as second:
+                second.sendall(b"?second?\n")
+                assert receive(second, b"\n") == b"=second\n"
+        first.sendall(b"st?\n")
+        assert receive(first, b"\n") == b"=first\n"
+        wait_until(lambda: len(server.emulator.clients) == 1)
+
+
+def test_an_unfinished_telegram_expires():
+    class Impatient(Lines):
+        gap_s = 0.01
+
+        def expire(self):
+            return [self.buffer + b"?\n"]
+
+    emulator = Parrot()
+    emulator.framer = Impatient
+    with Server(emulator) as server, connect(server) as client:
+        client.sendall(b"?half")
+        assert receive(client, b"\n") == b"=half\n"
+
+
+def test_every_unit_on_a_bus_hears_a_telegram():
+    with Server(Bus([Parrot(), Parrot()])) as server, connect(server) as client:
+        client.sendall(b"?a?\n")
+        assert receive(client, b"=a\n=a\n") == b"=a\n=a\n"
+
+
+def test_a_bug_in_an_emulator_reaches_its_owner():
+    emulator = Parrot()
+    emulator.answer = lambda telegram, client: 1 / 0
+    with pytest.raises(ZeroDivisionError), Server(emulator) as server, connect(server) as client:
+        client.sendall(b"?a?\n")
+        receive(client, b"\n")
+
+
+def test_a_port_in_use_is_named():
+    with Server(Parrot()) as server, pytest.raises(InputError, match="cannot listen on 127"):
+        Server(Parrot(), listen=("127.0.0.1", int(server.url.rpartition(":")[2])))

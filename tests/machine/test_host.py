@@ -1,0 +1,195 @@
+"""Whole runs in this process. What depends on the driver is in tests/conformance."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import minilang
+from minilang.drivers.emulation.faults import Fault
+from minilang.errors import DeviceError, InputError
+from minilang.machine import stopping
+from minilang.machine.emulation import Emulation
+from minilang.machine.loader import load_machine
+from minilang.machine.pacing import POLL_S
+from tests.conformance.bench import bench_for
+from tests.conformance.entry import all_entries
+from tests.drivers.toy import wait_until
+from tests.machine.bench import MIXED, SIMULATED, written
+
+ENTRIES = {entry.name: entry for entry in all_entries()}
+MC200 = ENTRIES["mc200"]
+FAR = "A2S X+1000000 Y+1000000 H"
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return written(tmp_path, SIMULATED)
+
+
+@pytest.fixture
+def background():
+    with ThreadPoolExecutor(1) as pool:
+        yield lambda *arguments, **keys: pool.submit(minilang.run, *arguments, max_time=60, **keys)
+
+
+@pytest.mark.parametrize("mode", ["emulate", "dry_run"])
+def test_one_program_spans_three_vendors(tmp_path, mode):
+    program = "X+300 Y-40 Z+50 H R1SXP22 R2SAD1 R3BE1-2 R101S0.9873 R102SZP20 A1S"
+    path, changes = written(tmp_path, MIXED), {"inputs": [(2, 1, 0)], "analog": [(1, 512, 0)]}
+    result = minilang.run(program, machine=path, **changes, **{mode: True})
+    assert [result.axes[name].position for name in "XYZ"] == [300, -40, 50]
+    assert result.registers == {1: 300, 2: 512, 3: 1, 101: 0.9873, 102: 50}
+    assert (result.status, result.outputs) == ("finished", [1])
+
+
+@pytest.mark.parametrize("mode", ["emulate", "dry_run"])
+@pytest.mark.parametrize(
+    ("program", "message"),
+    [
+        ("XP20S-9000 XA-14001", "outside its travel"),
+        ("R102S1.5", "whole numbers"),
+        ("R1S8 R2SR[R1] R1S101 R[R1]S0.00005", "multiples of 0.0001"),
+    ],
+)
+def test_a_bad_value_is_refused_in_a_dry_run_as_on_the_devices(tmp_path, mode, program, message):
+    result = minilang.run(program, machine=written(tmp_path, MIXED), **{mode: True})
+    assert result.status == "error" and message in result.message
+    assert [axis.max - axis.min for axis in list(result.axes.values())[1:]] == [0, 0]
+
+
+def test_simulated_devices_do_all_that_an_axis_can(desk):
+    program = "YP41S9 R1SYP41 YMD YMA YC Y0- H Y+30 XL+ X>5 XP14S500 XS H R2SYP20"
+    result = minilang.run(program, machine=desk)
+    assert (result.status, result.registers) == ("finished", {1: 9, 2: 30})
+
+
+def test_a_finished_run_leaves_its_outputs(desk):
+    result = minilang.run("A1S R101S90", machine=desk)
+    assert (result.outputs, result.registers) == ([1], {101: 90})
+
+
+@pytest.mark.parametrize(
+    ("ending", "status", "message"),
+    [
+        ("R1/0", "error", "zero"),
+        ("YP01S1 Y+500 H", "error", "limit switch"),
+        ("H", "time-limit", "still running"),
+    ],
+)
+def test_an_abort_stops_the_axes_and_writes_safe_values(desk, ending, status, message):
+    program = f"A1S3S R101S90 X+1000000 X>5\n{ending}"
+    result = minilang.run(program, machine=desk, max_time=1 if status == "time-limit" else 60)
+    assert (result.status, result.line) == (status, 2) and message in result.message
+    assert (result.outputs, result.registers, result.not_stopped) == ([2, 3], {101: 20}, {})
+    assert 5 < result.axes["X"].position < 1000000
+
+
+@pytest.mark.parametrize("handled", [True, False])
+def test_a_drive_fault_goes_to_the_handler_or_ends_the_run(tmp_path, background, handled):
+    with bench_for(MC200, tmp_path / "machine.toml") as bench:
+        run = background(f"{'FN3' * handled} {FAR}\nPE\nA1S", machine=bench.path)
+        wait_until(lambda: bench.is_moving(2))
+        with bench.emulation.wired():
+            bench.emulation.motors[1].fail("hot")
+        assert run.result().status == ("finished" if handled else "error")
+        assert not bench.is_moving(2)
+        assert bench.outputs_on() == ([1, 2] if handled else [])
+
+
+def test_after_the_stops_and_safe_outputs_only_reads_are_sent(tmp_path):
+    entry = ENTRIES["mcc"]
+    with bench_for(entry, tmp_path / "machine.toml") as bench:
+        assert minilang.run("A2S X+99999 R1/0 A1S", machine=bench.path).status == "error"
+        texts = [each.telegram[2:].split(b":")[0].rstrip(b"\3") for each in bench.telegrams(bool)]
+    after = texts[texts.index(b"XSN") :]
+    assert after[:3] == [b"XSN", b"YSN", b"A2R"]
+    assert set(after[3:]) <= {b"SE", b"XP20R", b"YP20R"}
+
+
+def test_a_cut_link_is_opened_again_to_stop_its_axes(tmp_path, background):
+    with bench_for(MC200, tmp_path / "machine.toml") as bench:
+        run = background(FAR, machine=bench.path)
+        wait_until(lambda: bench.is_moving(2))
+        bench.servers["dut"].cut()
+        with pytest.raises(DeviceError, match="lost the connection") as caught:
+            run.result()
+        assert not (bench.is_moving(1) or bench.is_moving(2) or bench.outputs_on())
+        assert caught.value.result.not_stopped == {}
+
+
+def test_a_lost_stop_is_sent_again(tmp_path):
+    with bench_for(MC200, tmp_path / "machine.toml", timeout_s=0.3) as bench:
+        bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=MC200.is_stop)
+        assert minilang.run("X+999999 R1/0", machine=bench.path).not_stopped == {}
+        assert not bench.is_moving(1)
+
+
+def test_an_axis_that_ignores_the_stop_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(stopping, "STANDSTILL_TIMEOUT_S", 0.1)
+    with bench_for(MC200, tmp_path / "machine.toml") as bench:
+        bench.emulation.motors[1].stop = lambda *ramp: None
+        result = minilang.run("X+999999 R1/0", machine=bench.path)
+    assert list(result.not_stopped) == ["X"] and "could not stop axis X" in result.message
+
+
+def test_a_silent_unit_does_not_keep_its_neighbour_on_the_bus_moving(tmp_path, background):
+    def machine_text(url):
+        return "".join(
+            f'[devices.u{unit}]\ndriver = "kuebler"\nport = "{url}"\naddress = {unit}\n'
+            f'timeout = 0.3\n[axes.{axis}]\ntarget = "u{unit}/01"\nstart = "u{unit}/60"\n'
+            f'stop = "u{unit}/61"\nposition = "u{unit}/:8"\nmoving = "u{unit}/;1"\n'
+            for unit, axis in ((11, "X"), (12, "Y"))
+        )
+
+    emulation = Emulation(load_machine(written(tmp_path, machine_text("COM1"))), ["u11", "u12"])
+    with emulation.server(["u11", "u12"]) as server:
+        run = background("X+999999 Y+999999 H", machine=written(tmp_path, machine_text(server.url)))
+        wait_until(lambda: emulation.motors[2].starts)
+        server.inject(Fault.DROP_REQUEST, matching=lambda request: request[1:3] == b"11", times=999)
+        with pytest.raises(DeviceError) as caught:
+            run.result()
+        assert not emulation.motors[2].is_moving()
+    assert list(caught.value.result.not_stopped) == ["X"]
+
+
+def test_a_device_with_no_axis_does_not_die_unnoticed(tmp_path, background):
+    with bench_for(MC200, tmp_path / "machine.toml") as bench:
+        url = bench.servers["dut"].url
+        text = f'{SIMULATED}[devices.io]\ndriver = "mc200"\nport = "{url}"\n'
+        run = background("X+1000000 H", machine=written(tmp_path, text, "other.toml"))
+        wait_until(lambda: len(bench.servers["dut"].received) > 3)
+        bench.servers["dut"].close()
+        with pytest.raises(DeviceError, match=url):
+            run.result()
+
+
+def test_nothing_is_written_unless_every_device_answers(tmp_path):
+    with bench_for(MC200, tmp_path / "machine.toml", with_other=True) as bench:
+        bench.servers["other"].close()
+        with pytest.raises(DeviceError, match="other: cannot open") as caught:
+            minilang.run("A1S X+10 H", machine=bench.path)
+        assert not caught.value.result.started
+        assert (bench.outputs_on(), bench.emulation.motors[1].starts) == ([], 0)
+
+
+@pytest.mark.parametrize("loop", ["E1S", "E^1S NN-0"])
+def test_polling_is_paced(tmp_path, loop):
+    with bench_for(MC200, tmp_path / "machine.toml") as bench:
+        result = minilang.run(loop, machine=bench.path, max_time=0.4)
+        assert len(bench.servers["dut"].received) < 60 + 2.5 * result.time / POLL_S
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"inputs": [(1, 1, 0)]},
+        {"inputs": [(9, 1, 0)], "emulate": True},
+        {"inputs": [(1, 2, 0)], "emulate": True},
+        {"registers": {102: 0.5}},
+        {"max_time": 0},
+        {"emulate": True, "dry_run": True},
+    ],
+)
+def test_bad_arguments_are_refused(tmp_path, arguments):
+    with pytest.raises(InputError):
+        minilang.run("X+1", machine=written(tmp_path, MIXED), **arguments)

@@ -1,0 +1,70 @@
+import pytest
+
+import minilang
+from minilang.machine.loader import load_machine
+from minilang.machine.preflight import preflight
+from tests.machine.bench import MIXED, written
+
+
+@pytest.fixture(scope="module")
+def machine(tmp_path_factory):
+    more = '103 = "mc/E5"\n[axes.W]\ntravel = [0, 9]\n' + "\n".join(
+        f'{key} = "mc/V{number}"'
+        for number, key in enumerate(["target", "start", "stop", "position", "moving", "speed"], 1)
+    )
+    return load_machine(written(tmp_path_factory.mktemp("preflight"), MIXED + more))
+
+
+@pytest.mark.parametrize(
+    ("program", "word", "message"),
+    [
+        ("X+1 5+1", "5+1", "no axis 5"),
+        ("R1S5P20", "R1S5P20", "no axis 5"),
+        ("E1S3S", "E1S3S", "no input 3"),
+        ("X+5vE7S", "X+5vE7S", "no input 7"),
+        ("AG1S00000000", "AG1S00000000", "no output 2, 3, 4"),
+        ("M03", "M03", "no output 2"),
+        ("R1SAD2", "R1SAD2", "no analog input 2"),
+        ("R1SR103 R103+1", "R103+1", "read-only"),
+        ("Z0-", "Z0-", "cannot home"),
+        ("G74", "G74", "cannot home"),
+        ("ZMA", "ZMA", "power stage"),
+        ("ZC", "ZC", "cannot be reset"),
+        ("CR", "CR", "cannot be reset"),
+        ("Z=H Z=I+", "Z=I+", "limit switches"),
+        ("R1SZP14 ZP14S100", "ZP14S100", "P14"),
+        ("R1SXP49", "R1SXP49", "P49"),
+        ("Z+5vvE1S Z+5vE1S", "Z+5vE1S", "cannot creep"),
+        ("XL+ YL+", "YL+", "no end"),
+        ("ZL-", "ZL-", "no target"),
+        ("WP14S400 WL+ WP14S500 WS WP14S600", "WP14S500", "change speed"),
+        ("G00 Z1\nG01 X1\nZ+2 H\nG92 Z0\nX3 Z3\nG00 Z4", "Z3", "G01"),
+        ("#vF1", "#vF1", "keys"),
+        ("IBSdemo", "IBSdemo", "sets up a controller"),
+    ],
+)
+def test_what_cannot_be_served_is_pointed_at(machine, program, word, message):
+    [error] = preflight([minilang.parse(program)], machine)
+    line = program.splitlines()[error.span.line - 1]
+    assert line[error.span.column - 1 : error.span.end_column - 1] == word
+    assert message in error.message and error.help
+
+
+def test_what_the_host_does_itself_needs_nothing_of_a_device(machine):
+    program = "ZP03S0.5 ZP16S0 ZP23S99 ZL+ ZSN ZP20S0 ZP25S1 R1ST G04T1 <hi>W1 D1R1"
+    assert preflight([minilang.parse(program)], machine) == []
+
+
+def test_an_entry_needs_someone_to_type_it(machine):
+    [error] = preflight([minilang.parse("R1ST")], machine, entries=False)
+    assert "--set" in error.help
+
+
+@pytest.mark.parametrize("mode", [{}, {"dry_run": True}])
+def test_a_run_is_refused_with_every_line_concerned_and_no_port_opened(machine, tmp_path, mode):
+    written(tmp_path, "Y+1\nZ0-\nUE", "part.mlg")
+    program = written(tmp_path, "X+1\nUP[part]\nUP[gone]\nXP14S99999\nR1001S1\nA9S", "main.mlg")
+    result = minilang.run(program, machine=machine.path, **mode)
+    places = [(error.path[-8:-4], error.span.line) for error in result.diagnostics]
+    assert places == [("main", 3), ("main", 4), ("main", 5), ("main", 6), ("part", 2)]
+    assert not result.started
