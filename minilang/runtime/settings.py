@@ -14,6 +14,11 @@ class Settings:
     password: str = ""
     unlocked: bool = True
     locks: int = 0  # 1 programs, 2 parameters, 4 registers
+    _password_given: bool = False  # since the last PWS or reset
+
+    @property
+    def locks_in_force(self) -> int:
+        return self.locks if self.password and not self._password_given else 0
 
     def set_autostart(self, name: str) -> None:
         self.autostart = _short(name, "a program name")
@@ -21,7 +26,7 @@ class Settings:
     def unlock(self, password: str) -> None:
         if password != self.password:
             raise ProgramError("this is not the controller's password")
-        self.unlocked = True
+        self.unlocked = self._password_given = True
 
     def set_password(self, password: str) -> None:
         self._require_unlocked()
@@ -29,10 +34,10 @@ class Settings:
 
     def set_locks(self, mask: int) -> None:
         self._require_unlocked()
-        self.locks = mask
+        self.locks, self._password_given = mask, False
 
     def restart(self) -> None:
-        self.unlocked = not self.password
+        self.unlocked, self._password_given = not self.password, False
 
     def _require_unlocked(self) -> None:
         if not self.unlocked:

@@ -1,0 +1,333 @@
+"""Everything that the MCC commands do, for Python."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self
+
+import minilang
+from minilang.drivers.link import Line, Link
+from minilang.drivers.mcc import jobs, sending, sources, values
+from minilang.drivers.mcc.backup import Backup, Origin, make_empty_folder, read_backup, write_backup
+from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection, RefusedError
+from minilang.drivers.mcc.direct import DirectMode
+from minilang.drivers.mcc.install import (
+    Installer,
+    Outcome,
+    describe_interruption,
+    interrupted_here,
+    program_differences,
+)
+from minilang.drivers.mcc.memory import ProgramMemory, find_name
+from minilang.drivers.mcc.overwrite import Change, Overwrite, ways_on
+from minilang.drivers.mcc.progress import Progress
+from minilang.drivers.mcc.protocol import (
+    BLOCK_HEADERS,
+    DEFAULT_BAUD,
+    BlockHeader,
+    StoredProgram,
+    parse_address,
+)
+from minilang.drivers.mcc.status import Lock, Status
+from minilang.errors import DeviceError, InputError, ProgramError
+from minilang.reference.limits import MAX_LINES
+from minilang.reference.spelling import suggestion
+from minilang.syntax.causes import shown
+
+if TYPE_CHECKING:
+    from minilang.api import Source
+
+_LONGEST_TIMEOUT_S = 3600
+
+Folder = str | os.PathLike[str]
+
+
+class MccClient:
+    """One controller. Use it in a `with` block, which opens and closes the port.
+
+    `port` may also be an open Link, which several addresses on one bus can share. Jobs keep
+    their backups in `backup_dir`, or in a folder of the user's. With `ignore_unfinished`, an
+    interrupted overwrite of this controller is given up.
+    """
+
+    def __init__(
+        self,
+        port: str | Link,
+        address: str | int = 0,
+        *,
+        baud: int = DEFAULT_BAUD,
+        timeout: float = 1.0,
+        checksum: Literal["auto", "on", "off"] = "auto",
+        password: str | None = None,
+        block_header: BlockHeader = "name-first",
+        backup_dir: Folder | None = None,
+        ignore_unfinished: bool = False,
+        progress: Progress | None = None,
+    ) -> None:
+        if not 0 < timeout <= _LONGEST_TIMEOUT_S:
+            raise InputError(f"the timeout must be above 0 and at most {_LONGEST_TIMEOUT_S} s")
+        if checksum not in CHECKSUM_MODES:
+            raise InputError(f"checksum is auto, on or off, not {checksum!r}")
+        if block_header not in BLOCK_HEADERS:
+            raise InputError(f"block_header is name-first or etb-first, not {block_header!r}")
+        self._owns_link = not isinstance(port, Link)
+        self._link = port if isinstance(port, Link) else Link(Line(port, baud))
+        self._connection = Connection(
+            self._link, parse_address(address), timeout, CHECKSUM_MODES[checksum]
+        )
+        self._password = password
+        self._header = block_header
+        self._backup_dir = jobs.default_backup_dir() if backup_dir is None else Path(backup_dir)
+        self._ignore_unfinished = ignore_unfinished
+        self._progress = progress or Progress()
+        self._may_have_moved = False
+        self._direct = DirectMode(self._connection)
+        self._memory = ProgramMemory(self._connection, self._progress)
+
+    def __enter__(self) -> Self:
+        self._link.open()
+        try:
+            if self._password is not None:
+                self._direct.activate(self._password)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._owns_link:
+            self._link.close()
+
+    # Direct mode
+
+    def send(self, instruction: str, *, force: bool = False) -> str | None:
+        """The controller's answer: empty for a bare ACK, None if none came and none had to."""
+        telegram = sending.telegram_for(instruction, force=force)
+        had_moved = self._may_have_moved
+        self._may_have_moved |= telegram.starts_motion
+        try:
+            return sending.send(self._direct, telegram)
+        except RefusedError:
+            if len(telegram.nodes) == 1:  # of several, the first may have been carried out
+                self._may_have_moved = had_moved
+            raise
+
+    @contextmanager
+    def stopping_on_failure(self) -> Iterator[None]:
+        """If the block raises after `send` or `start` set something in motion, `stop`."""
+        self._may_have_moved = False
+        try:
+            yield
+        except BaseException as failure:
+            if self._may_have_moved:
+                try:
+                    self._link.open()
+                    self.stop()
+                    failure.add_note("The controller was told to stop.")
+                except DeviceError as error:
+                    failure.add_note(f"The axes may still be moving: {error}")
+            raise
+
+    def status(self) -> Status:
+        return self._direct.status()
+
+    def start(self, name: str, line: int = 1) -> None:
+        if not 1 <= line <= MAX_LINES:
+            raise InputError(f"there is no line {line}: they are 1 to {MAX_LINES}")
+        stored_name = self._stored_name(name)
+        self._direct.require_idle("end it first with `minilang stop`")
+        self._may_have_moved = True
+        self._direct.start(stored_name, line)
+
+    def stop(self) -> None:
+        """End the program, stop every axis, and wait until they stand."""
+        self._direct.stop()
+
+    def save(self) -> bool:
+        """Write the controller's flash memory (SA). False if it did not confirm."""
+        return self._direct.save()
+
+    # Programs
+
+    def programs(self) -> list[str]:
+        names = self._memory.names()
+        if not names:  # a locked list may look like an empty one
+            self._direct.require_unlocked(Lock.PROGRAMS)
+        return names
+
+    def download(self, name: str) -> bytes:
+        """The stored bytes: each line ended by CR."""
+        self._direct.require_unlocked(Lock.PROGRAMS)
+        return self._memory.read(self._stored_name(name)).image
+
+    def upload(
+        self,
+        *files: Source,
+        name: str | None = None,
+        overwrite: bool = False,
+        stop_running: bool = False,
+        autostart: bool = False,
+    ) -> Outcome:
+        """Check, compile and store. As for `minilang.parse`, a `str` is text and a Path a file."""
+        programs = [minilang.parse(file) for file in files]
+        stored = sources.compiled(programs, sources.findings_in(programs), name)
+        return self.store(
+            stored, overwrite=overwrite, stop_running=stop_running, autostart=autostart
+        )
+
+    def store(
+        self,
+        programs: Sequence[StoredProgram],
+        *,
+        overwrite: bool = False,
+        stop_running: bool = False,
+        autostart: bool = False,
+        to_run: bool = False,
+    ) -> Outcome:
+        """Write these bytes unchecked, and read them back. `autostart` names the first program.
+
+        With `to_run`, whatever would keep the caller from starting them is an error.
+        """
+        if not programs:
+            raise InputError("there is no program to upload")
+        self._direct.require_unlocked(Lock.PROGRAMS)
+        if to_run and not stop_running:
+            self._direct.require_idle()
+        change = Change(programs, programs[0].name if autostart else None)
+        outcome = self._install(change, overwrite=overwrite, stop_running=stop_running)
+        self._mind_callees(programs, to_run)
+        if to_run:
+            self._make_idle(stop_running, True)
+        return outcome
+
+    def interruption(self) -> str | None:
+        """A warning, if an overwrite of this controller is unfinished. It sends nothing."""
+        here = Origin(self._link.line.port, self._connection.address, version="")
+        try:
+            backup = interrupted_here(jobs.unfinished_jobs(self._backup_dir, here), here)
+        except InputError as error:
+            return str(error)
+        return describe_interruption(backup) if backup else None
+
+    # Backups
+
+    def backup(self, folder: Folder) -> list[str]:
+        """Save programs, axis parameters and registers in a new folder. Gives the names."""
+        self._direct.require_unlocked(Lock.PROGRAMS | Lock.PARAMETERS | Lock.REGISTERS)
+        origin = self._origin()
+        if backup := interrupted_here(self._unfinished(origin), origin):
+            raise InputError(f"{describe_interruption(backup)}\n{ways_on(backup)}")
+        make_empty_folder(Path(folder))
+        return self._back_up(Path(folder), values.read(self._direct, self._progress))
+
+    def restore(
+        self,
+        folder: Folder,
+        *,
+        parameters: bool = False,
+        registers: bool = False,
+        exact: bool = False,
+        stop_running: bool = False,
+        dry_run: bool = False,
+    ) -> list[str]:
+        """Put a backup back, and give the differences. Other programs stay, unless `exact`."""
+        backup = read_backup(Path(folder))
+        self._direct.require_unlocked(
+            Lock(Lock.PROGRAMS | Lock.PARAMETERS * parameters | Lock.REGISTERS * registers)
+        )
+        change = Change(backup.programs, backup.manifest.autostart, keep_others=not exact)
+        wanted = values.Values.of(backup, parameters=parameters, registers=registers)
+        present = values.read(
+            self._direct, self._progress, parameters=parameters, registers=registers
+        )
+        changes = values.changes(present, wanted)
+        differences = [
+            *program_differences(change, self._memory, self._direct.autostart()),
+            *map(str, changes),
+        ]
+        for line in differences:
+            self._progress.difference(line)
+        if dry_run:
+            return differences
+        if changes:
+            self._make_idle(stop_running, True, axes_too=True)
+            before = jobs.new_folder(self._backup_dir, self._origin())
+            self._back_up(before, present)
+            self._progress.note(f"the present values are backed up in {before}")
+        self._install(change, overwrite=True, stop_running=stop_running, restoring=backup)
+        values.write(self._direct, changes, self._progress)
+        return differences
+
+    def _back_up(self, folder: Path, present: values.Values) -> list[str]:
+        names = self._memory.names()
+        if not names and Lock.PROGRAMS in self._direct.locks():
+            self._progress.note("the controller lists no programs; their lock may be hiding them")
+        programs = [self._memory.read(name) for name in names]
+        write_backup(
+            folder,
+            self._origin(),
+            programs,
+            self._direct.autostart(),
+            parameters=present.parameters,
+            registers=present.registers,
+        )
+        return names
+
+    def _install(
+        self,
+        change: Change,
+        *,
+        overwrite: bool,
+        stop_running: bool,
+        restoring: Backup | None = None,
+    ) -> Outcome:
+        origin = self._origin()
+        steps = Overwrite(
+            self._direct, self._memory, self._progress, origin, self._backup_dir, self._header
+        )
+        installer = Installer(steps, overwrite, partial(self._make_idle, stop_running), restoring)
+        return installer.install(change, self._unfinished(origin, restoring))
+
+    def _make_idle(self, stop_running: bool, needed: bool, *, axes_too: bool = False) -> None:
+        moving = axes_too and not self._direct.holds("SH")
+        if stop_running and (moving or self._direct.is_running()):
+            self.stop()
+            self._progress.note("stopped the controller")
+        elif needed:
+            self._direct.require_idle()
+            if moving:
+                raise InputError("an axis is moving; wait for it, or add --stop-running")
+
+    def _unfinished(self, origin: Origin, restoring: Backup | None = None) -> list[Backup]:
+        if self._ignore_unfinished:
+            jobs.give_up(self._backup_dir, origin)
+            return []
+        but = restoring.folder if restoring else None
+        return jobs.unfinished_jobs(self._backup_dir, origin, but)
+
+    def _origin(self) -> Origin:
+        return Origin(self._link.line.port, self._connection.address, self._direct.version())
+
+    def _stored_name(self, name: str) -> str:
+        names = self.programs()
+        if found := find_name(names, name):
+            return found
+        hint = suggestion(name, names) or "; `minilang ls` lists those that it has"
+        raise InputError(f"{self._connection} has no program {shown(name)}{hint}")
+
+    def _mind_callees(self, programs: Sequence[StoredProgram], to_run: bool) -> None:
+        calls = {program.key: sources.called_by(program) for program in programs}
+        names = self._memory.names() if any(calls.values()) else []
+        needed = [programs[0].key] * to_run
+        for key in needed:
+            needed += {callee.upper() for callee in calls.get(key, ())} - set(needed)
+        for program in programs:
+            for callee in (name for name in calls[program.key] if not find_name(names, name)):
+                lack = f"{shown(program.name)} calls {shown(callee)}, which the controller lacks"
+                if program.key in needed:
+                    raise ProgramError(f"{lack}; so it was stored, but not started")
+                self._progress.note(f"warning: {lack}")

@@ -1,0 +1,100 @@
+"""An MCC in a machine file: its keys, its signals, and what its axes can do."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal
+
+from minilang.drivers.contract import Abilities, Device, Driver, EmulateOption, Feature, Shape
+from minilang.drivers.emulation.emulator import Bus, Emulator
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.link import Link
+from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection
+from minilang.drivers.mcc.device import MccAxisSettings, MccDevice
+from minilang.drivers.mcc.emulated_memory import Firmware
+from minilang.drivers.mcc.emulator import MccEmulator
+from minilang.drivers.mcc.protocol import BLOCK_HEADERS, BROADCAST, DEFAULT_BAUD, parse_address
+from minilang.drivers.mcc.signals import address_of
+from minilang.drivers.settings import Address, SerialSettings, Values
+from minilang.errors import InputError
+from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
+from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.runtime.ports import Clock
+
+_MCC_2_AXES = 2
+_PARAMETERS = frozenset(
+    {P.MOVEMENT_TYPE, P.START_HZ, *range(P.EMERGENCY_RAMP, P.RAMP + 1)}
+    | {p.number for p in PARAMETERS.values() if p.role in (Role.DRIVE, Role.READ_ONLY)}
+)
+
+
+def _unit_address(address: int | str) -> str:
+    if (parsed := parse_address(address)) == BROADCAST:
+        raise InputError("the address @ is for broadcasts, which no controller answers")
+    return parsed
+
+
+def _range_of(number: P) -> Values:
+    return Values(PARAMETERS[number].minimum, PARAMETERS[number].maximum)
+
+
+class MccSettings(SerialSettings, frozen=True, kw_only=True):
+    baud: int = DEFAULT_BAUD
+    address: int | str = 0
+    checksum: Literal["auto", "on", "off"] = "auto"
+
+    def __post_init__(self) -> None:
+        _unit_address(self.address)
+
+    def unit(self) -> Hashable:
+        return _unit_address(self.address)
+
+
+class MccDriver(Driver[MccSettings]):
+    settings_type = MccSettings
+    axis_type = MccAxisSettings
+    emulate_options = (
+        EmulateOption("address", "0", "0 to F; repeat it for several on one bus.", multiple=True),
+        EmulateOption("axes", _MCC_2_AXES, "1 for an MCC-1.", choices=tuple(AXIS_NAMES)),
+        EmulateOption("checksum", "off", "Demand checksums, as after ITS1.", ("on", "off")),
+        EmulateOption("block_header", "name-first", "How a program must begin.", BLOCK_HEADERS),
+        EmulateOption("number_lines", False, "Send each line of a program with its number."),
+        EmulateOption("keep_partial", False, "Keep what arrived of a transfer that broke off."),
+    )
+
+    def address(self, text: str, options: Any) -> Address:
+        return address_of(text)
+
+    def abilities(self, axis: MccAxisSettings) -> Abilities:
+        return Abilities(
+            features=frozenset(Feature),
+            parameters=_PARAMETERS,
+            positions=Values(POSITION_STEPS[0], POSITION_STEPS[-1], whole=True),
+            speeds=_range_of(P.RUN_HZ),
+            accelerations=_range_of(P.RAMP),
+            settles=True,
+        )
+
+    def connect(self, link: Link) -> Device:
+        settings = self.settings
+        address, checksum = _unit_address(settings.address), CHECKSUM_MODES[settings.checksum]
+        return MccDevice(Connection(link, address, settings.timeout, checksum))
+
+    def emulator(self, shape: Shape) -> Emulator:
+        motors = {axis.number: motor for axis, motor in shape.axes}
+        count = max(_MCC_2_AXES, *motors, *(address.target.axis for address in shape.addresses), 0)
+        axes = {number: motors.get(number) or Motor(shape.clock) for number in range(1, count + 1)}
+        emulator = MccEmulator(shape.clock, _unit_address(self.settings.address), axes)
+        emulator.unit.controller.settings.checksum = self.settings.checksum == "on"
+        return emulator
+
+    @classmethod
+    def standalone_emulator(
+        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
+    ) -> Emulator:
+        firmware = Firmware(
+            options["block_header"], options["number_lines"], options["keep_partial"]
+        )
+        addresses = dict.fromkeys(map(_unit_address, options["address"]))
+        units = [MccEmulator(clock, address, options["axes"], firmware) for address in addresses]
+        for emulator in units:
+            emulator.unit.controller.settings.checksum = options["checksum"] == "on"
+        return Bus(units)

@@ -1,0 +1,182 @@
+"""The MCC's telegrams and its block protocol, as bytes. Nothing here does I/O."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import xor
+from typing import Literal, get_args
+
+from minilang.drivers.link import GarbledError
+from minilang.errors import InputError
+from minilang.reference.limits import MAX_NAME_LENGTH
+from minilang.syntax.image import LINE_END
+
+STX, ETX, EOT, ACK, NAK, ETB = (bytes([code]) for code in (0x02, 0x03, 0x04, 0x06, 0x15, 0x17))
+ADDRESSES = "0123456789ABCDEF"
+BROADCAST = "@"
+DEFAULT_BAUD = 57600
+BLOCK_BYTES = 256
+NEXT_LINE = b"J"
+NUMBER = r"[+-]?(?:[0-9]{1,300}\.?[0-9]*|\.[0-9]+)"
+UNCHECKED = b":XX"  # stands in for a checksum
+_CHECKSUM_BYTES = len(UNCHECKED)
+
+# The manual's English edition begins a program with its name, the German one with ETB.
+BlockHeader = Literal["name-first", "etb-first"]
+BLOCK_HEADERS: tuple[BlockHeader, ...] = get_args(BlockHeader)
+HEADER_BYTES = MAX_NAME_LENGTH + len(ETB)
+
+
+def parse_address(address: str | int) -> str:
+    """0 to 15, one hexadecimal digit, or @."""
+    text = str(address).upper()
+    if re.fullmatch("1[0-5]", text):
+        return ADDRESSES[int(text)]
+    if len(text) != 1 or text not in ADDRESSES + BROADCAST:
+        raise InputError(f"an MCC's address is 0 to 9, A to F, or @ for all; not {address!r}")
+    return text
+
+
+def with_checksum(content: bytes) -> bytes:
+    """The XOR covers everything after STX, up to and including the colon."""
+    return b"%s:%02X" % (content, reduce(xor, content, ord(":")))
+
+
+def without_checksum(content: bytes) -> bytes | None:
+    """None unless the content ends in its own checksum, or in XX."""
+    bare, ending = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:].upper()
+    return bare if ending in (UNCHECKED, with_checksum(bare)[-_CHECKSUM_BYTES:]) else None
+
+
+def frame(content: bytes) -> bytes:
+    return STX + content + ETX
+
+
+def request(address: str, body: bytes, *, checksum: bool) -> bytes:
+    if STX in body or ETX in body:
+        raise InputError("a telegram cannot hold the bytes STX and ETX")
+    content = address.encode() + body
+    return frame(with_checksum(content) if checksum else content)
+
+
+class FrameReader:
+    """Finds what lies between STX and ETX. It drops all else, and any frame over the cap."""
+
+    def __init__(self, max_bytes: int) -> None:
+        self._max_bytes = max_bytes
+        self._open = b""  # from the last STX on
+
+    def feed(self, data: bytes) -> list[bytes]:
+        *closed, rest = (self._open + data).split(ETX)
+        _, start, content = rest.rpartition(STX)
+        self._open = start + content if start and len(content) <= self._max_bytes else b""
+        parts = (piece.rpartition(STX) for piece in closed)
+        return [content for _, start, content in parts if start and len(content) <= self._max_bytes]
+
+
+@dataclass(frozen=True)
+class Reply:
+    accepted: bool
+    answer: bytes = b""
+    has_checksum: bool = False
+
+
+def parse_reply(content: bytes) -> Reply:
+    bare = without_checksum(content)
+    body = content if bare is None else bare
+    if body != NAK and not body.startswith(ACK):
+        raise GarbledError(f"its reply {body[:40]!r} is neither ACK nor NAK")
+    return Reply(body != NAK, body[1:], has_checksum=bare is not None)
+
+
+def is_version(content: bytes) -> bool:
+    """Whether this answers IVR. No other reply looks like it, so it marks a place in the stream."""
+    return re.match(rb"\x06\s*MCC.*Minilog", content, re.IGNORECASE) is not None
+
+
+# Programs. Names are Latin-1, which keeps every byte that a controller may list.
+
+
+@dataclass(frozen=True)
+class StoredProgram:
+    name: str
+    image: bytes  # each line ended by CR
+
+    @property
+    def key(self) -> str:
+        """Equal for names that a controller takes for the same."""
+        return self.name.upper()
+
+    @property
+    def lines(self) -> list[bytes]:
+        return self.image.split(LINE_END)[:-1]
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why the block protocol cannot carry this program, or None if it can."""
+        if not is_name(self.name):
+            return "its name is empty or too long, or holds a blank or a control byte"
+        if any(byte in self.image for byte in (STX, ETX, EOT, ETB)):
+            return "it holds a byte that would end its transfer"
+        if self.image and not self.image.endswith(LINE_END):
+            return "its last line does not end in CR"
+        return None
+
+
+def is_name(name: str) -> bool:
+    """Whether a telegram can carry it as one. The manual allows less: letters and digits."""
+    return re.fullmatch(rf"[!-~\xa1-\xff]{{1,{MAX_NAME_LENGTH}}}", name) is not None
+
+
+def image_from(lines: Sequence[bytes]) -> bytes:
+    return b"".join(line + LINE_END for line in lines)
+
+
+def padded(name: str) -> bytes:
+    return name.encode("latin-1").ljust(MAX_NAME_LENGTH)
+
+
+def unpadded(name: bytes) -> str:
+    return name.strip(b" ").decode("latin-1")
+
+
+def program_request(name: str, order: str) -> bytes:
+    """`order` is R to read, S300 to write 300 bytes, or N1A to start."""
+    return b"QP%s %s" % (padded(name), order.encode())
+
+
+def stream_of(program: StoredProgram, header: BlockHeader) -> bytes:
+    name = padded(program.name)
+    return (name + ETB if header == "name-first" else ETB + name) + program.image + EOT
+
+
+def blocks_of(stream: bytes) -> list[bytes]:
+    starts = range(0, len(stream), BLOCK_BYTES)
+    return [stream[start : start + BLOCK_BYTES].ljust(BLOCK_BYTES, EOT) for start in starts]
+
+
+def parse_line(content: bytes, *, last: bool, has_checksum: bool) -> bytes:
+    """The reply to J. A line may end in `:10`, so only other replies can tell of a checksum."""
+    line = without_checksum(content) if has_checksum else content
+    if line is None:
+        raise GarbledError("a line came with a wrong checksum")
+    if line == NAK:
+        raise GarbledError("it refused to send a line")
+    if line.endswith(EOT) != last:
+        raise GarbledError("the program did not end at the line that it had announced")
+    line = line.removeprefix(ACK).rstrip(EOT).removesuffix(LINE_END)
+    if LINE_END in line:
+        raise GarbledError("two lines came as one")
+    return line
+
+
+def without_line_numbers(lines: Sequence[bytes]) -> list[bytes]:
+    """Only if every line has its own: `1+100` on line 1 is a move of axis 1."""
+    texts = []
+    for number, line in enumerate(lines, 1):
+        digits, _, text = line.lstrip(b" ").partition(b" ")
+        if digits.lstrip(b"0") != b"%d" % number:
+            return list(lines)
+        texts.append(text)
+    return texts

@@ -1,0 +1,139 @@
+"""Sending instructions as a user typed them: what is refused, what waits, and what is retried."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from minilang.drivers.mcc import protocol
+from minilang.drivers.mcc.connection import SLOW_S
+from minilang.drivers.mcc.direct import DirectMode
+from minilang.errors import InputError
+from minilang.reference.limits import AXIS_NAMES
+from minilang.reference.parameters import PARAMETERS
+from minilang.syntax import nodes as n
+from minilang.syntax.causes import shown
+from minilang.syntax.decoding import WINDOWS_1252
+from minilang.syntax.image import image_of, limit_problems
+from minilang.syntax.operands import Number, Register
+from minilang.syntax.parser import parse_text
+from minilang.syntax.program import Word
+from minilang.syntax.values import out_of_range
+
+WAITING_S = 30.0  # for an axis to stop or to get somewhere
+
+STARTS = (n.Move, n.FreeRun, n.Home)
+TESTS = (n.CheckInputs, n.CheckAxis, n.CheckBit, n.CheckKeys, n.CheckTimer, n.Compare)
+_READS = (
+    *TESTS,
+    n.Query,
+    n.ReadAnalog,
+    n.ReadBaud,
+    n.ReadParameter,
+    n.ReadPortGroup,
+    n.ReadPorts,
+    n.ReadProgramLine,
+    n.ReadProgramName,
+    n.ReadRegister,
+)
+_SAVE = n.Command("SA")
+
+
+@dataclass(frozen=True)
+class Telegram:
+    body: bytes
+    nodes: Sequence[n.Instruction | None]
+
+    def has(self, *kinds: type[n.Instruction]) -> bool:
+        return any(isinstance(node, kinds) for node in self.nodes)
+
+    @property
+    def starts_motion(self) -> bool:
+        return self.has(*STARTS, n.ReleaseMoves, n.StartProgram)
+
+    @property
+    def started_axes(self) -> list[str]:
+        return [AXIS_NAMES[node.axis] for node in self.nodes if isinstance(node, STARTS)]
+
+
+def telegram_for(text: str, *, force: bool = False) -> Telegram:
+    """In the manual's spelling. With `force`, what we do not know goes out as it was typed."""
+    program = parse_text(text)
+    words = list(program.words())
+    if len(program.lines) > 1 or not words:
+        raise InputError(f"{shown(text)} is not one line of instructions")
+    if problems := limit_problems(program):
+        raise InputError(f"{shown(text)}: {problems[0].message}")
+    if not all(word.text.isprintable() and _is_encodable(word) for word in words):
+        raise InputError(f"{shown(text)} holds a character that a telegram cannot carry")
+    body = image_of(program).removesuffix(b"\r")
+    telegram = Telegram(body, [word.node for word in words])
+    objections = [
+        *filter(None, map(_objection, words)),
+        *(f"{shown(text)}: {found.message}" for found in program.diagnostics),
+    ]
+    if objections and not force:
+        raise InputError(f"{objections[0]}; add --force to send it all the same")
+    if len(set(telegram.started_axes)) < len(telegram.started_axes):
+        raise InputError(f"{shown(text)} starts an axis twice; send the moves one by one")
+    return telegram
+
+
+def _is_encodable(word: Word) -> bool:
+    return word.node is not None or len(word.text.encode(WINDOWS_1252, "ignore")) == len(word.text)
+
+
+def _objection(word: Word) -> str | None:
+    if word.text.upper().startswith("QD"):
+        what = "register" if word.text.upper() == "QDR" else "program"
+        return f"{shown(word.text)} erases every {what}, and `minilang backup` would keep them"
+    if isinstance(word.node, n.BeginUpload):
+        return f"{shown(word.text)} begins a transfer, which is the job of `minilang upload`"
+    if word.node and (problem := out_of_range(word.node)):
+        return f"{shown(word.text)}: {problem}"
+    if isinstance(word.node, n.SetParameter) and isinstance(word.node.value, Number):
+        return PARAMETERS[word.node.parameter.number].refusal(word.node.value.value)
+    return None
+
+
+def send(direct: DirectMode, telegram: Telegram) -> str | None:
+    """The answer, which is empty for a bare ACK. None if no reply came, and none had to."""
+    connection, body = direct.connection, telegram.body
+    if connection.address == protocol.BROADCAST:
+        connection.announce(body, checksum=bool(connection.checksum))
+        return None
+    if all(isinstance(node, _READS) for node in telegram.nodes):
+        return _text(connection.ask(body, bytes))
+    if all(isinstance(node, n.WaitStill) for node in telegram.nodes):  # H is for programs only
+        direct.wait_until(partial(direct.holds, "SH"), WAITING_S, "its axes to stop")
+        return ""
+    if body.upper() == protocol.NEXT_LINE:
+        return _text(connection.exchange(body).rstrip(protocol.EOT))
+    # A new target for a moving axis has sent a real motor far past it.
+    for axis in telegram.started_axes:
+        direct.wait_until(partial(direct.holds, f"{axis}=H"), WAITING_S, f"axis {axis} to stop")
+    if _SAVE in telegram.nodes:
+        reply = connection.order_slowly(body)
+    else:
+        reply = connection.order(body, sum(map(_duration_s, telegram.nodes)))
+    if reply and not reply.accepted:
+        raise connection.refusal(body)
+    for node in telegram.nodes:
+        if isinstance(node, n.SetChecksum):
+            connection.checksum = bool(node.value)
+    if telegram.has(n.ResetController):
+        connection.resynchronise(SLOW_S)
+    return _text(reply.answer) if reply else None
+
+
+def _duration_s(node: n.Instruction | None) -> float:
+    """How much later than usual the reply may come."""
+    match node:
+        case n.Delay(Number(milliseconds)):
+            return milliseconds / 1000
+        case n.Delay(Register()) | n.WaitPosition() | n.Repeat():
+            return WAITING_S
+    return 0
+
+
+def _text(answer: bytes) -> str:
+    return answer.decode(WINDOWS_1252, "replace")

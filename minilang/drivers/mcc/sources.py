@@ -1,0 +1,59 @@
+"""From users' files to programs that are fit to upload. No controller is needed for it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import minilang
+from minilang.compiler.build import CompileError, compile_program
+from minilang.drivers.mcc.protocol import StoredProgram
+from minilang.errors import InputError, ProgramError
+from minilang.reference.limits import MAX_NAME_LENGTH
+from minilang.syntax.causes import shown
+from minilang.syntax.decoding import WINDOWS_1252
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.operands import ProgramTarget
+from minilang.syntax.parser import parse_text
+from minilang.syntax.program import Program
+from minilang.syntax.validation import target_of
+
+# What UP[name] calls is whatever the controller has by that name, not the file beside the caller.
+_ABOUT_NEIGHBOURS = ("missing-program", "broken-program")
+
+
+def findings_in(programs: Sequence[Program]) -> list[Diagnostic]:
+    return [found for each in programs for found in minilang.check(each, ignore=_ABOUT_NEIGHBOURS)]
+
+
+def compiled(
+    programs: Sequence[Program], findings: Sequence[Diagnostic], name: str | None = None
+) -> list[StoredProgram]:
+    """Raises CompileError if any of the findings is an error."""
+    if name is not None and len(programs) != 1:
+        raise InputError("--name takes one file; with several, each is named after its file")
+    if errors := [finding for finding in findings if finding.severity == "error"]:
+        raise CompileError(errors)
+    programs = [program if name is None else replace(program, name=name) for program in programs]
+    first_by_name: dict[str, Program] = {}
+    for program in programs:
+        if not re.fullmatch(f"[A-Za-z0-9]{{1,{MAX_NAME_LENGTH}}}", program.name):
+            raise InputError(
+                f"{shown(program.name)} cannot name a program: it takes 1 to {MAX_NAME_LENGTH} "
+                "letters and digits; choose another with --name"
+            )
+        if (first := first_by_name.setdefault(program.name.upper(), program)) is not program:
+            raise InputError(f"{first.label} and {program.label} would get the same name")
+        if not any(program.words()):
+            raise ProgramError(f"{program.label} holds no instruction; is it the right file?")
+    return [StoredProgram(p.name, compile_program(p, programs)) for p in programs]
+
+
+def parse_stored(program: StoredProgram) -> Program:
+    return parse_text(program.image.decode(WINDOWS_1252, "replace"), name=program.name)
+
+
+def called_by(program: StoredProgram) -> list[str]:
+    if b"P[" not in program.image:
+        return []
+    targets = (target_of(word.node) for word in parse_stored(program).words())
+    return list(dict.fromkeys(t.name for t in targets if isinstance(t, ProgramTarget)))

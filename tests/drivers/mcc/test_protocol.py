@@ -1,0 +1,151 @@
+"""Literal bytes, worked out from the manual's 1.5 and 2.13, against the client and the emulator."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from minilang.drivers.link import GarbledError
+from minilang.drivers.mcc import protocol
+from minilang.drivers.mcc.client import MccClient
+from minilang.drivers.mcc.connection import Connection
+from minilang.drivers.mcc.memory import ProgramMemory
+from minilang.drivers.mcc.progress import Progress
+from minilang.drivers.mcc.protocol import FrameReader, StoredProgram
+from minilang.errors import InputError
+from tests.drivers.mcc.bench import Wire, held
+from tests.drivers.script import scripted
+
+ACK = b"\x02\x06\x03"
+NAK = b"\x02\x15\x03"
+READY = b"\x02\x06O\x03"
+LINES = b"A1S T500 A1R\r" * 18  # 234 bytes; the name, ETB and EOT add 10
+
+UPLOADS = {
+    255: (
+        LINES + b"X+100000 H\r",
+        [
+            (b"\x020QPscan     S255\x03", READY),
+            (b"\x020scan    \x17" + LINES + b"X+100000 H\r\x04\x04\x03", ACK),
+        ],
+    ),
+    256: (
+        LINES + b"X+1000000 H\r",
+        [
+            (b"\x020QPscan     S256\x03", READY),
+            (b"\x020scan    \x17" + LINES + b"X+1000000 H\r\x04\x03", ACK),
+        ],
+    ),
+    257: (
+        LINES + b"X+10000000 H\r",
+        [
+            (b"\x020QPscan     S257\x03", READY),
+            (b"\x020scan    \x17" + LINES + b"X+10000000 H\r\x03", ACK),
+            (b"\x020" + b"\x04" * 256 + b"\x03", ACK),
+        ],
+    ),
+}
+
+
+def memory_on(link):
+    return ProgramMemory(Connection(link, "0", 0.2, checksum=False), Progress())
+
+
+@pytest.mark.parametrize("size", UPLOADS)
+def test_an_upload_at_the_edge_of_a_block(size):
+    image, dialogue = UPLOADS[size]
+    assert all(len(block) == 2 + 256 + 1 for block, _ in dialogue[1:])
+    with scripted(*dialogue) as link:
+        memory_on(link).write(StoredProgram("scan", image), "name-first")
+    wire = Wire()
+    for request, reply in dialogue:
+        assert wire.emulator.answer(request, wire) == [reply]
+    assert held(wire.emulator) == {"scan": image}
+
+
+def test_the_other_header_begins_with_etb():
+    block = b"\x020\x17go      H\r" + b"\x04" * 245 + b"\x03"
+    with scripted((b"\x020QPgo       S12\x03", READY), (block, ACK)) as link:
+        memory_on(link).write(StoredProgram("go", b"H\r"), "etb-first")
+
+
+def test_a_checksummed_telegram():
+    # 31^58=69 ^2B=42 ^31=73 ^30=43 ^30=73 ^3A=49
+    assert protocol.request("1", b"X+100", checksum=True) == bytes.fromhex(
+        "02 31 58 2B 31 30 30 3A 34 39 03"
+    )
+    wire = Wire()
+    wire.ask("ITS1")
+    # 30^49=79 ^54=2D ^52=7F ^3A=45
+    assert wire.emulator.answer(b"\x020ITR:45\x03", wire) == [b"\x02\x061\x03"]
+    assert wire.emulator.answer(b"\x020ITR:XX\x03", wire) == [b"\x02\x061\x03"]
+    assert wire.emulator.answer(b"\x020ITR:46\x03", wire) == [NAK]
+    assert wire.emulator.answer(b"\x020ITR\x03", wire) == [NAK]
+
+
+def test_the_checksum_is_detected():
+    dialogue = [
+        (b"\x020ITR\x03", NAK),
+        (b"\x020ITR:45\x03", b"\x02\x061\x03"),
+        (b"\x020SH:11\x03", b"\x02\x06E\x03"),  # 30^53=63 ^48=2B ^3A=11
+    ]
+    with scripted(*dialogue) as link:
+        assert MccClient(link).send("SH") == "E"
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        "02 06 31 30 03",  # as captured from an MCC-1
+        b"\x02\x0610\x03\r\n",
+        b"\x02\x0610:3D\x03",  # 06^31=37 ^30=07 ^3A=3D
+        [b"\xff\x03\x02noise", b"\x02\x06", b"1", b"0\x03"],
+    ],
+)
+def test_a_position(reply):
+    with scripted(("02 30 58 50 32 30 52 03", reply)) as link:
+        assert MccClient(link, checksum="off").send("XP20R") == "10"
+
+
+@pytest.mark.parametrize(
+    ("count", "replies", "image"),
+    [
+        (b"O3", [b"1+100", b"", b"H\x04"], b"1+100\r\rH\r"),
+        (b"O3", [b"1 1+100", b"2 ", b"3 H\x04"], b"1+100\r\rH\r"),
+        (b"O3", [b"0001 1+100\r", b"0002", b"0003 H\r\x04"], b"1+100\r\rH\r"),
+        (b"O2", [b"1 H", b"3 H\x04"], b"1 H\r3 H\r"),
+        # 52^31=63 ^3A=59: this division ends in what would be its checksum.
+        (b"O2", [b"R1:59", b"\x04"], b"R1:59\r\r"),
+        # 06^4F^31^3A=42, and 48^04^3A=76
+        (b"O1:42", [b"H\x04:76"], b"H\r"),
+        (b"O0", [], b""),
+    ],
+)
+def test_reading_a_program(count, replies, image):
+    dialogue = [(b"\x020QPscan     R\x03", b"\x02\x06" + count + b"\x03")]
+    dialogue += [(b"\x020J\x03", b"\x02" + reply + b"\x03") for reply in replies]
+    with scripted(*dialogue, *dialogue) as link:
+        assert memory_on(link).read("scan").image == image
+
+
+@pytest.mark.parametrize(
+    ("content", "last"), [(b"H\x04", False), (b"H", True), (b"\x15", False), (b"H\rH", False)]
+)
+def test_a_line_out_of_place_is_garbled(content, last):
+    with pytest.raises(GarbledError):
+        protocol.parse_line(content, last=last, has_checksum=False)
+
+
+def test_addresses():
+    assert [protocol.parse_address(a) for a in (0, "9", 10, "15", "b", "@")] == list("09AFB@")
+    for wrong in (16, -1, "G", "", "01", True):
+        with pytest.raises(InputError):
+            protocol.parse_address(wrong)
+
+
+@given(st.lists(st.lists(st.sampled_from(b"\x02\x03ab"), max_size=9).map(bytes), max_size=9))
+def test_frames_do_not_depend_on_how_bytes_arrive(pieces):
+    whole, piecewise = FrameReader(4), FrameReader(4)
+    frames = whole.feed(b"".join(pieces))
+    assert [frame for piece in pieces for frame in piecewise.feed(piece)] == frames
+    assert all(len(frame) <= 4 and not set(frame) & {2, 3} for frame in frames)
+    assert piecewise.feed(b"\x02good\x03") == [b"good"]
