@@ -1,18 +1,20 @@
 """The parts that instructions are made of: values, ports, places and jump targets."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Literal
+
+from minilang.syntax.record import record
 
 Direction = Literal[1, -1]
 
 
-@dataclass(frozen=True)
+@record
 class Number:
     value: float
     text: str = field(default="", compare=False, repr=False)  # the digits as written
 
 
-@dataclass(frozen=True)
+@record
 class Register:
     """`R5`, or `R[R5]` when indirect: the register whose number R5 holds."""
 
@@ -23,23 +25,23 @@ class Register:
 Value = Number | Register
 
 
-@dataclass(frozen=True)
+@record
 class Hexadecimal:
     value: int
 
 
-@dataclass(frozen=True)
+@record
 class AxisParameter:
     axis: int
     number: int
 
 
-@dataclass(frozen=True)
+@record
 class Text:
     text: str
 
 
-@dataclass(frozen=True)
+@record
 class PortState:
     """`3S` or `3R`: an input or output, on or off."""
 
@@ -47,7 +49,7 @@ class PortState:
     on: bool
 
 
-@dataclass(frozen=True)
+@record
 class PortRange:
     """`1-8`. The first port is the most significant bit."""
 
@@ -60,7 +62,7 @@ class PortRange:
         return range(self.first, self.last + step, step)
 
 
-@dataclass(frozen=True)
+@record
 class InputDigits:
     """`E1-8.1`: inputs read as BCD."""
 
@@ -68,12 +70,12 @@ class InputDigits:
     decimals: int
 
 
-@dataclass(frozen=True)
+@record
 class AnalogInput:
     channel: int
 
 
-@dataclass(frozen=True)
+@record
 class Special:
     """The last emergency stop's line (N), this line (Z), the timer (TT), or a random number."""
 
@@ -83,7 +85,7 @@ class Special:
 Source = Value | Hexadecimal | AxisParameter | PortRange | InputDigits | AnalogInput | Special
 
 
-@dataclass(frozen=True)
+@record
 class Place:
     """Where and how the display shows something. None is a part that the word leaves out."""
 
@@ -92,7 +94,7 @@ class Place:
     decimals: int | None = None
 
 
-@dataclass(frozen=True)
+@record
 class StopInput:
     """`vE3S` or, when fast, `vvE3S`: the input that ends a move early."""
 
@@ -100,30 +102,30 @@ class StopInput:
     fast: bool
 
 
-@dataclass(frozen=True)
+@record
 class LineTarget:
     line: Value
 
 
-@dataclass(frozen=True)
+@record
 class OffsetTarget:
     direction: Direction
     lines: Value
 
 
-@dataclass(frozen=True)
+@record
 class LabelTarget:
     name: str
 
 
-@dataclass(frozen=True)
+@record
 class SubroutineTarget:
     """The name that a G98 declares."""
 
     name: str
 
 
-@dataclass(frozen=True)
+@record
 class ProgramTarget:
     name: str
     start: LineTarget | LabelTarget | None = None

@@ -10,6 +10,8 @@ from minilang.syntax.diagnostic import Diagnostic, Span
 from minilang.syntax.nodes import Instruction, Label, SubroutineStart
 from minilang.syntax.operands import LabelTarget, SubroutineTarget
 
+_DEFINING = (Label, SubroutineStart)  # `A | B` would be built anew for each word
+
 
 class Word(NamedTuple):
     text: str  # as written
@@ -74,7 +76,7 @@ class Program:
     def definitions(self) -> dict[LabelTarget | SubroutineTarget, Word]:
         found: dict[LabelTarget | SubroutineTarget, Word] = {}
         for word in self.words():
-            if isinstance(word.node, Label | SubroutineStart):
+            if isinstance(word.node, _DEFINING):
                 found.setdefault(key_of(word.node), word)
         return found
 

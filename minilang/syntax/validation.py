@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from minilang.syntax import nodes as n
 from minilang.syntax.blocks import is_axis_word, is_din_word
 from minilang.syntax.causes import CAM_RULE, shown
-from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.diagnostic import Diagnostic, Edit, Fix
 from minilang.syntax.operands import LabelTarget, LineTarget, Number, SubroutineTarget, Target
 from minilang.syntax.program import Program, Word, key_of
 
@@ -24,6 +24,7 @@ _DIRECT_ONLY = (
 )
 _QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
 _WITH_TARGET = (n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle)
+_MAY_BE_BAD = {n.Label, n.SubroutineStart, n.Query, *_WITH_TARGET, *_DIRECT_ONLY}
 _MAX_SUGGESTIONS = 50  # each compares against every label
 
 
@@ -55,6 +56,8 @@ def _bad_words(program: Program) -> Iterator[Diagnostic]:
     undefined = 0
     for word in program.words():
         node = word.node
+        if type(node) not in _MAY_BE_BAD:
+            continue
         if isinstance(node, n.Label | n.SubroutineStart):
             first = program.definitions[key_of(node)]
             if first is not word:
@@ -77,18 +80,20 @@ def undefined_name(
         message = f"no G98L{target.name} opens this subroutine"
         help = f"{target.name} is a name here, not a line: start the subroutine with "
         return _error(program, word, "undefined-subroutine", message, f"{help}G98L{target.name}")
-    help = f"put *{target.name}* at the start of the line to go to"
+    help, fix = f"put *{target.name}* at the start of the line to go to", None
     if suggest:
         labels = {k.name: w for k, w in program.definitions.items() if isinstance(k, LabelTarget)}
         for near in difflib.get_close_matches(target.name.upper(), labels, 1):
             help = f"did you mean {labels[near].text} on line {labels[near].line}?"
+            mended = word.text.replace(f"*{target.name}*", labels[near].text)
+            fix = Fix(f"Write {shown(mended)}", (Edit(word.span, mended),), safe=False)
     message = f"the label *{target.name}* is not defined"
-    return _error(program, word, "undefined-label", message, help)
+    return Diagnostic(program.label, word.span, "undefined-label", "error", message, help, fix)
 
 
 def _block_numbers(program: Program) -> Iterator[Diagnostic]:
     for line in program.lines:
-        if len(line.words) < 2:
+        if len(line.words) < 2 or type(line.words[0].node) is not n.Jump:
             continue
         first, second = line.words[0], line.words[1].node
         looks_like_cam = is_din_word(second) or (is_axis_word(second) and not second.sign)

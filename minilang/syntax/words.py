@@ -5,14 +5,17 @@ from functools import lru_cache
 
 from lark import UnexpectedInput
 
-from minilang.syntax.builder import NumberTooLargeError
+from minilang.syntax.builder import RULES, NumberTooLargeError
 from minilang.syntax.causes import Cause, cause_of
 from minilang.syntax.grammar import word_parser
 from minilang.syntax.nodes import Instruction
+from minilang.syntax.operands import Number
 
 _MEMO_WORDS = 32768
 _DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
 _TEXT_OR_VARIANT = re.compile(rf"((?:^|(?<=\s)|(?<=^[Dd]\d))<[^>]*>)|(\s)|[{_DASHES}]")
+_ENDS_IN_NUMBER = re.compile(r"(.*[^0-9.R])([0-9]+(?:\.[0-9]+)?)")
+_ANY_NUMBER = "7.25"
 _KEPT_AS_WRITTEN = {"NAME", "TEXT"}
 _WITH_SMALL_V = {"V", "EV", "VE", "VVE", "BV", "#V"}
 
@@ -21,7 +24,7 @@ _WITH_SMALL_V = {"V", "EV", "VE", "VVE", "BV", "#V"}
 def parse_word(text: str) -> Instruction | Cause:
     folded = _fold(text)
     try:
-        return _parse(folded)
+        return _with_other_value(folded) or _parse(folded)
     except UnexpectedInput as error:
         return cause_of(folded, error, _parses)
     except NumberTooLargeError:
@@ -57,6 +60,28 @@ def _parse(text: str) -> Instruction:
     node: object = word_parser().parse(text)
     assert isinstance(node, Instruction)
     return node
+
+
+def _with_other_value(text: str) -> Instruction | None:
+    """Most words differ from another only in the number at their end, and need no parser."""
+    if not (found := _ENDS_IN_NUMBER.fullmatch(text)) or not (model := _model(found[1])):
+        return None
+    node, name, sign = model
+    value = RULES["number"](sign + found[2])
+    return type(node)(**{**vars(node), name: value})
+
+
+@lru_cache(_MEMO_WORDS)
+def _model(head: str) -> tuple[Instruction, str, str] | None:
+    """If the grammar takes any number after this: a node, the number's field, and its sign."""
+    try:
+        node = _parse(head + _ANY_NUMBER)
+    except (UnexpectedInput, NumberTooLargeError):
+        return None
+    for name, part in vars(node).items():
+        if isinstance(part, Number) and part.text.endswith(_ANY_NUMBER):
+            return node, name, part.text.removesuffix(_ANY_NUMBER)
+    return None
 
 
 def _parses(text: str) -> bool:

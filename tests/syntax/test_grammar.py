@@ -127,3 +127,12 @@ def test_a_bad_cache_only_costs_time(state, tmp_path, monkeypatch):
     else:
         (tmp_path / "c").write_text("a file where the folder should be")
     assert word_parser.__wrapped__().parse("H") == n.WaitStill()
+
+
+@pytest.mark.parametrize("digits", ["0", "1", "007", "8", "2.50", "9" * 20])
+def test_the_shortcut_for_final_numbers_agrees_with_the_parser(digits):
+    for form in FORMS:
+        word = form.rstrip("0123456789.") + digits
+        if isinstance(node := parse_word(word), n.Instruction):
+            parsed = word_parser().parse(word)
+            assert (node, print_instruction(node)) == (parsed, print_instruction(parsed))
