@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
+
+from msgspec import Meta
 
 from minilang.drivers.contract import Device, Driver, EmulateOption, Shape
 from minilang.drivers.emulation.emulator import Bus, Emulator
@@ -27,6 +29,7 @@ from minilang.drivers.settings import BIT, Address, SerialSettings, SignalRef, V
 from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.errors import InputError
 from minilang.runtime.ports import Clock
+from minilang.syntax.toml import located
 
 _WORD = Values(VALUES[0], VALUES[-1], whole=True)
 _EMULATED = "emulated"
@@ -38,18 +41,17 @@ _EMULATED_CODES = (
 
 
 class KueblerSettings(SerialSettings, frozen=True, kw_only=True):
-    address: int = FACTORY_ADDRESS
+    address: Annotated[int, Meta(ge=11, le=99)] = FACTORY_ADDRESS
     baud: int = FACTORY_BAUD
     format: str = FACTORY_FORMAT
     commands: tuple[str, ...] = COMMAND_CODES
 
     def __post_init__(self) -> None:
-        check_unit_address(self.address)
-        for code in self.commands:
-            try:
+        with located("`address`"):
+            check_unit_address(self.address)
+        with located("`commands`"):
+            for code in self.commands:
                 parse_code(code)
-            except InputError as error:
-                raise InputError(f"in `commands`, {error}") from error
 
     def unit(self) -> int:
         return self.address

@@ -56,6 +56,7 @@ class Mc200Drive(Drive):
         self._signal = signal
         self._powered = True  # as last ordered: the controller does not tell
         self._reference = _Reference.NONE
+        self._was_at_home = True
 
     def prepare(self) -> None:
         self.set_power(True)
@@ -111,9 +112,11 @@ class Mc200Drive(Drive):
         if self._axis.referenced:
             return bool(self._signal(self._axis.referenced).read())
         at_home = abs(position / self._axis.step) <= self._axis.tolerance
-        if self._reference is _Reference.ORDERED and moving:
+        # Away from home, a run that is too short to be seen moving shows by where it ends.
+        if self._reference is _Reference.ORDERED and (moving or not self._was_at_home):
             self._reference = _Reference.RUNNING
-        elif self._reference is _Reference.RUNNING and not moving and at_home:
+        self._was_at_home = at_home
+        if self._reference is _Reference.RUNNING and not moving and at_home:
             self._reference = _Reference.FOUND
         return self._reference is _Reference.FOUND
 

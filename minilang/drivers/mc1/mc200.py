@@ -54,7 +54,13 @@ class Mc200Client(BinaryClient):
 
     def axis_command(self, axis: int, command: AxisCommand, value: int | None = None) -> None:
         """A command that starts something is sent once, even if its confirmation gets lost."""
-        self._ask(requests.axis(axis, command, value))
+        try:
+            self._ask(requests.axis(axis, command, value))
+        except RefusedError as error:
+            raise RefusedError(
+                f"the MC200 refused {command.name} for its axis {axis} (NAK); check that the axis "
+                "exists and is ready, and that the controller has protocol V2"
+            ) from error
 
     def axis_module(self, axis: int) -> AxisModule:
         """The address table's entry for a logical axis number."""

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TypeVar
 
 from minilang.drivers.link import Link, NoReplyError
-from minilang.drivers.mc1.protocol import SYNC, ReplyDecoder
+from minilang.drivers.mc1.protocol import SYNC, RefusedError, ReplyDecoder
 
 _LISTEN_S = 0.05  # several sync intervals, plus the time that a USB adapter holds bytes back
 
@@ -22,12 +22,20 @@ class Transport:
 
     def ask(self, frame: bytes, parse: Callable[[bytes], T | None], *, repeatable: bool) -> T:
         attempt = partial(self._exchange, frame, parse)
-        return self.link.retry(attempt) if repeatable else attempt()
+        try:
+            return self.link.retry(attempt) if repeatable else attempt()
+        except RefusedError as error:
+            raise RefusedError(
+                f"the controller on {self.link.line.port} refused {frame[:8].hex(' ').upper()} "
+                "(NAK); check the baud rate, and that its protocol version has this telegram"
+            ) from error
 
     def _exchange(self, frame: bytes, parse: Callable[[bytes], T | None]) -> T:
         with self.link.lock:
             if self.sync is None:
-                self.sync = self._hears_sync(_LISTEN_S) or None
+                # On a busy computer the time may run out with the FF still unread.
+                heard = self._hears_sync(_LISTEN_S) or SYNC in self.link.read_waiting()
+                self.sync = heard or None
             elif self.sync and not self._hears_sync(self._timeout_s):
                 raise NoReplyError(
                     f"no sync byte (FF) from {self.link.line.port} within {self._timeout_s:g} s; "

@@ -209,6 +209,15 @@ def test_nothing_is_sent_without_a_fresh_sync_byte():
         Mc100Client(link, sync=True).read("V1")
 
 
+@pytest.mark.parametrize("sync_bytes", [0, 200])
+def test_it_finds_out_whether_the_mc100_sends_the_sync_byte(sync_bytes):
+    with script((b"?", ["FF"] * sync_bytes), IS_MC100) as link:
+        link.write(b"?")
+        client = Mc100Client(link)
+        client.identify()
+        assert client.uses_sync == bool(sync_bytes)
+
+
 def test_endless_ff_does_not_defeat_the_deadline():
     with script(*[(READ_V12, ["FF"] * 25)] * 3) as link, pytest.raises(NoReplyError):
         Mc100Client(link, sync=False, timeout_s=0.01).read("V12")

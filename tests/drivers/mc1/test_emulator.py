@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 
 from minilang.drivers.mc1 import requests
 from minilang.drivers.mc1.addresses import Model, parse_address
-from minilang.drivers.mc1.driver import Mc100Driver, Mc200Driver
 from minilang.drivers.mc1.protocol import AxisCommand, Op, request_length, telegram
 from minilang.simulation.clock import VirtualClock
 from tests.drivers.mc1 import vectors
 from tests.drivers.script import as_bytes
+from tests.drivers.standalone import standalone_emulator
 
 ACK, NAK = b"\x80", b"\x87"
 
@@ -20,10 +20,7 @@ class Bench:
 
     def __init__(self, driver, **options):
         self.clock, self.unasked = VirtualClock(), b""
-        defaults = {option.name: option.default for option in driver.emulate_options}
-        self.emulator = driver.standalone_emulator(
-            self.clock, pty=False, options=defaults | options
-        )
+        self.emulator = standalone_emulator(driver, self.clock, **options)
         self.framer = self.emulator.framer()
         self.emulator.connected(self)
 
@@ -50,7 +47,7 @@ class Bench:
 @pytest.fixture
 def mc200():
     """Its axis runs at 1000 units a second, and reaches that speed in 5 units and 0.01 s."""
-    bench = Bench(Mc200Driver)
+    bench = Bench("mc200")
     bench.command(AxisCommand.SET_SPEED, 1000)
     bench.command(AxisCommand.SET_RAMP, 100_000)
     return bench
@@ -59,9 +56,9 @@ def mc200():
 @pytest.mark.parametrize(
     ("driver", "options", "steps"),
     [
-        (Mc200Driver, {"axes": 2}, vectors.MC200),
-        (Mc200Driver, {"address_bytes": 4}, vectors.MC200_WIDE),
-        (Mc100Driver, {}, vectors.MC100),
+        ("mc200", {"axes": 2}, vectors.MC200),
+        ("mc200", {"address_bytes": 4}, vectors.MC200_WIDE),
+        ("mc100", {}, vectors.MC100),
     ],
 )
 def test_every_telegram_one_byte_at_a_time(driver, options, steps):
@@ -73,32 +70,32 @@ def test_every_telegram_one_byte_at_a_time(driver, options, steps):
 
 @pytest.mark.parametrize("frame", [frame for _, _, frame, _ in vectors.AXIS_COMMANDS])
 def test_every_axis_command_is_taken(frame):
-    bench = Bench(Mc200Driver, axes=2)
+    bench = Bench("mc200", axes=2)
     assert bench.ask("9F A7 01 02 05 00 00 00") + bench.ask(frame) == ACK * 2
 
 
 @pytest.mark.parametrize(
     ("driver", "frame"),
     [
-        (Mc200Driver, "22 75 52"),  # the checksum
-        (Mc200Driver, "00 01 02"),
-        (Mc200Driver, "CE DA 0C 00 00 00 00"),  # the MC100's
-        (Mc200Driver, b"V1=?\r"),
-        (Mc200Driver, "3B 60 22 03"),  # two bits
-        (Mc200Driver, "9B A4 01 08"),  # there is no axis 1
-        (Mc200Driver, "9B 9E 00 03"),  # a move with no target
-        (Mc200Driver, "9F AE 00 0F 00 00 00 00"),
-        (Mc200Driver, "9B A2 00 07"),  # nothing is preloaded
-        (Mc200Driver, "92 97 05"),  # a reset with no flags
-        (Mc200Driver, "93 9F 0A 02"),  # the flash is empty
-        (Mc200Driver, "D6 54 00 00 7E"),
-        (Mc100Driver, "9B A3 00 08"),
-        (Mc100Driver, "E3 E5 01 01"),
-        (Mc100Driver, "D5 0E 00 00 00 39"),
-        (Mc100Driver, b"E1=1\r"),
-        (Mc100Driver, b"M723=?\r"),
-        (Mc100Driver, b"V1=8388608\r"),
-        (Mc100Driver, b"V" * 40),
+        ("mc200", "22 75 52"),  # the checksum
+        ("mc200", "00 01 02"),
+        ("mc200", "CE DA 0C 00 00 00 00"),  # the MC100's
+        ("mc200", b"V1=?\r"),
+        ("mc200", "3B 60 22 03"),  # two bits
+        ("mc200", "9B A4 01 08"),  # there is no axis 1
+        ("mc200", "9B 9E 00 03"),  # a move with no target
+        ("mc200", "9F AE 00 0F 00 00 00 00"),
+        ("mc200", "9B A2 00 07"),  # nothing is preloaded
+        ("mc200", "92 97 05"),  # a reset with no flags
+        ("mc200", "93 9F 0A 02"),  # the flash is empty
+        ("mc200", "D6 54 00 00 7E"),
+        ("mc100", "9B A3 00 08"),
+        ("mc100", "E3 E5 01 01"),
+        ("mc100", "D5 0E 00 00 00 39"),
+        ("mc100", b"E1=1\r"),
+        ("mc100", b"M723=?\r"),
+        ("mc100", b"V1=8388608\r"),
+        ("mc100", b"V" * 40),
     ],
 )
 def test_what_gets_one_nak(driver, frame):
@@ -108,21 +105,21 @@ def test_what_gets_one_nak(driver, frame):
 
 
 def test_an_unfinished_telegram_gets_a_nak_after_a_pause():
-    bench = Bench(Mc200Driver, address_bytes=4)
+    bench = Bench("mc200", address_bytes=4)
     assert bench.ask("D5 D5 00 00") == b""
     assert bench.answer(bench.framer.expire()) == NAK
 
 
 @given(st.sampled_from(Op), st.binary(min_size=130, max_size=130), st.sampled_from(Model))
 def test_any_telegram_gets_one_reply(op, data, model):
-    bench = Bench(Mc200Driver if model is Model.MC200 else Mc100Driver)
+    bench = Bench(model)
     for body in (data, bytes(byte % 20 for byte in data), b"\0" + data):
         length = request_length(telegram(op, body), model, 2)
         assert len(bench.emulator.answer(telegram(op, body[: length - 2]), bench)) == 1
 
 
 def test_ascii_and_binary_share_one_memory_and_a_line_may_be_typed_slowly():
-    bench = Bench(Mc100Driver)
+    bench = Bench("mc100")
     assert bench.ask(b"V12=") + bench.answer(bench.framer.expire()) == b""
     assert bench.ask(b"-2\r\nM801=1\r\nA1=1\r") == b"OK\r" * 3
     assert bench.ask("C3 CF 0C 00") == as_bytes("04 00 FE FF FF")
@@ -130,7 +127,7 @@ def test_ascii_and_binary_share_one_memory_and_a_line_may_be_typed_slowly():
 
 
 def test_with_sync_one_telegram_is_heard_in_the_window_after_each_ff():
-    bench = Bench(Mc100Driver, sync=True, sync_window=0.004)
+    bench = Bench("mc100", sync=True, sync_window=0.004)
     read, reply = vectors.IS_MC100
     assert bench.ask(read) == b""
     bench.emulator.tick()
@@ -210,7 +207,7 @@ def test_an_axis_with_no_power_or_with_a_fault_does_not_start(mc200):
 
 
 def test_the_plain_mc100_has_a_positioner():
-    bench = Bench(Mc100Driver)
+    bench = Bench("mc100")
     bench.ask(b"V256=-700\rM2101=1\r")
     assert bench.ask(b"M2100=?\r") == b"1\r"
     bench.wait(5)
