@@ -10,10 +10,8 @@ from minilang.simulation.lines import LineTally
 
 MoveKind = Literal["rapid", "G01", "free", "home"]
 SignalKind = Literal["input", "output", "analog", "register", "encoder", "key"]
-Kind = (
-    Literal["line", "move", "position", "stop", "still", "display", "serial", "entry", "gap", "end"]
-    | SignalKind
-)
+AxisKind = Literal["move", "position", "stop", "still", "fault"]
+Kind = AxisKind | SignalKind | Literal["line", "display", "serial", "entry", "gap", "end"]
 
 BACKLOG_EVENTS = 40_000
 _BATCH_EVENTS = 250

@@ -5,11 +5,12 @@ from typing import Protocol
 
 from minilang.reference.parameters import P
 from minilang.runtime.axis import ControlledAxis
-from minilang.runtime.ports import Axis, Direction, Homing, Profile, Signal, Terminal
+from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile, Signal, Terminal
 from minilang.simulation.events import Kind, MoveKind
 
 # Readings closer together than this would turn a device's update cycle into jitter in the speed.
 _SPEED_WINDOW_S = 0.04
+_STALE_S = 0.25  # until then, an unchanged reading may only be a driver's cached one
 
 
 class Emit(Protocol):
@@ -33,7 +34,6 @@ class OverheardAxis:
 
     def __init__(self, port: Axis, now_s: Callable[[], float], emit: Emit) -> None:
         self.exact = False
-        self.status = port.status
         self.change_speed = port.change_speed
         self.set_power = port.set_power
         self.reset = port.reset
@@ -48,6 +48,7 @@ class OverheardAxis:
         self._steps = 0.0  # as last read
         self._sample: tuple[float, float, float] | None = None  # P20, steps and Hz, as last told
         self._sampled_s = 0.0
+        self._trouble: str | None = None
 
     def attach(self, axis: ControlledAxis) -> None:
         self._axis = axis
@@ -77,6 +78,15 @@ class OverheardAxis:
         if self._move and not moving:
             self._arrived = True
         return moving
+
+    def status(self) -> AxisStatus:
+        status = self._port.status()
+        trouble = status.fault or ("limit switch" if status.limit_stop else None)
+        if trouble != self._trouble and self._axis:
+            self._trouble = trouble
+            if trouble:
+                self._emit("fault", self._axis.name, trouble)
+        return status
 
     def position_steps(self) -> float:
         before, self._steps = self._steps, self._port.position_steps()
@@ -110,7 +120,7 @@ class OverheardAxis:
             self.sample(steps, 0)  # the device has zeroed its counter: a jump, but no motion
         elif (steps - before) * (before - told_steps) < 0:
             self.sample(before, 0)  # it has turned, and an extreme must not be lost
-        elif seconds >= _SPEED_WINDOW_S:
+        elif seconds >= (_SPEED_WINDOW_S if steps != before else _STALE_S):
             self.sample(steps, (steps - told_steps) / seconds)
 
     def _began(self, move: MoveKind, target_steps: int | None, profile: Profile) -> None:

@@ -9,7 +9,7 @@ from minilang.simulation.lines import LineTally, first_instruction
 from minilang.syntax.nodes import Label
 from minilang.syntax.program import Line, Program
 
-_LISTING_BYTES = 1_000_000
+_LISTING_BYTES = 750_000
 _ROW_BYTES, _PIECE_BYTES = 150, 30  # the markup around the text
 _LINE_CHARACTERS = 500
 _CONTEXT_LINES = 10

@@ -127,6 +127,7 @@ def _data(
         "ticksPerSecond": _TICKS_PER_S,
         "end": result.time,
         "simulated": bool(recorder.relay and recorder.relay.may_wait),
+        "faults": [fault.time_s for fault in timeline.faults],
         "programs": [program.name for program in programs],
         "lines": {
             "edges": _ticks(time_s for span in spans for time_s in span[:2]),
@@ -170,6 +171,8 @@ def _ticks(times_s: Iterable[float]) -> list[int]:
 
 
 def _short(value: float) -> float:
+    if abs(value) > 1e15:  # as an int, it would print every digit
+        return value
     return plain_number(round(value, 2) if abs(value) >= 100 else value)
 
 

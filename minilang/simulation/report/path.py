@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from minilang.simulation.events import Event
 
-MAX_SEGMENTS = 14_000
+MAX_SEGMENTS = 12_000
 _TOLERANCE_STEPS = 1.5  # whole steps stray up to √2 from a true line
 
 Style = Literal["rapid", "G01", "rest"]
@@ -103,12 +103,13 @@ class PlanePath:
     def _add(self, segment: Segment, times_s: tuple[float, float]) -> None:
         style, x0, y0, x1, y1 = segment
         if grid := self.grid_steps:
-            x0, y0, x1, y1 = (round(value / grid) * grid for value in (x0, y0, x1, y1))
+            # The middle of a cell: snapping twice then gives what snapping once does.
+            x0, y0, x1, y1 = ((value // grid + 0.5) * grid for value in (x0, y0, x1, y1))
         if style == "rest" or (x0, y0) != (x1, y1):
             self.segments.setdefault((style, x0, y0, x1, y1), times_s)
 
     def _coarsen(self) -> None:
         segments, self.segments = self.segments, {}
-        self.grid_steps = self.grid_steps * 2 or 1
+        self.grid_steps = self.grid_steps * 2 or 2
         for segment, times_s in segments.items():
             self._add(segment, times_s)

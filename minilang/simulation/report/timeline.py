@@ -12,6 +12,7 @@ from minilang.simulation.report.path import PlanePath
 from minilang.simulation.report.series import Curve, Spans
 
 MAX_POINTS = 100_000
+_KEPT_FAULTS = 5
 SIGNAL_KINDS: tuple[str, ...] = get_args(SignalKind)
 
 
@@ -46,7 +47,8 @@ class Timeline:
         self.signals: dict[tuple[str, str], Curve] = defaultdict(Curve)  # by kind and name
         self.lines = Spans()
         self.path = PlanePath(plane) if plane else None
-        self.dropped_events = 0
+        self.faults: list[Event] = []  # also those that the program handled
+        self.fault_count = self.dropped_events = 0
         self._running: tuple[float, LineTally] | None = None
         self._room = MAX_POINTS
 
@@ -57,6 +59,10 @@ class Timeline:
                 self._change_line(event)
             elif kind in ("position", "move", "still"):
                 self._follow_axis(event)
+            elif kind == "fault":
+                self.fault_count += 1
+                if len(self.faults) < _KEPT_FAULTS:
+                    self.faults.append(event)
             elif kind in SIGNAL_KINDS and math.isfinite(value := float(event.value)):
                 self.signals[kind, event.name].points.append((event.time_s, value))
         self._room -= len(events)  # none adds more than one point

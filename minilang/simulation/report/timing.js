@@ -3,6 +3,7 @@
 class TimingDiagram {
   static LEFT = 104;
   static RIGHT = 62;
+  static BELOW = 20;
   static PREFIXES = { input: "In ", output: "Out ", analog: "Analog ", register: "R", encoder: "Encoder ", key: "Key " };
 
   constructor(svg) {
@@ -22,23 +23,28 @@ class TimingDiagram {
         return { title, curve, digital, filled: digital, height: digital ? 20 : 48, style: kind, thinnedUntil };
       }),
     ];
+    this.leastHeight = Math.max(40, this.lanes.reduce((sum, lane) => sum + lane.height, 0));
+    svg.parentElement.style.minHeight = `${this.leastHeight + TimingDiagram.BELOW}px`;
   }
 
   draw() {
     const { svg } = this, width = svg.clientWidth;
     this.left = TimingDiagram.LEFT;
     this.right = width - TimingDiagram.RIGHT;
-    this.bottom = Math.max(40, this.lanes.reduce((sum, lane) => sum + lane.height, 0));
+    const stretch = Math.min(1.5, (svg.clientHeight - TimingDiagram.BELOW) / this.leastHeight);
+    this.bottom = this.leastHeight * stretch;
     this.x = linear(...this.view, this.left, this.right);
     svg.replaceChildren();
-    svg.setAttribute("viewBox", `0 0 ${width} ${this.bottom + 20}`);
+    svg.setAttribute("viewBox", `0 0 ${width} ${svg.clientHeight}`);
     this.drawTimeAxis();
     this.marked = add(svg, "path", { class: "marked" });
     let top = 0;
     for (const lane of this.lanes) {
-      this.drawLane(lane, top);
-      top += lane.height;
+      this.drawLane(lane, top, lane.height * stretch);
+      top += lane.height * stretch;
     }
+    const faults = raw.faults.filter((time) => this.view[0] <= time && time <= this.view[1]);
+    add(svg, "path", { class: "fault", d: faults.map((time) => `M${this.x(time)} 0V${this.bottom}`).join("") });
     this.selection = add(svg, "path", { class: "selection" });
     this.cursor = add(svg, "path", { class: "cursor" });
   }
@@ -57,12 +63,12 @@ class TimingDiagram {
     add(this.svg, "path", { class: "frame", d: `M0 ${crisp(this.bottom)}H${this.right + TimingDiagram.RIGHT}` });
   }
 
-  drawLane(lane, top) {
-    const group = add(this.svg, "g", { class: `lane ${lane.style}` }), middle = top + lane.height / 2 + 4;
+  drawLane(lane, top, height) {
+    const group = add(this.svg, "g", { class: `lane ${lane.style}` }), middle = top + height / 2 + 4;
     const points = lane.curve.between(...this.view), values = points.map((point) => point[1]);
     const [low, high] = lane.digital ? [0, 1] : range(lane.filled ? [0, ...values] : values);
-    const pad = lane.digital ? 4 : 8, level = top + lane.height / 2;
-    const y = high > low ? linear(low, high, top + lane.height - pad, top + pad) : () => level;
+    const pad = lane.digital ? 4 : 8, level = top + height / 2;
+    const y = high > low ? linear(low, high, top + height - pad, top + pad) : () => level;
     if (lane.title) {
       add(group, "path", { class: lane.digital ? "grid" : "frame", d: `M0 ${crisp(top)}H${this.right + TimingDiagram.RIGHT}` });
       add(group, "text", { class: "title", y: lane.unit ? middle - 6 : middle }, lane.title);
@@ -74,7 +80,7 @@ class TimingDiagram {
       add(group, "path", { class: "grid", d: `M${this.left - 3} ${crisp(y(value))}H${this.right}` });
       add(group, "text", { x: this.left - 6, y: y(value) + 3.5, "text-anchor": "end" }, shown(value, lane.decimals));
     }
-    for (const [from, to] of beyondTravel(lane.axis, [y.invert?.(top + lane.height - 2), y.invert?.(top + 2)])) {
+    for (const [from, to] of beyondTravel(lane.axis, [y.invert?.(top + height - 2), y.invert?.(top + 2)])) {
       add(group, "path", { class: "beyond-travel", d: `M${this.left} ${y(from)}H${this.right}V${y(to)}H${this.left}Z` });
     }
     if (lane.axis) return this.drawPosition(group, lane.axis, y);
