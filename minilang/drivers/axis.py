@@ -124,9 +124,13 @@ class DeviceAxis:
         self._start(lambda: self.drive.home(run), run.search, homing=True)
 
     def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
+        self.begin_stop(emergency_ramp_hz_per_s)
+        self.drive.end_stop()
+
+    def begin_stop(self, ramp: float | None) -> None:
+        """The axis brakes from here on. `drive.end_stop` must follow."""
         if move := self._move:
             move.stopped = True
-        ramp = emergency_ramp_hz_per_s
         self._command(lambda: self.drive.stop(None if ramp is None else self._rules.units(ramp)))
 
     def set_power(self, on: bool) -> None:

@@ -115,6 +115,9 @@ class Drive(ABC):
         """Brake, as hard as given if the device can. It must work at any time, with as few
         telegrams as possible, and first of all the one that stops."""
 
+    def end_stop(self) -> None:  # noqa: B027
+        """What is left of a stop that can wait until the other axes have had theirs."""
+
     def run(self, direction: Direction, speeds: Speeds) -> None:
         raise NotImplementedError
 
@@ -162,6 +165,10 @@ class Device(ABC):
 
         With `once` the write triggers something, so it is not repeated after a ReplyError.
         """
+
+    def confirm(self, target: Any) -> None:
+        """Before a run: fail if this place, which the run only writes, does not exist."""
+        self.read(target)
 
     def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> Drive:
         """The drive for an `axis_type`. `signal` opens the signals that its keys name."""

@@ -34,6 +34,12 @@ else:
     CHANNEL_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
 
 
+class LineSettingError(InputError):
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 @dataclass(frozen=True)
 class Line:
     """Where a link goes and how it is set up. A bad value raises InputError."""
@@ -48,11 +54,14 @@ class Line:
     def __post_init__(self) -> None:
         _check_port(self.port)
         if self.baud not in _BAUD_RATES:
-            raise InputError(f"{self.baud} is not a baud rate; usual ones are 9600 and 57600")
+            raise LineSettingError(
+                "baud", f"{self.baud} is not a baud rate; usual ones are 9600 and 57600"
+            )
         if not re.fullmatch("[78][NEO][12]", self.format):
-            raise InputError(
+            raise LineSettingError(
+                "format",
                 f"the format {self.format!r} should give data bits, parity and stop bits, "
-                "as in 8N1 or 7E1"
+                "as in 8N1 or 7E1",
             )
 
     @property
@@ -69,14 +78,17 @@ def _check_port(port: str) -> None:
             parts = urlsplit(port)
             if parts.hostname and parts.hostname.encode("idna") and parts.port:
                 return
-        raise InputError(f"the port {port!r} should look like {scheme}://192.168.0.7:4001")
+        raise LineSettingError(
+            "port", f"the port {port!r} should look like {scheme}://192.168.0.7:4001"
+        )
     known = not is_url or (
         scheme.isalnum() and importlib.util.find_spec(f"serial.urlhandler.protocol_{scheme}")
     )
     if not (known and port.strip() and port.isprintable()):
-        raise InputError(
+        raise LineSettingError(
+            "port",
             f"{port!r} is not a port; write COM3, /dev/ttyUSB0, socket://host:port "
-            "or rfc2217://host:port"
+            "or rfc2217://host:port",
         )
 
 

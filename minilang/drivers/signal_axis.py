@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated
 
 import msgspec
@@ -12,7 +13,7 @@ from minilang.drivers.settings import AxisSettings, SignalRef, Values
 from minilang.drivers.signals import DeviceSignal, to_raw
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.reference.parameters import P
-from minilang.runtime.ports import AxisStatus
+from minilang.runtime.ports import AxisStatus, Signal
 
 WRITTEN_KEYS = ("target", "start", "stop", "speed", "ramp", "reset")
 
@@ -54,6 +55,19 @@ def nearest_storable(ref: SignalRef, value: float) -> float:
     return round_to_steps(value / ref.scale) * ref.scale if ref.address.values.whole else value
 
 
+def state_from_signals(
+    signal: Callable[[SignalRef], Signal],
+    moving: SignalRef,
+    position: SignalRef,
+    fault: SignalRef | None,
+) -> DriveState:
+    is_moving = bool(signal(moving).read())
+    state = DriveState(signal(position).read(), is_moving)
+    if fault and (code := signal(fault).read()):
+        return replace(state, status=AxisStatus(fault=f"{fault.text} is {format_number(code)}"))
+    return state
+
+
 class SignalDrive(Drive):
     def __init__(
         self, settings: SignalAxisSettings, signal: Callable[[SignalRef], DeviceSignal]
@@ -69,13 +83,8 @@ class SignalDrive(Drive):
                 self._signal(ref).write(0)
 
     def state(self) -> DriveState:
-        settings = self._settings
-        moving = bool(self._signal(settings.moving).read())
-        position = self._signal(settings.position).read()
-        fault = None
-        if settings.fault and (code := self._signal(settings.fault).read()):
-            fault = f"{settings.fault.text} is {format_number(code)}"
-        return DriveState(position, moving, AxisStatus(fault=fault))
+        axis = self._settings
+        return state_from_signals(self._signal, axis.moving, axis.position, axis.fault)
 
     def move_to(self, target: float, speeds: Speeds) -> None:
         settings = self._settings
@@ -99,11 +108,12 @@ class SignalDrive(Drive):
         self._end_start()
 
     def stop(self, deceleration: float | None) -> None:
-        stop = self._signal(self._settings.stop)
-        stop.write(1)
+        self._signal(self._settings.stop).write(1)
+
+    def end_stop(self) -> None:
         self._end_start()
         time.sleep(self._settings.pulse)
-        stop.write(0)
+        self._signal(self._settings.stop).write(0)
 
     def reset(self) -> None:
         if self._settings.reset:

@@ -4,7 +4,7 @@ import math
 import queue
 import signal
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,6 +17,7 @@ from minilang.machine.interrupts import Interrupts
 from minilang.machine.model import Machine
 from minilang.machine.pacing import PacedClock, PacedSignal
 from minilang.machine.preflight import reasons_to_refuse
+from minilang.machine.probing import heartbeats, probe_signals
 from minilang.machine.rig import Rig
 from minilang.machine.signal_reader import require_storable
 from minilang.machine.stopping import StopReport, stop_machine
@@ -31,7 +32,7 @@ from minilang.simulation.machine import Change
 from minilang.simulation.panel import SimulatedTerminal
 from minilang.simulation.recorder import Recorder, build_interpreter
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import Siblings
+from minilang.syntax.siblings import Siblings, reachable_programs
 
 HEARTBEAT_S = 0.5
 _SIGNAL_CHECK_S = 0.02  # a signal does not end a wait on Windows, or if another thread took it
@@ -117,6 +118,7 @@ class HostRun:
             try:
                 for device in rig.machine.devices:
                     rig.connect(device)
+                probe_signals(rig, reachable_programs(self._program, self._find))
                 interrupts.defer()
             except (DeviceError, KeyboardInterrupt) as cause:
                 status, message = _describe(cause)
@@ -186,6 +188,8 @@ class HostRun:
             if axis.name not in report.not_stopped:
                 with suppress(DeviceError):
                     axis.observe()
+                    if self._recorder:
+                        self._recorder.came_to_rest(axis.number)
         for number, ref in machine.outputs.items():
             if ref.safe is not None and f"output {number}" not in report.not_safe:
                 on = controller.digital.outputs_on
@@ -236,10 +240,7 @@ class HostRun:
         interrupts.bell.put(None)
 
     def _interpret(self) -> None:
-        clock, heartbeats = self._clock, self._heartbeats()
-        # An address that a device does not have must show now, and not in mid-move.
-        for ref in self._read_signals():
-            self._rig.signal(ref).read()
+        clock, beats = self._clock, heartbeats(self._rig)
         for axis in self._axes.values():
             axis.drive.prepare()
         interpreter = self.interpreter = build_interpreter(
@@ -255,25 +256,10 @@ class HostRun:
                 interpreter.controller.supervise()
                 return
             if clock.now_s() - beat_s > HEARTBEAT_S:
-                for heartbeat in heartbeats:
+                for heartbeat in beats:
                     heartbeat()
                 beat_s = clock.now_s()
             clock.rest(self.wait)
-
-    def _read_signals(self) -> Sequence[SignalRef]:
-        machine = self._rig.machine
-        encoders = [axis.settings.encoder for axis in machine.axes.values()]
-        return [*machine.inputs.values(), *machine.analog.values(), *filter(None, encoders)]
-
-    def _heartbeats(self) -> list[Callable[[], object]]:
-        """A device with an axis is polled anyway. The others must not die unnoticed."""
-        rig, readable = self._rig, {ref.device: ref for ref in self._read_signals()}
-        with_axes = {axis.device for axis in rig.machine.axes.values()}
-        return [
-            rig.signal(readable[name]).read if name in readable else rig.devices[name].ping
-            for name in rig.links
-            if name not in with_axes
-        ]
 
     def _ports(self) -> Ports:
         rig, machine, clock = self._rig, self._rig.machine, self._clock

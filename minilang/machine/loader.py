@@ -11,6 +11,7 @@ import msgspec
 
 from minilang.drivers import sim
 from minilang.drivers.contract import Description
+from minilang.drivers.line import LineSettingError
 from minilang.drivers.settings import AxisSettings, SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS, SignalAxisSettings
 from minilang.drivers.table import DRIVERS, driver_class
@@ -76,8 +77,13 @@ def _device(name: str, table: dict[str, Any]) -> Description[Any]:
     kind = sim.SimDescription if driver == sim.NAME else driver_class(driver)
     require_known(table, ["driver", *keys_of(kind.settings_type)], key)
     settings = convert(_without("driver", table), kind.settings_type, key)
-    with located(key):
+    try:
         settings.line()
+    except LineSettingError as error:
+        raise InputError(
+            f"{subkey(key, error.key) if error.key in table else key}: {error}"
+        ) from error
+    with located(key):
         return kind(settings)
 
 

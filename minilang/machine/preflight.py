@@ -145,8 +145,9 @@ class _Reading:
             except _Refusal:
                 raise
             except ProgramError as error:
-                where = f"{self._machine.path.name} puts axis {axis.name} on {axis.device}"
-                raise _Refusal(str(error), f"{where}, which offers nothing for this") from error
+                table = f"[axes.{axis.name}] in {self._machine.path.name}"
+                help = f"what it can do depends on its device, {axis.device}, and on {table}"
+                raise _Refusal(str(error), help) from error
 
     def _check_presence(self, node: n.Instruction) -> None:
         machine, usage = self._machine, usage_of(node)

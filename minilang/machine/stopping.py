@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from minilang.drivers.axis import MOVING_STATE_AGE_S, DeviceAxis
@@ -65,7 +65,7 @@ def _jobs(
 ) -> list[_Job]:
     machine, jobs = rig.machine, []
     for number, axis in sorted(axes.items(), key=lambda item: not item[1].may_be_moving):
-        stop = partial(axis.stop, ramps[number])
+        stop = partial(axis.begin_stop, ramps[number])
         jobs.append(_Job(axis.name, machine.axes[number].device, stop, report.not_stopped, axis))
     for kind, section in (("output", machine.outputs), ("register", machine.registers)):
         for number, ref in section.items():
@@ -73,6 +73,11 @@ def _jobs(
                 write = partial(rig.signal(ref).write, ref.safe)
                 jobs.append(_Job(f"{kind} {number}", ref.device, write, report.not_safe))
     return jobs
+
+
+def _ends_of(jobs: list[_Job]) -> list[_Job]:
+    taken = [job for job in jobs if job.name not in job.failures]
+    return [replace(job, send=job.axis.drive.end_stop) for job in taken if job.axis]
 
 
 class _LinkStop:
@@ -83,6 +88,7 @@ class _LinkStop:
         self._link = link
         self._jobs = jobs
         self._failed_devices: set[str] = set()
+        self._given_up: set[str] = set()
 
     def run(self, stops_are_out: threading.Barrier, program_thread: threading.Thread) -> None:
         link, stops = self._link, [job for job in self._jobs if job.axis]
@@ -93,12 +99,14 @@ class _LinkStop:
         self._send(stops, hurried=True)
         with suppress(threading.BrokenBarrierError):
             stops_are_out.wait(_HEAD_START_S)
+        self._send(_ends_of(stops), hurried=True)
         self._send([job for job in self._jobs if not job.axis], hurried=True)
         # In doubt, an acknowledgement may have been a late one for something else.
         again = [job for job in self._jobs if job.name in job.failures or (link and link.in_doubt)]
         if again:
             self._reopen()
-            self._send(again, hurried=False)
+            self._send([job for job in again if job.axis], hurried=False)
+            self._send(_ends_of(again) + [job for job in again if not job.axis], hurried=False)
         program_thread.join()
         self._await_standstill([job for job in stops if job.name not in job.failures])
 
@@ -111,12 +119,12 @@ class _LinkStop:
                         self._rig.devices[name].reconnected()
 
     def _send(self, jobs: list[_Job], *, hurried: bool) -> None:
-        waiting, given_up = list(jobs), set[str]()
+        waiting = list(jobs)
         while waiting:
             job = min(waiting, key=lambda job: job.device in self._failed_devices)
             waiting.remove(job)
             # Each gets its telegram, but only one waits long for a device that is silent.
-            haste = self._link if hurried or job.device in given_up else None
+            haste = self._link if hurried or job.device in self._given_up else None
             try:
                 with haste.hurried() if haste else nullcontext():
                     job.send()
@@ -125,7 +133,7 @@ class _LinkStop:
                 job.failures[job.name] = str(error) or repr(error)
                 self._failed_devices.add(job.device)
                 if not hurried and isinstance(error, DeviceError):
-                    given_up.add(job.device)
+                    self._given_up.add(job.device)
 
     def _await_standstill(self, stops: list[_Job]) -> None:
         deadline_s = time.monotonic() + STANDSTILL_TIMEOUT_S

@@ -1,11 +1,18 @@
 """Finding what a misspelt word was meant to be."""
 
-import difflib
 from collections.abc import Iterable
 
 
-def suggestion(word: str, valid: Iterable[str]) -> str:
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name most like this one, if any is close. Case does not count."""
+    import difflib
+
+    by_capitals = {other.upper(): other for other in known}
+    matches = difflib.get_close_matches(name.upper(), by_capitals, 1)
+    return by_capitals[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message, as in `; did you mean 'baud'?`. Empty if nothing is near."""
-    spellings = {candidate.lower(): candidate for candidate in valid}
-    near = difflib.get_close_matches(word.lower(), spellings, 1)
-    return f"; did you mean {spellings[near[0]]!r}?" if near else ""
+    near = nearest(name, known)
+    return f"; did you mean {near!r}?" if near else ""

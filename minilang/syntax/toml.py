@@ -27,6 +27,13 @@ _TYPE_WORDS = {
     "array": "a list in [ ]",
     "object": "a table",
 }
+_SLIPS = (
+    (r"[\xa0\u202f]", "that line has a no-break space, where TOML needs a plain one"),
+    (r"[“”„‘’]", "that line has curly quotes, where TOML needs straight ones"),
+    (r'".*\\', "put text with a backslash in 'single quotes'"),
+    (r"^[^[{]*= *-?\d+,\d", "write a decimal point, not a comma"),
+    (r"= *(?!true|false)[A-Za-z/][^\"']*$", 'text needs "quotes"; true and false are lower case'),
+)
 _SHOWN_CHARACTERS = 40
 
 
@@ -36,17 +43,25 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        advice = "; put a path with \\ in 'single quotes'" if "scaped '\\'" in str(error) else ""
-        raise InputError(f"{path} is not valid TOML: {error}{advice}") from error
+        raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from error
+
+
+def _advice(text: str, message: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1].partition("#")[0] if found else ""
+    return next((f"; {advice}" for pattern, advice in _SLIPS if re.search(pattern, line)), "")
 
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put a file's name or a key in front of any InputError."""
+    """Put a file's name or a key in front of any InputError. "`baud`: …" extends the key."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}" if place else str(error)) from error
+        message = str(error)
+        if named := re.match(r"`(\w+)`: ", message):
+            place, message = subkey(str(place), named[1]), message[named.end() :]
+        raise InputError(f"{place}: {message}" if place else message) from error
 
 
 def subkey(key: str, name: object) -> str:

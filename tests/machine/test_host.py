@@ -107,7 +107,7 @@ def test_after_the_stops_and_safe_outputs_only_reads_are_sent(tmp_path):
 
 
 def test_a_cut_link_is_opened_again_to_stop_its_axes(tmp_path, background):
-    with bench_for(MC200, tmp_path / "machine.toml") as bench:
+    with bench_for(MC200, tmp_path / "machine.toml", timeout_s=0.7) as bench:
         run = background(FAR, machine=bench.path)
         wait_until(lambda: bench.is_moving(2))
         bench.servers["dut"].cut()
@@ -193,3 +193,13 @@ def test_polling_is_paced(tmp_path, loop):
 def test_bad_arguments_are_refused(tmp_path, arguments):
     with pytest.raises(InputError):
         minilang.run("X+1", machine=written(tmp_path, MIXED), **arguments)
+
+
+@pytest.mark.parametrize("instruction", ["R101S1", "R1SR101"])
+def test_a_variable_that_the_device_lacks_shows_before_the_first_move(tmp_path, instruction):
+    with bench_for(ENTRIES["ads-tcp-twincat2"], tmp_path / "machine.toml") as bench:
+        text = bench.path.read_text(encoding="utf-8")
+        written(tmp_path, text.replace(bench.machine.registers[101].text, "dut/MAIN.gone"))
+        with pytest.raises(DeviceError, match=r"dut/MAIN\.gone"):
+            minilang.run(f"X+10 H {instruction}", machine=bench.path)
+        assert bench.emulation.motors[1].starts == 0
