@@ -33,18 +33,29 @@ def parse(source: Source) -> Program:
 
 
 def check(
-    source: Source, *, select: Iterable[str] = (), ignore: Iterable[str] = ()
+    source: Source,
+    *,
+    select: Iterable[str] = (),
+    ignore: Iterable[str] = (),
+    machine: str | os.PathLike[str] | None = None,
 ) -> list[Diagnostic]:
     """What `minilang check` reports, in the order of the program's text.
 
     For a file, the programs beside it and the nearest minilang.toml count too. `select` and
-    `ignore` hold names of rules or families; an unknown one raises InputError.
+    `ignore` hold names of rules or families; an unknown one raises InputError. With a `machine`
+    file, the program is checked for that machine and not for an MCC.
     """
     from minilang.analysis import checker
     from minilang.analysis.config import settings_for
 
     program = parse(source)
-    return checker.check(program, settings_for(program.path, select, ignore))
+    settings = settings_for(program.path, select, ignore)
+    if machine is None:
+        return checker.check(program, settings)
+    from minilang.machine.linting import check_on
+    from minilang.machine.loader import load_machine
+
+    return check_on(load_machine(Path(machine)), program, settings)
 
 
 def compile(source: Source) -> bytes:

@@ -1,20 +1,17 @@
 """Which rules apply to a file: minilang.toml, and the options that override it."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
 from minilang.errors import InputError
-from minilang.reference.limits import REGISTERS
 from minilang.reference.rules import FAMILIES, RULES
 from minilang.reference.suggestions import nearest
 from minilang.syntax.causes import shown
-from minilang.syntax.decoding import read_text
 
 CONFIG_NAME = "minilang.toml"
-_KEYS = ("select", "ignore", "strict", "host-registers", "per-file-ignores")
 
 
 class Settings(NamedTuple):
@@ -63,56 +60,17 @@ def _absolute(path: Path) -> Path:
 
 
 def _read(config: Path, path: Path) -> Settings:
-    import tomllib
+    from minilang.analysis.config_file import read_config
+    from minilang.syntax.toml import located
 
-    text = read_text(config).text
-    try:
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
-        _refuse_unknown(document, ("check",))
-        return _settings(document.get("check", {}), _absolute(path).relative_to(config.parent))
-    except (ValueError, RecursionError, InputError) as error:
-        raise InputError(f"{config}: {error}") from error
-
-
-def _refuse_unknown(table: Mapping[str, object], keys: tuple[str, ...]) -> None:
-    for key in table:
-        if key in keys:
-            continue
-        near = nearest(key, keys)
-        if key in _KEYS:
-            advice = "put it under [check]"
-        else:
-            advice = f"did you mean {near}?" if near else f"the keys are {', '.join(keys)}"
-        raise InputError(f"unknown key {shown(key)}; {advice}")
-
-
-def _settings(table: object, relative: Path) -> Settings:
-    if not isinstance(table, dict):
-        raise InputError("check must be a table, opened by [check]")
-    _refuse_unknown(table, _KEYS)
-    off = _rules(table, "ignore")
-    if "select" in table:
-        off |= frozenset(RULES) - _rules(table, "select")
-    by_file = table.get("per-file-ignores", {})
-    if not isinstance(by_file, dict):
-        raise InputError("per-file-ignores must be a table, opened by [check.per-file-ignores]")
-    for pattern in by_file:
-        rules = _rules(by_file, pattern)
-        names = (relative.as_posix().lower(), relative.name.lower())
-        if any(fnmatchcase(name, pattern.lower().replace("\\", "/")) for name in names):
-            off |= rules
-    strict, registers = table.get("strict", False), table.get("host-registers", [])
-    if not isinstance(strict, bool):
-        raise InputError("strict must be true or false")
-    if not isinstance(registers, list) or not all(
-        type(number) is int and number in REGISTERS for number in registers
-    ):
-        raise InputError("host-registers must list numbers from 1 to 1000, as in [1, 2]")
-    return Settings(off, strict, frozenset(registers))
-
-
-def _rules(table: Mapping[str, object], key: str) -> frozenset[str]:
-    names = table.get(key, [])
-    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
-        raise InputError(f'{shown(key)} must list rules, as in ["unused-label"]')
-    return rules_named(names)
+    table, relative = read_config(config), _absolute(path).relative_to(config.parent)
+    names = (relative.as_posix().lower(), relative.name.lower())
+    with located(config):
+        off = rules_named(table.ignore)
+        if table.select is not None:
+            off |= frozenset(RULES) - rules_named(table.select)
+        for pattern, ignored in table.per_file_ignores.items():
+            rules = rules_named(ignored)
+            if any(fnmatchcase(name, pattern.lower().replace("\\", "/")) for name in names):
+                off |= rules
+    return Settings(off, table.strict, frozenset(table.host_registers))

@@ -6,7 +6,7 @@ that is missing could hold anything.
 
 import math
 from collections.abc import Callable, Container
-from enum import IntEnum
+from enum import Enum
 
 from minilang.errors import ProgramError
 from minilang.reference import arithmetic
@@ -21,7 +21,7 @@ class Inexact(float):
     """A computed number that binary fractions may have rounded."""
 
 
-class Rounded(IntEnum):
+class Rounded(Enum):
     """An unknown number that may have been rounded, from the mildest cause to the worst."""
 
     QUOTIENT = 1  # still exact if it is whole
@@ -94,8 +94,9 @@ def join(first: Values, second: Values, address_slots: Container[int]) -> Values
 def _either(one: Known, other: Known, is_address: bool) -> Known | None:
     if is_address and (some := choices(one)) and (more := choices(other)):
         return some | more if len(some | more) <= _MAX_CHOICES else None
-    roundings = _rounding(one), _rounding(other)
-    return min(roundings[0], roundings[1]) if roundings[0] and roundings[1] else None
+    if (first := _rounding(one)) and (second := _rounding(other)):
+        return Rounded(min(first.value, second.value))
+    return None
 
 
 def _rounding(known: Known | None) -> Rounded | None:
@@ -358,6 +359,8 @@ def operation_of(node: n.Instruction, line: int) -> Operation | None:
             return _in_place(register, lambda value: truncate(value, decimals))
         case n.Shift(register, left, bits):
             return _in_place(register, lambda value: arithmetic.shifted(value, left, bits))
+        case n.EndCycle():
+            return lambda values: values.update({CYCLE_SLOT: NO_CYCLE})
         case n.EnterRegister(register):
             return _writing(register, lambda values: None)
         case (

@@ -7,10 +7,8 @@ from typing import NamedTuple
 from minilang.analysis import facts as f
 from minilang.analysis.constants import (
     CYCLE_SLOT,
-    NO_CYCLE,
     REGISTER_SLOTS,
     Operation,
-    Values,
     operation_of,
     parameter_slot,
 )
@@ -19,13 +17,22 @@ from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.usage import usage_of
-from minilang.syntax.values import out_of_range
+from minilang.syntax.usage import Usage, usage_of
+from minilang.syntax.values import OutOfRange, out_of_range
 from minilang.syntax.words import parse_word
 
 TESTS = (n.Compare, n.CheckBit, n.CheckInputs, n.CheckAxis, n.CheckTimer, n.CheckKeys)
 KEEP_THE_CONDITION = (n.Label, n.WaitInputs)
 _WITHOUT_EFFECT = (*TESTS, n.Jump, n.Delay, n.Repeat, n.SubroutineStart, n.WaitStill)
+_VALUE_FIELDS: dict[type, str] = {
+    n.Move: "amount",
+    n.Assign: "source",
+    n.Arithmetic: "operand",
+    n.Compare: "operand",
+    n.SetParameter: "value",
+    n.Delay: "milliseconds",
+    n.WaitPosition: "position",
+}
 
 
 class Exit(Enum):
@@ -86,7 +93,7 @@ class Effect:
         "ends_if_met",
         "exit",
         "is_idle",
-        "operation",
+        "out_of_range",
         "risks",
         "writes",
     )
@@ -96,24 +103,55 @@ class Effect:
         self.begins = f.AFTER_CLEARING
         self.ends_if_met = self.ends_if_failed = 0  # what a test's outcome rules out
         self.writes = 0  # slots, as bits
-        self.operation: Operation | None = None
         self.risks: list[Risk] = []
         self.exit = Exit.NEXT
         self.is_idle = False
+        self.out_of_range: OutOfRange | None = None
 
 
 def condition_of(node: n.Instruction | None) -> n.Condition:
     return node.condition if isinstance(node, n.Jump | n.Call) else None
 
 
-@lru_cache(8192)
-def effect_of(text: str, block: InBlock | None = None, line: int = 0) -> Effect:
+def register_of(target: o.Target | None) -> o.Register | None:
+    """The register that says where to go."""
+    if type(target) is o.ProgramTarget:
+        target = target.start
+    if type(target) is o.LineTarget:
+        return target.line if type(target.line) is o.Register else None
+    if type(target) is o.OffsetTarget:
+        return target.lines if type(target.lines) is o.Register else None
+    return None
+
+
+@lru_cache(16384)
+def meaning_of(
+    text: str, block: InBlock | None = None, line: int = 0
+) -> tuple[Effect, Operation | None]:
     """`line` matters to `R1SZ` alone. Callers leave it out otherwise, to share the result."""
+    node = parse_word(text)
+    if not isinstance(node, n.Instruction):
+        return _effect_of(text, None), dict.clear
+    effect = _effect_of(_stand_in(text, node), block)
+    return effect, None if effect.out_of_range else operation_of(node, line)
+
+
+def _stand_in(text: str, node: n.Instruction) -> str:
+    """A word with the same effect. Most words in a program differ only in their value."""
+    if type(node) is n.Jump:
+        return f"N{node.condition or ''}1" if register_of(node.target) is None else text
+    value = getattr(node, _VALUE_FIELDS.get(type(node), ""), None)
+    if type(value) is o.Number and value.value and text[-1].isdigit():
+        return text.removesuffix(value.text.lstrip("+-")) + "1"
+    return text
+
+
+@lru_cache(8192)
+def _effect_of(text: str, block: InBlock | None) -> Effect:
     effect, node = Effect(), parse_word(text)
     if not isinstance(node, n.Instruction):
         # It may have been meant to do anything.
         effect.ends, effect.begins, effect.writes = f.FACTS, f.QUIET, f.ALL_SLOTS
-        effect.operation = dict.clear
         return effect
     effect.exit = _EXITS.get(type(node), Exit.NEXT)
     effect.is_idle = isinstance(node, _WITHOUT_EFFECT)
@@ -124,15 +162,16 @@ def effect_of(text: str, block: InBlock | None = None, line: int = 0) -> Effect:
         effect.risks.append(Risk("missing-test", f.CLEARED, 0))
     elif isinstance(node, KEEP_THE_CONDITION):
         effect.ends = effect.begins = 0
-    if out_of_range(node) is None:
-        effect.operation = operation_of(node, line)
-        _registers(effect, node)
+    effect.out_of_range = out_of_range(node)
+    if effect.out_of_range is None:
+        usage = usage_of(node)
+        _registers(effect, node, usage)
+        _ports(effect, node, usage)
         _machine(effect, node, block)
     return effect
 
 
-def _registers(effect: Effect, node: n.Instruction) -> None:
-    usage = usage_of(node)
+def _registers(effect: Effect, node: n.Instruction, usage: Usage) -> None:
     written, read = usage.register_written, usage.registers_read
     if isinstance(node, n.EnterRegister) and not node.register.indirect:
         read = ()  # it shows the old value only to have it replaced
@@ -145,6 +184,20 @@ def _registers(effect: Effect, node: n.Instruction) -> None:
     # R1+1 needs a first value rather than giving one, even on its way round a loop.
     if isinstance(node, n.Assign | n.EnterRegister):
         effect.begins |= f.every(f.SET) if written.indirect else f.SET.get(written.number, 0)
+
+
+def _ports(effect: Effect, node: n.Instruction, usage: Usage) -> None:
+    pins = (pin for pin in usage.outputs if pin in f.IS_OUTPUT)
+    effect.risks += [Risk("disabled-io", 0, f.IS_OUTPUT[pin], pin) for pin in pins]
+    match node:
+        case n.ConfigurePorts(bits):
+            effect.ends |= f.every(f.IS_OUTPUT)
+            effect.begins |= sum(f.IS_OUTPUT[pin] for pin, bit in enumerate(bits, 1) if bit == "0")
+        case n.SetPanel(kind):
+            effect.ends |= f.HAS_PANEL
+            effect.begins |= f.HAS_PANEL if kind else 0
+        case n.EnterRegister():
+            effect.risks.append(Risk("disabled-io", 0, f.HAS_PANEL))
 
 
 def _machine(effect: Effect, node: n.Instruction, block: InBlock | None) -> None:
@@ -211,14 +264,8 @@ def _din_word(effect: Effect, node: n.Instruction) -> None:
             for axis in axes or AXIS_NAMES:
                 effect.risks.append(_needs_power(axis))
                 effect.begins |= f.HOMED[axis]
-        case n.StartCycle():
+        case n.StartCycle() | n.EndCycle():
             effect.writes = 1 << CYCLE_SLOT
-        case n.EndCycle():
-            effect.writes, effect.operation = 1 << CYCLE_SLOT, _end_cycle
-
-
-def _end_cycle(values: Values) -> None:
-    values[CYCLE_SLOT] = NO_CYCLE
 
 
 def _motion(axis: int) -> int:
@@ -229,8 +276,8 @@ def _needs_power(axis: int) -> Risk:
     return Risk("power-off-move", f.UNPOWERED[axis], f.REPOWERED[axis], axis)
 
 
-def _wait_for_all(effect: Effect) -> None:
-    effect.risks.append(Risk("endless-wait", f.every(f.RUNNING_FREE), 0))
+def _wait_for_all(effect: Effect, unless: int = 0) -> None:
+    effect.risks.append(Risk("endless-wait", f.every(f.RUNNING_FREE), unless))
     effect.ends |= f.ANY_MOTION
 
 
@@ -248,7 +295,7 @@ def _axis_word(effect: Effect, axis: int, block: InBlock) -> None:
     not_a_block = 0 if block.certain else f.BEFORE_DIN_MODE
     if block.repeats_an_axis:
         effect.risks.append(Risk("axis-twice", 0, not_a_block, axis))
-    _wait_for_all(effect)
+    _wait_for_all(effect, unless=not_a_block)
     if block.sets_origin:
         return
     effect.risks += [_needs_power(axis), Risk("held-move", 0, f.NOT_HOLDING | not_a_block)]

@@ -52,7 +52,7 @@ def explain_parameter(parameter: Parameter) -> Explanation:
     if parameter.role is Role.UNUSED:
         return Explanation(title, "The controller does not use this parameter.", ())
     details = [f"Range: {parameter.allowed}."]
-    if parameter.unit:
+    if parameter.unit not in parameter.allowed:
         details.append(f"Unit: {parameter.unit}.")
     if parameter.role is Role.READ_ONLY:
         details.append("It is read-only.")

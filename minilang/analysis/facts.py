@@ -17,7 +17,7 @@ The middle three let a return hand each caller its own state back, not a blend o
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from minilang.reference.limits import AXIS_NAMES, VOLATILE_REGISTERS
+from minilang.reference.limits import AXIS_NAMES, PORTS_PER_GROUP, VOLATILE_REGISTERS
 
 _positions = count()
 
@@ -45,6 +45,7 @@ ABSOLUTE, RELATIVE = _fact(), _fact()  # G90 and G91
 BEFORE_DIN_MODE = _fact()
 NOT_HOLDING = _fact()  # outside S1 … S0
 HAS_HANDLER = _fact()
+HAS_PANEL = _fact()
 
 MOVING = _one_each(AXIS_NAMES)
 RUNNING_FREE = _one_each(AXIS_NAMES)
@@ -56,6 +57,7 @@ POWERED = _one_each(AXIS_NAMES)
 REPOWERED = _one_each(AXIS_NAMES)  # by XMA
 HOMED = _one_each(AXIS_NAMES)
 NONE_HELD = _one_each(AXIS_NAMES)  # no move since S1
+IS_OUTPUT = _one_each(range(1, PORTS_PER_GROUP + 1))  # the pins that EAS can make inputs
 SET = _one_each(VOLATILE_REGISTERS)
 
 WIDTH = next(_positions)
@@ -72,6 +74,7 @@ HAZARDS = ANY_MOTION | every(UNPOWERED) | ABSOLUTE
 # Where nothing is known, everything good may be so, and nothing bad.
 QUIET = FACTS & ~HAZARDS & ~CLEARED
 _USUAL = RELATIVE | BEFORE_DIN_MODE | NOT_HOLDING | every(POWERED) | every(NONE_HELD)
+_USUAL |= HAS_PANEL | every(IS_OUTPUT)
 AT_START = _USUAL | AFTER_CLEARING
 # What QUIET assumes even if no instruction in the programs brings it about.
 UNEARNED = _USUAL | AFTER_TEST

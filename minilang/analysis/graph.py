@@ -1,5 +1,6 @@
 """A program and those it names as one list of blocks, and the blocks that a target means."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import NamedTuple
 
 from minilang.analysis import facts as f
 from minilang.analysis.constants import CYCLE_SLOT, RuleError, Values, choices, reader
-from minilang.analysis.effects import Exit
+from minilang.analysis.effects import Exit, register_of
 from minilang.analysis.segments import Segment, Tracker, names_its_line, segments_of
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din
@@ -137,11 +138,12 @@ class Graph:
 
     def block_of(self, word: Word) -> int | None:
         """For a word of the main program. Labels are in no block."""
-        for block in range(*self.main.line_starts[word.line - 1 : word.line + 1]):
-            segment, words = self.segments[block], self.lines[block].words
-            if segment.last >= 0 and word.column <= words[segment.last].column:
-                return block if word.column >= words[segment.first].column else None
-        return None
+        if isinstance(word.node, n.Label):
+            return None
+        first, stop = self.main.line_starts[word.line - 1 : word.line + 1]
+        index = word_index(self.main.program, word)
+        stop -= self.segments[stop - 1] is _LINE_END
+        return bisect_left(self.segments, index, first, stop, key=lambda segment: segment.last)
 
     def destination(self, block: int, values: Values) -> Destination:
         if (fixed := self._fixed.get(block)) is not None:
@@ -182,15 +184,9 @@ class Graph:
         return RuleError(found.rule, f"{found.message} in {unit.program.name}", found.help)
 
 
-def register_of(target: o.Target | None) -> o.Register | None:
-    """The register that says where to go."""
-    if type(target) is o.ProgramTarget:
-        target = target.start
-    if type(target) is o.LineTarget:
-        return target.line if type(target.line) is o.Register else None
-    if type(target) is o.OffsetTarget:
-        return target.lines if type(target.lines) is o.Register else None
-    return None
+def word_index(program: Program, word: Word) -> int:
+    """Its place among the words of its line."""
+    return bisect_left(program.lines[word.line - 1].words, word.column, key=lambda w: w.column)
 
 
 def _load(name: str, find: ProgramFinder) -> Unit | RuleError:

@@ -9,7 +9,7 @@ from minilang.analysis.constants import (
     axis_slot,
     choices,
 )
-from minilang.analysis.graph import Destination, Graph
+from minilang.analysis.graph import Destination, Graph, word_index
 from minilang.analysis.propagation import Propagation, evaluate
 from minilang.analysis.travel import MachineFacts
 from minilang.analysis.workspace import Workspace
@@ -73,7 +73,7 @@ class Analysis:
         if (block := self.graph.block_of(word)) is None:
             return None
         values = dict(self.flow.values[block] or {})
-        index = self.graph.lines[block].words.index(word)
+        index = word_index(self.program, word)
         evaluate(self.graph.segments[block], values, self.flow.unknowable, [], before=index)
         return choices(values.get(register))
 

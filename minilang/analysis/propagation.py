@@ -94,7 +94,7 @@ class Propagation:
             sweep = self._this_sweep = self._next_sweep
             self._next_sweep = []
             heapify(sweep)
-            while sweep:
+            while sweep and self._visits <= limit:
                 block = self._current = heappop(sweep)
                 queued[block] = False
                 self._visits += 1
@@ -206,7 +206,10 @@ class Propagation:
                 self._flow(entry, self._quiet(), None)
                 self._run_on(block, state, None)
             else:
-                self._run_on(block, state, {**values, CYCLE_SLOT: float(entry)})
+                # Its subroutine may be the one that is open, and then G79 rests.
+                may_rest = state & f.FRAMES & ~f.MAIN_FRAME
+                cycle = frozenset((entry, NO_CYCLE)) if may_rest else float(entry)
+                self._run_on(block, state, {**values, CYCLE_SLOT: cycle})
 
     def _lost(self, block: int, exit: Exit, state: int, values: Values | None) -> None:
         """Control goes where we cannot follow. A call comes back, and a jump may return."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from minilang.analysis import facts as f
 from minilang.analysis.constants import Operation
-from minilang.analysis.effects import Effect, Exit, InBlock, Risk, condition_of, effect_of
+from minilang.analysis.effects import Effect, Exit, InBlock, Risk, condition_of, meaning_of
 from minilang.reference import din
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.blocks import Block, block_kind, group_of, is_axis_word
+from minilang.syntax.blocks import Block, block_kind, groups_in, is_axis_word
 from minilang.syntax.program import Line, Word
 from minilang.syntax.validation import target_of
 
@@ -67,15 +67,15 @@ def segments_of(line: Line, din_mode: bool, tracker: Tracker | None = None) -> l
     """`din_mode` says whether the programs ever enter that mode."""
     blocks = _blocks(line, din_mode)
     segments = []
-    run: list[tuple[int, n.Instruction | None, Effect]] = []
+    run: list[tuple[int, n.Instruction | None, Effect, Operation | None]] = []
     for index, (text, number, _, node) in enumerate(line.words):
         if type(node) is n.Label:
             continue
         if index in blocks or names_its_line(node):
-            effect = effect_of(text, blocks.get(index), number)
+            effect, operation = meaning_of(text, blocks.get(index), number)
         else:
-            effect = effect_of(text)
-        run.append((index, node, effect))
+            effect, operation = meaning_of(text)
+        run.append((index, node, effect, operation))
         if effect.exit is not Exit.NEXT:
             segments.append(_segment(run, blocks, tracker))
             run = []
@@ -93,18 +93,17 @@ def _blocks(line: Line, din_mode: bool) -> dict[int, InBlock]:
     kind = block_kind(line)
     if kind is Block.NEVER or (kind is Block.IN_DIN_MODE and not din_mode):
         return {}
+    indices = {word.column: index for index, word in enumerate(line.words)}
     blocks = {}
-    group: list[Word] = []
-    named: set[int] = set()
-    for index, word in enumerate(line.words):
-        if not is_axis_word(word.node) and not isinstance(word.node, n.SetOrigin):
-            continue
-        if not group or word.column > group[-1].column:
-            group, named = group_of(line, word), set()
-            shared = _in_block(group, certain=kind is Block.ALWAYS)
-        axis = word.node.axis if isinstance(word.node, n.Move) else 0
-        blocks[index] = shared._replace(repeats_an_axis=axis in named)
-        named.add(axis)
+    for group in groups_in(line):
+        shared, named = _in_block(group, certain=kind is Block.ALWAYS), set()
+        for word in group:
+            if is_axis_word(word.node):
+                repeats = word.node.axis in named
+                blocks[indices[word.column]] = shared._replace(repeats_an_axis=repeats)
+                named.add(word.node.axis)
+            elif isinstance(word.node, n.SetOrigin):
+                blocks[indices[word.column]] = shared
     return blocks
 
 
@@ -126,17 +125,17 @@ _KEEP_IF_FAILED = f.keeping(f.MAY_MEET | f.CAN_MEET)
 
 
 def _segment(
-    run: list[tuple[int, n.Instruction | None, Effect]],
+    run: list[tuple[int, n.Instruction | None, Effect, Operation | None]],
     blocks: dict[int, InBlock],
     tracker: Tracker | None,
 ) -> Segment:
-    last, last_node, last_effect = run[-1]
+    last, last_node, last_effect, _ = run[-1]
     segment = Segment(last_effect.exit)
     segment.first, segment.last = run[0][0], last
     segment.target, segment.condition = target_of(last_node), condition_of(last_node)
     branch_test = run[-2][2] if segment.condition and len(run) > 1 else None
     ended = begun = writes = 0
-    for index, node, effect in run:
+    for index, node, effect, operation in run:
         for risk in effect.risks:
             _, bad, good, _ = risk
             if not begun & good and (not bad or bad & (begun | ~ended)):
@@ -151,8 +150,8 @@ def _segment(
         writes |= effect.writes
         if ends & f.TESTED:
             segment.test = index if effect.begins & f.TESTED else -1
-        if effect.operation:
-            segment.operations.append((index, effect.operation))
+        if operation:
+            segment.operations.append((index, operation))
         if tracker and node and (tracked := tracker(node, blocks.get(index))):
             segment.operations.append((index, tracked[0]))
             writes |= tracked[1]

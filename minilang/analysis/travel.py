@@ -34,6 +34,7 @@ _ABSOLUTE_SLOT = axis_slot(0, 0)  # 1 under G90, 0 under G91
 class AxisFacts(NamedTuple):
     travel_steps: tuple[int, int] | None = None
     parameters: Mapping[int, float] = {}  # those that differ from the factory's
+    can_home: bool = True
 
 
 class MachineFacts(NamedTuple):
@@ -42,16 +43,18 @@ class MachineFacts(NamedTuple):
 
     def initial_facts(self) -> int:
         facts = 0
-        for axis, (travel, parameters) in self.axes.items():
+        for axis, (travel, parameters, can_home) in self.axes.items():
             if travel or any(parameters.get(number) for number in _SOFTWARE_LIMITS):
                 facts |= f.LIMITED[axis]
             if parameters.get(P.MOVEMENT_TYPE):
                 facts |= f.LINEAR[axis]
+            if not can_home:  # its device keeps the zero
+                facts |= f.HOMED[axis]
         return facts
 
     def initial_values(self) -> Values:
         values: Values = {_ABSOLUTE_SLOT: 0.0}
-        for axis, (_, parameters) in self.axes.items():
+        for axis, (_, parameters, _) in self.axes.items():
             for index, number in enumerate(AXIS_SLOT_KINDS):
                 value = parameters.get(number, PARAMETERS[number].default)
                 values[axis_slot(axis, index)] = float(value)

@@ -103,7 +103,7 @@ class Walk:
                 return None
             self._frames.pop()
         unit, lines, fault = self._graph.destination(block, self._values)
-        if fault:
+        if unit and fault:
             raise fault
         if not unit or not lines:
             return None

@@ -1,13 +1,14 @@
 """`minilang check`"""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import click
 
 from minilang.analysis.checker import check
-from minilang.analysis.config import CONFIG_NAME, rules_named, settings_for
+from minilang.analysis.config import CONFIG_NAME, Settings, rules_named, settings_for
 from minilang.analysis.documents import Document
 from minilang.analysis.fixes import Fixed, fix_all
 from minilang.analysis.workspace import Workspace
@@ -37,6 +38,13 @@ _GITHUB_LEVELS = {"error": "error", "warning": "warning", "hint": "notice"}
 )
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
 @click.option("--fix", is_flag=True, help="Apply the fixes that keep the meaning.")
+@click.option(
+    "--machine",
+    "machine_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Check for this machine file, not for an MCC.",
+)
 @click.option("--select", multiple=True, metavar="RULES", help="Report only these rules.")
 @click.option("--ignore", multiple=True, metavar="RULES", help="Do not report these rules.")
 @stdin_filename_option
@@ -45,6 +53,7 @@ def check_command(
     style: str,
     strict: bool,
     fix: bool,
+    machine_file: Path | None,
     select: tuple[str, ...],
     ignore: tuple[str, ...],
     stdin_filename: Path | None,
@@ -55,7 +64,7 @@ def check_command(
     commas between them; `minilang explain` lists them.
     """
     rules_named([*select, *ignore])
-    workspace = Workspace()
+    workspace, checker = Workspace(), _checker(machine_file)
     results: list[Fixed] = []
     failures: list[Diagnostic] = []
 
@@ -63,7 +72,7 @@ def check_command(
         settings = settings_for(document.program.path or Path(CONFIG_NAME), select, ignore)
 
         def findings(program: Program) -> list[Diagnostic]:
-            return check(program, settings, workspace)
+            return checker(program, settings, workspace)
 
         original = document.program
         result = fix_all(original, findings) if fix else Fixed(original, findings(original), 0)
@@ -81,6 +90,17 @@ def check_command(
         click.echo(_summary(results), err=True)
     if not all_read or failures:
         raise click.exceptions.Exit((ProgramError if all_read else InputError).exit_code)
+
+
+def _checker(
+    machine_file: Path | None,
+) -> Callable[[Program, Settings, Workspace], list[Diagnostic]]:
+    if machine_file is None:
+        return check
+    from minilang.machine.linting import check_on
+    from minilang.machine.loader import load_machine
+
+    return partial(check_on, load_machine(machine_file))
 
 
 def _print(results: Sequence[Fixed], style: str, *, err: bool) -> None:

@@ -47,6 +47,15 @@ def _switching(levels: Mapping[int, bool]) -> str:
 
 
 DIRECT_MODE = "Direct mode"
+VALUES_NOTE = (
+    "An axis is X, Y, Z, W or 1 to 8. A distance, position, value, time or count is a number, a "
+    "register (`R5`), or the register whose number another holds (`R[R5]`). `R[R5]` also stands "
+    "wherever an instruction begins with a register."
+)
+TARGETS_NOTE = (
+    "A target is a label (`*LOOP*`), a line (`12`, `R5`), a program (`P[other]`), or a place in "
+    "one (`P[other]N12`, `P[other]N*LOOP*`). Jumps also go by a number of lines (`+2`, `-R5`)."
+)
 _PORTS = f"Ports are {_span(limits.PORTS)}."
 _REGISTERS = f"Registers are {_span(limits.REGISTERS)}."
 _BITS = f"Bits are {_span(limits.BIT_POSITIONS)}."

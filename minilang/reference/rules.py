@@ -23,7 +23,8 @@ _BY_FAMILY: dict[str, dict[Severity, str]] = {
     },
     "condition": {"warning": "missing-test unused-test fraction-equality"},
     "values": {
-        "error": "out-of-range parameter-value read-only-parameter division-by-zero invalid-value",
+        "error": "out-of-range parameter-value read-only-parameter division-by-zero invalid-value "
+        "disabled-io",
         "warning": "unused-parameter start-above-run unset-register missing-value power-operator",
     },
     "motion": {
@@ -33,7 +34,8 @@ _BY_FAMILY: dict[str, dict[Severity, str]] = {
     },
     "target": {
         "error": "direct-mode-instruction cam-gcode too-many-lines too-many-labels "
-        "program-too-large name-too-long unsendable-text outside-travel",
+        "program-too-large name-too-long unsendable-text outside-travel not-on-machine "
+        "unsupported-on-machine",
     },
 }
 

@@ -1,11 +1,11 @@
 """The condition byte: a branch needs a test, and a test needs a branch."""
 
-from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import islice
 
 from minilang.analysis import facts as f
 from minilang.analysis.effects import KEEP_THE_CONDITION, TESTS, Exit, Risk, condition_of
+from minilang.analysis.graph import word_index
 from minilang.analysis.knowledge import Analysis
 from minilang.syntax import nodes as n
 from minilang.syntax.causes import shown
@@ -53,20 +53,16 @@ def _what_it_does(word: Word) -> str:
 
 def words_after(program: Program, word: Word) -> Iterator[Word]:
     words = program.lines[word.line - 1].words
-    yield from words[_index(words, word) + 1 :]
+    yield from (words[index] for index in range(word_index(program, word) + 1, len(words)))
     for number in range(word.line, len(program.lines)):
         yield from program.lines[number].words
 
 
 def _words_before(program: Program, word: Word) -> Iterator[Word]:
     words = program.lines[word.line - 1].words
-    yield from reversed(words[: _index(words, word)])
+    yield from (words[index] for index in reversed(range(word_index(program, word))))
     for number in range(word.line - 1, 0, -1):
         yield from reversed(program.lines[number - 1].words)
-
-
-def _index(words: tuple[Word, ...], word: Word) -> int:
-    return bisect_left(words, word.column, key=lambda other: other.column)
 
 
 def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:

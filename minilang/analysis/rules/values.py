@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from minilang.analysis.constants import RuleError
-from minilang.analysis.effects import Exit, Risk, effect_of
+from minilang.analysis.effects import Exit, Risk, meaning_of
 from minilang.analysis.knowledge import Analysis, replacement
 from minilang.analysis.propagation import Fault, evaluate
 from minilang.analysis.rules.condition import words_after
@@ -17,7 +17,6 @@ from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Word
-from minilang.syntax.values import out_of_range
 from minilang.syntax.words import parse_word
 
 _LOOK_AHEAD_WORDS = 100
@@ -35,7 +34,7 @@ class Remark(NamedTuple):
 def check(analysis: Analysis) -> Iterator[Diagnostic]:
     for words in analysis.unit.words.values():
         for word in words:
-            if remark := remark_on(word.text):
+            if (remark := _remark_on(word.text)) and not _value_strayed(analysis, word, remark):
                 fix = replacement(word, remark.better, safe=True) if remark.better else None
                 yield analysis.finding(word, remark.rule, remark.message, remark.help, fix)
     yield from _faults(analysis)
@@ -43,13 +42,19 @@ def check(analysis: Analysis) -> Iterator[Diagnostic]:
     yield from _start_above_factory_speed(analysis)
 
 
+def _value_strayed(analysis: Analysis, word: Word, remark: Remark) -> bool:
+    """In `R1S 2500` the mistake is the blank, and a fix that wrote R1S0 would bury it."""
+    following = next(words_after(analysis.program, word), word)
+    return remark.rule == "missing-value" and following.node is None
+
+
 @lru_cache(16384)
-def remark_on(text: str) -> Remark | None:
+def _remark_on(text: str) -> Remark | None:
     """What is wrong with a word wherever it stands."""
     node = parse_word(text)
-    if not isinstance(node, n.Instruction):
+    if not isinstance(node, n.Instruction) or isinstance(node, n.Label):
         return None
-    if problem := out_of_range(node):
+    if problem := meaning_of(text)[0].out_of_range:
         help = "bits count from 1" if problem[:2] == ("bit", 0) else None
         return Remark("out-of-range", str(problem), help)
     if isinstance(node, n.SetParameter):
@@ -112,7 +117,7 @@ def _other_frequency_follows(analysis: Analysis, word: Word) -> bool:
         if isinstance(node, n.SetParameter):
             if node.parameter.axis == axis and node.parameter.number in _FREQUENCIES:
                 return True
-        elif effect_of(other.text).exit is not Exit.NEXT:
+        elif meaning_of(other.text)[0].exit is not Exit.NEXT:
             return not isinstance(node, n.End)  # it may be set where that leads
     return False
 
@@ -145,4 +150,12 @@ def _unset_register(analysis: Analysis, word: Word, risk: Risk, facts: int) -> D
     return analysis.finding(word, risk.rule, f"{name} is read before anything sets it", help)
 
 
-RISKS = {"unset-register": _unset_register}
+def _disabled_io(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    if risk.subject:
+        message = f"output {risk.subject} cannot be set: EAS made that pin an input"
+        return analysis.finding(word, risk.rule, message, "in EAS, 0 makes a pin an output")
+    message = "there is no terminal to enter a value on: ITTS0 turned it off"
+    return analysis.finding(word, risk.rule, message, "choose one first, with ITTS1 or ITTS2")
+
+
+RISKS = {"unset-register": _unset_register, "disabled-io": _disabled_io}
