@@ -198,7 +198,12 @@ def connected(
             )
         progress = TerminalProgress()
         stack.callback(progress.close)
-        yield stack.enter_context(MccClient(port, progress=progress, **options))
+        try:
+            yield stack.enter_context(MccClient(port, progress=progress, **options))
+        except BaseException as error:
+            if options.get("ignore_unfinished") and not emulate and hasattr(error, "__notes__"):
+                error.add_note("Leave --ignore-unfinished out when you run it again.")
+            raise
 
 
 @contextmanager

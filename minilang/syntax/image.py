@@ -12,7 +12,7 @@ from minilang.syntax.decoding import WINDOWS_1252
 from minilang.syntax.diagnostic import Diagnostic, Span
 from minilang.syntax.program import Line, Program, Word
 from minilang.syntax.validation import target_of
-from minilang.syntax.words import spell
+from minilang.syntax.words import parse_word, spell
 
 LINE_END = b"\r"
 _LOOK_ALIKES = {"\u03bc": "\u00b5", "\u2212": "-", "\u2010": "-", "\u2011": "-", "\t": " "}
@@ -33,7 +33,7 @@ def limit_problems(program: Program) -> list[Diagnostic]:
     """Errors for whatever a controller has no room for, or no way to store."""
     found = [*_too_big(program), *_too_many_labels(program)]
     for word in program.words():
-        if word.node is not None and (problem := _word_problem(word.text, word.node)):
+        if problem := _word_problem(word.text):
             found.append(_error(program, word.span, *problem))
     return sorted(found, key=lambda diagnostic: diagnostic.span)
 
@@ -144,8 +144,10 @@ def _too_many_labels(program: Program) -> Iterator[Diagnostic]:
 
 
 @lru_cache(32768)
-def _word_problem(text: str, node: n.Instruction) -> tuple[str, str, str] | None:
+def _word_problem(text: str) -> tuple[str, str, str] | None:
     """Its rule, message and help."""
+    if not isinstance(node := parse_word(text), n.Instruction):
+        return None
     if isinstance(node, n.ShowText | n.Send):
         return _text_problem(text[text.find("<") : text.rfind(">")] if "<" in text else "")
     target = target_of(node)

@@ -1,15 +1,12 @@
 """Everything that the MCC commands do, for Python."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
-import minilang
 from minilang.drivers.link import Line, Link
 from minilang.drivers.mcc import jobs, sending, sources, values
 from minilang.drivers.mcc.backup import Backup, Origin, make_empty_folder, read_backup, write_backup
@@ -37,13 +34,12 @@ from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
 from minilang.reference.spelling import suggestion
 from minilang.syntax.causes import shown
-
-if TYPE_CHECKING:
-    from minilang.api import Source
+from minilang.syntax.parser import parse_file
+from minilang.syntax.program import Program
 
 _LONGEST_TIMEOUT_S = 3600
 
-Folder = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
 class MccClient:
@@ -64,7 +60,7 @@ class MccClient:
         checksum: Literal["auto", "on", "off"] = "auto",
         password: str | None = None,
         block_header: BlockHeader = "name-first",
-        backup_dir: Folder | None = None,
+        backup_dir: PathLike | None = None,
         ignore_unfinished: bool = False,
         progress: Progress | None = None,
     ) -> None:
@@ -166,14 +162,14 @@ class MccClient:
 
     def upload(
         self,
-        *files: Source,
+        *files: PathLike | Program,
         name: str | None = None,
         overwrite: bool = False,
         stop_running: bool = False,
         autostart: bool = False,
     ) -> Outcome:
-        """Check, compile and store. As for `minilang.parse`, a `str` is text and a Path a file."""
-        programs = [minilang.parse(file) for file in files]
+        """Check, compile and store files, or programs from `minilang.parse`."""
+        programs = [file if isinstance(file, Program) else parse_file(Path(file)) for file in files]
         stored = sources.compiled(programs, sources.findings_in(programs), name)
         return self.store(
             stored, overwrite=overwrite, stop_running=stop_running, autostart=autostart
@@ -215,7 +211,7 @@ class MccClient:
 
     # Backups
 
-    def backup(self, folder: Folder) -> list[str]:
+    def backup(self, folder: PathLike) -> list[str]:
         """Save programs, axis parameters and registers in a new folder. Gives the names."""
         self._direct.require_unlocked(Lock.PROGRAMS | Lock.PARAMETERS | Lock.REGISTERS)
         origin = self._origin()
@@ -226,7 +222,7 @@ class MccClient:
 
     def restore(
         self,
-        folder: Folder,
+        folder: PathLike,
         *,
         parameters: bool = False,
         registers: bool = False,
@@ -304,7 +300,9 @@ class MccClient:
 
     def _unfinished(self, origin: Origin, restoring: Backup | None = None) -> list[Backup]:
         if self._ignore_unfinished:
-            jobs.give_up(self._backup_dir, origin)
+            self._ignore_unfinished = False  # not a job that this client goes on to begin
+            for folder in jobs.give_up(self._backup_dir, origin):
+                self._progress.note(f"gave up the overwrite whose backup is {folder}")
             return []
         but = restoring.folder if restoring else None
         return jobs.unfinished_jobs(self._backup_dir, origin, but)

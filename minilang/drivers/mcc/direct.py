@@ -203,6 +203,9 @@ class DirectMode:
             return
         try:
             done = self._stop_in_a_hurry()
+            if self.connection.link.in_doubt:
+                with suppress(ReplyError):  # the stops go out again even so
+                    self.connection.resynchronise()
             # A running program would start the axes again, so QPE comes first here too.
             stops = ["QPE", *(f"{name}S" for name in self.axis_names())]
             for instruction in stops[done:]:

@@ -124,7 +124,10 @@ class MccEmulator(Emulator):
             self.unit.programming_error = True
             return NAK
         reply = self._resume(_Pending(telegram, client))
-        return ACK if telegram.resets and reply is None else reply
+        if not telegram.resets:
+            return reply
+        self._away_until_s = self._clock.now_s() + RESET_S
+        return reply or ACK  # it answers first, and then brakes the axes
 
     def _body_of(self, content: bytes) -> bytes | None:
         """Without address and checksum. None if the checksum is demanded, and is not right."""
@@ -145,8 +148,6 @@ class MccEmulator(Emulator):
         except ProgramError as error:
             self.unit.programming_error |= not isinstance(error, DeclinedError)
             return NAK
-        if telegram.resets:
-            self._away_until_s = self._clock.now_s() + RESET_S
         if not done:
             self._pending = _Pending(telegram, None if telegram.resets else pending.client)
         return ACK + telegram.answer if done else None

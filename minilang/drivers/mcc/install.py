@@ -10,7 +10,7 @@ from minilang.drivers.mcc.memory import BadCopyError, ProgramMemory, find_name
 from minilang.drivers.mcc.overwrite import (
     Change,
     Overwrite,
-    require_room,
+    is_explained,
     require_writable,
     ways_on,
 )
@@ -62,7 +62,6 @@ class Installer:
 
     def install(self, change: Change, unfinished: Sequence[Backup]) -> Outcome:
         require_writable(change.programs)
-        require_room(change.programs, self.restoring.programs if self.restoring else ())
         if interrupted := interrupted_here(unfinished, self.steps.origin):
             outcome = self._resume(interrupted, change)
         else:
@@ -174,6 +173,14 @@ class Installer:
                 f"an overwrite was interrupted on {origin.port}, and this may be its controller "
                 "on another port."
             )
-            if self.may_overwrite and all(program in goal for program in change.programs):
+            same_command = self.may_overwrite and set(change.programs) <= set(goal)
+            if same_command and self._looks_half_emptied(backup, names):
                 raise InputError(f"{message}\n{ways_on(backup)}")
-            self.steps.progress.note(f"{message} Its programs are in {backup.folder}.")
+            self.steps.progress.note(f"{message} Its backup is {backup.folder}.")
+
+    def _looks_half_emptied(self, backup: Backup, names: Sequence[str]) -> bool:
+        if not names or any(program.name not in names for program in backup.programs):
+            return True
+        last = self.steps.memory.read(names[-1])
+        whole = (*backup.programs, *(text.program for text in backup.job.goal))
+        return last not in whole and is_explained(last, backup)

@@ -76,15 +76,18 @@ def mark_finished(backup: Backup) -> None:
     _drop_pointers(lambda pointer: Path(pointer.folder).name == backup.folder.resolve().name)
 
 
-def give_up(backup_dir: Path, origin: Origin) -> None:
-    """Close this controller's jobs as they are. Their backups stay."""
+def give_up(backup_dir: Path, origin: Origin) -> list[Path]:
+    """Close this controller's jobs as they are. Gives their backups, which stay."""
+    closed = []
     folders = [Path(pointer.folder) for pointer in _pointers()]
     for folder in (*_entries(backup_dir), *folders):
         with suppress(InputError):
             manifest = read_manifest(folder)
             if manifest.job and not manifest.job.finished and manifest.controller.is_at(origin):
                 mark_finished(Backup(folder, manifest, ()))
+                closed.append(folder)
     _drop_pointers(lambda pointer: pointer.controller.is_at(origin))
+    return closed
 
 
 def _drop_pointers(is_spent: Callable[[_Pointer], bool]) -> None:

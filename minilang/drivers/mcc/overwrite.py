@@ -68,7 +68,7 @@ def is_explained(copy: StoredProgram, backup: Backup) -> bool:
     return any(ours.key == copy.key and ours.image.startswith(beginning) for ours in written)
 
 
-def require_room(goal: Sequence[StoredProgram], held: Sequence[StoredProgram] = ()) -> None:
+def _require_room(goal: Sequence[StoredProgram], held: Sequence[StoredProgram]) -> None:
     if (needed_bytes := room_bytes(goal)) > max(PROGRAM_MEMORY_BYTES, room_bytes(held)):
         raise InputError(
             f"the programs would take {needed_bytes} bytes, and the controller has "
@@ -105,7 +105,7 @@ class Overwrite:
         held = self._read_all([name for name in names if name not in debris], unwanted)
         goal = change.applied_to(held)
         require_writable([*(p for p in held if p.name not in unwanted), *change.programs])
-        require_room(goal, held)
+        _require_room(goal, held)
         autostart = self.direct.autostart()
         spare = rehearsal(_spare_name(names), goal)
         job = Job(
@@ -119,9 +119,7 @@ class Overwrite:
         backup = self._back_up(held, autostart, job)
         with _noting(f"Nothing was deleted. The backup is in {backup.folder}."):
             self._rehearse(spare, held)
-            if sorted(self.memory.names()) != sorted([*names, spare.name]):
-                raise DeviceError("the list of programs has changed since the backup was made")
-            self.direct.require_idle()
+            self._require_unchanged([*names, spare.name])
             jobs.mark_deleting(backup)
         return backup
 
@@ -130,8 +128,10 @@ class Overwrite:
         self.progress.note(f"finishing the interrupted overwrite whose backup is {backup.folder}")
         with _noting(_unfinished(backup)):
             ours = {*job.spare_names, *(text.name for text in job.goal)}
-            held = self._read_all(self.memory.names(), ours)
+            names = self.memory.names()
+            held = self._read_all(names, ours)
             self._back_up(held, self.direct.autostart())
+            self._require_unchanged(names)
         if strangers := [shown(copy.name) for copy in held if not is_explained(copy, backup)]:
             raise InputError(
                 f"the interrupted overwrite does not explain {', '.join(strangers)} on this "
@@ -140,7 +140,7 @@ class Overwrite:
         old_goal = [text.program for text in job.goal]
         goal = change.applied_to(old_goal)
         require_writable(goal)
-        require_room(goal, old_goal)
+        _require_room(goal, old_goal)
         job.earlier += [ProgramText.of(program) for program in old_goal if program not in goal]
         job.goal = [ProgramText.of(program) for program in goal]
         job.autostart = job.autostart if change.autostart is None else change.autostart
@@ -191,6 +191,11 @@ class Overwrite:
         if sorted(map(str.upper, self.memory.names())) != sorted(map(str.upper, names)):
             raise DeviceError("the controller does not list the programs that were written to it")
 
+    def _require_unchanged(self, names: Sequence[str]) -> None:
+        if sorted(self.memory.names()) != sorted(names):
+            raise DeviceError("the list of programs has changed since the backup was made")
+        self.direct.require_idle()
+
     def _read_all(self, names: Sequence[str], dispensable: Collection[str]) -> list[StoredProgram]:
         held = []
         for name in names:
@@ -229,7 +234,7 @@ class Overwrite:
 def ways_on(backup: Backup) -> str:
     return (
         f'To put back what it had before, run: minilang restore "{backup.folder}"\n'
-        "If this is another controller, add --ignore-unfinished."
+        "If this is another controller, or has been put right since, add --ignore-unfinished once."
     )
 
 

@@ -21,6 +21,7 @@ NEXT_LINE = b"J"
 NUMBER = r"[+-]?(?:[0-9]{1,300}\.?[0-9]*|\.[0-9]+)"
 UNCHECKED = b":XX"  # stands in for a checksum
 _CHECKSUM_BYTES = len(UNCHECKED)
+_FRAME_EDGE = re.compile(b"([%s%s])" % (STX, ETX))
 
 # The manual's English edition begins a program with its name, the German one with ETB.
 BlockHeader = Literal["name-first", "etb-first"]
@@ -65,14 +66,23 @@ class FrameReader:
 
     def __init__(self, max_bytes: int) -> None:
         self._max_bytes = max_bytes
-        self._open = b""  # from the last STX on
+        self._content: bytearray | None = None  # None between frames
 
     def feed(self, data: bytes) -> list[bytes]:
-        *closed, rest = (self._open + data).split(ETX)
-        _, start, content = rest.rpartition(STX)
-        self._open = start + content if start and len(content) <= self._max_bytes else b""
-        parts = (piece.rpartition(STX) for piece in closed)
-        return [content for _, start, content in parts if start and len(content) <= self._max_bytes]
+        frames = []
+        for piece in _FRAME_EDGE.split(data):
+            if piece == STX:
+                self._content = bytearray()
+            elif self._content is None:
+                continue
+            elif piece == ETX:
+                frames.append(bytes(self._content))
+                self._content = None
+            elif len(self._content) + len(piece) > self._max_bytes:
+                self._content = None
+            else:
+                self._content += piece
+        return frames
 
 
 @dataclass(frozen=True)

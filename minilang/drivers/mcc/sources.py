@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-import minilang
+from minilang.analysis.checker import check
+from minilang.analysis.config import settings_for
 from minilang.compiler.build import CompileError, compile_program
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.errors import InputError, ProgramError
@@ -22,7 +23,9 @@ _ABOUT_NEIGHBOURS = ("missing-program", "broken-program")
 
 
 def findings_in(programs: Sequence[Program]) -> list[Diagnostic]:
-    return [found for each in programs for found in minilang.check(each, ignore=_ABOUT_NEIGHBOURS)]
+    """What `minilang check` reports."""
+    checks = (check(each, settings_for(each.path, (), _ABOUT_NEIGHBOURS)) for each in programs)
+    return [finding for findings in checks for finding in findings]
 
 
 def compiled(

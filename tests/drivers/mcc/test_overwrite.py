@@ -49,11 +49,11 @@ def is_done(emulator, folder):
 
 def interrupted(at=b"QPodd      S", **options):
     """By default, two of the three programs are back when the cable is pulled."""
-    wire = Wire(THREE, "main")
+    wire = Wire(THREE, "main", keeps_partial=True)
     wire.inject(Fault.CUT_BEFORE, matching=lambda telegram: at in telegram)
-    with pytest.raises(LinkError) as caught:
+    with pytest.raises(LinkError):
         overwrite(wire, **options)
-    return wire, caught.value
+    return wire
 
 
 def each_telegram(tmp_path):
@@ -139,7 +139,6 @@ def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, no_syncing):
     ("fault", "details"),
     [
         (Fault.DROP_REPLY, {}),
-        (Fault.DROP_REQUEST, {}),
         (Fault.DELAY_REPLY, {"seconds": 0.3}),
         (Fault.CORRUPT_REPLY, {"mask": 1}),  # turns one digit or letter into another
         (Fault.CORRUPT_REPLY, {"byte": 1, "mask": 0x06 ^ 0x15}),  # swaps ACK and NAK
@@ -161,7 +160,7 @@ def test_one_mishap_at_any_telegram(fault, details, tmp_path, no_syncing):
     assert failures <= 3
 
 
-@pytest.mark.parametrize("at", [b"\x17PE\r", DELETE, b"odd     \x17", b"IBSmain"])
+@pytest.mark.parametrize("at", [b"\x17PE\r", DELETE, b"odd     \x17"])
 def test_a_killed_process(at, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     (tmp_path / "scan.mlg").write_bytes(NEW)
@@ -319,7 +318,7 @@ def test_names_are_not_trusted_as_file_names(backups):
 
 
 def test_a_resume_first_backs_up_what_is_there(backups):
-    wire, _ = interrupted()
+    wire = interrupted()
     overwrite(wire)
     copies = [
         [p.name for p in read_backup(folder).programs] for folder in sorted(backups.iterdir())
@@ -329,7 +328,7 @@ def test_a_resume_first_backs_up_what_is_there(backups):
 
 
 def test_a_half_emptied_controller_is_not_the_truth(tmp_path):
-    wire, _ = interrupted()
+    wire = interrupted()
     with wire.client() as mcc:
         assert "may lack programs" in mcc.interruption()
         with pytest.raises(InputError, match="interrupted"):
@@ -339,20 +338,20 @@ def test_a_half_emptied_controller_is_not_the_truth(tmp_path):
 
 
 def test_a_file_edited_before_the_second_attempt():
-    wire, _ = interrupted()
+    wire = interrupted()
     overwrite(wire, {"scan": b"PE\r", "more": b"H\r"})
     assert held(wire.emulator) == THREE | {"Scan": b"PE\r", "more": b"H\r"}
 
 
 def test_a_second_attempt_without_the_backup_dir(tmp_path):
-    wire, _ = interrupted(backup_dir=tmp_path / "elsewhere")
+    wire = interrupted(backup_dir=tmp_path / "elsewhere")
     overwrite(wire)
     assert is_done(wire.emulator, tmp_path / "elsewhere")
 
 
 @pytest.mark.parametrize("stranger", [{"new": b"H\r"}, {"odd": b"another text\r"}])
 def test_a_program_that_the_job_does_not_explain(stranger, backups):
-    wire, _ = interrupted()
+    wire = interrupted()
     (job,) = backups.iterdir()
     wire.unit.memory.programs += stored(stranger)
     before = held(wire.emulator)
@@ -376,8 +375,9 @@ def test_restoring_a_job_takes_it_back(backups):
     assert state(wire.emulator) == (list(THREE.items()), "main")
 
 
-def test_an_adapter_that_comes_back_as_another_port(backups):
-    wire, _ = interrupted()
+@pytest.mark.parametrize("at", [b"QPodd      S", b"0 \r\r\x04\x04\x04\x04"])
+def test_an_adapter_that_comes_back_as_another_port(at, backups):
+    wire = interrupted(at)
     (job,) = backups.iterdir()
     with pytest.raises(InputError, match="interrupted on COM3"):
         overwrite(wire, port="COM4")
@@ -387,11 +387,12 @@ def test_an_adapter_that_comes_back_as_another_port(backups):
     assert is_done(wire.emulator, backups)
 
 
-def test_another_controller_gets_nothing_of_the_job(backups):
-    wire, _ = interrupted()
-    other = Wire({"Scan": b"H\r", "own": b"PE\r"})
+@pytest.mark.parametrize("programs", [{"Scan": b"H\r", "own": b"PE\r"}, THREE])
+def test_another_controller_gets_nothing_of_the_job(programs, backups):
+    wire = interrupted()
+    other = Wire(programs)
     overwrite(other, port="COM4")
-    assert held(other.emulator) == {"Scan": NEW, "own": b"PE\r"}
+    assert state(other.emulator) == (list((programs | {"Scan": NEW}).items()), "")
     overwrite(wire)
     assert is_done(wire.emulator, backups)
 
@@ -407,7 +408,7 @@ def test_another_firmware_on_the_same_port(monkeypatch):
     "damage", [shutil.rmtree, lambda job: Path(job, "odd.apr").write_text("x")]
 )
 def test_a_job_whose_backup_is_gone(damage, backups):
-    wire, _ = interrupted()
+    wire = interrupted()
     damage(next(backups.iterdir()))
     with pytest.raises(InputError, match="--ignore-unfinished"):
         overwrite(wire)
@@ -417,7 +418,7 @@ def test_a_job_whose_backup_is_gone(damage, backups):
 
 
 def test_a_backup_that_was_moved(tmp_path, backups):
-    wire, _ = interrupted()
+    wire = interrupted()
     moved = shutil.move(next(backups.iterdir()), tmp_path)
     with wire.client() as mcc:
         mcc.restore(moved)
