@@ -61,7 +61,7 @@ class Publisher:
         document = self._editor.open[uri]
         checked = View(self._editor, document).check()
         if checked.config_error and checked.config_error not in self._config_errors.values():
-            message = f"{checked.config_error}. Until that is mended, the default rules apply."
+            message = f"The default rules apply until this is mended: {checked.config_error}"
             self._server.window_show_message(
                 types.ShowMessageParams(types.MessageType.Error, message)
             )

@@ -127,7 +127,7 @@ def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
 def _fix_all(view: View) -> Iterator[types.CodeAction]:
     if any(found.fix and found.fix.safe for found in view.checked().findings):
         settings, _ = view.settings()
-        fixed = fix_all(view.program, lambda program: check(program, settings, view))
+        fixed = fix_all(view.program, lambda program: check(program, settings, view.files))
         edit = view.workspace_edit({view.program: _line_edits(view, fixed.program.text)})
         yield types.CodeAction("Apply all fixes that keep the meaning", _FIX_ALL, edit=edit)
 

@@ -76,22 +76,30 @@ def _read(path: Path, encoding: str, stamp: tuple[int, ...]) -> Document:
     return Document(from_fs_path(str(path)), path, read_text(path).text, None, encoding)
 
 
-class View(Workspace):
-    """One document among its siblings, for the length of one request."""
+class _Files(Workspace):
+    """Loads programs for the analysis, and remembers the document that each came from."""
 
     def __init__(self, editor: Editor, document: Document) -> None:
         super().__init__(other.program for other in editor.beside(document.path))
-        self.supports = editor.supports
-        self.document = document
-        self.program = document.program
-        self.folder = Folder(self.program, self.load)
+        self.documents = {document.program: document}
         self._editor = editor
-        self._documents = {self.program: document}
 
     def load(self, path: Path) -> Program:
         document = self._editor.at(path)
-        self._documents[document.program] = document
+        self.documents[document.program] = document
         return document.program
+
+
+class View:
+    """One document among its siblings, for the length of one request."""
+
+    def __init__(self, editor: Editor, document: Document) -> None:
+        self.supports = editor.supports
+        self.document = document
+        self.program = document.program
+        self.files = _Files(editor, document)
+        self.folder = Folder(self.program, self.files.load)
+        self._editor = editor
 
     def navigator(self) -> Navigator:
         return Navigator(self.folder, lambda: self.checked().analysis)
@@ -106,7 +114,7 @@ class View(Workspace):
 
     def check(self) -> Checked:
         settings, config_error = self.settings()
-        analysis = Analysis(self.program, self, host_registers=settings.host_registers)
+        analysis = Analysis(self.program, self.files, host_registers=settings.host_registers)
         return Checked(self.document, analysis, findings(analysis, settings), config_error)
 
     def checked(self) -> Checked:
@@ -117,13 +125,13 @@ class View(Workspace):
         return last
 
     def location(self, program: Program, span: Span) -> types.Location:
-        document = self._documents[program]
+        document = self.files.documents[program]
         return types.Location(document.uri, document.range(span))
 
     def workspace_edit(self, edits: dict[Program, list[Edit]]) -> types.WorkspaceEdit:
         changes = {}
         for program, its_edits in edits.items():
-            document = self._documents[program]
+            document = self.files.documents[program]
             ordered = sorted(its_edits, key=lambda edit: edit.span)
             changes[document] = [document.text_edit(edit) for edit in ordered]
         if not self.supports("workspace.workspace_edit.document_changes"):

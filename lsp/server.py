@@ -1,5 +1,6 @@
 """Connects the protocol's messages to their handlers."""
 
+import gc
 import logging
 import signal
 import sys
@@ -22,6 +23,8 @@ from . import assistance, editing, navigation, structure
 from .diagnostics import AFTER_TYPING_S, AT_ONCE_S, Publisher
 from .documents import path_of
 from .editor import Editor, View
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 Handler = Callable[[View, Any], object]
 
@@ -85,7 +88,11 @@ def serve() -> None:
     logging.getLogger("pygls.protocol.json_rpc").addFilter(
         lambda record: not (record.exc_info and record.exc_info[0] is _Refusal)
     )
-    create_server().start_io(sys.stdin.buffer, protocol_stream)
+    server = create_server()
+    # A full collection takes as long as a check, and checks leave nothing for it to find.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    server.start_io(sys.stdin.buffer, protocol_stream)
 
 
 def _follow_documents(server: LanguageServer, editor: Editor) -> None:

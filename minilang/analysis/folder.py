@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,8 +42,7 @@ class Folder:
 
     def __init__(self, main: Program, load: Callable[[Path], Program] = parse_file) -> None:
         self.main = main
-        self._load = load
-        self._loaded = {main.path: main}
+        self._program_at = cache(lambda path: main if path == main.path else load(path))
         self._finders: dict[Program, Siblings] = {}
 
     def find(self, caller: Program, name: str) -> Program | None:
@@ -127,8 +126,3 @@ class Folder:
         if program is self.main or program.path is None:
             return f"line {line}"
         return f"line {line} of {program.path.name}"
-
-    def _program_at(self, path: Path) -> Program:
-        if path not in self._loaded:
-            self._loaded[path] = self._load(path)
-        return self._loaded[path]

@@ -4,10 +4,8 @@ A rename that could change what a program does is refused.
 """
 
 import re
-import tomllib
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from minilang.analysis.config import CONFIG_NAME, find_config, settings_for
 from minilang.analysis.folder import Folder, Refactoring
@@ -24,9 +22,9 @@ from minilang.analysis.symbols import (
 from minilang.analysis.tokens import Kind
 from minilang.errors import InputError
 from minilang.reference.limits import MAX_LABEL_LENGTH, REGISTERS
-from minilang.syntax.decoding import read_text
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.program import Program
+from minilang.syntax.toml import read_toml
 
 _REGISTER = re.compile(r"R?0*([0-9]{1,4})", re.IGNORECASE)
 _TOML_PATTERNS = ("*.toml", "*/*.toml")
@@ -119,7 +117,7 @@ def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Progra
         raise InputError(f"R{new.name} is in use: {other.word.text} on {place}.")
     for program in neighbours:
         _refuse_ambiguity(folder, program)
-    on_devices, notes = _check_outside(folder, numbers)
+    on_devices, notes = _check_outside(folder, neighbours, numbers)
     for access in indirect_accesses(folder, neighbours, on_devices):
         for number in (number for number in numbers if number in access.registers):
             place = folder.place(access.program, access.word.line)
@@ -135,21 +133,27 @@ def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Progra
     return notes
 
 
-def _check_outside(folder: Folder, numbers: list[int]) -> tuple[set[int], list[str]]:
+def _check_outside(
+    folder: Folder, programs: list[Program], numbers: list[int]
+) -> tuple[set[int], list[str]]:
     """The registers that a device or the host writes, and notes on scenarios that name ours."""
     outside = dict.fromkeys(
         settings_for(folder.main.path).host_registers, f"{CONFIG_NAME} lets the host set"
     )
+    names = {program.name.upper() for program in programs}
     notes = []
     for path in _toml_files(folder.main.path) if folder.main.path else ():
-        with suppress(InputError, tomllib.TOMLDecodeError, RecursionError):
-            table = tomllib.loads(read_text(path).text)
-            named = set(_register_keys(table))
-            if "devices" in table:
-                outside |= dict.fromkeys(named, f"{path.name} connects a device to")
-            else:
-                ours = sorted(named.intersection(numbers))
-                notes += [f"{path.name} names R{number}, and was not changed." for number in ours]
+        try:
+            table = read_toml(path)
+        except InputError:
+            notes.append(f"{path.name} cannot be read, and was not searched for registers.")
+            continue
+        named = set(_register_keys(table))
+        if "devices" in table:
+            outside |= dict.fromkeys(named, f"{path.name} connects a device to")
+        elif PureWindowsPath(str(table.get("program"))).stem.upper() in names:  # takes / and \
+            ours = sorted(named.intersection(numbers))
+            notes += [f"{path.name} names R{number}, and was not changed." for number in ours]
     for number in (number for number in numbers if number in outside):
         raise InputError(
             f"{outside[number]} R{number}, so the program would behave differently. "

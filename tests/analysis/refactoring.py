@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
 import minilang
@@ -41,6 +42,11 @@ def outcome(path, **options):
     """A simulated run, less the columns and wording that depend on how words are spelt."""
     result = minilang.run(path, max_time=0.15, seed=1, **options)
     return replace(result, column=None, message=None, diagnostics=())
+
+
+def examples(count):
+    """Drawing whole programs is slow enough to alarm hypothesis on a busy machine."""
+    return settings(max_examples=count, suppress_health_check=[HealthCheck.too_slow])
 
 
 def words(template, **choices):

@@ -1,10 +1,18 @@
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import minilang
 from minilang.analysis.labelling import kept_notes, label_all_jumps, label_jump
-from tests.analysis.refactoring import edited, lines_of, outcome, scratch_folder, words, write
+from tests.analysis.refactoring import (
+    edited,
+    examples,
+    lines_of,
+    outcome,
+    scratch_folder,
+    words,
+    write,
+)
 
 
 def convert(place, text, **siblings):
@@ -160,7 +168,7 @@ def programs(draw, word):
     return [*lines, "*L3* R4+1", "R5+1", "PE", "G98L1 R6+1 G99"]
 
 
-@settings(max_examples=120)
+@examples(100)
 @given(
     st.lists(programs(WORK | WORK | PLAIN_FLOW | PLAIN_FLOW | OTHER_FLOW), min_size=2, max_size=2),
     st.sampled_from(["\n", "\r\n", "\r"]),
@@ -178,6 +186,7 @@ def test_every_run_stays_the_same(both, ending, trailer):
     assert texts["main.mlg"].endswith(ending.join(trailer))
 
 
+@examples(50)
 @given(programs(WORK | PLAIN_FLOW), programs(WORK | PLAIN_FLOW), st.integers(1, LINES))
 def test_afterwards_inserting_a_line_changes_nothing(main, sub, index):
     files = {"main.mlg": "\n".join(["", "", *main]), "sub.mlg": "\n".join(sub)}

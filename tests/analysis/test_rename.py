@@ -2,14 +2,22 @@ import re
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from minilang.analysis.pointers import indirect_accesses
 from minilang.analysis.rename import rename
 from minilang.analysis.symbols import occurrence_at
 from minilang.errors import InputError
-from tests.analysis.refactoring import edited, lines_of, outcome, scratch_folder, words, write
+from tests.analysis.refactoring import (
+    edited,
+    examples,
+    lines_of,
+    outcome,
+    scratch_folder,
+    words,
+    write,
+)
 
 
 def renamed(place, new_name, text, **others):
@@ -59,9 +67,13 @@ def test_a_retained_register_is_shared_by_all_and_its_value_stays_behind(tmp_pat
     assert "minilang send R102SR101" in note
 
 
-def test_a_scenario_that_names_the_register_is_mentioned(tmp_path):
-    *_, note = renamed(tmp_path, "R2", "R1S1", try_toml="[expect]\nregisters = { R1 = 1 }")
-    assert note == "try.toml names R1, and was not changed."
+def test_the_programs_scenarios_and_unreadable_files_are_mentioned(tmp_path):
+    scenario = 'program = "{}"\n[[check]]\nregisters = {{ 1 = 1 }}'
+    files = {"a_toml": scenario.format("main.mlg"), "b_toml": scenario.format("x"), "c_toml": "="}
+    assert renamed(tmp_path, "R2", "R1S1", **files)[4:] == [
+        "a.toml names R1, and was not changed.",
+        "c.toml cannot be read, and was not searched for registers.",
+    ]
 
 
 MACHINE = '[devices.plc]\ndriver = "sim"\n[registers]\n5 = "plc/x"\n'
@@ -141,7 +153,7 @@ def random_files(main, sub):
     return {"main.mlg": text(main), "sub.mlg": text(sub)}
 
 
-@settings(max_examples=80)
+@examples(80)
 @given(lines_of(WORDS, LINES), lines_of(WORDS, LINES), st.sampled_from([4, 5, 7, 9, 11, 31]))
 def test_a_renamed_register_gives_the_same_run(main, sub, new):
     files = random_files(main, sub)
@@ -160,7 +172,7 @@ def test_a_renamed_register_gives_the_same_run(main, sub, new):
     assert after == replace(before, registers=moved)
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(lines_of(WORDS, LINES), lines_of(WORDS, LINES))
 def test_no_run_takes_a_pointer_outside_its_range(main, sub):
     def probed(name, text):
@@ -181,7 +193,7 @@ def test_no_run_takes_a_pointer_outside_its_range(main, sub):
         assert int(value) in ranges[name, int(line)] or not 1 <= int(value) <= 1000
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(lines_of(WORDS, LINES), lines_of(WORDS, LINES))
 def test_a_renamed_label_gives_the_same_run(main, sub):
     files = dict(reversed(random_files(main, sub).items()))

@@ -1,27 +1,40 @@
 """A small editor on top of pytest-lsp's client. It counts positions in UTF-16, its own way."""
 
 import asyncio
+import itertools
 import re
 
 import pytest
 from lsprotocol import types
+from pygls.protocol import default_converter
 from pygls.uris import to_fs_path
-from pytest_lsp import ClientServerConfig, client_capabilities, make_test_lsp_client
+from pytest_lsp import ClientServerConfig, LanguageClient, client_capabilities
+from pytest_lsp.client import DEFAULT_CLIENT_FEATURES, register_lsp_features
 
 from tests.support import COMMAND
 
 DEADLINE_S = 60
+_VERSIONS = itertools.count(1)  # never the same twice, even for a document opened again
 shared_loop = pytest.mark.asyncio(loop_scope="session")
 
 
 def make_client():
-    client = make_test_lsp_client()
-    client.registrations = []
+    client = LanguageClient(converter_factory=default_converter)
+    client.registrations, client.versions = [], {}
 
-    @client.feature(types.CLIENT_REGISTER_CAPABILITY)
     def register(params):
         client.registrations += params.registrations
 
+    def publish(params):
+        """Findings for a text that has changed since are dropped."""
+        if params.version == client.versions[params.uri]:
+            client.diagnostics[params.uri] = params.diagnostics
+
+    ours = {
+        types.CLIENT_REGISTER_CAPABILITY: register,
+        types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS: publish,
+    }
+    register_lsp_features(client, DEFAULT_CLIENT_FEATURES | ours)
     return client
 
 
@@ -60,8 +73,8 @@ def with_edits(text, edits):
 
 
 class Buffer:
-    def __init__(self, client, uri, text):
-        self.client, self.uri, self.text, self.version = client, uri, text, 1
+    def __init__(self, client, uri, text, version=1):
+        self.client, self.uri, self.text, self.version = client, uri, text, version
         self.id = types.TextDocumentIdentifier(uri)
 
     def at(self, marked):
@@ -97,8 +110,9 @@ class Buffer:
         self._send(text, types.TextDocumentContentChangeWholeDocument(text))
 
     def _send(self, text, change):
-        self.text, self.version = text, self.version + 1
+        self.text, self.version = text, next(_VERSIONS)
         self.client.diagnostics.pop(self.uri, None)
+        self.client.versions[self.uri] = self.version
         versioned = types.VersionedTextDocumentIdentifier(self.version, self.uri)
         self.client.text_document_did_change(types.DidChangeTextDocumentParams(versioned, [change]))
 
@@ -126,13 +140,15 @@ class Editor:
     def open(self, text, name="main.mlg", uri=None):
         uri = uri or self.write(name, text).as_uri()
         self.client.diagnostics.pop(uri, None)
-        item = types.TextDocumentItem(uri, "minilog", 1, text)
+        version = self.client.versions[uri] = next(_VERSIONS)
+        item = types.TextDocumentItem(uri, "minilog", version, text)
         self.client.text_document_did_open(types.DidOpenTextDocumentParams(item))
-        self.buffers[uri] = Buffer(self.client, uri, text)
+        self.buffers[uri] = Buffer(self.client, uri, text, version)
         return self.buffers[uri]
 
     def close(self, buffer):
         del self.buffers[buffer.uri]
+        self.client.versions[buffer.uri] = None
         self.client.text_document_did_close(types.DidCloseTextDocumentParams(buffer.id))
 
     def notice(self, name):

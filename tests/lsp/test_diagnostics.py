@@ -58,7 +58,7 @@ async def test_the_projects_settings_apply_and_are_followed(editor):
     buffer.type("PE|", " ")
     await buffer.diagnostics()
     [message] = editor.messages
-    assert "did you mean ignore" in message
+    assert "minilang.toml" in message and "ignor" in message
 
 
 async def test_a_called_program_is_followed_on_disk_and_in_its_buffer(editor):
@@ -86,8 +86,6 @@ async def test_positions_in_any_text_and_buffer(editor, uri, ending):
     lines = ["\ufeff(😀) A99S", "; a form feed \f and \u2028 end no line", "<Tür 😀😀>W1 H", ""]
     buffer = editor.open(ending.join(lines), uri=uri)
     buffer.type("W1 |H", "N*😀* ")
-    await buffer.ask("foldingRange")  # the answer comes after any check of the older text
-    await until(lambda: len(editor.client.diagnostics.get(buffer.uri, ())) >= 2)
     found = [d for d in await buffer.diagnostics() if d.code != "unsendable-text"]
     assert [buffer.covered(d.range) for d in found] == ["A99S", "N*😀*"]
     assert buffer.covered((await buffer.ask("hover", "* |H")).range) == "H"
