@@ -177,7 +177,10 @@ class DeviceAxis:
             move.began = self._abilities.prompt_status
         except ReplyError as error:
             move.unconfirmed = error  # a second start could move twice; the state will tell
-        except (ProgramError, DeviceError):
+        except ProgramError:  # nothing was sent
+            self._move = None
+            raise
+        except DeviceError:
             move.stopped = True
             raise
 
@@ -201,7 +204,8 @@ class DeviceAxis:
             return
         if move.still_since_s is None:
             move.still_since_s = now_s
-        waited = now_s - move.still_since_s > self._patience_s
+        patience_s = LEAST_PATIENCE_S if move.stopped else self._patience_s
+        waited = now_s - move.still_since_s > patience_s
         if self._is_over(move, state, trust_state=move.began or (waited and not move.unconfirmed)):
             self._move = None
             if not self._abilities.settles:

@@ -69,6 +69,8 @@ class Link:
         self._hurried = False
         self._barred: threading.Thread | None = None
         self._barred_from_s = math.inf
+        self._spent_deadline_s = math.nan
+        self._why_closed = f"{line.port} is not open"
 
     def open(self, timeout_s: float = CONNECT_TIMEOUT_S) -> Self:
         """Open the port, or open it again after it was lost. Harmless if it is open."""
@@ -77,8 +79,8 @@ class Link:
                 try:
                     self._channel = open_channel(self.line, timeout_s)
                 except CHANNEL_ERRORS as error:
-                    reason = explain_failure(error)
-                    raise LinkError(f"cannot open {self.line.port}: {reason}") from error
+                    self._why_closed = f"cannot open {self.line.port}: {explain_failure(error)}"
+                    raise LinkError(self._why_closed) from error
         return self
 
     def close(self) -> None:
@@ -183,22 +185,15 @@ class Link:
         while (now_s := monotonic()) < deadline_s:
             if now_s > self._barred_from_s:
                 self._refuse_barred_thread()
-            try:
-                data = self._open_channel().read()
-            except CHANNEL_ERRORS as error:
-                raise self._lost(error) from error
-            if data:
-                self._trace("<", data)
+            if data := self._receive(wait=True):
                 return data
-        return b""
+        # One last look: on a busy computer, time may run out with a punctual reply unread.
+        looked, self._spent_deadline_s = self._spent_deadline_s == deadline_s, deadline_s
+        return b"" if looked else self.read_waiting()
 
     def read_waiting(self) -> bytes:
         """What has arrived already."""
-        try:
-            waiting = self._open_channel().has_input()
-        except CHANNEL_ERRORS as error:
-            raise self._lost(error) from error
-        return self.read(monotonic() + _QUIET_S) if waiting else b""
+        return self._receive(wait=False)
 
     def discard_input(self) -> None:
         deadline_s = monotonic() + _QUIET_S
@@ -226,6 +221,16 @@ class Link:
     def _refuse_barred_thread(self) -> None:
         if threading.current_thread() is self._barred:
             raise ShutOutError(f"{self.line.port} is reserved for stopping the machine")
+
+    def _receive(self, *, wait: bool) -> bytes:
+        channel = self._open_channel()
+        try:
+            data = channel.read() if wait or channel.has_input() else b""
+        except CHANNEL_ERRORS as error:
+            raise self._lost(error) from error
+        if data:
+            self._trace("<", data)
+        return data
 
     def _first_frame(self, chunks: Iterator[bytes], decoder: Decoder[T]) -> tuple[Sequence[T], int]:
         heard = 0
@@ -301,12 +306,13 @@ class Link:
 
     def _open_channel(self) -> Channel:
         if self._channel is None:
-            raise LinkError(f"the connection to {self.line.port} is closed")
+            raise LinkError(self._why_closed)
         return self._channel
 
     def _lost(self, error: Exception) -> LinkError:
         self.close()
-        return LinkError(f"lost the connection to {self.line.port}: {explain_failure(error)}")
+        self._why_closed = f"lost the connection to {self.line.port}: {explain_failure(error)}"
+        return LinkError(self._why_closed)
 
     def _trace(self, arrow: str, data: bytes) -> None:
         if _log.isEnabledFor(logging.DEBUG):

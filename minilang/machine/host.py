@@ -5,7 +5,7 @@ import queue
 import signal
 import threading
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -109,22 +109,22 @@ class HostRun:
 
     def run(self, interrupts: Interrupts) -> Ending:
         """However the run ends, the machine has been brought to rest when this returns."""
-        rig, name = self._rig, self._program.name
-        entries = self._operator.enters_numbers
-        if errors := reasons_to_refuse(self._program, self._find, rig.machine, entries=entries):
-            refusal = HostResult(**vars(RunResult.refused(errors, name)))
-            return Ending(refusal, ProgramError(refusal.message))
-        with rig:
+        rig, program, name = self._rig, self._program, self._program.name
+        with ExitStack() as stack:
             try:
+                entries = self._operator.enters_numbers
+                if errors := reasons_to_refuse(program, self._find, rig.machine, entries=entries):
+                    refusal = HostResult(**vars(RunResult.refused(errors, name)))
+                    return Ending(refusal, ProgramError(refusal.message))
+                stack.enter_context(rig)
                 for device in rig.machine.devices:
                     rig.connect(device)
-                probe_signals(rig, reachable_programs(self._program, self._find))
+                probe_signals(rig, reachable_programs(program, self._find))
                 interrupts.defer()
             except (DeviceError, KeyboardInterrupt) as cause:
                 status, message = _describe(cause)
-                return Ending(
-                    HostResult(status, program=name, message=message, started=False), cause
-                )
+                result = HostResult(status, program=name, message=message, started=False)
+                return Ending(result, cause)
             return self._supervise(interrupts)
 
     def run_or_raise(self) -> RunResult:

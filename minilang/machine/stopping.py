@@ -142,7 +142,7 @@ class _LinkStop:
 
     def _is_braking(self, job: _Job, deadline_s: float) -> bool:
         try:
-            moving = bool(job.axis and job.axis.is_moving())
+            moving = bool(job.axis and job.axis.is_moving() and job.axis.may_be_moving)
         except Exception as error:
             job.failures[job.name] = f"it took the stop, but was not seen to stand: {error}"
             return False

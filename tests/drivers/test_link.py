@@ -88,6 +88,7 @@ def test_port_is_set_up_before_it_opens_and_never_again(monkeypatch):
     assert not (port.rtscts or port.dsrdtr or port.xonxoff)
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial")
 def test_rfc2217_server_gets_the_settings_and_carries_bytes():
     far_port = serial.serial_for_url("loop://")
 
@@ -213,6 +214,13 @@ def test_echo_with_no_unit_is_no_reply_even_if_it_looks_like_one(echo):
 def test_damaged_echo_is_never_a_reply(echo, heard):
     with linked(Scripted(heard), line={"echo": echo}) as (_, link), pytest.raises(ReplyError):
         link.exchange(b"?abc\n", Lines, SHORT_S)
+
+
+def test_a_reply_that_came_in_time_is_read_even_if_we_are_late():
+    with linked() as (_, link):
+        link.write(b"?a?\n")
+        wait_until(link._channel.has_input)
+        assert link.read(time.monotonic() - 1) == b"=a\n"
 
 
 def test_stale_input_is_discarded():

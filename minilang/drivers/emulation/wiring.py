@@ -5,11 +5,18 @@ from contextlib import suppress
 from typing import Any, Protocol
 
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.settings import AxisSettings, SignalRef
+from minilang.drivers.settings import Address, AxisSettings, SignalRef
 from minilang.drivers.signal_axis import SignalAxisSettings, nearest_storable
 from minilang.drivers.signals import from_raw, to_raw
 from minilang.errors import ProgramError
 from minilang.reference.parameters import PARAMETERS, P
+
+_OWN = "emulated"
+
+
+def own_signal(address: Address, bit: int | None = None) -> SignalRef:
+    """For an emulator that has no machine file, and wires its axes to itself."""
+    return SignalRef(_OWN, str(address.target), address, bit)
 
 
 class Inside(Protocol):
@@ -27,6 +34,11 @@ class Wiring:
         self._devices = devices
         self._axes: list[tuple[AxisSettings, Motor]] = []
         self._start_levels: dict[Motor, bool] = {}
+
+    @classmethod
+    def within(cls, emulator: Inside) -> "Wiring":
+        """For axes whose signals come from `own_signal`."""
+        return cls({_OWN: emulator})
 
     def attach(self, axis: AxisSettings, motor: Motor) -> None:
         self._axes.append((axis, motor))

@@ -15,5 +15,9 @@ class KueblerDevice(Device):
     def read(self, target: str) -> float:
         return self._client.read(target)
 
+    def confirm(self, target: str) -> None:
+        if target not in self._client.commands:  # no source says that a command can be read
+            self.read(target)
+
     def write(self, target: str, value: float, *, once: bool = False) -> None:
         self._client.write(target, int(value), once=once)

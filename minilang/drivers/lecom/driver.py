@@ -1,7 +1,6 @@
 """The `kuebler` driver of a machine file."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Annotated, Any
 
 from msgspec import Meta
@@ -9,7 +8,7 @@ from msgspec import Meta
 from minilang.drivers.contract import Device, Driver, EmulateOption, Shape
 from minilang.drivers.emulation.emulator import Bus, Emulator
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.emulation.wiring import Wiring
+from minilang.drivers.emulation.wiring import Wiring, own_signal
 from minilang.drivers.lecom.client import LecomClient
 from minilang.drivers.lecom.device import KueblerDevice
 from minilang.drivers.lecom.emulator import KueblerEmulator
@@ -32,7 +31,6 @@ from minilang.runtime.ports import Clock
 from minilang.syntax.toml import located
 
 _WORD = Values(VALUES[0], VALUES[-1], whole=True)
-_EMULATED = "emulated"
 # What `minilang emulate kuebler` has. It is invented: every model has a list of its own.
 _EMULATED_CODES = (
     *(first + second for first in "0123456789:;" for second in "0123456789"),
@@ -99,20 +97,20 @@ class KueblerDriver(Driver[KueblerSettings]):
         for address in dict.fromkeys(options["address"]):
             check_unit_address(address)
             unit = KueblerEmulator(clock, dict.fromkeys(codes, 0), address, cyclic_s=cyclic_s)
-            unit.function = wiring = Wiring({_EMULATED: unit})
+            unit.function = wiring = Wiring.within(unit)
             wiring.attach(_emulated_positioner(), Motor(clock))
             units.append(unit)
         return Bus(units)
 
 
 def _emulated_positioner() -> SignalAxisSettings:
-    def signal(code: str) -> SignalRef:
-        return SignalRef(_EMULATED, code, Address(code, _WORD))
+    def signal(code: str, bit: int | None = None) -> SignalRef:
+        return own_signal(Address(code, _WORD), bit)
 
     return SignalAxisSettings(
         target=signal("01"),
         start=signal("60"),
         stop=signal("61"),
         position=signal(":8"),
-        moving=replace(signal(";1"), bit=0),
+        moving=signal(";1", bit=0),
     )

@@ -1,6 +1,7 @@
 """An MC100 or MC200 as a device of a machine."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum, auto
 
 from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds
@@ -10,7 +11,8 @@ from minilang.drivers.mc1.mc200 import Mc200Client
 from minilang.drivers.mc1.protocol import AxisCommand
 from minilang.drivers.mc1.settings import Mc200AxisSettings
 from minilang.drivers.settings import SignalRef
-from minilang.reference.numbers import format_number, round_to_steps
+from minilang.drivers.signal_axis import state_from_signals
+from minilang.reference.numbers import round_to_steps
 from minilang.runtime.ports import AxisStatus, Direction, Signal
 
 
@@ -63,13 +65,11 @@ class Mc200Drive(Drive):
 
     def state(self) -> DriveState:
         axis = self._axis
-        moving = bool(self._signal(axis.moving).read())
-        position = self._signal(axis.position).read()
-        fault = None
-        if axis.fault and (code := self._signal(axis.fault).read()):
-            fault = f"{axis.fault.text} is {format_number(code)}"
-        referenced = self._is_referenced(moving, position)
-        return DriveState(position, moving, AxisStatus(self._powered, referenced, fault=fault))
+        state = state_from_signals(self._signal, axis.moving, axis.position, axis.fault)
+        referenced = self._is_referenced(state.moving, state.position)
+        return replace(
+            state, status=AxisStatus(self._powered, referenced, fault=state.status.fault)
+        )
 
     def move_to(self, target: float, speeds: Speeds) -> None:
         self._set_speeds(speeds)

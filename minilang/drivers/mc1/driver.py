@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from minilang.drivers.contract import Abilities, Device, Driver, EmulateOption, Feature, Shape
 from minilang.drivers.emulation.emulator import Emulator
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.emulation.wiring import Wiring
+from minilang.drivers.emulation.wiring import Wiring, own_signal
 from minilang.drivers.link import Link
 from minilang.drivers.mc1.addresses import NUMBERS, Kind, Model, parse_address
 from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client
@@ -32,7 +32,6 @@ Settings = TypeVar("Settings", bound=Mc1Settings)
 
 _AXIS_VALUES = Values.of_bits(32, signed=True)
 _MAX_AXES = 8
-_EMULATED = "emulated"
 # The manual has no such numbers. These are invented for `minilang emulate`.
 _FIRST_POSITION, _FIRST_MOVING = 257, 2100
 _MC100_AXIS = {
@@ -51,7 +50,7 @@ def _address(model: Model, text: str, variables: range = NUMBERS) -> Address:
 
 
 def _emulated_signal(model: Model, text: str) -> SignalRef:
-    return SignalRef(_EMULATED, text, _address(model, text))
+    return own_signal(_address(model, text))
 
 
 class _Mc1Driver(Driver[Settings]):
@@ -90,7 +89,7 @@ class Mc100Driver(_Mc1Driver[Mc100Settings]):
         signals: dict[str, Any] = {
             key: _emulated_signal(Model.MC100, text) for key, text in _MC100_AXIS.items()
         }
-        emulator.plc_cycle = wiring = Wiring({_EMULATED: emulator})
+        emulator.plc_cycle = wiring = Wiring.within(emulator)
         wiring.attach(SignalAxisSettings(**signals), Motor(clock))
         return emulator
 
@@ -138,7 +137,7 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
             raise InputError(f"--axes takes 0 to {_MAX_AXES}, not {options['axes']}")
         axes: dict[int, EmulatedAxis] = {}
         emulator = Mc200Emulator(axes, options["address_bytes"])
-        emulator.plc_cycle = wiring = Wiring({_EMULATED: emulator})
+        emulator.plc_cycle = wiring = Wiring.within(emulator)
         for number in range(options["axes"]):
             settings = Mc200AxisSettings(
                 id=number,
