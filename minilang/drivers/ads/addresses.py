@@ -4,7 +4,7 @@ import re
 import struct
 import sys
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from minilang.drivers.ads.protocol import Group, SymbolInfo, encode_name, unpack
 from minilang.drivers.settings import BIT, Values
@@ -18,7 +18,7 @@ class ValueType:
     type_id: int  # what a PLC calls it in a symbol's description
     layout: struct.Struct
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.layout.size
 
@@ -31,7 +31,12 @@ class ValueType:
 
     def decode(self, data: bytes) -> float:
         value: float = unpack(self.layout, data, f"a value of type {self.name}")[0]
-        return value
+        if self.name == "real":  # the fewest digits that give these bytes, so that 0.1 stays 0.1
+            for digits in range(6, 10):
+                short = float(f"{value:.{digits}g}")
+                if abs(short) <= self.values.high and self.layout.pack(short) == data:
+                    return short
+        return int(value) if isinstance(value, bool) else value
 
     def encode(self, value: float, what: str = "the value") -> bytes:
         """Raises InputError for a value that the type cannot hold."""
@@ -115,6 +120,7 @@ _SYMBOL = re.compile(rf"\.?{_PART}(\.{_PART})*")
 _WITH_TYPE = re.compile(r"(.+):([A-Za-z]+)")
 
 
+@lru_cache(maxsize=4096)
 def parse_address(text: str, type_name: str | None = None) -> Address:
     """A type may also follow the address, as in %MD8:real."""
     kind = value_type(type_name) if type_name else None

@@ -5,6 +5,7 @@ import struct
 import time
 from collections import deque
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 from minilang.drivers.ads import protocol
@@ -31,7 +32,9 @@ FALLBACK_LOCAL_NET_ID = "1.1.1.1.1.1"  # where we have no IPv4 address to make o
 _KEPT_SAMPLES = 100_000
 _MAILBOX_PAUSE_S = 0.01
 _LISTEN_SLICE_S = 0.01  # other threads get the link this often
-_NO_ERROR = U32.pack(0)
+_HANDOVER_S = 0.0005  # a lock is not fair, so they need a moment to take it
+_REPLY_FIELDS = struct.Struct("<16xH2xII")  # of a header: command, length and error
+_AFTER_RESULT = HEADER.size + U32.size
 _FLAGS, _INVOKE_ID = 18, slice(28, 32)  # where they are in a header
 _ADDRESSED = (Command.READ, Command.WRITE, Command.READ_WRITE, Command.ADD_NOTIFICATION)
 
@@ -77,6 +80,7 @@ class AdsClient:
         self._target = protocol.parse_net_id(net_id)
         # A serial line may still hold a reply to an earlier process.
         self._invoke_id = random.SystemRandom().getrandbits(31)
+        self._awaited = b""
         self._samples: deque[tuple[int, Sample]] = deque(maxlen=_KEPT_SAMPLES)
         self._has_answered = False
         self.reconnected()
@@ -159,16 +163,22 @@ class AdsClient:
 
     def samples(self, timeout_s: float = 0) -> list[tuple[int, Sample]]:
         """The notifications that have come, each with its port. It waits if there are none."""
-        deadline_s = time.monotonic() + timeout_s
-        while not self._samples and (now_s := time.monotonic()) < deadline_s:
-            with self.link.lock:
-                for packet in self._transport.listen(min(deadline_s, now_s + _LISTEN_SLICE_S)):
-                    self._overhear(packet)
-            time.sleep(0)  # a lock is not fair
+        self.await_samples(timeout_s)
         with self.link.lock:
             samples = list(self._samples)
             self._samples.clear()
         return samples
+
+    def await_samples(self, timeout_s: float) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        while not self._samples:
+            with self.link.lock:
+                until_s = min(deadline_s, time.monotonic() + _LISTEN_SLICE_S)
+                for packet in self._transport.listen(until_s):
+                    self._overhear(packet)
+            if self._samples or not time.monotonic() < deadline_s:
+                return
+            time.sleep(_HANDOVER_S)
 
     def _request(self, port: int, command: Command, body: bytes, once: bool) -> bytes:
         """The reply's body, after its result."""
@@ -176,42 +186,44 @@ class AdsClient:
             raise self._too_big("send", len(body), self.max_body_bytes)
         if not 0 <= port <= 0xFFFF:
             raise InputError(f"{port} is not an AMS port: they go up to 65535")
-        attempts = 1 if once else ATTEMPTS
-        return self.link.retry(lambda: self._attempt(port, command, body, once), attempts)
+        attempt = partial(self._attempt, port, command, body, once)
+        return self.link.retry(attempt, 1 if once else ATTEMPTS)
 
     def _attempt(self, port: int, command: Command, body: bytes, once: bool) -> bytes:
         self._invoke_id = invoke_id = (self._invoke_id + 1) & 0xFFFFFFFF
-        ends = (self._target, port, self._source, LOCAL_PORT)
-        request = HEADER.pack(*ends, command, REQUEST_FLAGS, len(body), 0, invoke_id) + body
+        target, source = self._target, self._source
+        header = HEADER.pack(
+            target, port, source, LOCAL_PORT, command, REQUEST_FLAGS, len(body), 0, invoke_id
+        )
+        self._awaited = header[_INVOKE_ID]
         try:
-            reply = self._await_reply(request, invoke_id, once)
+            reply = self._transport.converse(header + body, self.timeout_s, once, self._pick)
         except GarbledError as error:
             raise GarbledError(f"bad reply from {self.link.line.port}: {error}") from error
         except LinkError as error:
             raise LinkError(f"{error}{self._advice(lost=True)}") from error
+        if not reply:
+            raise NoReplyError(
+                f"no reply from {protocol.format_net_id(target)} on {self.link.line.port} "
+                f"within {self.timeout_s:g} s{self._advice(lost=False)}"
+            )
         self._has_answered = True
-        _, _, _, _, replied_to, _, length, code, _ = HEADER.unpack_from(reply)
-        data = reply[HEADER.size :]
-        if replied_to != command or length != len(data) or not (code or length >= U32.size):
+        replied_to, length, code = _REPLY_FIELDS.unpack_from(reply)
+        fits = replied_to == command and length == len(reply) - HEADER.size
+        if not (fits and (code or length >= U32.size)):
             raise GarbledError(f"bad reply from {self.link.line.port}: its header does not fit")
-        if code or not data.startswith(_NO_ERROR):
-            raise self._refusal(code or U32.unpack_from(data)[0], port, command, body, once)
-        return data[U32.size :]
+        if code := code or U32.unpack_from(reply, HEADER.size)[0]:
+            raise self._refusal(code, port, command, body, once)
+        return reply[_AFTER_RESULT:]
 
-    def _await_reply(self, request: bytes, invoke_id: int, once: bool) -> bytes:
-        reply, wanted = None, U32.pack(invoke_id)
-        for packets in self._transport.converse(request, self.timeout_s, once):
-            for packet in packets:
-                if packet[_INVOKE_ID] == wanted and packet[_FLAGS] & REPLY_BIT:
-                    reply = packet
-                else:
-                    self._overhear(packet)
-            if reply:
-                return reply
-        raise NoReplyError(
-            f"no reply from {protocol.format_net_id(self._target)} on {self.link.line.port} "
-            f"within {self.timeout_s:g} s{self._advice(lost=False)}"
-        )
+    def _pick(self, packets: list[bytes]) -> bytes | None:
+        reply = None
+        for packet in packets:
+            if packet[_INVOKE_ID] == self._awaited and packet[_FLAGS] & REPLY_BIT:
+                reply = packet
+            else:
+                self._overhear(packet)
+        return reply
 
     def _overhear(self, data: bytes) -> None:
         """Keep notifications. Late replies, and requests such as a state query, are dropped."""

@@ -23,30 +23,33 @@ class AdsDevice(Device):
         self._system = system
         self._settings = system.settings
         self._drives: list[NcDrive] = []
+        self._identity: tuple[int, str] | None = None
         self._idle_plc_state: str | None = None
 
     def ping(self) -> str:
-        """A system may have a PLC, an NC or both."""
-        port = self._settings.ams_plc_port
-        try:
-            info = self._system.client.device_info(port)
-        except AdsError as error:
-            if error.code != Code.NO_SUCH_PORT:
-                raise
-            others = [other for other in PLC_PORTS.values() if other != port]
-            if self._settings.plc_port or any(map(self._info, others)):
-                raise
-            if not (nc := self._info(Port.NC)):
-                raise
-            return f"{self._version(nc)}, NC with no PLC"
-        version, state = self._version(info), self._system.client.read_state(port).ads_state
+        """It is also a heartbeat, so what cannot change is asked for only once."""
+        self._identity = self._identity or self._identify()
+        port, version = self._identity
+        state = self._system.client.read_state(port).ads_state
+        if port == Port.NC:
+            return f"{version}, NC with no PLC"
         name = _STATE_NAMES.get(state, f"state {state}")
         self._idle_plc_state = None if state == AdsState.RUN else name
         return f"{version}, PLC on port {port} in {name}"
 
+    def confirm(self, target: Address) -> None:
+        try:
+            if isinstance(target, Located) and target.port:  # it may be a function, with no value
+                self._system.client.read_state(target.port)
+            else:
+                self.read(target)
+        except AdsError as error:
+            if not _is_raw(target) or error.code == Code.NO_SUCH_PORT:
+                raise
+
     def read(self, target: Address) -> float:
         self._require_running_plc(target)
-        return self._system.variables.read([target])[0]
+        return self._system.variables.read(target)
 
     def write(self, target: Address, value: float, *, once: bool = False) -> None:
         self._require_running_plc(target)
@@ -76,6 +79,19 @@ class AdsDevice(Device):
 
     def close(self) -> None:
         self._system.close()
+
+    def _identify(self) -> tuple[int, str]:
+        """A port that answers, and its version. A system may have a PLC, an NC or both."""
+        port = self._settings.ams_plc_port
+        try:
+            return port, self._version(self._system.client.device_info(port))
+        except AdsError as error:
+            if error.code != Code.NO_SUCH_PORT or self._settings.plc_port:
+                raise
+            others = [other for other in PLC_PORTS.values() if other != port]
+            if any(map(self._info, others)) or not (nc := self._info(Port.NC)):
+                raise
+            return Port.NC, self._version(nc)
 
     def _info(self, port: int) -> DeviceInfo | None:
         try:

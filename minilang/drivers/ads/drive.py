@@ -1,12 +1,13 @@
 """An NC axis as the drive of a MiniLog axis."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
 
 from minilang.drivers.ads.codes import AdsError, Code, describe
-from minilang.drivers.ads.nc import NcAxis, NcSetup, NcStatus, is_axis_error
+from minilang.drivers.ads.nc import PLC_CYCLES_S, NcAxis, NcSetup, NcStatus, is_axis_error
 from minilang.drivers.ads.nc_layout import Status
 from minilang.drivers.ads.settings import NcAxisSettings
 from minilang.drivers.contract import Drive, DriveState, HomingRun, Speeds
@@ -57,10 +58,13 @@ class NcDrive(Drive):
             self._await_ready()
         else:
             self.set_power(True)
-        if not self.axis.override_percent():
+        if settings.override is not None:
+            time.sleep(PLC_CYCLES_S)
+        override = self.axis.override_percent()
+        if not override or abs(override - (settings.override or override)) > 1e-3:
             raise DeviceError(
-                f"the override of NC axis {self.axis.id} is 0 %, so it would not move; "
-                "the PLC owns it, so raise it there"
+                f"the PLC owns the override of NC axis {self.axis.id}, and holds it at "
+                f"{override:g} %; set it there"
             )
 
     def state(self) -> DriveState:

@@ -106,14 +106,14 @@ class AdsDriver(Driver[AdsSettings]):
             for axis_id in AXIS_IDS[: options["axes"]]
         }
         router = Router(clock, options["net_id"], options["twincat"], axes)
-        for declaration in (*STANDALONE_SYMBOLS, *options["symbol"]):
+        for declaration in (*STANDALONE_SYMBOLS, *filter(None, options["symbol"])):
             _declare(router, declaration)
-        router.routes = set(map(parse_net_id, options["route"])) or None
+        router.routes = {parse_net_id(route) for route in options["route"] if route} or None
         for port in router.ports.values() if options["no_sum_commands"] else ():
             port.sum_commands.clear()
         if not (pty or options["serial"]):
             return TcpEmulator(router, evicts=options["evict"])
-        if options["route"] or options["evict"]:
+        if router.routes or options["evict"]:
             raise InputError("--route and --evict are for AMS/TCP, not for --pty or --serial")
         return SerialEmulator(router, clock)
 

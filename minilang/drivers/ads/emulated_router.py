@@ -145,8 +145,9 @@ class Router:
         port = self.ports.setdefault(address.port or self.plc_port, PlainPort())
         try:
             port.read(address.group, address.offset, address.type.size)
-        except AdsError:
-            port.cells[address.group, address.offset] = bytes(address.type.size)
+        except AdsError as error:
+            if error.code not in (Code.BAD_SIZE, Code.BAD_ACCESS):  # these show that it exists
+                port.cells[address.group, address.offset] = bytes(address.type.size)
 
     def peek(self, address: Address) -> float:
         port, place = self._locate(address)

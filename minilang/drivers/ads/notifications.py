@@ -34,8 +34,9 @@ class Notifications:
         self.listeners: dict[_Key, Callable[[Sample], None]] = {}
 
     def deliver(self, timeout_s: float = 0) -> None:
+        self.client.await_samples(timeout_s)
         with self.client.link.lock:
-            for port, sample in self.client.samples(timeout_s):
+            for port, sample in self.client.samples():
                 if listener := self.listeners.get((port, sample.handle)):
                     listener(sample)
 
@@ -79,14 +80,13 @@ class Subscription:
     def wait(self, timeout_s: float) -> Notification | None:
         """The next notification, or None if the time is up. A dead link raises DeviceError."""
         deadline_s = monotonic() + timeout_s
-        self._hub.deliver()
         while not self._values:
             if self._closed:
                 raise InputError(f"the subscription to {self._address} is closed")
+            self._hub.deliver(min(deadline_s - monotonic(), _WAIT_SLICE_S))
             if monotonic() >= self._renew_at_s:
                 self._renew()
-            self._hub.deliver(min(_WAIT_SLICE_S, deadline_s - monotonic()))
-            if monotonic() >= deadline_s:
+            if not monotonic() < deadline_s:
                 break
         return self._values.popleft() if self._values else None
 

@@ -1,6 +1,7 @@
 """Carries AMS packets over a link: on TCP as they are, on RS232 in acknowledged frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from math import inf
 from time import monotonic
 from typing import Protocol
 
@@ -20,17 +21,19 @@ from minilang.drivers.link import GarbledError, Link
 _ACKNOWLEDGEMENT_BYTES = len(Frame(Kind.ACKNOWLEDGE).encode())
 _LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + MAX_SERIAL_PACKET_BYTES
 
+Pick = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and finds the reply
+
 
 class Transport(Protocol):
     """Its user holds the link's lock."""
 
     max_packet_bytes: int
 
-    def converse(self, packet: bytes, timeout_s: float, once: bool) -> Iterator[list[bytes]]:
-        """Send the packet, and yield the packets that arrive until the time is up."""
+    def converse(self, packet: bytes, timeout_s: float, once: bool, pick: Pick) -> bytes | None:
+        """Send the packet, and return its reply. None if the time runs out."""
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        """The packets that the next bytes complete."""
+        """The packets that the next bytes complete. What has arrived is read in any case."""
 
 
 class TcpTransport:
@@ -40,17 +43,19 @@ class TcpTransport:
         self._link = link
         self._decoder = TcpDecoder()
 
-    def converse(self, packet: bytes, timeout_s: float, once: bool) -> Iterator[list[bytes]]:
+    def converse(self, packet: bytes, timeout_s: float, once: bool, pick: Pick) -> bytes | None:
         link, decoder = self._link, self._decoder
         link.write(tcp_frame(packet))
         deadline_s, skipped_before = link.deadline_s(timeout_s), decoder.skipped_bytes
         while data := link.read(deadline_s):
-            yield decoder.feed(data)
+            if reply := pick(decoder.feed(data)):
+                return reply
         if decoder.skipped_bytes > skipped_before:
             raise GarbledError("it is no AMS/TCP packet, or its lengths contradict each other")
+        return None
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        return self._decoder.feed(self._link.read(deadline_s))
+        return self._decoder.feed(self._link.read_waiting() or self._link.read(deadline_s))
 
 
 class SerialTransport:
@@ -65,7 +70,7 @@ class SerialTransport:
         self._acknowledged = False  # at first too: the controller may be counting for another run
         self._heard_at_s = 0.0
 
-    def converse(self, packet: bytes, timeout_s: float, once: bool) -> Iterator[list[bytes]]:
+    def converse(self, packet: bytes, timeout_s: float, once: bool, pick: Pick) -> bytes | None:
         link = self._link
         reset = b"" if self._acknowledged else Frame(Kind.RESET).encode()
         self._sequence, self._acknowledged = following(self._sequence), False
@@ -73,18 +78,21 @@ class SerialTransport:
         link.write(reset + frame)
         until_acknowledged = len(reset + frame) + _ACKNOWLEDGEMENT_BYTES
         deadline_s = link.deadline_s(timeout_s, until_acknowledged + _LONGEST_FRAME_BYTES)
+        patience = timeout_s / TRANSMISSIONS, until_acknowledged
         # The manual does not promise that a controller ignores a frame that it gets twice.
-        for _ in range(0 if once else TRANSMISSIONS - 1):
-            repeat_at_s = link.deadline_s(timeout_s / TRANSMISSIONS, until_acknowledged)
-            while not self._acknowledged and monotonic() < min(repeat_at_s, deadline_s):
-                yield self.listen(min(repeat_at_s, deadline_s))
-            if not self._acknowledged and monotonic() < deadline_s:
+        repeats, repeat_at_s = (0 if once else TRANSMISSIONS - 1), link.deadline_s(*patience)
+        while (now_s := monotonic()) < deadline_s:
+            may_repeat = repeats and not self._acknowledged
+            if may_repeat and now_s >= repeat_at_s:
                 link.write(frame)
-        while monotonic() < deadline_s:
-            yield self.listen(deadline_s)
+                repeats, repeat_at_s = repeats - 1, link.deadline_s(*patience)
+            elif reply := pick(self.listen(min(deadline_s, repeat_at_s if may_repeat else inf))):
+                return reply
+        return None
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        if data := self._link.read(min(deadline_s, monotonic() + QUIET_S)):
+        until_s = min(deadline_s, monotonic() + QUIET_S)
+        if data := self._link.read_waiting() or self._link.read(until_s):
             frames, self._heard_at_s = self._decoder.feed(data), monotonic()
         else:
             frames = self._decoder.give_up() if monotonic() - self._heard_at_s >= QUIET_S else []

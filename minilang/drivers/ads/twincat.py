@@ -32,10 +32,10 @@ class TwinCat:
         self._notifications = Notifications(self.client, self.variables)
 
     def get(self, address: str) -> float:
-        return self.get_many([address])[0]
+        return self.variables.read(parse_address(address))
 
     def get_many(self, addresses: Iterable[str]) -> list[float]:
-        return self.variables.read([parse_address(text) for text in addresses])
+        return self.variables.read_many([parse_address(text) for text in addresses])
 
     def set(self, address: str, value: float) -> None:
         self.set_many({address: value})

@@ -34,7 +34,18 @@ class Variables:
         self._handles: dict[Named, Located] = {}
         self._version: bytes | None = None  # of our handles; None if the PLC keeps none
 
-    def read(self, addresses: Sequence[Address]) -> list[float]:
+    def read(self, address: Address) -> float:
+        if isinstance(address, Named):
+            return self.read_many([address])[0]
+        port, kind = self._port(address), address.type
+        try:
+            return kind.decode(self._client.read(port, address.group, address.offset, kind.size))
+        except AdsError as error:
+            wrong_type = address.port and error.code == Code.BAD_SIZE
+            advice = f"it is no {kind.name}, so give its type, as in :lreal" if wrong_type else ""
+            raise AdsError(error.code, f"cannot read {address}", port, advice) from None
+
+    def read_many(self, addresses: Sequence[Address]) -> list[float]:
         return self._renewing(addresses, lambda: self._read(addresses))
 
     def write(self, values: Sequence[tuple[Address, float]], *, repeatable: bool = False) -> None:
@@ -56,8 +67,11 @@ class Variables:
         """Give the handles back. One that the PLC no longer knows is no error."""
         with self._client.link.lock:
             handles = [U32.pack(place.offset) for place in self._handles.values()]
+            items = [Item(Group.RELEASE_HANDLE, 0, 0, handle) for handle in handles]
             self.forget()
-            self._sums.write(self.plc_port, [Item(Group.RELEASE_HANDLE, 0, 0, h) for h in handles])
+            # A device too plain for a symbol version is not trusted with these in a sum.
+            for batch in [items] if self._version else [[item] for item in items]:
+                self._sums.write(self.plc_port, batch)
 
     def forget(self) -> None:
         self._handles.clear()
