@@ -11,6 +11,7 @@ import click
 from minilang.cli.mcc_options import (
     connected,
     controller_options,
+    job_options,
     password_option,
     tell,
     warn_of_interruption,
@@ -28,12 +29,12 @@ _UNANSWERED = "sent to every controller; none answers a broadcast, so nothing is
 @click.command("start")
 @click.argument("name")
 @click.option("--line", default=1, metavar="N", help="Begin at this line, not the first.")
+@job_options
 @password_option
 @controller_options
 def start_command(name: str, line: int, **options: Any) -> None:
     """Start a program that is stored on an MCC."""
     with connected(**options) as mcc:
-        warn_of_interruption(mcc)
         mcc.start(name, line)
     click.echo(plain(f"started {name}"))
 

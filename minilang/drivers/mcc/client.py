@@ -75,6 +75,7 @@ class MccClient:
         self._connection = Connection(
             self._link, parse_address(address), timeout, CHECKSUM_MODES[checksum]
         )
+        self._place = Origin(self._link.line.port, self._connection.address, version="")
         self._password = password
         self._header = block_header
         self._backup_dir = jobs.default_backup_dir() if backup_dir is None else Path(backup_dir)
@@ -134,6 +135,7 @@ class MccClient:
     def start(self, name: str, line: int = 1) -> None:
         if not 1 <= line <= MAX_LINES:
             raise InputError(f"there is no line {line}: they are 1 to {MAX_LINES}")
+        self._require_complete()
         stored_name = self._stored_name(name)
         self._direct.require_idle("end it first with `minilang stop`")
         self._may_have_moved = True
@@ -202,11 +204,11 @@ class MccClient:
 
     def interruption(self) -> str | None:
         """A warning, if an overwrite of this controller is unfinished. It sends nothing."""
-        here = Origin(self._link.line.port, self._connection.address, version="")
         try:
-            backup = interrupted_here(jobs.unfinished_jobs(self._backup_dir, here), here)
+            unfinished = jobs.unfinished_jobs(self._backup_dir, self._place)
         except InputError as error:
             return str(error)
+        backup = interrupted_here(unfinished, self._place)
         return describe_interruption(backup) if backup else None
 
     # Backups
@@ -214,9 +216,7 @@ class MccClient:
     def backup(self, folder: PathLike) -> list[str]:
         """Save programs, axis parameters and registers in a new folder. Gives the names."""
         self._direct.require_unlocked(Lock.PROGRAMS | Lock.PARAMETERS | Lock.REGISTERS)
-        origin = self._origin()
-        if backup := interrupted_here(self._unfinished(origin), origin):
-            raise InputError(f"{describe_interruption(backup)}\n{ways_on(backup)}")
+        self._require_complete()
         make_empty_folder(Path(folder))
         return self._back_up(Path(folder), values.read(self._direct, self._progress))
 
@@ -307,8 +307,12 @@ class MccClient:
         but = restoring.folder if restoring else None
         return jobs.unfinished_jobs(self._backup_dir, origin, but)
 
+    def _require_complete(self) -> None:
+        if backup := interrupted_here(self._unfinished(self._place), self._place):
+            raise InputError(f"{describe_interruption(backup)}\n{ways_on(backup)}")
+
     def _origin(self) -> Origin:
-        return Origin(self._link.line.port, self._connection.address, self._direct.version())
+        return Origin(self._place.port, self._place.address, self._direct.version())
 
     def _stored_name(self, name: str) -> str:
         names = self.programs()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from minilang.drivers.link import LinkError, ReplyError
 from minilang.drivers.mcc import jobs
 from minilang.drivers.mcc.backup import Backup, Origin
 from minilang.drivers.mcc.memory import BadCopyError, ProgramMemory, find_name
@@ -127,6 +128,11 @@ class Installer:
                 self.steps.progress.note(f"{error}\noverwriting that copy")
                 return False
             error.add_note("Do not start that copy. Upload again with --overwrite to replace it.")
+            raise
+        except (LinkError, ReplyError, KeyboardInterrupt) as error:
+            error.add_note(
+                "The controller may hold part of a program. Upload again before a start."
+            )
             raise
         return True
 

@@ -69,7 +69,7 @@ def telegram_for(text: str, *, force: bool = False) -> Telegram:
     telegram = Telegram(body, [word.node for word in words])
     objections = [
         *filter(None, map(_objection, words)),
-        *(f"{shown(text)}: {found.message}" for found in program.diagnostics),
+        *(found.message for found in program.diagnostics),
     ]
     if objections and not force:
         raise InputError(f"{objections[0]}; add --force to send it all the same")

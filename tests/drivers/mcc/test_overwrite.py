@@ -334,6 +334,8 @@ def test_a_half_emptied_controller_is_not_the_truth(tmp_path):
         with pytest.raises(InputError, match="interrupted"):
             mcc.backup(tmp_path / "backup")
         with pytest.raises(InputError, match="interrupted"):
+            mcc.start("main")
+        with pytest.raises(InputError, match="interrupted"):
             mcc.store(stored({"other": b"H\r"}))
 
 
