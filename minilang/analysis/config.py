@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.reference.rules import FAMILIES, RULES
-from minilang.reference.suggestions import nearest
+from minilang.reference.spelling import nearest
 from minilang.syntax.causes import shown
 
 CONFIG_NAME = "minilang.toml"

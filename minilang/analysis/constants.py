@@ -7,6 +7,7 @@ that is missing could hold anything.
 import math
 from collections.abc import Callable, Container
 from enum import Enum
+from operator import methodcaller
 
 from minilang.errors import ProgramError
 from minilang.reference import arithmetic
@@ -40,6 +41,7 @@ CYCLE_SLOT = 0  # the block that G79 calls
 NO_CYCLE = -1.0
 REGISTER_SLOTS = (1 << REGISTERS.stop) - 2
 AXIS_SLOT_KINDS = (P.UNITS_PER_STEP, P.START_HZ, P.RUN_HZ)
+_SLOT_INDICES: dict[int, int] = {number: index for index, number in enumerate(AXIS_SLOT_KINDS)}
 _AXIS_SLOT_STRIDE = 8
 _MAX_CHOICES = 100
 _STEP_COUNTERS = (P.ELECTRONIC_POSITION, P.POSITION, P.ABSOLUTE_POSITION)
@@ -59,7 +61,7 @@ def axis_slot(axis: int, index: int) -> int:
 
 
 def parameter_slot(axis: int, number: int) -> int | None:
-    return axis_slot(axis, AXIS_SLOT_KINDS.index(P(number))) if number in AXIS_SLOT_KINDS else None
+    return axis_slot(axis, _SLOT_INDICES[number]) if number in _SLOT_INDICES else None
 
 
 def number_in(values: Values, slot: int | None) -> float | None:
@@ -77,6 +79,8 @@ def join(first: Values, second: Values, address_slots: Container[int]) -> Values
     """What holds on both paths. It is `first` itself if that already allows for `second`."""
     if first.items() <= second.items():
         return first
+    if second.items() <= first.items():
+        return second
     joined = dict(first)
     changed = False
     for slot, one in first.items():
@@ -136,7 +140,9 @@ def _pointed_to(values: Values, pointer: int) -> int | None:
     try:
         return arithmetic.register_number(value, pointer)
     except ProgramError as error:
-        raise RuleError("out-of-range", str(error), f"check how R{pointer} is set") from None
+        message = str(error)
+    # Raised in the handler, it would keep the first error's frames, and all they hold, alive.
+    raise RuleError("out-of-range", message, f"check how R{pointer} is set")
 
 
 def _writing(register: o.Register, compute: Reader) -> Operation:
@@ -293,6 +299,8 @@ def _set_parameter(node: n.SetParameter) -> Operation:
     read, slot = reader(node.value), parameter_slot(axis, parameter.number)
     count = _counting(axis, node.value) if parameter.number in _STEP_COUNTERS else None
 
+    start_slot, run_slot = parameter_slot(axis, P.START_HZ), parameter_slot(axis, P.RUN_HZ)
+
     def operation(values: Values) -> None:
         value = read(values)
         if slot is not None:
@@ -306,16 +314,14 @@ def _set_parameter(node: n.SetParameter) -> Operation:
             count(values)
         if slot is not None:
             values[slot] = value
-            if parameter.number != P.UNITS_PER_STEP:
-                _compare_frequencies(values, axis)
+            if start_slot in values and slot in (start_slot, run_slot):
+                _compare_frequencies(axis, values[start_slot], number_in(values, run_slot))
 
     return operation
 
 
-def _compare_frequencies(values: Values, axis: int) -> None:
-    start_hz = number_in(values, parameter_slot(axis, P.START_HZ))
-    run_hz = number_in(values, parameter_slot(axis, P.RUN_HZ))
-    if start_hz is not None and run_hz is not None and start_hz > run_hz:
+def _compare_frequencies(axis: int, start_hz: Known, run_hz: float | None) -> None:
+    if isinstance(start_hz, float) and run_hz is not None and start_hz > run_hz:
         raise RuleError(
             "start-above-run",
             f"axis {AXIS_NAMES[axis]} starts at {format_number(start_hz)} Hz (P04), "
@@ -333,6 +339,8 @@ def operation_of(node: n.Instruction, line: int) -> Operation | None:
     match node:
         case n.Assign(register, o.Special("Z")):
             return _writing(register, lambda values: float(line))
+        case n.Assign(o.Register(number, indirect=False), o.Number(value)):
+            return methodcaller("__setitem__", number, value)  # the commonest, in one step
         case n.Assign(register, source):
             return _writing(register, reader(source))
         case n.Arithmetic():

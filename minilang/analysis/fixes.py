@@ -9,7 +9,7 @@ from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
 _MAX_ROUNDS = 5  # one fix may bring another to light
-_LINE_END = re.compile(r"\r\n|\r|\n")
+LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 class Fixed(NamedTuple):
@@ -20,7 +20,7 @@ class Fixed(NamedTuple):
 
 def apply_edits(text: str, edits: Iterable[Edit]) -> str:
     """The edits must not overlap."""
-    starts = [0, *(found.end() for found in _LINE_END.finditer(text))]
+    starts = [0, *(found.end() for found in LINE_END.finditer(text))]
     pieces, position = [], 0
     for edit in sorted(edits, key=lambda edit: edit.span):
         span = edit.span

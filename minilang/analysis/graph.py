@@ -173,7 +173,7 @@ class Graph:
         try:
             return Destination(unit, _numbered(target, self.lines[block].number, unit, values))
         except ProgramError as error:
-            return Destination(unit, (), error)
+            return Destination(unit, (), error.with_traceback(None))
 
     def _undefined(
         self, block: int, unit: Unit, target: o.LabelTarget | o.SubroutineTarget
@@ -219,7 +219,7 @@ def _numbered(
         try:
             line = base + direction * whole(number, what)
         except ProgramError as error:
-            faults.append(error)
+            faults.append(error.with_traceback(None))
             continue
         if 1 <= line <= max(count, 1):
             lines.append(line)

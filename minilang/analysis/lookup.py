@@ -13,7 +13,7 @@ from minilang.reference.instructions import FORMS, TARGETS_NOTE, VALUES_NOTE
 from minilang.reference.parameters import PARAMETERS, Role
 from minilang.reference.rule_pages import rule_pages
 from minilang.reference.rules import FAMILIES, RULES
-from minilang.reference.suggestions import nearest
+from minilang.reference.spelling import nearest
 from minilang.syntax.causes import shown
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Word
@@ -24,6 +24,15 @@ _TRUE_ANYWHERE = (
     "out-of-range parameter-value read-only-parameter unused-parameter division-by-zero "
     "label-too-long name-too-long unsendable-text"
 )
+# A run reports these in the linter's format, so people will ask.
+_RUN_TIME_FINDINGS = {
+    "run-time-error": "The run failed at this word, and the axes were stopped. `minilang check` "
+    "finds such faults beforehand where they follow from constants.",
+    "stalled": "The simulation waits here for something that nothing will bring about. "
+    "Schedule an input with --input, or write a scenario.",
+    "cannot-run": "This word would fail whenever it ran, so nothing was sent to the machine. "
+    "`minilang check` says more about it.",
+}
 
 
 class Section(NamedTuple):
@@ -38,6 +47,8 @@ def look_up(query: str) -> list[Section]:
     name = query.lower().replace("_", "-")
     if name in RULES:
         return list(_rule(name))
+    if name in _RUN_TIME_FINDINGS:
+        return [Section(name, [_RUN_TIME_FINDINGS[name]])]
     if not name or name in _LISTS:
         return [part for key, parts in _LISTS.items() if name in ("", key) for part in parts()]
     if name in FAMILIES:

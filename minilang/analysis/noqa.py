@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from minilang.analysis.config import rule_advice
+from minilang.analysis.fixes import LINE_END
 from minilang.reference.rules import FAMILIES, RULES
 from minilang.syntax.causes import shown
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
@@ -12,8 +13,6 @@ from minilang.syntax.program import Program
 
 _NOQA = re.compile(r"\bnoqa\b(?:\s*:\s*(?P<names>[\w-]+(?:\s*,\s*[\w-]+)*))?", re.IGNORECASE)
 _NAME = re.compile(r"[\w-]+")
-_TRAILER_MARK = re.compile(r"\s*\$([0-9]{1,9}),[0-9]+\s*")
-_LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 class Remark(NamedTuple):
@@ -63,8 +62,8 @@ def silencing_edit(program: Program, line: int, rule: str) -> Edit:
         return _insertion(line, len(text.rstrip()) + 1, f"  ; noqa: {rule}")
     for remark in remarks:
         if remark.line > len(program.lines):
-            return _insertion(remark.line, len(remark.text.rstrip()) + 1, f" noqa: {rule}")
-    rows = _LINE_END.split(program.text.partition("\x1a")[0])
+            return _insertion(remark.line, remark.column + len(remark.text), f" noqa: {rule}")
+    rows = LINE_END.split(program.text.partition("\x1a")[0])
     ending = program.lines[0].ending or "\r\n"
     gap = ending * (bool(rows[-1]) + (not program.trailer))
     return _insertion(len(rows), len(rows[-1]) + 1, f"{gap}${line},1{ending}noqa: {rule}{ending}")
@@ -78,10 +77,9 @@ def _remarks(program: Program) -> Iterator[Remark]:
     for line in program.lines:
         for comment in line.comments:
             yield Remark(line.number, line.number, comment.column, comment.text)
-    about = None
-    for number, row in enumerate(_LINE_END.split(program.tail), len(program.lines) + 1):
-        if mark := _TRAILER_MARK.fullmatch(row):
-            about = int(mark[1])
-        elif about is not None and row.strip("\x1a \t"):
-            yield Remark(about, number, 1, row.rstrip("\x1a"))
-            about = None
+    rows = enumerate(LINE_END.split(program.tail), len(program.lines) + 1)
+    for entry in program.trailer:
+        for number, row in rows if entry.text else ():
+            if row.lstrip().startswith(entry.text):
+                yield Remark(entry.line, number, row.index(entry.text) + 1, entry.text)
+                break

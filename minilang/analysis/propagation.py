@@ -4,6 +4,7 @@ Facts follow every branch. Values follow only branches that constants do not rul
 None beyond the others: such code is reachable, but nothing can be said to go wrong in it.
 """
 
+import sys
 from collections.abc import Container, Iterable
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
@@ -21,6 +22,8 @@ Fault = tuple[int, ProgramError]  # by the word's index in its line
 _VISITS_BEFORE_WIDENING = 5
 _VISITS_BEFORE_GIVING_UP = 15
 _FREE_VISITS = 3000
+_SHORT_LOOP = 100  # blocks
+_BETWEEN_SWEEPS = sys.maxsize  # in place of the block being visited
 _MAX_CYCLES = 8
 _SUMMARY = (f.MAIN_FRAME - 1) & ~f.FACTS
 _ANYTHING = f.making(f.QUIET, f.ALL_SLOTS)
@@ -69,7 +72,8 @@ class Propagation:
         self._queued = bytearray(count)
         self._this_sweep: list[int] = []
         self._next_sweep: list[int] = []
-        self._current = count
+        self._current = _BETWEEN_SWEEPS
+        self._redone: set[int] = set()
         self._postponed: set[int] = set()
         self._is_guessing = False
         self._visits = -_FREE_VISITS
@@ -101,7 +105,7 @@ class Propagation:
                 visit(block)
             if self._visits > limit:
                 self._give_up()
-        self._current = len(self.states)
+        self._current = _BETWEEN_SWEEPS
 
     def _give_up(self) -> None:
         self.is_complete = False
@@ -135,6 +139,10 @@ class Propagation:
         if not self._queued[block]:
             self._queued[block] = True
             if block > self._current:
+                heappush(self._this_sweep, block)
+            elif old_state and self._current - block < _SHORT_LOOP and block not in self._redone:
+                # Going round once now spares all that follows the loop a second visit.
+                self._redone.add(block)
                 heappush(self._this_sweep, block)
             else:
                 self._next_sweep.append(block)
@@ -278,7 +286,10 @@ class Propagation:
                 values = None
             elif summary.written:
                 kept = {slot: v for slot, v in values.items() if slot not in summary.written}
+                resting = entry in self.graph.cycles and self._cycles(values) & {entry}
                 values = kept | summary.results
+                if resting:  # inside, a G79 at rest looks like one that G80 has ended
+                    values[CYCLE_SLOT] = self._cycles(values) | resting
             self._run_on(block, after, values)
 
     def _current_subroutines(self, state: int) -> list[Subroutine]:

@@ -67,7 +67,8 @@ class Walk:
                 assert block is not None
                 word = graph.lines[block].words[self._word_index]
                 calls = [frame.call for frame in self._frames[1:]]
-                return Failure(error, graph.units[block].program, word, calls, last_in_main)
+                program = graph.units[block].program
+                return Failure(error.with_traceback(None), program, word, calls, last_in_main)
         return None
 
     def _step(self, block: int) -> int | None:

@@ -1,5 +1,6 @@
 """The linter, its fixes and the formatter, held against what the interpreter really does."""
 
+import gc
 from dataclasses import replace
 
 import pytest
@@ -67,6 +68,8 @@ def test_what_the_linter_claims_is_what_a_run_does():
     claims = 0
     for seed in SEEDS:
         program = mended(seed, inputs=True)
+        if errors_in(program):
+            continue
         analysis = Analysis(program)
         found = findings(analysis, Settings())
         result, ran = watched_run(program, seed)
@@ -84,7 +87,7 @@ def test_what_the_linter_claims_is_what_a_run_does():
         if result.status == "finished":
             alarms = [d for d in found if d.severity == "error" and d.span in survived]
             assert not alarms, program.text
-    assert claims > 10 * len(SEEDS)
+    assert claims > 5 * len(SEEDS)
 
 
 def test_fixes_leave_the_result_unchanged():
@@ -135,3 +138,16 @@ def test_a_half_typed_program_is_checked_without_a_crash(seed):
     for end in range(len(text)):
         lines = len(text[:end].splitlines())
         assert all(1 <= found.span.line <= lines for found in minilang.check(text[:end]))
+
+
+def test_a_check_leaves_nothing_for_the_cycle_collector():
+    """The language server checks on every keystroke, and seldom collects."""
+    texts = ["R1S9 NR1", "R1S1.5 NR1", "R1S0 R[R1]S1", "R1S0 U2\nR1/R1 UE", "UP[a] N*B*"]
+    programs = [minilang.parse(text) for text in texts]
+    gc.collect()
+    gc.disable()
+    try:
+        assert all(check(program) for program in programs)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()

@@ -115,6 +115,7 @@ VALUES = [
     ("ITTS0 R1ST", "disabled-io@1"),
     ("ITTS0 ITTS1 R1ST", ""),
     ("R3S2 E^1S UE2 U2 R3-1 R1S1 R1/R3 PE / R3/2 UE", ""),
+    ("R1S0 R2S0 G79L1 / A1S / R1-1 R2/R1 M02 / G98L1 R1+1 E^1S NE+1 G80 / G99", ""),
     ("R101:0", "division-by-zero@1"),
     ("R1S-4 R1QW", "invalid-value@1"),
     ("R1S-1 / A1S NWR1", "invalid-value@2"),

@@ -28,6 +28,7 @@ def explained(*words):
         ("xp5", ["does not use"]),
         ("P49", ["read-only"]),
         ("endless-wait", ["(warning, motion)", "Bad XL+ E1S H", "Good XL+ E1S XS H"]),
+        ("stalled", ["--input"]),
         ("condition", ["missing-test", "unused-test"]),
     ],
 )

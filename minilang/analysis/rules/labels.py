@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from minilang.analysis.constants import RuleError
 from minilang.analysis.knowledge import Analysis, replacement
-from minilang.reference.suggestions import nearest
+from minilang.reference.spelling import nearest
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.causes import shown
