@@ -59,7 +59,7 @@ from minilang.syntax.parser import parse_file
     "scenario_file",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Play this scenario. It names the program, so FILE may be left out.",
+    help="Play this scenario, by default with the program that it names.",
 )
 @click.option(
     "--trace",
@@ -105,7 +105,7 @@ def run_command(
     if recording:
         failures = outcome.verdict.failures if outcome.verdict and outcome.result.started else []
         try:
-            recording.finish(outcome.result, request.setting(scenario), list(map(str, failures)))
+            recording.finish(outcome.result, request.setting(scenario), failures)
         except InputError as error:  # how the run ended matters more, and must still be told
             click.echo(f"error: {error}", err=True)
             exit_code = exit_code or error.exit_code

@@ -13,6 +13,7 @@ from minilang.runtime.result import RunResult
 from minilang.simulation.events import Listener
 from minilang.simulation.recorder import Recorder
 from minilang.simulation.report.timeline import Timeline
+from minilang.simulation.scenario.verdict import Failure
 from minilang.simulation.trace import TraceWriter
 from minilang.syntax.program import Program
 from minilang.syntax.siblings import PROGRAM_SUFFIXES, Siblings, reachable_programs
@@ -45,7 +46,7 @@ class Recording:
             with suppress(InputError):
                 self._trace.close()
 
-    def finish(self, result: RunResult, setting: str, failures: Sequence[str] = ()) -> None:
+    def finish(self, result: RunResult, setting: str, failures: Sequence[Failure] = ()) -> None:
         """Call once the axes are stopped. `setting` and `failures` go into the report's head."""
         self.recorder.finish(result)
         if self._report and self._timeline:

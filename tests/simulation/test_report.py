@@ -141,6 +141,15 @@ def test_a_fault_that_the_program_handled_still_shows(report):
     assert re.search("Finished .* Axis X at .* s, line 25: overheated", page.head)
 
 
+def test_a_scenario_s_unmet_expectation_shows(report, tmp_path):
+    scenario = tmp_path / "demo.test.toml"
+    scenario.write_text('program = "demo.mlg"\nexpect.registers.1 = 3')
+    page = report("R1S2", "--scenario", scenario, exit_code=1)
+    assert re.search(
+        "not met: 1 .* expect.registers.1: R1 at the end: expected 3, actual 2", page.head
+    )
+
+
 def test_a_device_that_cannot_be_reached_gets_a_report(report, tmp_path):
     (tmp_path / "machine.toml").write_text(MACHINE.replace('"COM1"', f"'{tmp_path / 'no-port'}'"))
     page = report("X+1", "--machine", tmp_path / "machine.toml", exit_code=3)

@@ -20,6 +20,7 @@ from minilang.simulation.recorder import Recorder
 from minilang.simulation.report.listing import line_key, listings
 from minilang.simulation.report.series import Curve
 from minilang.simulation.report.timeline import SIGNAL_KINDS, AxisHistory, Timeline
+from minilang.simulation.scenario.verdict import Failure
 from minilang.syntax.program import Program
 
 _TICKS_PER_S = 10_000
@@ -57,7 +58,7 @@ def render(
     recorder: Recorder,
     timeline: Timeline,
     setting: str,
-    failures: Sequence[str] = (),
+    failures: Sequence[Failure] = (),
 ) -> str:
     """`setting` says what the program ran on; `failures` are a scenario's."""
     programs = recorder.programs(program)

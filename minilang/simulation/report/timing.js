@@ -31,7 +31,7 @@ class TimingDiagram {
     const { svg } = this, width = svg.clientWidth;
     this.left = TimingDiagram.LEFT;
     this.right = width - TimingDiagram.RIGHT;
-    const stretch = Math.min(1.5, (svg.clientHeight - TimingDiagram.BELOW) / this.leastHeight);
+    const stretch = Math.min(2, (svg.clientHeight - TimingDiagram.BELOW) / this.leastHeight);
     this.bottom = this.leastHeight * stretch;
     this.x = linear(...this.view, this.left, this.right);
     svg.replaceChildren();
@@ -76,7 +76,8 @@ class TimingDiagram {
     if (lane.unit) add(group, "text", { y: lane.title ? middle + 7 : middle }, lane.unit);
     lane.reading = add(group, "text", { class: "reading", x: this.right + TimingDiagram.RIGHT, y: middle, "text-anchor": "end" });
     if (!points.length) return;
-    for (const value of lane.digital ? [] : new Set([low, high])) {
+    const zero = y(low) - y(0) > 11 && y(0) - y(high) > 11 ? [0] : [];
+    for (const value of lane.digital ? [] : new Set([low, high, ...zero])) {
       add(group, "path", { class: "grid", d: `M${this.left - 3} ${crisp(y(value))}H${this.right}` });
       add(group, "text", { x: this.left - 6, y: y(value) + 3.5, "text-anchor": "end" }, shown(value, lane.decimals));
     }

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field, structs
 
@@ -162,7 +162,7 @@ def _require_one_cue(entry: Check | Event) -> None:
 
 
 class Scenario(Struct, kw_only=True):
-    version: Literal[1] = 1
+    version: Annotated[int, Meta(ge=1)] = 1
     program: Path
     machine: Path | None = None
     max_time: Duration = DEFAULT_MAX_TIME_S
