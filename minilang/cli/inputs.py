@@ -1,7 +1,9 @@
 """The files, folders and stdin that `check` and `fmt` take."""
 
+import gc
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -28,6 +30,18 @@ stdin_filename_option = click.option(
 )
 
 
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Programs are many small objects and no cycles. Looking for some takes a sixth of a check."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()  # or the search would only be put off until now, and repeated at exit
+        gc.enable()
+
+
+@_without_cycle_collection()
 def for_each_document(
     paths: Sequence[Path], stdin_filename: Path | None, handle: Callable[[Document, bool], None]
 ) -> bool:
