@@ -157,6 +157,8 @@ def _word_problem(text: str) -> tuple[str, str, str] | None:
         return _too_long("name-too-long", "program name", target.name, limits.MAX_NAME_LENGTH)
     if isinstance(label, n.Label | o.LabelTarget) and len(label.name) > limits.MAX_LABEL_LENGTH:
         return _too_long("label-too-long", "label", label.name, limits.MAX_LABEL_LENGTH)
+    if isinstance(node, n.SubroutineStart) and len(node.name) > limits.MAX_LABEL_LENGTH:
+        return _too_long("label-too-long", "subroutine name", node.name, limits.MAX_LABEL_LENGTH)
     if isinstance(node, n.SetAutostart) and len(node.name) > limits.MAX_NAME_LENGTH:
         return _too_long("name-too-long", "program name", node.name, limits.MAX_NAME_LENGTH)
     if isinstance(node, n.SetPassword | n.Unlock) and len(node.password) > limits.MAX_NAME_LENGTH:

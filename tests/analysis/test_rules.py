@@ -56,6 +56,7 @@ FLOW = [
     ("N*LOPP* / *LOOP* A1S", "undefined-label@1 unused-label@2"),
     ("N*LOOP / PE / *LOOP* A1S", "syntax-error@1"),
     ("G22Lab M02 / G98LAB G99", "label-case@1"),
+    ("G22Labcdefg M02 / G98Labcdefg G99", "label-too-long@2"),
     ("G22L05 M02 / G98L5 G99", ""),
     ("N10 G01 X5 / N20 X6", "cam-gcode@1 cam-gcode@2"),
 ]
