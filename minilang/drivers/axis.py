@@ -262,7 +262,6 @@ def _shows_a_start(move: _Move, state: DriveState) -> bool:
     before, status = move.before, state.status
     return (
         state.moving
-        or state.job != before.job
         or (status.limit_stop and not before.status.limit_stop)
         or (move.homing and status.referenced and not before.status.referenced)
     )

@@ -92,7 +92,6 @@ class DriveState:
     moving: bool  # read it before the position, so that a standing axis's position is final
     status: AxisStatus = field(default_factory=AxisStatus)
     set_position: float | None = None  # a servo's demand; arrival is then judged by this
-    job: int | None = None  # a number that the device changes with every start, if it has one
 
 
 class Drive(ABC):

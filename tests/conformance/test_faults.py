@@ -1,5 +1,6 @@
 """Whichever one reply is spoilt, a run ends right or fails as a device error."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -54,6 +55,28 @@ def test_any_one_reply_may_be_spoilt(entry, kind, tmp_path):
 
     with ThreadPoolExecutor(12) as pool:
         assert any(list(pool.map(spoil, range(1, replies + 1))))
+
+
+@every_driver
+def test_the_answer_to_a_repeated_request_is_not_taken_for_the_next_value(entry, tmp_path):
+    def read_registers(late_at=None):
+        with bench_for(entry, tmp_path / f"{late_at}.toml", timeout_s=0.8) as bench:
+            server = bench.servers["dut"]
+            bench.emulation.poke(bench.machine.registers[101], 3)
+            bench.emulation.poke(bench.machine.registers[102], 58)
+            # With no axes to poll, nothing comes between two reads.
+            text = bench.path.read_text(encoding="utf-8")
+            bench.path.write_text(re.sub(r"(?ms)^\[axes.*?(?=^\[(?!axes)|\Z)", "", text))
+            if late_at:  # and then it stays slow, so that its replies come well apart
+                server.inject(Fault.DELAY_REPLY, late_at, seconds=0.9)
+                server.inject(Fault.DELAY_REPLY, late_at + 1, seconds=0.15, times=4)
+            result = minilang.run("R1SR101 R2SR102 R3SR101", machine=bench.path)
+            assert [result.registers[number] for number in (1, 2, 3)] == [3, 58, 3], late_at
+            return server.reply_count
+
+    replies = read_registers()
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(read_registers, range(max(1, replies - 7), replies + 1)))
 
 
 @every_driver

@@ -120,7 +120,7 @@ class MccDrive(Drive):
         self.write_parameter(P.RUN_HZ, round(speed))
         # The manual promises a change on the fly only for a free run.
         if self._positioning:
-            self.stop(None)
+            self._direct.set(f"{self._name}S")
             self._goes_on = True
 
     def home(self, homing: HomingRun) -> None:
@@ -140,7 +140,8 @@ class MccDrive(Drive):
         self._direct.trigger(f"{self._name}0{_SIGNS[homing.direction]}{index}")
 
     def stop(self, deceleration: float | None) -> None:
-        self._goes_on = False
+        # Both, since an abort may overtake a change of speed that is about to set `_goes_on`.
+        self._goes_on, self._positioning = False, None
         self._direct.set(self._name + ("S" if deceleration is None else "SN"))
 
     def set_power(self, on: bool) -> None:

@@ -16,14 +16,10 @@ from minilang.drivers.mcc.signals import address_of
 from minilang.drivers.settings import Address, SerialSettings, Values
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
-from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.ports import Clock
 
 _MCC_2_AXES = 2
-_PARAMETERS = frozenset(
-    {P.MOVEMENT_TYPE, P.START_HZ, *range(P.EMERGENCY_RAMP, P.RAMP + 1)}
-    | {p.number for p in PARAMETERS.values() if p.role in (Role.DRIVE, Role.READ_ONLY)}
-)
 
 
 def _unit_address(address: int | str) -> str:
@@ -66,7 +62,7 @@ class MccDriver(Driver[MccSettings]):
     def abilities(self, axis: MccAxisSettings) -> Abilities:
         return Abilities(
             features=frozenset(Feature),
-            parameters=_PARAMETERS,
+            parameters=frozenset(PARAMETERS),
             positions=Values(POSITION_STEPS[0], POSITION_STEPS[-1], whole=True),
             speeds=_range_of(P.RUN_HZ),
             accelerations=_range_of(P.RAMP),
