@@ -32,6 +32,10 @@ class Stream(Protocol):
 class Pty:
     """The master side. The other side stays open too, so that clients can come and go."""
 
+    path: str
+    _master: int
+    _slave: int
+
     def __init__(self) -> None:
         if sys.platform == "win32":
             raise InputError("Windows has no ptys; use --listen, and socket:// as the port")
