@@ -1,6 +1,5 @@
 """Programs as the editor has them, and positions in its units."""
 
-import re
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -8,12 +7,11 @@ from pathlib import Path
 from lsprotocol import types
 from pygls.uris import to_fs_path
 
+from minilang.analysis.fixes import LINE_END
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
-# Only these end a line. str.splitlines, which pygls uses, also breaks at form feeds and more.
-_LINE_END = re.compile(r"\r\n|\r|\n")
 _BYTE_ORDER_MARK = "\ufeff"
 _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
 
@@ -44,7 +42,8 @@ class Document:
 
     @cached_property
     def rows(self) -> list[str]:
-        return _LINE_END.split(self.text)
+        """Not str.splitlines, which also breaks at form feeds and more."""
+        return LINE_END.split(self.text)
 
     def character(self, line: int, column: int) -> int:
         """The editor's offset for our line and column."""
@@ -82,7 +81,7 @@ class Document:
         return self.text[:start] + change.text + self.text[end:]
 
     def _offset(self, position: types.Position) -> int:
-        ends = islice(_LINE_END.finditer(self.text), position.line)
+        ends = islice(LINE_END.finditer(self.text), position.line)
         starts = [0, *(found.end() for found in ends)]
         if position.line >= len(starts):
             return len(self.text)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from minilang.analysis.fixes import LINE_END
 from minilang.analysis.folder import Folder
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
@@ -55,7 +56,7 @@ def comment_blocks(program: Program) -> Iterator[tuple[int, int]]:
             lines = list(run)
             yield lines[0].number, lines[-1].number
     if program.trailer:
-        rows = program.tail.rstrip().replace("\r\n", "\n").replace("\r", "\n").count("\n") + 1
+        rows = len(LINE_END.split(program.tail.rstrip()))
         yield len(program.lines) + 1, len(program.lines) + rows
 
 
