@@ -124,7 +124,9 @@ class Link:
             self.write(request)
             was_in_doubt, self.in_doubt = self.in_doubt, True
             deadline_s = self.deadline_s(timeout_s, len(request))
-            chunks = self._without_echo(request, deadline_s)
+            # Once a reply has come with no echo, data that equals the request is only data.
+            is_settled = self._has_answered and not was_in_doubt
+            chunks = self._without_echo(request, deadline_s, detect=not is_settled)
             try:
                 if was_in_doubt and not self._hurried:
                     frames, heard = self._last_frame(chunks, new_decoder, timeout_s)
@@ -254,12 +256,14 @@ class Link:
                 frames = newer
         return frames, heard
 
-    def _without_echo(self, request: bytes, deadline_s: float) -> Iterator[bytes]:
+    def _without_echo(
+        self, request: bytes, deadline_s: float, *, detect: bool = True
+    ) -> Iterator[bytes]:
         """What arrives until the deadline, less our own bytes if the adapter repeats them."""
         heard = b""
         # A damaged echo may hold what looks like a reply. Only a first exchange cannot tell.
         wary = self._echoes is None and not self._has_answered and len(request) > 3
-        if self._echoes is None:
+        if self._echoes is None and detect:
             while request.startswith(heard) and heard != request:
                 if not (chunk := self.read(deadline_s)):
                     break

@@ -21,6 +21,7 @@ from minilang.drivers.link import (
     ShutOutError,
 )
 from minilang.errors import InputError
+from tests.drivers.script import scripted
 from tests.drivers.toy import Lines, Parrot, Replies, ask, wait_until
 
 needs_pty = pytest.mark.skipif(os.name != "posix", reason="needs a pty")
@@ -214,6 +215,18 @@ def test_echo_with_no_unit_is_no_reply_even_if_it_looks_like_one(echo):
 def test_damaged_echo_is_never_a_reply(echo, heard):
     with linked(Scripted(heard), line={"echo": echo}) as (_, link), pytest.raises(ReplyError):
         link.exchange(b"?abc\n", Lines, SHORT_S)
+
+
+def test_data_that_equals_the_request_is_no_echo():
+    with scripted((b"?a\n", b"=a\n"), (b"=b\n", b"=b\n"), (b"?c\n", b"=c\n")) as link:
+        replies = [link.exchange(request, Replies, 1) for request in (b"?a\n", b"=b\n", b"?c\n")]
+    assert replies == [b"a", b"b", b"c"]
+
+
+def test_an_echo_that_was_missed_at_first_is_found_after_a_failure():
+    with scripted((b"?a\n", b"=a\n"), *[(b"?b\n", b"?b\n=b\n")] * 2) as link:
+        assert link.exchange(b"?a\n", Replies, 1) == b"a"
+        assert link.retry(lambda: link.exchange(b"?b\n", Replies, 1)) == b"b"
 
 
 def test_a_reply_that_came_in_time_is_read_even_if_we_are_late():

@@ -118,6 +118,7 @@ def test_a_position(reply):
         # 06^4F^31^3A=42, and 48^04^3A=76
         (b"O1:42", [b"H\x04:76"], b"H\r"),
         (b"O0", [], b""),
+        (b"O3", [b"0J", b"R10J", b"H\x04"], b"0J\rR10J\rH\r"),  # as an echo of J would look
     ],
 )
 def test_reading_a_program(count, replies, image):
