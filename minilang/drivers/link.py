@@ -67,6 +67,7 @@ class Link:
         self._echoes = line.echo
         self._has_answered = False
         self._hurried = False
+        self._is_secret = False
         self._barred: threading.Thread | None = None
         self._barred_from_s = math.inf
         self._spent_deadline_s = math.nan
@@ -163,6 +164,16 @@ class Link:
                 deadline_s = self.deadline_s(10 * _QUIET_S if self._echoes else _QUIET_S)
                 with suppress(GarbledError):
                     next(self._without_echo(request, deadline_s + self._wire_s(len(request))), b"")
+
+    @contextmanager
+    def secretly(self) -> Iterator[None]:
+        """The log shows no bytes, not even of the reply: an echo may be among them."""
+        with self.lock:
+            self._is_secret = True
+            try:
+                yield
+            finally:
+                self._is_secret = False
 
     # Bytes, for a protocol that matches replies by itself. Hold `lock` around a conversation.
 
@@ -319,7 +330,9 @@ class Link:
         return LinkError(self._why_closed)
 
     def _trace(self, arrow: str, data: bytes) -> None:
-        if _log.isEnabledFor(logging.DEBUG):
+        if self._is_secret:
+            _log.debug("%s %s (not shown: a password is being sent)", self.line.port, arrow)
+        elif _log.isEnabledFor(logging.DEBUG):
             text = "".join(chr(byte) if 0x20 <= byte < 0x7F else "." for byte in data)
             _log.debug("%s %s %s  |%s|", self.line.port, arrow, data.hex(" ").upper(), text)
 

@@ -1,6 +1,8 @@
 """Telegrams to one controller on a link: checksums, retries, and finding step again."""
 
+import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from itertools import count
 from time import monotonic
 from typing import TypeVar
@@ -14,6 +16,7 @@ from minilang.reference.limits import PROGRAM_MEMORY_BYTES
 SLOW_S = 10.0  # how long a controller may be deaf while it resets, or writes its flash memory
 CHECKSUM_MODES = {"auto": None, "on": True, "off": False}
 _VERSION = b"IVR"
+_PASSWORD = re.compile(rb"(?:^| )P[AS]\S", re.IGNORECASE)
 
 T = TypeVar("T")
 
@@ -82,7 +85,8 @@ class Connection:
 
     def announce(self, body: bytes, *, checksum: bool) -> None:
         """Send it and await nothing."""
-        self.link.send(protocol.request(self.address, body, checksum=checksum))
+        with self._discreetly(body):
+            self.link.send(protocol.request(self.address, body, checksum=checksum))
 
     def resynchronise(self, patience_s: float = 0) -> None:
         """Replies come in order, so once IVR has answered, no older one is on its way."""
@@ -131,12 +135,16 @@ class Connection:
     ) -> bytes:
         if self.address == BROADCAST:
             raise InputError("no controller answers at the address @; only stop and send take it")
-        return self.link.exchange(
-            protocol.request(self.address, body, checksum=checksum),
-            lambda: _Frames(is_wanted),
-            self._timeout_s + extra_s,
-            f"address {self.address}",
-        )
+        with self._discreetly(body):
+            return self.link.exchange(
+                protocol.request(self.address, body, checksum=checksum),
+                lambda: _Frames(is_wanted),
+                self._timeout_s + extra_s,
+                f"address {self.address}",
+            )
+
+    def _discreetly(self, body: bytes) -> AbstractContextManager[None]:
+        return self.link.secretly() if _PASSWORD.search(body) else nullcontext()
 
     def _parsed(self, parse: Callable[[bytes], T], content: bytes) -> T:
         try:

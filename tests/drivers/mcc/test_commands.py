@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import random
 import signal
@@ -15,6 +16,7 @@ from minilang.drivers.clock import RealClock
 from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
+from minilang.drivers.mcc.client import MccClient
 from minilang.drivers.mcc.emulator import MccEmulator
 from tests.drivers.mcc.bench import THREE, Wire, held, serving
 from tests.support import COMMAND, SAMPLES, cli
@@ -143,6 +145,20 @@ def test_passwords(scan, tmp_path):
         assert (result.exit_code, "--password" in result.stderr) == (2, True)
     assert "position locked" in on(wire, "status").stdout
     assert on(wire, "upload", scan, "--password", "key").exit_code == 0
+
+
+@pytest.mark.parametrize("echo", [False, True])
+def test_the_log_shows_no_password(echo, caplog):
+    with serving(echo=echo) as server, caplog.at_level(logging.DEBUG, "minilang"):
+        with MccClient(server.url, timeout=20) as mcc:
+            mcc.send("R1S1 psSesame")
+        with MccClient(server.url, timeout=20, password="Sesame") as mcc:
+            mcc.send("IAR")
+        with MccClient(server.url, "@") as mcc:
+            mcc.send("PASesame")
+    assert "|.0IAR.|" in caplog.text
+    assert "Sesame" not in caplog.text
+    assert "53 65 73" not in caplog.text
 
 
 def test_download_keeps_a_source_file(scan):
