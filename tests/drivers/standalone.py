@@ -7,10 +7,10 @@ from minilang.drivers.emulation.server import Server
 from minilang.drivers.table import driver_class
 
 
-def standalone_emulator(driver, clock, **options):
+def standalone_emulator(driver, clock, *, pty=False, **options):
     kind = driver_class(driver)
     defaults = {o.name: (o.default,) if o.multiple else o.default for o in kind.emulate_options}
-    return kind.standalone_emulator(clock, pty=False, options=defaults | options)
+    return kind.standalone_emulator(clock, pty=pty, options=defaults | options)
 
 
 @contextmanager
