@@ -2,14 +2,11 @@
 
 import json
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
 
 from benchmarks.figure import Figure, show
+from benchmarks.process import simulate, timed
 
 ITERATIONS = 1_000_000
 REPEATS = 3
@@ -23,29 +20,6 @@ M2
 """
 
 
-class Usage(NamedTuple):
-    seconds: float
-    peak_mb: float
-    output: str
-
-
-def _timed(command: list[str], environment: dict[str, str] | None = None) -> Usage:
-    """The whole process, start-up included."""
-    start_s = time.perf_counter()
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
-    ) as process:
-        output = process.stdout.read() if process.stdout else ""
-        peak_kb = os.wait4(process.pid, 0)[2].ru_maxrss
-    return Usage(time.perf_counter() - start_s, peak_kb / 1024, output)
-
-
-def _minilang(folder: Path, text: str, *options: str) -> Usage:
-    program = folder / "bench.mlg"
-    program.write_text(text)
-    return _timed([sys.executable, "-m", "minilang", "run", str(program), "--json", *options])
-
-
 def _rs274_rate(folder: Path) -> float | None:
     binary = PEERS / "usr/bin/rs274"
     if not binary.exists():
@@ -56,14 +30,14 @@ def _rs274_rate(folder: Path) -> float | None:
     tools = folder / "no-tools.tbl"
     tools.touch()
     command = [str(binary), "-t", str(tools), "-g", str(program)]
-    usage = _timed(command, {"HOME": str(folder), "LD_LIBRARY_PATH": libraries})
+    usage = timed(command, {"HOME": str(folder), "LD_LIBRARY_PATH": libraries})
     if f"counted {ITERATIONS}" not in usage.output:
         raise RuntimeError("rs274 did not finish its loop")
     return ITERATIONS / usage.seconds
 
 
 def _counting(folder: Path) -> Figure:
-    runs = [_minilang(folder, f"R1+1 R1<{ITERATIONS} NE-0") for _ in range(REPEATS)]
+    runs = [simulate(folder, f"R1+1 R1<{ITERATIONS} NE-0") for _ in range(REPEATS)]
     if json.loads(runs[0].output)["registers"] != {"1": ITERATIONS}:
         raise RuntimeError("minilang did not finish its loop")
     rate, peer_rate = ITERATIONS / min(run.seconds for run in runs), _rs274_rate(folder)
@@ -81,9 +55,9 @@ def measure() -> list[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         counting = _counting(folder)
-        polling = _minilang(folder, "XL+\nX=H NN-0")
+        polling = simulate(folder, "XL+\nX=H NN-0")
         busy = "X+100 D1<a hundred steps further> A1S X-100 R1+1 R1W1 A1R N-0"
-        long_run = _minilang(folder, busy, "--max-time", "36000")
+        long_run = simulate(folder, busy, "--max-time", "36000")
     for usage in (polling, long_run):
         if json.loads(usage.output)["status"] != "time-limit":
             raise RuntimeError("a run ended before its time")

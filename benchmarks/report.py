@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.figure import Figure, show
-from benchmarks.interpreter import _minilang
+from benchmarks.process import simulate
 
 # Moves of two axes to random places, with eight outputs that change at random.
 RESTLESS = """XP14S8000 YP14S8000 XP15S80000 YP15S80000
@@ -19,7 +19,7 @@ def measure() -> list[Figure]:
         folder = Path(scratch)
         report, trace = folder / "out.html", folder / "out.csv"
         options = ("--seed", "1", "--report", str(report), "--trace", str(trace))
-        usage = _minilang(folder, RESTLESS, *options)
+        usage = simulate(folder, RESTLESS, *options)
         if json.loads(usage.output)["time"] < 3600:
             raise RuntimeError("the run ended before its time")
         size_mb = report.stat().st_size / 1e6
