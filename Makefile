@@ -1,11 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FUZZ_SECONDS ?= 120
+say := printf '\n== %s\n'
 
-.PHONY: demo test lint bench vsix
+.PHONY: demo test lint bench fuzz vsix
 
 demo: .venv/installed
+	@mkdir -p build
+	@$(say) "Find the mistakes at the desk"
 	$(BIN)/minilang check samples
+	$(BIN)/minilang explain XP14S2000
+	@$(say) "See what a program does before anything moves"
 	$(BIN)/minilang run samples/raster.mlg
+	$(BIN)/minilang run samples/drill.din --machine samples/machines/table.toml --dry-run --report build/drill.html
+	@$(say) "Test programs against scenarios"
+	$(BIN)/minilang test samples
+	@$(say) "Upload to an emulated phytron MCC, and read back"
+	$(BIN)/minilang upload samples/wafer.mlg samples/stage.mlg --emulate --start
+	@$(say) "Run one program on emulated Beckhoff, MICRO DESIGN and Kübler devices"
+	$(BIN)/minilang run samples/machines/cycle.mlg --machine samples/machines/bench.toml --emulate
+	@$(say) "Open build/drill.html to see the drilling run"
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 4
@@ -19,6 +33,12 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	test -x .peers/usr/bin/rs274 || benchmarks/unpack-rs274 .peers || echo "going on without rs274"
 	$(BIN)/python -m benchmarks
+
+fuzz: .venv/installed-dev
+	$(BIN)/python -m pip install -q --disable-pip-version-check atheris
+	for target in program mcc mc1 lecom ads; do \
+		$(BIN)/python -m tests.fuzz $$target build/fuzz -max_total_time=$(FUZZ_SECONDS) || exit; \
+	done
 
 vsix:
 	mkdir -p dist
