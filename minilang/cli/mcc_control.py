@@ -83,7 +83,7 @@ def status_command(as_json: bool, **options: Any) -> None:
 
 @click.command("send")
 @click.argument("instructions", metavar="[INSTRUCTION]...", nargs=-1)
-@click.option("--force", is_flag=True, help="Send what erases, or is not known as valid.")
+@click.option("--force", is_flag=True, help="Send what erases, or looks mistyped.")
 @password_option
 @controller_options
 def send_command(instructions: tuple[str, ...], force: bool, **options: Any) -> None:

@@ -11,15 +11,17 @@ from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS
 from minilang.syntax import nodes as n
-from minilang.syntax.causes import shown
+from minilang.syntax.causes import Cause, shown
 from minilang.syntax.decoding import WINDOWS_1252
 from minilang.syntax.image import image_of, limit_problems
 from minilang.syntax.operands import Number, Register
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Word
 from minilang.syntax.values import out_of_range
+from minilang.syntax.words import parse_word
 
 WAITING_S = 30.0  # for an axis to stop or to get somewhere
+_LONGEST_WORD = 40  # any instruction can be told from its first so many characters
 
 STARTS = (n.Move, n.FreeRun, n.Home)
 TESTS = (n.CheckInputs, n.CheckAxis, n.CheckBit, n.CheckKeys, n.CheckTimer, n.Compare)
@@ -56,7 +58,7 @@ class Telegram:
 
 
 def telegram_for(text: str, *, force: bool = False) -> Telegram:
-    """In the manual's spelling. With `force`, what we do not know goes out as it was typed."""
+    """In the manual's spelling. What we do not know goes out as it was typed."""
     program = parse_text(text)
     words = list(program.words())
     if len(program.lines) > 1 or not words:
@@ -67,10 +69,9 @@ def telegram_for(text: str, *, force: bool = False) -> Telegram:
         raise InputError(f"{shown(text)} holds a character that a telegram cannot carry")
     body = image_of(program).removesuffix(b"\r")
     telegram = Telegram(body, [word.node for word in words])
-    objections = [
-        *filter(None, map(_objection, words)),
-        *(found.message for found in program.diagnostics),
-    ]
+    objections = [*filter(None, map(_objection, words))]
+    if len(words) > 1 or _begins_like_an_instruction(words[0].text):
+        objections += (found.message for found in program.diagnostics)
     if objections and not force:
         raise InputError(f"{objections[0]}; add --force to send it all the same")
     if len(set(telegram.started_axes)) < len(telegram.started_axes):
@@ -80,6 +81,16 @@ def telegram_for(text: str, *, force: bool = False) -> Telegram:
 
 def _is_encodable(word: Word) -> bool:
     return word.node is not None or len(word.text.encode(WINDOWS_1252, "ignore")) == len(word.text)
+
+
+def _begins_like_an_instruction(text: str) -> bool:
+    """Firmware might carry out the X+1 of `X+1,5`. Other unknown words are for it to judge."""
+    beginnings = (text[:length] for length in range(2, min(len(text), _LONGEST_WORD) + 1))
+    return not text[:2].isalpha() or any(
+        not isinstance(parse_word(beginning + value), Cause)
+        for beginning in beginnings
+        for value in ("", "1")
+    )
 
 
 def _objection(word: Word) -> str | None:

@@ -257,7 +257,11 @@ def test_wrong_usage(options):
 
 
 @pytest.mark.parametrize(
-    "instruction", ["QDP*.*", "qdr", "R1S1 QDR", "X+1,5", "XP14S50000", "R0S1", "QPa S12"]
+    "instruction",
+    [
+        *("QDP*.*", "qdr", "QDX", "R1S1 QDR", "QPa S12", "XP14S50000", "R0S1"),
+        *("X+1,5", "XA 100", "XA", "XL++", "XP14S2OOO", "SAVE", "1100", "A1S BOGUS"),
+    ],
 )
 def test_send_needs_force(instruction):
     wire = Wire()
@@ -265,6 +269,13 @@ def test_send_needs_force(instruction):
     assert (result.exit_code, "--force" in result.stderr, wire.sent) == (2, True, [])
     on(wire, "send", instruction, "--force")
     assert wire.sent[1].upper() == instruction.upper().encode()
+
+
+@pytest.mark.parametrize("word", ["BOGUS", "XQ99", "nonsense"])
+def test_an_unknown_word_is_for_the_controller_to_judge(word):
+    wire = Wire()
+    result = on(wire, "send", word)
+    assert (result.exit_code, "NAK" in result.stderr, wire.sent[1:]) == (3, True, [word.encode()])
 
 
 @pytest.mark.parametrize("instruction", ["", "H\nH", "X+1 X+1", "<\x03>W1", "\u4e2d"])
