@@ -9,6 +9,7 @@ demo: .venv/installed
 	@mkdir -p build
 	@$(say) "Find the mistakes at the desk"
 	$(BIN)/minilang check samples
+	printf 'X0- H\nXL+\nH XS\n' | $(BIN)/minilang check -
 	$(BIN)/minilang explain XP14S2000
 	@$(say) "See what a program does before anything moves"
 	$(BIN)/minilang run samples/raster.mlg

@@ -1,7 +1,7 @@
 """The docs are run as a reader would run them.
 
-A block marked `file=NAME` is saved, and each `$` line of a console block must print what follows it,
-with `...` for anything. COM3 stands for an emulator.
+A block marked `file=NAME` is saved, and each `$` line of a console block must print what follows
+it, with `...` for anything. COM3 stands for an emulator.
 """
 
 import doctest
