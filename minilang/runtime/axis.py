@@ -51,6 +51,7 @@ class ControlledAxis:
         for parameter, value in sorted(setup.parameters.items()):
             self.write_parameter(parameter, value)
         self._saved = dict(self._values)
+        self.least, self.greatest = math.inf, -math.inf  # setting up is no part of the run
         self.observe()
 
     # Parameters and counters
@@ -73,11 +74,12 @@ class ControlledAxis:
         elif number == P.RUN_HZ and self.is_running_free:
             self.port.change_speed(value)
         elif role is Role.COUNTER or number == P.UNITS_PER_STEP:
+            # P20 jumps here, and a moving axis leaves either reading at once.
             self.is_moving()
-            if self.least <= self.greatest:
-                self.observe()
-            if role is Role.COUNTER:
-                self._write_counter(number, value)
+            self.observe()
+            self._values[number] = value
+            self._write_counter(number, value)
+            self.observe()
         self._values[number] = value
 
     def save_parameters(self) -> None:

@@ -107,6 +107,11 @@ def test_a_free_run_ends_at_the_travel_or_needs_leave_to_be_endless():
     assert "endless" in run_on(SimulatedMachine({1: AxisModel(endless=False)}), "XL-").message
 
 
+def test_the_extents_hold_a_counter_value_that_a_moving_axis_leaves_at_once():
+    assert minilang.run("X0- XP20S5").axes["X"].max == 5
+    assert minilang.run("X+100 XP20S-7").axes["X"].min == -7
+
+
 def test_keys_and_entry():
     machine = SimulatedMachine([])
     machine.schedule(1, lambda: machine.terminal.pressed.add("?"))
