@@ -54,7 +54,3 @@ def groups_in(line: Line) -> list[list[Word]]:
     """
     runs = groupby(line.words, lambda word: isinstance(word.node, _ENDS_GROUP))
     return [list(words) for splits, words in runs if not splits]
-
-
-def group_of(line: Line, word: Word) -> list[Word]:
-    return next((group for group in groups_in(line) if word in group), [])
