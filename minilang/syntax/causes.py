@@ -20,6 +20,7 @@ class Cause:
     rule: str = SYNTAX_RULE
     replacement: str | None = None  # what the word probably should be
     certain: bool = False  # the replacement is the only thing it can mean
+    is_incomplete: bool = False  # an instruction begins like this
 
 
 _NUMBER = r"[+-]?[\d.]+"
@@ -37,10 +38,14 @@ _CAM_WORDS = (
      "M03, M04 and M05 switch the spindle's outputs"),
     (rf"[IJK]{_NUMBER}", "arc centres (I, J, K) do not exist on this controller",
      "approximate the arc with G01 lines"),
-    (r"G0*4", "G04 needs its time in the same word", "write G04T1.5 to wait 1.5 s"),
+    (r"G0*4(P[\d.]+)?", "G04 needs its time in the same word, after T",
+     "write G04T1.5 to wait 1.5 s"),
+    (r"O\d+", "program numbers do not exist on this controller",
+     "remove it: a program is named after its file"),
 )  # fmt: skip
 _INCOMPLETE_G_WORDS = {"G22", "G23", "G79", "G98"}
 _DIN_PIECE = re.compile(rf"G0*4T[\d.]+|[GMNXYZWFSIJK]{_NUMBER}", re.IGNORECASE | re.ASCII)
+_NAME = re.compile(r"(?<=\*)[^*]{1,40}(?=\*$)|(?<=[Pp]\[)[^\]]{1,40}(?=\])")
 
 _EXPECTED = {
     "INT": "a whole number",
@@ -105,6 +110,9 @@ def _misprint(word: str, parses: Callable[[str], bool]) -> Cause | None:
     if (found := re.fullmatch(r"(\*\w+\*)(.+)", word)) and all(map(parses, found.groups())):
         apart = " ".join(found.groups())
         return Cause("a label is a word of its own", f"write {shown(apart)}", replacement=apart)
+    if (renamed := _NAME.sub("A", word)) != word and parses(renamed):
+        help = "leave out the file's extension" if "." in word and "[" in word else None
+        return Cause("a name holds only the letters A to Z and digits", help)
     return None
 
 
@@ -143,7 +151,7 @@ def _unexpected(word: str, error: UnexpectedInput) -> Cause:
     else:
         help = f"the instruction ends after {shown(good)}; put a blank before the next one"
     if at_end:
-        return Cause(f"{shown(word)} is incomplete", help)
+        return Cause(f"{shown(word)} is incomplete", help, is_incomplete=True)
     return Cause(f"{shown(rest)} cannot follow {shown(good)}", help)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import islice, takewhile
 from pathlib import Path
 
 from minilang.syntax.causes import Cause, shown
@@ -13,6 +14,7 @@ from minilang.syntax.words import parse_word
 
 UNNAMED = "program"
 _MEMO_LINES = 8192
+_MAX_TORN_PIECES = 3  # `R1 + 5`
 _LINE = re.compile(r"(?!\Z)([^\r\n]*)(\r\n|\r|\n|)")
 _TRAILER_MARK = re.compile(r"\s*\$([0-9]{1,9}),([0-9]+)\s*")
 _CTRL_Z = "\x1a"
@@ -69,15 +71,34 @@ def _split(
 ) -> tuple[tuple[tuple[str, int, Instruction | Cause], ...], tuple[Comment, ...]]:
     words = []
     comments = []
+    end = 0
     for found in _PIECE.finditer(row):
         if found["comment"]:
             comments.append(Comment(found[0], found.start() + 1))
-        else:
-            words.append((found[0], found.start() + 1, parse_word(found[0])))
+        elif found.start() >= end:
+            text, outcome = found[0], parse_word(found[0])
+            if type(outcome) is Cause and outcome.is_incomplete:
+                text, outcome = _torn_word(found) or (text, outcome)
+                end = found.start() + len(text)
+            words.append((text, found.start() + 1, outcome))
     if len(words) == 1 and words[0][0] == "%":
         comments.append(Comment(*words.pop()[:2]))
         comments.sort(key=lambda comment: comment.column)
     return tuple(words), tuple(comments)
+
+
+def _torn_word(first: re.Match[str]) -> tuple[str, Cause] | None:
+    """`XP14 S2000` is one mistake, and its pieces would each be mistaken for something else."""
+    row = first.string
+    following = islice(_PIECE.finditer(row, first.start()), _MAX_TORN_PIECES)
+    pieces = list(takewhile(lambda piece: not piece["comment"], following))
+    for count in range(len(pieces), 1, -1):
+        joined = "".join(piece[0] for piece in pieces[:count])
+        if not isinstance(parse_word(joined), Cause):
+            help = f"write {shown(joined)}"
+            cause = Cause("an instruction holds no blanks", help, replacement=joined)
+            return row[first.start() : pieces[count - 1].end()], cause
+    return None
 
 
 def _diagnostic(label: str, word: Word, cause: Cause) -> Diagnostic:
