@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from minilang.syntax import nodes as n
 from minilang.syntax.blocks import is_axis_word, is_din_word
-from minilang.syntax.causes import CAM_RULE, shown
+from minilang.syntax.causes import CAM_RULE, Cause, shown
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix
-from minilang.syntax.operands import LabelTarget, LineTarget, Number, SubroutineTarget, Target
-from minilang.syntax.program import Program, Word, key_of
+from minilang.syntax.operands import LabelTarget, SubroutineTarget, Target
+from minilang.syntax.program import Line, Program, Word, key_of
+from minilang.syntax.words import parse_word
 
 _DIRECT_ONLY = (
     n.Command,
@@ -92,13 +93,24 @@ def undefined_name(
 
 
 def _block_numbers(program: Program) -> Iterator[Diagnostic]:
-    for line in program.lines:
-        if len(line.words) < 2 or type(line.words[0].node) is not n.Jump:
-            continue
-        first, second = line.words[0], line.words[1].node
-        looks_like_cam = is_din_word(second) or (is_axis_word(second) and not second.sign)
-        match first.node:
-            case n.Jump(LineTarget(Number(number)), None, din=False) if looks_like_cam:
-                message = f"N{number:.0f} is a jump to line {number:.0f} here, not a block number"
-                help = "remove the block numbers; the rest of this line would never run"
-                yield _error(program, first, CAM_RULE, message, help)
+    """A jump with words after it may just switch them off, unless one such line is G-code."""
+    numbered = [line for line in program.lines if len(line.words) > 1 and _is_block_number(line)]
+    if not any(_is_gcode(line.words[1]) for line in numbered):
+        return
+    for line in numbered:
+        first = line.words[0]
+        message = f"{shown(first.text)} is a jump here, not a block number"
+        help = "remove the block numbers; the rest of this line would never run"
+        yield _error(program, first, CAM_RULE, message, help)
+
+
+def _is_block_number(line: Line) -> bool:
+    first = line.words[0]
+    return type(first.node) is n.Jump and first.text[1:].isdigit()
+
+
+def _is_gcode(word: Word) -> bool:
+    node = parse_word(word.text)
+    if isinstance(node, Cause):
+        return node.rule == CAM_RULE
+    return is_din_word(node) or (is_axis_word(node) and not node.sign)
