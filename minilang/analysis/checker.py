@@ -60,11 +60,13 @@ def _one_error_each(found: Iterable[Diagnostic]) -> Iterator[Diagnostic]:
 
 
 def _risks(analysis: Analysis) -> Iterator[Diagnostic]:
-    graph, states = analysis.graph, analysis.flow.states
+    graph, states, unset = analysis.graph, analysis.flow.states, analysis.walk.unset
     reported = set()
     for block in analysis.unit.blocks:
         if not (state := states[block]):
             continue
+        if block in unset:  # the first time round, whatever a later round has set
+            state &= ~unset[block]
         for probe in graph.segments[block].probes:
             if state & probe.good or (probe.bad and not state & probe.bad):
                 continue

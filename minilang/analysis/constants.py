@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Container
 from enum import Enum
 from operator import methodcaller
+from typing import NamedTuple
 
 from minilang.errors import ProgramError
 from minilang.reference import arithmetic
@@ -30,8 +31,14 @@ class Rounded(Enum):
     SUM = 3
 
 
+class Unset(NamedTuple):
+    """What a register holds until the program writes it. A copy in another one is just unknown."""
+
+    register: int
+
+
 # A frozenset is "one of these", and is kept only for slots that say where to jump.
-Known = float | Rounded | frozenset[float]
+Known = float | Rounded | Unset | frozenset[float]
 Values = dict[int, Known]
 # Updates the values, and gives a test's outcome if that is known. Raises ProgramError on a fault.
 Operation = Callable[[Values], bool | None]

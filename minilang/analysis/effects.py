@@ -183,7 +183,8 @@ def _registers(effect: Effect, node: n.Instruction, usage: Usage) -> None:
     effect.writes = REGISTER_SLOTS if written.indirect else 1 << written.number
     # R1+1 needs a first value rather than giving one, even on its way round a loop.
     if isinstance(node, n.Assign | n.EnterRegister):
-        effect.begins |= f.every(f.SET) if written.indirect else f.SET.get(written.number, 0)
+        named = f.SET.get(written.number, 0)
+        effect.begins |= f.every(f.SET) & ~named if written.indirect else named
 
 
 def _ports(effect: Effect, node: n.Instruction, usage: Usage) -> None:

@@ -1,10 +1,12 @@
 """All that is known about one program without running it. The rules read it, and so do editors."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 from minilang.analysis import facts as f
 from minilang.analysis.constants import (
     RuleError,
+    Unset,
     Values,
     axis_slot,
     choices,
@@ -12,6 +14,7 @@ from minilang.analysis.constants import (
 from minilang.analysis.graph import Destination, Graph, word_index
 from minilang.analysis.propagation import Propagation, evaluate
 from minilang.analysis.travel import MachineFacts
+from minilang.analysis.walk import Walk
 from minilang.analysis.workspace import Workspace
 from minilang.errors import ProgramError
 from minilang.reference.arithmetic import DivisionByZeroError
@@ -60,6 +63,12 @@ class Analysis:
             for line in sorted(w.line for w in self.unit.words_of(n.Label, n.SubroutineStart)):
                 if not self.flow.states[start := self.unit.line_starts[line - 1]]:
                     self.flow.enter(start, f.QUIET)
+
+    @cached_property
+    def walk(self) -> Walk:
+        own = () if self.is_library else f.SET.keys() - self.flow.unknowable
+        unset: Values = {register: Unset(register) for register in own}
+        return Walk(self.graph, unset | self.initial_values, self.flow.unknowable)
 
     def targets(self, word: Word) -> Targets | None:
         """Where a jump, call or handler leads, also through a register. None for other words."""

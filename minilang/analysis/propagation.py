@@ -5,7 +5,7 @@ None beyond the others: such code is reachable, but nothing can be said to go wr
 """
 
 import sys
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
@@ -339,7 +339,7 @@ def _summary(subroutine: Subroutine) -> Summary:
 def evaluate(
     segment: Segment,
     values: Values,
-    unknowable: Container[int],
+    unknowable: frozenset[int],
     faults: list[Fault],
     before: int | None = None,
 ) -> bool | None:
@@ -356,6 +356,6 @@ def evaluate(
             if index == segment.test and result is not None:
                 outcome = result
         if unknowable:
-            for slot in [slot for slot in values if slot in unknowable]:
+            for slot in values.keys() & unknowable:
                 del values[slot]
     return outcome

@@ -1,7 +1,7 @@
 """Follows the one path from line 1 for as long as constants decide every branch.
 
 Propagation knows only what holds on every visit to a word. This finds the fault that comes in a
-loop's third round, or with one call's arguments, and whatever it finds is certain.
+loop's first or third round, or with one call's arguments, and whatever it finds is certain.
 """
 
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from minilang.analysis.constants import (
     CYCLE_SLOT,
     NO_CYCLE,
     RuleError,
+    Unset,
     Values,
     number_in,
     reader,
@@ -51,8 +52,10 @@ class Walk:
         self._frames = [_Frame()]
         self._condition: bool | None = False  # None if unknown
         self._word_index = 0
+        self.unset: dict[int, int] = {}  # by block, the SET facts that it needed and lacked
+        self.failure = self._first_failure()
 
-    def first_failure(self) -> Failure | None:
+    def _first_failure(self) -> Failure | None:
         graph = self._graph
         block: int | None = 0
         last_in_main = 0
@@ -73,6 +76,10 @@ class Walk:
 
     def _step(self, block: int) -> int | None:
         segment = self._graph.segments[block]
+        for probe in segment.probes:
+            rule, _, needed, subject = probe.risk
+            if rule == "unset-register" and self._values.get(subject) == Unset(subject):
+                self.unset[block] = self.unset.get(block, 0) | needed
         faults: list[Fault] = []
         outcome = evaluate(segment, self._values, self._unknowable, faults)
         for index, error in faults:

@@ -59,6 +59,9 @@ FLOW = [
     ("G22Labcdefg M02 / G98Labcdefg G99", "label-too-long@2"),
     ("G22L05 M02 / G98L5 G99", ""),
     ("N10 G01 X5 / N20 X6", "cam-gcode@1 cam-gcode@2"),
+    ("N1 G01 X5 / N2 X-6 / N3 T1", "cam-gcode@1 cam-gcode@2 cam-gcode@3"),
+    ("N10 F100", "cam-gcode@1 cam-gcode@1"),
+    ("N2 X-6 / G01 X5", "unreachable-code@1"),
 ]
 
 CONDITION = [
@@ -128,6 +131,15 @@ VALUES = [
     ("XP04S3000 YP14S2000", ""),
     ("X+R100 H X+R100 / X+R101", "unset-register@1"),
     ("R1+1 N-0", "unset-register@1"),
+    ("X+R1 H / R1S100 E^1S NE1", "unset-register@1"),
+    ("X+R[R1] H R1S20 N-0", "unset-register@1"),
+    ("R[R1]SAD1 R1+1 R1<20 NE-0", "unset-register@1"),
+    ("E^1S NE+1 PE / R[R1]SAD1 R1+1 R1<20 NE-0", "unset-register@2"),
+    ("R2S5 R[R2]S1 / R[R1]S5", "unset-register@2"),
+    ("R2S5 R[R2]S9 / R[R5]S1", ""),
+    ("R2SAD1 R[R2]S9 / R[R5]S1", ""),
+    ("R2SR1 / X+R2", "unset-register@1"),
+    ("R2S0 / R2=0 NE+1 X+R1 / R1S5 R2S1 N2", ""),
     ("E^1S NE+1 R1S5 / X+R1", ""),
     ("U2 X+R1 PE / R1S5 UE", ""),
     ("R2SAD1 R[R2]S5 X+R1", ""),

@@ -10,7 +10,6 @@ from minilang.analysis.effects import Exit, Risk, meaning_of
 from minilang.analysis.knowledge import Analysis, replacement
 from minilang.analysis.propagation import Fault, evaluate
 from minilang.analysis.rules.condition import words_after
-from minilang.analysis.walk import Walk
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.syntax import nodes as n
@@ -92,8 +91,7 @@ def _faults(analysis: Analysis) -> Iterator[Diagnostic]:
 
 
 def _first_failure(analysis: Analysis) -> Iterator[Diagnostic]:
-    graph = analysis.graph
-    failure = Walk(graph, analysis.initial_values, analysis.flow.unknowable).first_failure()
+    graph, failure = analysis.graph, analysis.walk.failure
     if failure is None:
         return
     if failure.program is not analysis.program:
