@@ -137,9 +137,22 @@ def _special_phrases(node: n.Instruction) -> dict[str, str]:
             phrases["source"] = "0, as no value is given"
         case n.Assign(source=o.PortRange() as bits):
             phrases["source"] = f"inputs {_phrase(bits)} in binary, the first being the highest bit"
+        case n.Shift(_, _, bits):
+            phrases["bits"] = _counted(bits, "bit")
+        case n.Truncate(_, decimals):
+            phrases["decimals"] = _counted(decimals, "decimal")
+        case n.Repeat(count):
+            phrases["count"] = _counted(count, "time")
+        case n.Call(o.LabelTarget() | o.ProgramTarget() as target, din=True):
+            phrases["target"] = f"the subroutine at {_target(target)}"
         case n.SetAutostart(""):
             phrases["name"] = "none"
     return phrases
+
+
+def _counted(amount: object, noun: str) -> str:
+    number = _phrase(amount)
+    return f"{number} {noun}{'s' * (number != '1')}"
 
 
 def _input(state: o.PortState) -> str:
@@ -167,7 +180,9 @@ def _phrase(part: object) -> str:
             return _SPECIALS[name]
         case o.Place(row, column, decimals):
             where = f"row {row}, from column {column or 1}" if row else "row 4, from column 10"
-            return f" in {where}" + ("" if decimals is None else f", with {decimals} decimals")
+            return f" in {where}" + (
+                "" if decimals is None else f", with {_counted(decimals, 'decimal')}"
+            )
         case tuple():
             return ", ".join(map(_phrase, part))
     return _target(part) if isinstance(part, o.Target) else str(part)
@@ -189,5 +204,7 @@ def _target(target: o.Target) -> str:
             return f"the label *{name}*"
         case o.SubroutineTarget(name):
             return f"the subroutine that G98L{name} begins"
+        case o.ProgramTarget(name, o.LineTarget(o.Register() as register)):
+            return f"the program {name}'s line whose number is in {_phrase(register)}"
         case o.ProgramTarget(name, start):
             return f"{_target(start) if start else 'line 1'} of the program {name}"

@@ -59,6 +59,7 @@ TARGETS_NOTE = (
 _PORTS = f"Ports are {_span(limits.PORTS)}."
 _REGISTERS = f"Registers are {_span(limits.REGISTERS)}."
 _BITS = f"Bits are {_span(limits.BIT_POSITIONS)}."
+_SHIFTS = f"A shift is {_span(limits.BIT_POSITIONS)} bits."
 _DECIMALS = f"Decimals are {_span(limits.DECIMALS)}."
 _DISPLAY = f"Rows are {_span(limits.DISPLAY_ROWS)}, and columns {_span(limits.DISPLAY_COLUMNS)}."
 _ANALOG = f"Channels are {_span(limits.ANALOG_INPUTS)}; {_span(limits.ANALOG_VALUES)} is 0 to 5 V."
@@ -127,7 +128,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("WaitStill", "H", "Wait for all axes", "Waits until all axes stand."),
         ("WaitPosition", "{axis:X}>{position:5000}", "Wait for a position",
          "Waits until axis {axis} is {side} position {position} (P21), or stands.",
-         "With < it waits until the axis is below the position."),
+         "Write > to wait for a higher position, and < for a lower one."),
         ("HoldMoves", "S1", "Hold moves for a common start",
          "Holds the moves that follow until S0."),
         ("ReleaseMoves", "S0", "Start the held moves", "Starts the moves that S1 held, together."),
@@ -142,7 +143,8 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
          "The motor no longer holds its position."),
         ("ResetAxis", "{axis:X}C", "Reset an axis", "Stops axis {axis} and clears its faults."),
         *((f"CheckAxis {state}", "{axis:X}=" + state, title,
-           "Tests whether axis {axis} is{negated} " + phrase + ".", f"{_TEST} # asks the opposite.")
+           "Tests whether axis {axis} is{negated} " + phrase + ".",
+           f"{_TEST} = and # give opposite answers.")
           for state, title, phrase in (
               ("H", "Test for standstill", "standing"),
               ("E", "Test for a drive fault", "reporting a power stage fault"),
@@ -185,7 +187,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Jump program", "NP[{program:other}]", "Jump to another program", "Jumps to {target}.",
          "It does not come back.", _NAMES),
         ("Repeat", "NW{count:3}", "Repeat the line",
-         "Goes back to the start of this line {count} times, and then on.",
+         "Goes back to the start of this line {count}, and then on.",
          "So the words before it run once more than the count."),
         ("Call", "U{target:*SUB*}", "Call a subroutine", "Calls the subroutine at {target}.",
          "UE returns to the word after the call.", _DEPTH),
@@ -244,7 +246,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
               ("TAN", "Tangent", "Angles are radians."),
               ("QW", "Square root", "A negative number stops the run."))),
         ("Truncate", "R{register:1}.{decimals:2}", "Cut off decimals",
-         "Cuts {register} to {decimals} decimals, toward zero.", "", _DECIMALS),
+         "Cuts {register} to {decimals}, toward zero.", "", _DECIMALS),
         *((f"Compare {sign}", "R{register:1}" + sign + "{value:5}", f"Test for {title}",
            "Tests whether {register} " + phrase + " {operand}.", _TEST)
           for sign, title, phrase in (
@@ -254,9 +256,9 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
          "Tests whether bit {position} of {register} is set.", f"{_TEST} Bit 1 is the lowest.",
          _BITS),
         ("Shift left", "R{register:1}BL{bits:2}", "Shift left",
-         "Shifts {register} left by {bits} bits.", "", _BITS),
+         "Shifts {register} left by {bits}.", "", _SHIFTS),
         ("Shift", "R{register:1}BR{bits:2}", "Shift right",
-         "Shifts {register} right by {bits} bits.", "", _BITS),
+         "Shifts {register} right by {bits}.", "", _SHIFTS),
         *((f"Logic {sign}", "R{register:1}B" + sign + "{hex:1A0}", f"Bitwise {name}",
            "Replaces {register} by its bitwise " + name + " with {operand}.", _ZERO_TEST)
           for sign, name in (("^", "AND"), ("v", "OR"), ("X", "XOR"))),

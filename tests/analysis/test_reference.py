@@ -58,6 +58,22 @@ def test_every_form_in_the_manual_is_explained_in_words():
         assert not re.search("None|True|False", summary), word
 
 
+@pytest.mark.parametrize(
+    ("word", "phrase"),
+    [
+        ("R1BL1", "by 1 bit."),
+        ("R1BR2", "by 2 bits."),
+        ("R1.1", "to 1 decimal,"),
+        ("R1W2.1", "with 1 decimal."),
+        ("NW1", " 1 time,"),
+        ("G22*top*", "Calls the subroutine at the label *top*."),
+        ("NP[other]NR5", "the program other's line whose number is in R5."),
+    ],
+)
+def test_a_sentence_fits_its_operands(word, phrase):
+    assert phrase in explain_instruction(parse_word(word)).summary
+
+
 def test_the_generated_pages_are_current():
     for path, text in pages().items():
         advice = "run python -m tests.analysis.reference_pages"
