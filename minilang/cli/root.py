@@ -3,6 +3,8 @@
 import importlib
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -56,15 +58,40 @@ class RootGroup(click.Group):
             with formatter.section(title):
                 formatter.write_dl([(name, _load(name).get_short_help_str(68)) for name in names])
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in _MODULES and not ctx.resilient_parsing:
+            from minilang.reference.spelling import suggestion
+
+            ctx.fail(f"there is no command {args[0]!r}{suggestion(args[0], _MODULES)}")
+        return super().resolve_command(ctx, args)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _reporting_errors(ctx):
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with _reporting_errors(ctx):
             return super().invoke(ctx)
-        except MinilangError as error:
-            _report(f"error: {error}", error)
-            ctx.exit(error.exit_code)
-        except KeyboardInterrupt as interrupt:
-            _report("interrupted", interrupt)
-            ctx.exit(EXIT_INTERRUPTED)
+
+
+@contextmanager
+def _reporting_errors(ctx: click.Context) -> Iterator[None]:
+    try:
+        yield
+    except click.exceptions.NoArgsIsHelpError:
+        raise
+    except click.UsageError as error:
+        error.add_note(f"See `{(error.ctx or ctx).command_path} --help`.")
+        _report(f"error: {error.format_message()}", error)
+        ctx.exit(error.exit_code)
+    except MinilangError as error:
+        _report(f"error: {error}", error)
+        ctx.exit(error.exit_code)
+    except KeyboardInterrupt as interrupt:
+        _report("interrupted", interrupt)
+        ctx.exit(EXIT_INTERRUPTED)
 
 
 def _load(name: str) -> click.Command:

@@ -1,0 +1,25 @@
+import pytest
+
+from minilang.cli.root import SECTIONS
+from minilang.drivers.table import DRIVERS
+from tests.support import cli
+
+COMMANDS = [[name] for section in SECTIONS.values() for name in section]
+COMMANDS += [["emulate", driver] for driver in DRIVERS]
+
+
+@pytest.mark.parametrize("command", [[], *COMMANDS], ids=" ".join)
+def test_every_command_has_help_and_reports_wrong_usage_one_way(command):
+    assert cli(*command, "--help").stdout.startswith("Usage: ")
+    result = cli(*command, "--no-such-option", "x")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.stderr.startswith("error: ")
+    assert result.stderr.endswith(f"{' '.join(command)} --help`.\n")
+
+
+def test_a_mistyped_command_gets_a_suggestion():
+    assert "did you mean 'check'?" in cli("chek").stderr
+
+
+def test_no_command_lists_them():
+    assert "upload" in cli().output
