@@ -111,8 +111,8 @@ def _misprint(word: str, parses: Callable[[str], bool]) -> Cause | None:
         apart = " ".join(found.groups())
         return Cause("a label is a word of its own", f"write {shown(apart)}", replacement=apart)
     if (renamed := _NAME.sub("A", word)) != word and parses(renamed):
-        help = "leave out the file's extension" if "." in word and "[" in word else None
-        return Cause("a name holds only the letters A to Z and digits", help)
+        advice = "leave out the file's extension" if "." in word and "[" in word else "rename it"
+        return Cause("a name holds only the letters A to Z and digits", advice)
     return None
 
 
