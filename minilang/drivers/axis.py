@@ -1,6 +1,7 @@
 """The Axis port on top of any Drive: knowing when a move has begun, and when it is over."""
 
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -183,6 +184,10 @@ class DeviceAxis:
         except DeviceError:
             move.stopped = True
             raise
+        # The next instruction may rely on this move, so it waits until that is settled.
+        while move.unconfirmed and self._move is move and not move.began:
+            time.sleep(MOVING_STATE_AGE_S)
+            self._state()
 
     def _state(self) -> DriveState:
         age_s = MOVING_STATE_AGE_S if self.may_be_moving else RESTING_STATE_AGE_S

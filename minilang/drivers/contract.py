@@ -10,14 +10,15 @@ request that is refused before anything is sent, and DeviceError when the device
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, ClassVar, Generic, TypeVar
 
 from minilang.drivers.emulation.emulator import Emulator
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.link import Link
+from minilang.drivers.link import Link, ReplyError
 from minilang.drivers.settings import (
     Address,
     AxisSettings,
@@ -26,6 +27,7 @@ from minilang.drivers.settings import (
     SignalRef,
     Values,
 )
+from minilang.errors import DeviceError
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Signal
 
 Settings = TypeVar("Settings", bound=DeviceSettings)
@@ -94,12 +96,22 @@ class DriveState:
     set_position: float | None = None  # a servo's demand; arrival is then judged by this
 
 
+@contextmanager
+def around_a_start() -> Iterator[None]:
+    """Whatever fails in here is a plain failure, not a start that may have been taken."""
+    try:
+        yield
+    except ReplyError as error:
+        raise DeviceError(str(error)) from error
+
+
 class Drive(ABC):
     """One axis of a device. Override the optional methods that its Abilities promise.
 
     `move_to`, `run` and `home` send their start telegram once. If its reply is lost or garbled
     they let the ReplyError pass: DeviceAxis then learns from `state` whether the axis started.
-    Everything else is safe to repeat, and goes through `Link.retry`.
+    Their other telegrams go inside `around_a_start`. Those, and all else that a Drive sends, are
+    safe to repeat and go through `Link.retry`.
     """
 
     @abstractmethod

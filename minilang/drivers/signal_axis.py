@@ -7,7 +7,7 @@ from typing import Annotated
 
 import msgspec
 
-from minilang.drivers.contract import Abilities, Drive, DriveState, Feature, Speeds
+from minilang.drivers.contract import Abilities, Drive, DriveState, Feature, Speeds, around_a_start
 from minilang.drivers.link import ReplyError
 from minilang.drivers.settings import AxisSettings, SignalRef, Values
 from minilang.drivers.signals import DeviceSignal, to_raw
@@ -96,8 +96,9 @@ class SignalDrive(Drive):
         writes = [(ref, nearest_storable(ref, value)) for ref, value in wanted if ref]
         for ref, value in writes:
             to_raw(ref, value)  # refuse any of them before the first is sent
-        for ref, value in writes:
-            self._signal(ref).write(value)
+        with around_a_start():
+            for ref, value in writes:
+                self._signal(ref).write(value)
         self._start_may_be_on = True
         try:
             self._signal(settings.start).write(1, once=True)
@@ -124,5 +125,6 @@ class SignalDrive(Drive):
 
     def _end_start(self) -> None:
         if self._start_may_be_on:
-            self._signal(self._settings.start).write(0)
+            with around_a_start():
+                self._signal(self._settings.start).write(0)
             self._start_may_be_on = False

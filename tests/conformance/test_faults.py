@@ -91,9 +91,9 @@ def test_a_start_whose_reply_is_lost_is_not_sent_again(entry, tmp_path):
 
 
 @every_driver
-def test_a_start_that_never_arrives_is_a_device_error(entry, tmp_path):
+def test_a_start_that_never_arrives_ends_the_run_there(entry, tmp_path):
     with bench_for(entry, tmp_path / "machine.toml", timeout_s=0.3) as bench:
         bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=entry.is_start, times=100)
         with pytest.raises(DeviceError, match="axis X did not start"):
-            minilang.run("X+30 H A1S", machine=bench.path)
+            minilang.run("X+30 A1S H", machine=bench.path)
         assert (bench.steps(1), bench.outputs_on()) == (0, [])

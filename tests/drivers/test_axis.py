@@ -1,6 +1,7 @@
 """DeviceAxis against a drive whose state the test dictates, on a clock that the test winds."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -80,15 +81,19 @@ def test_settling_follows_the_move_unless_the_device_does_it(settles, moving):
     assert not drive.moving_after(0.02)
 
 
-def test_a_lost_acknowledgement_is_settled_by_the_state():
+def test_a_lost_acknowledgement_is_settled_by_the_state_before_the_program_goes_on(monkeypatch):
     drive = Puppet(Abilities(prompt_status=True))
     drive.reply = NoReplyError("silence")
+
+    def arrive_at_100(seconds):
+        drive.now = DriveState(100, False)
+        drive.clock.advance_to(drive.clock.now_s() + seconds)
+
+    monkeypatch.setattr("minilang.drivers.axis.time", SimpleNamespace(sleep=arrive_at_100))
     drive.axis.move_to(100, PROFILE)
-    assert not drive.moving_after(position=100)
-    drive.axis.move_to(200, PROFILE)
-    assert drive.moving_after()
+    assert not drive.axis.may_be_moving
     with pytest.raises(DeviceError, match="axis X did not start: silence"):
-        drive.moving_after(2)
+        drive.axis.move_to(200, PROFILE)
     assert [target for target, _ in drive.sent] == [100, 200]
 
 

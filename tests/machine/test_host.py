@@ -203,3 +203,19 @@ def test_a_variable_that_the_device_lacks_shows_before_the_first_move(tmp_path, 
         with pytest.raises(DeviceError, match=r"dut/MAIN\.gone"):
             minilang.run(f"X+10 H {instruction}", machine=bench.path)
         assert bench.emulation.motors[1].starts == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "part", "move"),
+    [
+        ("kuebler", b"\x020130\x03", "X+30"),  # the target
+        ("mc200", b"\x00\x0c\xa0\x0f", "X+30"),  # the speed
+        ("ads-tcp-twincat2", b"\x01\x42\x00\x00\x1b", "X0-"),  # clearing "referenced"
+    ],
+)
+def test_a_move_that_cannot_be_set_up_ends_the_run_there(tmp_path, name, part, move):
+    with bench_for(ENTRIES[name], tmp_path / "machine.toml", timeout_s=0.3) as bench:
+        bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=lambda t: part in t, times=9)
+        with pytest.raises(DeviceError, match=r"^no reply"):
+            minilang.run(f"{move} A1S Y+30 H", machine=bench.path)
+        assert bench.outputs_on() == bench.telegrams(ENTRIES[name].is_start) == []

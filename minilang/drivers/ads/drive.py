@@ -10,7 +10,7 @@ from minilang.drivers.ads.codes import AdsError, Code, describe
 from minilang.drivers.ads.nc import PLC_CYCLES_S, NcAxis, NcSetup, NcStatus, is_axis_error
 from minilang.drivers.ads.nc_layout import Status
 from minilang.drivers.ads.settings import NcAxisSettings
-from minilang.drivers.contract import Drive, DriveState, HomingRun, Speeds
+from minilang.drivers.contract import Drive, DriveState, HomingRun, Speeds, around_a_start
 from minilang.drivers.link import ReplyError
 from minilang.drivers.settings import Values
 from minilang.errors import DeviceError, ProgramError
@@ -230,6 +230,12 @@ class NcDrive(Drive):
             )
 
     def _start_homing(self, homing: HomingRun, reference_position: float) -> None:
+        self._set_up_homing(homing, reference_position)
+        self._homing = _Homing.SEARCHING
+        self.axis.home()
+
+    @around_a_start()
+    def _set_up_homing(self, homing: HomingRun, reference_position: float) -> None:
         speeds = (homing.search.run, homing.leave_speed)
         self.axis.set_homing(
             homing.direction, *speeds, reference_position, to_index=homing.to_index
@@ -239,8 +245,6 @@ class NcDrive(Drive):
         status = self.axis.wait_for(lambda now: Status.REFERENCED not in now.flags, _STATUS_LAG_S)
         if Status.REFERENCED in status.flags:
             raise DeviceError(f"NC axis {self.axis.id} stays referenced, so it cannot be homed")
-        self._homing = _Homing.SEARCHING
-        self.axis.home()
 
     def _return_to_zero(self) -> None:
         self._homing, self._target = _Homing.RETURNING, 0

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 
-from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds
+from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds, around_a_start
 from minilang.drivers.mc1.addresses import Address
 from minilang.drivers.mc1.client import Client, Mc100AsciiClient
 from minilang.drivers.mc1.mc200 import Mc200Client
@@ -99,6 +99,7 @@ class Mc200Drive(Drive):
     def reset(self) -> None:
         self._send(AxisCommand.CLEAR_FAULT)
 
+    @around_a_start()
     def _set_speeds(self, speeds: Speeds) -> None:
         # Before every move, because the PLC program may have changed them.
         self._send(AxisCommand.SET_SPEED, round_to_steps(speeds.run / self._axis.speed_scale))
