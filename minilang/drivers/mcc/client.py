@@ -262,7 +262,7 @@ class MccClient:
         names = self._memory.names()
         if not names and Lock.PROGRAMS in self._direct.locks():
             self._progress.note("the controller lists no programs; their lock may be hiding them")
-        programs = [self._memory.read(name) for name in names]
+        programs = self._memory.read_all(names)
         write_backup(
             folder,
             self._origin(),

@@ -5,7 +5,8 @@ transfer begins again. Replies carry no checksum, so what will be acted on is re
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from itertools import zip_longest
 from typing import TypeVar
 
@@ -59,7 +60,21 @@ class ProgramMemory:
         return self._agreed(self._list, "the list of programs")
 
     def read(self, name: str) -> StoredProgram:
-        return self._agreed(lambda: self._read(name, "reading"), f"program {shown(name)}")
+        return self.read_all([name])[0]
+
+    def read_all(
+        self, names: Sequence[str], dispensable: Collection[str] = ()
+    ) -> list[StoredProgram]:
+        """One that is `dispensable` is left out if the controller refuses to send it."""
+        readings = []
+        for name in names:
+            try:
+                read = partial(self._read, name, "reading")
+                readings.append(self._agreed(read, f"program {shown(name)}"))
+            except RefusedError as error:
+                if name not in dispensable:
+                    raise DeviceError(f"cannot read program {shown(name)}: {error}") from error
+        return protocol.without_line_numbers(readings)
 
     def holds(self, program: StoredProgram, task: str = "comparing") -> bool:
         try:
@@ -70,10 +85,13 @@ class ProgramMemory:
 
     def verify(self, program: StoredProgram, task: str = "verifying") -> None:
         """One equal reading proves the copy. One that differs may be the line's fault."""
+
+        def read() -> StoredProgram:
+            copy = self._read(program.name, task)
+            return copy if copy == program else protocol.without_line_numbers([copy])[0]
+
         try:
-            copy = self._agreed(
-                lambda: self._read(program.name, task), f"program {shown(program.name)}", program
-            )
+            copy = self._agreed(read, f"program {shown(program.name)}", program)
         except RefusedError as error:
             message = f"program {shown(program.name)} cannot be read back: {error}"
             raise BadCopyError(message, StoredProgram(program.name, b"")) from error
@@ -144,7 +162,7 @@ class ProgramMemory:
             if size_bytes > 2 * PROGRAM_MEMORY_BYTES:
                 raise DeviceError(f"{connection} sends more of a program than its memory holds")
             self._progress.step(f"{task} {name}", number, count)
-        return StoredProgram(name, protocol.image_from(protocol.without_line_numbers(lines)))
+        return StoredProgram(name, protocol.image_from(lines))
 
     def _transfer(self, program: StoredProgram, header: BlockHeader) -> None:
         connection, stream = self._connection, protocol.stream_of(program, header)

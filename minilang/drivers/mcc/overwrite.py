@@ -68,6 +68,10 @@ def is_explained(copy: StoredProgram, backup: Backup) -> bool:
     return any(ours.key == copy.key and ours.image.startswith(beginning) for ours in written)
 
 
+def _lacking(names: Sequence[str], held: Sequence[StoredProgram]) -> list[str]:
+    return [name for name in names if all(name != program.name for program in held)]
+
+
 def _require_room(goal: Sequence[StoredProgram], held: Sequence[StoredProgram]) -> None:
     if (needed_bytes := room_bytes(goal)) > max(PROGRAM_MEMORY_BYTES, room_bytes(held)):
         raise InputError(
@@ -102,7 +106,9 @@ class Overwrite:
         names = self.memory.names()
         replaced = {program.key for program in change.programs}
         unwanted = {n for n in names if n.upper() in replaced or not change.keep_others}
-        held = self._read_all([name for name in names if name not in debris], unwanted)
+        own = [name for name in names if name not in debris]
+        held = self._read_all(own, unwanted)
+        unread = _lacking(own, held)
         goal = change.applied_to(held)
         require_writable([*(p for p in held if p.name not in unwanted), *change.programs])
         _require_room(goal, held)
@@ -119,6 +125,8 @@ class Overwrite:
         backup = self._back_up(held, autostart, job)
         with _noting(f"Nothing was deleted. The backup is in {backup.folder}."):
             self._rehearse(spare, held)
+            if self.memory.read_all(unread, unread):  # it was noise that got the NAK
+                raise DeviceError("a program that the backup lacks can be read now; try again")
             self._require_unchanged([*names, spare.name])
             jobs.mark_deleting(backup)
         return backup
@@ -197,15 +205,10 @@ class Overwrite:
         self.direct.require_idle()
 
     def _read_all(self, names: Sequence[str], dispensable: Collection[str]) -> list[StoredProgram]:
-        held = []
-        for name in names:
-            try:
-                held.append(self.memory.read(name))
-            except RefusedError as error:
-                # A transfer that broke off may leave a name with nothing behind it.
-                if name not in dispensable:
-                    raise DeviceError(f"cannot back up program {shown(name)}: {error}") from error
-                self.progress.note(f"program {shown(name)} cannot be read, so it has no backup")
+        """A transfer that broke off may leave a name with nothing behind it."""
+        held = self.memory.read_all(names, dispensable)
+        for name in _lacking(names, held):
+            self.progress.note(f"program {shown(name)} cannot be read, so it has no backup")
         return held
 
     def _back_up(

@@ -181,12 +181,15 @@ def parse_line(content: bytes, *, last: bool, has_checksum: bool) -> bytes:
     return line
 
 
-def without_line_numbers(lines: Sequence[bytes]) -> list[bytes]:
-    """Only if every line has its own: `1+100` on line 1 is a move of axis 1."""
-    texts = []
-    for number, line in enumerate(lines, 1):
-        digits, _, text = line.lstrip(b" ").partition(b" ")
-        if digits.lstrip(b"0") != b"%d" % number:
-            return list(lines)
-        texts.append(text)
-    return texts
+def without_line_numbers(readings: Sequence[StoredProgram]) -> list[StoredProgram]:
+    """Only if every line of every program has its own: a firmware numbers all lines or none."""
+    programs = []
+    for reading in readings:
+        texts = []
+        for number, line in enumerate(reading.lines, 1):
+            digits, _, text = line.lstrip(b" ").partition(b" ")
+            if digits.lstrip(b"0") != b"%d" % number:
+                return list(readings)
+            texts.append(text)
+        programs.append(StoredProgram(reading.name, image_from(texts)))
+    return programs

@@ -268,7 +268,7 @@ def test_naks_on_the_line_do_not_hide_a_program(backups):
 @pytest.mark.parametrize(
     ("others", "reason"),
     [
-        ({"a b": b"H\r"}, "cannot back up"),
+        ({"a b": b"H\r"}, "cannot read"),
         ({"bell": b"<\x17>W1\r"}, "would end its transfer"),
         ({"big": (b"T1 " * 100 + b"\r") * 433}, "would take"),
     ],
@@ -303,6 +303,23 @@ def test_locked_programs(backups):
     assert held(wire.emulator) == THREE
     overwrite(wire, password="key")
     assert is_done(wire.emulator, backups)
+
+
+def test_naks_on_the_line_do_not_keep_the_old_version_out_of_the_backup(backups):
+    wire = Wire(THREE, "main")
+    wire.inject(Fault.GARBLE_REQUEST, matching=lambda telegram: b"QPScan" in telegram, times=6)
+    with pytest.raises(DeviceError, match="can be read now"):
+        overwrite(wire)
+    assert held(wire.emulator).items() >= THREE.items()
+    assert list(read_backup(overwrite(wire).backup).programs) == stored(THREE)
+
+
+@pytest.mark.parametrize("numbers_lines", [False, True])
+def test_a_program_whose_lines_begin_with_their_numbers_keeps_them(numbers_lines):
+    listing = {"pasted": b"1 X+100\r2 H\r"}
+    wire = Wire(listing | THREE, numbers_lines=numbers_lines)
+    assert list(read_backup(overwrite(wire).backup).programs) == stored(listing | THREE)
+    assert held(wire.emulator) == listing | GOAL
 
 
 def test_names_are_not_trusted_as_file_names(backups):
