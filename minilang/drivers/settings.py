@@ -49,6 +49,7 @@ class Address:
     target: Any  # the driver's own hashable description; it comes back in read, write, peek, poke
     values: Values = Values()
     writable: bool = True
+    triggers: bool = False  # each write of anything but 0 may act again
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,7 @@ class SignalDrive(Drive):
         self._end_start()
 
     def stop(self, deceleration: float | None) -> None:
-        self._signal(self._settings.stop).write(1)
+        self._signal(self._settings.stop).write(1, once=False)
 
     def end_stop(self) -> None:
         self._end_start()

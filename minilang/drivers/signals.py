@@ -64,10 +64,13 @@ class DeviceSignal:
     def read(self) -> float:
         return from_raw(self.ref, self._read_raw())
 
-    def write(self, value: float, *, once: bool = False) -> None:
+    def write(self, value: float, *, once: bool | None = None) -> None:
+        """`once` says whether a repeat could do harm. By default, the address tells."""
         if not self.ref.address.writable:
             raise ProgramError(f"{self.ref.text} is read-only")
         raw = to_raw(self.ref, value, self._read_raw)
+        if once is None:
+            once = self.ref.address.triggers and raw != 0
         self._memory.write(self.ref.address.target, raw, once=once)
 
     def _read_raw(self) -> float:

@@ -70,7 +70,7 @@ def _jobs(
     for kind, section in (("output", machine.outputs), ("register", machine.registers)):
         for number, ref in section.items():
             if ref.safe is not None:
-                write = partial(rig.signal(ref).write, ref.safe)
+                write = partial(rig.signal(ref).write, ref.safe, once=False)
                 jobs.append(_Job(f"{kind} {number}", ref.device, write, report.not_safe))
     return jobs
 

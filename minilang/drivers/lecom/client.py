@@ -96,17 +96,18 @@ class LecomClient:
             )
         return reply
 
-    def write(self, code: str, value: int, *, once: bool = False) -> None:
+    def write(self, code: str, value: int, *, once: bool | None = None) -> None:
         """Set a parameter and activate it, or switch a command on (1) or off (0).
 
         With `once`, the telegram that takes effect is not repeated if its reply gets lost.
+        That is the default for switching a command on, since it may be one that clears itself.
         """
         code = parse_code(code)
         if code not in self.commands:
-            self.write_parameters({code: value}, once=once)
+            self.write_parameters({code: value}, once=bool(once))
         elif value in (0, 1):
-            # Each store uses up one of the EEPROM's cycles.
-            self._ask(Request(self.address, code, str(int(value))), once=once or code == STORE)
+            request = Request(self.address, code, str(int(value)))
+            self._ask(request, once=bool(value) if once is None else once)
         else:
             raise InputError(f"code {code} is a command and takes 0 or 1, not {value!r}")
 
@@ -125,7 +126,7 @@ class LecomClient:
                 self.write(ACTIVATE, 1, once=once)
 
     def activate(self) -> None:
-        self.write(ACTIVATE, 1)
+        self.write(ACTIVATE, 1, once=False)
 
     def store(self) -> None:
         """Keep the active parameters over a power cut. An EEPROM lasts some 100 000 of these."""

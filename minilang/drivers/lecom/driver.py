@@ -70,7 +70,7 @@ class KueblerDriver(Driver[KueblerSettings]):
     def address(self, text: str, options: Any) -> Address:
         code = parse_code(text)
         is_command = code in (*self.settings.command_codes, ACTIVATE, STORE)
-        return Address(code, BIT if is_command else _WORD)
+        return Address(code, BIT if is_command else _WORD, triggers=is_command)
 
     def connect(self, link: Link) -> Device:
         settings = self.settings

@@ -74,7 +74,7 @@ def test_an_unknown_code_is_no_nak_and_is_not_asked_for_again():
 
 @pytest.mark.parametrize(
     ("call", "frame"),
-    [(lambda c: c.store(), STORE), (lambda c: c.write("60", 1, once=True), ON_60)],
+    [(lambda c: c.store(), STORE), (lambda c: c.write("60", 1), ON_60)],
 )
 def test_what_could_act_twice_is_sent_once(call, frame):
     with scripted((frame, "")) as link, pytest.raises(NoReplyError, match="unit 11"):

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import minilang
+from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.lecom import LecomClient, scan
 from tests.drivers.standalone import served
 from tests.support import SAMPLES, cli
@@ -61,6 +62,20 @@ def test_a_move_activates_its_target_and_then_pulses_the_start(path):
     with served("kuebler", path, POSITIONER) as server:
         assert minilang.run("Z+40 H", machine=path).axes["Z"].position == 40
     assert writes(server) == ["600", "610", "0140", "671", "601", "600"]
+
+
+@pytest.mark.parametrize(
+    ("program", "lost", "times", "exit_code"),
+    [("A1S", "641", 1, 3), ("ZC", "621", 1, 3), ("A1R", "640", 2, 0), ("ZS", "611", 2, 0)],
+)
+def test_a_command_is_switched_on_only_once_unless_it_stops(path, program, lost, times, exit_code):
+    source = path.with_name("p.mlg")
+    source.write_text(program)
+    keys = f'timeout = 0.5{POSITIONER}reset = "dut/62"\n[outputs]\n1 = "dut/64"'
+    with served("kuebler", path, keys) as server:
+        server.inject(Fault.DROP_REPLY, matching=lambda request: request[4:-2] == lost.encode())
+        assert cli("run", source, "--machine", path).exit_code == exit_code
+    assert writes(server).count(lost) == times
 
 
 def test_a_group_and_a_scan_on_an_echoing_bus(path):
