@@ -19,7 +19,7 @@ from minilang.drivers.mc1.addresses import (
 )
 from minilang.drivers.mc1.protocol import Request, parse_reply, require_writable, unpack
 from minilang.drivers.mc1.transport import Transport
-from minilang.errors import InputError
+from minilang.errors import DeviceError, InputError
 
 _PROBE = Address(Kind.VARIABLE, 1)  # reading a variable is harmless even if it does not exist
 
@@ -137,7 +137,7 @@ class Mc100Client(BinaryClient):
 
 
 class Mc100AsciiClient(Client):
-    """The lines have no checksum, so a read is repeated to outvote one damaged reply."""
+    """The lines have no checksum, so reads are repeated, and variables are read back."""
 
     model = Model.MC100
 
@@ -152,3 +152,9 @@ class Mc100AsciiClient(Client):
     def _write(self, address: Address, value: int, once: bool) -> None:
         line = ascii.request(address, value)
         self._transport.ask(line, ascii.parse_confirmation, repeatable=not once)
+        # Not bits and triggers: a PLC program clears those as it takes them.
+        if not (address.is_bit or once) and (found := self._read(address)) != value:
+            raise DeviceError(
+                f"{address} holds {found} after {value} was written; either the line is noisy, or "
+                "the PLC program changes it, and then it needs the binary protocol"
+            )

@@ -15,7 +15,7 @@ from minilang.drivers.mc1.protocol import (
     RefusedError,
     WrongModelError,
 )
-from minilang.errors import InputError
+from minilang.errors import DeviceError, InputError
 from tests.drivers.mc1 import vectors
 from tests.drivers.mc1.vectors import ACK, AXIS_COMMANDS, IS_MC100, IS_MC200
 from tests.drivers.script import as_bytes, scripted
@@ -234,7 +234,6 @@ def test_ascii_lines():
     with script(*pairs) as link:
         client = Mc100AsciiClient(link)
         client.write("V12", -5)
-        assert client.read("V12") == -5
         client.write("M841", True)
         client.write("A3", 0)
         assert client.read("E500") == 1
@@ -247,6 +246,12 @@ def test_ascii_lines():
 def test_ascii_outvotes_one_damaged_digit(replies, value):
     with script(*[(b"V1=?\r", b"%d\r" % reply) for reply in replies]) as link:
         assert Mc100AsciiClient(link).read("V1") == value
+
+
+def test_ascii_notices_a_damaged_digit_in_a_write():
+    pairs = [(b"V12=500\r", b"OK\r"), *[(b"V12=?\r", b"540\r")] * 2]
+    with script(*pairs) as link, pytest.raises(DeviceError, match="V12 holds 540 after 500"):
+        Mc100AsciiClient(link).write("V12", 500)
 
 
 @pytest.mark.parametrize("reply", [b"2\r", b"OK\r", b"\r", b"1" * 40])
