@@ -3,11 +3,13 @@
 import logging
 import math
 import os
+import queue
 import sys
 import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler, QueueListener
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -39,7 +41,7 @@ def run_on_host(
     operator = Operator(console, enters_numbers=bool(sys.stdin and sys.stdin.isatty()))
     run = HostRun(program, machine, options, operator=operator, **details)
     with Interrupts(until_exit=True) as interrupts:
-        with console.showing(run):
+        with _logging_in_the_background(), console.showing(run):
             ending = run.run(interrupts)
         with suppress(OSError):  # the terminal may have been closed
             _warn(ending)
@@ -51,6 +53,21 @@ def run_on_host(
         case MinilangError(exit_code=exit_code):
             return ending.result, exit_code
     return ending.result, EXIT_BUG
+
+
+@contextmanager
+def _logging_in_the_background() -> Iterator[None]:
+    """-v logs while a link is held, so a paused terminal or a full pipe would hold up the stop."""
+    root = logging.getLogger()
+    handlers = root.handlers
+    listener = QueueListener(queue.SimpleQueue(), *handlers, respect_handler_level=True)
+    root.handlers = [QueueHandler(listener.queue)]
+    listener.start()
+    try:
+        yield
+    finally:
+        root.handlers = handlers
+        listener.stop()
 
 
 def _warn(ending: Ending) -> None:

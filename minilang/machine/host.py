@@ -17,7 +17,7 @@ from minilang.machine.interrupts import Interrupts
 from minilang.machine.model import Machine
 from minilang.machine.pacing import PacedClock, PacedSignal
 from minilang.machine.preflight import reasons_to_refuse
-from minilang.machine.probing import heartbeats, probe_signals
+from minilang.machine.probing import probe_signals
 from minilang.machine.rig import Rig
 from minilang.machine.signal_reader import require_storable
 from minilang.machine.stopping import StopReport, stop_machine
@@ -121,6 +121,7 @@ class HostRun:
                     rig.connect(device)
                 probe_signals(rig, reachable_programs(program, self._find))
                 interrupts.defer()
+                interrupts.catch("SIGQUIT", "SIGTSTP")  # or Ctrl-Z would leave the axes unwatched
             except (DeviceError, KeyboardInterrupt) as cause:
                 status, message = _describe(cause)
                 result = HostResult(status, program=name, message=message, started=False)
@@ -240,7 +241,7 @@ class HostRun:
         interrupts.bell.put(None)
 
     def _interpret(self) -> None:
-        clock, beats = self._clock, heartbeats(self._rig)
+        clock = self._clock
         for axis in self._axes.values():
             axis.drive.prepare()
         interpreter = self.interpreter = build_interpreter(
@@ -256,8 +257,8 @@ class HostRun:
                 interpreter.controller.supervise()
                 return
             if clock.now_s() - beat_s > HEARTBEAT_S:
-                for heartbeat in beats:
-                    heartbeat()
+                for name in self._rig.links:  # polling an axis does not show that its PLC runs
+                    self._rig.devices[name].ping()
                 beat_s = clock.now_s()
             clock.rest(self.wait)
 

@@ -25,12 +25,7 @@ class Interrupts:
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            for name in _NAMES:
-                if number := getattr(signal, name, None):
-                    under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-                    if not under_nohup:
-                        self._previous[number] = signal.signal(number, self._handle)
+        self.catch(*_NAMES)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -40,6 +35,14 @@ class Interrupts:
     @property
     def exit_code(self) -> int:
         return _EXIT_BASE + (self.received or signal.SIGINT)
+
+    def catch(self, *names: str) -> None:
+        if threading.current_thread() is threading.main_thread():
+            for name in names:
+                if number := getattr(signal, name, None):
+                    under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+                    if not under_nohup:
+                        self._previous.setdefault(number, signal.signal(number, self._handle))
 
     def defer(self) -> None:
         self._deferring = True

@@ -1,6 +1,6 @@
-"""Makes sure of a machine's signals: once before a run, and then that their devices are alive."""
+"""Makes sure of a machine's signals before a run."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS
@@ -35,9 +35,3 @@ def probe_signals(rig: Rig, programs: Iterable[Program]) -> None:
                 (device.read if ref in read else device.confirm)(ref.address.target)
             except DeviceError as error:
                 raise DeviceError(f"{ref.text}: {error}") from error
-
-
-def heartbeats(rig: Rig) -> list[Callable[[], object]]:
-    """A device with an axis is polled anyway. The others must not die unnoticed."""
-    with_axes = {axis.device for axis in rig.machine.axes.values()}
-    return [rig.devices[name].ping for name in rig.links if name not in with_axes]

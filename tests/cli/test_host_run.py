@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import subprocess
 from contextlib import suppress
 
@@ -8,6 +9,7 @@ import pytest
 from minilang.runtime.display import Display
 from tests.conformance.bench import bench_for
 from tests.conformance.entries.mc1 import ENTRIES
+from tests.drivers.toy import wait_until
 from tests.machine.bench import SIMULATED, written
 from tests.support import COMMAND, cli
 
@@ -45,6 +47,33 @@ def test_exit_codes(tmp_path, program, options, exit_code, message):
     path = written(tmp_path, program, "p.mlg")
     run = cli("run", path, "--machine", written(tmp_path, SIMULATED), *options)
     assert run.exit_code == exit_code and message in run.stderr
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGQUIT", "SIGTSTP"])
+def test_a_signal_stops_the_axes_though_nobody_reads_the_log(tmp_path, name):
+    number, program = getattr(signal, name), written(tmp_path, "X+1000000 H", "p.mlg")
+    unread, log = os.pipe()
+    os.set_blocking(log, False)
+    with suppress(BlockingIOError):
+        while True:
+            os.write(log, b".")
+    os.set_blocking(log, True)
+    with (
+        bench_for(ENTRIES[0], tmp_path / "machine.toml") as bench,
+        os.fdopen(unread, "rb") as reader,
+    ):
+        command = [*COMMAND, "run", program, "--machine", bench.path, "-v"]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log) as process:
+            os.close(log)
+            try:
+                wait_until(lambda: bench.is_moving(1), 60)
+                process.send_signal(number)
+                wait_until(lambda: not bench.is_moving(1))
+                assert b"> 9B A4 00 09" in reader.read()  # axis 0, stop on the hardest ramp
+                assert process.wait(60) == 128 + number
+            finally:
+                process.kill()
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a pty")

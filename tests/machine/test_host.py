@@ -219,3 +219,13 @@ def test_a_move_that_cannot_be_set_up_ends_the_run_there(tmp_path, name, part, m
         with pytest.raises(DeviceError, match=r"^no reply"):
             minilang.run(f"{move} A1S Y+30 H", machine=bench.path)
         assert bench.outputs_on() == bench.telegrams(ENTRIES[name].is_start) == []
+
+
+def test_a_plc_that_stops_does_not_leave_its_inputs_frozen(tmp_path, background):
+    with bench_for(ENTRIES["ads-tcp-twincat2"], tmp_path / "machine.toml") as bench:
+        run = background("X+1000000vvE1S H", machine=bench.path)
+        wait_until(lambda: bench.is_moving(1))
+        bench.servers["dut"].emulator.router.plc.ads_state = 6  # stop
+        with pytest.raises(DeviceError, match="the PLC is in stop"):
+            run.result()
+        assert not bench.is_moving(1)
