@@ -53,6 +53,8 @@ class AxisRules:
         """Targets are absolute and converted afresh each time, so no rounding adds up."""
         target, positions = self.units(steps), self.abilities.positions
         positions.require_in_range(target, f"the target of axis {self.name}")
+        if unit := self.abilities.target_unit:
+            return without_noise(round_to_steps(target / unit) * unit)
         return round_to_steps(target) if positions.whole else target
 
     def speed(self, hz: float) -> float:

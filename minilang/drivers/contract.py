@@ -58,6 +58,7 @@ class Abilities:
     # effect. The rest are the host's job, and work on every axis.
     parameters: frozenset[int] = frozenset()
     positions: Values = field(default_factory=Values)  # if `whole`, targets arrive as int
+    target_unit: float | None = None  # if not `whole`, targets may still be multiples of this
     speeds: Values = field(default_factory=Values)  # range only: the driver does any rounding
     accelerations: Values = field(default_factory=Values)
     prompt_status: bool = False  # a state read after an acknowledged start is never older than it

@@ -37,18 +37,27 @@ class SignalAxisSettings(AxisSettings, frozen=True, kw_only=True):
             Feature.RESET: self.reset,
         }
         parameters = {P.RUN_HZ: self.speed, P.RAMP: self.ramp}
+        whole, scale = self.target.address.values.whole, self.target.scale
         return Abilities(
             frozenset(feature for feature, signal in features.items() if signal),
             frozenset(number for number, signal in parameters.items() if signal),
-            positions=Values(whole=self.target.address.values.whole and self.target.scale == 1),
+            positions=replace(_scaled(self.target), whole=whole and scale == 1),
+            target_unit=abs(scale) if whole and scale != 1 else None,
             speeds=_rates(self.speed),
             accelerations=_rates(self.ramp),
         )
 
 
+def _scaled(ref: SignalRef) -> Values:
+    ends = [end * ref.scale for end in (ref.address.values.low, ref.address.values.high)]
+    return Values(min(ends), max(ends))
+
+
 def _rates(ref: SignalRef | None) -> Values:
     """One that rounds to 0 would never get the axis anywhere."""
-    return Values(abs(ref.scale) / 2) if ref and ref.address.values.whole else Values()
+    if ref and ref.address.values.whole:
+        return replace(_scaled(ref), low=abs(ref.scale) / 2)
+    return Values()
 
 
 def nearest_storable(ref: SignalRef, value: float) -> float:

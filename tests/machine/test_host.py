@@ -11,7 +11,7 @@ from minilang.machine import stopping
 from minilang.machine.emulation import Emulation
 from minilang.machine.loader import load_machine
 from minilang.machine.pacing import POLL_S
-from tests.conformance.bench import bench_for
+from tests.conformance.bench import bench_for, machine_text
 from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
 from tests.machine.bench import MIXED, SIMULATED, written
@@ -133,7 +133,7 @@ def test_an_axis_that_ignores_the_stop_is_reported(tmp_path, monkeypatch):
 
 
 def test_a_silent_unit_does_not_keep_its_neighbour_on_the_bus_moving(tmp_path, background):
-    def machine_text(url):
+    def on_bus(url):
         return "".join(
             f'[devices.u{unit}]\ndriver = "kuebler"\nport = "{url}"\naddress = {unit}\n'
             f'timeout = 0.3\n[axes.{axis}]\ntarget = "u{unit}/01"\nstart = "u{unit}/60"\n'
@@ -141,9 +141,9 @@ def test_a_silent_unit_does_not_keep_its_neighbour_on_the_bus_moving(tmp_path, b
             for unit, axis in ((11, "X"), (12, "Y"))
         )
 
-    emulation = Emulation(load_machine(written(tmp_path, machine_text("COM1"))), ["u11", "u12"])
+    emulation = Emulation(load_machine(written(tmp_path, on_bus("COM1"))), ["u11", "u12"])
     with emulation.server(["u11", "u12"]) as server:
-        run = background("X+999999 Y+999999 H", machine=written(tmp_path, machine_text(server.url)))
+        run = background("X+999999 Y+999999 H", machine=written(tmp_path, on_bus(server.url)))
         wait_until(lambda: emulation.motors[2].starts)
         server.inject(Fault.DROP_REQUEST, matching=lambda request: request[1:3] == b"11", times=999)
         with pytest.raises(DeviceError) as caught:
@@ -229,3 +229,22 @@ def test_a_plc_that_stops_does_not_leave_its_inputs_frozen(tmp_path, background)
         with pytest.raises(DeviceError, match="the PLC is in stop"):
             run.result()
         assert not bench.is_moving(1)
+
+
+@pytest.mark.parametrize(
+    ("mode", "program", "position", "message"),
+    [
+        ("emulate", "X+14 X+14 X+14 H", 40, None),
+        ("emulate", "X+83886080", 0, "the device takes -83886080 to 83886070"),
+        ("dry_run", "X+83886080", 0, "the device takes -83886080 to 83886070"),
+    ],
+)
+def test_a_scaled_target_is_held_to_what_its_signal_can_store(
+    tmp_path, mode, program, position, message
+):
+    text = machine_text(ENTRIES["mc100"])  # its variables have 24 bits
+    for variable in ('"dut/V20"', '"dut/V23"'):
+        text = text.replace(variable, f"{{ at = {variable}, scale = 10 }}")
+    result = minilang.run(program, machine=written(tmp_path, text), **{mode: True})
+    assert result.axes["X"].position == position
+    assert message in result.message if message else result.status == "finished"
