@@ -68,7 +68,7 @@ class Job(msgspec.Struct):
 
     finished: bool
     deleting: bool  # on disk before the order to delete goes out
-    spare_names: list[str]  # of rehearsals: its own, and those that earlier attempts left
+    spare_names: list[str]  # its own rehearsal, and then what earlier attempts left
     block_header: BlockHeader
     goal: list[ProgramText]  # every program that the controller is to hold
     autostart: _Latin1

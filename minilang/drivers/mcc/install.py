@@ -12,6 +12,7 @@ from minilang.drivers.mcc.overwrite import (
     Change,
     Overwrite,
     is_explained,
+    is_spare_name,
     require_writable,
     ways_on,
 )
@@ -109,7 +110,10 @@ class Installer:
                 self.steps.set_autostart(change.autostart, [*names, *outcome.written])
             return outcome
         self.make_idle(True)
-        backup = self.steps.prepare(change, debris)
+        attempts = (backup.job for backup in self._rehearsed_here(unfinished))
+        alike = (job for job in attempts if job.block_header == self.steps.header)
+        spares = [name for job in alike for name in job.spare_names[:1]]
+        backup = self.steps.prepare(change, debris, spares)
         self._close_restored_job()  # the new job holds all that it held
         self.steps.rewrite(backup)
         return replace(outcome, backup=backup.folder)
@@ -151,14 +155,24 @@ class Installer:
 
     def _debris(self, unfinished: Sequence[Backup], names: Sequence[str]) -> list[str]:
         """The rehearsals and half-written programs of earlier attempts."""
-        left = {name for b in self._rehearsed_here(unfinished) for name in b.job.spare_names}
-        if self.restoring and (job := self.restoring.manifest.job):
-            left.update(job.spare_names)
-            old = {program.key for program in self.restoring.programs}
-            for program in (text.program for text in job.goal if text.name in names):
-                if program.key not in old and not self.steps.memory.holds(program):
-                    left.add(program.name)
+        restored = self.restoring if self.restoring and self.restoring.manifest.job else None
+        attempts = [*unfinished, restored] if restored else unfinished
+        left = {name for b in attempts for name in b.job.spare_names if is_spare_name(name)}
+        if restored and restored.job.deleting:
+            old = {program.key for program in restored.programs}
+            new = [text.program for text in restored.job.goal if text.program.key not in old]
+            left.update(
+                p.name for p in new if p.name in names and self._is_half_written(p, restored)
+            )
         return [name for name in names if name in left]
+
+    def _is_half_written(self, program: StoredProgram, backup: Backup) -> bool:
+        """Debris gets no backup, so a mere likeness of names is not enough."""
+        try:
+            self.steps.memory.verify(program, "comparing")
+        except BadCopyError as error:
+            return is_explained(error.copy, backup)
+        return False
 
     def _close_restored_job(self) -> None:
         if self.restoring and (job := self.restoring.manifest.job) and not job.finished:

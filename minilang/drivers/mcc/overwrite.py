@@ -5,6 +5,7 @@ note that the job is finished. From the first note to the second, the job on dis
 and the controller is not.
 """
 
+import re
 import secrets
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,6 +32,7 @@ from minilang.syntax.causes import shown
 from minilang.syntax.image import LINE_END
 
 _REHEARSAL_BLOCKS = 3
+_REHEARSAL_OPENING = [b"PE", b"", b"", b"1+100"]
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,17 @@ def rehearsal(name: str, programs: Sequence[StoredProgram]) -> StoredProgram:
     """It ends at once if anyone starts it, and holds whatever a firmware might mangle."""
     longest = max((line for program in programs for line in program.lines), key=len, default=b"")
     high_bytes = bytes(sorted({b for program in programs for b in program.image if b > 0x7E}))
-    lines = [b"PE", b"", b"", b"1+100", longest, b"<%s>W1" % (high_bytes or b"rehearsal")]
+    lines = [*_REHEARSAL_OPENING, longest, b"<%s>W1" % (high_bytes or b"rehearsal")]
     while len(image_from(lines)) + HEADER_BYTES <= (_REHEARSAL_BLOCKS - 1) * BLOCK_BYTES:
         lines.append(b"PE PE PE PE PE PE PE PE")
     if any(program.lines[-1:] == [b""] for program in programs):
         lines.append(b"")
     return StoredProgram(name, image_from(lines))
+
+
+def _is_rehearsal(program: StoredProgram) -> bool:
+    """Its job may be out of sight: on another port, in another folder, or given up."""
+    return is_spare_name(program.name) and program.image.startswith(image_from(_REHEARSAL_OPENING))
 
 
 def is_explained(copy: StoredProgram, backup: Backup) -> bool:
@@ -101,33 +108,43 @@ class Overwrite:
     backup_dir: Path
     header: BlockHeader
 
-    def prepare(self, change: Change, debris: Collection[str]) -> Backup:
-        """Back up and rehearse. `debris` names what earlier attempts left, which is not kept."""
+    def prepare(self, change: Change, debris: Collection[str], spares: Sequence[str]) -> Backup:
+        """Back up and rehearse. `debris` names what earlier attempts left, which is not kept.
+
+        `spares` are their rehearsals with this block header. A whole one serves again, as the
+        memory may have no room for a second.
+        """
         names = self.memory.names()
         replaced = {program.key for program in change.programs}
         unwanted = {n for n in names if n.upper() in replaced or not change.keep_others}
         own = [name for name in names if name not in debris]
         held = self._read_all(own, unwanted)
         unread = _lacking(own, held)
+        debris = {*debris, *(program.name for program in held if _is_rehearsal(program))}
+        held = [program for program in held if program.name not in debris]
         goal = change.applied_to(held)
         require_writable([*(p for p in held if p.name not in unwanted), *change.programs])
         _require_room(goal, held)
         autostart = self.direct.autostart()
-        spare = rehearsal(_spare_name(names), goal)
+        earlier = (rehearsal(name, goal) for name in spares if name in names)
+        proven = next(filter(self.memory.holds, earlier), None)
+        spare = proven or rehearsal(_spare_name(names), goal)
         job = Job(
             finished=False,
             deleting=False,
-            spare_names=[spare.name, *(name for name in names if name in debris)],
+            spare_names=[spare.name, *(n for n in names if n in debris and n != spare.name)],
             block_header=self.header,
             goal=[ProgramText.of(program) for program in goal],
             autostart=autostart if change.autostart is None else change.autostart,
         )
         backup = self._back_up(held, autostart, job)
         with _noting(f"Nothing was deleted. The backup is in {backup.folder}."):
-            self._rehearse(spare, held)
+            if not proven:
+                self._rehearse(spare, held)
+                names.append(spare.name)
             if self.memory.read_all(unread, unread):  # it was noise that got the NAK
                 raise DeviceError("a program that the backup lacks can be read now; try again")
-            self._require_unchanged([*names, spare.name])
+            self._require_unchanged(names)
             jobs.mark_deleting(backup)
         return backup
 
@@ -244,8 +261,13 @@ def ways_on(backup: Backup) -> str:
 def _unfinished(backup: Backup) -> str:
     return (
         f"The overwrite is not finished, and the controller may lack programs. All of them are in "
-        f"{backup.folder}.\nRun the same command again to finish it."
+        f"{backup.folder}.\nRun the same command again to finish it, or take it back with: "
+        f'minilang restore "{backup.folder}"'
     )
+
+
+def is_spare_name(name: str) -> bool:
+    return re.fullmatch("ZZ[0-9A-F]{6}", name) is not None
 
 
 def _spare_name(taken: Sequence[str]) -> str:

@@ -250,6 +250,42 @@ def test_a_firmware_that_drops_empty_lines(monkeypatch):
     assert DELETE not in wire.sent
 
 
+def died_after_rehearsing(others=(), **options):
+    wire = Wire(THREE | dict(others), "main")
+    wire.inject(Fault.CUT_BEFORE, matching=lambda t: t.startswith(b"\x020QPZZ") and b" R" in t)
+    with pytest.raises(LinkError):
+        overwrite(wire, **options)
+    assert list(held(wire.emulator))[-1].startswith("ZZ")
+    return wire
+
+
+@pytest.mark.parametrize("again", [{}, {"port": "COM4"}, {"ignore_unfinished": True}], ids=str)
+def test_a_rehearsal_is_not_taken_for_the_users_program(again, tmp_path):
+    wire = died_after_rehearsing(backup_dir=tmp_path / "elsewhere")
+    assert list(read_backup(overwrite(wire, **again).backup).programs) == stored(THREE)
+    assert held(wire.emulator) == GOAL
+
+
+def test_a_users_program_with_a_name_like_a_rehearsal_stays():
+    wire = Wire(THREE | {"ZZ123456": b"PE\r"})
+    overwrite(wire)
+    assert held(wire.emulator) == GOAL | {"ZZ123456": b"PE\r"}
+
+
+def test_a_second_attempt_needs_no_room_for_a_second_rehearsal():
+    big = {"big": (b"T1 " * 80 + b"\r") * 539}  # leaves 874 bytes
+    wire = died_after_rehearsing(big)
+    overwrite(wire)
+    assert held(wire.emulator) == GOAL | big
+
+
+def test_a_rehearsal_with_the_other_header_proves_nothing():
+    wire = died_after_rehearsing()
+    with pytest.raises(DeviceError, match="rehearsal failed"):
+        overwrite(wire, block_header="etb-first")
+    assert DELETE not in wire.sent
+
+
 def test_a_program_that_appears_after_the_backup():
     wire, late = Wire(THREE), StoredProgram("late", b"H\r")
     wire.before = lambda body: b"\x17PE" in body and wire.unit.memory.programs.append(late)
@@ -391,7 +427,23 @@ def test_restoring_a_job_takes_it_back(backups):
         overwrite(wire, {"scan": NEW, "more": b"H\r" * 200})
     with wire.client() as mcc:
         mcc.restore(next(backups.iterdir()))
-    assert state(wire.emulator) == (list(THREE.items()), "main")
+        assert state(wire.emulator) == (list(THREE.items()), "main")
+        # The name of the half-written program is free again.
+        mcc.store(stored({"more": b"A1S\r"}))
+        mcc.restore(max(backups.iterdir()))
+    assert held(wire.emulator)["more"] == b"A1S\r"
+
+
+@pytest.mark.parametrize("at", [b"\x17PE\r", b"QPmore     S"])
+def test_restoring_a_job_keeps_a_program_that_only_shares_a_name_with_it(at, backups):
+    wire = Wire(THREE, "main")
+    wire.inject(Fault.CUT_BEFORE, matching=lambda telegram: at in telegram)
+    with pytest.raises(LinkError):
+        overwrite(wire, {"scan": NEW, "more": b"H\r"})
+    wire.unit.memory.programs.append(StoredProgram("more", b"A1S\r"))
+    with wire.client() as mcc:
+        mcc.restore(next(backups.iterdir()))
+    assert held(wire.emulator) == THREE | {"more": b"A1S\r"}
 
 
 @pytest.mark.parametrize("at", [b"QPodd      S", b"0 \r\r\x04\x04\x04\x04"])
