@@ -6,11 +6,15 @@ import subprocess
 import pytest
 
 from minilang.drivers.clock import RealClock
+from minilang.drivers.contract import Speeds
 from minilang.drivers.emulation.server import Server
+from minilang.drivers.link import Line, Link
+from minilang.drivers.mcc.connection import Connection
+from minilang.drivers.mcc.device import MccDevice, MccDrive
 from minilang.drivers.mcc.emulator import MccEmulator
 from minilang.drivers.mcc.signals import Place
 from minilang.simulation.axis import SimulatedAxis
-from tests.drivers.mcc.bench import serving
+from tests.drivers.mcc.bench import Wire, serving
 from tests.support import COMMAND, SAMPLES, cli
 
 
@@ -92,6 +96,27 @@ def test_a_stop_cancels_that_change(machine):
         assert run(path, "XP16S500 XP14S50 XL+ XP14S60 XS H")[0] == 0
         assert orders(server)[-1] == "XS"
         assert server.emulator.peek(Place("P", 20, 1)) < 3000
+
+
+@pytest.mark.parametrize("overtaken", [b"XP14S900", b"XS", None])
+def test_an_abort_during_that_change_does_not_restart_the_move(overtaken):
+    wire = Wire()
+    with wire.plugged_in(), Link(Line("COM3")) as link:
+        drive = MccDrive(MccDevice(Connection(link, "0", 0.2, checksum=False)), 1)
+        drive.move_to(9000, Speeds(400, 4000, 4000, 0, None, interpolated=False))
+
+        def abort_at(body):
+            if body == overtaken:
+                wire.before = lambda body: None
+                drive.stop(None)
+
+        wire.before = abort_at
+        drive.change_speed(900)
+        if overtaken is None:
+            drive.stop(None)
+        wire.wait(2)
+        assert not drive.state().moving
+    assert wire.sent.count(b"XA+9000") == 1
 
 
 def test_a_stored_program_keeps_the_host_out(machine):
