@@ -68,10 +68,12 @@ class Installer:
             outcome = self._resume(interrupted, change)
         else:
             outcome = self._begin(change, unfinished)
+        # Only now: if the restore of a job is interrupted too, that job still has the whole truth.
         if outcome.backup:
-            for backup in self._rehearsed_here(unfinished):
+            for backup in self._here(unfinished):
                 jobs.mark_finished(backup)
-        self._close_restored_job()
+        if self.restoring and (job := self.restoring.manifest.job) and not job.finished:
+            jobs.mark_finished(self.restoring)
         return outcome
 
     def _resume(self, backup: Backup, change: Change) -> Outcome:
@@ -110,11 +112,10 @@ class Installer:
                 self.steps.set_autostart(change.autostart, [*names, *outcome.written])
             return outcome
         self.make_idle(True)
-        attempts = (backup.job for backup in self._rehearsed_here(unfinished))
+        attempts = (backup.job for backup in self._here(unfinished))
         alike = (job for job in attempts if job.block_header == self.steps.header)
         spares = [name for job in alike for name in job.spare_names[:1]]
         backup = self.steps.prepare(change, debris, spares)
-        self._close_restored_job()  # the new job holds all that it held
         self.steps.rewrite(backup)
         return replace(outcome, backup=backup.folder)
 
@@ -148,10 +149,8 @@ class Installer:
         autostart = change.autostart and (find_name(names, change.autostart) or change.autostart)
         return replace(change, programs=programs, autostart=autostart)
 
-    def _rehearsed_here(self, unfinished: Sequence[Backup]) -> list[Backup]:
-        """Jobs that ended before they deleted anything. The controller is still the truth."""
-        here = (b for b in unfinished if b.manifest.controller.is_at(self.steps.origin))
-        return [backup for backup in here if not backup.job.deleting]
+    def _here(self, unfinished: Sequence[Backup]) -> list[Backup]:
+        return [b for b in unfinished if b.manifest.controller.is_at(self.steps.origin)]
 
     def _debris(self, unfinished: Sequence[Backup], names: Sequence[str]) -> list[str]:
         """The rehearsals and half-written programs of earlier attempts."""
@@ -173,10 +172,6 @@ class Installer:
         except BadCopyError as error:
             return is_explained(error.copy, backup)
         return False
-
-    def _close_restored_job(self) -> None:
-        if self.restoring and (job := self.restoring.manifest.job) and not job.finished:
-            jobs.mark_finished(self.restoring)
 
     def _mind_other_ports(
         self, unfinished: Sequence[Backup], change: Change, names: Sequence[str]

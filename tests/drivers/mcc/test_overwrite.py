@@ -488,6 +488,22 @@ def test_a_job_whose_backup_is_gone(damage, backups):
         assert (mcc.interruption(), mcc.programs()) == (None, ["main", "Scan"])
 
 
+@pytest.mark.parametrize("way_on", ["first job", "second job", "upload"])
+def test_an_interrupted_restore_of_an_interrupted_job(way_on, backups):
+    wire = interrupted()
+    (first,) = backups.iterdir()
+    wire.inject(Fault.CUT_AFTER, matching=lambda telegram: DELETE in telegram)
+    with pytest.raises(LinkError), wire.client() as mcc:
+        mcc.restore(first)
+    with wire.client() as mcc:
+        if way_on == "upload":
+            mcc.store(stored({"scan": NEW}), overwrite=True)
+        else:  # the second job backed up a half-emptied controller
+            mcc.restore(first if way_on == "first job" else max(backups.iterdir()))
+        assert mcc.interruption() is None
+    assert held(wire.emulator) == (THREE if way_on == "first job" else GOAL)
+
+
 def test_a_backup_that_was_moved(tmp_path, backups):
     wire = interrupted()
     moved = shutil.move(next(backups.iterdir()), tmp_path)
