@@ -77,9 +77,9 @@ class Walk:
     def _step(self, block: int) -> int | None:
         segment = self._graph.segments[block]
         for probe in segment.probes:
-            rule, _, needed, subject = probe.risk
-            if rule == "unset-register" and self._values.get(subject) == Unset(subject):
-                self.unset[block] = self.unset.get(block, 0) | needed
+            held = self._values.get(probe.risk.subject)
+            if type(held) is Unset and probe.good == f.SET[held.register]:
+                self.unset[block] = self.unset.get(block, 0) | probe.good
         faults: list[Fault] = []
         outcome = evaluate(segment, self._values, self._unknowable, faults)
         for index, error in faults:
