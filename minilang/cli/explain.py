@@ -11,8 +11,7 @@ from minilang.cli.render import plain
 _MAX_WIDTH = 100
 
 
-# A stray `-5` should get the same kind of answer as any other word that is no instruction.
-@click.command("explain", context_settings={"ignore_unknown_options": True})
+@click.command("explain")
 @click.argument("words", nargs=-1, metavar="[WORD]")
 def explain_command(words: tuple[str, ...]) -> None:
     """Say what an instruction, parameter or rule means.

@@ -51,7 +51,7 @@ def test_with_no_word_it_lists_instructions_parameters_and_rules():
         ("R1S1,5", "no decimal comma"),
         ("G17", "does not exist on this controller"),
         ("P50", "P01 to P49"),
-        ("-5", "stands alone"),
+        ("+5", "stands alone"),
         (";", "lists them"),
     ],
 )
