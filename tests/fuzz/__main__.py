@@ -20,6 +20,6 @@ corpus = Path(folder) / name
 corpus.mkdir(parents=True, exist_ok=True)
 for count, seed in enumerate(SEEDS[name]):
     (corpus / f"seed-{count}").write_bytes(seed)
-limits = ["-max_len=600", "-timeout=20", f"-artifact_prefix={corpus}-"]
+limits = ["-max_len=600", "-len_control=0", "-timeout=20", f"-artifact_prefix={corpus}-"]
 atheris.Setup([minilang.__name__, *limits, *options, str(corpus)], TARGETS[name])
 atheris.Fuzz()
