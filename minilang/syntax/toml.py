@@ -7,6 +7,7 @@ import types
 import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -19,6 +20,7 @@ from minilang.syntax.decoding import read_text
 T = TypeVar("T")
 Readers = Mapping[type, Callable[[Any, str], object]]  # each gets a value and its key
 
+_fields_of = cache(msgspec.structs.fields)  # it evaluates every annotation
 _TYPE_WORDS = {
     "int": "a whole number",
     "float": "a number",
@@ -124,7 +126,7 @@ def _struct(
 ) -> object:
     require_known(table, keys_of(kind), key)
     values = {}
-    for field in msgspec.structs.fields(kind):
+    for field in _fields_of(kind):
         name = field.encode_name
         if name in table:
             values[field.name] = _convert(table[name], field.type, subkey(key, name), readers)

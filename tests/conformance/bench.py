@@ -57,17 +57,17 @@ def as_other_device(text):
 
 @contextmanager
 def bench_for(entry, path, *, with_other=False, **keys):
-    def load(dut, other):
+    def write(dut, other):
         second = as_other_device(machine_text(entry, other, **keys)) if with_other else ""
         path.write_text(f"{machine_text(entry, dut, **keys)}\n{second}", encoding="utf-8")
-        return load_machine(path)
 
-    machine = load("socket://127.0.0.1:1", "socket://127.0.0.1:2")
+    write("socket://127.0.0.1:1", "socket://127.0.0.1:2")
+    machine = load_machine(path)
     emulation = Emulation(machine, list(machine.devices))
     with ExitStack() as stack:
         servers = {
             bus[0]: stack.enter_context(emulation.server(bus, pty=entry.pty))
             for bus in emulation.buses()
         }
-        load(servers["dut"].url, servers["other"].url if with_other else "")
+        write(servers["dut"].url, servers["other"].url if with_other else "")
         yield Bench(path, machine, emulation, servers)

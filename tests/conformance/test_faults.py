@@ -16,7 +16,6 @@ TIMEOUT_S = 0.15
 FAULTS = {
     "dropped": (Fault.DROP_REPLY, None),
     "corrupted": (Fault.CORRUPT_REPLY, None),
-    "split": (Fault.SPLIT_REPLY, 0.001),
     "late": (Fault.DELAY_REPLY, 1.5 * TIMEOUT_S),
 }
 
@@ -55,6 +54,12 @@ def test_any_one_reply_may_be_spoilt(entry, kind, tmp_path):
 
     with ThreadPoolExecutor(12) as pool:
         assert any(list(pool.map(spoil, range(1, replies + 1))))
+
+
+@every_driver
+def test_every_reply_may_come_a_byte_at_a_time(entry, tmp_path):
+    path, details = tmp_path / "machine.toml", {"seconds": 0.0002, "times": 10**6}
+    assert run_with(entry, path, Fault.SPLIT_REPLY, timeout_s=10, **details)[0]
 
 
 @every_driver
