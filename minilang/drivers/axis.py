@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import Drive, DriveState, Feature, Speeds
+from minilang.drivers.contract import Drive, DriveFaultError, DriveState, Feature, Speeds
 from minilang.drivers.link import ReplyError
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
@@ -66,6 +66,7 @@ class DeviceAxis:
         clock: Clock,
         cache: StateCache,
         patience_s: float = LEAST_PATIENCE_S,
+        on_fault: Callable[[], None] = lambda: None,
     ) -> None:
         self.name = rules.name
         self.drive = drive
@@ -75,6 +76,7 @@ class DeviceAxis:
         self._clock = clock
         self._cache = cache
         self._patience_s = patience_s
+        self._on_fault = on_fault
         self._move: _Move | None = None
         self._settled_at_s = -math.inf
         self._last: DriveState | None = None
@@ -157,6 +159,8 @@ class DeviceAxis:
     def _command(self, send: Callable[[], None]) -> None:
         try:
             send()
+        except DriveFaultError:
+            self._on_fault()
         finally:
             self._cache.forget(self.drive)
 

@@ -97,6 +97,10 @@ class DriveState:
     set_position: float | None = None  # a servo's demand; arrival is then judged by this
 
 
+class DriveFaultError(DeviceError):
+    """A drive refused a command with a fault, which its state now shows. A handler may take it."""
+
+
 @contextmanager
 def around_a_start() -> Iterator[None]:
     """Whatever fails in here is a plain failure, not a start that may have been taken."""

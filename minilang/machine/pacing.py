@@ -30,6 +30,10 @@ class PacedClock(RealClock):
             or self.now_s() - self._turn_began_s > _LONGEST_TURN_S
         )
 
+    def end_turn(self) -> None:
+        """The axes are then looked at before the next instruction."""
+        self.work = _TURN_WORK
+
     def rest(self, wait: Wait | None) -> None:
         """Sleep until the next turn is due."""
         wake_s = self._turn_began_s + max(POLL_S, self.work * _WORK_S)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Self
 
 from minilang.drivers.axis import LEAST_PATIENCE_S, DeviceAxis, StateCache
-from minilang.drivers.contract import Device, Driver
+from minilang.drivers.contract import Device, Drive, Driver
 from minilang.drivers.link import CONNECT_TIMEOUT_S, Link
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import SignalAxisSettings, SignalDrive
@@ -15,7 +15,7 @@ from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
 from minilang.machine.loader import require_same_line
 from minilang.machine.model import Machine, port_key
-from minilang.runtime.ports import Clock
+from minilang.machine.pacing import PacedClock
 from minilang.syntax.toml import located
 
 
@@ -72,7 +72,7 @@ class Rig:
     def signal(self, ref: SignalRef) -> DeviceSignal:
         return DeviceSignal(ref, self.devices[ref.device])
 
-    def axes(self, clock: Clock) -> dict[int, DeviceAxis]:
+    def axes(self, clock: PacedClock) -> dict[int, DeviceAxis]:
         """It needs every device connected, and sends nothing."""
         caches = {name: StateCache(clock, device.poll) for name, device in self.devices.items()}
         of_signals = StateCache(clock, lambda drive: {drive: drive.state()})
@@ -81,9 +81,10 @@ class Rig:
             timeout_s = self.machine.devices[axis.device].settings.timeout
             patience_s = max(LEAST_PATIENCE_S, timeout_s)
             if isinstance(axis.settings, SignalAxisSettings):
-                signal_drive = SignalDrive(axis.settings, self.signal)
-                axes[number] = DeviceAxis(signal_drive, axis, clock, of_signals, patience_s)
+                drive: Drive = SignalDrive(axis.settings, self.signal)
+                cache = of_signals
             else:
                 drive = self.devices[axis.device].drive(axis.settings, self.signal)
-                axes[number] = DeviceAxis(drive, axis, clock, caches[axis.device], patience_s)
+                cache = caches[axis.device]
+            axes[number] = DeviceAxis(drive, axis, clock, cache, patience_s, clock.end_turn)
         return axes

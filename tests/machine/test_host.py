@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import minilang
+from minilang.drivers.ads.codes import AdsError
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError, InputError
 from minilang.machine import stopping
@@ -248,3 +249,15 @@ def test_a_scaled_target_is_held_to_what_its_signal_can_store(
     result = minilang.run(program, machine=written(tmp_path, text), **{mode: True})
     assert result.axes["X"].position == position
     assert message in result.message if message else result.status == "finished"
+
+
+@pytest.mark.parametrize("handled", [True, False])
+def test_nothing_follows_a_start_that_the_nc_refuses(tmp_path, handled):
+    def refuse(*arguments):
+        raise AdsError(0x4358)  # no feed enable
+
+    with bench_for(ENTRIES["ads-tcp-twincat2"], tmp_path / "machine.toml") as bench:
+        bench.servers["dut"].emulator.router.axes[1].start = refuse
+        result = minilang.run(f"{'FN3' * handled} X+30 A1S Y+30 H\nPE\nA2S", machine=bench.path)
+        assert result.status == "finished" if handled else "0x4358" in result.message
+        assert (bench.outputs_on(), bench.emulation.motors[2].starts) == ([2] * handled, 0)

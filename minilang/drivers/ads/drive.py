@@ -10,7 +10,14 @@ from minilang.drivers.ads.codes import AdsError, Code, describe
 from minilang.drivers.ads.nc import PLC_CYCLES_S, NcAxis, NcSetup, NcStatus, is_axis_error
 from minilang.drivers.ads.nc_layout import Status
 from minilang.drivers.ads.settings import NcAxisSettings
-from minilang.drivers.contract import Drive, DriveState, HomingRun, Speeds, around_a_start
+from minilang.drivers.contract import (
+    Drive,
+    DriveFaultError,
+    DriveState,
+    HomingRun,
+    Speeds,
+    around_a_start,
+)
 from minilang.drivers.link import ReplyError
 from minilang.drivers.settings import Values
 from minilang.errors import DeviceError, ProgramError
@@ -160,6 +167,7 @@ class NcDrive(Drive):
             if not is_axis_error(error):
                 raise
             self._refusal = error.code
+            raise DriveFaultError(str(error)) from error
 
     def _unless_standing(self, send: Callable[[], None]) -> None:
         try:
@@ -248,5 +256,5 @@ class NcDrive(Drive):
 
     def _return_to_zero(self) -> None:
         self._homing, self._target = _Homing.RETURNING, 0
-        with suppress(ReplyError):  # the state will tell whether it started
+        with suppress(ReplyError, DriveFaultError):  # the state will tell whether it started
             self._command(lambda: self.axis.move_to(0, self._return_speed))
