@@ -20,6 +20,8 @@ THREE = {
     "odd": b"this is; no program\r" + b"T100 " * 50 + b"\r\r",
 }
 
+_LISTED = {}
+
 
 def stored(programs):
     return [StoredProgram(name, image) for name, image in programs.items()]
@@ -63,6 +65,23 @@ class Wire:
     def wait(self, seconds):
         self.time_s += seconds
         self.emulator.tick()
+
+    def stand_still(self):
+        """For long tests in which nothing moves: no simulation, and listings are remembered."""
+        reply_to, last = self.emulator._reply_to, b""
+
+        def remembering(content, client):
+            nonlocal last
+            # Only after another IP is it certain that this one ends no transfer.
+            is_listing, last = content[:3] == last[:3] == b"0IP", content
+            if not is_listing:
+                return reply_to(content, client)
+            key = content, *held(self.emulator)
+            return _LISTED.get(key) or _LISTED.setdefault(key, reply_to(content, client))
+
+        self.emulator.tick = self.emulator._plan_tick = lambda: None
+        self.emulator._reply_to = remembering
+        return self
 
     def inject(self, fault, at=1, **details):
         self._injections.append(Injection(fault, at, **details))

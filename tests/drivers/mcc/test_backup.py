@@ -43,6 +43,8 @@ def test_backup_then_restore_is_the_identity(tmp_path):
     first, second = Wire(THREE | {"empty": b""}, "odd"), Wire({"main": b"H\r", "extra": b"PE\r"})
     first.ask("XP03S0.0025 YP14S1234 YP41S9 R1S-0.5 R1000S54142.188405")
     second.ask("XP25S4 R7S7 ITS1")
+    first.stand_still()
+    second.stand_still()
     first.inject(Fault.CORRUPT_REPLY, matching=lambda telegram: b"R1000R" in telegram, mask=1)
     with first.client() as mcc:
         mcc.backup(tmp_path / "first")

@@ -1,5 +1,6 @@
 """Whatever fails, and whenever: no stored program is lost."""
 
+import copy
 import errno
 import json
 import shutil
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from minilang.drivers.emulation.faults import Fault
+from minilang.drivers.emulation.server import Server
 from minilang.drivers.link import LinkError
 from minilang.drivers.mcc.backup import read_backup
 from minilang.drivers.mcc.client import MccClient
@@ -32,6 +34,10 @@ def no_syncing(monkeypatch):
 def overwrite(wire, programs=None, **options):
     with wire.client(**options) as mcc:
         return mcc.store(stored(programs or {"scan": NEW}), overwrite=True)
+
+
+def at_rest(keeps_partial=True):
+    return Wire(THREE, "main", keeps_partial=keeps_partial).stand_still()
 
 
 def state(emulator):
@@ -91,7 +97,7 @@ def test_the_steps_and_their_order(backups):
 )
 def test_a_cut_at_every_telegram(cut, keeps_partial, tmp_path, no_syncing):
     for number in each_telegram(tmp_path):
-        wire, folder = Wire(THREE, "main", keeps_partial=keeps_partial), tmp_path / str(number)
+        wire, folder = at_rest(keeps_partial), tmp_path / str(number)
         wire.inject(cut, number)
         with pytest.raises(LinkError) as caught:
             overwrite(wire, backup_dir=folder)
@@ -109,7 +115,7 @@ def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path, no_syncing)
     rehearsed = Wire(THREE, "main")
     overwrite(rehearsed)
     for number in range(rehearsed.sent.index(DELETE) + 1, len(rehearsed.sent) + 1):
-        with serving(THREE, "main") as server:
+        with Server(at_rest(keeps_partial=False).emulator) as server:
             server.inject(Fault.CUT_AFTER, number)
             with pytest.raises(LinkError):
                 attempt(server, tmp_path / str(number))
@@ -117,13 +123,18 @@ def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path, no_syncing)
             assert is_done(server.emulator, tmp_path / str(number)), number
 
 
-def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, no_syncing):
+def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups, no_syncing):
+    first = at_rest()
+    first.inject(Fault.CUT_AFTER, matching=lambda telegram: b"odd     \x17" in telegram)
+    with pytest.raises(LinkError):
+        overwrite(first, backup_dir=tmp_path / "first")
+    shutil.rmtree(backups.parent)  # only the copies of this job are to be found
     for number in range(1, 1000):
         folder = tmp_path / str(number)
-        wire = Wire(THREE, "main", keeps_partial=True)
-        wire.inject(Fault.CUT_AFTER, matching=lambda telegram: b"odd     \x17" in telegram)
-        with pytest.raises(LinkError):
-            overwrite(wire, backup_dir=folder)
+        shutil.copytree(tmp_path / "first", folder)
+        wire = at_rest()
+        wire.unit.memory = copy.deepcopy(first.unit.memory)  # in the middle of a transfer
+        wire.settings.autostart = first.settings.autostart
         wire.inject(Fault.CUT_AFTER, number)
         try:
             overwrite(wire, backup_dir=folder)
@@ -148,7 +159,7 @@ def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, no_syncing):
 def test_one_mishap_at_any_telegram(fault, details, tmp_path, no_syncing):
     failures = 0
     for number in each_telegram(tmp_path):
-        wire, folder = Wire(THREE, "main", keeps_partial=True), tmp_path / str(number)
+        wire, folder = at_rest(), tmp_path / str(number)
         wire.inject(fault, number, **details)
         try:
             overwrite(wire, backup_dir=folder)
@@ -208,7 +219,7 @@ def test_a_full_disk_at_any_write(tmp_path, monkeypatch):
             if next(left, None) is None:
                 raise OSError(errno.ENOSPC, "No space left on device")
 
-        wire, folder = Wire(THREE, "main"), tmp_path / str(allowed)
+        wire, folder = at_rest(), tmp_path / str(allowed)
         with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
             patch.setattr("os.fsync", sync)
             overwrite(wire, backup_dir=folder)
