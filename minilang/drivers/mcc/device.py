@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 
-from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds
+from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds, around_a_start
 from minilang.drivers.mcc.connection import Connection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import Place
@@ -158,6 +158,7 @@ class MccDrive(Drive):
         self._device.write(Place("P", int(number), self._number), value)
 
     @cached_property
+    @around_a_start()
     def _units_per_step(self) -> float:
         if (factor := self.read_parameter(P.UNITS_PER_STEP)) <= 0:
             raise DeviceError(f"{self._direct.connection} has {factor:g} in {self._name}P03")
@@ -176,6 +177,7 @@ class MccDrive(Drive):
         self._ensure(values)
         self._direct.trigger(move)
 
+    @around_a_start()
     def _ensure(self, values: Mapping[P, float]) -> None:
         for number, value in values.items():
             if self._device.written.get(Place("P", number, self._number)) != value:

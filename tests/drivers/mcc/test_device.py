@@ -2,20 +2,25 @@
 
 import json
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 
 from minilang.drivers.clock import RealClock
 from minilang.drivers.contract import Speeds
+from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import Line, Link
+from minilang.drivers.link import Line, Link, ReplyError
 from minilang.drivers.mcc.connection import Connection
 from minilang.drivers.mcc.device import MccDevice, MccDrive
 from minilang.drivers.mcc.emulator import MccEmulator
 from minilang.drivers.mcc.signals import Place
+from minilang.errors import DeviceError
 from minilang.simulation.axis import SimulatedAxis
 from tests.drivers.mcc.bench import Wire, serving
 from tests.support import COMMAND, SAMPLES, cli
+
+SPEEDS = Speeds(400, 4000, 4000, 0, None, interpolated=False)
 
 
 @pytest.fixture
@@ -36,6 +41,12 @@ def run(path, text, *options):
     program.write_text(text)
     result = cli("run", program, "--machine", path, "--json", *options)
     return result.exit_code, json.loads(result.stdout)
+
+
+@contextmanager
+def drive_on(wire):
+    with wire.plugged_in(), Link(Line("COM3")) as link:
+        yield MccDrive(MccDevice(Connection(link, "0", 0.2, checksum=False)), 1)
 
 
 def orders(server):
@@ -101,9 +112,8 @@ def test_a_stop_cancels_that_change(machine):
 @pytest.mark.parametrize("overtaken", [b"XP14S900", b"XS", None])
 def test_an_abort_during_that_change_does_not_restart_the_move(overtaken):
     wire = Wire()
-    with wire.plugged_in(), Link(Line("COM3")) as link:
-        drive = MccDrive(MccDevice(Connection(link, "0", 0.2, checksum=False)), 1)
-        drive.move_to(9000, Speeds(400, 4000, 4000, 0, None, interpolated=False))
+    with drive_on(wire) as drive:
+        drive.move_to(9000, SPEEDS)
 
         def abort_at(body):
             if body == overtaken:
@@ -117,6 +127,15 @@ def test_an_abort_during_that_change_does_not_restart_the_move(overtaken):
         wire.wait(2)
         assert not drive.state().moving
     assert wire.sent.count(b"XA+9000") == 1
+
+
+@pytest.mark.parametrize("lost", [b"XP03R", b"XP14S", b"XA+"])
+def test_only_the_start_itself_may_have_been_taken(lost):
+    wire = Wire()
+    wire.inject(Fault.DROP_REPLY, matching=lambda telegram: lost in telegram, times=9)
+    with drive_on(wire) as drive, pytest.raises(DeviceError, match="no reply") as caught:
+        drive.move_to(9000, SPEEDS)
+    assert isinstance(caught.value, ReplyError) == (lost == b"XA+")
 
 
 def test_a_stored_program_keeps_the_host_out(machine):
