@@ -23,7 +23,7 @@ demo: .venv/installed
 	@$(say) "Open build/drill.html to see the drilling run"
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 4
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

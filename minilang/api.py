@@ -61,8 +61,8 @@ def check(
 def compile(source: Source) -> bytes:
     """The program as the controller stores it, as `minilang build` writes it.
 
-    A program that no controller could store or run raises a ProgramError, whose `diagnostics`
-    say why. `check` finds more than that.
+    A bad word, label or number, or a program too large, raises a ProgramError, whose
+    `diagnostics` say why. `check` finds more than that.
     """
     from minilang.compiler.build import compile_program
 

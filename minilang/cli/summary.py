@@ -40,7 +40,8 @@ def _summary(result: RunResult) -> list[str]:
     if result.line is not None and result.status != "finished":
         headline += f", on line {result.line}"
     rows = [click.style(headline, fg=colour, bold=True)]
-    if result.message and not result.diagnostics and result.status != "time-limit":
+    said_already = result.diagnostics or result.status == "time-limit"
+    if result.message and result.message != result.status and not said_already:
         rows += _section("note", [plain(line) for line in result.message.splitlines()])
     rows += _section("axes", _axes(result))
     rows += _section("outputs on", _wrapped([str(number) for number in result.outputs]))

@@ -82,7 +82,8 @@ def mcc_wire(data):
         line = partial(mcc.parse_line, last=True, has_checksum=has_checksum)
         feed_decoder(partial(mcc.FrameReader, 300), data, line)
     pieces = data.split(SEPARATOR)
-    assert len(mcc.without_line_numbers(pieces)) == len(pieces)
+    reading = mcc.StoredProgram("a", mcc.image_from(pieces))
+    assert len(mcc.without_line_numbers([reading])[0].lines) == len(reading.lines)
     feed_emulator("mcc", [*(mcc.frame(b"0" + piece) for piece in pieces), data])
 
 
