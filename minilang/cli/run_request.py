@@ -77,31 +77,35 @@ class RunRequest:
             from minilang.machine.scenarios import play
 
             playing = (self.scenario_file, scenario, program, recorder or Recorder())
-            return _simulate(partial(play, *playing, **details))
+            return _simulate(program, partial(play, *playing, **details))
         options = Options(self.registers, self.angles or "radians", self.seed)
         details["recorder"] = recorder
         if self.max_time_s is not None:
             details["max_time_s"] = self.max_time_s
         if self.machine_file is None:
-            return _simulate(partial(run_simulated, program, options, **details))
+            return _simulate(program, partial(run_simulated, program, options, **details))
         from minilang.machine.loader import load_machine
 
         machine = load_machine(self.machine_file)
         if self.dry_run:
             from minilang.machine.dry_run import dry_run
 
-            return _simulate(partial(dry_run, program, machine, options, **details))
+            return _simulate(program, partial(dry_run, program, machine, options, **details))
         from minilang.cli.host_run import run_on_host
 
         return Outcome(*run_on_host(program, machine, options, emulate=self.emulate, **details))
 
 
-def _simulate(run: Callable[[], "RunResult | Verdict"]) -> Outcome:
-    with Interrupts() as interrupts:
-        try:
+def _simulate(program: Program, run: Callable[[], "RunResult | Verdict"]) -> Outcome:
+    interrupts = Interrupts()
+    try:
+        with interrupts:
             ended = run()
-        except RunInterrupted as interrupt:
-            return Outcome(interrupt.result, interrupts.exit_code)
+    except RunInterrupted as interrupt:
+        return Outcome(interrupt.result, interrupts.exit_code)
+    except KeyboardInterrupt:  # it came while the run was being set up
+        early = RunResult("interrupted", program=program.name, message="interrupted", started=False)
+        return Outcome(early, interrupts.exit_code)
     result, verdict = (ended, None) if isinstance(ended, RunResult) else (ended.result, ended)
     failed = result.status in ("error", "stalled") or (verdict and verdict.failures)
     return Outcome(result, ProgramError.exit_code if failed else 0, verdict)

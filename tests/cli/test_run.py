@@ -134,6 +134,15 @@ def test_a_signal_still_gives_the_result(program, number, exit_code):
     assert (process.returncode, printed["status"]) == (exit_code, "interrupted")
 
 
+def test_a_signal_before_the_first_instruction_gives_a_result_too(program, monkeypatch):
+    monkeypatch.setattr(
+        "minilang.simulation.runner.errors_in", lambda _: signal.raise_signal(signal.SIGTERM)
+    )
+    result = cli("run", program("H"), "--json")
+    printed = json.loads(result.stdout)
+    assert (result.exit_code, printed["status"], printed["started"]) == (143, "interrupted", False)
+
+
 def catches_sigterm(pid):
     with open(f"/proc/{pid}/status") as status:  # noqa: PTH123
         caught = next(int(line.split()[1], 16) for line in status if line.startswith("SigCgt"))
