@@ -6,7 +6,7 @@ from functools import partial
 
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.controller import Controller, Options
-from minilang.runtime.interpreter import Interpreter, Observer
+from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.ports import Ports, Signal
 from minilang.runtime.result import RunResult
 from minilang.simulation.events import Event, Kind, Listener, Relay, SignalKind
@@ -22,14 +22,10 @@ def build_interpreter(
     options: Options,
     find: ProgramFinder,
     recorder: "Recorder | None" = None,
-    observer: Observer | None = None,
 ) -> Interpreter:
-    """A run that is ready to start. A recorder takes the place of the `observer`.
-
-    With neither, nothing stands between the run and its ports.
-    """
+    """A run that is ready to start. With no recorder, nothing stands between it and its ports."""
     if recorder is None:
-        return Interpreter(program, Controller(ports, options), find, observer=observer)
+        return Interpreter(program, Controller(ports, options), find)
     controller = recorder.controller_for(ports, options)
     recorder.find = find
     return Interpreter(program, controller, find, observer=recorder.lines.observe)

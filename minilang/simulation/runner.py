@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from minilang.errors import InputError, ProgramError
 from minilang.reference.numbers import format_number
 from minilang.runtime.controller import Controller, Options
-from minilang.runtime.interpreter import Interpreter, Observer
+from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.wait import Wait
 from minilang.simulation.machine import Change, SimulatedMachine
@@ -30,7 +30,6 @@ def run_simulated(
     analog: Iterable[Change] = (),
     machine: SimulatedMachine | None = None,
     recorder: Recorder | None = None,
-    observer: Observer | None = None,
 ) -> RunResult:
     """Check the program and simulate it. With no `machine`, it gets the axes that it names."""
     if errors := errors_in(program):
@@ -41,7 +40,7 @@ def run_simulated(
         machine.schedule_input(change)
     for change in analog:
         machine.schedule_analog(change)
-    interpreter = build_interpreter(program, machine.ports, options, find, recorder, observer)
+    interpreter = build_interpreter(program, machine.ports, options, find, recorder)
     if not (recorder and recorder.relay):
         return simulate(machine, interpreter, max_time_s)
     machine.sampler = sampler = Sampler(machine, recorder)

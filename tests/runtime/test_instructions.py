@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import minilang
-from minilang.runtime.controller import Options
+from minilang.runtime.controller import Controller
 from minilang.runtime.instructions import BUILDERS
+from minilang.runtime.interpreter import Interpreter
 from minilang.simulation.machine import Change
-from minilang.simulation.runner import run_simulated
+from minilang.simulation.runner import machine_for, simulate
 from minilang.syntax.nodes import Label
 from minilang.syntax.words import parse_word
 from tests.syntax.forms import PROGRAM_FORMS
@@ -175,12 +176,17 @@ def test_effect(text, inputs, expected):
 def test_the_cases_execute_every_node_that_a_program_can_hold():
     executed = set()
     for text, inputs in [*(c.values[:2] for c in CASES), ("R1ST", ())]:
-        run_simulated(
-            minilang.parse(text + "\n"),
-            Options(),
-            inputs=[Change(*change) for change in inputs],
+        program = minilang.parse(text + "\n")
+        machine = machine_for(program, {}.get)
+        for change in inputs:
+            machine.schedule_input(Change(*change))
+        interpreter = Interpreter(
+            program,
+            Controller(machine.ports),
+            {}.get,
             observer=lambda location: executed.add(type(location.word.node)),
         )
+        simulate(machine, interpreter, 3600)
     in_programs = {type(parse_word(form)) for form in PROGRAM_FORMS} - {Label}
     assert executed == in_programs == BUILDERS.keys()
 
