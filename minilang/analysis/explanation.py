@@ -7,6 +7,7 @@ from minilang.reference.instructions import FORMS, Form
 from minilang.reference.limits import AXIS_NAMES, REGISTER_BITS
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, Parameter, Role
+from minilang.reference.spelling import counted
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.printer import print_operand
@@ -151,8 +152,7 @@ def _special_phrases(node: n.Instruction) -> dict[str, str]:
 
 
 def _counted(amount: object, noun: str) -> str:
-    number = _phrase(amount)
-    return f"{number} {noun}{'s' * (number != '1')}"
+    return counted(_phrase(amount), noun)
 
 
 def _input(state: o.PortState) -> str:

@@ -14,13 +14,13 @@ from minilang.analysis.fixes import Fixed, fix_all
 from minilang.analysis.workspace import Workspace
 from minilang.cli.inputs import (
     STDIN,
-    counted,
     for_each_document,
     paths_argument,
     stdin_filename_option,
 )
 from minilang.cli.render import echo_diagnostics, plain
 from minilang.errors import InputError, ProgramError
+from minilang.reference.spelling import counted
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
 

@@ -7,9 +7,10 @@ import click
 
 from minilang.analysis.documents import Document
 from minilang.analysis.formatter import format_program
-from minilang.cli.inputs import counted, for_each_document, paths_argument, stdin_filename_option
+from minilang.cli.inputs import for_each_document, paths_argument, stdin_filename_option
 from minilang.cli.render import plain
 from minilang.errors import InputError, ProgramError
+from minilang.reference.spelling import counted
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 

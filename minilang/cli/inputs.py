@@ -61,7 +61,3 @@ def for_each_document(
                 click.echo(f"error: {plain(str(error))}", err=True)
             errors.add(str(error))
     return not errors
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -21,6 +21,7 @@ from minilang.cli.render import echo_diagnostics, plain
 from minilang.compiler.build import CompileError
 from minilang.errors import InputError, ProgramError
 from minilang.files import read_bytes, write_atomically
+from minilang.reference.spelling import counted
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
@@ -75,7 +76,7 @@ def upload_command(
         unchanged = [each.upper() for each in outcome.unchanged]
         for program in stored:
             result = "already there" if program.key in unchanged else "uploaded and verified"
-            size = f"{_counted(len(program.lines), 'line')}, {len(program.image)} bytes"
+            size = f"{counted(len(program.lines), 'line')}, {len(program.image)} bytes"
             click.echo(f"{program.name}: {result} ({size})")
         if autostart:
             click.echo(f"{stored[0].name} is the autostart program")
@@ -139,7 +140,7 @@ def backup_command(folder: Path, **options: Any) -> None:
     """
     with connected(**options) as mcc:
         names = mcc.backup(folder)
-    programs = _counted(len(names), "program")
+    programs = counted(len(names), "program")
     click.echo(plain(f"saved {programs}, the axis parameters and the registers in {folder}"))
 
 
@@ -179,7 +180,7 @@ def restore_command(
             stop_running=stop_running,
             dry_run=dry_run,
         )
-        count = _counted(len(differences), "difference")
+        count = counted(len(differences), "difference")
         click.echo(
             f"{count}; nothing was changed" if dry_run else f"restored and verified: {count}"
         )
@@ -194,7 +195,3 @@ def _save(mcc: "MccClient") -> None:
         click.echo("saved to flash memory")
     else:
         tell("warning: SA was sent, but the controller did not confirm it; some never do")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

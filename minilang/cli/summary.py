@@ -8,6 +8,7 @@ import click
 from minilang.cli.render import echo_diagnostics, plain
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
+from minilang.reference.spelling import counted
 from minilang.runtime.result import RunResult
 
 _HEADLINES = {
@@ -28,7 +29,7 @@ def echo_result(result: RunResult, *, as_json: bool) -> None:
         click.echo(json.dumps(result.to_json()))
     elif not result.started:
         count = len(result.diagnostics)
-        errors = f": {count} error{'s' * (count > 1)}" if count else ""
+        errors = f": {counted(count, 'error')}" if count else ""
         click.echo(f"{plain(result.program)} was not run{errors}", err=True)
     else:
         click.echo("\n".join(_summary(result)))

@@ -11,6 +11,7 @@ from typing import Protocol, Self, TypeVar
 from minilang.drivers.line import CHANNEL_ERRORS, Channel, explain_failure, open_channel
 from minilang.drivers.line import Line as Line
 from minilang.errors import DeviceError
+from minilang.reference.spelling import counted
 
 ATTEMPTS = 3
 CONNECT_TIMEOUT_S = 3.0
@@ -306,7 +307,7 @@ class Link:
             pass
 
     def _describe_silence(self, unit: str, timeout_s: float, heard: int) -> str:
-        what = f"no complete reply ({heard} byte{'s' * (heard > 1)})" if heard else "no reply"
+        what = f"no complete reply ({counted(heard, 'byte')})" if heard else "no reply"
         settings = f"the baud rate ({self.line.baud} {self.line.format})"
         return (
             f"{what} from {self._name(unit)} within {timeout_s:g} s; "

@@ -1,6 +1,11 @@
-"""Finding what a misspelt word was meant to be."""
+"""Words for messages: plurals, and what a misspelt word was meant to be."""
 
 from collections.abc import Iterable
+
+
+def counted(amount: int | str, noun: str) -> str:
+    """`1 line`, `2 lines`. The amount may be a phrase, such as `R5`."""
+    return f"{amount} {noun}{'s' * (str(amount) != '1')}"
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -65,7 +65,8 @@ class Linker:
     ) -> int:
         if definition := program.definition(target):
             return definition.line
-        raise ProgramError(f"{undefined_name(program, word, target).message} in {program.name}")
+        message = undefined_name(program, word, target, suggest=False).message
+        raise ProgramError(f"{message} in {program.name}")
 
     def program(self, name: str) -> Program:
         try:

@@ -1,8 +1,8 @@
 """The mistakes that keep a program from starting at all."""
 
-import difflib
 from collections.abc import Iterator
 
+from minilang.reference.spelling import nearest
 from minilang.syntax import nodes as n
 from minilang.syntax.blocks import is_axis_word, is_din_word
 from minilang.syntax.causes import CAM_RULE, Cause, shown
@@ -84,7 +84,7 @@ def undefined_name(
     help, fix = f"put *{target.name}* at the start of the line to go to", None
     if suggest:
         labels = {k.name: w for k, w in program.definitions.items() if isinstance(k, LabelTarget)}
-        for near in difflib.get_close_matches(target.name.upper(), labels, 1):
+        if near := nearest(target.name, labels):
             help = f"did you mean {labels[near].text} on line {labels[near].line}?"
             mended = word.text.replace(f"*{target.name}*", labels[near].text)
             fix = Fix(f"Write {shown(mended)}", (Edit(word.span, mended),), safe=False)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from minilang.reference.spelling import counted
 from minilang.runtime.result import RunResult
 from minilang.simulation.lines import Coverage, LineTally
 
@@ -29,6 +30,5 @@ class Verdict:
     @classmethod
     def refused(cls, result: RunResult) -> "Verdict":
         """A program that does not start fails, even where the scenario expects an error."""
-        count = len(result.diagnostics)
-        errors = f"{count} error{'s' * (count > 1)}"
+        errors = counted(len(result.diagnostics), "error")
         return cls(result, [Failure("program", "the program", "no errors", errors)])
