@@ -21,6 +21,7 @@ class Entry:
     is_stop: Callable[[bytes], bool]  # whether it stops one
     corrupt_byte: int | None = None  # which to damage, if the middle one would go unnoticed
     pty: bool = False
+    numbers_frames: bool = False  # its link layer may repeat a frame, which the device ignores
 
 
 def all_entries():

@@ -90,8 +90,8 @@ def test_a_start_whose_reply_is_lost_is_not_sent_again(entry, tmp_path):
         bench.servers["dut"].inject(Fault.DROP_REPLY, matching=entry.is_start)
         result = minilang.run("X+30 H", machine=bench.path)
         assert result.axes["X"].position == bench.steps(1) == 30
-        # A link layer that numbers its frames may repeat one, and the device then ignores it.
-        assert len({each.telegram for each in bench.telegrams(entry.is_start)}) == 1
+        first, *repeats = (each.telegram for each in bench.telegrams(entry.is_start))
+        assert repeats == ([first] * len(repeats) if entry.numbers_frames else [])
         assert bench.emulation.motors[1].starts == 1
 
 

@@ -50,5 +50,5 @@ def entry(name, keys, **options):
 ENTRIES = [
     entry("ads-tcp-twincat2", 'host = "{host_port}"\ntwincat = 2', corrupt_byte=2),
     entry("ads-tcp-twincat3", 'host = "{host_port}"\ntwincat = 3', corrupt_byte=34),
-    entry("ads-serial", 'port = "{url}"\ntwincat = 3', pty=os.name == "posix"),
+    entry("ads-serial", 'port = "{url}"\ntwincat = 3', pty=os.name == "posix", numbers_frames=True),
 ]
