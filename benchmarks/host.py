@@ -19,8 +19,8 @@ from pathlib import Path
 from benchmarks.figure import Figure, show
 from minilang.drivers.emulation.server import Server
 from minilang.machine.emulation import Emulation
-from minilang.machine.loader import load_machine
-from minilang.machine.model import Machine
+from minilang.machine.file.loader import load_machine
+from minilang.machine.file.model import Machine
 
 MACHINE = """
 [devices.mc]

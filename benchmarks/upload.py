@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.figure import Figure, show
 from minilang.drivers.clock import RealClock
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.mcc.emulator import MccEmulator
+from minilang.drivers.mcc.emulator.wire import MccEmulator
 
 BAUD = 57600
 BITS_PER_BYTE = 10

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from lsprotocol import types
 
-from minilang.analysis.completion import Proposal, Topic, proposals_at
-from minilang.analysis.explanation import Explanation, explain_instruction, explain_parameter
-from minilang.analysis.outline import comment_on
-from minilang.analysis.symbols import word_at
-from minilang.analysis.tokens import parameter_in
+from minilang.ide.completion import Proposal, Topic, proposals_at
+from minilang.ide.explanation import Explanation, explain_instruction, explain_parameter
+from minilang.ide.outline import comment_on
+from minilang.ide.symbols import word_at
+from minilang.ide.tokens import parameter_in
 from minilang.syntax.program import Word
 
 from .editor import View

@@ -7,7 +7,7 @@ from pathlib import Path
 from lsprotocol import types
 from pygls.uris import to_fs_path
 
-from minilang.analysis.fixes import LINE_END
+from minilang.lint.fixes import LINE_END
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program

@@ -4,19 +4,19 @@ from collections.abc import Callable, Iterator
 
 from lsprotocol import types
 
-from minilang.analysis import rename as renaming
-from minilang.analysis.checker import check
-from minilang.analysis.fixes import fix_all
-from minilang.analysis.formatter import format_program
-from minilang.analysis.labelling import (
+from minilang.errors import InputError
+from minilang.ide import rename as renaming
+from minilang.ide.formatter import format_program
+from minilang.ide.labelling import (
     has_line_number,
     kept_notes,
     label_all_jumps,
     label_jump,
 )
-from minilang.analysis.noqa import silencing_edit
-from minilang.analysis.symbols import Occurrence, occurrence_at
-from minilang.errors import InputError
+from minilang.ide.symbols import Occurrence, occurrence_at
+from minilang.lint.checker import check
+from minilang.lint.fixes import fix_all
+from minilang.lint.noqa import silencing_edit
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.parser import parse_text
 

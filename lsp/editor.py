@@ -8,14 +8,14 @@ from lsprotocol import types
 from pygls.capabilities import get_capability
 from pygls.uris import from_fs_path
 
-from minilang.analysis.checker import findings
-from minilang.analysis.config import CONFIG_NAME, Settings, settings_for
-from minilang.analysis.folder import Folder
-from minilang.analysis.knowledge import Analysis
-from minilang.analysis.navigation import Navigator
-from minilang.analysis.workspace import Workspace
+from minilang.dataflow.analysis import Analysis
 from minilang.errors import InputError
-from minilang.syntax.decoding import read_text
+from minilang.ide.navigation import Navigator
+from minilang.lint.checker import findings
+from minilang.lint.config import CONFIG_NAME, Settings, settings_for
+from minilang.semantics.folder import Folder
+from minilang.semantics.workspace import Workspace
+from minilang.support.decoding import read_text
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
 from minilang.syntax.program import Program
 

@@ -2,7 +2,7 @@
 
 from lsprotocol import types
 
-from minilang.analysis.symbols import Role
+from minilang.ide.symbols import Role
 
 from .editor import View
 

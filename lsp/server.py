@@ -14,10 +14,10 @@ from pygls.exceptions import JsonRpcException
 from pygls.lsp.server import LanguageServer
 from pygls.protocol import LanguageServerProtocol, lsp_method
 
-from minilang.analysis.completion import TRIGGERS
-from minilang.analysis.config import CONFIG_NAME
 from minilang.errors import MinilangError
-from minilang.syntax.siblings import PROGRAM_SUFFIXES
+from minilang.ide.completion import TRIGGERS
+from minilang.lint.config import CONFIG_NAME
+from minilang.semantics.siblings import PROGRAM_SUFFIXES
 
 from . import assistance, editing, navigation, structure
 from .diagnostics import AFTER_TYPING_S, AT_ONCE_S, Publisher

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from lsprotocol import types
 
-from minilang.analysis.hints import hints_in
-from minilang.analysis.outline import comment_blocks, sections
-from minilang.analysis.tokens import Kind, Piece, line_pieces
+from minilang.ide.hints import hints_in
+from minilang.ide.outline import comment_blocks, sections
+from minilang.ide.tokens import Kind, Piece, line_pieces
 
 from .editor import View
 

@@ -22,7 +22,7 @@ def parse(source: Source) -> Program:
     A bad word raises nothing: it gets no node, and an entry in the program's `diagnostics`.
     A file that is missing, binary or over 8 MB raises InputError.
     """
-    from minilang.syntax.decoding import decode
+    from minilang.support.decoding import decode
     from minilang.syntax.parser import parse_file, parse_text
 
     if isinstance(source, os.PathLike):
@@ -45,15 +45,15 @@ def check(
     `ignore` hold names of rules or families; an unknown one raises InputError. With a `machine`
     file, the program is checked for that machine and not for an MCC.
     """
-    from minilang.analysis import checker
-    from minilang.analysis.config import settings_for
+    from minilang.lint import checker
+    from minilang.lint.config import settings_for
 
     program = parse(source)
     settings = settings_for(program.path, select, ignore)
     if machine is None:
         return checker.check(program, settings)
-    from minilang.machine.linting import check_on
-    from minilang.machine.loader import load_machine
+    from minilang.machine.checks.linting import check_on
+    from minilang.machine.file.loader import load_machine
 
     return check_on(load_machine(Path(machine)), program, settings)
 
@@ -106,8 +106,8 @@ def run(
     if machine is None:
         return run_simulated(program, options, **details)
     from minilang.machine.dry_run import dry_run as rehearse
-    from minilang.machine.host import HostRun
-    from minilang.machine.loader import load_machine
+    from minilang.machine.file.loader import load_machine
+    from minilang.machine.host.run import HostRun
 
     loaded = load_machine(Path(machine))
     if dry_run:

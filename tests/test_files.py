@@ -3,7 +3,7 @@ import os
 import pytest
 
 from minilang.errors import InputError
-from minilang.files import atomic_writer, write_atomically
+from minilang.support.files import atomic_writer, write_atomically
 
 
 def test_a_write_that_fails_leaves_the_old_file_and_no_scratch(tmp_path):

@@ -17,30 +17,30 @@ EXIT_INTERRUPTED = 130
 # Each defines a click command called `<name>_command`.
 SECTIONS: dict[str, dict[str, str]] = {
     "Programs": {
-        "check": "minilang.cli.check",
-        "fmt": "minilang.cli.fmt",
-        "explain": "minilang.cli.explain",
-        "run": "minilang.cli.run",
-        "test": "minilang.cli.test",
-        "build": "minilang.cli.build",
+        "check": "minilang.cli.programs.check",
+        "fmt": "minilang.cli.programs.fmt",
+        "explain": "minilang.cli.programs.explain",
+        "run": "minilang.cli.running.run",
+        "test": "minilang.cli.testing.test",
+        "build": "minilang.cli.programs.build",
         "lsp": "minilang.lsp.command",
     },
     "phytron MCC": {
-        "upload": "minilang.cli.mcc_programs",
-        "download": "minilang.cli.mcc_programs",
-        "ls": "minilang.cli.mcc_programs",
-        "backup": "minilang.cli.mcc_programs",
-        "restore": "minilang.cli.mcc_programs",
-        "start": "minilang.cli.mcc_control",
-        "stop": "minilang.cli.mcc_control",
-        "status": "minilang.cli.mcc_control",
-        "send": "minilang.cli.mcc_control",
+        "upload": "minilang.cli.mcc.programs",
+        "download": "minilang.cli.mcc.programs",
+        "ls": "minilang.cli.mcc.programs",
+        "backup": "minilang.cli.mcc.programs",
+        "restore": "minilang.cli.mcc.programs",
+        "start": "minilang.cli.mcc.control",
+        "stop": "minilang.cli.mcc.control",
+        "status": "minilang.cli.mcc.control",
+        "send": "minilang.cli.mcc.control",
     },
     "Devices": {
-        "get": "minilang.cli.signals",
-        "set": "minilang.cli.signals",
-        "ping": "minilang.cli.signals",
-        "emulate": "minilang.cli.emulate",
+        "get": "minilang.cli.devices.signals",
+        "set": "minilang.cli.devices.signals",
+        "ping": "minilang.cli.devices.signals",
+        "emulate": "minilang.cli.devices.emulate",
     },
 }
 _MODULES = {name: module for section in SECTIONS.values() for name, module in section.items()}
@@ -62,7 +62,7 @@ class RootGroup(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in _MODULES and not ctx.resilient_parsing:
-            from minilang.reference.spelling import suggestion
+            from minilang.support.wording import suggestion
 
             ctx.fail(f"there is no command {args[0]!r}{suggestion(args[0], _MODULES)}")
         return super().resolve_command(ctx, args)

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 
+from minilang.compiler.image import image_of, limit_problems
 from minilang.errors import ProgramError
+from minilang.semantics.ranges import out_of_range
+from minilang.semantics.siblings import Siblings, reachable_programs
+from minilang.semantics.validation import errors_in
 from minilang.syntax.diagnostic import Diagnostic
-from minilang.syntax.image import image_of, limit_problems
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import Siblings, reachable_programs
-from minilang.syntax.validation import errors_in
-from minilang.syntax.values import out_of_range
 
 
 class CompileError(ProgramError):

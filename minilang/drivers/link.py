@@ -8,10 +8,10 @@ from contextlib import contextmanager, suppress
 from time import monotonic
 from typing import Protocol, Self, TypeVar
 
-from minilang.drivers.line import CHANNEL_ERRORS, Channel, explain_failure, open_channel
-from minilang.drivers.line import Line as Line
+from minilang.drivers.port import CHANNEL_ERRORS, Channel, explain_failure, open_channel
+from minilang.drivers.port import Line as Line
 from minilang.errors import DeviceError
-from minilang.reference.spelling import counted
+from minilang.support.wording import counted
 
 ATTEMPTS = 3
 CONNECT_TIMEOUT_S = 3.0

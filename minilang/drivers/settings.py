@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from minilang.drivers.line import Line
+from minilang.drivers.port import Line
 from minilang.errors import ProgramError
 from minilang.reference.numbers import format_number
 

@@ -8,15 +8,15 @@ from minilang.drivers.emulation.wiring import encoder_counts
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import ProgramError
-from minilang.machine.model import Machine, MachineAxis
-from minilang.machine.preflight import reasons_to_refuse
+from minilang.machine.checks.preflight import reasons_to_refuse
+from minilang.machine.file.model import Machine, MachineAxis
 from minilang.runtime.controller import Options
 from minilang.runtime.ports import Axis, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
+from minilang.semantics.siblings import Siblings
 from minilang.simulation.machine import AxisModel, SimulatedMachine
 from minilang.simulation.runner import run_simulated
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import Siblings
 
 
 def dry_run(program: Program, machine: Machine, options: Options, **details: Any) -> RunResult:

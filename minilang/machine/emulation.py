@@ -16,7 +16,7 @@ from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.drivers.sim import SimDevice, SimMemory
 from minilang.drivers.table import driver_class
 from minilang.errors import InputError
-from minilang.machine.model import Machine, MachineAxis, port_key
+from minilang.machine.file.model import Machine, MachineAxis, port_key
 
 
 class Emulation:

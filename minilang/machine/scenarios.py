@@ -4,22 +4,22 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from minilang.errors import InputError
+from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.dry_run import simulated_machine
-from minilang.machine.loader import load_machine
-from minilang.machine.preflight import reasons_to_refuse
+from minilang.machine.file.loader import load_machine
+from minilang.recording.recorder import Recorder
+from minilang.recording.verdict import Verdict
 from minilang.runtime.result import RunResult
+from minilang.semantics.siblings import Siblings
+from minilang.semantics.validation import errors_in
 from minilang.simulation.machine import Change
-from minilang.simulation.recorder import Recorder
 from minilang.simulation.runner import machine_for, run_simulated
 from minilang.simulation.scenario.gauges import Stage
 from minilang.simulation.scenario.player import Player
 from minilang.simulation.scenario.schema import Scenario, load_scenario
-from minilang.simulation.scenario.verdict import Verdict
+from minilang.support.toml import located
 from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import Siblings
-from minilang.syntax.toml import located
-from minilang.syntax.validation import errors_in
 
 
 def judge(path: Path) -> Verdict:

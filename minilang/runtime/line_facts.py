@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import NamedTuple
 
+from minilang.semantics.din_blocks import Block, block_kind, groups_in, is_axis_word
 from minilang.syntax import nodes as n
-from minilang.syntax.blocks import Block, block_kind, groups_in, is_axis_word
 from minilang.syntax.program import Line, Word
 
 

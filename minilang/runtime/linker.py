@@ -8,12 +8,12 @@ from minilang.errors import InputError, ProgramError
 from minilang.runtime.controller import Controller
 from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Waiting
 from minilang.runtime.line_facts import LineFacts
+from minilang.semantics.ranges import out_of_range
+from minilang.semantics.siblings import ProgramFinder
+from minilang.semantics.validation import errors_in, undefined_name
 from minilang.syntax import nodes as n
 from minilang.syntax.operands import LabelTarget, SubroutineTarget
 from minilang.syntax.program import Program, Word
-from minilang.syntax.siblings import ProgramFinder
-from minilang.syntax.validation import errors_in, undefined_name
-from minilang.syntax.values import out_of_range
 
 
 @dataclass(frozen=True)

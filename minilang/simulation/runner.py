@@ -4,18 +4,18 @@ import math
 from collections.abc import Iterable
 
 from minilang.errors import InputError, ProgramError
+from minilang.recording.recorder import Recorder, build_interpreter
 from minilang.reference.numbers import format_number
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.wait import Wait
+from minilang.semantics.siblings import ProgramFinder, Siblings, reachable_programs
+from minilang.semantics.usage import named_axes
+from minilang.semantics.validation import errors_in
 from minilang.simulation.machine import Change, SimulatedMachine
-from minilang.simulation.recorder import Recorder, build_interpreter
 from minilang.simulation.sampler import Sampler
 from minilang.syntax.program import Program
-from minilang.syntax.siblings import ProgramFinder, Siblings, reachable_programs
-from minilang.syntax.usage import named_axes
-from minilang.syntax.validation import errors_in
 
 DEFAULT_MAX_TIME_S = 3600.0
 LONGEST_RUN_S = 1e9  # some thirty years; beyond, a double no longer resolves a microsecond

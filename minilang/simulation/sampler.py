@@ -4,12 +4,12 @@ import math
 from itertools import accumulate
 from typing import NamedTuple
 
+from minilang.recording.events import SignalKind
+from minilang.recording.recorder import Recorder
 from minilang.simulation.axis import SimulatedAxis
-from minilang.simulation.events import SignalKind
 from minilang.simulation.kinematics import Leg
 from minilang.simulation.machine import SimulatedMachine
 from minilang.simulation.panel import SimulatedSignal
-from minilang.simulation.recorder import Recorder
 
 # Straight lines through this many samples follow a ramp to within 0.4 % of its length.
 _SAMPLES_PER_RAMP = 8

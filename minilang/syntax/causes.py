@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from lark import UnexpectedInput, UnexpectedToken
 
+from minilang.support.wording import shown
 from minilang.syntax.grammar import word_parser
 
 SYNTAX_RULE = "syntax-error"
@@ -83,12 +84,6 @@ _expected_by_state: dict[tuple[int, ...], list[str]] = {}
 
 def cause_of(word: str, error: UnexpectedInput, parses: Callable[[str], bool]) -> Cause:
     return _misprint(word, parses) or _from_cam(word) or _unexpected(word, error)
-
-
-def shown(text: str, limit: int = 40) -> str:
-    """Users' text, fit to quote in a one-line message."""
-    cut = text if len(text) <= limit else text[: limit - 1] + "…"
-    return "`" + "".join(char if char.isprintable() else "\ufffd" for char in cut) + "`"
 
 
 def _misprint(word: str, parses: Callable[[str], bool]) -> Cause | None:

@@ -5,8 +5,9 @@ from functools import lru_cache
 from itertools import islice, takewhile
 from pathlib import Path
 
-from minilang.syntax.causes import Cause, shown
-from minilang.syntax.decoding import read_text
+from minilang.support.decoding import read_text
+from minilang.support.wording import shown
+from minilang.syntax.causes import Cause
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
 from minilang.syntax.nodes import Instruction
 from minilang.syntax.program import Comment, Line, Program, TrailerComment, Word

@@ -3,8 +3,8 @@ import json
 import pytest
 
 import minilang
-from minilang.analysis.fixes import apply_edits
-from minilang.analysis.noqa import silencing_edit
+from minilang.lint.fixes import apply_edits
+from minilang.lint.noqa import silencing_edit
 from tests.support import SAMPLES, cli, cli_process
 
 MISTAKES = "*TOP* X+R5 H\nXP14S50000\n"  # a hint, a warning and an error

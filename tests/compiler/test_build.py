@@ -1,7 +1,7 @@
 import pytest
 
 import minilang
-from minilang.syntax.image import image_of, limit_problems
+from minilang.compiler.image import image_of, limit_problems
 from tests.support import SAMPLES, cli
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from minilang.drivers.emulation.server import Server
 from minilang.machine.emulation import Emulation
-from minilang.machine.loader import load_machine
-from minilang.machine.model import Machine
+from minilang.machine.file.loader import load_machine
+from minilang.machine.file.model import Machine
 from tests.conformance.entry import all_entries
 
 every_driver = pytest.mark.parametrize("entry", all_entries(), ids=lambda entry: entry.name)

@@ -8,7 +8,6 @@ from contextlib import suppress
 from functools import partial
 
 import minilang
-from minilang.analysis.formatter import format_program
 from minilang.drivers.ads import protocol as ads
 from minilang.drivers.ads import serial_framing
 from minilang.drivers.lecom import protocol as lecom
@@ -17,6 +16,7 @@ from minilang.drivers.mc1 import protocol as mc1
 from minilang.drivers.mc1 import requests as mc1_requests
 from minilang.drivers.mc1.addresses import Address, Kind, Model
 from minilang.drivers.mcc import protocol as mcc
+from minilang.ide.formatter import format_program
 from minilang.simulation.clock import VirtualClock
 from minilang.syntax.printer import print_program
 from tests.drivers.standalone import standalone_emulator

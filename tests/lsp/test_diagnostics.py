@@ -3,7 +3,7 @@ import json
 import pytest
 from lsprotocol import types
 
-from minilang.syntax.decoding import read_text
+from minilang.support.decoding import read_text
 from tests.lsp.editor import shared_loop, until
 from tests.support import SAMPLES, cli
 

@@ -5,7 +5,7 @@ from lsprotocol import types
 from pygls.exceptions import JsonRpcException
 
 import minilang
-from minilang.syntax.decoding import read_text
+from minilang.support.decoding import read_text
 from tests.lsp.editor import shared_loop, with_edits
 from tests.support import SAMPLES, cli
 

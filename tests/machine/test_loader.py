@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from minilang.errors import InputError
-from minilang.machine.loader import load_machine
-from minilang.machine.rig import Rig
+from minilang.machine.file.loader import load_machine
+from minilang.machine.host.rig import Rig
 from tests.machine.bench import MIXED, written
 
 SECOND_UNIT = '[devices.second]\ndriver = "kuebler"\nport = "socket://127.0.0.1:4002"\n'

@@ -1,8 +1,8 @@
 import pytest
 
 import minilang
-from minilang.machine.loader import load_machine
-from minilang.machine.preflight import preflight
+from minilang.machine.checks.preflight import preflight
+from minilang.machine.file.loader import load_machine
 from tests.machine.bench import MIXED, written
 
 

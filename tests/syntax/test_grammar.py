@@ -1,12 +1,12 @@
 import pytest
 
+from minilang.semantics.validation import is_direct_only
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.builder import RULES
 from minilang.syntax.grammar import build_parser, word_parser
 from minilang.syntax.parser import parse_text
 from minilang.syntax.printer import print_instruction, print_program
-from minilang.syntax.validation import is_direct_only
 from minilang.syntax.words import parse_word, spell
 from tests.syntax.forms import DIRECT_FORMS, PROGRAM_FORMS, SYNONYMS
 

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import minilang
-from minilang.syntax.decoding import decode
+from minilang.semantics.validation import validate
+from minilang.support.decoding import decode
 from minilang.syntax.program import TrailerComment
-from minilang.syntax.validation import validate
 from tests.syntax.forms import PROGRAM_FORMS
 
 TEXT = "R1S5 X-100 ; Größe\n\n<µ – m>W1 H\n"

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from minilang.drivers.ads.protocol import Group, SymbolInfo, encode_name, unpack
 from minilang.drivers.settings import BIT, Values
 from minilang.errors import InputError
-from minilang.reference.spelling import suggestion
+from minilang.support.wording import suggestion
 
 
 @dataclass(frozen=True)

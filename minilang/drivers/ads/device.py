@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 
 from minilang.drivers.ads.addresses import Address, Located
+from minilang.drivers.ads.axis import NcDrive
 from minilang.drivers.ads.client import DeviceInfo
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.drive import NcDrive
 from minilang.drivers.ads.nc import NcAxis
 from minilang.drivers.ads.protocol import PLC_PORTS, AdsState, Port
 from minilang.drivers.ads.settings import NcAxisSettings

@@ -6,9 +6,9 @@ from typing import Any
 
 from minilang.drivers.ads.addresses import TYPES, Named, parse_address
 from minilang.drivers.ads.device import AdsDevice
-from minilang.drivers.ads.emulated_axis import EmulatedAxis
-from minilang.drivers.ads.emulated_router import Router
-from minilang.drivers.ads.emulator import SerialEmulator, TcpEmulator
+from minilang.drivers.ads.emulator.axis import EmulatedAxis
+from minilang.drivers.ads.emulator.router import Router
+from minilang.drivers.ads.emulator.wire import SerialEmulator, TcpEmulator
 from minilang.drivers.ads.nc_layout import AXIS_IDS
 from minilang.drivers.ads.protocol import parse_net_id
 from minilang.drivers.ads.settings import AdsSettings, AdsSignalOptions, NcAxisSettings

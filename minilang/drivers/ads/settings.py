@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from minilang.drivers.ads.protocol import PLC_PORTS, TCP_PORT, parse_net_id
-from minilang.drivers.line import Line
+from minilang.drivers.port import Line
 from minilang.drivers.settings import (
     AxisSettings,
     DeviceSettings,

@@ -28,7 +28,7 @@ from minilang.drivers.settings import BIT, Address, SerialSettings, SignalRef, V
 from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.errors import InputError
 from minilang.runtime.ports import Clock
-from minilang.syntax.toml import located
+from minilang.support.toml import located
 
 _WORD = Values(VALUES[0], VALUES[-1], whole=True)
 # What `minilang emulate kuebler` has. It is invented: every model has a list of its own.

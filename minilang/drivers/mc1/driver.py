@@ -12,9 +12,9 @@ from minilang.drivers.link import Link
 from minilang.drivers.mc1.addresses import NUMBERS, Kind, Model, parse_address
 from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client
 from minilang.drivers.mc1.device import Mc1Device, Mc200Device
-from minilang.drivers.mc1.emulator import Mc100Emulator
+from minilang.drivers.mc1.emulator.mc200 import EmulatedAxis, Mc200Emulator
+from minilang.drivers.mc1.emulator.wire import Mc100Emulator
 from minilang.drivers.mc1.mc200 import Mc200Client
-from minilang.drivers.mc1.mc200_emulator import EmulatedAxis, Mc200Emulator
 from minilang.drivers.mc1.protocol import VARIABLE_BYTES
 from minilang.drivers.mc1.settings import (
     Mc1Settings,

@@ -8,19 +8,9 @@ from pathlib import Path
 from typing import Literal, Self
 
 from minilang.drivers.link import Line, Link
-from minilang.drivers.mcc import jobs, sending, sources, values
-from minilang.drivers.mcc.backup import Backup, Origin, make_empty_folder, read_backup, write_backup
+from minilang.drivers.mcc import sending, sources
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection, RefusedError
 from minilang.drivers.mcc.direct import DirectMode
-from minilang.drivers.mcc.install import (
-    Installer,
-    Outcome,
-    describe_interruption,
-    interrupted_here,
-    program_differences,
-)
-from minilang.drivers.mcc.memory import ProgramMemory, find_name
-from minilang.drivers.mcc.overwrite import Change, Overwrite, ways_on
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import (
     BLOCK_HEADERS,
@@ -30,10 +20,26 @@ from minilang.drivers.mcc.protocol import (
     parse_address,
 )
 from minilang.drivers.mcc.status import Lock, Status
+from minilang.drivers.mcc.storage import journal, values
+from minilang.drivers.mcc.storage.backup import (
+    Backup,
+    Origin,
+    make_empty_folder,
+    read_backup,
+    write_backup,
+)
+from minilang.drivers.mcc.storage.plan import (
+    Installer,
+    Outcome,
+    describe_interruption,
+    interrupted_here,
+    program_differences,
+)
+from minilang.drivers.mcc.storage.rewrite import Change, Overwrite, ways_on
+from minilang.drivers.mcc.storage.transfer import ProgramMemory, find_name
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
-from minilang.reference.spelling import suggestion
-from minilang.syntax.causes import shown
+from minilang.support.wording import shown, suggestion
 from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program
 
@@ -78,7 +84,7 @@ class MccClient:
         self._place = Origin(self._link.line.port, self._connection.address, version="")
         self._password = password
         self._header = block_header
-        self._backup_dir = jobs.default_backup_dir() if backup_dir is None else Path(backup_dir)
+        self._backup_dir = journal.default_backup_dir() if backup_dir is None else Path(backup_dir)
         self._ignore_unfinished = ignore_unfinished
         self._progress = progress or Progress()
         self._may_have_moved = False
@@ -205,7 +211,7 @@ class MccClient:
     def interruption(self) -> str | None:
         """A warning, if an overwrite of this controller is unfinished. It sends nothing."""
         try:
-            unfinished = jobs.unfinished_jobs(self._backup_dir, self._place)
+            unfinished = journal.unfinished_jobs(self._backup_dir, self._place)
         except InputError as error:
             return str(error)
         backup = interrupted_here(unfinished, self._place)
@@ -251,7 +257,7 @@ class MccClient:
             return differences
         if changes:
             self._make_idle(stop_running, True, axes_too=True)
-            before = jobs.new_folder(self._backup_dir, self._origin())
+            before = journal.new_folder(self._backup_dir, self._origin())
             self._back_up(before, present)
             self._progress.note(f"the present values are backed up in {before}")
         self._install(change, overwrite=True, stop_running=stop_running, restoring=backup)
@@ -301,11 +307,11 @@ class MccClient:
     def _unfinished(self, origin: Origin, restoring: Backup | None = None) -> list[Backup]:
         if self._ignore_unfinished:
             self._ignore_unfinished = False  # not a job that this client goes on to begin
-            for folder in jobs.give_up(self._backup_dir, origin):
+            for folder in journal.give_up(self._backup_dir, origin):
                 self._progress.note(f"gave up the overwrite whose backup is {folder}")
             return []
         but = restoring.folder if restoring else None
-        return jobs.unfinished_jobs(self._backup_dir, origin, but)
+        return journal.unfinished_jobs(self._backup_dir, origin, but)
 
     def _require_complete(self) -> None:
         if backup := interrupted_here(self._unfinished(self._place), self._place):

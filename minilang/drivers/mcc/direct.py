@@ -16,7 +16,7 @@ from minilang.drivers.mcc.connection import Connection, RefusedError
 from minilang.drivers.mcc.status import AxisBit, AxisState, Lock, Status, SystemBit, in_words
 from minilang.errors import DeviceError, InputError
 from minilang.reference.limits import AXIS_NAMES, MAX_NAME_LENGTH
-from minilang.syntax.causes import shown
+from minilang.support.wording import shown
 
 STOPPING_S = 15.0  # the slowest ramp takes 10 s from the highest speed
 _POLL_S = 0.02

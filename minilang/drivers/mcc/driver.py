@@ -9,8 +9,8 @@ from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.link import Link
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection
 from minilang.drivers.mcc.device import MccAxisSettings, MccDevice
-from minilang.drivers.mcc.emulated_memory import Firmware
-from minilang.drivers.mcc.emulator import MccEmulator
+from minilang.drivers.mcc.emulator.memory import Firmware
+from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.protocol import BLOCK_HEADERS, BROADCAST, DEFAULT_BAUD, parse_address
 from minilang.drivers.mcc.signals import address_of
 from minilang.drivers.settings import Address, SerialSettings, Values

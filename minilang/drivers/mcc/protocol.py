@@ -7,10 +7,10 @@ from functools import reduce
 from operator import xor
 from typing import Literal, get_args
 
+from minilang.compiler.image import LINE_END
 from minilang.drivers.link import GarbledError
 from minilang.errors import InputError
 from minilang.reference.limits import MAX_NAME_LENGTH
-from minilang.syntax.image import LINE_END
 
 STX, ETX, EOT, ACK, NAK, ETB = (bytes([code]) for code in (0x02, 0x03, 0x04, 0x06, 0x15, 0x17))
 ADDRESSES = "0123456789ABCDEF"

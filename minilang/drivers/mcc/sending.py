@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from minilang.compiler.image import image_of, limit_problems
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import SLOW_S
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS
+from minilang.semantics.ranges import out_of_range
+from minilang.support.decoding import WINDOWS_1252
+from minilang.support.wording import shown
 from minilang.syntax import nodes as n
-from minilang.syntax.causes import Cause, shown
-from minilang.syntax.decoding import WINDOWS_1252
-from minilang.syntax.image import image_of, limit_problems
+from minilang.syntax.causes import Cause
 from minilang.syntax.operands import Number, Register
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Word
-from minilang.syntax.values import out_of_range
 from minilang.syntax.words import parse_word
 
 WAITING_S = 30.0  # for an axis to stop or to get somewhere

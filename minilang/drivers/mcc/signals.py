@@ -7,7 +7,7 @@ from minilang.drivers.settings import BIT, Address, Values
 from minilang.errors import InputError
 from minilang.reference import limits
 from minilang.reference.parameters import PARAMETERS, Role
-from minilang.reference.spelling import suggestion
+from minilang.support.wording import suggestion
 
 Kind = Literal["E", "A", "R", "AD", "P"]
 _NUMBERS = {

@@ -4,19 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from minilang.analysis.checker import check
-from minilang.analysis.config import settings_for
 from minilang.compiler.build import CompileError, compile_program
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.errors import InputError, ProgramError
+from minilang.lint.checker import check
+from minilang.lint.config import settings_for
 from minilang.reference.limits import MAX_NAME_LENGTH
-from minilang.syntax.causes import shown
-from minilang.syntax.decoding import WINDOWS_1252
+from minilang.semantics.validation import target_of
+from minilang.support.decoding import WINDOWS_1252
+from minilang.support.wording import shown
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
-from minilang.syntax.validation import target_of
 
 # What UP[name] calls is whatever the controller has by that name, not the file beside the caller.
 _ABOUT_NEIGHBOURS = ("missing-program", "broken-program")

@@ -5,8 +5,8 @@ from minilang.runtime.flow import Step
 from minilang.runtime.instructions import arithmetic, din, io, jumps, motion, system, terminal
 from minilang.runtime.instructions.operands import Builders
 from minilang.runtime.linker import Site
+from minilang.semantics.validation import is_direct_only
 from minilang.syntax.nodes import Instruction
-from minilang.syntax.validation import is_direct_only
 
 BUILDERS: Builders = {
     node: builder

@@ -16,8 +16,8 @@ from minilang.runtime.instructions.operands import Builders, duration
 from minilang.runtime.instructions.system import pause
 from minilang.runtime.linker import Site
 from minilang.runtime.ports import Profile
+from minilang.semantics.din_blocks import Block, is_axis_word
 from minilang.syntax import nodes as n
-from minilang.syntax.blocks import Block, is_axis_word
 from minilang.syntax.operands import PortState
 
 

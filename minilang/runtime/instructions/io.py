@@ -11,9 +11,9 @@ from minilang.runtime.flow import Step, Waiting
 from minilang.runtime.instructions.operands import Builders, discarding, reader
 from minilang.runtime.linker import Site
 from minilang.runtime.wait import Wait
+from minilang.semantics.usage import group_ports
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.usage import group_ports
 
 
 def input_bits(ports: o.PortRange, site: Site) -> Callable[[], int]:

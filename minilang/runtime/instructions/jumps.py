@@ -8,10 +8,10 @@ from minilang.reference.arithmetic import repeat_count, whole
 from minilang.runtime.flow import END, Step
 from minilang.runtime.instructions.operands import Builders, reader
 from minilang.runtime.linker import Site
+from minilang.semantics.usage import operands_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program
-from minilang.syntax.usage import operands_of
 
 
 def destination(target: o.Target, site: Site) -> Callable[[], int]:

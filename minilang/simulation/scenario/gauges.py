@@ -8,15 +8,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from minilang.errors import InputError
+from minilang.recording.lines import first_instruction
+from minilang.recording.port_taps import p20_at
+from minilang.recording.recorder import Recorder
 from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.reference.parameters import P
 from minilang.runtime.axis import EmergencyStopError
 from minilang.runtime.controller import Controller
-from minilang.simulation.lines import first_instruction
 from minilang.simulation.machine import SimulatedMachine
-from minilang.simulation.overheard import p20_at
-from minilang.simulation.recorder import Recorder
 from minilang.simulation.scenario.schema import Bounds, State
 from minilang.syntax.program import Program
 

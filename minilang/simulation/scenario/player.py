@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from minilang.recording.lines import Coverage, LineTally
+from minilang.recording.verdict import Failure, Verdict
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
-from minilang.simulation.lines import Coverage, LineTally
 from minilang.simulation.scenario.gauges import Gauge, PositionGauge, Stage, gauges_for, quoted
 from minilang.simulation.scenario.schema import Check, Event, Scenario, State
-from minilang.simulation.scenario.verdict import Failure, Verdict
 from minilang.syntax import nodes as n
 
 _CHANGE_P20_WITHOUT_MOVING = (n.SetParameter, n.SetOrigin, n.Move, n.ResetController)

@@ -22,7 +22,7 @@ from minilang.reference.numbers import format_number, plain_number
 from minilang.runtime.controller import Angles, Options
 from minilang.runtime.result import Status
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, LONGEST_RUN_S
-from minilang.syntax.toml import convert, located, read_toml, require_known
+from minilang.support.toml import convert, located, read_toml, require_known
 
 VERSION = 1
 SUFFIX = ".test.toml"

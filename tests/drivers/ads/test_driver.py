@@ -12,7 +12,7 @@ from minilang.drivers.ads.addresses import Named
 from minilang.drivers.ads.nc_layout import Control, Parameter
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError, InputError
-from minilang.machine.loader import load_machine
+from minilang.machine.file.loader import load_machine
 from tests.drivers.ads.bench import NET_ID, emulated, is_start, machine_file
 from tests.support import COMMAND, SAMPLES, cli
 

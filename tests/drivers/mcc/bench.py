@@ -8,8 +8,8 @@ from minilang.drivers.clock import RealClock
 from minilang.drivers.emulation.faults import Fault, Injection
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.mcc.client import MccClient
-from minilang.drivers.mcc.emulated_memory import Firmware
-from minilang.drivers.mcc.emulator import MccEmulator
+from minilang.drivers.mcc.emulator.memory import Firmware
+from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.protocol import StoredProgram
 
 # One calls for two blocks; one is text that our parser rejects; all have lines that look like

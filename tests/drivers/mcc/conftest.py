@@ -5,6 +5,6 @@ import pytest
 def backups(tmp_path, monkeypatch):
     """The user's folder of backups. An overwrite that one test leaves must not meet the next."""
     folder = tmp_path / "user" / "backups"
-    monkeypatch.setattr("minilang.drivers.mcc.jobs.default_backup_dir", lambda: folder)
+    monkeypatch.setattr("minilang.drivers.mcc.storage.journal.default_backup_dir", lambda: folder)
     monkeypatch.delenv("MINILANG_PASSWORD", raising=False)
     return folder

@@ -17,7 +17,7 @@ from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.mcc.client import MccClient
-from minilang.drivers.mcc.emulator import MccEmulator
+from minilang.drivers.mcc.emulator.wire import MccEmulator
 from tests.drivers.mcc.bench import THREE, Wire, held, serving
 from tests.support import COMMAND, SAMPLES, cli
 

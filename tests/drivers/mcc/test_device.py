@@ -13,7 +13,7 @@ from minilang.drivers.emulation.server import Server
 from minilang.drivers.link import Line, Link, ReplyError
 from minilang.drivers.mcc.connection import Connection
 from minilang.drivers.mcc.device import MccDevice, MccDrive
-from minilang.drivers.mcc.emulator import MccEmulator
+from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.signals import Place
 from minilang.errors import DeviceError
 from minilang.simulation.axis import SimulatedAxis

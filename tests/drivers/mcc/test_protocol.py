@@ -8,9 +8,9 @@ from minilang.drivers.link import GarbledError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.client import MccClient
 from minilang.drivers.mcc.connection import Connection
-from minilang.drivers.mcc.memory import ProgramMemory
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import FrameReader, StoredProgram
+from minilang.drivers.mcc.storage.transfer import ProgramMemory
 from minilang.errors import InputError
 from tests.drivers.mcc.bench import Wire, held
 from tests.drivers.script import scripted

@@ -1,1 +1,0 @@
-"""The linter, its fixes and the formatter."""

@@ -1,0 +1,1 @@
+"""The commands for any device: `get`, `set`, `ping` and `emulate`."""

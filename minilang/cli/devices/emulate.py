@@ -1,0 +1,153 @@
+"""`minilang emulate`: one subcommand for each driver in the table."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from minilang.cli.root import verbose_option
+from minilang.drivers.emulation.faults import Fault
+from minilang.drivers.table import DRIVERS, driver_class
+from minilang.support.wording import suggestion
+
+if TYPE_CHECKING:
+    from minilang.drivers.contract import EmulateOption
+
+_FAULT_NAMES = [fault.value for fault in Fault]
+
+
+class _EmulateGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(DRIVERS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return _command_for(cmd_name) if cmd_name in DRIVERS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Devices"):
+            formatter.write_dl([(name, _summary(name)) for name in DRIVERS])
+
+
+@click.group("emulate", cls=_EmulateGroup, subcommand_metavar="DEVICE [OPTIONS]")
+def emulate_command() -> None:
+    """Stand in for a device, on loopback TCP or a pty."""
+
+
+def _summary(driver: str) -> str:
+    return f"Emulate {DRIVERS[driver].title}."
+
+
+def _listen_address(ctx: click.Context, option: click.Parameter, text: str) -> tuple[str, int]:
+    found = re.fullmatch(r"(?:\[?([^\[\]]*)\]?:)?([0-9]{1,5})", text)
+    if not found or int(found[2]) > 0xFFFF:
+        raise click.BadParameter(f"{text!r} should look like 127.0.0.1:4001")
+    return found[1] or "127.0.0.1", int(found[2])
+
+
+def _faults(
+    ctx: click.Context, option: click.Parameter, texts: tuple[str, ...]
+) -> list[tuple[Fault, int]]:
+    faults = []
+    for text in texts:
+        name, _, count = text.partition("@")
+        if name not in _FAULT_NAMES:
+            advice = suggestion(name, _FAULT_NAMES) or f"; there are {', '.join(_FAULT_NAMES)}"
+            raise click.BadParameter(f"there is no fault {name!r}{advice}")
+        if not re.fullmatch("[1-9][0-9]{0,8}", count):
+            raise click.BadParameter(f"say which telegram it hits, as in {name}@3")
+        faults.append((Fault(name), int(count)))
+    return faults
+
+
+def _device_option(option: "EmulateOption") -> click.Option:
+    is_flag = option.default is False
+    return click.Option(
+        [f"--{option.name.replace('_', '-')}", option.name],
+        type=click.Choice(option.choices) if option.choices else type(option.default),
+        default=(option.default,) if option.multiple else option.default,
+        is_flag=is_flag,
+        multiple=option.multiple,
+        show_default=not is_flag,
+        help=option.help,
+    )
+
+
+def _command_for(driver: str) -> click.Command:
+    shared = [
+        click.Option(
+            ["--listen"],
+            default="127.0.0.1:0",
+            callback=_listen_address,
+            metavar="HOST:PORT",
+            help="Serve TCP here. The default is a free port on 127.0.0.1.",
+        ),
+        click.Option(["--pty"], is_flag=True, help="Serve a pty in place of TCP."),
+        click.Option(
+            ["--machine", "machine_file"],
+            type=click.Path(path_type=Path),
+            metavar="FILE",
+            help="Take address, axes and signals from a machine file.",
+        ),
+        click.Option(["--device"], metavar="NAME", help="Choose among that file's devices."),
+        click.Option(
+            ["--pace"], type=click.IntRange(50), metavar="BAUD", help="Be as slow as this line."
+        ),
+        click.Option(["--echo"], is_flag=True, help="Echo requests, as RS-485 adapters may."),
+        click.Option(
+            ["--fault", "faults"],
+            multiple=True,
+            callback=_faults,
+            metavar="KIND@N",
+            help=f"Spoil the Nth reply or request: {', '.join(_FAULT_NAMES)}.",
+        ),
+    ]
+    own = [_device_option(option) for option in driver_class(driver).emulate_options]
+    command = click.Command(
+        driver, callback=partial(_serve, driver), params=[*own, *shared], help=_summary(driver)
+    )
+    return verbose_option(command)
+
+
+def _serve(
+    driver: str,
+    /,
+    listen: tuple[str, int],
+    pty: bool,
+    machine_file: Path | None,
+    device: str | None,
+    pace: int | None,
+    echo: bool,
+    faults: list[tuple[Fault, int]],
+    **options: Any,
+) -> None:
+    from minilang.drivers.clock import RealClock
+    from minilang.drivers.emulation.server import Server
+    from minilang.machine.emulation import server_for
+    from minilang.machine.file.loader import load_machine
+    from minilang.support.interrupts import Interrupts
+
+    ctx = click.get_current_context()
+    given = {n for n in ctx.params if ctx.get_parameter_source(n) is ParameterSource.COMMANDLINE}
+    if pty and "listen" in given:
+        raise click.UsageError("give --listen or --pty, not both")
+    if device and not machine_file:
+        raise click.UsageError("--device needs --machine")
+    line: dict[str, Any] = {"pty": pty, "listen": listen, "baud": pace, "echo": echo}
+    if machine_file is None:
+        emulator = driver_class(driver).standalone_emulator(RealClock(), pty=pty, options=options)
+        server = Server(emulator, **line)
+    elif clashing := sorted(given & options.keys()):
+        raise click.UsageError(f"--machine takes the place of --{clashing[0].replace('_', '-')}")
+    else:
+        server = server_for(load_machine(machine_file), driver, device, **line)
+    for fault, at in faults:
+        server.inject(fault, at)
+    with Interrupts() as interrupts:
+        try:
+            click.echo(f"listening on {server.url}")
+            server.serve_forever()
+        except KeyboardInterrupt:
+            ctx.exit(interrupts.exit_code)

@@ -1,0 +1,233 @@
+"""What the MCC commands share: the options that lead to a controller, and the progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+from click.core import ParameterSource
+
+from minilang.cli.render import plain
+from minilang.cli.root import verbose_option
+from minilang.drivers.mcc.progress import Progress
+from minilang.errors import InputError
+
+if TYPE_CHECKING:
+    import rich.progress
+
+    from minilang.drivers.mcc.client import MccClient
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def _all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def controller_options(command: Command) -> Command:
+    return _all_of(
+        click.option(
+            "--port",
+            metavar="URL",
+            envvar="MINILANG_PORT",
+            show_envvar=True,
+            help="COM3, /dev/ttyUSB0 or socket://host:22222.",
+        ),
+        click.option(
+            "--address",
+            default="0",
+            show_default=True,
+            metavar="0-F",
+            help="As set on the controller.",
+        ),
+        click.option("--baud", default=57600, show_default=True, help="The port's speed."),
+        click.option(
+            "--timeout",
+            default=1.0,
+            show_default=True,
+            metavar="SECONDS",
+            help="How long to wait for each reply.",
+        ),
+        click.option(
+            "--checksum",
+            type=click.Choice(["auto", "on", "off"]),
+            default="auto",
+            help="Whether telegrams carry one; auto asks the controller.",
+        ),
+        click.option("--emulate", is_flag=True, help="Use a throw-away controller, not a port."),
+        verbose_option,
+    )(command)
+
+
+def password_option(command: Command) -> Command:
+    return click.option(
+        "--password",
+        envvar="MINILANG_PASSWORD",
+        show_envvar=True,
+        help="Activate a locked controller.",
+    )(command)
+
+
+def job_options(command: Command) -> Command:
+    return _all_of(
+        click.option(
+            "--backup-dir",
+            metavar="DIR",
+            type=click.Path(path_type=Path),
+            help="Keep the backups of overwrites here, not in the user's folder.",
+        ),
+        click.option(
+            "--ignore-unfinished",
+            is_flag=True,
+            help="Give up an interrupted overwrite; its backup stays.",
+        ),
+    )(command)
+
+
+def writing_options(command: Command) -> Command:
+    return _all_of(
+        click.option("--save", is_flag=True, help="Then write the flash memory, with SA."),
+        click.option("--stop-running", is_flag=True, help="Stop a running program and the axes."),
+        click.option(
+            "--block-header",
+            type=click.Choice(["name-first", "etb-first"]),
+            default="name-first",
+            help="How a program's first block begins.",
+        ),
+        job_options,
+    )(command)
+
+
+def tell(message: str) -> None:
+    """On stderr. A message may quote names that a controller listed."""
+    click.echo("\n".join(map(plain, message.split("\n"))), err=True)
+
+
+def warn_of_interruption(mcc: "MccClient") -> None:
+    if warning := mcc.interruption():
+        tell(f"warning: {warning}")
+
+
+class TerminalProgress(Progress):
+    """One bar on stderr, if that is a terminal, which goes when its task is done."""
+
+    def __init__(self) -> None:
+        self._bar: rich.progress.Progress | None = None
+        self._task = ""
+        self._is_shown = sys.stderr.isatty()
+
+    def step(self, task: str, done: int, total: int) -> None:
+        if not self._is_shown:
+            return
+        if task != self._task or done == total:
+            self.close()
+        if done < total:
+            self._task, self._bar = task, self._bar or _started_bar(plain(task), total)
+            self._bar.update(self._bar.task_ids[0], completed=done)
+
+    def note(self, message: str) -> None:
+        self.close()
+        tell(message)
+
+    def difference(self, line: str) -> None:
+        self.close()
+        click.echo(plain(line))
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = None
+
+
+def _started_bar(task: str, total: int) -> "rich.progress.Progress":
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
+    bar.add_task(task, total=total)
+    bar.start()
+    return bar
+
+
+@contextmanager
+def connected(
+    *,
+    port: str | None,
+    emulate: bool,
+    broadcast: bool = False,
+    uninterrupted: bool = False,
+    **options: Any,
+) -> Iterator["MccClient"]:
+    """`options` are MccClient's."""
+    from minilang.drivers.mcc.client import MccClient
+    from minilang.drivers.mcc.protocol import BROADCAST, parse_address
+
+    address = parse_address(options["address"])
+    if address == BROADCAST and not broadcast:
+        raise InputError("no controller answers at the address @; only stop and send take it")
+    with ExitStack() as stack:
+        stack.enter_context(_interruptible(deferred=uninterrupted))
+        if emulate:
+            if (
+                click.get_current_context().get_parameter_source("port")
+                is ParameterSource.COMMANDLINE
+            ):
+                raise InputError("give either --port or --emulate")
+            port = stack.enter_context(_throw_away(address.replace(BROADCAST, "0"), options))
+            options["backup_dir"] = stack.enter_context(TemporaryDirectory())
+            options["ignore_unfinished"] = True
+        if not port:
+            raise InputError(
+                "name the controller with --port or MINILANG_PORT, or try it with --emulate"
+            )
+        progress = TerminalProgress()
+        stack.callback(progress.close)
+        try:
+            yield stack.enter_context(MccClient(port, progress=progress, **options))
+        except BaseException as error:
+            if options.get("ignore_unfinished") and not emulate and hasattr(error, "__notes__"):
+                error.add_note("Leave --ignore-unfinished out when you run it again.")
+            raise
+
+
+@contextmanager
+def _interruptible(*, deferred: bool) -> Iterator[None]:
+    """SIGTERM acts like Ctrl-C, and a second signal cannot cut the stop that follows short."""
+    from minilang.support.interrupts import Interrupts
+
+    with Interrupts() as interrupts:
+        if deferred:
+            interrupts.defer()
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            tell("\n".join(("interrupted", *getattr(interrupt, "__notes__", ()))))
+            raise click.exceptions.Exit(interrupts.exit_code) from interrupt
+
+
+@contextmanager
+def _throw_away(address: str, options: dict[str, Any]) -> Iterator[str]:
+    from minilang.drivers.clock import RealClock
+    from minilang.drivers.emulation.server import Server
+    from minilang.drivers.mcc.emulator.memory import Firmware
+    from minilang.drivers.mcc.emulator.wire import MccEmulator
+
+    firmware = Firmware(options.get("block_header", "name-first"))
+    with Server(MccEmulator(RealClock(), address, firmware=firmware)) as server:
+        yield server.url

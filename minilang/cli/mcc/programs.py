@@ -1,0 +1,197 @@
+"""`minilang upload`, `download`, `ls`, `backup` and `restore`"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import minilang
+from minilang.cli.mcc.options import (
+    connected,
+    controller_options,
+    job_options,
+    password_option,
+    tell,
+    warn_of_interruption,
+    writing_options,
+)
+from minilang.cli.programs.build import echo_lines
+from minilang.cli.render import echo_diagnostics, plain
+from minilang.compiler.build import CompileError
+from minilang.errors import InputError, ProgramError
+from minilang.support.files import read_bytes, write_atomically
+from minilang.support.wording import counted
+
+if TYPE_CHECKING:
+    from minilang.drivers.mcc.client import MccClient
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command("upload")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
+@click.option("--name", metavar="NAME", help="Store it under this name, not the file's.")
+@click.option("--overwrite", is_flag=True, help="Replace a program of the same name.")
+@click.option("--start", is_flag=True, help="Then start the first program.")
+@click.option("--autostart", is_flag=True, help="Make the first program the autostart program.")
+@writing_options
+@password_option
+@controller_options
+def upload_command(
+    files: tuple[Path, ...],
+    name: str | None,
+    overwrite: bool,
+    start: bool,
+    autostart: bool,
+    save: bool,
+    stop_running: bool,
+    **options: Any,
+) -> None:
+    """Check programs, store them on an MCC, and read them back.
+
+    A controller can only delete all its programs at once. So --overwrite backs them up,
+    rehearses, deletes them, and writes them again. If that is interrupted, run the same command
+    again.
+    """
+    from minilang.drivers.mcc import sources
+
+    programs = [minilang.parse(file) for file in files]
+    findings = sources.findings_in(programs)
+    echo_diagnostics((found for found in findings if found.severity != "hint"), programs, err=True)
+    try:
+        stored = sources.compiled(programs, findings, name)
+    except CompileError as error:
+        # The linter may have been told to keep quiet about what the compiler cannot let pass.
+        echo_diagnostics((e for e in error.diagnostics if e not in findings), programs, err=True)
+        raise ProgramError("nothing was sent, as a program has errors") from error
+    with connected(**options) as mcc:
+        outcome = mcc.store(
+            stored,
+            overwrite=overwrite,
+            stop_running=stop_running,
+            autostart=autostart,
+            to_run=start,
+        )
+        unchanged = [each.upper() for each in outcome.unchanged]
+        for program in stored:
+            result = "already there" if program.key in unchanged else "uploaded and verified"
+            size = f"{counted(len(program.lines), 'line')}, {len(program.image)} bytes"
+            click.echo(f"{program.name}: {result} ({size})")
+        if autostart:
+            click.echo(f"{stored[0].name} is the autostart program")
+        if save:
+            _save(mcc)
+        if start:
+            mcc.start(stored[0].name)
+            click.echo(f"started {stored[0].name}")
+
+
+@click.command("download")
+@click.argument("name")
+@click.option("-o", "--output", metavar="FILE", type=_PATH, help="Write it here, not to stdout.")
+@click.option("--force", is_flag=True, help="Replace a FILE that holds something else.")
+@password_option
+@controller_options
+def download_command(name: str, output: Path | None, force: bool, **options: Any) -> None:
+    """Read a program from an MCC.
+
+    Its lines end in CR LF, as the vendor's editor writes them. A controller stores no comments.
+    """
+    from minilang.drivers.mcc.storage.backup import editor_text
+
+    with connected(**options) as mcc:
+        warn_of_interruption(mcc)
+        text = editor_text(mcc.download(name))
+    if output is None:
+        echo_lines(text)
+        return
+    if output.is_file() and not force and read_bytes(output) not in (b"", text):
+        raise InputError(f"{output} exists, and would lose its comments; add --force to replace it")
+    write_atomically(output, text)
+
+
+@click.command("ls")
+@click.option("--json", "as_json", is_flag=True, help="Print the names as a JSON list.")
+@password_option
+@controller_options
+def ls_command(as_json: bool, **options: Any) -> None:
+    """List the programs on an MCC."""
+    with connected(**options) as mcc:
+        warn_of_interruption(mcc)
+        names = mcc.programs()
+    if as_json:
+        click.echo(json.dumps(names))
+    elif names:
+        click.echo("\n".join(map(plain, names)))
+    else:
+        tell("the controller has no programs")
+
+
+@click.command("backup")
+@click.argument("folder", metavar="DIR", type=_PATH)
+@job_options
+@password_option
+@controller_options
+def backup_command(folder: Path, **options: Any) -> None:
+    """Save an MCC's programs, parameters and registers.
+
+    DIR must be new or empty.
+    """
+    with connected(**options) as mcc:
+        names = mcc.backup(folder)
+    programs = counted(len(names), "program")
+    click.echo(plain(f"saved {programs}, the axis parameters and the registers in {folder}"))
+
+
+@click.command("restore")
+@click.argument("folder", metavar="DIR", type=_PATH)
+@click.option("--parameters", is_flag=True, help="Also write the axis parameters.")
+@click.option("--registers", is_flag=True, help="Also write the registers.")
+@click.option("--exact", is_flag=True, help="Remove programs that the backup does not have.")
+@click.option("--dry-run", is_flag=True, help="Show the difference, and change nothing.")
+@writing_options
+@password_option
+@controller_options
+def restore_command(
+    folder: Path,
+    parameters: bool,
+    registers: bool,
+    exact: bool,
+    dry_run: bool,
+    save: bool,
+    stop_running: bool,
+    **options: Any,
+) -> None:
+    """Put a backup back on an MCC.
+
+    It shows the difference first, and backs up whatever it replaces. Position counters and
+    read-only parameters are never written.
+    """
+    from minilang.drivers.mcc.storage.backup import read_backup
+
+    read_backup(folder)  # a wrong folder is reported before any port is opened
+    with connected(**options) as mcc:
+        differences = mcc.restore(
+            folder,
+            parameters=parameters,
+            registers=registers,
+            exact=exact,
+            stop_running=stop_running,
+            dry_run=dry_run,
+        )
+        count = counted(len(differences), "difference")
+        click.echo(
+            f"{count}; nothing was changed" if dry_run else f"restored and verified: {count}"
+        )
+        if save and not dry_run:
+            _save(mcc)
+        elif parameters and differences and not dry_run:
+            tell("a reset undoes changes to parameters; add --save to keep them")
+
+
+def _save(mcc: "MccClient") -> None:
+    if mcc.save():
+        click.echo("saved to flash memory")
+    else:
+        tell("warning: SA was sent, but the controller did not confirm it; some never do")

@@ -1,0 +1,1 @@
+"""The commands that work on program files: `check`, `fmt`, `explain` and `build`."""

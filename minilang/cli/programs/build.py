@@ -1,0 +1,50 @@
+"""`minilang build`"""
+
+import sys
+from pathlib import Path
+
+import click
+
+import minilang
+from minilang.cli.render import echo_diagnostics, plain
+from minilang.compiler.build import CompileError
+from minilang.errors import InputError, ProgramError
+from minilang.support.decoding import WINDOWS_1252
+from minilang.support.files import write_atomically
+
+
+@click.command("build")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT",
+    type=click.Path(path_type=Path),
+    help="Write to this file instead of stdout.",
+)
+def build_command(file: Path, output: Path | None) -> None:
+    """Write a program's text as the controller gets it.
+
+    Comments are gone, every line is at its number and ends in CR, and text is Windows-1252.
+    """
+    program = minilang.parse(file)
+    if output and output.exists() and output.samefile(file):
+        raise InputError(f"{output} is the source, which would lose its comments; name a new file")
+    try:
+        image = minilang.compile(program)
+    except CompileError as error:
+        echo_diagnostics(error.diagnostics, [program], err=True)
+        raise ProgramError(f"{file} has errors, so nothing was built") from error
+    if output:
+        write_atomically(output, image)
+    else:
+        echo_lines(image)
+
+
+def echo_lines(text: bytes) -> None:
+    """The exact bytes, except on a terminal, where each CR would hide the line before it."""
+    if not sys.stdout.isatty():
+        click.echo(text, nl=False)
+        return
+    for line in text.splitlines():
+        click.echo(plain(line.decode(WINDOWS_1252, "replace")))

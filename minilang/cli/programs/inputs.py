@@ -1,0 +1,63 @@
+"""The files, folders and stdin that `check` and `fmt` take."""
+
+import gc
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+
+from minilang.cli.render import plain
+from minilang.errors import InputError
+from minilang.lint.documents import Document
+from minilang.semantics.workspace import program_files
+
+STDIN = Path("-")
+
+paths_argument = click.argument(
+    "paths",
+    nargs=-1,
+    required=True,
+    metavar="PATH...",
+    type=click.Path(path_type=Path, allow_dash=True, readable=False),
+)
+stdin_filename_option = click.option(
+    "--stdin-filename",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Treat stdin as this file.",
+)
+
+
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Programs are many small objects and no cycles. Looking for some takes a sixth of a check."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()  # or the search would only be put off until now, and repeated at exit
+        gc.enable()
+
+
+@_without_cycle_collection()
+def for_each_document(
+    paths: Sequence[Path], stdin_filename: Path | None, handle: Callable[[Document, bool], None]
+) -> bool:
+    """`handle` is told whether it is stdin. A bad file does not stop the rest, but gives False."""
+    files = program_files(path for path in paths if path != STDIN)
+    if not files and STDIN not in paths:
+        click.echo("warning: found no .mlg, .apr or .din files", err=True)
+    errors: set[str] = set()
+    for file in [STDIN] * (STDIN in paths) + files:
+        try:
+            if file == STDIN:
+                handle(Document.from_stream(sys.stdin.buffer, stdin_filename), True)
+            else:
+                handle(Document.from_file(file), False)
+        except InputError as error:
+            if str(error) not in errors:  # one bad minilang.toml is the same for every file
+                click.echo(f"error: {plain(str(error))}", err=True)
+            errors.add(str(error))
+    return not errors

@@ -1,0 +1,180 @@
+"""The part of `minilang run --machine` that people see: status line, display and entries."""
+
+import logging
+import math
+import os
+import queue
+import sys
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler, QueueListener
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from minilang.cli.render import plain
+from minilang.errors import MinilangError, ProgramError
+from minilang.machine.file.model import Machine
+from minilang.machine.host.run import Ending, HostRun, Operator
+from minilang.reference.limits import DISPLAY_COLUMNS
+from minilang.reference.numbers import format_number
+from minilang.runtime.controller import Options
+from minilang.runtime.result import RunResult
+from minilang.simulation.panel import SimulatedTerminal
+from minilang.support.interrupts import Interrupts
+from minilang.syntax.program import Program
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+EXIT_BUG = 70
+_REFRESHES_PER_S = 5
+
+
+def run_on_host(
+    program: Program, machine: Machine, options: Options, **details: Any
+) -> tuple[RunResult, int]:
+    """The result and the exit code. The `details` are HostRun's."""
+    console = _Console()
+    operator = Operator(console, enters_numbers=bool(sys.stdin and sys.stdin.isatty()))
+    run = HostRun(program, machine, options, operator=operator, **details)
+    with Interrupts(until_exit=True) as interrupts:
+        with _logging_in_the_background(), console.showing(run):
+            ending = run.run(interrupts)
+        with suppress(OSError):  # the terminal may have been closed
+            _warn(ending)
+    match ending.cause:
+        case None:
+            return ending.result, 0
+        case KeyboardInterrupt():
+            return ending.result, interrupts.exit_code
+        case MinilangError(exit_code=exit_code):
+            return ending.result, exit_code
+    return ending.result, EXIT_BUG
+
+
+@contextmanager
+def _logging_in_the_background() -> Iterator[None]:
+    """-v logs while a link is held, so a paused terminal or a full pipe would hold up the stop."""
+    root = logging.getLogger()
+    handlers = root.handlers
+    listener = QueueListener(queue.SimpleQueue(), *handlers, respect_handler_level=True)
+    root.handlers = [QueueHandler(listener.queue)]
+    listener.start()
+    try:
+        yield
+    finally:
+        root.handlers = handlers
+        listener.stop()
+
+
+def _warn(ending: Ending) -> None:
+    result, cause = ending.result, ending.cause
+    if cause and not isinstance(cause, MinilangError | KeyboardInterrupt):
+        traceback.print_exception(cause)
+    warnings = [
+        f"axis {name} MAY STILL BE MOVING: {why}" for name, why in result.not_stopped.items()
+    ]
+    warnings += [f"{name} was NOT made safe: {why}" for name, why in result.not_safe.items()]
+    if result.status == "error" and not result.diagnostics:
+        warnings.insert(0, result.message or "")
+    for warning in warnings:
+        click.echo(f"{click.style('error:', fg='red', bold=True)} {plain(warning)}", err=True)
+
+
+def _status_lines(run: HostRun) -> list[str]:
+    """From what the run last saw. It asks no device."""
+    if (interpreter := run.interpreter) is None:
+        return ["connecting"]
+    controller, location, wait = interpreter.controller, interpreter.location, run.wait
+    parts = [f"{controller.ports.clock.now_s():.1f} s"]
+    if location:
+        parts.append(f"{location.program.name} line {location.word.line}")
+    parts += [f"{a.name} {format_number(a.last_position)}" for a in controller.axes.values()]
+    if run.is_stopping:
+        parts.append("stopping")
+    elif wait:
+        parts.append(f"waiting for {wait.reason}")
+    rows = controller.ports.terminal.rows()
+    display = [f"|{row:{len(DISPLAY_COLUMNS)}}|" for row in rows] if any(rows) else []
+    return [plain(line) for line in (*display, "   ".join(parts))]
+
+
+class _Console(SimulatedTerminal):
+    """All its reading and drawing is done in other threads: a blocked terminal holds up no stop."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._live: Live | None = None
+        self._asking = self._input_ended = False
+
+    @contextmanager
+    def showing(self, run: HostRun) -> Iterator[None]:
+        if sys.stderr.isatty() and not logging.getLogger("minilang").isEnabledFor(logging.DEBUG):
+            from rich.console import Console
+            from rich.live import Live
+            from rich.text import Text
+
+            def draw() -> Text:
+                lines = _status_lines(run)
+                return Text("\n".join(lines), no_wrap=True, overflow="ellipsis")
+
+            self._live = Live(
+                get_renderable=draw,
+                console=Console(stderr=True),
+                refresh_per_second=_REFRESHES_PER_S,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._live.start()
+        try:
+            yield
+        finally:
+            live, self._live = self._live, None
+            if live:
+                with suppress(OSError):
+                    live.stop()
+
+    def take_entry(self) -> float | None:
+        asking = self._asking  # first: the other thread delivers, and then stops asking
+        if self.entries:
+            return self.entries.popleft()
+        if self._input_ended:
+            raise ProgramError("the standard input ended before a number was entered")
+        if not asking:
+            self._asking = True
+            threading.Thread(target=self._ask, daemon=True).start()
+        return None
+
+    def _ask(self) -> None:
+        if live := self._live:
+            live.stop()
+        for row in filter(None, self.rows()):
+            click.echo(plain(row), err=True)
+        entry = _read_number()
+        if live := self._live:
+            live.start()
+        if entry is None:
+            self._input_ended = True
+        else:
+            self.entries.append(entry)
+        self._asking = False
+
+
+def _read_number() -> float | None:
+    while True:
+        click.echo("enter a number: ", nl=False, err=True)
+        try:
+            # Not sys.stdin: Python cannot exit while a thread holds its lock.
+            line = os.read(sys.stdin.fileno(), 1024)
+        except OSError:
+            line = b""
+        if not line:
+            return None
+        with suppress(ValueError):
+            if math.isfinite(number := float(line)):
+                return number
+        click.echo("that is not a number; write it like 12 or -0.5", err=True)

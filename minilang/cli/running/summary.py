@@ -1,0 +1,82 @@
+"""How the end of a run is printed."""
+
+import json
+import textwrap
+
+import click
+
+from minilang.cli.render import echo_diagnostics, plain
+from minilang.reference.limits import DISPLAY_COLUMNS
+from minilang.reference.numbers import format_number
+from minilang.runtime.result import RunResult
+from minilang.support.wording import counted
+
+_HEADLINES = {
+    "finished": ("finished after", "green"),
+    "time-limit": ("reached the time limit of", "yellow"),
+    "stalled": ("stalled after", "red"),
+    "error": ("failed after", "red"),
+    "interrupted": ("was interrupted after", "yellow"),
+}
+_INDENT = " " * 11
+_SHOWN_REGISTERS = 40
+_SHOWN_SERIAL_CHARACTERS = 200
+
+
+def echo_result(result: RunResult, *, as_json: bool) -> None:
+    echo_diagnostics(result.diagnostics, err=True)
+    if as_json:
+        click.echo(json.dumps(result.to_json()))
+    elif not result.started:
+        count = len(result.diagnostics)
+        errors = f": {counted(count, 'error')}" if count else ""
+        click.echo(f"{plain(result.program)} was not run{errors}", err=True)
+    else:
+        click.echo("\n".join(_summary(result)))
+
+
+def _summary(result: RunResult) -> list[str]:
+    verb, colour = _HEADLINES[result.status]
+    headline = f"{plain(result.program)} {verb} {format_number(round(result.time, 3))} s"
+    if result.line is not None and result.status != "finished":
+        headline += f", on line {result.line}"
+    rows = [click.style(headline, fg=colour, bold=True)]
+    said_already = result.diagnostics or result.status == "time-limit"
+    if result.message and result.message != result.status and not said_already:
+        rows += _section("note", [plain(line) for line in result.message.splitlines()])
+    rows += _section("axes", _axes(result))
+    rows += _section("outputs on", _wrapped([str(number) for number in result.outputs]))
+    rows += _section("registers", _registers(result))
+    if any(result.display):
+        rows += _section(
+            "display", [f"|{plain(r):{len(DISPLAY_COLUMNS)}}|" for r in result.display]
+        )
+    if result.serial:
+        tail = result.serial[-_SHOWN_SERIAL_CHARACTERS:]
+        rows += _section("serial", [("…" if tail != result.serial else "") + plain(tail)])
+    return rows
+
+
+def _section(title: str, rows: list[str]) -> list[str]:
+    return [(_INDENT if i else f"{title:{len(_INDENT)}}") + row for i, row in enumerate(rows)]
+
+
+def _axes(result: RunResult) -> list[str]:
+    width = max((len(format_number(axis.position)) for axis in result.axes.values()), default=0)
+    return [
+        f"{name} at {format_number(axis.position):>{width}}"
+        f"   (from {format_number(axis.min)} to {format_number(axis.max)})"
+        for name, axis in result.axes.items()
+    ]
+
+
+def _registers(result: RunResult) -> list[str]:
+    cells = [f"R{number}={format_number(value)}" for number, value in result.registers.items()]
+    rows = _wrapped(cells[:_SHOWN_REGISTERS])
+    if len(cells) > _SHOWN_REGISTERS:
+        rows.append(f"and {len(cells) - _SHOWN_REGISTERS} more; --json has them all")
+    return rows
+
+
+def _wrapped(cells: list[str]) -> list[str]:
+    return textwrap.wrap("  ".join(cells), 80 - len(_INDENT), break_on_hyphens=False)

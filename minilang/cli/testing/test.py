@@ -1,0 +1,78 @@
+"""`minilang test`"""
+
+import time
+from collections import Counter
+from pathlib import Path
+
+import click
+
+from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.testing.junit import Case, junit_xml
+from minilang.cli.testing.verdict import coverage_rows, verdict_rows
+from minilang.errors import InputError, ProgramError
+from minilang.machine.scenarios import judge
+from minilang.recording.lines import Coverage
+from minilang.recording.outputs import require_output_path
+from minilang.reference.numbers import format_number
+from minilang.simulation.scenario.schema import find_scenarios
+from minilang.support.files import write_atomically
+
+_INDENT = " " * 8
+
+
+@click.command("test")
+@click.argument(
+    "paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path)
+)
+@click.option(
+    "--junit",
+    type=click.Path(path_type=Path),
+    metavar="OUT.xml",
+    help="Also write the results as JUnit XML.",
+)
+def test_command(paths: tuple[Path, ...], junit: Path | None) -> None:
+    """Run scenarios on the simulator and judge their expectations.
+
+    A PATH is a scenario file, or a folder that is searched for *.test.toml.
+    """
+    files = find_scenarios(paths)
+    if junit:
+        require_output_path(junit)
+    cases = [_run_and_echo(file) for file in files]
+    _echo_totals(cases)
+    if junit:
+        write_atomically(junit, junit_xml(cases))
+    states = {case.state for case in cases}
+    if "error" in states:
+        raise click.exceptions.Exit(InputError.exit_code)
+    raise click.exceptions.Exit(ProgramError.exit_code if "failed" in states else 0)
+
+
+def _run_and_echo(file: Path) -> Case:
+    start_s = time.perf_counter()
+    try:
+        verdict = judge(file)
+    except InputError as error:  # the other scenarios still run
+        click.echo(f"error: {plain(str(error))}", err=True)
+        return Case(file, 0, str(error))
+    case = Case(file, time.perf_counter() - start_s, verdict)
+    colour = "red" if verdict.failures else "green"
+    state = click.style(f"{case.state:{len(_INDENT)}}", fg=colour, bold=True)
+    click.echo(f"{state}{plain(str(file))}  ({format_number(round(verdict.result.time, 3))} s)")
+    for row in verdict_rows(verdict):
+        click.echo(_INDENT + row)
+    if not verdict.result.started:
+        echo_diagnostics(verdict.result.diagnostics)
+    return case
+
+
+def _echo_totals(cases: list[Case]) -> None:
+    coverage = Coverage()
+    for case in cases:
+        if not isinstance(case.outcome, str):
+            coverage.add(case.outcome.coverage)
+    if coverage.runnable:
+        click.echo("\n".join(["\nLines run", *coverage_rows(coverage), ""]))
+    counts = Counter(case.state.replace("error", "could not be run") for case in cases)
+    totals = ", ".join(f"{count} {state}" for state, count in sorted(counts.items(), reverse=True))
+    click.echo(click.style(totals, fg="green" if set(counts) == {"passed"} else "red", bold=True))

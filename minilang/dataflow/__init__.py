@@ -1,0 +1,1 @@
+"""The flow analysis: what is known at each point of a program without running it."""

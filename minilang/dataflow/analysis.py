@@ -1,0 +1,143 @@
+"""All that is known about one program without running it. The rules read it, and so do editors."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from minilang.dataflow import facts as f
+from minilang.dataflow.constants import (
+    RuleError,
+    Unset,
+    Values,
+    axis_slot,
+    choices,
+)
+from minilang.dataflow.first_path import Walk
+from minilang.dataflow.graph import Destination, Graph, word_index
+from minilang.dataflow.propagation import Propagation, evaluate
+from minilang.dataflow.travel import MachineFacts
+from minilang.errors import ProgramError
+from minilang.reference.arithmetic import DivisionByZeroError
+from minilang.reference.limits import AXIS_NAMES
+from minilang.reference.rules import RULES, Severity
+from minilang.semantics.validation import target_of
+from minilang.semantics.workspace import Workspace
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
+from minilang.syntax.program import Program, Word
+
+
+class Targets(NamedTuple):
+    program: Program | None  # None if there is no such program
+    lines: tuple[int, ...] | None  # None if it cannot be known; empty if the target is wrong
+
+
+class Analysis:
+    def __init__(
+        self,
+        program: Program,
+        workspace: Workspace | None = None,
+        machine: MachineFacts | None = None,
+        host_registers: frozenset[int] = frozenset(),
+    ) -> None:
+        workspace = workspace or Workspace()
+        self.program = program
+        self.machine = machine
+        self.graph = Graph(program, workspace.finder(program), machine and machine.track)
+        self.unit = self.graph.main
+        self.entrances = workspace.entrances(program)
+        self.is_library = bool(self.entrances) or self._declines_to_start()
+        unknowable = host_registers | (machine.device_registers if machine else frozenset())
+        self.flow = Propagation(self.graph, unknowable)
+        self.initial_values: Values = {}
+        if self.is_library:
+            self._enter_as_library()
+        else:
+            self._enter_as_main()
+        # A word that does not parse, or a misspelt label, may be the way into the rest.
+        is_broken = type(None) in self.unit.words or any(
+            isinstance(fault, RuleError) and fault.rule == "undefined-label"
+            for _, _, fault in self.flow.destinations.values()
+        )
+        if self.is_library or is_broken:
+            for line in sorted(w.line for w in self.unit.words_of(n.Label, n.SubroutineStart)):
+                if not self.flow.states[start := self.unit.line_starts[line - 1]]:
+                    self.flow.enter(start, f.QUIET)
+
+    @cached_property
+    def walk(self) -> Walk:
+        own = () if self.is_library else f.SET.keys() - self.flow.unknowable
+        unset: Values = {register: Unset(register) for register in own}
+        return Walk(self.graph, unset | self.initial_values, self.flow.unknowable)
+
+    def targets(self, word: Word) -> Targets | None:
+        """Where a jump, call or handler leads, also through a register. None for other words."""
+        if target_of(word.node) is None or (block := self.graph.block_of(word)) is None:
+            return None
+        unit, lines, _ = self.destination(block)
+        return Targets(unit.program if unit else None, lines)
+
+    def register_values(self, word: Word, register: int) -> frozenset[float] | None:
+        """What the register may hold just before the word runs, or None if that is unknown."""
+        if (block := self.graph.block_of(word)) is None:
+            return None
+        values = dict(self.flow.values[block] or {})
+        index = word_index(self.program, word)
+        evaluate(self.graph.segments[block], values, self.flow.unknowable, [], before=index)
+        return choices(values.get(register))
+
+    def destination(self, block: int) -> Destination:
+        return self.flow.destinations.get(block) or self.graph.destination(block, {})
+
+    def finding(
+        self,
+        place: Word | Span,
+        rule: str,
+        message: str,
+        help: str | None = None,
+        fix: Fix | None = None,
+        severity: Severity | None = None,
+    ) -> Diagnostic:
+        span = place if isinstance(place, Span) else place.span
+        severity = severity or RULES[rule].severity
+        return Diagnostic(self.program.label, span, rule, severity, message, help, fix)
+
+    def failure(self, word: Word, error: ProgramError, where: str = "") -> Diagnostic:
+        """For a fault that the word would raise while running."""
+        if isinstance(error, RuleError):
+            return self.finding(word, error.rule, f"{error}{where}", error.help)
+        rule = "division-by-zero" if isinstance(error, DivisionByZeroError) else "invalid-value"
+        return self.finding(word, rule, f"{error}{where}", "the run would stop here with an error")
+
+    def _declines_to_start(self) -> bool:
+        """A file of subroutines begins with PE, so that starting it does nothing."""
+        nodes = (word.node for word in self.program.words() if not isinstance(word.node, n.Label))
+        return n.Return in self.unit.words and isinstance(next(nodes, None), n.End)
+
+    def _enter_as_main(self) -> None:
+        state = f.AT_START | f.MAIN_FRAME
+        for register in self.flow.unknowable & f.SET.keys():
+            state |= f.SET[register]
+        # A stored P03 is hardly ever above 1, so a distance too long for 1 is too long.
+        self.initial_values = {axis_slot(axis, 0): 1.0 for axis in AXIS_NAMES}
+        if self.machine:
+            state |= self.machine.initial_facts()
+            self.initial_values |= self.machine.initial_values()
+        self.flow.enter(0, state, self.initial_values)
+
+    def _enter_as_library(self) -> None:
+        starts = {0}
+        for entrance in self.entrances:
+            match entrance.start:
+                case o.LineTarget(o.Number(line)) if 1 <= line <= len(self.program.lines):
+                    starts.add(self.unit.line_starts[int(line) - 1])
+                case o.LineTarget(o.Register()):
+                    starts.add(self.unit.anywhere)
+                case o.LabelTarget() as label if definition := self.program.definition(label):
+                    starts.add(self.unit.line_starts[definition.line - 1])
+        for start in sorted(starts):
+            self.flow.enter(start, f.QUIET)
+
+
+def replacement(word: Word, text: str, *, safe: bool, title: str | None = None) -> Fix:
+    return Fix(title or f"Write `{text}`", (Edit(word.span, text),), safe)

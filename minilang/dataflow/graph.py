@@ -1,0 +1,232 @@
+"""A program and those it names as one list of blocks, and the blocks that a target means."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from minilang.dataflow import facts as f
+from minilang.dataflow.basic_blocks import Segment, Tracker, names_its_line, segments_of
+from minilang.dataflow.constants import CYCLE_SLOT, RuleError, Values, choices, reader
+from minilang.dataflow.effects import Exit, register_of
+from minilang.errors import InputError, ProgramError
+from minilang.reference import din
+from minilang.reference.arithmetic import whole
+from minilang.semantics.siblings import ProgramFinder
+from minilang.semantics.validation import undefined_name
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.program import Line, Program, Word, key_of
+
+_MEMO_LINES = 3000
+_NO_LINE = Line(0, "", "", (), ())
+_LINE_END, _END, _ANYWHERE = Segment(Exit.LINE_END), Segment(Exit.END), Segment(Exit.ANYWHERE)
+# By whether the programs use DIN mode, and then by a line's text.
+_memos: dict[bool, dict[str, list[Segment]]] = {False: {}, True: {}}
+
+
+class Unit:
+    """One program's part of the graph."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.words: defaultdict[type, list[Word]] = defaultdict(list)  # by their node's type
+        for line in program.lines:
+            for word in line.words:
+                self.words[type(word.node)].append(word)
+        self.blocks = range(0)
+        self.line_starts: list[int] = []  # the last is where the program ends
+        self.anywhere = 0
+
+    def words_of(self, *types: type) -> Iterator[Word]:
+        for kind in types:
+            yield from self.words.get(kind, ())
+
+    def targets(self) -> Iterator[tuple[Word, o.Target]]:
+        for word in self.words_of(n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle):
+            yield word, word.node.target  # type: ignore[union-attr]
+
+    @cached_property
+    def named_lines(self) -> dict[str, int]:
+        """By a label's name in capitals."""
+        definitions = self.program.definitions.items()
+        return {key.name: word.line for key, word in definitions if type(key) is o.LabelTarget}
+
+
+class Destination(NamedTuple):
+    unit: Unit | None  # None if the program cannot be had
+    lines: tuple[int, ...] | None  # None if it could be any; empty if it is none
+    fault: ProgramError | None = None
+
+
+class Graph:
+    """A block is a segment at its place. Each is followed by the one that it runs on into."""
+
+    def __init__(self, main: Program, find: ProgramFinder, tracker: Tracker | None = None) -> None:
+        self.main = Unit(main)
+        self.segments: list[Segment] = []
+        self.lines: list[Line] = []
+        self.units: list[Unit] = []
+        self.address_slots = {CYCLE_SLOT}
+        self._named: dict[str, Unit | RuleError] = {main.name.upper(): self.main}
+        self._fixed: dict[int, Destination] = {}
+        self.programs = self._gather(find)
+        modes = [word.node for unit in self.programs for word in unit.words_of(n.Mode)]
+        din_mode = any(mode != n.Mode(din.RELATIVE) for mode in modes)
+        for unit in self.programs:
+            self._link(unit, din_mode, tracker)
+        self.cycles = frozenset(
+            float(unit.line_starts[start.line - 1])
+            for unit in self.programs
+            for word in unit.words_of(n.StartCycle)
+            if isinstance(word.node, n.StartCycle)
+            and (start := unit.program.definition(word.node.target))
+        )
+        if len(memo := _memos[din_mode]) > _MEMO_LINES:
+            for text in memo.keys() - {line.text for line in self.lines}:
+                memo.pop(text, None)
+
+    def _gather(self, find: ProgramFinder) -> list[Unit]:
+        units = [self.main]
+        for unit in units:
+            for _, target in unit.targets():
+                if isinstance(target, o.ProgramTarget) and target.name.upper() not in self._named:
+                    other = self._named[target.name.upper()] = _load(target.name, find)
+                    if isinstance(other, Unit):
+                        units.append(other)
+                if register := register_of(target):
+                    self.address_slots.add(register.number)
+        return units
+
+    def _link(self, unit: Unit, din_mode: bool, tracker: Tracker | None) -> None:
+        segments, lines, first = self.segments, self.lines, len(self.segments)
+        memo, has_cycle = _memos[din_mode], n.StartCycle in unit.words
+        placed = {word.line for word in unit.words_of(n.Assign) if names_its_line(word.node)}
+        for line in unit.program.lines:
+            unit.line_starts.append(len(segments))
+            is_shared = tracker is None and line.number not in placed
+            found = memo.get(line.text) if is_shared else None
+            if found is None:
+                found = segments_of(line, din_mode, tracker)
+                if is_shared:
+                    memo[line.text] = found
+            if has_cycle and found:
+                found = [*found, _LINE_END]
+            segments += found
+            lines += [line] * len(found)
+        unit.line_starts.append(len(segments))
+        unit.anywhere = len(segments) + 1
+        segments += (_END, _ANYWHERE)
+        lines += (_NO_LINE, _NO_LINE)
+        unit.blocks = range(first, unit.line_starts[-1])
+        self.units += [unit] * (len(segments) - first)
+
+    @cached_property
+    def earned(self) -> int:
+        """The good facts that some instruction brings about."""
+        if any(isinstance(unit, RuleError) for unit in self._named.values()):
+            return f.QUIET
+        made = f.UNEARNED
+        for segment in self.segments:
+            made |= segment.make
+        return made & f.QUIET
+
+    def word(self, block: int) -> Word:
+        """The block's last word, which decides where control goes."""
+        return self.lines[block].words[self.segments[block].last]
+
+    def block_of(self, word: Word) -> int | None:
+        """For a word of the main program. Labels are in no block."""
+        if isinstance(word.node, n.Label):
+            return None
+        first, stop = self.main.line_starts[word.line - 1 : word.line + 1]
+        index = word_index(self.main.program, word)
+        stop -= self.segments[stop - 1] is _LINE_END
+        return bisect_left(self.segments, index, first, stop, key=lambda segment: segment.last)
+
+    def destination(self, block: int, values: Values) -> Destination:
+        if (fixed := self._fixed.get(block)) is not None:
+            return fixed
+        target = self.segments[block].target
+        assert target is not None
+        found = self._resolve(block, target, values)
+        if register_of(target) is None:
+            self._fixed[block] = found
+        return found
+
+    def _resolve(self, block: int, target: o.Target, values: Values) -> Destination:
+        unit = self.units[block]
+        if isinstance(target, o.ProgramTarget):
+            other = self._named[target.name.upper()]
+            if isinstance(other, RuleError):
+                return Destination(None, (), other)
+            if target.start is None:
+                return Destination(other, (1,))
+            unit, target = other, target.start
+        if isinstance(target, o.LabelTarget) and target.name in unit.named_lines:
+            return Destination(unit, (unit.named_lines[target.name],))
+        if isinstance(target, o.LabelTarget | o.SubroutineTarget):
+            if definition := unit.program.definitions.get(key_of(target)):
+                return Destination(unit, (definition.line,))
+            return Destination(unit, (), self._undefined(block, unit, target))
+        try:
+            return Destination(unit, _numbered(target, self.lines[block].number, unit, values))
+        except ProgramError as error:
+            return Destination(unit, (), error.with_traceback(None))
+
+    def _undefined(
+        self, block: int, unit: Unit, target: o.LabelTarget | o.SubroutineTarget
+    ) -> RuleError:
+        if self.segments[block].target is target:  # validation says more about those
+            return RuleError("undefined-label", "the label is not defined")
+        found = undefined_name(unit.program, self.word(block), target)
+        return RuleError(found.rule, f"{found.message} in {unit.program.name}", found.help)
+
+
+def word_index(program: Program, word: Word) -> int:
+    """Its place among the words of its line."""
+    return bisect_left(program.lines[word.line - 1].words, word.column, key=lambda w: w.column)
+
+
+def _load(name: str, find: ProgramFinder) -> Unit | RuleError:
+    try:
+        program = find(name)
+    except InputError as error:
+        return RuleError("missing-program", str(error))
+    if program is None:
+        help = f"put {name}.mlg, {name}.apr or {name}.din beside this file"
+        return RuleError("missing-program", f"there is no program {name}", help)
+    return Unit(program)
+
+
+def _numbered(
+    target: o.LineTarget | o.OffsetTarget, own_line: int, unit: Unit, values: Values
+) -> tuple[int, ...] | None:
+    """The lines that exist. It is a fault only if every choice is one."""
+    if isinstance(target, o.LineTarget):
+        operand, base, direction, what = target.line, 0, 1, "a line number"
+    else:
+        operand, base, direction = target.lines, own_line, target.direction
+        what = "a jump's distance"
+    count = len(unit.program.lines)
+    if type(operand) is o.Number and 1 <= base + direction * operand.value <= count:
+        return (base + direction * int(operand.value),)
+    if (numbers := choices(reader(operand)(values))) is None:
+        return None
+    lines, faults = [], []
+    for number in sorted(numbers):
+        try:
+            line = base + direction * whole(number, what)
+        except ProgramError as error:
+            faults.append(error.with_traceback(None))
+            continue
+        if 1 <= line <= max(count, 1):
+            lines.append(line)
+        else:
+            message = f"there is no line {line}: {unit.program.name} has lines 1 to {count}"
+            help = "a label stays right when lines are added or removed; PE ends the program"
+            faults.append(RuleError("jump-outside-program", message, help))
+    if not lines:
+        raise faults[0]
+    return tuple(lines)

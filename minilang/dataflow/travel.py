@@ -1,0 +1,159 @@
+"""What the linter needs to know of a machine, and following each axis's position on it."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NamedTuple
+
+from minilang.dataflow import facts as f
+from minilang.dataflow.constants import (
+    AXIS_SLOT_KINDS,
+    Operation,
+    RuleError,
+    Values,
+    axis_slot,
+    number_in,
+    parameter_slot,
+    reader,
+)
+from minilang.dataflow.effects import InBlock
+from minilang.reference import din
+from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
+from minilang.reference.numbers import round_to_steps
+from minilang.reference.parameters import PARAMETERS, P
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+
+# Each axis's slots, after those of its parameters. All but the last are in steps from home.
+_POSITION, _ORIGIN_A, _ORIGIN_E, _UNLIMITED = range(len(AXIS_SLOT_KINDS), len(AXIS_SLOT_KINDS) + 4)
+_ORIGINS = {"A": _ORIGIN_A, "E": _ORIGIN_E}
+_COUNTER_ORIGINS: dict[int, int] = {P.POSITION: _ORIGIN_A, P.ELECTRONIC_POSITION: _ORIGIN_E}
+_SOFTWARE_LIMITS = (P.LIMIT_PLUS, P.LIMIT_MINUS)
+_ABSOLUTE_SLOT = axis_slot(0, 0)  # 1 under G90, 0 under G91
+
+
+class AxisFacts(NamedTuple):
+    travel_steps: tuple[int, int] | None = None
+    parameters: Mapping[int, float] = {}  # those that differ from the factory's
+    can_home: bool = True
+
+
+class MachineFacts(NamedTuple):
+    axes: Mapping[int, AxisFacts] = {}
+    device_registers: frozenset[int] = frozenset()  # a device may change these at any time
+
+    def initial_facts(self) -> int:
+        facts = 0
+        for axis, (travel, parameters, can_home) in self.axes.items():
+            if travel or any(parameters.get(number) for number in _SOFTWARE_LIMITS):
+                facts |= f.LIMITED[axis]
+            if parameters.get(P.MOVEMENT_TYPE):
+                facts |= f.LINEAR[axis]
+            if not can_home:  # its device keeps the zero
+                facts |= f.HOMED[axis]
+        return facts
+
+    def initial_values(self) -> Values:
+        values: Values = {_ABSOLUTE_SLOT: 0.0}
+        for axis, (_, parameters, _) in self.axes.items():
+            for index, number in enumerate(AXIS_SLOT_KINDS):
+                value = parameters.get(number, PARAMETERS[number].default)
+                values[axis_slot(axis, index)] = float(value)
+            for counter, origin in _COUNTER_ORIGINS.items():
+                if counter not in parameters:
+                    values[axis_slot(axis, origin)] = 0.0
+            if not any(parameters.get(number) for number in _SOFTWARE_LIMITS):
+                values[axis_slot(axis, _UNLIMITED)] = 1.0
+        return values
+
+    def track(self, node: n.Instruction, block: InBlock | None) -> tuple[Operation, int] | None:
+        """The word's effect on positions, and the slots that it writes."""
+        match node:
+            case n.Move(axis, _, sign, amount) if block and block.sets_origin:
+                return _each(_set_counter, [axis], _ORIGIN_A, sign, amount)
+            case n.Move(axis) if axis in self.axes:
+                move = partial(_move, node, block, self.axes[axis].travel_steps)
+                return move, 1 << axis_slot(axis, _POSITION)
+            case n.SetOrigin() if block and not block.has_axis_words:
+                return _each(_set_counter, list(self.axes), _ORIGIN_A, "", o.Number(0))
+            case n.SetParameter(o.AxisParameter(axis, number), value) if number in _COUNTER_ORIGINS:
+                return _each(_set_counter, [axis], _COUNTER_ORIGINS[number], "", value)
+            case n.SetParameter(o.AxisParameter(axis, number), value) if number in _SOFTWARE_LIMITS:
+                return None if value == o.Number(0) else _each(_forget, [axis], _UNLIMITED)
+            case n.Home(axis):
+                return _each(_home, [axis])
+            case n.HomeAxes(axes):
+                return _each(_home, list(axes or self.axes))
+            case n.Stop(axis) | n.FreeRun(axis) | n.ResetAxis(axis) | n.Power(axis, on=False):
+                return _each(_forget, [axis], _POSITION)
+            case n.Mode(din.ABSOLUTE | din.RELATIVE as code):
+                mode = {_ABSOLUTE_SLOT: float(code == din.ABSOLUTE)}
+                return lambda values: values.update(mode), 1 << _ABSOLUTE_SLOT
+        return None
+
+
+def _each(
+    change: Callable[..., None], axes: list[int], *arguments: object
+) -> tuple[Operation, int]:
+    def operation(values: Values) -> None:
+        for axis in axes:
+            change(values, axis, *arguments)
+
+    indices = (_POSITION, _ORIGIN_A, _ORIGIN_E, _UNLIMITED)
+    return operation, sum({1 << axis_slot(axis, index) for axis in axes for index in indices})
+
+
+def _forget(values: Values, axis: int, index: int) -> None:
+    values.pop(axis_slot(axis, index), None)
+
+
+def _home(values: Values, axis: int) -> None:
+    for index in (_POSITION, _ORIGIN_A, _ORIGIN_E):
+        values[axis_slot(axis, index)] = 0.0
+
+
+def _steps(values: Values, axis: int, sign: str, amount: o.Value) -> int | None:
+    distance = reader(amount)(values)
+    scale = number_in(values, parameter_slot(axis, P.UNITS_PER_STEP))
+    if not isinstance(distance, float) or not scale or abs(distance / scale) >= POSITION_STEPS.stop:
+        return None
+    return round_to_steps((-distance if sign == "-" else distance) / scale)
+
+
+def _set_counter(values: Values, axis: int, origin: int, sign: str, value: o.Value) -> None:
+    _forget(values, axis, origin)
+    position = number_in(values, axis_slot(axis, _POSITION))
+    if position is not None and (steps := _steps(values, axis, sign, value)) is not None:
+        values[axis_slot(axis, origin)] = position - steps
+
+
+def _move(
+    node: n.Move, block: InBlock | None, travel: tuple[int, int] | None, values: Values
+) -> None:
+    axis, origin = node.axis, node.origin
+    position = number_in(values, axis_slot(axis, _POSITION))
+    _forget(values, axis, _POSITION)
+    if block:
+        absolute = number_in(values, _ABSOLUTE_SLOT) if block.absolute is None else block.absolute
+        if absolute is None:
+            return
+        origin = "A" if absolute else None
+    steps = _steps(values, axis, node.sign, node.amount)
+    if steps is None or travel is None or axis_slot(axis, _UNLIMITED) not in values:
+        return
+    base = number_in(values, axis_slot(axis, _ORIGINS[origin])) if origin else position
+    low, high = travel
+    if base is None:
+        if origin is None and abs(steps) > high - low:
+            raise _outside(
+                f"axis {AXIS_NAMES[axis]} would move {abs(steps)} steps, more than", travel
+            )
+    elif not low <= base + steps <= high:
+        target = f"{base + steps:.0f} steps from home"
+        raise _outside(f"axis {AXIS_NAMES[axis]} would go to {target}, outside", travel)
+    elif node.stop is None:
+        values[axis_slot(axis, _POSITION)] = base + steps
+
+
+def _outside(what: str, travel: tuple[int, int]) -> RuleError:
+    message = f"{what} its travel of {travel[0]} to {travel[1]}"
+    return RuleError("outside-travel", message, "check the value, P03 and the machine file")

@@ -1,0 +1,306 @@
+"""How an emulated NC axis behaves: enables, override, jobs, homing and errors. No bytes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from minilang.drivers.ads.codes import AdsError, Code, describe
+from minilang.drivers.ads.emulator.port import require
+from minilang.drivers.ads.nc_layout import (
+    FULL_OVERRIDE,
+    Control,
+    HomingMode,
+    Parameter,
+    StartType,
+    Status,
+)
+from minilang.drivers.emulation.motor import Motor
+from minilang.runtime.ports import Clock, Direction, Homing, Profile
+
+PLC_CYCLE_S = 0.01
+TINY, HUGE = 1e-9, 1e20  # the limits of velocities and ramps
+_FEEDS = {1: Control.FEED_PLUS, -1: Control.FEED_MINUS}
+_FEED_ERRORS = {1: Code.NO_FEED_PLUS, -1: Code.NO_FEED_MINUS}
+_FARTHEST_STEPS = 2**52
+
+
+class Snapshot(NamedTuple):
+    flags: Status
+    error: int
+    position: float
+    velocity: float
+    target: float
+
+
+@dataclass
+class _Job:
+    direction: Direction
+    target_steps: float  # infinite for an endless move
+    velocity: float
+    acceleration: float
+    paused: bool = True  # it has yet to be given to the motor, or the override is 0
+
+
+class EmulatedAxis:
+    """Call `update` before anything else: it works out what has happened since the last time.
+
+    `plc_enable` stands for a PLC program that is linked to the axis, and so owns its enables and
+    override. With `limit_switches`, each of the motor's switches takes a feed enable away.
+    `status_lag_s` is how long the state stays as it was after a command.
+    """
+
+    def __init__(self, clock: Clock, motor: Motor, *, limit_switches: bool = False) -> None:
+        scale = max(1, motor.unit)
+        self.motor = motor
+        self.plc_enable: Callable[[], object] | None = None
+        self.status_lag_s = 0.0
+        self.command_number = 0
+        self.override = FULL_OVERRIDE
+        self.parameters: dict[Parameter, float] = {
+            Parameter.CAM_VELOCITY: 30 * scale,
+            Parameter.SYNC_VELOCITY: 3 * scale,
+            Parameter.RANGE_MONITORING: 1,
+            Parameter.TARGET_MONITORING: 1,
+            Parameter.MAX_VELOCITY: 1e6 * scale,
+            Parameter.ACCELERATION: 1e5 * scale,
+            Parameter.DECELERATION: 1e5 * scale,
+            Parameter.JERK: 1e7 * scale,
+            Parameter.SOFT_MIN_ON: 0,
+            Parameter.SOFT_MAX_ON: 0,
+            Parameter.SOFT_MIN: 0,
+            Parameter.SOFT_MAX: 0,
+            Parameter.CAM_SEARCH_NEGATIVE: 1,
+            Parameter.SYNC_SEARCH_NEGATIVE: 0,
+            Parameter.REFERENCE_POSITION: 0,
+            Parameter.HOMING_MODE: HomingMode.CAM,
+        }
+        self._now_s = clock.now_s
+        self._limit_switches = limit_switches
+        self._control = Control(0)
+        self._written_at_s = -math.inf
+        self._error = 0
+        self._job: _Job | None = None
+        self._direction: Direction = 1
+        self._deceleration = self._jerk = 0.0
+        self._target = 0.0
+        self._homed_at_steps: int | None = None  # while homing: the position at its end
+        self._referenced = self._stopped = False
+        self._held: tuple[Snapshot, float] | None = None
+
+    def update(self) -> None:
+        if self.plc_enable and self._now_s() - self._written_at_s >= PLC_CYCLE_S:
+            self._apply_control(Control.ALL_ENABLES if self.plc_enable() else Control(0))
+            self._apply_override(FULL_OVERRIDE)
+        moving, status = self.motor.is_moving(), self.motor.status()
+        if not self._error and (status.fault or status.limit_stop):
+            self._error = Code.DRIVE_NOT_READY if status.fault else _FEED_ERRORS[self._direction]
+            self._job = self._homed_at_steps = None
+        if moving:
+            return
+        if self._homed_at_steps is not None:
+            self.motor.set_position(self._homed_at_steps)
+            self._homed_at_steps, self._referenced = None, True
+        if (job := self._job) and job.paused and self.override:
+            job.paused = False
+            profile = self._profile(job.velocity * self.override / FULL_OVERRIDE, job.acceleration)
+            self.motor.move_to(job.target_steps, profile)
+        elif job and not job.paused:
+            self._job = None
+
+    @property
+    def control(self) -> Control:
+        status, control = self.motor.status(), self._control
+        if self._limit_switches and status.on_plus_switch:
+            control &= ~Control.FEED_PLUS
+        if self._limit_switches and status.on_minus_switch:
+            control &= ~Control.FEED_MINUS
+        return control
+
+    def snapshot(self) -> Snapshot:
+        if self._held and self._now_s() < self._held[1]:
+            return self._held[0]
+        busy, velocity = self._is_busy(), self.motor.speed
+        enabled = Control.CONTROLLER in self._control
+        facts = {
+            Status.READY | Status.LOOP_CLOSED: enabled and not self._error,
+            Status.REFERENCED: self._referenced,
+            Status.NOT_MOVING: not velocity,
+            Status.IN_RANGE | Status.IN_TARGET: not (busy or self._stopped or self._error),
+            Status.STOPPED: self._stopped,
+            Status.HAS_JOB: busy,
+            Status.MOVING_PLUS: velocity > 0,
+            Status.MOVING_MINUS: velocity < 0,
+            Status.HOMING: self._homed_at_steps is not None,
+            Status.ENDLESS: self._job and math.isinf(self._job.target_steps),
+            Status.ERROR: self._error,
+        }
+        flags = Status(sum(flag for flag, holds in facts.items() if holds))
+        return Snapshot(flags, self._error, self.motor.position, velocity, self._target)
+
+    def trip(self, code: int) -> None:
+        """The NC finds an error, and the axis stops dead."""
+        self.motor.fail(describe(code))
+        self._error, self._job, self._homed_at_steps = code, None, None
+
+    def write_control(self, control: Control) -> None:
+        self._written_at_s = self._now_s()
+        self._apply_control(control)
+
+    def write_enable(self, enable: Control, on: bool) -> None:
+        self.write_control(self._control | enable if on else self._control & ~enable)
+
+    def write_override(self, override: int) -> None:
+        require(override <= FULL_OVERRIDE, Code.BAD_OVERRIDE)
+        self._written_at_s = self._now_s()
+        self._apply_override(override)
+
+    def start(
+        self,
+        kind: int,
+        target: float,
+        velocity: float,
+        acceleration: float | None = None,
+        deceleration: float | None = None,
+        jerk: float | None = None,
+    ) -> None:
+        """The motor has one ramp, so the deceleration matters only to a stop."""
+        low, high = self._soft_limits()
+        if kind in (StartType.ENDLESS_PLUS, StartType.ENDLESS_MINUS):
+            target = high if kind == StartType.ENDLESS_PLUS else low
+        else:
+            require(kind in (StartType.ABSOLUTE, StartType.RELATIVE), Code.BAD_START_TYPE)
+            target += self.motor.position if kind == StartType.RELATIVE else 0
+            require(low <= target <= high, Code.BEYOND_SOFT_LIMIT)
+        steps = target if math.isinf(target) and kind > StartType.RELATIVE else self._steps(target)
+        direction: Direction = 1 if steps >= self.motor.position_steps() else -1
+        self._require_ready(_FEEDS[direction])
+        self._require_velocity(velocity)
+        acceleration = self._dynamic(acceleration, Parameter.ACCELERATION)
+        self._begin(
+            self._dynamic(deceleration, Parameter.DECELERATION), self._dynamic(jerk, Parameter.JERK)
+        )
+        self._job = _Job(direction, steps, velocity, acceleration)
+        self._direction, self._target = direction, target
+        self.update()
+
+    def change_velocity(self, velocity: float) -> None:
+        self._require_velocity(velocity)
+        if not self._job:
+            raise AdsError(Code.NOT_MOVING)
+        self._job.velocity = velocity
+        self._follow_override()
+
+    def home(self) -> None:
+        value = self.parameters.__getitem__
+        self._require_ready(Control(0))
+        toward: Direction = -1 if value(Parameter.CAM_SEARCH_NEGATIVE) else 1
+        leaves = value(Parameter.SYNC_SEARCH_NEGATIVE) != value(Parameter.CAM_SEARCH_NEGATIVE)
+        require(leaves and value(Parameter.HOMING_MODE) in tuple(HomingMode), Code.UNSUPPORTED)
+        share = self.override / FULL_OVERRIDE
+        cam, sync = value(Parameter.CAM_VELOCITY) * share, value(Parameter.SYNC_VELOCITY) * share
+        self._require_velocity(cam)
+        self._require_velocity(sync)
+        to_index, ramp = (
+            value(Parameter.HOMING_MODE) == HomingMode.INDEX,
+            value(Parameter.DECELERATION),
+        )
+        overrun_steps = 0 if to_index else math.ceil(sync**2 / (2 * ramp) / self.motor.unit)
+        end_steps = self._steps(value(Parameter.REFERENCE_POSITION)) - toward * overrun_steps
+        self._begin(ramp, value(Parameter.JERK))
+        search = self._profile(cam, ramp)
+        self.motor.home(
+            Homing(toward, search, sync / self.motor.unit, overrun_steps, True, to_index)
+        )
+        self._referenced, self._homed_at_steps = False, end_steps
+
+    def stop(self) -> None:
+        if self._is_busy():
+            self._stopped, self._job, self._homed_at_steps = True, None, None
+            self.motor.stop(self._deceleration / self.motor.unit)
+
+    def emergency_stop(self, deceleration: float, jerk: float) -> None:
+        if self._is_busy():
+            strong = self._deceleration <= deceleration < HUGE and jerk >= self._jerk
+            require(strong, Code.WEAK_EMERGENCY_RAMP)
+            self._deceleration = deceleration
+            self.stop()
+
+    def reset(self) -> None:
+        self._hold_status()
+        self.stop()
+        self.motor.reset()
+        self._error = 0
+
+    def set_position(self, kind: int, position: float) -> None:
+        require(kind in (StartType.ABSOLUTE, StartType.RELATIVE), Code.BAD_PARAMETER)
+        require(not self._is_busy(), Code.NOT_ALLOWED_NOW)
+        here = self.motor.position if kind == StartType.RELATIVE else 0
+        self.motor.set_position(self._steps(here + position))
+
+    def set_referenced(self, referenced: bool) -> None:
+        self._hold_status()
+        self._referenced = referenced
+
+    def _apply_control(self, control: Control) -> None:
+        lost, self._control = self._control & ~control, control
+        if self._is_busy() and Control.CONTROLLER in lost:
+            self.trip(Code.ENABLE_LOST)
+        elif self._is_busy() and _FEEDS[self._direction] in lost:
+            self.trip(_FEED_ERRORS[self._direction])
+
+    def _apply_override(self, override: int) -> None:
+        if override != self.override:
+            self.override = override
+            self._follow_override()
+
+    def _follow_override(self) -> None:
+        if (job := self._job) and not job.paused:
+            if self.override:
+                self.motor.change_speed(
+                    job.velocity * self.override / FULL_OVERRIDE / self.motor.unit
+                )
+            else:
+                job.paused = True
+                self.motor.stop()
+
+    def _is_busy(self) -> bool:
+        return self._job is not None or self.motor.is_moving()
+
+    def _require_ready(self, feed: Control) -> None:
+        if self._error:
+            raise AdsError(self._error)
+        require(Control.CONTROLLER | feed in self.control, Code.NOT_ENABLED)
+        require(not self._is_busy(), Code.AXIS_BUSY)
+
+    def _require_velocity(self, velocity: float) -> None:
+        require(TINY < velocity <= self.parameters[Parameter.MAX_VELOCITY], Code.BAD_VELOCITY)
+
+    def _dynamic(self, given: float | None, default: Parameter) -> float:
+        value = self.parameters[default] if given is None else given
+        require(TINY < value < HUGE, Code.BAD_PARAMETER)
+        return value
+
+    def _steps(self, position: float) -> int:
+        require(abs(position / self.motor.unit) < _FARTHEST_STEPS, Code.BAD_PARAMETER)
+        return self.motor.steps(position)
+
+    def _soft_limits(self) -> tuple[float, float]:
+        value = self.parameters.__getitem__
+        return (
+            value(Parameter.SOFT_MIN) if value(Parameter.SOFT_MIN_ON) else -math.inf,
+            value(Parameter.SOFT_MAX) if value(Parameter.SOFT_MAX_ON) else math.inf,
+        )
+
+    def _profile(self, velocity: float, acceleration: float) -> Profile:
+        profile = self.motor.profile(velocity, acceleration)
+        return profile if self._limit_switches else replace(profile, switch_ramp_hz_per_s=None)
+
+    def _begin(self, deceleration: float, jerk: float) -> None:
+        self._hold_status()
+        self._deceleration, self._jerk, self._stopped = deceleration, jerk, False
+        self.command_number += 1
+
+    def _hold_status(self) -> None:
+        if self.status_lag_s:
+            self._held = self.snapshot(), self._now_s() + self.status_lag_s

@@ -1,0 +1,198 @@
+"""The NC's two AMS ports: index groups and byte layouts, in front of emulated axes."""
+
+import math
+import struct
+from collections.abc import Callable, Mapping
+
+from minilang.drivers.ads import nc_layout
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.emulator.axis import HUGE, TINY, EmulatedAxis
+from minilang.drivers.ads.emulator.port import SUM_GROUPS, EmulatedPort, require
+from minilang.drivers.ads.nc_layout import (
+    ENABLE_FLAGS,
+    FLAG,
+    REAL,
+    Area,
+    Control,
+    Cyclic,
+    Function,
+    Parameter,
+    State,
+    Status,
+)
+from minilang.drivers.ads.protocol import U32, Group, unpack
+
+_CYCLE_US = 2000
+_FLAG_PARAMETERS = {
+    Parameter.RANGE_MONITORING,
+    Parameter.TARGET_MONITORING,
+    Parameter.SOFT_MIN_ON,
+    Parameter.SOFT_MAX_ON,
+    Parameter.CAM_SEARCH_NEGATIVE,
+    Parameter.SYNC_SEARCH_NEGATIVE,
+}
+_POSITION_PARAMETERS = {Parameter.SOFT_MIN, Parameter.SOFT_MAX, Parameter.REFERENCE_POSITION}
+_SINGLE_FLAGS = {
+    0x82: Status.READY,
+    0x83: Status.REFERENCED,
+    0x88: Status.IO_INVALID,
+    0x89: Status.ERROR,
+    0x8A: Status.MOVING_PLUS,
+    0x8B: Status.MOVING_MINUS,
+    0x8C: Status.NOT_MOVING,
+    0x8D: Status.HOMING,
+    0x8E: Status.IN_RANGE,
+    0x8F: Status.IN_TARGET,
+    0x9B: Status.HAS_JOB,
+}
+_MONITORING_BITS = {
+    Parameter.RANGE_MONITORING: 0,
+    Parameter.TARGET_MONITORING: 1,
+    Parameter.SOFT_MIN_ON: 18,
+    Parameter.SOFT_MAX_ON: 19,
+}
+
+
+class EmulatedNc(EmulatedPort):
+    """Every size must be exact, so a structure in the other generation's layout is refused."""
+
+    name = "TcNc"
+
+    def __init__(self, axes: Mapping[int, EmulatedAxis], twincat: int, *, executes: bool) -> None:
+        super().__init__(SUM_GROUPS - {Group.SUM_READ})
+        self._axes = axes
+        self._layout = nc_layout.LAYOUTS[twincat]
+        self._executes = executes  # port 501
+
+    def _read(self, group: int, offset: int, size: int) -> bytes:
+        if group == nc_layout.SYSTEM_STATE_GROUP:
+            values = {
+                nc_layout.AXIS_COUNT_OFFSET: U32.pack(len(self._axes)),
+                nc_layout.AXIS_IDS_OFFSET: b"".join(map(U32.pack, sorted(self._axes))),
+            }
+        else:
+            area, axis = self._find(group)
+            require(area != Area.FUNCTIONS, Code.BAD_ACCESS)
+            if area == Area.PARAMETERS:
+                values = _parameters(axis, group - area)
+            else:
+                values = self._state(axis) if area == Area.STATE else _cyclic(axis)
+        require(offset in values, Code.BAD_OFFSET)
+        is_text = group & ~0xFF == Area.PARAMETERS and offset in (Parameter.NAME, Parameter.UNIT)
+        require(
+            size == len(values[offset]) or (is_text and size > len(values[offset])), Code.BAD_SIZE
+        )
+        return values[offset].ljust(size, b"\0")
+
+    def _write(self, group: int, offset: int, data: bytes) -> None:
+        area, axis = self._find(group)
+        if area == Area.FUNCTIONS:
+            self._call(axis, offset, data)
+        elif area == Area.PARAMETERS and offset in axis.parameters:
+            parameter = Parameter(offset)
+            (value,) = unpack(_layout_of(parameter), data, "a parameter")
+            require(_is_valid(parameter, value), Code.BAD_PARAMETER)
+            axis.parameters[parameter] = value
+        elif area == Area.CYCLIC and offset in ENABLE_FLAGS:
+            axis.write_enable(ENABLE_FLAGS[Cyclic(offset)], bool(unpack(FLAG, data, "a flag")[0]))
+        elif (area, offset) == (Area.CYCLIC, Cyclic.CONTROL):
+            axis.write_control(Control(unpack(U32, data, "a word")[0] & Control.ALL_ENABLES))
+        elif (area, offset) == (Area.CYCLIC, Cyclic.OVERRIDE):
+            axis.write_override(*unpack(U32, data, "an override"))
+        else:
+            raise AdsError(Code.BAD_ACCESS)
+        axis.update()
+
+    def _find(self, group: int) -> tuple[Area, EmulatedAxis]:
+        area, axis = group & ~0xFF, self._axes.get(group & 0xFF)
+        require(area in tuple(Area), Code.BAD_GROUP)
+        if axis is None:
+            raise AdsError(Code.NO_SUCH_AXIS)
+        axis.update()
+        return Area(area), axis
+
+    def _call(self, axis: EmulatedAxis, function: int, data: bytes) -> None:
+        # These take no data, but some clients send a dummy.
+        plain: dict[int, Callable[[], None]] = {
+            Function.RESET: axis.reset,
+            Function.STOP: axis.stop,
+            Function.HOME: axis.home,
+        }
+        if function in plain:
+            plain[function]()
+        elif function == Function.START:
+            axis.start(*unpack(self._layout.start, data, "a start"))
+        elif function == Function.EXTENDED_START:
+            kind, target, velocity, *rest = unpack(self._layout.extended_start, data, "a start")
+            pairs = zip(rest[::2], rest[1::2], strict=True)
+            axis.start(kind, target, velocity, *(None if usual else own for usual, own in pairs))
+        elif function == Function.EMERGENCY_STOP:
+            axis.emergency_stop(*unpack(nc_layout.RAMP, data, "a ramp"))
+        elif function == Function.CHANGE:
+            what, _, _, velocity, _ = unpack(nc_layout.CHANGE, data, "a change")
+            require(what == nc_layout.CHANGE_VELOCITY, Code.UNSUPPORTED)
+            axis.change_velocity(velocity)
+        elif function == Function.SET_POSITION:
+            require(self._executes, Code.BAD_ACCESS)
+            axis.set_position(*unpack(self._layout.position, data, "a position"))
+        elif function == Function.SET_REFERENCED:
+            axis.set_referenced(bool(unpack(U32, data, "a flag")[0]))
+        else:
+            raise AdsError(Code.BAD_OFFSET)
+
+    def _state(self, axis: EmulatedAxis) -> dict[int, bytes]:
+        flags, error, position, velocity, target = axis.snapshot()
+        motion = (position, position % 360) * 2 + (velocity, velocity)
+        words = (flags, axis.control, 0, 0)
+        return {
+            State.ONLINE: self._layout.online.pack(error, *motion, axis.override, *[0] * 5, *words),
+            State.ERROR: U32.pack(error),
+            State.SET_POSITION: REAL.pack(position),
+            State.SET_VELOCITY: REAL.pack(velocity),
+            State.TARGET: REAL.pack(target if math.isfinite(target) else position),
+            State.COMMAND_NUMBER: U32.pack(axis.command_number),
+            State.POSITION: REAL.pack(position),
+            State.VELOCITY: REAL.pack(velocity),
+            State.FOLLOWING_ERROR: REAL.pack(0),
+        }
+
+
+def _layout_of(parameter: Parameter) -> struct.Struct:
+    if parameter == Parameter.HOMING_MODE:
+        return U32
+    return FLAG if parameter in _FLAG_PARAMETERS else REAL
+
+
+def _is_valid(parameter: Parameter, value: float) -> bool:
+    if parameter in _FLAG_PARAMETERS:
+        return value <= 1
+    return (-HUGE if parameter in _POSITION_PARAMETERS else TINY) < value < HUGE
+
+
+def _parameters(axis: EmulatedAxis, axis_id: int) -> dict[int, bytes]:
+    return {
+        Parameter.ID: U32.pack(axis_id),
+        Parameter.NAME: f"Axis {axis_id}\0".encode(),
+        Parameter.CYCLE_US: U32.pack(_CYCLE_US),
+        Parameter.UNIT: b"mm\0",
+        **{at: _layout_of(at).pack(value) for at, value in axis.parameters.items()},
+    }
+
+
+def _cyclic(axis: EmulatedAxis) -> dict[int, bytes]:
+    (flags, error, position, velocity, _), control = axis.snapshot(), axis.control
+    monitoring = sum(1 << bit for at, bit in _MONITORING_BITS.items() if axis.parameters[at])
+    return {
+        Cyclic.CONTROL: U32.pack(control),
+        Cyclic.OVERRIDE: U32.pack(axis.override),
+        Cyclic.STATUS: U32.pack(flags),
+        Cyclic.ERROR: U32.pack(error),
+        Cyclic.MONITORING: U32.pack(monitoring),
+        Cyclic.POSITION: REAL.pack(position),
+        Cyclic.VELOCITY: REAL.pack(velocity),
+        Cyclic.FOLLOWING_ERROR: REAL.pack(0),
+        Cyclic.SET_POSITION: REAL.pack(position),
+        Cyclic.SET_VELOCITY: REAL.pack(velocity),
+        **{at: FLAG.pack(enable in control) for at, enable in ENABLE_FLAGS.items()},
+        **{at: FLAG.pack(flag in flags) for at, flag in _SINGLE_FLAGS.items()},
+    }

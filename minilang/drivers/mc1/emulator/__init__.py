@@ -1,0 +1,1 @@
+"""Emulated MC100 and MC200 controllers."""

@@ -1,0 +1,157 @@
+"""An MCC on the wire: addresses, checksums, and replies that come at once or later."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from minilang.drivers.emulation.emulator import Client, Emulator, Framer
+from minilang.drivers.mcc import protocol
+from minilang.drivers.mcc.emulator.direct import DirectTelegram
+from minilang.drivers.mcc.emulator.memory import TRANSFER_REQUEST, Firmware
+from minilang.drivers.mcc.emulator.unit import DeclinedError, EmulatedUnit
+from minilang.drivers.mcc.protocol import ACK, BROADCAST, NAK
+from minilang.drivers.mcc.signals import Place
+from minilang.drivers.mcc.status import Lock
+from minilang.errors import ProgramError
+from minilang.reference.parameters import PARAMETERS, Role
+from minilang.runtime.ports import Clock
+from minilang.simulation.axis import SimulatedAxis
+from minilang.simulation.panel import SimulatedSignal
+from minilang.support.decoding import WINDOWS_1252
+from minilang.syntax.parser import parse_text
+from minilang.syntax.program import Program
+
+RESET_S = 0.5
+_MAX_TELEGRAM_BYTES = 1024
+_BUSY_TICK_S = 0.005
+
+
+class _Telegrams(Framer):
+    def __init__(self) -> None:
+        self._reader = protocol.FrameReader(_MAX_TELEGRAM_BYTES)
+
+    def feed(self, data: bytes, /) -> Sequence[bytes]:
+        return [protocol.frame(content) for content in self._reader.feed(data)]
+
+
+class _Pending(NamedTuple):
+    telegram: DirectTelegram
+    client: Client | None  # None if nobody awaits a reply
+
+
+class MccEmulator(Emulator):
+    """`unit` is its inside, where a test finds the programs, the registers and the machine."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        address: str = "0",
+        axes: int | Mapping[int, SimulatedAxis] = 2,
+        firmware: Firmware | None = None,
+    ) -> None:
+        self.unit = EmulatedUnit(axes, firmware or Firmware())
+        self._clock = clock
+        self._address = address.encode()
+        self._pending: _Pending | None = None
+        self._away_until_s = -1.0
+
+    def framer(self) -> Framer:
+        return _Telegrams()
+
+    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+        content = telegram[1:-1]
+        address = content[:1].upper()
+        if address not in (self._address, BROADCAST.encode()):
+            return ()
+        self.tick()
+        if self._clock.now_s() < self._away_until_s or (
+            self._pending and self._pending.telegram.resets
+        ):
+            return ()
+        self._pending = None  # a stop must not queue behind a telegram that waits
+        reply = self._reply_to(content, client if address == self._address else None)
+        self._plan_tick()
+        return [protocol.frame(reply)] if reply is not None and address == self._address else ()
+
+    def tick(self) -> None:
+        self.unit.advance_to(self._clock.now_s())
+        if pending := self._pending:
+            reply = self._resume(pending)
+            if reply is not None and pending.client:
+                pending.client.send(protocol.frame(reply))
+        self._plan_tick()
+
+    def peek(self, target: Place) -> float:
+        self.tick()
+        if target.kind == "P":
+            return self.unit.controller.axis(target.axis).read_parameter(target.number)
+        if target.kind == "R":
+            return self.unit.controller.registers[target.number]
+        return self._signal(target).read()
+
+    def poke(self, target: Place, value: float) -> None:
+        self.tick()
+        if target.kind == "R":
+            self.unit.controller.registers[target.number] = float(value)
+        elif target.kind == "A":
+            self.unit.controller.digital.outputs([target.number])([bool(value)])
+        elif target.kind != "P":
+            self._signal(target).write(value)
+        elif PARAMETERS[target.number].role is Role.READ_ONLY:
+            self.unit.machine.axes[target.axis].write_parameter(target.number, value)
+        else:
+            self.unit.controller.axis(target.axis).write_parameter(target.number, value)
+
+    def _signal(self, place: Place) -> SimulatedSignal:
+        machine = self.unit.machine
+        signals = {"E": machine.inputs, "A": machine.outputs, "AD": machine.analog}
+        return signals[place.kind][place.number]
+
+    def _plan_tick(self) -> None:
+        busy = self._pending or self.unit.running or self.unit.is_moving()
+        self.tick_s = _BUSY_TICK_S if busy else None
+
+    def _reply_to(self, content: bytes, client: Client | None) -> bytes | None:
+        if (body := self._body_of(content)) is None:
+            return NAK
+        reply = self.unit.memory.answer(body, locked=self.unit.is_locked(Lock.PROGRAMS))
+        if reply is not None:
+            return reply
+        try:
+            if min(body, default=0) < ord(" "):
+                raise ProgramError("an instruction holds no control bytes")
+            telegram = DirectTelegram(self.unit, _parsed(body))
+        except ProgramError:
+            self.unit.programming_error = True
+            return NAK
+        reply = self._resume(_Pending(telegram, client))
+        if not telegram.resets:
+            return reply
+        self._away_until_s = self._clock.now_s() + RESET_S
+        return reply or ACK  # it answers first, and then brakes the axes
+
+    def _body_of(self, content: bytes) -> bytes | None:
+        """Without address and checksum. None if the checksum is demanded, and is not right."""
+        body, bare = content[1:], protocol.without_checksum(content)
+        if self.unit.controller.settings.checksum:
+            return bare and bare[1:]
+        # With checksums off, R1:10 is a division; a checksum is only what cannot be anything else.
+        means_itself = self.unit.memory.is_block(body) or TRANSFER_REQUEST.fullmatch(body)
+        if bare is None or means_itself or not _parsed(body).diagnostics:
+            return body
+        return bare[1:]
+
+    def _resume(self, pending: _Pending) -> bytes | None:
+        """The reply, if the telegram is done."""
+        self._pending, telegram = None, pending.telegram
+        try:
+            done = telegram.resume()
+        except ProgramError as error:
+            self.unit.programming_error |= not isinstance(error, DeclinedError)
+            return NAK
+        if not done:
+            self._pending = _Pending(telegram, None if telegram.resets else pending.client)
+        return ACK + telegram.answer if done else None
+
+
+def _parsed(body: bytes) -> Program:
+    return parse_text(body.decode(WINDOWS_1252, "replace"))

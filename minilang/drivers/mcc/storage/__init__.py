@@ -1,0 +1,1 @@
+"""The programs and values stored on an MCC: transfer, backup and overwrite."""

@@ -1,0 +1,209 @@
+"""A backup folder: one .apr file for each program, and manifest.json for all the rest."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from minilang.compiler.image import LINE_END
+from minilang.drivers.mcc.protocol import NUMBER, BlockHeader, StoredProgram
+from minilang.errors import InputError
+from minilang.reference.limits import REGISTERS
+from minilang.reference.parameters import PARAMETERS
+from minilang.support.decoding import decode
+from minilang.support.files import read_bytes, sync_folder, write_atomically
+
+MANIFEST = "manifest.json"
+FORMAT = "minilang-mcc-backup"
+FORMAT_VERSION = 1
+_CRLF = b"\r\n"
+_WINDOWS_DEVICE = re.compile(r"CON|PRN|AUX|NUL|COM\d|LPT\d", re.IGNORECASE)
+
+# All of these end up in a telegram or a path, so a manifest may hold nothing else.
+_Number = Annotated[str, msgspec.Meta(pattern=rf"\A{NUMBER}\Z")]
+_Latin1 = Annotated[str, msgspec.Meta(pattern=r"\A[\x00-\xff]*\Z")]
+_FileName = Annotated[str, msgspec.Meta(pattern=r"\A[\w-]+\.apr\Z")]
+_AxisName = Annotated[str, msgspec.Meta(pattern=r"\A[XYZW5-8]\Z")]
+_ParameterNumber = Annotated[int, msgspec.Meta(ge=1, le=len(PARAMETERS))]
+_RegisterNumber = Annotated[int, msgspec.Meta(ge=REGISTERS[0], le=REGISTERS[-1])]
+
+
+class Origin(msgspec.Struct, frozen=True):
+    """All that tells one controller from another: an MCC has no serial number."""
+
+    port: str
+    address: str
+    version: str
+
+    def is_at(self, other: "Origin") -> bool:
+        return (self.port.casefold(), self.address) == (other.port.casefold(), other.address)
+
+
+class ProgramFile(msgspec.Struct):
+    name: _Latin1
+    file: _FileName
+    sha256: str  # of the stored bytes, whose lines end in CR
+
+
+class ProgramText(msgspec.Struct):
+    name: _Latin1
+    text: _Latin1  # one character for each stored byte
+
+    @classmethod
+    def of(cls, program: StoredProgram) -> "ProgramText":
+        return cls(program.name, program.image.decode("latin-1"))
+
+    @property
+    def program(self) -> StoredProgram:
+        return StoredProgram(self.name, self.text.encode("latin-1"))
+
+
+class Job(msgspec.Struct):
+    """The overwrite that a backup was made for."""
+
+    finished: bool
+    deleting: bool  # on disk before the order to delete goes out
+    spare_names: list[str]  # its own rehearsal, and then what earlier attempts left
+    block_header: BlockHeader
+    goal: list[ProgramText]  # every program that the controller is to hold
+    autostart: _Latin1
+    earlier: list[ProgramText] = []  # what else the job may have written: old goals, bad copies
+
+
+class Manifest(msgspec.Struct, omit_defaults=True):
+    format: str
+    version: int
+    created: str
+    controller: Origin
+    autostart: _Latin1
+    programs: list[ProgramFile]
+    # Numbers stay as the controller printed them. Registers at 0 are left out.
+    parameters: dict[_AxisName, dict[_ParameterNumber, _Number]] | None = None
+    registers: dict[_RegisterNumber, _Number] | None = None
+    job: Job | None = None
+
+
+class _Heading(msgspec.Struct):
+    format: str
+    version: int
+
+
+@dataclass(frozen=True)
+class Backup:
+    folder: Path
+    manifest: Manifest
+    programs: tuple[StoredProgram, ...]
+
+    @property
+    def job(self) -> Job:
+        assert self.manifest.job, "only the backup of an overwrite has one"
+        return self.manifest.job
+
+    def save_manifest(self) -> None:
+        text = msgspec.json.format(msgspec.json.encode(self.manifest), indent=2)
+        write_atomically(self.folder / MANIFEST, text + b"\n")
+
+
+def editor_text(image: bytes) -> bytes:
+    """A stored program as the vendor's editor saves it."""
+    return image.replace(LINE_END, _CRLF)
+
+
+def make_empty_folder(folder: Path) -> None:
+    """A backup never replaces a file."""
+    try:
+        missing = [path for path in (folder, *folder.parents) if not path.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in missing:
+            sync_folder(path.parent)
+        if any(folder.iterdir()):
+            raise InputError(f"{folder} is not empty; a backup needs a folder of its own")
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror or error}") from error
+
+
+def write_backup(
+    folder: Path,
+    origin: Origin,
+    programs: Sequence[StoredProgram],
+    autostart: str,
+    *,
+    parameters: Mapping[str, dict[int, str]] | None = None,
+    registers: Mapping[int, str] | None = None,
+    job: Job | None = None,
+) -> Backup:
+    """Synced to disk and read back. The manifest comes last: without one, a folder is no backup."""
+    make_empty_folder(folder)
+    files: list[ProgramFile] = []
+    for program in programs:
+        file = _file_name(program.name, {entry.file.upper() for entry in files})
+        write_atomically(folder / file, editor_text(program.image))
+        files.append(ProgramFile(program.name, file, _digest(program.image)))
+    manifest = Manifest(
+        FORMAT,
+        FORMAT_VERSION,
+        datetime.now().astimezone().isoformat(timespec="seconds"),
+        origin,
+        autostart,
+        files,
+        None if parameters is None else dict(parameters),
+        None if registers is None else {n: text for n, text in registers.items() if float(text)},
+        job,
+    )
+    Backup(folder, manifest, tuple(programs)).save_manifest()
+    return read_backup(folder)
+
+
+def read_backup(folder: Path) -> Backup:
+    manifest = read_manifest(folder)
+    return Backup(folder, manifest, tuple(_read_program(folder, f) for f in manifest.programs))
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        text = decode(read_bytes(path), str(path)).text
+    except InputError as error:
+        raise InputError(f"{folder} is not a backup: {error}") from error
+    try:
+        heading = msgspec.json.decode(text, type=_Heading)
+        if heading.format != FORMAT:
+            raise InputError(f"{folder} is not a backup of an MCC")
+        if heading.version > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} is in backup format {heading.version}, and this minilang reads "
+                f"up to format {FORMAT_VERSION}; update minilang"
+            )
+        return msgspec.json.decode(text, type=Manifest)
+    except (msgspec.DecodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from error
+
+
+def _read_program(folder: Path, entry: ProgramFile) -> StoredProgram:
+    path = folder / entry.file
+    data = read_bytes(path)
+    # Version control may have turned CRLF into LF; the digest tells which reading is right.
+    for image in (data.replace(_CRLF, LINE_END), data.replace(b"\n", LINE_END)):
+        if _digest(image) == entry.sha256:
+            return StoredProgram(entry.name, image)
+    raise InputError(
+        f"{path} has changed since the backup was made; "
+        "if that is on purpose, send it with `minilang upload`"
+    )
+
+
+def _digest(image: bytes) -> str:
+    return hashlib.sha256(image).hexdigest()
+
+
+def _file_name(name: str, taken: set[str]) -> str:
+    """A controller may list any name: `../x`, `NUL`, or two that differ only in case."""
+    stem = re.sub(r"[^A-Za-z0-9_-]", "_", name[:40])
+    while not stem or _WINDOWS_DEVICE.fullmatch(stem) or f"{stem}.apr".upper() in taken:
+        stem += "_"
+    return f"{stem}.apr"

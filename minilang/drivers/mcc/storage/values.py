@@ -1,0 +1,106 @@
+"""Axis parameters and registers, as backups hold them and restores compare and write them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from minilang.drivers.mcc.connection import RefusedError
+from minilang.drivers.mcc.direct import DirectMode
+from minilang.drivers.mcc.progress import Progress
+from minilang.drivers.mcc.storage.backup import Backup
+from minilang.errors import DeviceError, InputError
+from minilang.reference.limits import REGISTERS
+from minilang.reference.parameters import PARAMETERS, Role
+
+# Counters follow the axis: written from a backup, they would claim a position that it has left.
+_RESTORED = (Role.MOTION, Role.DRIVE)
+
+Parameters = Mapping[str, dict[int, str]]  # by axis and number, as the controller prints them
+
+
+class ValueChange(NamedTuple):
+    place: str  # XP14 or R5
+    old: str
+    new: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.old} -> {self.new}"
+
+
+class Values(NamedTuple):
+    """None is a part that was not asked for."""
+
+    parameters: Parameters | None
+    registers: Mapping[int, str] | None
+
+    @classmethod
+    def of(cls, backup: Backup, *, parameters: bool, registers: bool) -> "Values":
+        saved = cls(backup.manifest.parameters, backup.manifest.registers)
+        if (parameters and saved.parameters is None) or (registers and saved.registers is None):
+            what = "parameters" if parameters and saved.parameters is None else "registers"
+            raise InputError(f"{backup.folder} holds no {what}; `minilang backup` saves them")
+        return cls(saved.parameters if parameters else None, saved.registers if registers else None)
+
+
+def read(
+    direct: DirectMode, progress: Progress, *, parameters: bool = True, registers: bool = True
+) -> Values:
+    return Values(
+        _read_parameters(direct, progress) if parameters else None,
+        _read_registers(direct, progress) if registers else None,
+    )
+
+
+def changes(present: Values, wanted: Values) -> list[ValueChange]:
+    """Raises InputError for a value that may not be written, so nothing is sent."""
+    found = list(_parameter_changes(present.parameters or {}, wanted.parameters or {}))
+    for number, old in (present.registers or {}).items():
+        if float(old) != float(new := (wanted.registers or {}).get(number, "0")):
+            found.append(ValueChange(f"R{number}", old, new))
+    return found
+
+
+def write(direct: DirectMode, changes: Sequence[ValueChange], progress: Progress) -> None:
+    for done, (place, _, new) in enumerate(changes, 1):
+        direct.set(f"{place}S{new}")
+        if float(stored := direct.number(f"{place}R")) != float(new):
+            raise DeviceError(f"{direct.connection} holds {stored} in {place}, not {new}")
+        progress.step("writing values", done, len(changes))
+
+
+def _read_parameters(direct: DirectMode, progress: Progress) -> Parameters:
+    numbers = [p.number for p in PARAMETERS.values() if p.role is not Role.UNUSED]
+    parameters: dict[str, dict[int, str]] = {}
+    for axis in direct.axis_names():
+        values = parameters[axis] = {}
+        for done, number in enumerate(numbers, 1):
+            with suppress(RefusedError):  # older firmware has fewer
+                values[number] = direct.number(f"{axis}P{number:02}R")
+            progress.step(f"reading the parameters of {axis}", done, len(numbers))
+        if not values:
+            raise DeviceError(f"{direct.connection} refuses to tell the parameters of axis {axis}")
+        if missing := [f"{axis}P{number:02}" for number in numbers if number not in values]:
+            progress.note(f"the controller refuses to tell {', '.join(missing)}")
+    return parameters
+
+
+def _read_registers(direct: DirectMode, progress: Progress) -> dict[int, str]:
+    values = {}
+    for number in REGISTERS:
+        values[number] = direct.number(f"R{number}R")
+        progress.step("reading the registers", number, len(REGISTERS))
+    return values
+
+
+def _parameter_changes(present: Parameters, wanted: Parameters) -> Iterator[ValueChange]:
+    for axis, values in wanted.items():
+        for number, new in sorted(values.items()):
+            place, parameter = f"{axis}P{number:02}", PARAMETERS[number]
+            if parameter.role not in _RESTORED:
+                continue
+            if (old := present.get(axis, {}).get(number)) is None:
+                raise InputError(f"the backup has {place}, which this controller lacks")
+            if float(old) != float(new):
+                if refusal := parameter.refusal(float(new)):
+                    raise InputError(f"the backup cannot be restored: axis {axis}: {refusal}")
+                yield ValueChange(place, old, new)

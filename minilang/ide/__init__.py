@@ -1,0 +1,1 @@
+"""What editors need, without the protocol: completion, navigation, refactoring, formatting."""

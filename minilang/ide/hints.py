@@ -1,0 +1,39 @@
+"""What a reader would otherwise look up or count: shown in the line, but no part of it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from minilang.reference.parameters import PARAMETERS
+from minilang.semantics.folder import Folder
+from minilang.semantics.usage import usage_of
+from minilang.semantics.validation import target_of
+from minilang.syntax.operands import OffsetTarget
+from minilang.syntax.program import Word
+
+
+class Hint(NamedTuple):
+    line: int
+    column: int
+    text: str
+
+
+def hints_in(folder: Folder, numbers: range) -> Iterator[Hint]:
+    """Parameters' names, relative jumps' targets, and trailer comments beside their lines."""
+    program = folder.main
+    comments = {comment.line: comment.text for comment in program.trailer}
+    for line in program.lines[numbers.start - 1 : numbers.stop - 1]:
+        for word in line.words:
+            if text := _hint_for(folder, word):
+                yield Hint(line.number, word.span.end_column, text)
+        if comments.get(line.number):
+            yield Hint(line.number, len(line.text) + 1, f"; {comments[line.number]}")
+
+
+def _hint_for(folder: Folder, word: Word) -> str | None:
+    if isinstance(target_of(word.node), OffsetTarget):
+        destination = folder.destination(folder.main, word)
+        return destination and f"→ line {destination.number}"
+    parameter = usage_of(word.node).parameter if word.node else None
+    if parameter and parameter.number in PARAMETERS:
+        return PARAMETERS[parameter.number].name
+    return None

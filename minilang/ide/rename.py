@@ -1,0 +1,177 @@
+"""Renames a label, a G98 subroutine or a register in every program that shares it.
+
+A rename that could change what a program does is refused.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+
+from minilang.errors import InputError
+from minilang.ide.pointers import indirect_accesses
+from minilang.ide.symbols import (
+    Occurrence,
+    Symbol,
+    all_occurrences,
+    is_volatile,
+    names_in_use,
+    occurrences,
+    symbol_named,
+)
+from minilang.ide.tokens import Kind
+from minilang.lint.config import CONFIG_NAME, find_config, settings_for
+from minilang.reference.limits import MAX_LABEL_LENGTH, REGISTERS
+from minilang.semantics.folder import Folder, Refactoring
+from minilang.support.toml import read_toml
+from minilang.syntax.diagnostic import Edit, Span
+from minilang.syntax.program import Program
+
+_REGISTER = re.compile(r"R?0*([0-9]{1,4})", re.IGNORECASE)
+_TOML_PATTERNS = ("*.toml", "*/*.toml")
+_NAME = re.compile(r"[A-Za-z0-9]+")
+
+
+def editable_span(found: Occurrence) -> Span:
+    """The text that the user types over. Raises InputError if this cannot be renamed."""
+    if found.symbol.kind is Kind.PROGRAM:
+        raise InputError("A program's name is its file's name, and cannot be renamed from here.")
+    if found.symbol.kind is not Kind.REGISTER and found.symbol.program is None:
+        raise InputError("The program that has this label is missing, unreadable or ambiguous.")
+    span = found.piece.name_span(found.word)
+    if found.symbol.kind is Kind.REGISTER and found.word.text[found.piece.name_start - 1] in "Rr":
+        return Span(span.line, span.column - 1, span.line, span.end_column)
+    return span
+
+
+def rename(folder: Folder, found: Occurrence, new_name: str) -> Refactoring:
+    """Raises InputError with the reason for a refusal."""
+    editable_span(found)
+    symbol = found.symbol
+    is_register = symbol.kind is Kind.REGISTER
+    text = _register_digits(new_name.strip()) if is_register else _name(symbol, new_name.strip())
+    new = symbol_named(symbol.kind, text, symbol.program)
+    result = Refactoring()
+    for each in all_occurrences(folder, symbol):
+        result.add(each.program, Edit(each.piece.name_span(each.word), text))
+    if new != symbol and is_register:
+        result.notes += _check_register(folder, symbol, new, set(result.edits))
+    elif new != symbol:
+        _check_name(folder, new)
+    result.notes += folder.unread_notes()
+    return result
+
+
+def _name(symbol: Symbol, typed: str) -> str:
+    is_label = symbol.kind is Kind.LABEL
+    name = typed.strip("*") if is_label else typed
+    if not _NAME.fullmatch(name):
+        raise InputError("A name holds only the letters A to Z and digits.")
+    if is_label and len(name) > MAX_LABEL_LENGTH:
+        raise InputError(
+            f"A label has at most {MAX_LABEL_LENGTH} characters; this has {len(name)}."
+        )
+    return name
+
+
+def _check_name(folder: Folder, new: Symbol) -> None:
+    owner = new.program
+    assert owner is not None
+    if new in names_in_use(folder, owner, new.kind):
+        other = occurrences(folder, new, folder.programs)[0]
+        place = folder.place(other.program, other.word.line)
+        raise InputError(f"That name is taken: {other.word.text} on {place}.")
+    _refuse_ambiguity(folder, owner)
+
+
+def _refuse_ambiguity(folder: Folder, program: Program) -> None:
+    ambiguity, name = folder.ambiguity(program), symbol_named(Kind.PROGRAM, program.name)
+    if ambiguity and occurrences(folder, name, folder.programs):
+        raise InputError(f"For its callers, {ambiguity}. Rename one of those files first.")
+
+
+def _register_number(text: str) -> int | None:
+    match = _REGISTER.fullmatch(text)
+    return int(match[1]) if match and int(match[1]) in REGISTERS else None
+
+
+def _register_digits(typed: str) -> str:
+    if not (number := _register_number(typed)):
+        raise InputError("A register has a number and no name: give one from R1 to R1000.")
+    return str(number)
+
+
+def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Program]) -> list[str]:
+    """Raises InputError if the rename could change a run. Otherwise gives notes for the user."""
+    numbers = [number for each in (old, new) if (number := _register_number(each.name))]
+    if _register_number(old.name) and is_volatile(old) != is_volatile(new):
+        kept, lost = (new, old) if is_volatile(old) else (old, new)
+        raise InputError(
+            f"R{kept.name} keeps its value through power-off and R{lost.name} does not, so the "
+            "program would behave differently. Stay within R1 to R100, or within R101 to R1000."
+        )
+    runs = [folder.run_from(start) for start in folder.programs]
+    affected = [run for run in runs if not is_volatile(old) or edited.intersection(run)]
+    neighbours = list(dict.fromkeys(program for run in affected for program in run))
+    for other in occurrences(folder, new, neighbours):
+        place = folder.place(other.program, other.word.line)
+        raise InputError(f"R{new.name} is in use: {other.word.text} on {place}.")
+    for program in neighbours:
+        _refuse_ambiguity(folder, program)
+    on_devices, notes = _check_outside(folder, neighbours, numbers)
+    for access in indirect_accesses(folder, neighbours, on_devices):
+        for number in (number for number in numbers if number in access.registers):
+            place = folder.place(access.program, access.word.line)
+            raise InputError(
+                f"{access.word.text} on {place} may reach R{number} through its pointer, "
+                "and a rename cannot follow that."
+            )
+    if not is_volatile(old):
+        notes.append(
+            f"The value that a controller has stored stays in R{old.name}. "
+            f"To copy it: minilang send R{new.name}SR{old.name}"
+        )
+    return notes
+
+
+def _check_outside(
+    folder: Folder, programs: list[Program], numbers: list[int]
+) -> tuple[set[int], list[str]]:
+    """The registers that a device or the host writes, and notes on scenarios that name ours."""
+    outside = dict.fromkeys(
+        settings_for(folder.main.path).host_registers, f"{CONFIG_NAME} lets the host set"
+    )
+    names = {program.name.upper() for program in programs}
+    notes = []
+    for path in _toml_files(folder.main.path) if folder.main.path else ():
+        try:
+            table = read_toml(path)
+        except InputError:
+            notes.append(f"{path.name} cannot be read, and was not searched for registers.")
+            continue
+        named = set(_register_keys(table))
+        if "devices" in table:
+            outside |= dict.fromkeys(named, f"{path.name} connects a device to")
+        elif PureWindowsPath(str(table.get("program"))).stem.upper() in names:  # takes / and \
+            ours = sorted(named.intersection(numbers))
+            notes += [f"{path.name} names R{number}, and was not changed." for number in ours]
+    for number in (number for number in numbers if number in outside):
+        raise InputError(
+            f"{outside[number]} R{number}, so the program would behave differently. "
+            "Change or remove that entry first."
+        )
+    return set(outside), notes
+
+
+def _toml_files(program: Path) -> list[Path]:
+    """In the program's folder and the project's, and one level below each."""
+    tops = {program.parent, (find_config(program) or program).parent}
+    return sorted({path for top in tops for name in _TOML_PATTERNS for path in top.glob(name)})
+
+
+def _register_keys(value: object) -> Iterator[int]:
+    if isinstance(value, dict):
+        if isinstance(registers := value.get("registers"), dict):
+            yield from filter(None, map(_register_number, registers))
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from _register_keys(item)

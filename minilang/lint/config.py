@@ -1,0 +1,75 @@
+"""Which rules apply to a file: minilang.toml, and the options that override it."""
+
+import os
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import NamedTuple
+
+from minilang.errors import InputError
+from minilang.reference.rules import FAMILIES, RULES
+from minilang.support.wording import nearest, shown
+
+CONFIG_NAME = "minilang.toml"
+
+
+class Settings(NamedTuple):
+    off: frozenset[str] = frozenset()  # the rules that are not reported
+    strict: bool = False  # warnings fail the check
+    host_registers: frozenset[int] = frozenset()  # set from outside, at any time
+
+
+def settings_for(
+    path: Path | None, select: Iterable[str] = (), ignore: Iterable[str] = ()
+) -> Settings:
+    """From the nearest minilang.toml above the file. A `select` replaces that file's choice."""
+    config = find_config(path) if path else None
+    settings = _read(config, path) if config and path else Settings()
+    if selected := rules_named(select):
+        settings = settings._replace(off=frozenset(RULES) - selected)
+    return settings._replace(off=settings.off | rules_named(ignore))
+
+
+def find_config(path: Path) -> Path | None:
+    for folder in _absolute(path).parents:
+        if os.path.isfile(folder / CONFIG_NAME):  # noqa: PTH113 - no error in a locked folder
+            return folder / CONFIG_NAME
+    return None
+
+
+def rules_named(names: Iterable[str]) -> frozenset[str]:
+    """The rules meant by names of rules and families. One name may list several, with commas."""
+    rules: set[str] = set()
+    listed = names if isinstance(names, str) else ",".join(names)
+    for name in listed.lower().replace(",", " ").split():
+        named = {rule.name for rule in RULES.values() if name in (rule.name, rule.family, "all")}
+        if not named:
+            raise InputError(f"there is no rule {shown(name)}; {rule_advice(name)}")
+        rules |= named
+    return frozenset(rules)
+
+
+def rule_advice(name: str) -> str:
+    near = nearest(name, [*RULES, *FAMILIES])
+    return f"did you mean {near}?" if near else "`minilang explain` lists the rules"
+
+
+def _absolute(path: Path) -> Path:
+    return Path(os.path.normpath(path.absolute()))
+
+
+def _read(config: Path, path: Path) -> Settings:
+    from minilang.lint.config_file import read_config
+    from minilang.support.toml import located
+
+    table, relative = read_config(config), _absolute(path).relative_to(config.parent)
+    names = (relative.as_posix().lower(), relative.name.lower())
+    with located(config):
+        off = rules_named(table.ignore)
+        if table.select is not None:
+            off |= frozenset(RULES) - rules_named(table.select)
+        for pattern, ignored in table.per_file_ignores.items():
+            rules = rules_named(ignored)
+            if any(fnmatchcase(name, pattern.lower().replace("\\", "/")) for name in names):
+                off |= rules
+    return Settings(off, table.strict, frozenset(table.host_registers))

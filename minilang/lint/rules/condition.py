@@ -1,0 +1,97 @@
+"""The condition byte: a branch needs a test, and a test needs a branch."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from minilang.dataflow import facts as f
+from minilang.dataflow.analysis import Analysis
+from minilang.dataflow.effects import KEEP_THE_CONDITION, TESTS, Exit, Risk, condition_of
+from minilang.dataflow.graph import word_index
+from minilang.support.wording import shown
+from minilang.syntax import nodes as n
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Program, Word
+
+_LOOK_BACK_WORDS = 12
+
+
+def check(analysis: Analysis) -> Iterator[Diagnostic]:
+    lines = analysis.program.lines
+    for test in analysis.unit.words_of(*TESTS):
+        words = lines[test.line - 1].words
+        if len(words) > 1 and words[-2] is test and condition_of(words[-1].node):
+            continue  # by far the commonest shape
+        after = (w for w in words_after(analysis.program, test) if not _passes_it_on(w))
+        following = next(after, None)
+        if following is None:
+            cause = "the program ends after it"
+        elif following.node is None or condition_of(following.node):
+            continue
+        else:
+            cause = f"{shown(following.text)} {_what_it_does(following)} the result first"
+        yield analysis.finding(
+            test,
+            "unused-test",
+            f"nothing uses this test: {cause}",
+            _help_for(test) or "follow it at once with NE, NN, UE or UN and a target",
+        )
+
+
+def _help_for(test: Word) -> str | None:
+    if isinstance(test.node, n.Compare) and test.node.operator == "=":
+        return f"= only compares; to set the register, write {test.text.replace('=', 'S')}"
+    return None
+
+
+def _passes_it_on(word: Word) -> bool:
+    return isinstance(word.node, KEEP_THE_CONDITION)
+
+
+def _what_it_does(word: Word) -> str:
+    return "replaces" if isinstance(word.node, (*TESTS, n.Logic)) else "clears"
+
+
+def words_after(program: Program, word: Word) -> Iterator[Word]:
+    words = program.lines[word.line - 1].words
+    yield from (words[index] for index in range(word_index(program, word) + 1, len(words)))
+    for number in range(word.line, len(program.lines)):
+        yield from program.lines[number].words
+
+
+def _words_before(program: Program, word: Word) -> Iterator[Word]:
+    words = program.lines[word.line - 1].words
+    yield from (words[index] for index in reversed(range(word_index(program, word))))
+    for number in range(word.line - 1, 0, -1):
+        yield from reversed(program.lines[number - 1].words)
+
+
+def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    always = not facts & f.TESTED
+    taken = "never" if condition_of(word.node) == "E" else "always"
+    if always:
+        message = f"no test is in force here, so {shown(word.text)} is {taken} taken"
+    else:
+        message = f"on some paths no test is in force here, and {shown(word.text)} then reads N"
+    help = _culprit(analysis, word, always) or "put a test such as R1=5 or E^1S just before it"
+    return analysis.finding(word, risk.rule, message, help)
+
+
+def _culprit(analysis: Analysis, word: Word, always: bool) -> str | None:
+    """What stands between the word and the test above it."""
+    between = None
+    for other in islice(_words_before(analysis.program, word), _LOOK_BACK_WORDS):
+        if isinstance(other.node, (*TESTS, n.Logic)):
+            if between:
+                how = "the return from " if isinstance(between.node, n.Call) else ""
+                return f"{how}{shown(between.text)} clears the result of {shown(other.text)}"
+            block = analysis.graph.block_of(word) or 0
+            if always and analysis.graph.segments[block - 1].exit is Exit.LINE_END:
+                return "G79's subroutine runs at the end of the line above, and clears the test"
+            return None if always else "a jump to this line clears the test, unless it is NE or NN"
+        branches = isinstance(other.node, n.Jump) and other.node.condition
+        if not branches and not _passes_it_on(other):
+            between = other
+    return None
+
+
+RISKS = {"missing-test": _missing_test}

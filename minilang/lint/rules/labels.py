@@ -1,0 +1,104 @@
+"""Labels, and the targets of jumps and calls."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.constants import RuleError
+from minilang.semantics.siblings import PROGRAM_SUFFIXES
+from minilang.semantics.validation import errors_in
+from minilang.support.wording import nearest, shown
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
+from minilang.syntax.program import Program, Word, key_of
+
+_MAX_SUGGESTIONS = 20  # each lists the folder
+
+
+def check(analysis: Analysis) -> Iterator[Diagnostic]:
+    graph, unit = analysis.graph, analysis.unit
+    used = {e.start.name.upper() for e in analysis.entrances if isinstance(e.start, o.LabelTarget)}
+    spellings = {word.text[1:-1] for word in unit.words_of(n.Label)}
+    missing = 0
+    for block in unit.blocks:
+        if (target := graph.segments[block].target) is None:
+            continue
+        other, _, fault = analysis.destination(block)
+        label = target.start if isinstance(target, o.ProgramTarget) else target
+        if other and isinstance(label, o.LabelTarget | o.SubroutineTarget):
+            if other is unit and isinstance(label, o.LabelTarget):
+                used.add(label.name.upper())
+            if other is not unit or label.name not in spellings or label is not target:
+                yield from _spelling(analysis, graph.word(block), label, other.program)
+        if other is None and isinstance(target, o.ProgramTarget) and isinstance(fault, RuleError):
+            missing += 1
+            near = _near_program(analysis.program, target) if missing <= _MAX_SUGGESTIONS else None
+            yield _missing(analysis, graph.word(block), fault, target, near)
+        elif fault:
+            yield analysis.failure(graph.word(block), fault)
+        elif other and other is not unit and (error := _first_error(other.program)):
+            message = f"program {other.program.name} has an error, so it cannot be entered"
+            yield analysis.finding(graph.word(block), "broken-program", message, str(error))
+    if not analysis.is_library and type(None) not in unit.words:
+        for word in unit.words_of(n.Label):
+            if word.text[1:-1].upper() not in used:
+                yield _unused(analysis, word)
+
+
+@lru_cache(16)
+def _first_error(program: Program) -> Diagnostic | None:
+    return next(iter(errors_in(program)), None)
+
+
+def _spelling(
+    analysis: Analysis, word: Word, label: o.LabelTarget | o.SubroutineTarget, owner: Program
+) -> Iterator[Diagnostic]:
+    definition = owner.definitions.get(key_of(label))
+    if not definition or not isinstance(definition.node, n.Label | n.SubroutineStart):
+        return
+    name = definition.node.name
+    if name != label.name and not name.isdigit():
+        before, _, after = word.text.rpartition(label.name)
+        place = f"line {definition.line}" + (
+            "" if owner is analysis.program else f" of {owner.name}"
+        )
+        yield analysis.finding(
+            word,
+            "label-case",
+            f"{shown(label.name)} is spelt {shown(name)} where it is defined, on {place}",
+            "spell them alike: other tools may send the program as it is written",
+            replacement(word, before + name + after, safe=True),
+        )
+
+
+def _near_program(caller: Program, target: o.ProgramTarget) -> str | None:
+    try:
+        paths = list(caller.path.parent.iterdir()) if caller.path else []
+    except OSError:
+        return None
+    stems = [path.stem for path in paths if path.suffix.lower() in PROGRAM_SUFFIXES]
+    return nearest(target.name, [stem for stem in stems if stem.isascii() and stem.isalnum()])
+
+
+def _missing(
+    analysis: Analysis, word: Word, fault: RuleError, target: o.ProgramTarget, near: str | None
+) -> Diagnostic:
+    if near and near.upper() != target.name.upper():
+        fix = replacement(word, word.text.replace(f"[{target.name}]", f"[{near}]"), safe=False)
+        return analysis.finding(word, fault.rule, str(fault), f"did you mean [{near}]?", fix)
+    if analysis.program.path is None:
+        help = "this text comes from no file, so there is no folder to look in"
+        return analysis.finding(word, fault.rule, str(fault), help, severity="hint")
+    return analysis.failure(word, fault)
+
+
+def _unused(analysis: Analysis, word: Word) -> Diagnostic:
+    line = analysis.program.lines[word.line - 1].text
+    end = word.span.end_column
+    blanks = len(line[end - 1 :]) - len(line[end - 1 :].lstrip())
+    # Not safe: a program that is not in this folder may use it.
+    removal = Edit(Span(word.line, word.column, word.line, end + blanks), "")
+    fix = Fix("Remove the label", (removal,), safe=False)
+    message = f"nothing goes to the label {shown(word.text)}"
+    return analysis.finding(word, "unused-label", message, "remove it, or jump to it", fix)

@@ -1,0 +1,98 @@
+"""Moves and waits that the state of an axis makes wrong."""
+
+from minilang.dataflow import facts as f
+from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.effects import Risk
+from minilang.reference.limits import AXIS_NAMES
+from minilang.reference.parameters import PARAMETERS
+from minilang.support.wording import shown
+from minilang.syntax import nodes as n
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Word
+
+
+def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    name, always = AXIS_NAMES[risk.subject], not facts & f.POWERED[risk.subject]
+    return analysis.finding(
+        word,
+        risk.rule,
+        f"the power stage of axis {name} {'is' if always else 'may be'} off here",
+        f"{name}MD turned it off; turn it on with {name}MA first",
+        replacement(word, f"{name}MA {word.text}", safe=False),
+        None if always else "warning",
+    )
+
+
+def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic | None:
+    for axis in [risk.subject] if risk.subject else AXIS_NAMES:
+        runs_to_switch = facts & f.LINEAR[axis] and facts & f.HAS_HANDLER
+        ends = facts & (f.STOPPED[axis] | f.LIMITED[axis]) or runs_to_switch
+        if facts & f.RUNNING_FREE[axis] and not ends:
+            name = AXIS_NAMES[axis]
+            return analysis.finding(
+                word,
+                risk.rule,
+                f"{shown(word.text)} waits for axis {name}, whose free run nothing stops",
+                f"stop it first with {name}S, or give it an end with P23 or P24",
+                replacement(word, f"{name}S {word.text}", safe=False),
+            )
+    return None
+
+
+def _set_while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    assert isinstance(word.node, n.SetParameter)
+    parameter, name = PARAMETERS[word.node.parameter.number], AXIS_NAMES[risk.subject]
+    wait = f"{name}S H" if facts & f.RUNNING_FREE[risk.subject] else "H"
+    return analysis.finding(
+        word,
+        risk.rule,
+        f"P{parameter.number:02} ({parameter.name}) is set while axis {name} may be moving",
+        f"neither a move nor {name}S waits for the axis to stand: put {wait} before this",
+        replacement(word, f"{wait} {word.text}", safe=False),
+    )
+
+
+def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    name, always = AXIS_NAMES[risk.subject], not facts & f.RELATIVE
+    absolute = f"{name}A{word.text[1:]}"
+    return analysis.finding(
+        word,
+        risk.rule,
+        f"G90 {'is' if always else 'may be'} in force, and outside a DIN block "
+        f"{shown(word.text)} could be a position or a distance",
+        f"write {absolute} for a position, or switch to G91 first, "
+        "or keep the line to axis, G and M words",
+        replacement(word, absolute, safe=False),
+        None if always else "warning",
+    )
+
+
+def _unhomed_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    name = AXIS_NAMES[risk.subject]
+    message = f"axis {name} moves to an absolute position, and has not been homed"
+    help = f"its zero is wherever it stood at power-on, unless {name}0- H or {name}0+ H ran before"
+    return analysis.finding(word, risk.rule, message, help)
+
+
+def _axis_twice(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    message = f"this DIN block names axis {AXIS_NAMES[risk.subject]} twice"
+    return analysis.finding(word, risk.rule, message, "its words start together: use two lines")
+
+
+def _held_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    if risk.subject:
+        message = f"axis {AXIS_NAMES[risk.subject]} already has a move that waits for S0"
+    else:
+        message = "a DIN move waits for its end, so it cannot be held by S1"
+    return analysis.finding(word, risk.rule, message, "put S0 before this")
+
+
+RISKS = {
+    "power-off-move": _power_off,
+    "endless-wait": _endless_wait,
+    "set-while-moving": _set_while_moving,
+    "ambiguous-axis-word": _ambiguous_axis_word,
+    "unhomed-move": _unhomed_move,
+    "axis-twice": _axis_twice,
+    "held-move": _held_move,
+}

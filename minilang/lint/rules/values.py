@@ -1,0 +1,159 @@
+"""Numbers that do not exist, values that cannot be used, and forms beyond the manual."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.constants import RuleError
+from minilang.dataflow.effects import Exit, Risk, meaning_of
+from minilang.dataflow.propagation import Fault, evaluate
+from minilang.lint.rules.condition import words_after
+from minilang.reference.numbers import format_number
+from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Word
+from minilang.syntax.words import parse_word
+
+_LOOK_AHEAD_WORDS = 100
+_FREQUENCIES = {P.START_HZ, P.RUN_HZ}
+_STARTS_MOTION = (n.Move, n.FreeRun)
+
+
+class Remark(NamedTuple):
+    rule: str
+    message: str
+    help: str | None
+    better: str | None = None  # a word that means the same
+
+
+def check(analysis: Analysis) -> Iterator[Diagnostic]:
+    for words in analysis.unit.words.values():
+        for word in words:
+            if (remark := _remark_on(word.text)) and not _value_strayed(analysis, word, remark):
+                fix = replacement(word, remark.better, safe=True) if remark.better else None
+                yield analysis.finding(word, remark.rule, remark.message, remark.help, fix)
+    yield from _faults(analysis)
+    yield from _first_failure(analysis)
+    yield from _start_above_factory_speed(analysis)
+
+
+def _value_strayed(analysis: Analysis, word: Word, remark: Remark) -> bool:
+    """In `R1S 2500` the mistake is the blank, and a fix that wrote R1S0 would bury it."""
+    following = next(words_after(analysis.program, word), word)
+    return remark.rule == "missing-value" and following.node is None
+
+
+@lru_cache(16384)
+def _remark_on(text: str) -> Remark | None:
+    """What is wrong with a word wherever it stands."""
+    node = parse_word(text)
+    if not isinstance(node, n.Instruction) or isinstance(node, n.Label):
+        return None
+    if problem := meaning_of(text)[0].out_of_range:
+        help = "bits count from 1" if problem[:2] == ("bit", 0) else None
+        return Remark("out-of-range", str(problem), help)
+    if isinstance(node, n.SetParameter):
+        parameter = PARAMETERS[node.parameter.number]
+        if parameter.role is Role.READ_ONLY:
+            return Remark("read-only-parameter", parameter.refusal(0) or "", "remove this word")
+        if parameter.role is Role.UNUSED:
+            message = f"P{parameter.number:02} is not used, so writing it does nothing"
+            return Remark("unused-parameter", message, "`minilang explain` lists the parameters")
+    elif isinstance(node, n.Assign) and node.source is None:
+        message = "no value follows S, and the manual does not say what that does"
+        return Remark("missing-value", message, f"it is taken as {text}0", f"{text}0")
+    elif isinstance(node, n.Arithmetic) and node.operator == "E":
+        register = text[: text.upper().index("E")]
+        square = f"{register}*{register}" if node.operand == o.Number(2) else None
+        message = "E (power) is not in the MCC's manual, so the controller may refuse it"
+        help = f"write {square}" if square else "multiply, or use QW for a square root"
+        return Remark("power-operator", message, help, None if node.register.indirect else square)
+    return None
+
+
+def _faults(analysis: Analysis) -> Iterator[Diagnostic]:
+    graph, flow = analysis.graph, analysis.flow
+    faults = {block: found for block, found in flow.faults.items() if block in graph.main.blocks}
+    for block in graph.main.blocks:
+        if not flow.states[block]:  # dead code is still held to what its own words say
+            unreached: list[Fault] = faults.setdefault(block, [])
+            evaluate(graph.segments[block], {}, flow.unknowable, unreached)
+    for block, found in faults.items():
+        for index, error in found:
+            word = graph.lines[block].words[index]
+            rule = error.rule if isinstance(error, RuleError) else None
+            if rule != "start-above-run" or not _other_frequency_follows(analysis, word):
+                yield analysis.failure(word, error)
+
+
+def _first_failure(analysis: Analysis) -> Iterator[Diagnostic]:
+    graph, failure = analysis.graph, analysis.walk.failure
+    if failure is None:
+        return
+    if failure.program is not analysis.program:
+        where = f", on line {failure.word.line} of {failure.program.name}"
+        yield analysis.failure(graph.word(failure.last_in_main), failure.error, where)
+    elif failure.calls and failure.calls[-1] in graph.main.blocks:
+        where = f", when called from line {graph.lines[failure.calls[-1]].number}"
+        yield analysis.failure(failure.word, failure.error, where)
+    else:
+        yield analysis.failure(failure.word, failure.error)
+
+
+def _other_frequency_follows(analysis: Analysis, word: Word) -> bool:
+    """P04 and P14 change one at a time, and may be at odds in between."""
+    assert isinstance(word.node, n.SetParameter)
+    axis = word.node.parameter.axis
+    for other in islice(words_after(analysis.program, word), _LOOK_AHEAD_WORDS):
+        node = other.node
+        if isinstance(node, _STARTS_MOTION) and node.axis == axis:
+            break
+        if isinstance(node, n.SetParameter):
+            if node.parameter.axis == axis and node.parameter.number in _FREQUENCIES:
+                return True
+        elif meaning_of(other.text)[0].exit is not Exit.NEXT:
+            return not isinstance(node, n.End)  # it may be set where that leads
+    return False
+
+
+def _start_above_factory_speed(analysis: Analysis) -> Iterator[Diagnostic]:
+    if analysis.is_library or analysis.machine or len(analysis.graph.programs) > 1:
+        return
+    factory_hz = PARAMETERS[P.RUN_HZ].default
+    run_is_set, starts = set(), []
+    for word in analysis.unit.words_of(n.SetParameter):
+        assert isinstance(word.node, n.SetParameter)
+        parameter, value = word.node.parameter, word.node.value
+        if parameter.number == P.RUN_HZ:
+            run_is_set.add(parameter.axis)
+        elif parameter.number == P.START_HZ and isinstance(value, o.Number):
+            starts.append((parameter.axis, value.value, word))
+    for axis, start_hz, word in starts:
+        if axis not in run_is_set and factory_hz < start_hz <= PARAMETERS[P.START_HZ].maximum:
+            message = f"P04 is above P14's factory value of {format_number(factory_hz)} Hz"
+            help = "set P14 too, so that the program does not depend on what is stored"
+            yield analysis.finding(word, "start-above-run", message, help)
+
+
+def _unset_register(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    name = f"R{risk.subject}"
+    help = (
+        f"it holds 0 after power-on, or what the last run left: set it first, as in {name}S0; "
+        "if a computer sets it, list it under host-registers in minilang.toml"
+    )
+    return analysis.finding(word, risk.rule, f"{name} is read before anything sets it", help)
+
+
+def _disabled_io(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+    if risk.subject:
+        message = f"output {risk.subject} cannot be set: EAS made that pin an input"
+        return analysis.finding(word, risk.rule, message, "in EAS, 0 makes a pin an output")
+    message = "there is no terminal to enter a value on: ITTS0 turned it off"
+    return analysis.finding(word, risk.rule, message, "choose one first, with ITTS1 or ITTS2")
+
+
+RISKS = {"unset-register": _unset_register, "disabled-io": _disabled_io}

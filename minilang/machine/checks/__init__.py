@@ -1,0 +1,1 @@
+"""What a machine would refuse, found with no port open."""

@@ -1,0 +1,55 @@
+"""Checking a program for one machine: the linter's findings, and what that machine refuses."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from minilang.dataflow.travel import AxisFacts, MachineFacts
+from minilang.drivers.contract import Feature
+from minilang.lint import checker
+from minilang.lint.config import Settings
+from minilang.machine.checks.preflight import preflight
+from minilang.machine.file.model import Machine
+from minilang.semantics.siblings import ProgramFinder, reachable_programs
+from minilang.semantics.validation import target_of
+from minilang.semantics.workspace import Workspace
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.operands import ProgramTarget
+from minilang.syntax.program import Program
+
+_HOMING = {Feature.HOME_MINUS, Feature.HOME_PLUS}
+
+
+def check_on(
+    machine: Machine, program: Program, settings: Settings, workspace: Workspace | None = None
+) -> list[Diagnostic]:
+    workspace = workspace or Workspace()
+    axes = {
+        number: AxisFacts(
+            axis.settings.travel,
+            axis.settings.parameters,
+            can_home=not _HOMING.isdisjoint(axis.abilities.features),
+        )
+        for number, axis in machine.axes.items()
+    }
+    facts = MachineFacts(axes, frozenset(machine.registers))
+    refusals = _refusals(machine, program, workspace.finder(program))
+    return checker.check(program, settings, workspace, facts, refusals)
+
+
+def _refusals(machine: Machine, program: Program, find: ProgramFinder) -> Iterator[Diagnostic]:
+    """The program's own, and for each program that it enters, the first one there."""
+    programs = reachable_programs(program, find)
+    first_in: dict[str, Diagnostic] = {}
+    for refusal in preflight(programs, machine):
+        if refusal.path == program.label:
+            yield refusal
+        else:
+            first_in.setdefault(refusal.path, refusal)
+    unseen = {other.name.upper(): other for other in programs[1:]}
+    for word in program.words() if first_in else ():
+        target = target_of(word.node)
+        if isinstance(target, ProgramTarget) and (entered := unseen.pop(target.name.upper(), None)):
+            for other in reachable_programs(entered, find):
+                if found := first_in.pop(other.label, None):
+                    message = f"{found.message}, on line {found.span.line} of {other.name}"
+                    yield replace(found, path=program.label, span=word.span, message=message)

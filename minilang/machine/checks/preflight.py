@@ -1,0 +1,220 @@
+"""What a program asks for that a machine cannot give, found with no port open."""
+
+from collections.abc import Iterable, Iterator
+
+from minilang.drivers.axis_rules import lives_on_device
+from minilang.drivers.contract import Feature
+from minilang.errors import InputError, ProgramError
+from minilang.machine.file.model import Machine, MachineAxis
+from minilang.reference import din
+from minilang.reference.limits import AXIS_NAMES
+from minilang.reference.parameters import PARAMETERS, P
+from minilang.semantics.din_blocks import Block, block_kind, is_axis_word
+from minilang.semantics.ranges import out_of_range
+from minilang.semantics.siblings import ProgramFinder, reachable_programs
+from minilang.semantics.usage import usage_of
+from minilang.semantics.validation import errors_in, target_of
+from minilang.syntax import nodes as n
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.operands import Number, ProgramTarget
+from minilang.syntax.program import Line, Program
+
+MISSING_RULE = "not-on-machine"
+UNSUPPORTED_RULE = "unsupported-on-machine"
+
+_STATUS_FEATURES = {
+    "E": Feature.FAULT_STATUS,
+    "M": Feature.STEP_FAILURE_STATUS,
+    "N": Feature.SWITCH_STATUS,
+    "I+": Feature.SWITCH_STATUS,
+    "I-": Feature.SWITCH_STATUS,
+}
+_CONTROLLER_SETTINGS = (n.SetAutostart, n.SetChecksum, n.SetPassword, n.SetLocks, n.ConfigurePorts)
+
+
+class _Refusal(ProgramError):
+    def __init__(self, message: str, help: str, rule: str = UNSUPPORTED_RULE) -> None:
+        super().__init__(message)
+        self.help, self.rule = help, rule
+
+
+def preflight(
+    programs: Iterable[Program], machine: Machine, *, entries: bool = True
+) -> list[Diagnostic]:
+    """An error for each word that the machine cannot serve.
+
+    `entries` says whether an operator can type numbers. Words that no machine could run are left
+    to the checker, and what depends on registers or on the path taken is refused at run time.
+    """
+    programs = list(programs)
+    nodes = {word.node for program in programs for word in program.words()}
+    written = {node.parameter for node in nodes if isinstance(node, n.SetParameter)}
+    limits = {(p.axis, p.number) for p in written}
+    limits |= {(a, p) for a, axis in machine.axes.items() for p in axis.settings.parameters}
+    return [
+        diagnostic
+        for program in programs
+        for diagnostic in _Reading(machine, limits, entries).refusals(program)
+    ]
+
+
+def reasons_to_refuse(
+    program: Program, find: ProgramFinder, machine: Machine, *, entries: bool = True
+) -> list[Diagnostic]:
+    """Preflight, and the mistakes that a simulation would meet only on reaching them."""
+    programs = reachable_programs(program, find)
+    errors = [error for each in programs for error in errors_in(each)]
+    errors += [error for each in programs for error in _certain_failures(each, find)]
+    errors += preflight(programs, machine, entries=entries)
+    order = [each.label for each in programs]
+    return sorted(errors, key=lambda error: (order.index(error.path), error.span))
+
+
+def _certain_failures(program: Program, find: ProgramFinder) -> Iterator[Diagnostic]:
+    for word in program.words():
+        if word.node and (message := _certain_failure(word.node, find)):
+            yield Diagnostic(program.label, word.span, "cannot-run", "error", message)
+
+
+def _certain_failure(node: n.Instruction, find: ProgramFinder) -> str | None:
+    if problem := out_of_range(node):
+        return str(problem)
+    if isinstance(node, n.SetParameter) and isinstance(node.value, Number):
+        return PARAMETERS[node.parameter.number].refusal(node.value.value)
+    if isinstance(target := target_of(node), ProgramTarget):
+        try:
+            if find(target.name) is None:
+                return f"there is no program {target.name}; put {target.name}.mlg beside this one"
+        except InputError as error:
+            return str(error)
+    return None
+
+
+class _Reading:
+    """Goes through one program from top to bottom, following G01 and free runs as it goes."""
+
+    def __init__(self, machine: Machine, set_parameters: set[tuple[int, int]], entries: bool):
+        self._machine = machine
+        self._set_parameters = set_parameters
+        self._entries = entries
+        self._interpolating = False
+        self._running_free: set[int] = set()
+
+    def refusals(self, program: Program) -> Iterator[Diagnostic]:
+        for line in program.lines:
+            along_a_line = self._is_along_a_line(line)
+            for word in line.words:
+                if word.node is None or out_of_range(word.node):
+                    continue
+                try:
+                    self._check(word.node, along_a_line)
+                except _Refusal as refusal:
+                    rule, message = refusal.rule, str(refusal)
+                    yield Diagnostic(program.label, word.span, rule, "error", message, refusal.help)
+                self._follow_free_runs(word.node)
+
+    def _is_along_a_line(self, line: Line) -> bool:
+        nodes = [word.node for word in line.words]
+        for node in nodes:
+            if isinstance(node, n.Mode) and node.code in (din.RAPID, din.LINE):
+                self._interpolating = node.code == din.LINE
+        return (
+            self._interpolating
+            and block_kind(line) is not Block.NEVER
+            and not any(isinstance(node, n.SetOrigin) for node in nodes)
+        )
+
+    def _follow_free_runs(self, node: n.Instruction) -> None:
+        match node:
+            case n.FreeRun(axis):
+                self._running_free.add(axis)
+            case n.Stop(axis) | n.Move(axis) | n.Home(axis) | n.ResetAxis(axis) | n.Power(axis):
+                self._running_free.discard(axis)
+            case n.Jump(condition=None) | n.Call() | n.Return() | n.End() | n.WaitStill():
+                self._running_free.clear()
+
+    def _check(self, node: n.Instruction, along_a_line: bool) -> None:
+        self._check_presence(node)
+        self._check_host(node)
+        numbers: Iterable[int] = usage_of(node).axes
+        if isinstance(node, n.ResetController | n.HomeAxes) and not numbers:
+            numbers = self._machine.axes
+        for axis in map(self._machine.axes.__getitem__, numbers):
+            try:
+                self._check_axis(node, axis, along_a_line)
+            except _Refusal:
+                raise
+            except ProgramError as error:
+                table = f"[axes.{axis.name}] in {self._machine.path.name}"
+                help = f"what it can do depends on its device, {axis.device}, and on {table}"
+                raise _Refusal(str(error), help) from error
+
+    def _check_presence(self, node: n.Instruction) -> None:
+        machine, usage = self._machine, usage_of(node)
+        for axis in usage.axes:
+            if axis not in machine.axes:
+                name = AXIS_NAMES[axis]
+                help = f"add [axes.{name}] to {machine.path.name}"
+                raise _Refusal(f"this machine has no axis {name}", help, MISSING_RULE)
+        for what, section, wanted, present in (
+            ("input", "inputs", usage.inputs, machine.inputs),
+            ("output", "outputs", usage.outputs, machine.outputs),
+            ("analog input", "analog", usage.analog, machine.analog),
+        ):
+            if missing := [str(number) for number in wanted if number not in present]:
+                help = f"add {'them' if missing[1:] else 'it'} under [{section}] in "
+                message = f"this machine has no {what} {', '.join(missing)}"
+                raise _Refusal(message, help + machine.path.name, MISSING_RULE)
+
+    def _check_host(self, node: n.Instruction) -> None:
+        register = usage_of(node).register_written
+        ref = register and not register.indirect and self._machine.registers.get(register.number)
+        if register and ref and not ref.address.writable:
+            message = f"R{register.number} is {ref.text}, which is read-only"
+            raise _Refusal(message, "copy it to another register, and change that")
+        if isinstance(node, _CONTROLLER_SETTINGS):
+            message = "this sets up a controller, and the program runs on the computer"
+            raise _Refusal(message, "remove it, or send it with `minilang send`")
+        if isinstance(node, n.CheckKeys):
+            message = "a run on the computer has no panel keys"
+            raise _Refusal(message, "test an input, or ask for a number as in R1ST")
+        if isinstance(node, n.EnterRegister) and not self._entries:
+            message = "nobody can enter a number: the standard input is not a terminal"
+            raise _Refusal(message, "run it from a terminal, or give the value with --set")
+
+    def _check_axis(self, node: n.Instruction, axis: MachineAxis, along_a_line: bool) -> None:
+        match node:
+            case n.Home(_, direction, to_switch, to_index):
+                axis.require_homing(direction, to_switch=to_switch, to_index=to_index)
+            case n.HomeAxes():
+                axis.require(Feature.HOME_MINUS)
+            case n.FreeRun():
+                self._check_free_run(node, axis)
+            case n.Power():
+                axis.require(Feature.POWER)
+            case n.ResetAxis() | n.ResetController():
+                axis.require(Feature.RESET)
+            case n.CheckAxis(_, state) if state in _STATUS_FEATURES:
+                axis.require(_STATUS_FEATURES[state])
+            case n.Move(stop=stop) if stop and not stop.fast:
+                if P.RUN_HZ not in axis.abilities.parameters:
+                    raise ProgramError(f"axis {axis.name} cannot creep: its speed cannot be set")
+            case n.Move() if along_a_line and is_axis_word(node):
+                axis.require(Feature.LINE)
+            case n.SetParameter(parameter):
+                axis.require_parameter(parameter.number)
+                if parameter.number == P.RUN_HZ and parameter.axis in self._running_free:
+                    axis.require(Feature.SPEED_CHANGE)
+            case _ if (read := usage_of(node).parameter) and lives_on_device(read.number):
+                axis.require_parameter(read.number)
+
+    def _check_free_run(self, node: n.FreeRun, axis: MachineAxis) -> None:
+        limit = P.LIMIT_PLUS if node.direction > 0 else P.LIMIT_MINUS
+        if axis.settings.travel or (node.axis, limit) in self._set_parameters:
+            return
+        help = f"give [axes.{axis.name}] a `travel`"
+        if Feature.FREE_RUN not in axis.abilities.features:
+            raise _Refusal(f"axis {axis.name} cannot {Feature.FREE_RUN.value}", help)
+        if not axis.settings.endless:
+            message = f"a free run of axis {axis.name} would have no end if this computer failed"
+            raise _Refusal(message, f"{help}, or `endless = true`")

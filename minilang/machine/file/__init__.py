@@ -1,0 +1,1 @@
+"""The machine file: reading it, and what it describes."""

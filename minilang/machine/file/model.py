@@ -1,0 +1,43 @@
+"""A machine file once it has been checked."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from minilang.drivers.axis_rules import AxisRules
+from minilang.drivers.contract import Description
+from minilang.drivers.port import Line
+from minilang.drivers.settings import SignalRef
+
+
+@dataclass(frozen=True)
+class MachineAxis(AxisRules):
+    device: str  # for an axis made of signals, the one that starts and stops it
+
+
+@dataclass(frozen=True)
+class Machine:
+    path: Path
+    devices: Mapping[str, Description[Any]]
+    axes: Mapping[int, MachineAxis]
+    inputs: Mapping[int, SignalRef]
+    outputs: Mapping[int, SignalRef]
+    analog: Mapping[int, SignalRef]
+    registers: Mapping[int, SignalRef]
+
+    def signals(self) -> Iterator[SignalRef]:
+        for section in (self.inputs, self.outputs, self.analog, self.registers):
+            yield from section.values()
+        for axis in self.axes.values():
+            yield from axis.settings.signals().values()
+
+    def line(self, device: str) -> Line | None:
+        line: Line | None = self.devices[device].settings.line()
+        return line
+
+
+def port_key(line: Line) -> str:
+    """Equal for two spellings of one port."""
+    return os.path.realpath(line.port) if line.port.startswith("/") else line.port.lower()

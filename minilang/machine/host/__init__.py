@@ -1,0 +1,1 @@
+"""Running a program on this computer, against a machine's devices."""

@@ -1,0 +1,90 @@
+"""A machine's devices with their links open."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from typing import Self
+
+from minilang.drivers.axis import LEAST_PATIENCE_S, DeviceAxis, StateCache
+from minilang.drivers.contract import Device, Drive, Driver
+from minilang.drivers.link import CONNECT_TIMEOUT_S, Link
+from minilang.drivers.settings import SignalRef
+from minilang.drivers.signal_axis import SignalAxisSettings, SignalDrive
+from minilang.drivers.signals import DeviceSignal
+from minilang.errors import DeviceError
+from minilang.machine.emulation import Emulation
+from minilang.machine.file.loader import require_same_line
+from minilang.machine.file.model import Machine, port_key
+from minilang.machine.host.pacing import PacedClock
+from minilang.support.toml import located
+
+
+class Rig:
+    """With `emulate`, each link leads to an emulator on loopback. Nothing opens until `connect`."""
+
+    def __init__(
+        self, machine: Machine, *, emulate: bool = False, extra: Iterable[SignalRef] = ()
+    ) -> None:
+        self.machine = machine
+        self.devices: dict[str, Device] = {}
+        self.links: dict[str, Link] = {}  # by device; units on one port have the same
+        names = [name for name in machine.devices if emulate or not machine.line(name)]
+        self.emulation = Emulation(machine, names, extra)
+        self._cleanup = ExitStack()
+
+    def __enter__(self) -> Self:
+        urls: dict[str, str] = {}
+        with ExitStack() as cleanup:
+            for bus in self.emulation.buses():
+                urls |= dict.fromkeys(bus, cleanup.enter_context(self.emulation.server(bus)).url)
+            first_on_port: dict[str, str] = {}
+            for name in self.machine.devices:
+                if line := self.machine.line(name):
+                    line = replace(line, port=urls[name], echo=False) if urls else line
+                    first = first_on_port.setdefault(port_key(line), name)
+                    with located(self.machine.path):
+                        require_same_line(self.machine, name, first)
+                    self.links[name] = self.links.get(first) or Link(line)
+                    cleanup.callback(self.links[name].close)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with self._cleanup:
+            for name, device in self.devices.items():
+                if link := self.links.get(name):
+                    with suppress(DeviceError), link.hurried():
+                        device.close()
+
+    def connect(self, name: str) -> str:
+        """Open a device's link and ping it. Returns the device's description of itself."""
+        driver = self.machine.devices[name]
+        try:
+            if isinstance(driver, Driver):
+                link = self.links[name].open(max(CONNECT_TIMEOUT_S, driver.settings.timeout))
+                self.devices[name] = driver.connect(link)
+            else:
+                self.devices[name] = self.emulation.simulated[name]
+            return self.devices[name].ping()
+        except DeviceError as error:
+            raise DeviceError(f"{name}: {error}") from error
+
+    def signal(self, ref: SignalRef) -> DeviceSignal:
+        return DeviceSignal(ref, self.devices[ref.device])
+
+    def axes(self, clock: PacedClock) -> dict[int, DeviceAxis]:
+        """It needs every device connected, and sends nothing."""
+        caches = {name: StateCache(clock, device.poll) for name, device in self.devices.items()}
+        of_signals = StateCache(clock, lambda drive: {drive: drive.state()})
+        axes = {}
+        for number, axis in self.machine.axes.items():
+            timeout_s = self.machine.devices[axis.device].settings.timeout
+            patience_s = max(LEAST_PATIENCE_S, timeout_s)
+            if isinstance(axis.settings, SignalAxisSettings):
+                drive: Drive = SignalDrive(axis.settings, self.signal)
+                cache = of_signals
+            else:
+                drive = self.devices[axis.device].drive(axis.settings, self.signal)
+                cache = caches[axis.device]
+            axes[number] = DeviceAxis(drive, axis, clock, cache, patience_s, clock.end_turn)
+        return axes

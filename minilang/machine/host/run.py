@@ -1,0 +1,292 @@
+"""Runs a program on this computer, in real time, against a machine's devices."""
+
+import math
+import queue
+import signal
+import threading
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from minilang.drivers.axis import DeviceAxis
+from minilang.drivers.settings import SignalRef
+from minilang.drivers.signals import to_raw
+from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
+from minilang.machine.checks.preflight import reasons_to_refuse
+from minilang.machine.file.model import Machine
+from minilang.machine.file.signal_reader import require_storable
+from minilang.machine.host.pacing import PacedClock, PacedSignal
+from minilang.machine.host.probing import probe_signals
+from minilang.machine.host.rig import Rig
+from minilang.machine.host.stopping import StopReport, stop_machine
+from minilang.recording.recorder import Recorder, build_interpreter
+from minilang.reference.numbers import format_number, plain_number
+from minilang.reference.parameters import PARAMETERS, P
+from minilang.runtime.controller import Options
+from minilang.runtime.interpreter import Interpreter
+from minilang.runtime.ports import AxisSetup, Ports, Terminal
+from minilang.runtime.result import RunInterrupted, RunResult, Status
+from minilang.runtime.wait import Wait
+from minilang.semantics.siblings import Siblings, reachable_programs
+from minilang.simulation.machine import Change
+from minilang.simulation.panel import SimulatedTerminal
+from minilang.support.interrupts import Interrupts
+from minilang.syntax.program import Program
+
+HEARTBEAT_S = 0.5
+_SIGNAL_CHECK_S = 0.02  # a signal does not end a wait on Windows, or if another thread took it
+
+
+@dataclass(frozen=True)
+class HostResult(RunResult):
+    not_stopped: dict[str, str] = field(default_factory=dict)  # axes, each with the reason
+    not_safe: dict[str, str] = field(default_factory=dict)  # safe values that were not written
+
+
+class RunFailedError(DeviceError):
+    """A device failed during a run, which had reached this state."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result.message)
+        self.result = result
+
+
+@dataclass(frozen=True)
+class Ending:
+    result: HostResult
+    cause: BaseException | None = None  # KeyboardInterrupt, a MinilangError, or a bug of ours
+
+
+@dataclass(frozen=True)
+class Operator:
+    """Whoever watches the run. The terminal must never block."""
+
+    terminal: Terminal = field(default_factory=SimulatedTerminal)
+    enters_numbers: bool = False
+
+
+class HostRun:
+    """The program runs in a thread of its own, and the caller's thread stands by to stop it.
+
+    So a stop never waits for what the program is doing, and no signal lands inside a telegram.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        machine: Machine,
+        options: Options,
+        *,
+        emulate: bool = False,
+        max_time_s: float | None = None,
+        inputs: Iterable[Change] = (),
+        analog: Iterable[Change] = (),
+        operator: Operator | None = None,
+        recorder: Recorder | None = None,
+    ) -> None:
+        if max_time_s is not None and not max_time_s > 0:
+            raise InputError("the time limit must be above 0")
+        for number, value in options.registers.items():
+            if number in machine.registers:
+                require_storable(machine.registers[number], value)
+        self.interpreter: Interpreter | None = None  # other threads may look, to show progress
+        self.wait: Wait | None = None
+        self._program, self._find, self._options = program, Siblings(program), options
+        self._max_time_s = max_time_s or math.inf
+        self._operator, self._recorder = operator or Operator(), recorder
+        self._rig = Rig(machine, emulate=emulate)
+        changes = [self._scheduled("input", change) for change in inputs]
+        changes += [self._scheduled("analog input", change) for change in analog]
+        self._changes = sorted(changes, key=lambda change: change[0])
+        self._clock = PacedClock()
+        self._axes: dict[int, DeviceAxis] = {}
+        self._failure: BaseException | None = None
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._clock.cancelled
+
+    def run(self, interrupts: Interrupts) -> Ending:
+        """However the run ends, the machine has been brought to rest when this returns."""
+        rig, program, name = self._rig, self._program, self._program.name
+        with ExitStack() as stack:
+            try:
+                entries = self._operator.enters_numbers
+                if errors := reasons_to_refuse(program, self._find, rig.machine, entries=entries):
+                    refusal = HostResult(**vars(RunResult.refused(errors, name)))
+                    return Ending(refusal, ProgramError(refusal.message))
+                stack.enter_context(rig)
+                for device in rig.machine.devices:
+                    rig.connect(device)
+                probe_signals(rig, reachable_programs(program, self._find))
+                interrupts.defer()
+                interrupts.catch("SIGQUIT", "SIGTSTP")  # or Ctrl-Z would leave the axes unwatched
+            except (DeviceError, KeyboardInterrupt) as cause:
+                status, message = _describe(cause)
+                result = HostResult(status, program=name, message=message, started=False)
+                return Ending(result, cause)
+            return self._supervise(interrupts)
+
+    def run_or_raise(self) -> RunResult:
+        """For a library's caller: only the program's own failures are just a result."""
+        with Interrupts() as interrupts:
+            ending = self.run(interrupts)
+        result, cause = ending.result, ending.cause
+        if interrupts.received not in (None, signal.SIGINT):
+            signal.raise_signal(interrupts.received or 0)  # now it may do what it was sent to do
+        if isinstance(cause, KeyboardInterrupt):
+            raise RunInterrupted(result)
+        if isinstance(cause, DeviceError):
+            raise RunFailedError(result) from cause
+        if cause is None or isinstance(cause, ProgramError):
+            return result
+        raise cause
+
+    # The caller's thread
+
+    def _supervise(self, interrupts: Interrupts) -> Ending:
+        clock = self._clock = PacedClock()
+        self._axes = self._rig.axes(clock)
+        ended = threading.Event()
+        thread = threading.Thread(target=self._work, args=(ended, interrupts), daemon=True)
+        cause: BaseException | None = None
+        thread.start()
+        try:
+            while not (ended.is_set() or interrupts.received or clock.now_s() >= self._max_time_s):
+                with suppress(queue.Empty):
+                    interrupts.bell.get(timeout=_SIGNAL_CHECK_S)
+        except BaseException as error:  # from a signal handler that is not ours
+            cause = error
+        if ended.is_set():
+            cause = cause or self._failure
+            if cause is None:
+                return Ending(self._result("finished", None, StopReport()))
+        elif interrupts.received:
+            cause = KeyboardInterrupt()
+        clock.cancelled = True
+        ended_s = clock.now_s()
+        report = stop_machine(self._rig, self._axes, self._emergency_ramps(), thread)
+        self._note_final_state(report)
+        if cause is not None:
+            return Ending(self._result(*_describe(cause), report), cause)
+        message = f"still running after {format_number(round(ended_s, 1))} s"
+        if report != StopReport():
+            return Ending(self._result("error", message, report), DeviceError(message))
+        return Ending(self._result("time-limit", message, report))
+
+    def _emergency_ramps(self) -> dict[int, float]:
+        if self.interpreter:
+            controlled = self.interpreter.controller.axes
+            return {n: axis.read_parameter(P.EMERGENCY_RAMP) for n, axis in controlled.items()}
+        return dict.fromkeys(self._axes, PARAMETERS[P.EMERGENCY_RAMP].default)
+
+    def _note_final_state(self, report: StopReport) -> None:
+        if self.interpreter is None:
+            return
+        controller, machine = self.interpreter.controller, self._rig.machine
+        for axis in controller.axes.values():
+            if axis.name not in report.not_stopped:
+                with suppress(DeviceError):
+                    axis.observe()
+                    if self._recorder:
+                        self._recorder.came_to_rest(axis.number)
+        for number, ref in machine.outputs.items():
+            if ref.safe is not None and f"output {number}" not in report.not_safe:
+                on = controller.digital.outputs_on
+                (on.add if ref.safe else on.discard)(number)
+                if self._recorder:
+                    self._recorder.signal("output", number, int(ref.safe))
+        for number, ref in machine.registers.items():
+            if ref.safe is not None and f"register {number}" not in report.not_safe:
+                controller.register_values[number] = ref.safe
+
+    def _result(self, status: Status, message: str | None, report: StopReport) -> HostResult:
+        if self.interpreter:
+            result = self.interpreter.result(status, message)
+        else:
+            time_s = plain_number(round(self._clock.now_s(), 6))
+            result = RunResult(status, time_s, self._program.name, message=message)
+        if report.not_stopped:
+            names = ", ".join(report.not_stopped)
+            result = replace(result, message=f"{message}; could not stop axis {names}")
+        return HostResult(**vars(result), **vars(report))
+
+    def _scheduled(self, what: str, change: Change) -> tuple[float, Callable[[], None]]:
+        machine, emulation = self._rig.machine, self._rig.emulation
+        ref = (machine.inputs if what == "input" else machine.analog).get(change.number)
+        title = f"{what} {change.number}"
+        if ref is None:
+            raise InputError(f"{machine.path} has no {title}")
+        if ref.device not in emulation.names:
+            raise InputError(f"{title} is on a real device; add --emulate or --dry-run to set it")
+        if not 0 <= change.at_s < math.inf:
+            raise InputError(f"cannot set {title} at {change.at_s} s: times start at 0")
+        if what == "input" and change.value not in (0, 1):
+            raise InputError(f"{title} cannot be {change.value:g}: it takes 0 or 1")
+        try:
+            to_raw(ref, change.value)
+        except ProgramError as error:
+            raise InputError(f"cannot set {title}: {error}") from error
+        return change.at_s, partial(emulation.poke, ref, change.value)
+
+    # The program's thread
+
+    def _work(self, ended: threading.Event, interrupts: Interrupts) -> None:
+        try:
+            self._interpret()
+        except BaseException as error:
+            self._failure = error
+        ended.set()
+        interrupts.bell.put(None)
+
+    def _interpret(self) -> None:
+        clock = self._clock
+        for axis in self._axes.values():
+            axis.drive.prepare()
+        interpreter = self.interpreter = build_interpreter(
+            self._program, self._ports(), self._options, self._find, self._recorder
+        )
+        clock.rest(None)
+        beat_s = clock.now_s()
+        while not clock.cancelled:
+            while self._changes and self._changes[0][0] <= clock.now_s():
+                self._changes.pop(0)[1]()
+            self.wait = interpreter.resume()
+            if interpreter.finished:
+                interpreter.controller.supervise()
+                return
+            if clock.now_s() - beat_s > HEARTBEAT_S:
+                for name in self._rig.links:  # polling an axis does not show that its PLC runs
+                    self._rig.devices[name].ping()
+                beat_s = clock.now_s()
+            clock.rest(self.wait)
+
+    def _ports(self) -> Ports:
+        rig, machine, clock = self._rig, self._rig.machine, self._clock
+
+        def paced(ref: SignalRef, *, is_input: bool = False) -> PacedSignal:
+            return PacedSignal(rig.signal(ref), clock, is_input=is_input)
+
+        setups = {}
+        for number, port in self._axes.items():
+            axis = machine.axes[number].settings
+            encoder = paced(axis.encoder) if axis.encoder else None
+            setups[number] = AxisSetup(port, axis.parameters, axis.travel, axis.endless, encoder)
+        return Ports(
+            clock,
+            setups,
+            inputs={number: paced(ref, is_input=True) for number, ref in machine.inputs.items()},
+            outputs={number: paced(ref) for number, ref in machine.outputs.items()},
+            analog={number: paced(ref) for number, ref in machine.analog.items()},
+            registers={number: paced(ref) for number, ref in machine.registers.items()},
+            terminal=self._operator.terminal,
+        )
+
+
+def _describe(cause: BaseException) -> tuple[Status, str]:
+    if isinstance(cause, KeyboardInterrupt):
+        return "interrupted", "interrupted"
+    if isinstance(cause, MinilangError):
+        return "error", str(cause)
+    return "error", f"minilang has a bug: {cause!r}"

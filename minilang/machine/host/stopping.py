@@ -1,0 +1,152 @@
+"""Brings a machine to rest after an abort: each link on its own, so that none waits for another."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from minilang.drivers.axis import MOVING_STATE_AGE_S, DeviceAxis
+from minilang.drivers.link import Link, LinkError
+from minilang.errors import DeviceError
+from minilang.machine.host.rig import Rig
+
+STANDSTILL_TIMEOUT_S = 15.0  # the slowest ramp takes 10 s from the highest speed
+_RECONNECT_TIMEOUT_S = 1.0
+_HEAD_START_S = 0.1  # how long safe outputs wait for the stops on other links
+
+
+@dataclass
+class StopReport:
+    """Each failure is given with its reason."""
+
+    not_stopped: dict[str, str] = field(default_factory=dict)  # by axis
+    not_safe: dict[str, str] = field(default_factory=dict)  # by "output 1" or "register 101"
+
+
+@dataclass
+class _Job:
+    name: str
+    device: str
+    send: Callable[[], None]
+    failures: dict[str, str]
+    axis: DeviceAxis | None = None
+
+
+def stop_machine(
+    rig: Rig,
+    axes: Mapping[int, DeviceAxis],
+    ramps_hz_per_s: Mapping[int, float],
+    program_thread: threading.Thread,
+) -> StopReport:
+    """Stop every axis, write the safe values, and wait for standstill. It never raises."""
+    for each in rig.links.values():
+        each.shut_out(program_thread)
+    report = StopReport()
+    jobs: dict[Link | None, list[_Job]] = {}
+    for job in _jobs(rig, axes, ramps_hz_per_s, report):
+        job.failures[job.name] = "it was not tried"
+        jobs.setdefault(rig.links.get(job.device), []).append(job)
+    stops_are_out = threading.Barrier(max(1, len(jobs)))
+    threads = [
+        threading.Thread(target=_LinkStop(rig, link, own).run, args=(stops_are_out, program_thread))
+        for link, own in jobs.items()
+    ]
+    for thread in threads:
+        thread.start()
+    for thread in (*threads, program_thread):
+        thread.join()
+    return report
+
+
+def _jobs(
+    rig: Rig, axes: Mapping[int, DeviceAxis], ramps: Mapping[int, float], report: StopReport
+) -> list[_Job]:
+    machine, jobs = rig.machine, []
+    for number, axis in sorted(axes.items(), key=lambda item: not item[1].may_be_moving):
+        stop = partial(axis.begin_stop, ramps[number])
+        jobs.append(_Job(axis.name, machine.axes[number].device, stop, report.not_stopped, axis))
+    for kind, section in (("output", machine.outputs), ("register", machine.registers)):
+        for number, ref in section.items():
+            if ref.safe is not None:
+                write = partial(rig.signal(ref).write, ref.safe, once=False)
+                jobs.append(_Job(f"{kind} {number}", ref.device, write, report.not_safe))
+    return jobs
+
+
+def _ends_of(jobs: list[_Job]) -> list[_Job]:
+    taken = [job for job in jobs if job.name not in job.failures]
+    return [replace(job, send=job.axis.drive.end_stop) for job in taken if job.axis]
+
+
+class _LinkStop:
+    """`link` is None for simulated devices."""
+
+    def __init__(self, rig: Rig, link: Link | None, jobs: list[_Job]) -> None:
+        self._rig = rig
+        self._link = link
+        self._jobs = jobs
+        self._failed_devices: set[str] = set()
+        self._given_up: set[str] = set()
+
+    def run(self, stops_are_out: threading.Barrier, program_thread: threading.Thread) -> None:
+        link, stops = self._link, [job for job in self._jobs if job.axis]
+        if link is None:
+            program_thread.join()  # there is no link to shut it out of
+        # First with no patience, so that a silent unit hardly holds up the others on its bus.
+        self._reopen()
+        self._send(stops, hurried=True)
+        with suppress(threading.BrokenBarrierError):
+            stops_are_out.wait(_HEAD_START_S)
+        self._send(_ends_of(stops), hurried=True)
+        self._send([job for job in self._jobs if not job.axis], hurried=True)
+        # In doubt, an acknowledgement may have been a late one for something else.
+        again = [job for job in self._jobs if job.name in job.failures or (link and link.in_doubt)]
+        if again:
+            self._reopen()
+            self._send([job for job in again if job.axis], hurried=False)
+            self._send(_ends_of(again) + [job for job in again if not job.axis], hurried=False)
+        program_thread.join()
+        self._await_standstill([job for job in stops if job.name not in job.failures])
+
+    def _reopen(self) -> None:
+        if self._link and not self._link.is_open:
+            with suppress(LinkError):
+                self._link.open(_RECONNECT_TIMEOUT_S)
+                for name, link in self._rig.links.items():
+                    if link is self._link:
+                        self._rig.devices[name].reconnected()
+
+    def _send(self, jobs: list[_Job], *, hurried: bool) -> None:
+        waiting = list(jobs)
+        while waiting:
+            job = min(waiting, key=lambda job: job.device in self._failed_devices)
+            waiting.remove(job)
+            # Each gets its telegram, but only one waits long for a device that is silent.
+            haste = self._link if hurried or job.device in self._given_up else None
+            try:
+                with haste.hurried() if haste else nullcontext():
+                    job.send()
+                job.failures.pop(job.name, None)
+            except Exception as error:  # not even a bug may keep the other axes from stopping
+                job.failures[job.name] = str(error) or repr(error)
+                self._failed_devices.add(job.device)
+                if not hurried and isinstance(error, DeviceError):
+                    self._given_up.add(job.device)
+
+    def _await_standstill(self, stops: list[_Job]) -> None:
+        deadline_s = time.monotonic() + STANDSTILL_TIMEOUT_S
+        while stops := [job for job in stops if self._is_braking(job, deadline_s)]:
+            time.sleep(MOVING_STATE_AGE_S)
+
+    def _is_braking(self, job: _Job, deadline_s: float) -> bool:
+        try:
+            moving = bool(job.axis and job.axis.is_moving() and job.axis.may_be_moving)
+        except Exception as error:
+            job.failures[job.name] = f"it took the stop, but was not seen to stand: {error}"
+            return False
+        if moving and time.monotonic() > deadline_s:
+            job.failures[job.name] = f"it still moves {STANDSTILL_TIMEOUT_S:g} s after the stop"
+            return False
+        return moving

@@ -1,0 +1,1 @@
+"""Recording a run, real or simulated, as a trace or a report."""

@@ -1,0 +1,116 @@
+"""The mistakes that keep a program from starting at all."""
+
+from collections.abc import Iterator
+
+from minilang.semantics.din_blocks import is_axis_word, is_din_word
+from minilang.support.wording import nearest, shown
+from minilang.syntax import nodes as n
+from minilang.syntax.causes import CAM_RULE, Cause
+from minilang.syntax.diagnostic import Diagnostic, Edit, Fix
+from minilang.syntax.operands import LabelTarget, SubroutineTarget, Target
+from minilang.syntax.program import Line, Program, Word, key_of
+from minilang.syntax.words import parse_word
+
+_DIRECT_ONLY = (
+    n.Command,
+    n.ReadPorts,
+    n.ReadPortGroup,
+    n.SetBaud,
+    n.ReadBaud,
+    n.ReadProgramName,
+    n.ReadProgramLine,
+    n.StartProgram,
+    n.BeginUpload,
+    n.BeginDownload,
+)
+_QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
+_WITH_TARGET = (n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle)
+_MAY_BE_BAD = {n.Label, n.SubroutineStart, n.Query, *_WITH_TARGET, *_DIRECT_ONLY}
+_MAX_SUGGESTIONS = 50  # each compares against every label
+
+
+def is_direct_only(node: n.Instruction | None) -> bool:
+    if isinstance(node, n.Query):
+        return node.code not in _QUERIES_IN_PROGRAMS
+    return isinstance(node, _DIRECT_ONLY)
+
+
+def target_of(node: n.Instruction | None) -> Target | None:
+    return node.target if isinstance(node, _WITH_TARGET) else None
+
+
+def validate(program: Program) -> list[Diagnostic]:
+    """The parser's findings, bad labels, direct-mode instructions and CAM block numbers."""
+    found = [*program.diagnostics, *_bad_words(program), *_block_numbers(program)]
+    return sorted(found, key=lambda diagnostic: diagnostic.span)
+
+
+def errors_in(program: Program) -> list[Diagnostic]:
+    return [diagnostic for diagnostic in validate(program) if diagnostic.severity == "error"]
+
+
+def _error(program: Program, word: Word, rule: str, message: str, help: str) -> Diagnostic:
+    return Diagnostic(program.label, word.span, rule, "error", message, help)
+
+
+def _bad_words(program: Program) -> Iterator[Diagnostic]:
+    undefined = 0
+    for word in program.words():
+        node = word.node
+        if type(node) not in _MAY_BE_BAD:
+            continue
+        if isinstance(node, n.Label | n.SubroutineStart):
+            first = program.definitions[key_of(node)]
+            if first is not word:
+                message = f"{shown(word.text)} is already defined on line {first.line}"
+                yield _error(program, word, "duplicate-label", message, "rename one of them")
+        elif isinstance(target := target_of(node), LabelTarget | SubroutineTarget):
+            if program.definition(target) is None:
+                undefined += 1
+                yield undefined_name(program, word, target, suggest=undefined <= _MAX_SUGGESTIONS)
+        elif is_direct_only(node):
+            message = f"{shown(word.text)} works only in direct mode, not in a program"
+            help = "send it from the computer with `minilang send`"
+            yield _error(program, word, "direct-mode-instruction", message, help)
+
+
+def undefined_name(
+    program: Program, word: Word, target: LabelTarget | SubroutineTarget, *, suggest: bool = True
+) -> Diagnostic:
+    if isinstance(target, SubroutineTarget):
+        message = f"no G98L{target.name} opens this subroutine"
+        help = f"{target.name} is a name here, not a line: start the subroutine with "
+        return _error(program, word, "undefined-subroutine", message, f"{help}G98L{target.name}")
+    help, fix = f"put *{target.name}* at the start of the line to go to", None
+    if suggest:
+        labels = {k.name: w for k, w in program.definitions.items() if isinstance(k, LabelTarget)}
+        if near := nearest(target.name, labels):
+            help = f"did you mean {labels[near].text} on line {labels[near].line}?"
+            mended = word.text.replace(f"*{target.name}*", labels[near].text)
+            fix = Fix(f"Write {shown(mended)}", (Edit(word.span, mended),), safe=False)
+    message = f"the label *{target.name}* is not defined"
+    return Diagnostic(program.label, word.span, "undefined-label", "error", message, help, fix)
+
+
+def _block_numbers(program: Program) -> Iterator[Diagnostic]:
+    """A jump with words after it may just switch them off, unless one such line is G-code."""
+    numbered = [line for line in program.lines if len(line.words) > 1 and _is_block_number(line)]
+    if not any(_is_gcode(line.words[1]) for line in numbered):
+        return
+    for line in numbered:
+        first = line.words[0]
+        message = f"{shown(first.text)} is a jump here, not a block number"
+        help = "remove the block numbers; the rest of this line would never run"
+        yield _error(program, first, CAM_RULE, message, help)
+
+
+def _is_block_number(line: Line) -> bool:
+    first = line.words[0]
+    return type(first.node) is n.Jump and first.text[1:].isdigit()
+
+
+def _is_gcode(word: Word) -> bool:
+    node = parse_word(word.text)
+    if isinstance(node, Cause):
+        return node.rule == CAM_RULE
+    return is_din_word(node) or (is_axis_word(node) and not node.sign)

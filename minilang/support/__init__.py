@@ -1,0 +1,1 @@
+"""Helpers that know nothing of MiniLog: files, decoding, TOML tables, interrupts, wording."""

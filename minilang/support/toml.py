@@ -1,0 +1,161 @@
+"""Reading users' TOML files into typed tables, with errors that name the key."""
+
+import math
+import re
+import tomllib
+import types
+import typing
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import msgspec
+
+from minilang.errors import InputError
+from minilang.support.decoding import read_text
+from minilang.support.wording import suggestion
+
+T = TypeVar("T")
+Readers = Mapping[type, Callable[[Any, str], object]]  # each gets a value and its key
+
+_fields_of = cache(msgspec.structs.fields)  # it evaluates every annotation
+_TYPE_WORDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "str": "text in quotes",
+    "bool": "true or false",
+    "array": "a list in [ ]",
+    "object": "a table",
+}
+_SLIPS = (
+    (r"[\xa0\u202f]", "that line has a no-break space, where TOML needs a plain one"),
+    (r"[“”„‘’]", "that line has curly quotes, where TOML needs straight ones"),
+    (r'".*\\', "put text with a backslash in 'single quotes'"),
+    (r"^[^[{]*= *-?\d+,\d", "write a decimal point, not a comma"),
+    (r"= *(?!true|false)[A-Za-z/][^\"']*$", 'text needs "quotes"; true and false are lower case'),
+)
+_SHOWN_CHARACTERS = 40
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """In any encoding that a program may have."""
+    text = re.sub("\r\n?", "\n", read_text(path).text).removesuffix("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from error
+
+
+def _advice(text: str, message: str) -> str:
+    found = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(found[1]) - 1].partition("#")[0] if found else ""
+    return next((f"; {advice}" for pattern, advice in _SLIPS if re.search(pattern, line)), "")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file's name or a key in front of any InputError. "`baud`: …" extends the key."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        if named := re.match(r"`(\w+)`: ", message):
+            place, message = subkey(str(place), named[1]), message[named.end() :]
+        raise InputError(f"{place}: {message}" if place else message) from error
+
+
+def subkey(key: str, name: object) -> str:
+    shown = str(name) if re.fullmatch(r"[\w-]+", str(name)) else repr(name)
+    return f"{key}.{shown}" if key else shown
+
+
+def require_known(names: Iterable[str], valid: Iterable[str], key: str) -> None:
+    known = list(valid)
+    for name in names:
+        if name not in known:
+            advice = suggestion(name, known) or f"; the keys here are {', '.join(known)}"
+            raise InputError(f"{subkey(key, name)}: unknown key{advice}")
+
+
+def keys_of(kind: type[msgspec.Struct]) -> list[str]:
+    return list(kind.__struct_encode_fields__)
+
+
+def convert(value: Any, kind: type[T], key: str = "", readers: Readers | None = None) -> T:
+    """The value as that type, which may nest Structs, lists and dicts.
+
+    Unknown keys and numbers that are not finite are refused. `readers` make other types.
+    """
+    return typing.cast(T, _convert(value, kind, key, readers or {}))
+
+
+def _convert(value: Any, kind: Any, key: str, readers: Readers) -> object:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        given = [argument for argument in arguments if argument is not types.NoneType]
+        if len(given) == 1:  # TOML has no null
+            return _convert(value, given[0], key, readers)
+    if kind is Any:
+        return value
+    if origin is None and kind in readers:
+        return readers[kind](value, key)
+    if isinstance(value, dict):
+        if isinstance(kind, type) and issubclass(kind, msgspec.Struct):
+            return _struct(value, kind, key, readers)
+        if origin is dict:
+            return {
+                _plain(name, arguments[0], subkey(key, name), strict=False): _convert(
+                    item, arguments[1], subkey(key, name), readers
+                )
+                for name, item in value.items()
+            }
+    if isinstance(value, list) and (origin is list or (origin is tuple and ... in arguments)):
+        items = enumerate(value, 1)
+        return origin(_convert(item, arguments[0], f"{key}[{n}]", readers) for n, item in items)
+    if origin is Literal and value not in arguments:
+        choices = ", ".join(map(_shown, arguments))
+        near = suggestion(str(value), (choice for choice in arguments if isinstance(choice, str)))
+        raise InputError(f"{key}: expected one of {choices}, not {_shown(value)}{near}")
+    return _plain(value, kind, key)
+
+
+def _struct(
+    table: dict[str, Any], kind: type[msgspec.Struct], key: str, readers: Readers
+) -> object:
+    require_known(table, keys_of(kind), key)
+    values = {}
+    for field in _fields_of(kind):
+        name = field.encode_name
+        if name in table:
+            values[field.name] = _convert(table[name], field.type, subkey(key, name), readers)
+        elif field.required:
+            raise InputError(f"{subkey(key, name)}: this key is missing")
+    with located(key):
+        return kind(**values)
+
+
+def _plain(value: Any, kind: Any, key: str, *, strict: bool = True) -> object:
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError(f"{key}: {value} is not a finite number")
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise InputError(f"{key}: this number is too large")
+    try:
+        return msgspec.convert(value, kind, strict=strict)
+    except msgspec.ValidationError as error:
+        wanted = re.split(", got | - at ", str(error))[0].replace("Expected", "expected")
+        raise InputError(f"{key}: {_in_words(wanted)}, not {_shown(value)}") from error
+
+
+def _in_words(message: str) -> str:
+    def words(found: re.Match[str]) -> str:
+        names = [name for name in found[1].split(" | ") if name != "null"]
+        return " or ".join(_TYPE_WORDS.get(name, name) for name in names)
+
+    return re.sub("`([^`]*)`", words, message)
+
+
+def _shown(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…"

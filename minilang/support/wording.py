@@ -1,0 +1,29 @@
+"""Words for messages: plurals, quoting, and what a misspelt word was meant to be."""
+
+from collections.abc import Iterable
+
+
+def counted(amount: int | str, noun: str) -> str:
+    """`1 line`, `2 lines`. The amount may be a phrase, such as `R5`."""
+    return f"{amount} {noun}{'s' * (str(amount) != '1')}"
+
+
+def shown(text: str, limit: int = 40) -> str:
+    """Users' text, fit to quote in a one-line message."""
+    cut = text if len(text) <= limit else text[: limit - 1] + "…"
+    return "`" + "".join(char if char.isprintable() else "\ufffd" for char in cut) + "`"
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name most like this one, if any is close. Case does not count."""
+    import difflib
+
+    by_capitals = {other.upper(): other for other in known}
+    matches = difflib.get_close_matches(name.upper(), by_capitals, 1)
+    return by_capitals[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message, as in `; did you mean 'baud'?`. Empty if nothing is near."""
+    near = nearest(name, known)
+    return f"; did you mean {near!r}?" if near else ""

@@ -1,0 +1,524 @@
+"""Whatever fails, and whenever: no stored program is lost."""
+
+import copy
+import errno
+import json
+import shutil
+import subprocess
+import threading
+from pathlib import Path
+
+import pytest
+
+from minilang.drivers.emulation.faults import Fault
+from minilang.drivers.emulation.server import Server
+from minilang.drivers.link import LinkError
+from minilang.drivers.mcc.client import MccClient
+from minilang.drivers.mcc.protocol import StoredProgram
+from minilang.drivers.mcc.storage.backup import read_backup
+from minilang.errors import DeviceError, InputError
+from tests.drivers.mcc.bench import THREE, Wire, held, serving, stored
+from tests.support import COMMAND, cli_process
+
+NEW = b"X+2 H\rA1S\r"
+GOAL = THREE | {"Scan": NEW}
+DELETE = b"QDP*.*"
+
+
+@pytest.fixture
+def no_syncing(monkeypatch):
+    """These tests outlive no power cut, and thousands of syncs would take most of their time."""
+    monkeypatch.setattr("os.fsync", lambda descriptor: None)
+
+
+def overwrite(wire, programs=None, **options):
+    with wire.client(**options) as mcc:
+        return mcc.store(stored(programs or {"scan": NEW}), overwrite=True)
+
+
+def at_rest(keeps_partial=True):
+    return Wire(THREE, "main", keeps_partial=keeps_partial).stand_still()
+
+
+def state(emulator):
+    return list(held(emulator).items()), emulator.unit.controller.settings.autostart
+
+
+def manifests(folder):
+    return [json.loads(path.read_text()) for path in sorted(folder.glob("*/manifest.json"))]
+
+
+def is_done(emulator, folder):
+    finished = all(each["job"]["finished"] for each in manifests(folder) if "job" in each)
+    return finished and state(emulator) == (list(GOAL.items()), "main")
+
+
+def interrupted(at=b"QPodd      S", **options):
+    """By default, two of the three programs are back when the cable is pulled."""
+    wire = Wire(THREE, "main", keeps_partial=True)
+    wire.inject(Fault.CUT_BEFORE, matching=lambda telegram: at in telegram)
+    with pytest.raises(LinkError):
+        overwrite(wire, **options)
+    return wire
+
+
+def each_telegram(tmp_path):
+    """Every telegram's number in an undisturbed overwrite."""
+    wire = Wire(THREE, "main")
+    overwrite(wire, backup_dir=tmp_path / "undisturbed")
+    assert is_done(wire.emulator, tmp_path / "undisturbed")
+    return range(1, len(wire.sent) + 1)
+
+
+def test_the_steps_and_their_order(backups):
+    wire, on_disk = Wire(THREE, "main"), []
+    wire.before = lambda body: body == DELETE and on_disk.extend(manifests(backups))
+    folder = overwrite(wire).backup
+    assert is_done(wire.emulator, backups)
+    (manifest,) = on_disk
+    assert manifest["version"] == 1
+    assert manifest["controller"] == {"port": "COM3", "address": "0", "version": "MCC Minilog V1.0"}
+    assert (manifest["job"]["finished"], manifest["job"]["deleting"]) == (False, True)
+    assert (folder / "main.apr").read_bytes() == b"1+100\r\n\r\nR1:10\r\n<5 \xb5m>W1\r\n"
+    assert list(read_backup(folder).programs) == stored(THREE)
+
+    before = wire.sent[: wire.sent.index(DELETE)]
+    assert before.count(b"QPmain     R") == before.count(b"QPodd      R") == 2
+    spare = manifest["job"]["spare_names"][0].encode()
+    start = next(i for i, body in enumerate(before) if body.startswith(spare + b"\x17"))
+    assert before[start + 3] == b"QP" + spare + b" R"
+    rehearsal = b"".join(before[start : start + 3])[9:]
+    assert rehearsal.startswith(b"PE\r\r\r1+100\r" + b"T100 " * 50 + b"\r")
+    assert b"IP1" in before[start:]
+
+
+@pytest.mark.parametrize(
+    ("cut", "keeps_partial"), [(Fault.CUT_BEFORE, False), (Fault.CUT_AFTER, True)]
+)
+def test_a_cut_at_every_telegram(cut, keeps_partial, tmp_path, no_syncing):
+    for number in each_telegram(tmp_path):
+        wire, folder = at_rest(keeps_partial), tmp_path / str(number)
+        wire.inject(cut, number)
+        with pytest.raises(LinkError) as caught:
+            overwrite(wire, backup_dir=folder)
+        if DELETE in wire.sent:
+            assert str(next(folder.iterdir())) in caught.value.__notes__[0]
+        overwrite(wire, backup_dir=folder)
+        assert is_done(wire.emulator, folder), number
+
+
+def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path, no_syncing):
+    def attempt(server, folder):
+        with MccClient(server.url, timeout=20, backup_dir=folder) as mcc:
+            mcc.store(stored({"scan": NEW}), overwrite=True)
+
+    rehearsed = Wire(THREE, "main")
+    overwrite(rehearsed)
+    for number in range(rehearsed.sent.index(DELETE) + 1, len(rehearsed.sent) + 1):
+        with Server(at_rest(keeps_partial=False).emulator) as server:
+            server.inject(Fault.CUT_AFTER, number)
+            with pytest.raises(LinkError):
+                attempt(server, tmp_path / str(number))
+            attempt(server, tmp_path / str(number))
+            assert is_done(server.emulator, tmp_path / str(number)), number
+
+
+def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups, no_syncing):
+    first = at_rest()
+    first.inject(Fault.CUT_AFTER, matching=lambda telegram: b"odd     \x17" in telegram)
+    with pytest.raises(LinkError):
+        overwrite(first, backup_dir=tmp_path / "first")
+    shutil.rmtree(backups.parent)  # only the copies of this job are to be found
+    for number in range(1, 1000):
+        folder = tmp_path / str(number)
+        shutil.copytree(tmp_path / "first", folder)
+        wire = at_rest()
+        wire.unit.memory = copy.deepcopy(first.unit.memory)  # in the middle of a transfer
+        wire.settings.autostart = first.settings.autostart
+        wire.inject(Fault.CUT_AFTER, number)
+        try:
+            overwrite(wire, backup_dir=folder)
+            break
+        except LinkError:
+            overwrite(wire, backup_dir=folder)
+        finally:
+            assert is_done(wire.emulator, folder), number
+    assert number > 50
+
+
+@pytest.mark.parametrize(
+    ("fault", "details"),
+    [
+        (Fault.DROP_REPLY, {}),
+        (Fault.DELAY_REPLY, {"seconds": 0.3}),
+        (Fault.CORRUPT_REPLY, {"mask": 1}),  # turns one digit or letter into another
+        (Fault.CORRUPT_REPLY, {"byte": 1, "mask": 0x06 ^ 0x15}),  # swaps ACK and NAK
+        (Fault.GARBLE_REQUEST, {"byte": 2, "mask": 0x40}),
+    ],
+)
+def test_one_mishap_at_any_telegram(fault, details, tmp_path, no_syncing):
+    failures = 0
+    for number in each_telegram(tmp_path):
+        wire, folder = at_rest(), tmp_path / str(number)
+        wire.inject(fault, number, **details)
+        try:
+            overwrite(wire, backup_dir=folder)
+        except DeviceError:  # a rehearsal that went wrong is not tried again
+            assert DELETE not in wire.sent, number
+            failures += 1
+            overwrite(wire, backup_dir=folder)
+        assert is_done(wire.emulator, folder), number
+    assert failures <= 3
+
+
+@pytest.mark.parametrize("at", [b"\x17PE\r", DELETE, b"odd     \x17"])
+def test_a_killed_process(at, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    (tmp_path / "scan.mlg").write_bytes(NEW)
+    reached = threading.Event()
+    with serving(THREE, "main", keeps_partial=True) as server:
+        server.inject(Fault.DROP_REPLY, matching=lambda t: at in t and not reached.set())
+        arguments = ["upload", str(tmp_path / "scan.mlg"), "--overwrite", "--port", server.url]
+        arguments += ["--timeout", "50", "--backup-dir", str(tmp_path / "jobs")]
+        with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as process:
+            assert reached.wait(60)
+            process.kill()
+            assert str(tmp_path / "jobs") in process.communicate()[1]
+        assert cli_process(*arguments).returncode == 0
+        assert is_done(server.emulator, tmp_path / "jobs")
+
+
+@pytest.mark.parametrize("keeps_partial", [False, True])
+@pytest.mark.parametrize("block", [1, 2, 3])
+def test_a_lost_ack_never_doubles_a_block(block, keeps_partial):
+    image = b"".join(b"R%dS1\r" % number for number in range(1, 100))
+    wire = Wire(keeps_partial=keeps_partial)
+    wire.inject(Fault.DROP_REPLY, block, matching=lambda telegram: len(telegram) == 259)
+    overwrite(wire, {"long": image})
+    assert held(wire.emulator) == {"long": image}
+    lost = [i for i, body in enumerate(wire.sent) if len(body) == 256][block - 1]
+    assert wire.sent[lost + 1] == b"IVR"
+
+
+def test_a_block_that_is_damaged_on_its_way_is_written_again(backups):
+    wire = Wire(THREE, "main")
+    wire.inject(Fault.GARBLE_REQUEST, matching=lambda telegram: b"odd     \x17" in telegram, mask=1)
+    overwrite(wire)
+    assert is_done(wire.emulator, backups)
+    assert wire.sent.count(DELETE) == 2
+
+
+# Before anything is deleted
+
+
+def test_a_full_disk_at_any_write(tmp_path, monkeypatch):
+    for allowed in range(100):
+        left = iter(range(allowed))
+
+        def sync(descriptor, left=left):
+            if next(left, None) is None:
+                raise OSError(errno.ENOSPC, "No space left on device")
+
+        wire, folder = at_rest(), tmp_path / str(allowed)
+        with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
+            patch.setattr("os.fsync", sync)
+            overwrite(wire, backup_dir=folder)
+        if DELETE in wire.sent:
+            break
+        assert held(wire.emulator).items() >= THREE.items()
+        overwrite(wire, backup_dir=folder)
+        assert is_done(wire.emulator, folder)
+    # Three programs and the manifest twice, each synced with its folder. Then the disk is needed
+    # only to note that all is well.
+    assert allowed >= 10
+    assert held(wire.emulator) == GOAL
+
+
+def test_an_unwritable_backup_folder(tmp_path):
+    wire = Wire(THREE)
+    (tmp_path / "file").touch()
+    with pytest.raises(InputError, match="cannot make the folder"):
+        overwrite(wire, backup_dir=tmp_path / "file" / "backups")
+    assert held(wire.emulator) == THREE
+
+
+def test_a_firmware_with_the_other_header(backups):
+    wire = Wire(THREE, "main", block_header="etb-first", numbers_lines=True)
+    with pytest.raises(DeviceError, match=r"(?s)rehearsal failed.*--block-header"):
+        overwrite(wire)
+    assert held(wire.emulator) == THREE
+    overwrite(wire, block_header="etb-first")
+    assert is_done(wire.emulator, backups)
+
+
+def test_a_firmware_that_drops_empty_lines(monkeypatch):
+    wire = Wire(THREE)
+    store = wire.unit.memory._store
+    mangle = lambda name, text: store(name, text.replace(b"\r\r", b"\r"))  # noqa: E731
+    monkeypatch.setattr(wire.unit.memory, "_store", mangle)
+    with pytest.raises(DeviceError, match="differs from line 3"):
+        overwrite(wire)
+    assert DELETE not in wire.sent
+
+
+def died_after_rehearsing(others=(), **options):
+    wire = Wire(THREE | dict(others), "main")
+    wire.inject(Fault.CUT_BEFORE, matching=lambda t: t.startswith(b"\x020QPZZ") and b" R" in t)
+    with pytest.raises(LinkError):
+        overwrite(wire, **options)
+    assert list(held(wire.emulator))[-1].startswith("ZZ")
+    return wire
+
+
+@pytest.mark.parametrize("again", [{}, {"port": "COM4"}, {"ignore_unfinished": True}], ids=str)
+def test_a_rehearsal_is_not_taken_for_the_users_program(again, tmp_path):
+    wire = died_after_rehearsing(backup_dir=tmp_path / "elsewhere")
+    assert list(read_backup(overwrite(wire, **again).backup).programs) == stored(THREE)
+    assert held(wire.emulator) == GOAL
+
+
+def test_a_users_program_with_a_name_like_a_rehearsal_stays():
+    wire = Wire(THREE | {"ZZ123456": b"PE\r"})
+    overwrite(wire)
+    assert held(wire.emulator) == GOAL | {"ZZ123456": b"PE\r"}
+
+
+def test_a_second_attempt_needs_no_room_for_a_second_rehearsal():
+    big = {"big": (b"T1 " * 80 + b"\r") * 539}  # leaves 874 bytes
+    wire = died_after_rehearsing(big)
+    overwrite(wire)
+    assert held(wire.emulator) == GOAL | big
+
+
+def test_a_rehearsal_with_the_other_header_proves_nothing():
+    wire = died_after_rehearsing()
+    with pytest.raises(DeviceError, match="rehearsal failed"):
+        overwrite(wire, block_header="etb-first")
+    assert DELETE not in wire.sent
+
+
+def test_a_program_that_appears_after_the_backup():
+    wire, late = Wire(THREE), StoredProgram("late", b"H\r")
+    wire.before = lambda body: b"\x17PE" in body and wire.unit.memory.programs.append(late)
+    with pytest.raises(DeviceError, match="has changed"):
+        overwrite(wire)
+    assert DELETE not in wire.sent
+
+
+def test_naks_on_the_line_do_not_hide_a_program(backups):
+    wire = Wire(THREE, "main")
+    wire.inject(Fault.GARBLE_REQUEST, matching=lambda telegram: b"IP3" in telegram, times=6)
+    overwrite(wire)
+    assert is_done(wire.emulator, backups)
+
+
+@pytest.mark.parametrize(
+    ("others", "reason"),
+    [
+        ({"a b": b"H\r"}, "cannot read"),
+        ({"bell": b"<\x17>W1\r"}, "would end its transfer"),
+        ({"big": (b"T1 " * 100 + b"\r") * 433}, "would take"),
+    ],
+)
+def test_what_could_not_be_written_back(others, reason):
+    wire = Wire({"Scan": b"H\r"} | others)
+    with pytest.raises((InputError, DeviceError), match=reason):
+        overwrite(wire, {"scan": b"H\r" * 1000})
+    assert held(wire.emulator) == {"Scan": b"H\r"} | others
+
+
+def test_a_running_program():
+    wire = Wire({"Scan": b"XL+ N1\r"})
+    wire.ask("QPScan N1A")
+    wire.wait(0.1)
+    with pytest.raises(InputError, match="--stop-running"):
+        overwrite(wire)
+    assert wire.unit.running
+    with wire.client() as mcc:
+        mcc.store(stored({"scan": NEW}), overwrite=True, stop_running=True)
+    assert held(wire.emulator) == {"Scan": NEW}
+    assert not wire.unit.is_moving()
+
+
+def test_locked_programs(backups):
+    wire = Wire(THREE, "main")
+    wire.ask("PSkey PWS1")
+    with pytest.raises(InputError, match="--password"):
+        overwrite(wire)
+    with pytest.raises(InputError, match="does not take this password"):
+        overwrite(wire, password="other")
+    assert held(wire.emulator) == THREE
+    overwrite(wire, password="key")
+    assert is_done(wire.emulator, backups)
+
+
+def test_naks_on_the_line_do_not_keep_the_old_version_out_of_the_backup(backups):
+    wire = Wire(THREE, "main")
+    wire.inject(Fault.GARBLE_REQUEST, matching=lambda telegram: b"QPScan" in telegram, times=6)
+    with pytest.raises(DeviceError, match="can be read now"):
+        overwrite(wire)
+    assert held(wire.emulator).items() >= THREE.items()
+    assert list(read_backup(overwrite(wire).backup).programs) == stored(THREE)
+
+
+@pytest.mark.parametrize("numbers_lines", [False, True])
+def test_a_program_whose_lines_begin_with_their_numbers_keeps_them(numbers_lines):
+    listing = {"pasted": b"1 X+100\r2 H\r"}
+    wire = Wire(listing | THREE, numbers_lines=numbers_lines)
+    assert list(read_backup(overwrite(wire).backup).programs) == stored(listing | THREE)
+    assert held(wire.emulator) == listing | GOAL
+
+
+def test_names_are_not_trusted_as_file_names(backups):
+    odd = dict.fromkeys(["../up", "..\\up", "NUL", "com1", "/etc/x", "\xe4:"], b"H\r")
+    wire = Wire(odd | {"Scan": b"H\r"})
+    folder = overwrite(wire).backup
+    assert held(wire.emulator) == odd | {"Scan": NEW}
+    names = {"___up", "___up_", "NUL_", "com1_", "_etc_x", "__", "Scan"}
+    assert set(backups.parent.rglob("*.apr")) == {folder / f"{name}.apr" for name in names}
+
+
+# While a job is unfinished
+
+
+def test_a_resume_first_backs_up_what_is_there(backups):
+    wire = interrupted()
+    overwrite(wire)
+    copies = [
+        [p.name for p in read_backup(folder).programs] for folder in sorted(backups.iterdir())
+    ]
+    assert copies == [["main", "Scan", "odd"], ["main", "Scan"]]
+    assert wire.sent.count(DELETE) == 1
+
+
+def test_a_half_emptied_controller_is_not_the_truth(tmp_path):
+    wire = interrupted()
+    with wire.client() as mcc:
+        assert "may lack programs" in mcc.interruption()
+        with pytest.raises(InputError, match="interrupted"):
+            mcc.backup(tmp_path / "backup")
+        with pytest.raises(InputError, match="interrupted"):
+            mcc.start("main")
+        with pytest.raises(InputError, match="interrupted"):
+            mcc.store(stored({"other": b"H\r"}))
+
+
+def test_a_file_edited_before_the_second_attempt():
+    wire = interrupted()
+    overwrite(wire, {"scan": b"PE\r", "more": b"H\r"})
+    assert held(wire.emulator) == THREE | {"Scan": b"PE\r", "more": b"H\r"}
+
+
+def test_a_second_attempt_without_the_backup_dir(tmp_path):
+    wire = interrupted(backup_dir=tmp_path / "elsewhere")
+    overwrite(wire)
+    assert is_done(wire.emulator, tmp_path / "elsewhere")
+
+
+@pytest.mark.parametrize("stranger", [{"new": b"H\r"}, {"odd": b"another text\r"}])
+def test_a_program_that_the_job_does_not_explain(stranger, backups):
+    wire = interrupted()
+    (job,) = backups.iterdir()
+    wire.unit.memory.programs += stored(stranger)
+    before = held(wire.emulator)
+    with pytest.raises(InputError, match="does not explain"):
+        overwrite(wire)
+    assert held(wire.emulator) == before
+    with wire.client() as mcc:
+        mcc.restore(job)
+        assert mcc.interruption() is None
+    assert held(wire.emulator) == stranger | THREE
+    assert any(stored(stranger)[0] in read_backup(each).programs for each in backups.iterdir())
+
+
+def test_restoring_a_job_takes_it_back(backups):
+    wire = Wire(THREE, "main", keeps_partial=True)
+    wire.inject(Fault.CUT_AFTER, matching=lambda telegram: b"more    \x17" in telegram)
+    with pytest.raises(LinkError):
+        overwrite(wire, {"scan": NEW, "more": b"H\r" * 200})
+    with wire.client() as mcc:
+        mcc.restore(next(backups.iterdir()))
+        assert state(wire.emulator) == (list(THREE.items()), "main")
+        # The name of the half-written program is free again.
+        mcc.store(stored({"more": b"A1S\r"}))
+        mcc.restore(max(backups.iterdir()))
+    assert held(wire.emulator)["more"] == b"A1S\r"
+
+
+@pytest.mark.parametrize("at", [b"\x17PE\r", b"QPmore     S"])
+def test_restoring_a_job_keeps_a_program_that_only_shares_a_name_with_it(at, backups):
+    wire = Wire(THREE, "main")
+    wire.inject(Fault.CUT_BEFORE, matching=lambda telegram: at in telegram)
+    with pytest.raises(LinkError):
+        overwrite(wire, {"scan": NEW, "more": b"H\r"})
+    wire.unit.memory.programs.append(StoredProgram("more", b"A1S\r"))
+    with wire.client() as mcc:
+        mcc.restore(next(backups.iterdir()))
+    assert held(wire.emulator) == THREE | {"more": b"A1S\r"}
+
+
+@pytest.mark.parametrize("at", [b"QPodd      S", b"0 \r\r\x04\x04\x04\x04"])
+def test_an_adapter_that_comes_back_as_another_port(at, backups):
+    wire = interrupted(at)
+    (job,) = backups.iterdir()
+    with pytest.raises(InputError, match="interrupted on COM3"):
+        overwrite(wire, port="COM4")
+    with wire.client("COM4") as mcc:
+        mcc.restore(job)
+    overwrite(wire, port="COM4")
+    assert is_done(wire.emulator, backups)
+
+
+@pytest.mark.parametrize("programs", [{"Scan": b"H\r", "own": b"PE\r"}, THREE])
+def test_another_controller_gets_nothing_of_the_job(programs, backups):
+    wire = interrupted()
+    other = Wire(programs)
+    overwrite(other, port="COM4")
+    assert state(other.emulator) == (list((programs | {"Scan": NEW}).items()), "")
+    overwrite(wire)
+    assert is_done(wire.emulator, backups)
+
+
+def test_another_firmware_on_the_same_port(monkeypatch):
+    interrupted()
+    monkeypatch.setattr("minilang.drivers.mcc.emulator.direct.VERSION", "MCC Minilog V2.0")
+    with pytest.raises(InputError, match=r"its controller was `MCC Minilog V1\.0`"):
+        overwrite(Wire())
+
+
+@pytest.mark.parametrize(
+    "damage", [shutil.rmtree, lambda job: Path(job, "odd.apr").write_text("x")]
+)
+def test_a_job_whose_backup_is_gone(damage, backups):
+    wire = interrupted()
+    damage(next(backups.iterdir()))
+    with pytest.raises(InputError, match="--ignore-unfinished"):
+        overwrite(wire)
+    overwrite(wire, ignore_unfinished=True)
+    with wire.client() as mcc:
+        assert (mcc.interruption(), mcc.programs()) == (None, ["main", "Scan"])
+
+
+@pytest.mark.parametrize("way_on", ["first job", "second job", "upload"])
+def test_an_interrupted_restore_of_an_interrupted_job(way_on, backups):
+    wire = interrupted()
+    (first,) = backups.iterdir()
+    wire.inject(Fault.CUT_AFTER, matching=lambda telegram: DELETE in telegram)
+    with pytest.raises(LinkError), wire.client() as mcc:
+        mcc.restore(first)
+    with wire.client() as mcc:
+        if way_on == "upload":
+            mcc.store(stored({"scan": NEW}), overwrite=True)
+        else:  # the second job backed up a half-emptied controller
+            mcc.restore(first if way_on == "first job" else max(backups.iterdir()))
+        assert mcc.interruption() is None
+    assert held(wire.emulator) == (THREE if way_on == "first job" else GOAL)
+
+
+def test_a_backup_that_was_moved(tmp_path, backups):
+    wire = interrupted()
+    moved = shutil.move(next(backups.iterdir()), tmp_path)
+    with wire.client() as mcc:
+        mcc.restore(moved)
+        assert mcc.interruption() is None
+    assert held(wire.emulator) == THREE
