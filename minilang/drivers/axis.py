@@ -1,4 +1,4 @@
-"""The Axis port on top of any Drive: knowing when a move has begun, and when it is over."""
+"""The Axis port on top of any NativeAxis: knowing when a move has begun, and when it is over."""
 
 import math
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import Drive, DriveFaultError, DriveState, Feature, Speeds
+from minilang.drivers.contract import DriveFaultError, DriveState, Feature, NativeAxis, Speeds
 from minilang.drivers.link import ReplyError
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
@@ -21,12 +21,14 @@ LEAST_PATIENCE_S = 1.0
 class StateCache:
     """The last states of one device's drives."""
 
-    def __init__(self, clock: Clock, poll: Callable[[Drive], Mapping[Drive, DriveState]]) -> None:
+    def __init__(
+        self, clock: Clock, poll: Callable[[NativeAxis], Mapping[NativeAxis, DriveState]]
+    ) -> None:
         self._clock = clock
         self._poll = poll
-        self._states: dict[Drive, tuple[DriveState, float]] = {}
+        self._states: dict[NativeAxis, tuple[DriveState, float]] = {}
 
-    def state(self, drive: Drive, max_age_s: float) -> DriveState:
+    def state(self, drive: NativeAxis, max_age_s: float) -> DriveState:
         cached = self._states.get(drive)
         if cached and self._clock.now_s() - cached[1] <= max_age_s:
             return cached[0]
@@ -35,7 +37,7 @@ class StateCache:
         self._states.update({each: (state, now_s) for each, state in states.items()})
         return states[drive]
 
-    def forget(self, drive: Drive) -> None:
+    def forget(self, drive: NativeAxis) -> None:
         self._states.pop(drive, None)
 
 
@@ -61,7 +63,7 @@ class DeviceAxis:
 
     def __init__(
         self,
-        drive: Drive,
+        drive: NativeAxis,
         rules: AxisRules,
         clock: Clock,
         cache: StateCache,

@@ -2,8 +2,8 @@
 
 A `Driver` is one [devices.x] table with no port open: it checks addresses, says what an axis can
 do, and builds an emulator. Given a link it yields a `Device`, which reads and writes raw values
-and hands out a `Drive` for each axis. Drives work in the device's own units and keep no account
-of moves: DeviceAxis turns them into the interpreter's Axis port.
+and hands out a `NativeAxis` for each axis. These work in the device's own units and keep no
+account of moves: DeviceAxis turns them into the interpreter's Axis port.
 
 Raise InputError for a mistake in the machine file (the loader adds the key), ProgramError for a
 request that is refused before anything is sent, and DeviceError when the device fails or refuses.
@@ -51,7 +51,7 @@ class Feature(Enum):
 
 @dataclass(frozen=True)
 class Abilities:
-    """What one axis can do. A Drive is never asked for anything else."""
+    """What one axis can do. A NativeAxis is never asked for anything else."""
 
     features: frozenset[Feature] = frozenset()
     # Those of P01, P04, P07 to P15 and the drive parameters (P17, P27, P34 and up) that take
@@ -110,12 +110,12 @@ def around_a_start() -> Iterator[None]:
         raise DeviceError(str(error)) from error
 
 
-class Drive(ABC):
+class NativeAxis(ABC):
     """One axis of a device. Override the optional methods that its Abilities promise.
 
     `move_to`, `run` and `home` send their start telegram once. If its reply is lost or garbled
     they let the ReplyError pass: DeviceAxis then learns from `state` whether the axis started.
-    Their other telegrams go inside `around_a_start`. Those, and all else that a Drive sends, are
+    Their other telegrams go inside `around_a_start`. Those, and all else that it sends, are
     safe to repeat and go through `Link.retry`.
     """
 
@@ -186,11 +186,11 @@ class Device(ABC):
         """Before a run: fail if this place, which the run only writes, does not exist."""
         self.read(target)
 
-    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> Drive:
+    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         """The drive for an `axis_type`. `signal` opens the signals that its keys name."""
         raise NotImplementedError
 
-    def poll(self, drive: Drive) -> Mapping[Drive, DriveState]:
+    def poll(self, drive: NativeAxis) -> Mapping[NativeAxis, DriveState]:
         """This drive's state, and that of any others that come in the same round trip."""
         return {drive: drive.state()}
 

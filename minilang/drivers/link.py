@@ -9,7 +9,7 @@ from time import monotonic
 from typing import Protocol, Self, TypeVar
 
 from minilang.drivers.port import CHANNEL_ERRORS, Channel, explain_failure, open_channel
-from minilang.drivers.port import Line as Line
+from minilang.drivers.port import PortSettings as PortSettings
 from minilang.errors import DeviceError
 from minilang.support.wording import counted
 
@@ -60,7 +60,7 @@ class Link:
     listens on after its first reply, and since a device answers in order, takes the last.
     """
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: PortSettings) -> None:
         self.line = line
         self.lock = threading.RLock()  # hold it to keep several exchanges together
         self.in_doubt = False

@@ -34,14 +34,14 @@ else:
     CHANNEL_ERRORS: tuple[type[Exception], ...] = (OSError, termios.error)
 
 
-class LineSettingError(InputError):
+class PortSettingError(InputError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
 
 
 @dataclass(frozen=True)
-class Line:
+class PortSettings:
     """Where a link goes and how it is set up. A bad value raises InputError."""
 
     port: str  # COM3, /dev/ttyUSB0, socket://host:port or rfc2217://host:port
@@ -54,11 +54,11 @@ class Line:
     def __post_init__(self) -> None:
         _check_port(self.port)
         if self.baud not in _BAUD_RATES:
-            raise LineSettingError(
+            raise PortSettingError(
                 "baud", f"{self.baud} is not a baud rate; usual ones are 9600 and 57600"
             )
         if not re.fullmatch("[78][NEO][12]", self.format):
-            raise LineSettingError(
+            raise PortSettingError(
                 "format",
                 f"the format {self.format!r} should give data bits, parity and stop bits, "
                 "as in 8N1 or 7E1",
@@ -78,14 +78,14 @@ def _check_port(port: str) -> None:
             parts = urlsplit(port)
             if parts.hostname and parts.hostname.encode("idna") and parts.port:
                 return
-        raise LineSettingError(
+        raise PortSettingError(
             "port", f"the port {port!r} should look like {scheme}://192.168.0.7:4001"
         )
     known = not is_url or (
         scheme.isalnum() and importlib.util.find_spec(f"serial.urlhandler.protocol_{scheme}")
     )
     if not (known and port.strip() and port.isprintable()):
-        raise LineSettingError(
+        raise PortSettingError(
             "port",
             f"{port!r} is not a port; write COM3, /dev/ttyUSB0, socket://host:port "
             "or rfc2217://host:port",
@@ -107,7 +107,7 @@ class Channel(Protocol):
     def close(self) -> None: ...
 
 
-def open_channel(line: Line, timeout_s: float) -> Channel:
+def open_channel(line: PortSettings, timeout_s: float) -> Channel:
     if line.port.lower().startswith("socket://"):
         return _SocketChannel(line, timeout_s)
     return _SerialChannel(line)
@@ -132,7 +132,7 @@ def explain_failure(error: Exception) -> str:
 class _SocketChannel:
     """pyserial's socket:// reads bytewise, waits 5 s to connect and sleeps 0.3 s on closing."""
 
-    def __init__(self, line: Line, timeout_s: float) -> None:
+    def __init__(self, line: PortSettings, timeout_s: float) -> None:
         parts = urlsplit(line.port)
         self._socket = socket.create_connection((parts.hostname, parts.port or 0), timeout_s)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -169,7 +169,7 @@ class _SocketChannel:
 class _SerialChannel:
     local_host: str | None = None
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: PortSettings) -> None:
         self._is_rfc2217 = line.port.lower().startswith("rfc2217://")
         # A pty has no parity, and Linux refuses a second request for it.
         is_pty = os.path.realpath(line.port).startswith("/dev/pts/")

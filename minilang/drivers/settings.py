@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from minilang.drivers.port import Line
+from minilang.drivers.port import PortSettings
 from minilang.errors import ProgramError
 from minilang.reference.numbers import format_number
 
@@ -78,7 +78,7 @@ class DeviceSettings(msgspec.Struct, frozen=True, kw_only=True):
 
     timeout: Seconds = 0.5
 
-    def line(self) -> Line | None:
+    def line(self) -> PortSettings | None:
         """Where the device is; None if it needs no link. Devices with one port share a link."""
         return None
 
@@ -95,8 +95,8 @@ class SerialSettings(DeviceSettings, frozen=True, kw_only=True):
     format: str = "8N1"
     echo: bool | None = None
 
-    def line(self) -> Line:
-        return Line(self.port, self.baud, self.format.upper(), self.echo)
+    def line(self) -> PortSettings:
+        return PortSettings(self.port, self.baud, self.format.upper(), self.echo)
 
 
 class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):

@@ -7,7 +7,14 @@ from typing import Annotated
 
 import msgspec
 
-from minilang.drivers.contract import Abilities, Drive, DriveState, Feature, Speeds, around_a_start
+from minilang.drivers.contract import (
+    Abilities,
+    DriveState,
+    Feature,
+    NativeAxis,
+    Speeds,
+    around_a_start,
+)
 from minilang.drivers.link import ReplyError
 from minilang.drivers.settings import AxisSettings, SignalRef, Values
 from minilang.drivers.signals import DeviceSignal, to_raw
@@ -77,7 +84,7 @@ def state_from_signals(
     return state
 
 
-class SignalDrive(Drive):
+class SignalNativeAxis(NativeAxis):
     def __init__(
         self, settings: SignalAxisSettings, signal: Callable[[SignalRef], DeviceSignal]
     ) -> None:

@@ -9,10 +9,10 @@ from minilang.drivers.contract import (
     Abilities,
     Description,
     Device,
-    Drive,
     DriveState,
     Feature,
     HomingRun,
+    NativeAxis,
     Shape,
     Speeds,
 )
@@ -83,12 +83,12 @@ class SimDevice(Device):
         with self._wired():
             self._memory.poke(target, value)
 
-    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> Drive:
+    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         motor = next(motor for settings, motor in self._shape.axes if settings is axis)
-        return _SimDrive(motor, self._wired)
+        return _SimNativeAxis(motor, self._wired)
 
 
-class _SimDrive(Drive):
+class _SimNativeAxis(NativeAxis):
     def __init__(self, motor: Motor, wired: Callable[[], AbstractContextManager[None]]) -> None:
         self._motor = motor
         self._wired = wired

@@ -4,7 +4,7 @@ from collections import deque
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from minilang.drivers.link import Line, Link
+from minilang.drivers.link import Link, PortSettings
 
 
 class Script:
@@ -45,7 +45,7 @@ def scripted(*pairs, **line):
     with (
         patch("minilang.drivers.link.open_channel", return_value=script),
         patch("minilang.drivers.link.monotonic", lambda: script.now_s),
-        Link(Line("script", **line)) as link,
+        Link(PortSettings("script", **line)) as link,
     ):
         yield link
     assert not script.pairs, f"never sent: {list(script.pairs)}"

@@ -7,7 +7,7 @@ import pytest
 
 from minilang.drivers.axis import DeviceAxis, StateCache
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import Abilities, Drive, DriveState, Feature
+from minilang.drivers.contract import Abilities, DriveState, Feature, NativeAxis
 from minilang.drivers.link import NoReplyError
 from minilang.drivers.settings import AxisSettings, Values
 from minilang.errors import DeviceError, ProgramError
@@ -18,7 +18,7 @@ PROFILE = Profile(400, 4000, 8000)
 HOMING = Homing(-1, PROFILE, 400, 0)
 
 
-class Puppet(Drive):
+class Puppet(NativeAxis):
     def __init__(self, abilities=None, **keys):
         self.now, self.sent, self.polls, self.reply = DriveState(0, False), [], 0, None
         self.clock = VirtualClock()

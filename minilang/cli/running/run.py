@@ -78,7 +78,7 @@ from minilang.syntax.parser import parse_file
     "machine_file",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Drive the devices of this machine file, in real time.",
+    help="NativeAxis the devices of this machine file, in real time.",
 )
 @click.option("--emulate", is_flag=True, help="Put an emulator in the place of each device.")
 @click.option("--dry-run", is_flag=True, help="Simulate that machine, and open no port.")

@@ -11,10 +11,10 @@ from minilang.drivers.ads.nc import PLC_CYCLES_S, NcAxis, NcSetup, NcStatus, is_
 from minilang.drivers.ads.nc_layout import Status
 from minilang.drivers.ads.settings import NcAxisSettings
 from minilang.drivers.contract import (
-    Drive,
     DriveFaultError,
     DriveState,
     HomingRun,
+    NativeAxis,
     Speeds,
     around_a_start,
 )
@@ -37,7 +37,7 @@ class _Homing(Enum):
     RETURNING = auto()  # our move from there to 0
 
 
-class NcDrive(Drive):
+class NcNativeAxis(NativeAxis):
     def __init__(self, axis: NcAxis, settings: NcAxisSettings, enable: Signal | None) -> None:
         self.axis = axis
         self._settings = settings

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 
 from minilang.drivers.ads.addresses import Address, Located
-from minilang.drivers.ads.axis import NcDrive
+from minilang.drivers.ads.axis import NcNativeAxis
 from minilang.drivers.ads.client import DeviceInfo
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.nc import NcAxis
 from minilang.drivers.ads.protocol import PLC_PORTS, AdsState, Port
 from minilang.drivers.ads.settings import NcAxisSettings
 from minilang.drivers.ads.twincat import TwinCat
-from minilang.drivers.contract import Device, Drive, DriveState
+from minilang.drivers.contract import Device, DriveState, NativeAxis
 from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.runtime.ports import Signal
@@ -22,7 +22,7 @@ class AdsDevice(Device):
     def __init__(self, system: TwinCat) -> None:
         self._system = system
         self._settings = system.settings
-        self._drives: list[NcDrive] = []
+        self._drives: list[NcNativeAxis] = []
         self._identity: tuple[int, str] | None = None
         self._idle_plc_state: str | None = None
 
@@ -60,12 +60,12 @@ class AdsDevice(Device):
         except InputError as error:  # only the PLC knew the symbol's type
             raise ProgramError(str(error)) from None
 
-    def drive(self, axis: NcAxisSettings, signal: Callable[[SignalRef], Signal]) -> Drive:
+    def drive(self, axis: NcAxisSettings, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         enable = signal(axis.enable_variable) if axis.enable_variable else None
-        self._drives.append(NcDrive(self._system.axis(axis.id), axis, enable))
+        self._drives.append(NcNativeAxis(self._system.axis(axis.id), axis, enable))
         return self._drives[-1]
 
-    def poll(self, drive: Drive) -> Mapping[Drive, DriveState]:
+    def poll(self, drive: NativeAxis) -> Mapping[NativeAxis, DriveState]:
         # A look at one axis must not make another, which is homing, start its last leg.
         drives = [each for each in self._drives if each is drive or not each.is_homing]
         if self._system.sums.lacks_read(Port.NC):

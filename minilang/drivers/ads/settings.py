@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from minilang.drivers.ads.protocol import PLC_PORTS, TCP_PORT, parse_net_id
-from minilang.drivers.port import Line
+from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import (
     AxisSettings,
     DeviceSettings,
@@ -51,17 +51,17 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
     def ams_plc_port(self) -> int:
         return self.plc_port or PLC_PORTS[self.twincat]
 
-    def line(self) -> Line:
+    def line(self) -> PortSettings:
         if self.port is not None:
             baud = DEFAULT_BAUD if self.baud is None else self.baud
-            line = Line(self.port, baud, (self.format or "8N1").upper(), echo=False)
+            line = PortSettings(self.port, baud, (self.format or "8N1").upper(), echo=False)
             if not line.format.startswith("8"):
                 raise InputError(f"AMS needs 8 data bits, so the `format` cannot be {line.format}")
             return line
         host = (self.host or "").removeprefix("socket://")
         has_port = ":" in host and not host.endswith("]")
         try:
-            return Line(f"socket://{host}{'' if has_port else f':{TCP_PORT}'}", echo=False)
+            return PortSettings(f"socket://{host}{'' if has_port else f':{TCP_PORT}'}", echo=False)
         except InputError:
             raise InputError(
                 f"`host` should look like 192.168.0.10 or 192.168.0.10:48898, not {self.host!r}"

@@ -22,7 +22,7 @@ from minilang.drivers.lecom.protocol import (
     parse_code,
     parse_integer,
 )
-from minilang.drivers.link import Line, Link, ReplyError
+from minilang.drivers.link import Link, PortSettings, ReplyError
 from minilang.errors import DeviceError, InputError
 
 _PROBE_CODE = "00"  # any answer will do, even that there is no such code
@@ -69,7 +69,7 @@ class LecomClient:
         **options: Any,
     ) -> Iterator[Self]:
         """A client on a link of its own. Further options are those of the constructor."""
-        link = Link(Line(port, baud, format))
+        link = Link(PortSettings(port, baud, format))
         client = cls(link, address, **options)
         with link:
             yield client

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, ClassVar, Self
 
-from minilang.drivers.link import Line, Link
+from minilang.drivers.link import Link, PortSettings
 from minilang.drivers.mc1 import ascii, requests
 from minilang.drivers.mc1.addresses import (
     NUMBERS,
@@ -24,9 +24,9 @@ from minilang.errors import DeviceError, InputError
 _PROBE = Address(Kind.VARIABLE, 1)  # reading a variable is harmless even if it does not exist
 
 
-def line_for(model: Model, port: str, baud: int = 9600, echo: bool | None = False) -> Line:
+def line_for(model: Model, port: str, baud: int = 9600, echo: bool | None = False) -> PortSettings:
     """The MC200 powers its RS-232 drivers from DTR high and RTS low."""
-    return Line(port, baud, "8N1", echo, dtr=True, rts=model is not Model.MC200)
+    return PortSettings(port, baud, "8N1", echo, dtr=True, rts=model is not Model.MC200)
 
 
 class Client(ABC):

@@ -4,7 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 
-from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds, around_a_start
+from minilang.drivers.contract import (
+    Device,
+    DriveState,
+    HomingRun,
+    NativeAxis,
+    Speeds,
+    around_a_start,
+)
 from minilang.drivers.mc1.addresses import Address
 from minilang.drivers.mc1.client import Client, Mc100AsciiClient
 from minilang.drivers.mc1.mc200 import Mc200Client
@@ -36,8 +43,8 @@ class Mc1Device(Device):
 class Mc200Device(Mc1Device):
     _client: Mc200Client
 
-    def drive(self, axis: Mc200AxisSettings, signal: Callable[[SignalRef], Signal]) -> Drive:
-        return Mc200Drive(self._client, axis, signal)
+    def drive(self, axis: Mc200AxisSettings, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+        return Mc200NativeAxis(self._client, axis, signal)
 
 
 class _Reference(Enum):
@@ -49,7 +56,7 @@ class _Reference(Enum):
     FOUND = auto()
 
 
-class Mc200Drive(Drive):
+class Mc200NativeAxis(NativeAxis):
     def __init__(
         self, client: Mc200Client, axis: Mc200AxisSettings, signal: Callable[[SignalRef], Signal]
     ) -> None:

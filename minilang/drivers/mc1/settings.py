@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
-from minilang.drivers.link import Line
+from minilang.drivers.link import PortSettings
 from minilang.drivers.mc1.addresses import NUMBERS, Model
 from minilang.drivers.mc1.client import line_for
 from minilang.drivers.settings import AxisSettings, Positive, SerialSettings, SignalRef
@@ -24,7 +24,7 @@ class Mc1Settings(SerialSettings, frozen=True, kw_only=True):
         if self.variables[0] > self.variables[1]:
             raise InputError("`variables` gives the first number and then the last, as in [1, 500]")
 
-    def line(self) -> Line:
+    def line(self) -> PortSettings:
         return line_for(self.model, self.port, self.baud, self.echo)
 
     @property

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 
-from minilang.drivers.link import Line, Link
+from minilang.drivers.link import Link, PortSettings
 from minilang.drivers.mcc import sending, sources
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection, RefusedError
 from minilang.drivers.mcc.direct import DirectMode
@@ -77,7 +77,7 @@ class MccClient:
         if block_header not in BLOCK_HEADERS:
             raise InputError(f"block_header is name-first or etb-first, not {block_header!r}")
         self._owns_link = not isinstance(port, Link)
-        self._link = port if isinstance(port, Link) else Link(Line(port, baud))
+        self._link = port if isinstance(port, Link) else Link(PortSettings(port, baud))
         self._connection = Connection(
             self._link, parse_address(address), timeout, CHECKSUM_MODES[checksum]
         )

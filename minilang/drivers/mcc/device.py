@@ -3,7 +3,14 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 
-from minilang.drivers.contract import Device, Drive, DriveState, HomingRun, Speeds, around_a_start
+from minilang.drivers.contract import (
+    Device,
+    DriveState,
+    HomingRun,
+    NativeAxis,
+    Speeds,
+    around_a_start,
+)
 from minilang.drivers.mcc.connection import Connection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import Place
@@ -60,11 +67,11 @@ class MccDevice(Device):
         if target.kind == "P":
             self.written[target] = value
 
-    def drive(self, axis: MccAxisSettings, signal: Callable[[SignalRef], Signal]) -> Drive:
-        return MccDrive(self, axis.number)
+    def drive(self, axis: MccAxisSettings, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+        return MccNativeAxis(self, axis.number)
 
 
-class MccDrive(Drive):
+class MccNativeAxis(NativeAxis):
     """The controller counts in the units of its own P03, which stays as it is."""
 
     def __init__(self, device: MccDevice, number: int) -> None:

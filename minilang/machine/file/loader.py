@@ -11,7 +11,7 @@ import msgspec
 
 from minilang.drivers import sim
 from minilang.drivers.contract import Description
-from minilang.drivers.port import LineSettingError
+from minilang.drivers.port import PortSettingError
 from minilang.drivers.settings import AxisSettings, SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS, SignalAxisSettings
 from minilang.drivers.table import DRIVERS, driver_class
@@ -79,7 +79,7 @@ def _device(name: str, table: dict[str, Any]) -> Description[Any]:
     settings = convert(_without("driver", table), kind.settings_type, key)
     try:
         settings.line()
-    except LineSettingError as error:
+    except PortSettingError as error:
         raise InputError(
             f"{subkey(key, error.key) if error.key in table else key}: {error}"
         ) from error

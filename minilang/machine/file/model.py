@@ -8,7 +8,7 @@ from typing import Any
 
 from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import Description
-from minilang.drivers.port import Line
+from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import SignalRef
 
 
@@ -33,11 +33,11 @@ class Machine:
         for axis in self.axes.values():
             yield from axis.settings.signals().values()
 
-    def line(self, device: str) -> Line | None:
-        line: Line | None = self.devices[device].settings.line()
+    def line(self, device: str) -> PortSettings | None:
+        line: PortSettings | None = self.devices[device].settings.line()
         return line
 
 
-def port_key(line: Line) -> str:
+def port_key(line: PortSettings) -> str:
     """Equal for two spellings of one port."""
     return os.path.realpath(line.port) if line.port.startswith("/") else line.port.lower()

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Self
 
 from minilang.drivers.axis import LEAST_PATIENCE_S, DeviceAxis, StateCache
-from minilang.drivers.contract import Device, Drive, Driver
+from minilang.drivers.contract import Device, Driver, NativeAxis
 from minilang.drivers.link import CONNECT_TIMEOUT_S, Link
 from minilang.drivers.settings import SignalRef
-from minilang.drivers.signal_axis import SignalAxisSettings, SignalDrive
+from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
 from minilang.drivers.signals import DeviceSignal
 from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
@@ -81,7 +81,7 @@ class Rig:
             timeout_s = self.machine.devices[axis.device].settings.timeout
             patience_s = max(LEAST_PATIENCE_S, timeout_s)
             if isinstance(axis.settings, SignalAxisSettings):
-                drive: Drive = SignalDrive(axis.settings, self.signal)
+                drive: NativeAxis = SignalNativeAxis(axis.settings, self.signal)
                 cache = of_signals
             else:
                 drive = self.devices[axis.device].drive(axis.settings, self.signal)

@@ -9,7 +9,7 @@ import pytest
 import minilang
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.mc1 import Mc100Client, Mc200Client
-from minilang.drivers.mc1.device import Mc200Drive
+from minilang.drivers.mc1.device import Mc200NativeAxis
 from minilang.drivers.mc1.settings import Mc200AxisSettings
 from minilang.errors import DeviceError
 from tests.drivers.script import scripted
@@ -111,7 +111,7 @@ def test_homing_with_no_referenced_signal_is_judged_by_motion(before, readings, 
     )
     axis = Mc200AxisSettings(id=0, position=position, moving=moving)
     with scripted(("9B A1 00 06", "80")) as link:
-        drive = Mc200Drive(Mc200Client(link), axis, lambda signal: signal)
+        drive = Mc200NativeAxis(Mc200Client(link), axis, lambda signal: signal)
         drive.state()
         drive.home(None)
     assert [drive.state().status.referenced for _ in readings] == referenced

@@ -10,9 +10,9 @@ from minilang.drivers.clock import RealClock
 from minilang.drivers.contract import Speeds
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import Line, Link, ReplyError
+from minilang.drivers.link import Link, PortSettings, ReplyError
 from minilang.drivers.mcc.connection import Connection
-from minilang.drivers.mcc.device import MccDevice, MccDrive
+from minilang.drivers.mcc.device import MccDevice, MccNativeAxis
 from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.signals import Place
 from minilang.errors import DeviceError
@@ -45,8 +45,8 @@ def run(path, text, *options):
 
 @contextmanager
 def drive_on(wire):
-    with wire.plugged_in(), Link(Line("COM3")) as link:
-        yield MccDrive(MccDevice(Connection(link, "0", 0.2, checksum=False)), 1)
+    with wire.plugged_in(), Link(PortSettings("COM3")) as link:
+        yield MccNativeAxis(MccDevice(Connection(link, "0", 0.2, checksum=False)), 1)
 
 
 def orders(server):
