@@ -13,10 +13,10 @@ from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.link import (
     GarbledError,
-    Line,
     Link,
     LinkError,
     NoReplyError,
+    PortSettings,
     ReplyError,
     ShutOutError,
 )
@@ -33,7 +33,7 @@ SHORT_S = 0.15
 def linked(emulator=None, *, line=None, **options):
     with (
         Server(emulator or Parrot(), **options) as server,
-        Link(Line(server.url, 115200, **line or {})) as link,
+        Link(PortSettings(server.url, 115200, **line or {})) as link,
     ):
         yield server, link
 
@@ -71,7 +71,7 @@ def test_every_byte_value_crosses_unchanged(pty):
 def test_a_pty_opens_twice_as_7e1_and_with_rts_low():
     with Server(Parrot(), pty=True) as server:
         for word in (b"one", b"two"):
-            with Link(Line(server.url, format="7E1", rts=False)) as link:
+            with Link(PortSettings(server.url, format="7E1", rts=False)) as link:
                 assert ask(link, word) == word
 
 
@@ -81,7 +81,7 @@ def test_port_is_set_up_before_it_opens_and_never_again(monkeypatch):
     seen = []
     monkeypatch.setattr(Serial, "_reconfigure_port", lambda port: seen.append(port))
     monkeypatch.setattr(Serial, "_update_rts_state", lambda port: seen.append((port.dtr, port.rts)))
-    with Link(Line("loop://", 4800, "7E2", echo=False, rts=False)) as link:
+    with Link(PortSettings("loop://", 4800, "7E2", echo=False, rts=False)) as link:
         assert link.exchange(b"=a\n", Replies, 10) == b"a"
     port, levels = seen
     assert levels == (True, False)
@@ -102,7 +102,7 @@ def test_rfc2217_server_gets_the_settings_and_carries_bytes():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=serve, args=[listener], daemon=True).start()
         url = f"rfc2217://127.0.0.1:{listener.getsockname()[1]}"
-        with Link(Line(url, 19200, "7E1", echo=False)) as link:
+        with Link(PortSettings(url, 19200, "7E1", echo=False)) as link:
             assert link.exchange(b"=\xff\n", Replies, 10) == b"\xff"
     assert (far_port.baudrate, far_port.bytesize, far_port.parity) == (19200, 7, "E")
 
@@ -110,17 +110,17 @@ def test_rfc2217_server_gets_the_settings_and_carries_bytes():
 @needs_pty
 def test_second_open_is_told_that_the_port_is_busy():
     with linked(pty=True) as (server, _), pytest.raises(LinkError, match=f"{server.url}.*busy"):
-        Link(Line(server.url)).open()
+        Link(PortSettings(server.url)).open()
 
 
 def test_missing_port_and_refused_connection_name_the_port(tmp_path):
     with pytest.raises(LinkError, match=r"cannot open .*ttyNONE: there is no such port"):
-        Link(Line(str(tmp_path / "ttyNONE"))).open()
+        Link(PortSettings(str(tmp_path / "ttyNONE"))).open()
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         url = f"socket://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(LinkError, match=f"{url}: the connection was refused"):
-            Link(Line(url)).open()
+            Link(PortSettings(url)).open()
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_missing_port_and_refused_connection_name_the_port(tmp_path):
 )
 def test_bad_line_is_refused(arguments):
     with pytest.raises(InputError):
-        Line(*arguments)
+        PortSettings(*arguments)
 
 
 @both_ways

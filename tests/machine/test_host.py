@@ -10,8 +10,8 @@ from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError, InputError
 from minilang.machine.emulation import Emulation
 from minilang.machine.file.loader import load_machine
+from minilang.machine.host import stopping
 from minilang.machine.host.pacing import POLL_S
-from minilang.machine.host.run import stopping
 from tests.conformance.bench import bench_for, machine_text
 from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
