@@ -39,6 +39,15 @@ _SLIPS = (
 _SHOWN_CHARACTERS = 40
 
 
+class SettingError(InputError):
+    """The value of one key in a table is wrong. `located` gives the key's full name."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(f"`{key}`: {reason}")
+        self.key = key
+        self.reason = reason
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """In any encoding that a program may have."""
     text = re.sub("\r\n?", "\n", read_text(path).text).removesuffix("\x1a")
