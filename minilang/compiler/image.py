@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 
 from minilang.reference import limits
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import line_of, line_operand, target_of
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
@@ -50,20 +50,15 @@ def _line_count(program: Program, stored: Iterable[Program]) -> int:
 def _line_named(word: Word, caller: Program, program: Program) -> int:
     """The highest line of `program` that this word of `caller` may jump to by number."""
     target = target_of(word.node)
+    if target is None or line_operand(target) is None:
+        return 0
     if isinstance(target, o.ProgramTarget):
         if target.name.upper() != program.name.upper():
             return 0
-        target = target.start
     elif caller is not program:
         return 0
-    match target:
-        case o.LineTarget(o.Number(line)):
-            return int(line)
-        case o.OffsetTarget(direction, o.Number(lines)):
-            return word.line + direction * int(lines)
-        case o.LineTarget() | o.OffsetTarget():  # a register may hold any number
-            return len(program.lines)
-    return 0
+    line = line_of(target, word.line, program)
+    return len(program.lines) if line is None else line  # a register may hold any number
 
 
 def _line_image(line: Line, program: Program, programs: Mapping[str, Program]) -> bytes:

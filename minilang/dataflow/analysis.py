@@ -19,10 +19,9 @@ from minilang.errors import ProgramError
 from minilang.reference.arithmetic import DivisionByZeroError
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.rules import RULES, Severity
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import line_of, register_of, target_of
 from minilang.semantics.workspace import Workspace
 from minilang.syntax import nodes as n
-from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
 from minilang.syntax.program import Program, Word
 
@@ -128,13 +127,10 @@ class Analysis:
     def _enter_as_library(self) -> None:
         starts = {0}
         for entrance in self.entrances:
-            match entrance.start:
-                case o.LineTarget(o.Number(line)) if 1 <= line <= len(self.program.lines):
-                    starts.add(self.unit.line_starts[int(line) - 1])
-                case o.LineTarget(o.Register()):
-                    starts.add(self.unit.anywhere)
-                case o.LabelTarget() as label if definition := self.program.definition(label):
-                    starts.add(self.unit.line_starts[definition.line - 1])
+            if register_of(entrance):
+                starts.add(self.unit.anywhere)
+            elif (line := line_of(entrance, 0, self.program)) and line <= len(self.program.lines):
+                starts.add(self.unit.line_starts[line - 1])
         for start in sorted(starts):
             self.flow.enter(start, f.QUIET)
 

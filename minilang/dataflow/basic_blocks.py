@@ -11,7 +11,7 @@ from minilang.dataflow.constants import Operation
 from minilang.dataflow.effects import Effect, Exit, InBlock, Risk, condition_of, meaning_of
 from minilang.reference import din
 from minilang.semantics.din_blocks import Block, block_kind, groups_in, is_axis_word
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import target_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Line, Word

@@ -16,6 +16,7 @@ from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.semantics.ranges import OutOfRange, out_of_range
+from minilang.semantics.targets import register_of
 from minilang.semantics.usage import Usage, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -111,17 +112,6 @@ class Effect:
 
 def condition_of(node: n.Instruction | None) -> n.Condition:
     return node.condition if isinstance(node, n.Jump | n.Call) else None
-
-
-def register_of(target: o.Target | None) -> o.Register | None:
-    """The register that says where to go."""
-    if type(target) is o.ProgramTarget:
-        target = target.start
-    if type(target) is o.LineTarget:
-        return target.line if type(target.line) is o.Register else None
-    if type(target) is o.OffsetTarget:
-        return target.lines if type(target.lines) is o.Register else None
-    return None
 
 
 @lru_cache(16384)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import Segment, Tracker, names_its_line, segments_of
 from minilang.dataflow.constants import CYCLE_SLOT, RuleError, Values, choices, reader
-from minilang.dataflow.effects import Exit, register_of
+from minilang.dataflow.effects import Exit
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din
-from minilang.reference.arithmetic import whole
 from minilang.semantics.siblings import ProgramFinder
-from minilang.semantics.validation import undefined_name
+from minilang.semantics.targets import WITH_TARGET, line_of, missing_line, register_of
+from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.program import Line, Program, Word, key_of
+from minilang.syntax.program import Line, Program, Word
 
 _MEMO_LINES = 3000
 _NO_LINE = Line(0, "", "", (), ())
@@ -44,14 +44,8 @@ class Unit:
             yield from self.words.get(kind, ())
 
     def targets(self) -> Iterator[tuple[Word, o.Target]]:
-        for word in self.words_of(n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle):
+        for word in self.words_of(*WITH_TARGET):
             yield word, word.node.target  # type: ignore[union-attr]
-
-    @cached_property
-    def named_lines(self) -> dict[str, int]:
-        """By a label's name in capitals."""
-        definitions = self.program.definitions.items()
-        return {key.name: word.line for key, word in definitions if type(key) is o.LabelTarget}
 
 
 class Destination(NamedTuple):
@@ -161,27 +155,16 @@ class Graph:
             other = self._named[target.name.upper()]
             if isinstance(other, RuleError):
                 return Destination(None, (), other)
-            if target.start is None:
-                return Destination(other, (1,))
-            unit, target = other, target.start
-        if isinstance(target, o.LabelTarget) and target.name in unit.named_lines:
-            return Destination(unit, (unit.named_lines[target.name],))
-        if isinstance(target, o.LabelTarget | o.SubroutineTarget):
-            if definition := unit.program.definitions.get(key_of(target)):
-                return Destination(unit, (definition.line,))
-            return Destination(unit, (), self._undefined(block, unit, target))
-        try:
-            return Destination(unit, _numbered(target, self.lines[block].number, unit, values))
-        except ProgramError as error:
-            return Destination(unit, (), error.with_traceback(None))
-
-    def _undefined(
-        self, block: int, unit: Unit, target: o.LabelTarget | o.SubroutineTarget
-    ) -> RuleError:
-        if self.segments[block].target is target:  # validation says more about those
-            return RuleError("undefined-label", "the label is not defined")
-        found = undefined_name(unit.program, self.word(block), target)
-        return RuleError(found.rule, f"{found.message} in {unit.program.name}", found.help)
+            unit = other
+        own_line = self.lines[block].number
+        if register := register_of(target):
+            return _through_register(target, own_line, unit, register, values)
+        if (line := line_of(target, own_line, unit.program)) is not None:
+            return _destination(unit, line)
+        if not isinstance(target, o.ProgramTarget):  # validation says more about those
+            return Destination(unit, (), RuleError("undefined-label", "the label is not defined"))
+        found = undefined_in(unit.program, self.word(block))
+        return Destination(unit, (), RuleError(found.rule, found.message, found.help))
 
 
 def word_index(program: Program, word: Word) -> int:
@@ -200,33 +183,30 @@ def _load(name: str, find: ProgramFinder) -> Unit | RuleError:
     return Unit(program)
 
 
-def _numbered(
-    target: o.LineTarget | o.OffsetTarget, own_line: int, unit: Unit, values: Values
-) -> tuple[int, ...] | None:
-    """The lines that exist. It is a fault only if every choice is one."""
-    if isinstance(target, o.LineTarget):
-        operand, base, direction, what = target.line, 0, 1, "a line number"
-    else:
-        operand, base, direction = target.lines, own_line, target.direction
-        what = "a jump's distance"
-    count = len(unit.program.lines)
-    if type(operand) is o.Number and 1 <= base + direction * operand.value <= count:
-        return (base + direction * int(operand.value),)
-    if (numbers := choices(reader(operand)(values))) is None:
-        return None
-    lines, faults = [], []
+def _destination(unit: Unit, line: int) -> Destination:
+    if message := missing_line(unit.program, line):
+        help = "a label stays right when lines are added or removed; PE ends the program"
+        return Destination(unit, (), RuleError("jump-outside-program", message, help))
+    return Destination(unit, (line,))
+
+
+def _through_register(
+    target: o.Target, own_line: int, unit: Unit, register: o.Register, values: Values
+) -> Destination:
+    """Find the lines that exist. It is a fault only if every value of the register gives one."""
+    try:
+        numbers = choices(reader(register)(values))
+    except ProgramError as error:
+        return Destination(unit, (), error.with_traceback(None))
+    if numbers is None:
+        return Destination(unit, None)
+    found = []
     for number in sorted(numbers):
         try:
-            line = base + direction * whole(number, what)
+            line = line_of(target, own_line, unit.program, number)
+            assert line is not None
+            found.append(_destination(unit, line))
         except ProgramError as error:
-            faults.append(error.with_traceback(None))
-            continue
-        if 1 <= line <= max(count, 1):
-            lines.append(line)
-        else:
-            message = f"there is no line {line}: {unit.program.name} has lines 1 to {count}"
-            help = "a label stays right when lines are added or removed; PE ends the program"
-            faults.append(RuleError("jump-outside-program", message, help))
-    if not lines:
-        raise faults[0]
-    return tuple(lines)
+            found.append(Destination(unit, (), error.with_traceback(None)))
+    lines = tuple(line for each in found for line in each.lines or ())
+    return Destination(unit, lines) if lines else found[0]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from minilang.reference.parameters import PARAMETERS
 from minilang.semantics.folder import Folder
+from minilang.semantics.targets import target_of
 from minilang.semantics.usage import usage_of
-from minilang.semantics.validation import target_of
 from minilang.syntax.operands import OffsetTarget
 from minilang.syntax.program import Word
 

@@ -9,10 +9,11 @@ from itertools import chain, count
 from typing import NamedTuple
 
 from minilang.ide.symbols import names_in_use
-from minilang.ide.tokens import Kind, fixed_line, line_operand, pieces_of
+from minilang.ide.tokens import Kind, fixed_line, pieces_of
 from minilang.reference.limits import MAX_LABEL_LENGTH, MAX_LABELS
 from minilang.semantics.folder import Destination, Folder, Refactoring
-from minilang.semantics.validation import target_of, validate
+from minilang.semantics.targets import line_operand, target_of
+from minilang.semantics.validation import validate
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.causes import CAM_RULE
@@ -38,7 +39,7 @@ class Labelling(Refactoring):
 
 def has_line_number(word: Word) -> bool:
     """Whether the word's target is a number or a register."""
-    return line_operand(word.node) is not None
+    return line_operand(target_of(word.node)) is not None
 
 
 def label_jump(folder: Folder, word: Word) -> Labelling:

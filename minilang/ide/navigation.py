@@ -12,9 +12,9 @@ from minilang.ide.symbols import (
     occurrences,
     word_at,
 )
-from minilang.ide.tokens import Kind, fixed_line, line_operand
+from minilang.ide.tokens import Kind, fixed_line
 from minilang.semantics.folder import Destination, Folder
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import line_operand, target_of
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word
 
@@ -35,7 +35,11 @@ class Navigator:
         """The existing lines that the word is known to lead to."""
         folder = self._folder
         found = [fixed] if (fixed := folder.destination(program, word)) else []
-        if program is folder.main and line_operand(word.node) and not fixed_line(word.node):
+        if (
+            program is folder.main
+            and line_operand(target_of(word.node))
+            and not fixed_line(word.node)
+        ):
             there, targets = folder.target_program(program, word), self._analysis().targets(word)
             if there and targets:
                 found = [Destination(there, number) for number in sorted(targets.lines or ())]
@@ -82,7 +86,7 @@ class Navigator:
     def _name_at(self, line: int, column: int) -> Occurrence | None:
         """In a jump by number, the letters and the number stand for the line, not for a name."""
         found = occurrence_at(self._folder, line, column)
-        if found and line_operand(found.word.node):
+        if found and line_operand(target_of(found.word.node)):
             is_on_it = found.span.column <= column <= found.span.end_column
             return found if is_on_it else None
         return found

@@ -10,11 +10,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from minilang.ide.tokens import line_operand
 from minilang.reference.limits import REGISTERS
 from minilang.semantics.folder import Destination, Folder
+from minilang.semantics.targets import line_operand, target_of
 from minilang.semantics.usage import operands_of, usage_of
-from minilang.semantics.validation import target_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
@@ -217,9 +216,13 @@ class _Analysis:
     def _targets(self, program: Program, word: Word, state: _State) -> Iterator[Destination]:
         if fixed := self._folder.destination(program, word):
             yield fixed
-        elif line_operand(word.node) and (there := self._folder.target_program(program, word)):
+        elif line_operand(target_of(word.node)) and (
+            there := self._folder.target_program(program, word)
+        ):
             possible = range(-len(there.lines), len(there.lines) + 1)
-            for value in _whole_numbers(_value(line_operand(word.node), state), possible):
+            for value in _whole_numbers(
+                _value(line_operand(target_of(word.node)), state), possible
+            ):
                 if target := self._folder.destination(program, word, value):
                     yield target
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lark import Token, UnexpectedInput
 
 from minilang.reference.parameters import PARAMETERS, Parameter
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import line_operand, target_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.builder import NumberTooLargeError
@@ -113,18 +113,8 @@ def parameter_in(text: str) -> Parameter | None:
     return next((each for each in PARAMETERS.values() if str(each.number) in numbers), None)
 
 
-def line_operand(node: n.Instruction | None) -> o.Value | None:
-    """The line number or distance of a jump, call or handler that has one."""
-    match target_of(node):
-        case o.LineTarget(value) | o.OffsetTarget(_, value):
-            return value
-        case o.ProgramTarget(_, o.LineTarget(value)):
-            return value
-    return None
-
-
 def fixed_line(node: n.Instruction | None) -> o.Number | None:
-    operand = line_operand(node)
+    operand = line_operand(target_of(node))
     return operand if isinstance(operand, o.Number) else None
 
 

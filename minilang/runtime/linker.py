@@ -10,9 +10,9 @@ from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Wait
 from minilang.runtime.line_facts import LineFacts
 from minilang.semantics.ranges import out_of_range
 from minilang.semantics.siblings import ProgramFinder
-from minilang.semantics.validation import errors_in, undefined_name
+from minilang.semantics.targets import missing_line
+from minilang.semantics.validation import errors_in
 from minilang.syntax import nodes as n
-from minilang.syntax.operands import LabelTarget, SubroutineTarget
 from minilang.syntax.program import Program, Word
 
 
@@ -53,20 +53,9 @@ class Linker:
     def line_start(self, program: Program, line: int) -> int:
         if program not in self._line_starts:
             self._link(program)
-        # An empty program can still be started, and ends at once.
-        if not 1 <= line <= max(len(program.lines), 1):
-            raise ProgramError(
-                f"there is no line {line}: {program.name} has lines 1 to {len(program.lines)}"
-            )
+        if message := missing_line(program, line):
+            raise ProgramError(message)
         return self._line_starts[program][line - 1]
-
-    def named_line(
-        self, program: Program, target: LabelTarget | SubroutineTarget, word: Word
-    ) -> int:
-        if definition := program.definition(target):
-            return definition.line
-        message = undefined_name(program, word, target, suggest=False).message
-        raise ProgramError(f"{message} in {program.name}")
 
     def program(self, name: str) -> Program:
         try:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.semantics.siblings import PROGRAM_SUFFIXES, Siblings, reachable_programs
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import line_of, target_of
 from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Edit
 from minilang.syntax.parser import parse_file
@@ -106,20 +106,10 @@ class Folder:
     ) -> Destination | None:
         """None if the target is not defined, or is in a register whose value is not given."""
         there, target = self.target_program(program, word), target_of(word.node)
-        if there is None:
+        if there is None or target is None:
             return None
-        match target.start if isinstance(target, o.ProgramTarget) else target:
-            case o.LabelTarget() | o.SubroutineTarget() as named:
-                definition = there.definition(named)
-                return definition and Destination(there, definition.line)
-            case o.LineTarget(operand):
-                base, direction = 0, 1
-            case o.OffsetTarget(direction, operand):
-                base = word.line
-            case _:
-                return Destination(there, 1)
-        value = int(operand.value) if isinstance(operand, o.Number) else register_value
-        return None if value is None else Destination(there, base + direction * value)
+        line = line_of(target, word.line, there, register_value)
+        return None if line is None else Destination(there, line)
 
     def place(self, program: Program, line: int) -> str:
         """How a message to the main program's reader names a line."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from minilang.errors import InputError
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import target_of
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program

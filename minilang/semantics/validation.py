@@ -1,13 +1,15 @@
 """The mistakes that keep a program from starting at all."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from minilang.semantics.din_blocks import is_axis_word, is_din_word
+from minilang.semantics.targets import WITH_TARGET, start_of, target_of
 from minilang.support.wording import nearest, shown
 from minilang.syntax import nodes as n
 from minilang.syntax.causes import CAM_RULE, Cause
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix
-from minilang.syntax.operands import LabelTarget, SubroutineTarget, Target
+from minilang.syntax.operands import LabelTarget, SubroutineTarget
 from minilang.syntax.program import Line, Program, Word, key_of
 from minilang.syntax.words import parse_word
 
@@ -24,8 +26,7 @@ _DIRECT_ONLY = (
     n.BeginDownload,
 )
 _QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
-_WITH_TARGET = (n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle)
-_MAY_BE_BAD = {n.Label, n.SubroutineStart, n.Query, *_WITH_TARGET, *_DIRECT_ONLY}
+_MAY_BE_BAD = {n.Label, n.SubroutineStart, n.Query, *WITH_TARGET, *_DIRECT_ONLY}
 _MAX_SUGGESTIONS = 50  # each compares against every label
 
 
@@ -33,10 +34,6 @@ def is_direct_only(node: n.Instruction | None) -> bool:
     if isinstance(node, n.Query):
         return node.code not in _QUERIES_IN_PROGRAMS
     return isinstance(node, _DIRECT_ONLY)
-
-
-def target_of(node: n.Instruction | None) -> Target | None:
-    return node.target if isinstance(node, _WITH_TARGET) else None
 
 
 def validate(program: Program) -> list[Diagnostic]:
@@ -67,14 +64,14 @@ def _bad_words(program: Program) -> Iterator[Diagnostic]:
         elif isinstance(target := target_of(node), LabelTarget | SubroutineTarget):
             if program.definition(target) is None:
                 undefined += 1
-                yield undefined_name(program, word, target, suggest=undefined <= _MAX_SUGGESTIONS)
+                yield _undefined_name(program, word, target, suggest=undefined <= _MAX_SUGGESTIONS)
         elif is_direct_only(node):
             message = f"{shown(word.text)} works only in direct mode, not in a program"
             help = "send it from the computer with `minilang send`"
             yield _error(program, word, "direct-mode-instruction", message, help)
 
 
-def undefined_name(
+def _undefined_name(
     program: Program, word: Word, target: LabelTarget | SubroutineTarget, *, suggest: bool = True
 ) -> Diagnostic:
     if isinstance(target, SubroutineTarget):
@@ -90,6 +87,14 @@ def undefined_name(
             fix = Fix(f"Write {shown(mended)}", (Edit(word.span, mended),), safe=False)
     message = f"the label *{target.name}* is not defined"
     return Diagnostic(program.label, word.span, "undefined-label", "error", message, help, fix)
+
+
+def undefined_in(program: Program, word: Word) -> Diagnostic:
+    """Report that `program` lacks the name to which the word jumps, perhaps from another one."""
+    target = start_of(target_of(word.node))
+    assert isinstance(target, LabelTarget | SubroutineTarget)
+    found = _undefined_name(program, word, target)
+    return replace(found, message=f"{found.message} in {program.name}")
 
 
 def _block_numbers(program: Program) -> Iterator[Diagnostic]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from minilang.errors import InputError
 from minilang.semantics.siblings import PROGRAM_SUFFIXES, ProgramFinder, Siblings
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import target_of
 from minilang.support.decoding import decode
 from minilang.support.files import read_bytes
 from minilang.syntax.operands import ProgramTarget

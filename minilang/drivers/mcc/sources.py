@@ -10,7 +10,7 @@ from minilang.errors import InputError, ProgramError
 from minilang.lint.checker import check
 from minilang.lint.config import settings_for
 from minilang.reference.limits import MAX_NAME_LENGTH
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import target_of
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 from minilang.syntax.diagnostic import Diagnostic

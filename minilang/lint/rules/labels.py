@@ -6,6 +6,7 @@ from functools import lru_cache
 from minilang.dataflow.analysis import Analysis, replacement
 from minilang.dataflow.constants import RuleError
 from minilang.semantics.siblings import PROGRAM_SUFFIXES
+from minilang.semantics.targets import start_of
 from minilang.semantics.validation import errors_in
 from minilang.support.wording import nearest, shown
 from minilang.syntax import nodes as n
@@ -25,7 +26,7 @@ def check(analysis: Analysis) -> Iterator[Diagnostic]:
         if (target := graph.segments[block].target) is None:
             continue
         other, _, fault = analysis.destination(block)
-        label = target.start if isinstance(target, o.ProgramTarget) else target
+        label = start_of(target)
         if other and isinstance(label, o.LabelTarget | o.SubroutineTarget):
             if other is unit and isinstance(label, o.LabelTarget):
                 used.add(label.name.upper())

@@ -10,7 +10,7 @@ from minilang.lint.config import Settings
 from minilang.machine.checks.preflight import preflight
 from minilang.machine.file.model import Machine
 from minilang.semantics.siblings import ProgramFinder, reachable_programs
-from minilang.semantics.validation import target_of
+from minilang.semantics.targets import target_of
 from minilang.semantics.workspace import Workspace
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.operands import ProgramTarget

@@ -12,8 +12,9 @@ from minilang.reference.parameters import PARAMETERS, P
 from minilang.semantics.din_blocks import Block, block_kind, is_axis_word
 from minilang.semantics.ranges import out_of_range
 from minilang.semantics.siblings import ProgramFinder, reachable_programs
+from minilang.semantics.targets import target_of
 from minilang.semantics.usage import usage_of
-from minilang.semantics.validation import errors_in, target_of
+from minilang.semantics.validation import errors_in
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.operands import Number, ProgramTarget

@@ -4,42 +4,32 @@ from collections.abc import Callable
 from functools import cache
 
 from minilang.errors import ProgramError
-from minilang.reference.arithmetic import repeat_count, whole
+from minilang.reference.arithmetic import repeat_count
 from minilang.runtime.flow import END, Step
 from minilang.runtime.instructions.operands import Builders, reader
 from minilang.runtime.linker import Site
-from minilang.semantics.usage import operands_of
+from minilang.semantics.targets import line_of, register_of
+from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.program import Program
 
 
 def destination(target: o.Target, site: Site) -> Callable[[], int]:
     """Finds the target's step when asked, so a bad target fails only if it is taken."""
 
+    register = register_of(target)
+    read = reader(register, site) if register else lambda: None
+
     def find() -> int:
-        if not isinstance(target, o.ProgramTarget):
-            return site.linker.line_start(site.program, _line(target, site.program, site))
-        program = site.linker.program(target.name)
-        line = _line(target.start, program, site) if target.start else 1
+        program = site.program
+        if isinstance(target, o.ProgramTarget):
+            program = site.linker.program(target.name)
+        line = line_of(target, site.word.line, program, read())
+        if line is None:
+            raise ProgramError(undefined_in(program, site.word).message)
         return site.linker.line_start(program, line)
 
-    varies = any(isinstance(part, o.Register) for part in operands_of(target))
-    return find if varies else cache(find)
-
-
-def _line(
-    target: o.LineTarget | o.OffsetTarget | o.LabelTarget | o.SubroutineTarget,
-    program: Program,
-    site: Site,
-) -> int:
-    match target:
-        case o.LineTarget(line):
-            return whole(reader(line, site)(), "a line number")
-        case o.OffsetTarget(direction, lines):
-            return site.word.line + direction * whole(reader(lines, site)(), "a jump's distance")
-        case _:
-            return site.linker.named_line(program, target, site.word)
+    return find if register else cache(find)
 
 
 def _conditional(condition: n.Condition, take: Callable[[], int], site: Site) -> Step:
