@@ -54,7 +54,7 @@ def hover(view: View, params: types.HoverParams) -> types.Hover | None:
 
 
 def completion(view: View, params: types.CompletionParams) -> types.CompletionList | None:
-    found = proposals_at(view.folder, *view.document.locate(params.position))
+    found = proposals_at(view.project, *view.document.locate(params.position))
     if found is None:
         return None
     replaced = view.document.range(found.replaces)
@@ -90,7 +90,7 @@ def _about_word(view: View, word: Word) -> Iterator[_Paragraph]:
     destinations = view.navigator().destinations(view.program, word)
     for program, number in destinations[:_MOST_TARGETS]:
         line = program.lines[number - 1]
-        yield _Paragraph(f"→ {view.folder.place(program, number)}")
+        yield _Paragraph(f"→ {view.project.place(program, number)}")
         yield _Paragraph(line.text.strip(), is_code=True)
         if not line.comments:
             yield _Paragraph(comment_on(program, line))

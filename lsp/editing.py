@@ -61,7 +61,7 @@ def rename(
 ) -> types.WorkspaceEdit:
     if (found := _name_at(view, params.position)) is None:
         raise InputError("Put the cursor on a label, a G98 subroutine or a register to rename it.")
-    result = renaming.rename(view.folder, found, params.new_name)
+    result = renaming.rename(view.project, found, params.new_name)
     if result.notes:
         show(" ".join(result.notes))
     return view.workspace_edit(result.edits)
@@ -85,7 +85,7 @@ def _text(kind: types.CodeActionKind | str) -> str:
 
 
 def _name_at(view: View, position: types.Position) -> Occurrence | None:
-    return occurrence_at(view.folder, *view.document.locate(position))
+    return occurrence_at(view.project, *view.document.locate(position))
 
 
 def _lines_of(span: Span) -> range:
@@ -127,7 +127,7 @@ def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
 def _fix_all(view: View) -> Iterator[types.CodeAction]:
     if any(found.fix and found.fix.safe for found in view.checked().findings):
         settings, _ = view.settings()
-        fixed = fix_all(view.program, lambda program: check(program, settings, view.files))
+        fixed = fix_all(view.program, lambda program: check(program, settings, view.project.folder))
         edit = view.workspace_edit({view.program: _line_edits(view, fixed.program.text)})
         yield types.CodeAction("Apply all fixes that keep the meaning", _FIX_ALL, edit=edit)
 
@@ -143,20 +143,20 @@ def _labellings(view: View, span: Span, is_asked: bool) -> Iterator[Action]:
             if word.column <= span.end_column and span.column <= word.span.end_column
         ]
         for word in touched or jumps:
-            if (result := label_jump(view.folder, word)).converted:
+            if (result := label_jump(view.project, word)).converted:
                 edit = view.workspace_edit(result.edits)
                 yield types.CodeAction(
                     f"Turn {word.text} into a jump to a label", _REWRITE, edit=edit
                 )
     if not (jumps or is_asked):
         return
-    result = label_all_jumps(view.folder)
+    result = label_all_jumps(view.project)
     if result.converted:
-        left = "; ".join(kept_notes(view.folder, result.kept, _NAMED_IN_TITLE))
+        left = "; ".join(kept_notes(view.project, result.kept, _NAMED_IN_TITLE))
         title = "Turn all numeric jumps into labels" + (f", except {left}" if left else "")
         yield types.CodeAction(title, _REWRITE, edit=view.workspace_edit(result.edits))
     if result.kept or (result.converted and result.notes):
-        kept = kept_notes(view.folder, result.kept, _NAMED_IN_MESSAGE)
+        kept = kept_notes(view.project, result.kept, _NAMED_IN_MESSAGE)
         notes = " ".join([*(f"Cannot convert {each}." for each in kept), *result.notes])
         yield types.Command(
             "Show what cannot become a label, and why", SHOW_NOTES, arguments=[notes]

@@ -11,10 +11,9 @@ from pygls.uris import from_fs_path
 from minilang.dataflow.analysis import Analysis
 from minilang.errors import InputError
 from minilang.ide.navigation import Navigator
+from minilang.ide.project import Project
 from minilang.lint.checker import findings
 from minilang.lint.config import CONFIG_NAME, Settings, settings_for
-from minilang.semantics.folder import Folder
-from minilang.semantics.workspace import Workspace
 from minilang.support.decoding import read_text
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
 from minilang.syntax.program import Program
@@ -76,20 +75,6 @@ def _read(path: Path, encoding: str, stamp: tuple[int, ...]) -> Document:
     return Document(from_fs_path(str(path)), path, read_text(path).text, None, encoding)
 
 
-class _Files(Workspace):
-    """Loads programs for the analysis, and remembers the document that each came from."""
-
-    def __init__(self, editor: Editor, document: Document) -> None:
-        super().__init__(other.program for other in editor.beside(document.path))
-        self.documents = {document.program: document}
-        self._editor = editor
-
-    def load(self, path: Path) -> Program:
-        document = self._editor.at(path)
-        self.documents[document.program] = document
-        return document.program
-
-
 class View:
     """One document among its siblings, for the length of one request."""
 
@@ -97,12 +82,18 @@ class View:
         self.supports = editor.supports
         self.document = document
         self.program = document.program
-        self.files = _Files(editor, document)
-        self.folder = Folder(self.program, self.files.load)
         self._editor = editor
+        self._documents = {document.program: document}
+        unsaved = (other.program for other in editor.beside(document.path))
+        self.project = Project(self.program, self._load, unsaved)
+
+    def _load(self, path: Path) -> Program:
+        document = self._editor.at(path)
+        self._documents[document.program] = document
+        return document.program
 
     def navigator(self) -> Navigator:
-        return Navigator(self.folder, lambda: self.checked().analysis)
+        return Navigator(self.project, lambda: self.checked().analysis)
 
     def settings(self) -> tuple[Settings, str | None]:
         """The project's, or the defaults and what is wrong with the project's."""
@@ -114,7 +105,9 @@ class View:
 
     def check(self) -> Checked:
         settings, config_error = self.settings()
-        analysis = Analysis(self.program, self.files, host_registers=settings.host_registers)
+        analysis = Analysis(
+            self.program, self.project.folder, host_registers=settings.host_registers
+        )
         return Checked(self.document, analysis, findings(analysis, settings), config_error)
 
     def checked(self) -> Checked:
@@ -125,13 +118,13 @@ class View:
         return last
 
     def location(self, program: Program, span: Span) -> types.Location:
-        document = self.files.documents[program]
+        document = self._documents[program]
         return types.Location(document.uri, document.range(span))
 
     def workspace_edit(self, edits: dict[Program, list[Edit]]) -> types.WorkspaceEdit:
         changes = {}
         for program, its_edits in edits.items():
-            document = self.files.documents[program]
+            document = self._documents[program]
             ordered = sorted(its_edits, key=lambda edit: edit.span)
             changes[document] = [document.text_edit(edit) for edit in ordered]
         if not self.supports("workspace.workspace_edit.document_changes"):

@@ -17,7 +17,7 @@ from pygls.protocol import LanguageServerProtocol, lsp_method
 from minilang.errors import MinilangError
 from minilang.ide.completion import TRIGGERS
 from minilang.lint.config import CONFIG_NAME
-from minilang.semantics.siblings import PROGRAM_SUFFIXES
+from minilang.semantics.folder import PROGRAM_SUFFIXES
 
 from . import assistance, editing, navigation, structure
 from .diagnostics import AFTER_TYPING_S, AT_ONCE_S, Publisher

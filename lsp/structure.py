@@ -41,7 +41,7 @@ def inlay_hints(view: View, params: types.InlayHintParams) -> list[types.InlayHi
         types.InlayHint(
             view.document.position(hint.line, hint.column), hint.text, padding_left=True
         )
-        for hint in hints_in(view.folder, _lines_of(view, params.range))
+        for hint in hints_in(view.project, _lines_of(view, params.range))
     ]
 
 
@@ -57,7 +57,7 @@ def document_symbols(
             range=document.range(section.span),
             selection_range=document.range(section.name_span),
         )
-        for section in sections(view.folder)
+        for section in sections(view.project)
     ]
     if view.supports("text_document.document_symbol.hierarchical_document_symbol_support"):
         return symbols
@@ -71,7 +71,7 @@ def document_symbols(
 
 def folding_ranges(view: View, params: types.FoldingRangeParams) -> list[types.FoldingRange]:
     kinds: dict[tuple[int, int], types.FoldingRangeKind | None] = {
-        (section.span.line, section.span.end_line): None for section in sections(view.folder)
+        (section.span.line, section.span.end_line): None for section in sections(view.project)
     }
     kinds |= dict.fromkeys(comment_blocks(view.program), types.FoldingRangeKind.Comment)
     return [

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from minilang.compiler.image import image_of, limit_problems
 from minilang.errors import ProgramError
+from minilang.semantics.folder import finder_for, reachable_programs
 from minilang.semantics.ranges import out_of_range
-from minilang.semantics.siblings import Siblings, reachable_programs
 from minilang.semantics.validation import errors_in
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
@@ -25,7 +25,7 @@ def compile_program(program: Program, stored_with: Iterable[Program] = ()) -> by
     errors = [*errors_in(program), *limit_problems(program), *_impossible_numbers(program)]
     if errors:
         raise CompileError(sorted(errors, key=lambda error: error.span))
-    return image_of(program, [*reachable_programs(program, Siblings(program)), *stored_with])
+    return image_of(program, [*reachable_programs(program, finder_for(program)), *stored_with])
 
 
 def _impossible_numbers(program: Program) -> list[Diagnostic]:

@@ -19,8 +19,8 @@ from minilang.errors import ProgramError
 from minilang.reference.arithmetic import DivisionByZeroError
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.rules import RULES, Severity
+from minilang.semantics.folder import Folder
 from minilang.semantics.targets import line_of, register_of, target_of
-from minilang.semantics.workspace import Workspace
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
 from minilang.syntax.program import Program, Word
@@ -35,16 +35,16 @@ class Analysis:
     def __init__(
         self,
         program: Program,
-        workspace: Workspace | None = None,
+        folder: Folder | None = None,
         machine: MachineFacts | None = None,
         host_registers: frozenset[int] = frozenset(),
     ) -> None:
-        workspace = workspace or Workspace()
+        self.folder = folder = folder or Folder.of(program)
         self.program = program
         self.machine = machine
-        self.graph = Graph(program, workspace.finder(program), machine and machine.track)
+        self.graph = Graph(program, folder.finder(program), machine and machine.track)
         self.unit = self.graph.main
-        self.entrances = workspace.entrances(program)
+        self.entrances = folder.entrances(program)
         self.is_library = bool(self.entrances) or self._declines_to_start()
         unknowable = host_registers | (machine.device_registers if machine else frozenset())
         self.flow = Propagation(self.graph, unknowable)

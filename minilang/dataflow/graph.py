@@ -12,7 +12,7 @@ from minilang.dataflow.constants import CYCLE_SLOT, RuleError, Values, choices, 
 from minilang.dataflow.effects import Exit
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din
-from minilang.semantics.siblings import ProgramFinder
+from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.targets import WITH_TARGET, line_of, missing_line, register_of
 from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from minilang.ide.explanation import Explanation, explain_instruction, explain_parameter
 from minilang.ide.outline import comment_on
+from minilang.ide.project import Project
 from minilang.ide.symbols import word_at
 from minilang.ide.tokens import Kind, parameter_in, pieces_of, terminals
 from minilang.reference.instructions import FORMS, Form
@@ -15,7 +16,6 @@ from minilang.reference.limits import MAX_NAME_LENGTH
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, Role
 from minilang.reference.rules import RULES
-from minilang.semantics.folder import Folder
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word
@@ -55,8 +55,8 @@ class Proposals(NamedTuple):
     items: list[Proposal]
 
 
-def proposals_at(folder: Folder, line: int, column: int) -> Proposals | None:
-    program = folder.main
+def proposals_at(project: Project, line: int, column: int) -> Proposals | None:
+    program = project.main
     if line > len(program.lines) and program.tail:
         return None
     for comment in program.lines[line - 1].comments if line <= len(program.lines) else ():
@@ -65,7 +65,7 @@ def proposals_at(folder: Folder, line: int, column: int) -> Proposals | None:
             return _rules(line, column, comment.text[: column - comment.column])
     word = word_at(program, line, column) or Word("", line, column, None)
     cursor = column - word.column
-    start, end, items = _in_word(folder, word.text, cursor)
+    start, end, items = _in_word(project, word.text, cursor)
     span = Span(line, word.column + start, line, word.column + end)
     return Proposals(span, word.text[start:cursor], items)
 
@@ -77,7 +77,7 @@ def _rules(line: int, column: int, before: str) -> Proposals | None:
     return Proposals(Span(line, column - len(noqa[1]), line, column), noqa[1], items)
 
 
-def _in_word(folder: Folder, text: str, cursor: int) -> tuple[int, int, list[Proposal]]:
+def _in_word(project: Project, text: str, cursor: int) -> tuple[int, int, list[Proposal]]:
     """The part of the word to replace, and with what."""
     tokens = terminals(text[:cursor])
     if not tokens or tokens[-1].end_pos != cursor:
@@ -88,11 +88,11 @@ def _in_word(folder: Folder, text: str, cursor: int) -> tuple[int, int, list[Pro
     kinds = [token.type for token in tokens]
     before = text[:start].upper()
     if kinds[-1:] == ["STAR"] and len(kinds) > 1 and kinds.count("STAR") == 1:
-        return start, _end(text, start, _NAME, "*"), list(_labels(folder, before))
+        return start, _end(text, start, _NAME, "*"), list(_labels(project, before))
     if kinds[-1:] == ["LSQB"]:
-        return start, _end(text, start, _NAME, "]"), list(_programs(folder))
+        return start, _end(text, start, _NAME, "]"), list(_programs(project))
     if before in ("G22L", "G79L"):
-        return start, _end(text, start, _NAME), list(_subroutines(folder.main))
+        return start, _end(text, start, _NAME), list(_subroutines(project.main))
     if kinds[-1:] == ["AXIS_P"]:
         end = _end(text, start, _DIGITS)
         return start - 1, end, list(_parameters(is_whole_word=len(kinds) == 1 and end == len(text)))
@@ -107,11 +107,11 @@ def _end(text: str, start: int, pattern: re.Pattern[str], closer: str = "") -> i
     return end + len(closer) if text.startswith(closer, end) else end
 
 
-def _labels(folder: Folder, before: str) -> Iterator[Proposal]:
-    owner: Program | None = folder.main
+def _labels(project: Project, before: str) -> Iterator[Proposal]:
+    owner: Program | None = project.main
     for piece in pieces_of(before):
         if piece.kind is Kind.PROGRAM:
-            owner = folder.find(folder.main, piece.name)
+            owner = project.find(project.main, piece.name)
     if owner:
         for word in owner.definitions.values():
             if isinstance(word.node, n.Label):
@@ -131,8 +131,8 @@ def _named(program: Program, word: Word, name: str, closer: str = "") -> Proposa
     return Proposal(Topic.LABEL, name, f"line {word.line}", name + closer, explanation=about)
 
 
-def _programs(folder: Folder) -> Iterator[Proposal]:
-    for stem, path in {path.stem: path for path in folder.files}.items():
+def _programs(project: Project) -> Iterator[Proposal]:
+    for stem, path in {path.stem: path for path in project.files}.items():
         if _NAME.fullmatch(stem) and len(stem) <= MAX_NAME_LENGTH:
             yield Proposal(Topic.PROGRAM, stem, path.name, f"{stem}]")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from minilang.ide.project import Project
 from minilang.reference.parameters import PARAMETERS
-from minilang.semantics.folder import Folder
 from minilang.semantics.targets import target_of
 from minilang.semantics.usage import usage_of
 from minilang.syntax.operands import OffsetTarget
@@ -17,21 +17,21 @@ class Hint(NamedTuple):
     text: str
 
 
-def hints_in(folder: Folder, numbers: range) -> Iterator[Hint]:
+def hints_in(project: Project, numbers: range) -> Iterator[Hint]:
     """Parameters' names, relative jumps' targets, and trailer comments beside their lines."""
-    program = folder.main
+    program = project.main
     comments = {comment.line: comment.text for comment in program.trailer}
     for line in program.lines[numbers.start - 1 : numbers.stop - 1]:
         for word in line.words:
-            if text := _hint_for(folder, word):
+            if text := _hint_for(project, word):
                 yield Hint(line.number, word.span.end_column, text)
         if comments.get(line.number):
             yield Hint(line.number, len(line.text) + 1, f"; {comments[line.number]}")
 
 
-def _hint_for(folder: Folder, word: Word) -> str | None:
+def _hint_for(project: Project, word: Word) -> str | None:
     if isinstance(target_of(word.node), OffsetTarget):
-        destination = folder.destination(folder.main, word)
+        destination = project.destination(project.main, word)
         return destination and f"→ line {destination.number}"
     parameter = usage_of(word.node).parameter if word.node else None
     if parameter and parameter.number in PARAMETERS:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from itertools import chain, count
 from typing import NamedTuple
 
+from minilang.ide.project import Destination, Project, Refactoring
 from minilang.ide.symbols import names_in_use
 from minilang.ide.tokens import Kind, fixed_line, pieces_of
 from minilang.reference.limits import MAX_LABEL_LENGTH, MAX_LABELS
-from minilang.semantics.folder import Destination, Folder, Refactoring
 from minilang.semantics.targets import line_operand, target_of
 from minilang.semantics.validation import validate
 from minilang.syntax import nodes as n
@@ -42,35 +42,35 @@ def has_line_number(word: Word) -> bool:
     return line_operand(target_of(word.node)) is not None
 
 
-def label_jump(folder: Folder, word: Word) -> Labelling:
+def label_jump(project: Project, word: Word) -> Labelling:
     """Converts one jump of the main program."""
-    return _Labeller(folder).convert([(folder.main, word)])
+    return _Labeller(project).convert([(project.main, word)])
 
 
-def label_all_jumps(folder: Folder) -> Labelling:
+def label_all_jumps(project: Project) -> Labelling:
     """Converts the main program's jumps, and its siblings' jumps into it."""
-    main = folder.main
+    main = project.main
     jumps = [
         (program, word)
-        for program, word in folder.jumps()
+        for program, word in project.jumps()
         if has_line_number(word)
-        and (program is main or folder.target_program(program, word) is main)
+        and (program is main or project.target_program(program, word) is main)
         and not _restarts_its_line(word)
     ]
-    result = _Labeller(folder).convert(jumps)
+    result = _Labeller(project).convert(jumps)
     for word in main.words():
         if isinstance(word.node, n.Assign) and word.node.source in _LINE_NUMBER_SOURCES:
             result.kept.append(Kept(main, word, "the value read is a line number"))
-    result.notes += folder.unread_notes()
+    result.notes += project.unread_notes()
     return result
 
 
-def kept_notes(folder: Folder, kept: Iterable[Kept], most: int) -> list[str]:
+def kept_notes(project: Project, kept: Iterable[Kept], most: int) -> list[str]:
     """One phrase for each reason, naming up to `most` of its words."""
     by_reason: dict[str, list[str]] = {}
     for program, word, reason in kept:
         by_reason.setdefault(reason, []).append(
-            f"{word.text} on {folder.place(program, word.line)}"
+            f"{word.text} on {project.place(program, word.line)}"
         )
     notes = []
     for reason, words in by_reason.items():
@@ -88,10 +88,10 @@ def _restarts_its_line(word: Word) -> bool:
 class _Target:
     """A program that jumps go to, with the labels that it has been given so far."""
 
-    def __init__(self, folder: Folder, program: Program) -> None:
+    def __init__(self, project: Project, program: Program) -> None:
         self.program = program
         # Undefined names count: defining one would give a broken jump somewhere to go.
-        self.taken = {key.name for key in names_in_use(folder, program, Kind.LABEL)}
+        self.taken = {key.name for key in names_in_use(project, program, Kind.LABEL)}
         labels = [word for word in program.words() if isinstance(word.node, n.Label)]
         self.label_count = len(labels)
         self.names: dict[int, str] = {}
@@ -118,8 +118,8 @@ def _names_for(line: int) -> Iterator[str]:
 
 
 class _Labeller:
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, project: Project) -> None:
+        self._project = project
         self._targets: dict[Program, _Target] = {}
         self._block_numbers: dict[Program, set[int]] = {}
         self._result = Labelling()
@@ -136,20 +136,20 @@ class _Labeller:
         """Makes the edits, or says why it cannot."""
         if fixed_line(word.node) is None:
             return "a register holds the target"
-        destination = self._folder.destination(program, word)
+        destination = self._project.destination(program, word)
         if destination is None:
             return "the program is missing, unreadable or ambiguous"
         there, line = destination.program, destination.line
         if line is None:
             return "the target is outside the program"
-        if there is not program and (ambiguity := self._folder.ambiguity(there)):
+        if there is not program and (ambiguity := self._project.ambiguity(there)):
             return ambiguity
         if self._has_block_number(Destination(program, word.line)) or self._has_block_number(
             destination
         ):
             return "a label would hide a G-code block number, which is an error here"
         if there not in self._targets:
-            self._targets[there] = _Target(self._folder, there)
+            self._targets[there] = _Target(self._project, there)
         target = self._targets[there]
         if line.number not in target.names:
             if there.trailer and line is there.lines[-1] and not line.text.strip():

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from minilang.dataflow.analysis import Analysis
+from minilang.ide.project import Destination, Project
 from minilang.ide.symbols import (
     Occurrence,
     Role,
@@ -13,7 +14,6 @@ from minilang.ide.symbols import (
     word_at,
 )
 from minilang.ide.tokens import Kind, fixed_line
-from minilang.semantics.folder import Destination, Folder
 from minilang.semantics.targets import line_operand, target_of
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word
@@ -26,52 +26,52 @@ class Place(NamedTuple):
 
 
 class Navigator:
-    def __init__(self, folder: Folder, analysis: Callable[[], Analysis]) -> None:
+    def __init__(self, project: Project, analysis: Callable[[], Analysis]) -> None:
         """`analysis` is the main program's. Only a jump through a register asks for it."""
-        self._folder = folder
+        self._project = project
         self._analysis = analysis
 
     def destinations(self, program: Program, word: Word) -> list[Destination]:
         """The existing lines that the word is known to lead to."""
-        folder = self._folder
-        found = [fixed] if (fixed := folder.destination(program, word)) else []
+        project = self._project
+        found = [fixed] if (fixed := project.destination(program, word)) else []
         if (
-            program is folder.main
+            program is project.main
             and line_operand(target_of(word.node))
             and not fixed_line(word.node)
         ):
-            there, targets = folder.target_program(program, word), self._analysis().targets(word)
+            there, targets = project.target_program(program, word), self._analysis().targets(word)
             if there and targets:
                 found = [Destination(there, number) for number in sorted(targets.lines or ())]
         return [destination for destination in found if destination.line]
 
     def definitions(self, line: int, column: int) -> list[Place]:
         """A name's definition, a register's assignments, or the line that a jump goes to."""
-        folder = self._folder
+        project = self._project
         if (found := self._name_at(line, column)) is None:
             return [_line_place(destination) for destination in self._lines_meant(line, column)]
         if found.symbol.kind is Kind.PROGRAM:
-            program = folder.find(folder.main, found.piece.name)
+            program = project.find(project.main, found.piece.name)
             return [Place(program, Span(1, 1, 1, 1), Role.DEFINITION)] if program else []
         if found.symbol.kind is Kind.REGISTER:
-            places = _places(all_occurrences(folder, found.symbol))
+            places = _places(all_occurrences(project, found.symbol))
         else:
             owners = [found.symbol.program] if found.symbol.program else []
-            places = _places(occurrences(folder, found.symbol, owners))
+            places = _places(occurrences(project, found.symbol, owners))
         definitions = [place for place in places if place.role is Role.DEFINITION]
         return definitions or [place for place in places if place.role is Role.CHANGE]
 
     def references(self, line: int, column: int, *, everywhere: bool) -> list[Place]:
         """Away from any name or jump, they are the jumps to the cursor's own line."""
-        folder = self._folder
-        programs = folder.programs if everywhere else [folder.main]
+        project = self._project
+        programs = project.programs if everywhere else [project.main]
         if found := self._name_at(line, column):
             if everywhere:
-                return _places(all_occurrences(folder, found.symbol))
-            return _places(occurrences(folder, found.symbol, programs))
-        word = word_at(folder.main, line, column)
+                return _places(all_occurrences(project, found.symbol))
+            return _places(occurrences(project, found.symbol, programs))
+        word = word_at(project.main, line, column)
         is_jump = word is not None and target_of(word.node) is not None
-        lines = self._lines_meant(line, column) if is_jump else [Destination(folder.main, line)]
+        lines = self._lines_meant(line, column) if is_jump else [Destination(project.main, line)]
         if not is_jump and not everywhere:
             return []
         jumps = [
@@ -85,15 +85,15 @@ class Navigator:
 
     def _name_at(self, line: int, column: int) -> Occurrence | None:
         """In a jump by number, the letters and the number stand for the line, not for a name."""
-        found = occurrence_at(self._folder, line, column)
+        found = occurrence_at(self._project, line, column)
         if found and line_operand(target_of(found.word.node)):
             is_on_it = found.span.column <= column <= found.span.end_column
             return found if is_on_it else None
         return found
 
     def _lines_meant(self, line: int, column: int) -> list[Destination]:
-        word = word_at(self._folder.main, line, column)
-        return self.destinations(self._folder.main, word) if word else []
+        word = word_at(self._project.main, line, column)
+        return self.destinations(self._project.main, word) if word else []
 
 
 def _places(found: list[Occurrence]) -> list[Place]:

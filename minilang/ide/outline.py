@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import NamedTuple
 
+from minilang.ide.project import Project
 from minilang.lint.fixes import LINE_END
-from minilang.semantics.folder import Folder
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Line, Program
@@ -27,10 +27,10 @@ def comment_on(program: Program, line: Line) -> str:
     return " ".join(text.strip() for text in texts)
 
 
-def sections(folder: Folder) -> list[Section]:
+def sections(project: Project) -> list[Section]:
     """One for each label, G98, and line that is called by number, each up to the next."""
-    program = folder.main
-    called = _called_lines(folder)
+    program = project.main
+    called = _called_lines(project)
     starts = [
         (line, names)
         for line in program.lines
@@ -60,10 +60,10 @@ def comment_blocks(program: Program) -> Iterator[tuple[int, int]]:
         yield len(program.lines) + 1, len(program.lines) + rows
 
 
-def _called_lines(folder: Folder) -> set[int]:
-    main = folder.main
+def _called_lines(project: Project) -> set[int]:
+    main = project.main
     calls = (word for word in main.words() if isinstance(word.node, n.Call | n.SetHandler))
-    destinations = (folder.destination(main, word) for word in calls)
+    destinations = (project.destination(main, word) for word in calls)
     return {place.number for place in destinations if place and place.program is main}
 
 

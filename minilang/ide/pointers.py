@@ -10,8 +10,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from minilang.ide.project import Destination, Project
 from minilang.reference.limits import REGISTERS
-from minilang.semantics.folder import Destination, Folder
 from minilang.semantics.targets import line_operand, target_of
 from minilang.semantics.usage import operands_of, usage_of
 from minilang.syntax import nodes as n
@@ -38,7 +38,7 @@ class Access(NamedTuple):
 
 
 def indirect_accesses(
-    folder: Folder, programs: list[Program], on_devices: Collection[int]
+    project: Project, programs: list[Program], on_devices: Collection[int]
 ) -> list[Access]:
     """`programs` holds all that they call. A register on a device can change at any time."""
     words = [(program, word) for program in programs for word in program.words()]
@@ -46,7 +46,7 @@ def indirect_accesses(
     if not indirect:
         return []
     followed = _feeding_pointers(word for _, word in words).difference(on_devices)
-    analysis = _Analysis(folder, words, followed)
+    analysis = _Analysis(project, words, followed)
     for program in programs:
         analysis.start_at(Destination(program, 1))
     for program, word in indirect:
@@ -122,10 +122,10 @@ def _whole_numbers(value: Range, within: range) -> range:
 
 class _Analysis:
     def __init__(
-        self, folder: Folder, words: list[tuple[Program, Word]], followed: set[int]
+        self, project: Project, words: list[tuple[Program, Word]], followed: set[int]
     ) -> None:
         self.before: dict[tuple[Program, Word], _State] = {}
-        self._folder = folder
+        self._project = project
         self._followed = followed
         self._states: dict[Destination, _State] = {}
         self._changes: Counter[Destination] = Counter()
@@ -214,16 +214,16 @@ class _Analysis:
         return state | {test.register.number: narrowed}
 
     def _targets(self, program: Program, word: Word, state: _State) -> Iterator[Destination]:
-        if fixed := self._folder.destination(program, word):
+        if fixed := self._project.destination(program, word):
             yield fixed
         elif line_operand(target_of(word.node)) and (
-            there := self._folder.target_program(program, word)
+            there := self._project.target_program(program, word)
         ):
             possible = range(-len(there.lines), len(there.lines) + 1)
             for value in _whole_numbers(
                 _value(line_operand(target_of(word.node)), state), possible
             ):
-                if target := self._folder.destination(program, word, value):
+                if target := self._project.destination(program, word, value):
                     yield target
 
     def _after_calls(self, entries: list[Destination], state: _State) -> _State:

@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 
 from minilang.errors import InputError
 from minilang.ide.pointers import indirect_accesses
+from minilang.ide.project import Project, Refactoring
 from minilang.ide.symbols import (
     Occurrence,
     Symbol,
@@ -21,7 +22,6 @@ from minilang.ide.symbols import (
 from minilang.ide.tokens import Kind
 from minilang.lint.config import CONFIG_NAME, find_config, settings_for
 from minilang.reference.limits import MAX_LABEL_LENGTH, REGISTERS
-from minilang.semantics.folder import Folder, Refactoring
 from minilang.support.toml import read_toml
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.program import Program
@@ -43,7 +43,7 @@ def editable_span(found: Occurrence) -> Span:
     return span
 
 
-def rename(folder: Folder, found: Occurrence, new_name: str) -> Refactoring:
+def rename(project: Project, found: Occurrence, new_name: str) -> Refactoring:
     """Raises InputError with the reason for a refusal."""
     editable_span(found)
     symbol = found.symbol
@@ -51,13 +51,13 @@ def rename(folder: Folder, found: Occurrence, new_name: str) -> Refactoring:
     text = _register_digits(new_name.strip()) if is_register else _name(symbol, new_name.strip())
     new = symbol_named(symbol.kind, text, symbol.program)
     result = Refactoring()
-    for each in all_occurrences(folder, symbol):
+    for each in all_occurrences(project, symbol):
         result.add(each.program, Edit(each.piece.name_span(each.word), text))
     if new != symbol and is_register:
-        result.notes += _check_register(folder, symbol, new, set(result.edits))
+        result.notes += _check_register(project, symbol, new, set(result.edits))
     elif new != symbol:
-        _check_name(folder, new)
-    result.notes += folder.unread_notes()
+        _check_name(project, new)
+    result.notes += project.unread_notes()
     return result
 
 
@@ -73,19 +73,19 @@ def _name(symbol: Symbol, typed: str) -> str:
     return name
 
 
-def _check_name(folder: Folder, new: Symbol) -> None:
+def _check_name(project: Project, new: Symbol) -> None:
     owner = new.program
     assert owner is not None
-    if new in names_in_use(folder, owner, new.kind):
-        other = occurrences(folder, new, folder.programs)[0]
-        place = folder.place(other.program, other.word.line)
+    if new in names_in_use(project, owner, new.kind):
+        other = occurrences(project, new, project.programs)[0]
+        place = project.place(other.program, other.word.line)
         raise InputError(f"That name is taken: {other.word.text} on {place}.")
-    _refuse_ambiguity(folder, owner)
+    _refuse_ambiguity(project, owner)
 
 
-def _refuse_ambiguity(folder: Folder, program: Program) -> None:
-    ambiguity, name = folder.ambiguity(program), symbol_named(Kind.PROGRAM, program.name)
-    if ambiguity and occurrences(folder, name, folder.programs):
+def _refuse_ambiguity(project: Project, program: Program) -> None:
+    ambiguity, name = project.ambiguity(program), symbol_named(Kind.PROGRAM, program.name)
+    if ambiguity and occurrences(project, name, project.programs):
         raise InputError(f"For its callers, {ambiguity}. Rename one of those files first.")
 
 
@@ -100,7 +100,7 @@ def _register_digits(typed: str) -> str:
     return str(number)
 
 
-def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Program]) -> list[str]:
+def _check_register(project: Project, old: Symbol, new: Symbol, edited: set[Program]) -> list[str]:
     """Raises InputError if the rename could change a run. Otherwise gives notes for the user."""
     numbers = [number for each in (old, new) if (number := _register_number(each.name))]
     if _register_number(old.name) and is_volatile(old) != is_volatile(new):
@@ -109,18 +109,18 @@ def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Progra
             f"R{kept.name} keeps its value through power-off and R{lost.name} does not, so the "
             "program would behave differently. Stay within R1 to R100, or within R101 to R1000."
         )
-    runs = [folder.run_from(start) for start in folder.programs]
+    runs = [project.run_from(start) for start in project.programs]
     affected = [run for run in runs if not is_volatile(old) or edited.intersection(run)]
     neighbours = list(dict.fromkeys(program for run in affected for program in run))
-    for other in occurrences(folder, new, neighbours):
-        place = folder.place(other.program, other.word.line)
+    for other in occurrences(project, new, neighbours):
+        place = project.place(other.program, other.word.line)
         raise InputError(f"R{new.name} is in use: {other.word.text} on {place}.")
     for program in neighbours:
-        _refuse_ambiguity(folder, program)
-    on_devices, notes = _check_outside(folder, neighbours, numbers)
-    for access in indirect_accesses(folder, neighbours, on_devices):
+        _refuse_ambiguity(project, program)
+    on_devices, notes = _check_outside(project, neighbours, numbers)
+    for access in indirect_accesses(project, neighbours, on_devices):
         for number in (number for number in numbers if number in access.registers):
-            place = folder.place(access.program, access.word.line)
+            place = project.place(access.program, access.word.line)
             raise InputError(
                 f"{access.word.text} on {place} may reach R{number} through its pointer, "
                 "and a rename cannot follow that."
@@ -134,15 +134,15 @@ def _check_register(folder: Folder, old: Symbol, new: Symbol, edited: set[Progra
 
 
 def _check_outside(
-    folder: Folder, programs: list[Program], numbers: list[int]
+    project: Project, programs: list[Program], numbers: list[int]
 ) -> tuple[set[int], list[str]]:
     """The registers that a device or the host writes, and notes on scenarios that name ours."""
     outside = dict.fromkeys(
-        settings_for(folder.main.path).host_registers, f"{CONFIG_NAME} lets the host set"
+        settings_for(project.main.path).host_registers, f"{CONFIG_NAME} lets the host set"
     )
     names = {program.name.upper() for program in programs}
     notes = []
-    for path in _toml_files(folder.main.path) if folder.main.path else ():
+    for path in _toml_files(project.main.path) if project.main.path else ():
         try:
             table = read_toml(path)
         except InputError:

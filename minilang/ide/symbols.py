@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
+from minilang.ide.project import Project
 from minilang.ide.tokens import Kind, Piece, pieces_of
 from minilang.reference.limits import VOLATILE_REGISTERS
-from minilang.semantics.folder import Folder
 from minilang.semantics.usage import usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
@@ -50,15 +50,15 @@ def word_at(program: Program, line: int, column: int) -> Word | None:
     return next((w for w in words if w.column <= column <= w.column + len(w.text)), None)
 
 
-def occurrence_at(folder: Folder, line: int, column: int) -> Occurrence | None:
+def occurrence_at(project: Project, line: int, column: int) -> Occurrence | None:
     """The name under the cursor, or else the last one in its word."""
-    word = word_at(folder.main, line, column)
-    found = list(_occurrences_in(folder, folder.main, word)) if word else []
+    word = word_at(project.main, line, column)
+    found = list(_occurrences_in(project, project.main, word)) if word else []
     touched = [each for each in found if each.span.column <= column <= each.span.end_column]
     return (touched or found)[-1] if found else None
 
 
-def occurrences(folder: Folder, symbol: Symbol, programs: list[Program]) -> list[Occurrence]:
+def occurrences(project: Project, symbol: Symbol, programs: list[Program]) -> list[Occurrence]:
     # Most words can be ruled out without being taken apart.
     name = re.escape(symbol.name)
     pattern = rf"R\[?0*{name}(?![0-9])" if symbol.kind is Kind.REGISTER else name
@@ -68,27 +68,27 @@ def occurrences(folder: Folder, symbol: Symbol, programs: list[Program]) -> list
         for program in programs
         for word in program.words()
         if mentions.search(word.text)
-        for occurrence in _occurrences_in(folder, program, word)
+        for occurrence in _occurrences_in(project, program, word)
         if occurrence.symbol == symbol
     ]
 
 
-def all_occurrences(folder: Folder, symbol: Symbol) -> list[Occurrence]:
+def all_occurrences(project: Project, symbol: Symbol) -> list[Occurrence]:
     """In every program where the name means the same thing."""
     if symbol.kind is Kind.REGISTER:
-        return occurrences(folder, symbol, sharing_programs(folder, symbol))
-    return occurrences(folder, symbol, folder.programs)
+        return occurrences(project, symbol, sharing_programs(project, symbol))
+    return occurrences(project, symbol, project.programs)
 
 
-def names_in_use(folder: Folder, owner: Program, kind: Kind) -> set[Symbol]:
+def names_in_use(project: Project, owner: Program, kind: Kind) -> set[Symbol]:
     """The owner's labels or subroutines: those defined, and those that any program asks for."""
     mark = "*" if kind is Kind.LABEL else "L"
     return {
         occurrence.symbol
-        for program in folder.programs
+        for program in project.programs
         for word in program.words()
         if mark in word.text.upper()
-        for occurrence in _occurrences_in(folder, program, word)
+        for occurrence in _occurrences_in(project, program, word)
         if occurrence.symbol.kind is kind and occurrence.symbol.program is owner
     }
 
@@ -97,20 +97,20 @@ def is_volatile(register: Symbol) -> bool:
     return register.name in _VOLATILE_NAMES
 
 
-def sharing_programs(folder: Folder, register: Symbol) -> list[Program]:
+def sharing_programs(project: Project, register: Symbol) -> list[Program]:
     """The programs in which the register is the same variable as in the main one.
 
     A retained register is, everywhere: one program stores a value for another to find later.
     A volatile one links the programs that use it and can take part in the same run.
     """
     if not is_volatile(register):
-        return folder.programs
-    users = {found.program for found in occurrences(folder, register, folder.programs)}
-    runs = [users.intersection(folder.run_from(start)) for start in folder.programs]
-    sharing = {folder.main}
+        return project.programs
+    users = {found.program for found in occurrences(project, register, project.programs)}
+    runs = [users.intersection(project.run_from(start)) for start in project.programs]
+    sharing = {project.main}
     while joined := [run for run in runs if run & sharing and not run <= sharing]:
         sharing.update(*joined)
-    return [program for program in folder.programs if program in sharing]
+    return [program for program in project.programs if program in sharing]
 
 
 def symbol_named(kind: Kind, name: str, owner: Program | None = None) -> Symbol:
@@ -121,14 +121,14 @@ def symbol_named(kind: Kind, name: str, owner: Program | None = None) -> Symbol:
     return Symbol(kind, name.upper(), owner if kind is Kind.LABEL else None)
 
 
-def _occurrences_in(folder: Folder, program: Program, word: Word) -> Iterator[Occurrence]:
+def _occurrences_in(project: Project, program: Program, word: Word) -> Iterator[Occurrence]:
     owner: Program | None = program
     for piece in pieces_of(word.text):
         if piece.name and piece.kind is not Kind.PARAMETER:
             symbol = symbol_named(piece.kind, piece.name, owner)
             yield Occurrence(symbol, _role(word, piece), program, word, piece)
         if piece.kind is Kind.PROGRAM:
-            owner = folder.find(program, piece.name)
+            owner = project.find(program, piece.name)
 
 
 def _role(word: Word, piece: Piece) -> Role:

@@ -8,8 +8,8 @@ from minilang.dataflow.travel import MachineFacts
 from minilang.lint.config import Settings
 from minilang.lint.noqa import suppress
 from minilang.lint.rules import condition, flow, labels, motion, values
+from minilang.semantics.folder import Folder
 from minilang.semantics.validation import validate
-from minilang.semantics.workspace import Workspace
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
 
@@ -20,13 +20,13 @@ _ONCE_FOR_EACH_SUBJECT = {"unset-register", "unhomed-move"}
 def check(
     program: Program,
     settings: Settings | None = None,
-    workspace: Workspace | None = None,
+    folder: Folder | None = None,
     machine: MachineFacts | None = None,
     more: Iterable[Diagnostic] = (),
 ) -> list[Diagnostic]:
     """In the order of the text. `more` are findings from elsewhere, to be filtered alike."""
     settings = settings or Settings()
-    return findings(Analysis(program, workspace, machine, settings.host_registers), settings, more)
+    return findings(Analysis(program, folder, machine, settings.host_registers), settings, more)
 
 
 def findings(

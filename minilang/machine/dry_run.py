@@ -13,7 +13,7 @@ from minilang.machine.file.model import Machine, MachineAxis
 from minilang.runtime.controller import Options
 from minilang.runtime.ports import Axis, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
-from minilang.semantics.siblings import Siblings
+from minilang.semantics.folder import finder_for
 from minilang.simulation.machine import AxisModel, SimulatedMachine
 from minilang.simulation.runner import run_simulated
 from minilang.syntax.program import Program
@@ -21,9 +21,10 @@ from minilang.syntax.program import Program
 
 def dry_run(program: Program, machine: Machine, options: Options, **details: Any) -> RunResult:
     """Preflight, and then `run_simulated` with the `details`."""
-    if errors := reasons_to_refuse(program, Siblings(program), machine):
+    find = finder_for(program)
+    if errors := reasons_to_refuse(program, find, machine):
         return RunResult.refused(errors, program.name)
-    return run_simulated(program, options, machine=simulated_machine(machine), **details)
+    return run_simulated(program, options, machine=simulated_machine(machine), find=find, **details)
 
 
 def simulated_machine(machine: Machine) -> SimulatedMachine:

@@ -10,7 +10,7 @@ from minilang.machine.file.loader import load_machine
 from minilang.recording.recorder import Recorder
 from minilang.recording.verdict import Verdict
 from minilang.runtime.result import RunResult
-from minilang.semantics.siblings import Siblings
+from minilang.semantics.folder import finder_for
 from minilang.semantics.validation import errors_in
 from minilang.simulation.machine import Change
 from minilang.simulation.runner import machine_for, run_simulated
@@ -41,7 +41,7 @@ def play(
     analog: Iterable[Change] = (),
 ) -> Verdict:
     """`path` is the scenario's, for messages. `inputs` and `analog` add to its events."""
-    find = Siblings(program)
+    find = finder_for(program)
     with located(path):
         if scenario.machine:
             described = load_machine(scenario.machine)
@@ -60,5 +60,6 @@ def play(
         analog=analog,
         machine=machine,
         recorder=recorder,
+        find=find,
     )
     return player.verdict(result)

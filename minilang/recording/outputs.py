@@ -14,7 +14,7 @@ from minilang.recording.trace import TraceWriter
 from minilang.recording.verdict import Failure
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.result import RunResult
-from minilang.semantics.siblings import PROGRAM_SUFFIXES, Siblings, reachable_programs
+from minilang.semantics.folder import PROGRAM_SUFFIXES, finder_for, reachable_programs
 from minilang.semantics.usage import named_axes
 from minilang.support.files import write_atomically
 from minilang.syntax.program import Program
@@ -60,7 +60,7 @@ class Recording:
 
 def _plane(program: Program) -> tuple[str, str] | None:
     """X and Y, or else the first two axes that the program names."""
-    numbers = named_axes(reachable_programs(program, Siblings(program)))
+    numbers = named_axes(reachable_programs(program, finder_for(program)))
     names = [AXIS_NAMES[number] for number in numbers if number in AXIS_NAMES]
     return (names[0], names[1]) if len(names) > 1 else None
 

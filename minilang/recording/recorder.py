@@ -12,7 +12,7 @@ from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.ports import Ports, Signal
 from minilang.runtime.result import RunResult
-from minilang.semantics.siblings import ProgramFinder, reachable_programs
+from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.syntax.program import Program
 
 

@@ -12,7 +12,7 @@ from minilang.runtime.instructions.motion import standstill
 from minilang.runtime.linker import Linker
 from minilang.runtime.result import AxisResult, RunResult, Status
 from minilang.runtime.wait import Wait
-from minilang.semantics.siblings import ProgramFinder
+from minilang.semantics.folder import ProgramFinder
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
 

@@ -8,8 +8,8 @@ from minilang.errors import InputError, ProgramError
 from minilang.runtime.controller import Controller
 from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Waiting
 from minilang.runtime.line_facts import LineFacts
+from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.ranges import out_of_range
-from minilang.semantics.siblings import ProgramFinder
 from minilang.semantics.targets import missing_line
 from minilang.semantics.validation import errors_in
 from minilang.syntax import nodes as n

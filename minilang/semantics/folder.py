@@ -1,118 +1,172 @@
-"""A program among its siblings: who names whom, and where a jump goes."""
+"""The programs in one folder: which file `UP[name]` means, and who calls whom."""
 
-from collections.abc import Callable, Iterator
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import NamedTuple
 
 from minilang.errors import InputError
-from minilang.semantics.siblings import PROGRAM_SUFFIXES, Siblings, reachable_programs
-from minilang.semantics.targets import line_of, target_of
-from minilang.syntax import operands as o
-from minilang.syntax.diagnostic import Edit
-from minilang.syntax.parser import parse_file
-from minilang.syntax.program import Line, Program, Word
+from minilang.semantics.targets import target_of
+from minilang.support.decoding import decode
+from minilang.support.files import read_bytes
+from minilang.syntax.operands import ProgramTarget
+from minilang.syntax.parser import parse_text
+from minilang.syntax.program import Program
+
+PROGRAM_SUFFIXES = (".mlg", ".apr", ".din")
+_NAMED_PROGRAM = re.compile(rb"[Pp]\[([0-9A-Za-z]+)\]")
+
+# Gives the same Program each time for one name, or None if there is no such program.
+# Raises InputError if the file cannot be read, or if the name fits several files.
+ProgramFinder = Callable[[str], Program | None]
 
 
-class Destination(NamedTuple):
-    program: Program
-    number: int  # may lie outside the program
-
-    @property
-    def line(self) -> Line | None:
-        lines = self.program.lines
-        return lines[self.number - 1] if 1 <= self.number <= len(lines) else None
-
-
-@dataclass
-class Refactoring:
-    """Edits to several programs, and what their user should know."""
-
-    edits: dict[Program, list[Edit]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def add(self, program: Program, edit: Edit) -> None:
-        self.edits.setdefault(program, []).append(edit)
+def _read_program(path: Path) -> Program:
+    return _parse(path, read_bytes(path))
 
 
 class Folder:
-    """Reads each file at most once, and only when a question needs it."""
+    """Lists its files once, when first asked. With no `path`, it is empty.
 
-    def __init__(self, main: Program, load: Callable[[Path], Program] = parse_file) -> None:
-        self.main = main
-        self._program_at = cache(lambda path: main if path == main.path else load(path))
-        self._finders: dict[Program, Siblings] = {}
+    `unsaved` are programs whose text in an editor counts in place of their file's.
+    """
 
-    def find(self, caller: Program, name: str) -> Program | None:
-        """What `[name]` means in the caller. None if it is missing, unreadable or ambiguous."""
-        if caller not in self._finders:
-            self._finders[caller] = Siblings(caller, self._program_at)
-        try:
-            return self._finders[caller](name)
-        except InputError:
-            return None
+    def __init__(
+        self,
+        path: Path | None,
+        load: Callable[[Path], Program] = _read_program,
+        unsaved: Iterable[Program] = (),
+    ) -> None:
+        self._path = path
+        self._load = load
+        self._unsaved = {_identity(program.path): program for program in unsaved if program.path}
+
+    @classmethod
+    def of(cls, program: Program) -> "Folder":
+        return cls(program.path and program.path.parent)
+
+    def files(self, own_suffix: str = PROGRAM_SUFFIXES[0]) -> list[Path]:
+        """List the program files. The calling program's own extension counts too."""
+        return _programs_among(self._entries, own_suffix)
+
+    def finder(self, main: Program) -> ProgramFinder:
+        """Make the ProgramFinder for a run that starts with `main`. It reads each file once."""
+        found: dict[str, Program | None] = {main.name.upper(): main}
+        suffix = main.path.suffix if main.path else ""
+
+        def find(name: str) -> Program | None:
+            if name.upper() not in found:
+                found[name.upper()] = self._program_named(name, suffix)
+            return found[name.upper()]
+
+        return find
+
+    def entrances(self, program: Program) -> list[ProgramTarget]:
+        """Collect the targets with which the other programs enter this one."""
+        name = program.name.upper()
+        found: list[ProgramTarget] = []
+        for path in self._mentions.get(name, ()):
+            if path.stem.upper() != name:
+                with suppress(InputError):  # its own check says what is wrong with it
+                    found += _targets(self._load(path), name)
+        return found
+
+    def _program_named(self, name: str, own_suffix: str) -> Program | None:
+        """Load the file of that stem. Among several, the one with the caller's extension wins."""
+        paths = _programs_among(self._by_stem.get(name.upper(), ()), own_suffix)
+        paths = [path for path in paths if path.suffix.lower() == own_suffix.lower()] or paths
+        if len(paths) > 1:
+            names = " or ".join(path.name for path in paths)
+            raise InputError(f"program {name} could be {names}; rename all but one of them")
+        return self._load(paths[0]) if paths else None
 
     @cached_property
-    def files(self) -> list[Path]:
-        """The program files beside the main one, itself included if it is on disk."""
-        if self.main.path is None:
+    def _entries(self) -> list[Path]:
+        if self._path is None:
             return []
-        suffixes = (self.main.path.suffix.lower(), *PROGRAM_SUFFIXES)
         try:
-            paths = sorted(p for p in self.main.path.parent.iterdir() if not p.name.startswith("."))
-            return [path for path in paths if path.suffix.lower() in suffixes and path.is_file()]
+            return sorted(path for path in self._path.iterdir() if not path.name.startswith("."))
         except OSError:
             return []
 
     @cached_property
-    def programs(self) -> list[Program]:
-        """The main program, then its readable siblings."""
-        programs = [self.main]
-        for path in self.files:
+    def _by_stem(self) -> dict[str, list[Path]]:
+        paths: dict[str, list[Path]] = {}
+        for path in self._entries:
+            paths.setdefault(path.stem.upper(), []).append(path)
+        return paths
+
+    @cached_property
+    def _mentions(self) -> dict[str, list[Path]]:
+        """By name, the files that may name a program. Searching is far quicker than parsing."""
+        mentions: dict[str, list[Path]] = {}
+        for path in self.files():
             with suppress(InputError):
-                if path != self.main.path:
-                    programs.append(self._program_at(path))
-        return programs
+                unsaved = self._unsaved.get(_identity(path))
+                data = unsaved.text.encode(errors="replace") if unsaved else read_bytes(path)
+                # Without its zero bytes, UTF-16 reads as ASCII.
+                for name in set(_NAMED_PROGRAM.findall(data.replace(b"\0", b""))):
+                    mentions.setdefault(name.decode().upper(), []).append(path)
+        return mentions
 
-    def unread_notes(self) -> list[str]:
-        read = {program.path for program in self.programs}
-        unread = [path.name for path in self.files if path not in read]
-        return [f"{name} cannot be read as a program, and was left out." for name in unread]
 
-    def ambiguity(self, program: Program) -> str | None:
-        """Among files of one stem, what a name means depends on the program that was started."""
-        names = [path.name for path in self.files if path.stem.upper() == program.name.upper()]
-        return f"[{program.name}] could be {' or '.join(names)}" if len(names) > 1 else None
+def finder_for(main: Program) -> ProgramFinder:
+    """Make a ProgramFinder for the files beside the program."""
+    return Folder.of(main).finder(main)
 
-    def run_from(self, start: Program) -> list[Program]:
-        """The programs that can take part in a run of this one."""
-        return reachable_programs(start, lambda name: self.find(start, name))
 
-    def jumps(self) -> Iterator[tuple[Program, Word]]:
-        """Every word with a target, in all the programs."""
-        for program in self.programs:
-            yield from ((program, word) for word in program.words() if target_of(word.node))
+def reachable_programs(main: Program, find: ProgramFinder) -> list[Program]:
+    """List the program, and every readable one that it names, directly or not."""
+    programs, seen = [main], {main}
+    for program in programs:
+        for word in program.words():
+            if isinstance(target := target_of(word.node), ProgramTarget):
+                with suppress(InputError):  # reported where the program is needed
+                    other = find(target.name)
+                    if other is not None and other not in seen:
+                        programs.append(other)
+                        seen.add(other)
+    return programs
 
-    def target_program(self, program: Program, word: Word) -> Program | None:
-        target = target_of(word.node)
-        if isinstance(target, o.ProgramTarget):
-            return self.find(program, target.name)
-        return program if target else None
 
-    def destination(
-        self, program: Program, word: Word, register_value: int | None = None
-    ) -> Destination | None:
-        """None if the target is not defined, or is in a register whose value is not given."""
-        there, target = self.target_program(program, word), target_of(word.node)
-        if there is None or target is None:
-            return None
-        line = line_of(target, word.line, there, register_value)
-        return None if line is None else Destination(there, line)
+def program_files(paths: Iterable[Path]) -> list[Path]:
+    """The files named, and the programs at any depth in the folders named, each once."""
+    files: dict[str, Path] = {}
+    for path in paths:
+        for file in _programs_below(path) if path.is_dir() else [path]:
+            files.setdefault(_identity(file), file)
+    return list(files.values())
 
-    def place(self, program: Program, line: int) -> str:
-        """How a message to the main program's reader names a line."""
-        if program is self.main or program.path is None:
-            return f"line {line}"
-        return f"line {line} of {program.path.name}"
+
+def _programs_below(top: Path) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise InputError(f"cannot read {error.filename}: {error.strerror}")
+
+    for folder, subfolders, _ in os.walk(top, onerror=refuse):
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        yield from Folder(Path(folder)).files()
+
+
+def _programs_among(paths: Iterable[Path], own_suffix: str) -> list[Path]:
+    suffixes = (own_suffix.lower(), *PROGRAM_SUFFIXES)
+    try:
+        return [path for path in paths if path.suffix.lower() in suffixes and path.is_file()]
+    except OSError:
+        return []
+
+
+def _identity(path: Path) -> str:
+    return os.path.normcase(path.absolute())
+
+
+@lru_cache(16)
+def _parse(path: Path, data: bytes) -> Program:
+    return parse_text(decode(data, str(path)).text, path=path)
+
+
+@lru_cache(16)
+def _targets(caller: Program, name: str) -> list[ProgramTarget]:
+    targets = (target_of(word.node) for word in caller.words() if "[" in word.text)
+    return [t for t in targets if isinstance(t, ProgramTarget) and t.name.upper() == name]

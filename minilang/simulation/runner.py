@@ -10,7 +10,7 @@ from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.wait import Wait
-from minilang.semantics.siblings import ProgramFinder, Siblings, reachable_programs
+from minilang.semantics.folder import ProgramFinder, finder_for, reachable_programs
 from minilang.semantics.usage import named_axes
 from minilang.semantics.validation import errors_in
 from minilang.simulation.machine import Change, SimulatedMachine
@@ -30,11 +30,12 @@ def run_simulated(
     analog: Iterable[Change] = (),
     machine: SimulatedMachine | None = None,
     recorder: Recorder | None = None,
+    find: ProgramFinder | None = None,
 ) -> RunResult:
     """Check the program and simulate it. With no `machine`, it gets the axes that it names."""
     if errors := errors_in(program):
         return RunResult.refused(errors, program.name)
-    find = Siblings(program)
+    find = find or finder_for(program)
     machine = machine or machine_for(program, find)
     for change in inputs:
         machine.schedule_input(change)

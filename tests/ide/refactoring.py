@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
 import minilang
-from minilang.semantics.folder import Folder
+from minilang.ide.project import Project
 from minilang.syntax.parser import parse_file
 
 
@@ -18,7 +18,7 @@ def write(place, files):
     """The folder, seen from the first of the files."""
     for name, text in files.items():
         (place / name).write_bytes(text.encode())
-    return Folder(parse_file(place / next(iter(files))))
+    return Project(parse_file(place / next(iter(files))))
 
 
 @contextmanager

@@ -14,7 +14,7 @@ import minilang
 from minilang.recording import events
 from minilang.recording.recorder import Recorder, build_interpreter
 from minilang.runtime.controller import Options
-from minilang.semantics.siblings import Siblings
+from minilang.semantics.folder import finder_for
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.runner import run_simulated, simulate
 from tests.support import COMMAND, SAMPLES, cli
@@ -155,7 +155,7 @@ def run_on_foreign_ports(text, recorder):
         inputs={n: Spy(port, calls) for n, port in machine.inputs.items()},
         outputs={n: Spy(port, calls) for n, port in machine.outputs.items()},
     )
-    interpreter = build_interpreter(program, ports, Options(), Siblings(program), recorder)
+    interpreter = build_interpreter(program, ports, Options(), finder_for(program), recorder)
     return simulate(machine, interpreter, 100), calls
 
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import pytest
 
 from minilang.machine.scenarios import judge
-from minilang.semantics.siblings import PROGRAM_SUFFIXES
+from minilang.semantics.folder import PROGRAM_SUFFIXES
 from minilang.simulation.scenario.schema import find_scenarios, load_scenario
 from tests.support import ROOT, SAMPLES, cli
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import click
@@ -19,7 +19,7 @@ from minilang.lint.checker import check
 from minilang.lint.config import CONFIG_NAME, Settings, rules_named, settings_for
 from minilang.lint.documents import Document
 from minilang.lint.fixes import Fixed, fix_all
-from minilang.semantics.workspace import Workspace
+from minilang.semantics.folder import Folder
 from minilang.support.wording import counted
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
@@ -64,7 +64,7 @@ def check_command(
     commas between them; `minilang explain` lists them.
     """
     rules_named([*select, *ignore])
-    workspace, checker = Workspace(), _checker(machine_file)
+    folder_at, checker = cache(Folder), _checker(machine_file)
     results: list[Fixed] = []
     failures: list[Diagnostic] = []
 
@@ -72,7 +72,7 @@ def check_command(
         settings = settings_for(document.program.path or Path(CONFIG_NAME), select, ignore)
 
         def findings(program: Program) -> list[Diagnostic]:
-            return checker(program, settings, workspace)
+            return checker(program, settings, folder_at(program.path and program.path.parent))
 
         original = document.program
         result = fix_all(original, findings) if fix else Fixed(original, findings(original), 0)
@@ -94,7 +94,7 @@ def check_command(
 
 def _checker(
     machine_file: Path | None,
-) -> Callable[[Program, Settings, Workspace], list[Diagnostic]]:
+) -> Callable[[Program, Settings, Folder], list[Diagnostic]]:
     if machine_file is None:
         return check
     from minilang.machine.checks.linting import check_on

@@ -11,7 +11,7 @@ import click
 from minilang.cli.render import plain
 from minilang.errors import InputError
 from minilang.lint.documents import Document
-from minilang.semantics.workspace import program_files
+from minilang.semantics.folder import program_files
 
 STDIN = Path("-")
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from minilang.dataflow.analysis import Analysis, replacement
 from minilang.dataflow.constants import RuleError
-from minilang.semantics.siblings import PROGRAM_SUFFIXES
+from minilang.semantics.folder import Folder
 from minilang.semantics.targets import start_of
 from minilang.semantics.validation import errors_in
 from minilang.support.wording import nearest, shown
@@ -14,7 +14,7 @@ from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
 from minilang.syntax.program import Program, Word, key_of
 
-_MAX_SUGGESTIONS = 20  # each lists the folder
+_MAX_SUGGESTIONS = 20  # each compares against every file
 
 
 def check(analysis: Analysis) -> Iterator[Diagnostic]:
@@ -34,7 +34,7 @@ def check(analysis: Analysis) -> Iterator[Diagnostic]:
                 yield from _spelling(analysis, graph.word(block), label, other.program)
         if other is None and isinstance(target, o.ProgramTarget) and isinstance(fault, RuleError):
             missing += 1
-            near = _near_program(analysis.program, target) if missing <= _MAX_SUGGESTIONS else None
+            near = _near_program(analysis.folder, target) if missing <= _MAX_SUGGESTIONS else None
             yield _missing(analysis, graph.word(block), fault, target, near)
         elif fault:
             yield analysis.failure(graph.word(block), fault)
@@ -73,12 +73,8 @@ def _spelling(
         )
 
 
-def _near_program(caller: Program, target: o.ProgramTarget) -> str | None:
-    try:
-        paths = list(caller.path.parent.iterdir()) if caller.path else []
-    except OSError:
-        return None
-    stems = [path.stem for path in paths if path.suffix.lower() in PROGRAM_SUFFIXES]
+def _near_program(folder: Folder, target: o.ProgramTarget) -> str | None:
+    stems = [path.stem for path in folder.files()]
     return nearest(target.name, [stem for stem in stems if stem.isascii() and stem.isalnum()])
 
 

@@ -9,9 +9,8 @@ from minilang.lint import checker
 from minilang.lint.config import Settings
 from minilang.machine.checks.preflight import preflight
 from minilang.machine.file.model import Machine
-from minilang.semantics.siblings import ProgramFinder, reachable_programs
+from minilang.semantics.folder import Folder, ProgramFinder, reachable_programs
 from minilang.semantics.targets import target_of
-from minilang.semantics.workspace import Workspace
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.program import Program
@@ -20,9 +19,9 @@ _HOMING = {Feature.HOME_MINUS, Feature.HOME_PLUS}
 
 
 def check_on(
-    machine: Machine, program: Program, settings: Settings, workspace: Workspace | None = None
+    machine: Machine, program: Program, settings: Settings, folder: Folder | None = None
 ) -> list[Diagnostic]:
-    workspace = workspace or Workspace()
+    folder = folder or Folder.of(program)
     axes = {
         number: AxisFacts(
             axis.settings.travel,
@@ -32,8 +31,8 @@ def check_on(
         for number, axis in machine.axes.items()
     }
     facts = MachineFacts(axes, frozenset(machine.registers))
-    refusals = _refusals(machine, program, workspace.finder(program))
-    return checker.check(program, settings, workspace, facts, refusals)
+    refusals = _refusals(machine, program, folder.finder(program))
+    return checker.check(program, settings, folder, facts, refusals)
 
 
 def _refusals(machine: Machine, program: Program, find: ProgramFinder) -> Iterator[Diagnostic]:

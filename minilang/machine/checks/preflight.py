@@ -10,8 +10,8 @@ from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.semantics.din_blocks import Block, block_kind, is_axis_word
+from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.semantics.ranges import out_of_range
-from minilang.semantics.siblings import ProgramFinder, reachable_programs
 from minilang.semantics.targets import target_of
 from minilang.semantics.usage import usage_of
 from minilang.semantics.validation import errors_in

@@ -28,7 +28,7 @@ from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.ports import AxisSetup, Ports, Terminal
 from minilang.runtime.result import RunInterrupted, RunResult, Status
 from minilang.runtime.wait import Wait
-from minilang.semantics.siblings import Siblings, reachable_programs
+from minilang.semantics.folder import finder_for, reachable_programs
 from minilang.simulation.machine import Change
 from minilang.simulation.panel import SimulatedTerminal
 from minilang.support.interrupts import Interrupts
@@ -92,7 +92,7 @@ class HostRun:
                 require_storable(machine.registers[number], value)
         self.interpreter: Interpreter | None = None  # other threads may look, to show progress
         self.wait: Wait | None = None
-        self._program, self._find, self._options = program, Siblings(program), options
+        self._program, self._find, self._options = program, finder_for(program), options
         self._max_time_s = max_time_s or math.inf
         self._operator, self._recorder = operator or Operator(), recorder
         self._rig = Rig(machine, emulate=emulate)

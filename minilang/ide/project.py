@@ -1,0 +1,115 @@
+"""The program in the editor, with the programs beside it: who names whom, and edits to them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from minilang.errors import InputError
+from minilang.semantics.folder import Folder, reachable_programs
+from minilang.semantics.targets import line_of, target_of
+from minilang.syntax import operands as o
+from minilang.syntax.diagnostic import Edit
+from minilang.syntax.parser import parse_file
+from minilang.syntax.program import Line, Program, Word
+
+
+class Destination(NamedTuple):
+    program: Program
+    number: int  # may lie outside the program
+
+    @property
+    def line(self) -> Line | None:
+        lines = self.program.lines
+        return lines[self.number - 1] if 1 <= self.number <= len(lines) else None
+
+
+@dataclass
+class Refactoring:
+    """Edits to several programs, and what their user should know."""
+
+    edits: dict[Program, list[Edit]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, program: Program, edit: Edit) -> None:
+        self.edits.setdefault(program, []).append(edit)
+
+
+class Project:
+    """Reads each file at most once, and only when a question needs it."""
+
+    def __init__(
+        self,
+        main: Program,
+        load: Callable[[Path], Program] = parse_file,
+        unsaved: Iterable[Program] = (),
+    ) -> None:
+        self.main = main
+        self._program_at = cache(lambda path: main if path == main.path else load(path))
+        self.folder = Folder(main.path and main.path.parent, self._program_at, unsaved)
+        self._finder = cache(self.folder.finder)
+
+    def find(self, caller: Program, name: str) -> Program | None:
+        """What `[name]` means in the caller. None if it is missing, unreadable or ambiguous."""
+        try:
+            return self._finder(caller)(name)
+        except InputError:
+            return None
+
+    @cached_property
+    def files(self) -> list[Path]:
+        """The program files beside the main one, itself included if it is on disk."""
+        return self.folder.files(self.main.path.suffix) if self.main.path else []
+
+    @cached_property
+    def programs(self) -> list[Program]:
+        """The main program, then its readable siblings."""
+        programs = [self.main]
+        for path in self.files:
+            with suppress(InputError):
+                if path != self.main.path:
+                    programs.append(self._program_at(path))
+        return programs
+
+    def unread_notes(self) -> list[str]:
+        read = {program.path for program in self.programs}
+        unread = [path.name for path in self.files if path not in read]
+        return [f"{name} cannot be read as a program, and was left out." for name in unread]
+
+    def ambiguity(self, program: Program) -> str | None:
+        """Among files of one stem, what a name means depends on the program that was started."""
+        names = [path.name for path in self.files if path.stem.upper() == program.name.upper()]
+        return f"[{program.name}] could be {' or '.join(names)}" if len(names) > 1 else None
+
+    def run_from(self, start: Program) -> list[Program]:
+        """The programs that can take part in a run of this one."""
+        return reachable_programs(start, lambda name: self.find(start, name))
+
+    def jumps(self) -> Iterator[tuple[Program, Word]]:
+        """Every word with a target, in all the programs."""
+        for program in self.programs:
+            yield from ((program, word) for word in program.words() if target_of(word.node))
+
+    def target_program(self, program: Program, word: Word) -> Program | None:
+        target = target_of(word.node)
+        if isinstance(target, o.ProgramTarget):
+            return self.find(program, target.name)
+        return program if target else None
+
+    def destination(
+        self, program: Program, word: Word, register_value: int | None = None
+    ) -> Destination | None:
+        """None if the target is not defined, or is in a register whose value is not given."""
+        there, target = self.target_program(program, word), target_of(word.node)
+        if there is None or target is None:
+            return None
+        line = line_of(target, word.line, there, register_value)
+        return None if line is None else Destination(there, line)
+
+    def place(self, program: Program, line: int) -> str:
+        """How a message to the main program's reader names a line."""
+        if program is self.main or program.path is None:
+            return f"line {line}"
+        return f"line {line} of {program.path.name}"
