@@ -5,10 +5,15 @@ from collections.abc import Iterable, Sequence
 from minilang.compiler.image import image_of, limit_problems
 from minilang.errors import ProgramError
 from minilang.semantics.folder import finder_for, reachable_programs
-from minilang.semantics.ranges import out_of_range
-from minilang.semantics.validation import errors_in
+from minilang.semantics.runnable import RunTarget, refusals
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
+
+STORED = RunTarget(
+    out_of_range="error",
+    rule="out-of-range",
+    own_limits=lambda programs: limit_problems(programs[0]),
+)
 
 
 class CompileError(ProgramError):
@@ -22,15 +27,6 @@ class CompileError(ProgramError):
 
 def compile_program(program: Program, stored_with: Iterable[Program] = ()) -> bytes:
     """`stored_with` may call this program, or be called in place of the files beside it."""
-    errors = [*errors_in(program), *limit_problems(program), *_impossible_numbers(program)]
-    if errors:
-        raise CompileError(sorted(errors, key=lambda error: error.span))
+    if errors := refusals(program, STORED):
+        raise CompileError(errors)
     return image_of(program, [*reachable_programs(program, finder_for(program)), *stored_with])
-
-
-def _impossible_numbers(program: Program) -> list[Diagnostic]:
-    return [
-        Diagnostic(program.label, word.span, "out-of-range", "error", str(problem))
-        for word in program.words()
-        if word.node and (problem := out_of_range(word.node))
-    ]

@@ -11,7 +11,7 @@ from minilang.recording.recorder import Recorder
 from minilang.recording.verdict import Verdict
 from minilang.runtime.result import RunResult
 from minilang.semantics.folder import finder_for
-from minilang.semantics.validation import errors_in
+from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.simulation.machine import Change
 from minilang.simulation.runner import machine_for, run_simulated
 from minilang.simulation.scenario.gauges import Stage
@@ -48,7 +48,7 @@ def play(
             errors = reasons_to_refuse(program, find, described)
             machine = simulated_machine(described)
         else:
-            errors, machine = errors_in(program), machine_for(program, find)
+            errors, machine = refusals(program, SIMULATOR), machine_for(program, find)
         if errors:  # first, since a word that does not parse may be the one that names an axis
             return Verdict.refused(RunResult.refused(errors, program.name))
         player = Player(scenario, Stage(program, machine, recorder))

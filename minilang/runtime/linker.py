@@ -10,8 +10,8 @@ from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Wait
 from minilang.runtime.line_facts import LineFacts
 from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.ranges import out_of_range
+from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.targets import missing_line
-from minilang.semantics.validation import errors_in
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Program, Word
 
@@ -64,7 +64,7 @@ class Linker:
             raise ProgramError(str(error)) from error
         if program is None:
             raise ProgramError(f"there is no program {name}; put {name}.mlg beside this one")
-        if program not in self._line_starts and (errors := errors_in(program)):
+        if program not in self._line_starts and (errors := refusals(program, SIMULATOR)):
             raise ProgramError(f"program {name} has an error: {errors[0]}")
         return program
 

@@ -42,10 +42,6 @@ def validate(program: Program) -> list[Diagnostic]:
     return sorted(found, key=lambda diagnostic: diagnostic.span)
 
 
-def errors_in(program: Program) -> list[Diagnostic]:
-    return [diagnostic for diagnostic in validate(program) if diagnostic.severity == "error"]
-
-
 def _error(program: Program, word: Word, rule: str, message: str, help: str) -> Diagnostic:
     return Diagnostic(program.label, word.span, rule, "error", message, help)
 

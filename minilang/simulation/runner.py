@@ -11,8 +11,8 @@ from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.wait import Wait
 from minilang.semantics.folder import ProgramFinder, finder_for, reachable_programs
+from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.usage import named_axes
-from minilang.semantics.validation import errors_in
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.sampler import Sampler
 from minilang.syntax.program import Program
@@ -33,7 +33,7 @@ def run_simulated(
     find: ProgramFinder | None = None,
 ) -> RunResult:
     """Check the program and simulate it. With no `machine`, it gets the axes that it names."""
-    if errors := errors_in(program):
+    if errors := refusals(program, SIMULATOR):
         return RunResult.refused(errors, program.name)
     find = find or finder_for(program)
     machine = machine or machine_for(program, find)

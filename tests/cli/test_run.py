@@ -136,7 +136,7 @@ def test_a_signal_still_gives_the_result(program, number, exit_code):
 
 def test_a_signal_before_the_first_instruction_gives_a_result_too(program, monkeypatch):
     monkeypatch.setattr(
-        "minilang.simulation.runner.errors_in", lambda _: signal.raise_signal(signal.SIGTERM)
+        "minilang.simulation.runner.refusals", lambda *_: signal.raise_signal(signal.SIGTERM)
     )
     result = cli("run", program("H"), "--json")
     printed = json.loads(result.stdout)

@@ -16,7 +16,7 @@ from minilang.lint.config import Settings
 from minilang.lint.fixes import fix_all
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
-from minilang.semantics.validation import errors_in
+from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.runner import simulate
 from tests.lint.programs import random_program, untidy
@@ -68,7 +68,7 @@ def test_what_the_linter_claims_is_what_a_run_does():
     claims = 0
     for seed in SEEDS:
         program = mended(seed, inputs=True)
-        if errors_in(program):
+        if refusals(program, SIMULATOR):
             continue
         analysis = Analysis(program)
         found = findings(analysis, Settings())
@@ -95,7 +95,7 @@ def test_fixes_leave_the_result_unchanged():
     for seed in SEEDS:
         program = minilang.parse(random_program(seed, inputs=False))
         after = fix_all(program, check)
-        if after.applied and not errors_in(program):
+        if after.applied and not refusals(program, SIMULATOR):
             assert outcome(after.program) == outcome(program), program.text
             fixed += 1
         assert not any(found.fix and found.fix.safe for found in after.remaining)

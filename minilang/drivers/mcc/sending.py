@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from minilang.compiler.image import image_of, limit_problems
+from minilang.compiler.build import STORED
+from minilang.compiler.image import image_of
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import SLOW_S
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES
-from minilang.reference.parameters import PARAMETERS
 from minilang.semantics.ranges import out_of_range
+from minilang.semantics.runnable import refusals
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
@@ -39,6 +40,8 @@ _READS = (
     n.ReadRegister,
 )
 _SAVE = n.Command("SA")
+# The firmware judges words that we do not know, and --force overrides a warning.
+_DIRECT_MODE = STORED._replace(validates=False, out_of_range="warning", parameter_value="warning")
 
 
 @dataclass(frozen=True)
@@ -64,13 +67,14 @@ def telegram_for(text: str, *, force: bool = False) -> Telegram:
     words = list(program.words())
     if len(program.lines) > 1 or not words:
         raise InputError(f"{shown(text)} is not one line of instructions")
-    if problems := limit_problems(program):
+    if problems := refusals(program, _DIRECT_MODE):
         raise InputError(f"{shown(text)}: {problems[0].message}")
     if not all(word.text.isprintable() and _is_encodable(word) for word in words):
         raise InputError(f"{shown(text)} holds a character that a telegram cannot carry")
     body = image_of(program).removesuffix(b"\r")
     telegram = Telegram(body, [word.node for word in words])
-    objections = [*filter(None, map(_objection, words))]
+    warnings = {w.span: w.message for w in refusals(program, _DIRECT_MODE, stop_at=["warning"])}
+    objections = [*filter(None, (_objection(word, warnings.get(word.span)) for word in words))]
     if len(words) > 1 or _begins_like_an_instruction(words[0].text):
         objections += (found.message for found in program.diagnostics)
     if objections and not force:
@@ -94,17 +98,15 @@ def _begins_like_an_instruction(text: str) -> bool:
     )
 
 
-def _objection(word: Word) -> str | None:
+def _objection(word: Word, warning: str | None) -> str | None:
     if word.text.upper().startswith("QD"):
         what = "register" if word.text.upper() == "QDR" else "program"
         return f"{shown(word.text)} erases every {what}, and `minilang backup` would keep them"
     if isinstance(word.node, n.BeginUpload):
         return f"{shown(word.text)} begins a transfer, which is the job of `minilang upload`"
-    if word.node and (problem := out_of_range(word.node)):
-        return f"{shown(word.text)}: {problem}"
-    if isinstance(word.node, n.SetParameter) and isinstance(word.node.value, Number):
-        return PARAMETERS[word.node.parameter.number].refusal(word.node.value.value)
-    return None
+    if word.node and out_of_range(word.node):
+        return f"{shown(word.text)}: {warning}"
+    return warning
 
 
 def send(direct: DirectMode, telegram: Telegram) -> str | None:

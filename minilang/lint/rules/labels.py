@@ -6,8 +6,8 @@ from functools import lru_cache
 from minilang.dataflow.analysis import Analysis, replacement
 from minilang.dataflow.constants import RuleError
 from minilang.semantics.folder import Folder
+from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.targets import start_of
-from minilang.semantics.validation import errors_in
 from minilang.support.wording import nearest, shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -49,7 +49,7 @@ def check(analysis: Analysis) -> Iterator[Diagnostic]:
 
 @lru_cache(16)
 def _first_error(program: Program) -> Diagnostic | None:
-    return next(iter(errors_in(program)), None)
+    return next(iter(refusals(program, SIMULATOR)), None)
 
 
 def _spelling(

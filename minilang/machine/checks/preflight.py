@@ -1,23 +1,22 @@
 """What a program asks for that a machine cannot give, found with no port open."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from minilang.drivers.axis_rules import lives_on_device
 from minilang.drivers.contract import Feature
-from minilang.errors import InputError, ProgramError
+from minilang.errors import ProgramError
 from minilang.machine.file.model import Machine, MachineAxis
 from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES
-from minilang.reference.parameters import PARAMETERS, P
+from minilang.reference.parameters import P
 from minilang.semantics.din_blocks import Block, block_kind, is_axis_word
-from minilang.semantics.folder import ProgramFinder, reachable_programs
+from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.ranges import out_of_range
-from minilang.semantics.targets import target_of
+from minilang.semantics.runnable import RunTarget, refusals
 from minilang.semantics.usage import usage_of
-from minilang.semantics.validation import errors_in
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
-from minilang.syntax.operands import Number, ProgramTarget
 from minilang.syntax.program import Line, Program
 
 MISSING_RULE = "not-on-machine"
@@ -63,32 +62,13 @@ def reasons_to_refuse(
     program: Program, find: ProgramFinder, machine: Machine, *, entries: bool = True
 ) -> list[Diagnostic]:
     """Preflight, and the mistakes that a simulation would meet only on reaching them."""
-    programs = reachable_programs(program, find)
-    errors = [error for each in programs for error in errors_in(each)]
-    errors += [error for each in programs for error in _certain_failures(each, find)]
-    errors += preflight(programs, machine, entries=entries)
-    order = [each.label for each in programs]
-    return sorted(errors, key=lambda error: (order.index(error.path), error.span))
-
-
-def _certain_failures(program: Program, find: ProgramFinder) -> Iterator[Diagnostic]:
-    for word in program.words():
-        if word.node and (message := _certain_failure(word.node, find)):
-            yield Diagnostic(program.label, word.span, "cannot-run", "error", message)
-
-
-def _certain_failure(node: n.Instruction, find: ProgramFinder) -> str | None:
-    if problem := out_of_range(node):
-        return str(problem)
-    if isinstance(node, n.SetParameter) and isinstance(node.value, Number):
-        return PARAMETERS[node.parameter.number].refusal(node.value.value)
-    if isinstance(target := target_of(node), ProgramTarget):
-        try:
-            if find(target.name) is None:
-                return f"there is no program {target.name}; put {target.name}.mlg beside this one"
-        except InputError as error:
-            return str(error)
-    return None
+    target = RunTarget(
+        out_of_range="error",
+        parameter_value="error",
+        missing_program="error",
+        own_limits=partial(preflight, machine=machine, entries=entries),
+    )
+    return refusals(program, target, find)
 
 
 class _Reading:
