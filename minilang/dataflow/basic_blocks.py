@@ -30,6 +30,9 @@ class Probe(NamedTuple):
     ended: int  # by the words before it
     begun: int
 
+    def fires(self, state: int) -> bool:
+        return not state & self.good and (not self.bad or state & self.bad != 0)
+
 
 class Segment:
     __slots__ = (
@@ -111,8 +114,10 @@ def _in_block(group: Sequence[Word], certain: bool) -> InBlock:
     nodes = [word.node for word in group]
     codes = [node.code for node in nodes if isinstance(node, n.Mode)]
     modes = [code == din.ABSOLUTE for code in codes if code in (din.ABSOLUTE, din.RELATIVE)]
+    paths = [code == din.LINE for code in codes if code in (din.RAPID, din.LINE)]
     return InBlock(
         absolute=modes[-1] if modes else None,
+        interpolated=paths[-1] if paths else None,
         sets_origin=any(isinstance(node, n.SetOrigin) for node in nodes),
         has_axis_words=any(map(is_axis_word, nodes)),
         repeats_an_axis=False,

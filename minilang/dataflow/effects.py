@@ -22,6 +22,10 @@ from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.words import parse_word
 
+# Risks that break no rule, but that some machines' axes cannot serve.
+IN_A_LINE, SPEED_CHANGE = "in-a-line", "speed-change"
+MACHINE_RISKS = (IN_A_LINE, SPEED_CHANGE)
+
 TESTS = (n.Compare, n.CheckBit, n.CheckInputs, n.CheckAxis, n.CheckTimer, n.CheckKeys)
 KEEP_THE_CONDITION = (n.Label, n.WaitInputs)
 _WITHOUT_EFFECT = (*TESTS, n.Jump, n.Delay, n.Repeat, n.SubroutineStart, n.WaitStill)
@@ -80,6 +84,7 @@ class InBlock(NamedTuple):
     """What the rest of its DIN block means for an axis word or G92."""
 
     absolute: bool | None  # None if the block has neither G90 nor G91
+    interpolated: bool | None  # None if it has neither G00 nor G01
     sets_origin: bool
     has_axis_words: bool
     repeats_an_axis: bool
@@ -244,8 +249,9 @@ def _din_word(effect: Effect, node: n.Instruction) -> None:
         case n.Mode(din.ABSOLUTE):
             effect.ends |= f.RELATIVE | f.BEFORE_DIN_MODE
             effect.begins |= f.ABSOLUTE
-        case n.Mode():
-            effect.ends |= f.BEFORE_DIN_MODE
+        case n.Mode(code):
+            effect.ends |= f.BEFORE_DIN_MODE | f.PATH_MODE
+            effect.begins |= f.INTERPOLATING if code == din.LINE else 0
         case n.SetOrigin():
             _wait_for_all(effect)
             effect.begins |= f.every(f.HOMED)
@@ -290,6 +296,8 @@ def _axis_word(effect: Effect, axis: int, block: InBlock) -> None:
     if block.sets_origin:
         return
     effect.risks += [_needs_power(axis), Risk("held-move", 0, f.NOT_HOLDING | not_a_block)]
+    if block.interpolated is not False:
+        effect.risks.append(Risk(IN_A_LINE, 0 if block.interpolated else f.INTERPOLATING, 0, axis))
     if block.absolute is None:
         effect.risks.append(Risk("unhomed-move", f.ABSOLUTE, f.HOMED[axis] | f.RELATIVE, axis))
     elif block.absolute:
@@ -302,6 +310,8 @@ def _set_parameter(effect: Effect, node: n.SetParameter) -> None:
         effect.writes = 1 << slot
     if PARAMETERS[number].role is Role.COUNTER or number == P.UNITS_PER_STEP:
         effect.risks.append(Risk("set-while-moving", f.MOVING[axis], 0, axis))
+    if number == P.RUN_HZ:
+        effect.risks.append(Risk(SPEED_CHANGE, f.RUNNING_FREE[axis], 0, axis))
     if number in (P.ELECTRONIC_POSITION, P.POSITION):
         effect.begins |= f.HOMED[axis]
     elif node.value != o.Number(0):

@@ -42,6 +42,9 @@ AFTER_TEST = CONDITION & ~CLEARED
 AFTER_CLEARING = CLEARED | MAY_MEET | MAY_FAIL | CAN_FAIL
 
 ABSOLUTE, RELATIVE = _fact(), _fact()  # G90 and G91
+INTERPOLATING = _fact()  # G01
+PATH_MODE_UNKNOWN = _fact()  # control came a way that cannot be followed, and no G00 or G01 since
+PATH_MODE = INTERPOLATING | PATH_MODE_UNKNOWN
 BEFORE_DIN_MODE = _fact()
 NOT_HOLDING = _fact()  # outside S1 … S0
 HAS_HANDLER = _fact()
@@ -70,14 +73,14 @@ MAIN_FRAME = 1 << FRAME_SHIFT
 FRAMES = -MAIN_FRAME
 
 ANY_MOTION = every(MOVING) | every(RUNNING_FREE)
-HAZARDS = ANY_MOTION | every(UNPOWERED) | ABSOLUTE
+HAZARDS = ANY_MOTION | every(UNPOWERED) | ABSOLUTE | INTERPOLATING
 # Where nothing is known, everything good may be so, and nothing bad.
 QUIET = FACTS & ~HAZARDS & ~CLEARED
 _USUAL = RELATIVE | BEFORE_DIN_MODE | NOT_HOLDING | every(POWERED) | every(NONE_HELD)
 _USUAL |= HAS_PANEL | every(IS_OUTPUT)
 AT_START = _USUAL | AFTER_CLEARING
 # What QUIET assumes even if no instruction in the programs brings it about.
-UNEARNED = _USUAL | AFTER_TEST
+UNEARNED = _USUAL | AFTER_TEST | PATH_MODE_UNKNOWN
 
 
 def keeping(ended: int) -> int:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,15 +57,22 @@ class Destination(NamedTuple):
 class Graph:
     """A block is a segment at its place. Each is followed by the one that it runs on into."""
 
-    def __init__(self, main: Program, find: ProgramFinder, tracker: Tracker | None = None) -> None:
+    def __init__(
+        self,
+        main: Program,
+        find: ProgramFinder,
+        tracker: Tracker | None = None,
+        others: Iterable[Program] = (),
+    ) -> None:
+        """`others` are taken in even if `main` does not lead to them."""
         self.main = Unit(main)
         self.segments: list[Segment] = []
         self.lines: list[Line] = []
         self.units: list[Unit] = []
         self.address_slots = {CYCLE_SLOT}
-        self._named: dict[str, Unit | RuleError] = {main.name.upper(): self.main}
+        self._named: dict[str, Unit | RuleError] = {}
         self._fixed: dict[int, Destination] = {}
-        self.programs = self._gather(find)
+        self.programs = self._gather([self.main, *map(Unit, others)], find)
         modes = [word.node for unit in self.programs for word in unit.words_of(n.Mode)]
         din_mode = any(mode != n.Mode(din.RELATIVE) for mode in modes)
         for unit in self.programs:
@@ -81,8 +88,13 @@ class Graph:
             for text in memo.keys() - {line.text for line in self.lines}:
                 memo.pop(text, None)
 
-    def _gather(self, find: ProgramFinder) -> list[Unit]:
-        units = [self.main]
+    @classmethod
+    def of(cls, programs: Sequence[Program]) -> "Graph":
+        """Make the graph of programs that are all loaded. The first is the main one."""
+        return cls(programs[0], lambda name: None, others=programs[1:])
+
+    def _gather(self, units: list[Unit], find: ProgramFinder) -> list[Unit]:
+        self._named |= {unit.program.name.upper(): unit for unit in reversed(units)}
         for unit in units:
             for _, target in unit.targets():
                 if isinstance(target, o.ProgramTarget) and target.name.upper() not in self._named:
@@ -121,10 +133,15 @@ class Graph:
         """The good facts that some instruction brings about."""
         if any(isinstance(unit, RuleError) for unit in self._named.values()):
             return f.QUIET
-        made = f.UNEARNED
+        return (self.made | f.UNEARNED) & f.QUIET
+
+    @cached_property
+    def made(self) -> int:
+        """The facts that some instruction brings about."""
+        made = 0
         for segment in self.segments:
             made |= segment.make
-        return made & f.QUIET
+        return made
 
     def word(self, block: int) -> Word:
         """The block's last word, which decides where control goes."""

@@ -200,7 +200,7 @@ class Propagation:
             state = self._quiet() & ~f.CONDITION | f.AFTER_CLEARING | f.MAIN_FRAME
             values = None if values is None else {CYCLE_SLOT: NO_CYCLE}
         if unit and lines is None:
-            self._flow(unit.anywhere, self._quiet(), values)
+            self._flow(unit.anywhere, self._quiet() & ~f.PATH_MODE | state & f.PATH_MODE, values)
         if not unit or not lines:
             self._lost(block, exit, state, values)
             return

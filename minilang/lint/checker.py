@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from minilang.compiler.image import limit_problems
 from minilang.dataflow.analysis import Analysis
+from minilang.dataflow.effects import MACHINE_RISKS
 from minilang.dataflow.travel import MachineFacts
 from minilang.lint.config import Settings
 from minilang.lint.noqa import suppress
@@ -68,7 +69,7 @@ def _risks(analysis: Analysis) -> Iterator[Diagnostic]:
         if block in unset:  # the first time round, whatever a later round has set
             state &= ~unset[block]
         for probe in graph.segments[block].probes:
-            if state & probe.good or (probe.bad and not state & probe.bad):
+            if not probe.fires(state) or probe.risk.rule in MACHINE_RISKS:
                 continue
             risk = probe.risk
             if risk.rule in _ONCE_FOR_EACH_SUBJECT:

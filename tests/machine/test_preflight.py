@@ -68,3 +68,68 @@ def test_a_run_is_refused_with_every_line_concerned_and_no_port_opened(machine, 
     places = [(error.path[-8:-4], error.span.line) for error in result.diagnostics]
     assert places == [("main", 3), ("main", 4), ("main", 5), ("main", 6), ("part", 2)]
     assert not result.started
+
+
+def refused_words(machine, text):
+    program = minilang.parse(text.replace(" / ", "\n"))
+    spans = [error.span for error in preflight([program], machine)]
+    return [word.text for word in program.words() if word.span in spans]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "R101=1 NN3 / G01 Y10 M02 / Z+10",
+        "N3 / G01 Y10 / Z+10",
+        "G01 Y10 N4 / Z+10 / PE / G00 N2",
+        "G01 Y10 / U4 / Z+10 M02 / G00 UE",
+        "G01 Y10 / G00 Z+10",
+        "G01 Y10 / Z+10 G00",
+        "R1S0 / *A* Z+10 / G01 Y10 / R1=1 NE*A*",
+        "NR101 / Z+10 M02 / G00 Y1",
+        "FN*H* G01 Y10 M02 / *H* G00 / Z+10",
+        "R101=1 NN3 / WL+ PE / WP14S500",
+        "WL+ U3 / WP14S500 PE / WS UE",
+    ],
+)
+def test_a_word_that_no_path_puts_at_risk_is_accepted(machine, text):
+    assert refused_words(machine, text) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [
+        ("R101=1 NN3 / G01 Y10 / Z+10", "Z+10"),
+        ("G01 Y10 / R101=1 NN4 / G00 / Z+10", "Z+10"),
+        ("G00 / *A* Z+10 / G01 Y10 / R101=1 NE*A*", "Z+10"),
+        ("U3 / Z+10 M02 / G01 UE", "Z+10"),
+        ("Z+10 G01", "Z+10"),
+        ("R102S0 R102=0 NE3 / G01 / Z+10", "Z+10"),  # the device may change R102
+        ("N3 / Z+10 M02 / G01 NR101", "Z+10"),
+        ("UR101 / Z+10 M02 / G01 UE", "Z+10"),
+        ("FN*H* N3 / *H* Z+10 M02 / G01 Y10", "Z+10"),
+        ("PE / G01 / Z+10", "Z+10"),
+        ("WL+ N3 / PE / WP14S500", "WP14S500"),
+        ("WL+ U2 PE / WP14S500 UE", "WP14S500"),
+    ],
+)
+def test_a_word_that_some_path_puts_at_risk_is_refused(machine, text, word):
+    assert refused_words(machine, text) == [word]
+
+
+def test_the_worst_is_assumed_where_the_analysis_gives_up(machine, monkeypatch):
+    monkeypatch.setattr("minilang.dataflow.propagation._VISITS_BEFORE_GIVING_UP", -1000)
+    assert refused_words(machine, "G00 / Z+10 / WP14S500 / G01 Y1 / WL+") == ["Z+10", "WP14S500"]
+
+
+def test_g01_holds_in_a_called_program(machine, tmp_path):
+    written(tmp_path, "Z+10\nUE", "part.mlg")
+    program = written(tmp_path, "G01 Y10\nUP[part]", "main.mlg")
+    [error] = minilang.run(program, machine=machine.path, dry_run=True).diagnostics
+    assert error.path.endswith("part.mlg") and "G01" in error.message
+
+
+def test_an_axis_of_signals_moves_on_the_path_without_g01(machine):
+    text = "R101=1 NN3\nG01 Y10 M02\nZ+10"
+    result = minilang.run(text, machine=machine.path, dry_run=True)
+    assert result.started and not result.message

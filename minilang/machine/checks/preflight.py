@@ -3,21 +3,20 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 
+from minilang.dataflow.machine_risks import machine_risks
 from minilang.drivers.axis_rules import lives_on_device
 from minilang.drivers.contract import Feature
 from minilang.errors import ProgramError
 from minilang.machine.file.model import Machine, MachineAxis
-from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import P
-from minilang.semantics.din_blocks import Block, block_kind, is_axis_word
 from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.ranges import out_of_range
 from minilang.semantics.runnable import RunTarget, refusals
 from minilang.semantics.usage import usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
-from minilang.syntax.program import Line, Program
+from minilang.syntax.program import Program
 
 MISSING_RULE = "not-on-machine"
 UNSUPPORTED_RULE = "unsupported-on-machine"
@@ -44,18 +43,9 @@ def preflight(
     """An error for each word that the machine cannot serve.
 
     `entries` says whether an operator can type numbers. Words that no machine could run are left
-    to the checker, and what depends on registers or on the path taken is refused at run time.
+    to the checker, and what depends on registers is refused at run time. The first program starts.
     """
-    programs = list(programs)
-    nodes = {word.node for program in programs for word in program.words()}
-    written = {node.parameter for node in nodes if isinstance(node, n.SetParameter)}
-    limits = {(p.axis, p.number) for p in written}
-    limits |= {(a, p) for a, axis in machine.axes.items() for p in axis.settings.parameters}
-    return [
-        diagnostic
-        for program in programs
-        for diagnostic in _Reading(machine, limits, entries).refusals(program)
-    ]
+    return list(_Preflight(list(programs), machine, entries).refusals())
 
 
 def reasons_to_refuse(
@@ -71,50 +61,34 @@ def reasons_to_refuse(
     return refusals(program, target, find)
 
 
-class _Reading:
-    """Goes through one program from top to bottom, following G01 and free runs as it goes."""
-
-    def __init__(self, machine: Machine, set_parameters: set[tuple[int, int]], entries: bool):
+class _Preflight:
+    def __init__(self, programs: list[Program], machine: Machine, entries: bool) -> None:
+        self._programs = programs
         self._machine = machine
-        self._set_parameters = set_parameters
         self._entries = entries
-        self._interpolating = False
-        self._running_free: set[int] = set()
+        nodes = {word.node for program in programs for word in program.words()}
+        written = {node.parameter for node in nodes if isinstance(node, n.SetParameter)}
+        self._set_parameters = {(p.axis, p.number) for p in written}
+        for number, axis in machine.axes.items():
+            self._set_parameters |= {(number, p) for p in axis.settings.parameters}
 
-    def refusals(self, program: Program) -> Iterator[Diagnostic]:
-        for line in program.lines:
-            along_a_line = self._is_along_a_line(line)
-            for word in line.words:
+    def refusals(self) -> Iterator[Diagnostic]:
+        # Following the paths takes time, and can find nothing if every axis can do both.
+        needed, risky = {Feature.LINE, Feature.SPEED_CHANGE}, set()
+        if any(needed.difference(axis.abilities.features) for axis in self._machine.axes.values()):
+            risky = set(machine_risks(self._programs, self._machine.registers))
+        for program in self._programs:
+            for word in program.words():
                 if word.node is None or out_of_range(word.node):
                     continue
                 try:
-                    self._check(word.node, along_a_line)
+                    self._check(word.node, is_risky=(program, word) in risky)
                 except _Refusal as refusal:
                     rule, message = refusal.rule, str(refusal)
                     yield Diagnostic(program.label, word.span, rule, "error", message, refusal.help)
-                self._follow_free_runs(word.node)
 
-    def _is_along_a_line(self, line: Line) -> bool:
-        nodes = [word.node for word in line.words]
-        for node in nodes:
-            if isinstance(node, n.Mode) and node.code in (din.RAPID, din.LINE):
-                self._interpolating = node.code == din.LINE
-        return (
-            self._interpolating
-            and block_kind(line) is not Block.NEVER
-            and not any(isinstance(node, n.SetOrigin) for node in nodes)
-        )
-
-    def _follow_free_runs(self, node: n.Instruction) -> None:
-        match node:
-            case n.FreeRun(axis):
-                self._running_free.add(axis)
-            case n.Stop(axis) | n.Move(axis) | n.Home(axis) | n.ResetAxis(axis) | n.Power(axis):
-                self._running_free.discard(axis)
-            case n.Jump(condition=None) | n.Call() | n.Return() | n.End() | n.WaitStill():
-                self._running_free.clear()
-
-    def _check(self, node: n.Instruction, along_a_line: bool) -> None:
+    def _check(self, node: n.Instruction, is_risky: bool) -> None:
+        """`is_risky`: it may be part of a G01 line, or change the speed of a free run."""
         self._check_presence(node)
         self._check_host(node)
         numbers: Iterable[int] = usage_of(node).axes
@@ -122,7 +96,7 @@ class _Reading:
             numbers = self._machine.axes
         for axis in map(self._machine.axes.__getitem__, numbers):
             try:
-                self._check_axis(node, axis, along_a_line)
+                self._check_axis(node, axis, is_risky)
             except _Refusal:
                 raise
             except ProgramError as error:
@@ -163,7 +137,7 @@ class _Reading:
             message = "nobody can enter a number: the standard input is not a terminal"
             raise _Refusal(message, "run it from a terminal, or give the value with --set")
 
-    def _check_axis(self, node: n.Instruction, axis: MachineAxis, along_a_line: bool) -> None:
+    def _check_axis(self, node: n.Instruction, axis: MachineAxis, is_risky: bool) -> None:
         match node:
             case n.Home(_, direction, to_switch, to_index):
                 axis.require_homing(direction, to_switch=to_switch, to_index=to_index)
@@ -180,11 +154,11 @@ class _Reading:
             case n.Move(stop=stop) if stop and not stop.fast:
                 if P.RUN_HZ not in axis.abilities.parameters:
                     raise ProgramError(f"axis {axis.name} cannot creep: its speed cannot be set")
-            case n.Move() if along_a_line and is_axis_word(node):
+            case n.Move() if is_risky:
                 axis.require(Feature.LINE)
             case n.SetParameter(parameter):
                 axis.require_parameter(parameter.number)
-                if parameter.number == P.RUN_HZ and parameter.axis in self._running_free:
+                if is_risky:
                     axis.require(Feature.SPEED_CHANGE)
             case _ if (read := usage_of(node).parameter) and lives_on_device(read.number):
                 axis.require_parameter(read.number)
