@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import DriveFaultError, DriveState, Feature, NativeAxis, Speeds
+from minilang.drivers.contract import DriveFaultError, Feature, NativeAxis, NativeState, Speeds
 from minilang.drivers.link import ReplyError
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
@@ -15,35 +15,35 @@ from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
 # How old a state may be. The interpreter asks several times for each look at an axis.
 MOVING_STATE_AGE_S = 0.008
 RESTING_STATE_AGE_S = 0.1
-LEAST_PATIENCE_S = 1.0
+MIN_START_TIMEOUT_S = 1.0
 
 
 class StateCache:
-    """The last states of one device's drives."""
+    """The last states of one device's axes."""
 
     def __init__(
-        self, clock: Clock, poll: Callable[[NativeAxis], Mapping[NativeAxis, DriveState]]
+        self, clock: Clock, poll: Callable[[NativeAxis], Mapping[NativeAxis, NativeState]]
     ) -> None:
         self._clock = clock
         self._poll = poll
-        self._states: dict[NativeAxis, tuple[DriveState, float]] = {}
+        self._states: dict[NativeAxis, tuple[NativeState, float]] = {}
 
-    def state(self, drive: NativeAxis, max_age_s: float) -> DriveState:
-        cached = self._states.get(drive)
+    def state(self, native: NativeAxis, max_age_s: float) -> NativeState:
+        cached = self._states.get(native)
         if cached and self._clock.now_s() - cached[1] <= max_age_s:
             return cached[0]
-        states = self._poll(drive)
+        states = self._poll(native)
         now_s = self._clock.now_s()
         self._states.update({each: (state, now_s) for each, state in states.items()})
-        return states[drive]
+        return states[native]
 
-    def forget(self, drive: NativeAxis) -> None:
-        self._states.pop(drive, None)
+    def forget(self, native: NativeAxis) -> None:
+        self._states.pop(native, None)
 
 
 @dataclass
 class _Move:
-    before: DriveState
+    before: NativeState
     target: float | None  # None for a free run or homing
     homing: bool
     speeds: Speeds
@@ -58,30 +58,30 @@ class DeviceAxis:
     """A device's state may lag behind a start, and a short move may fit between two polls.
 
     So a move is over only on evidence: the axis stands at its target, or it has been seen to
-    begin and was then stopped. With no such evidence in `patience_s`, the device has failed.
+    begin and was then stopped. With no such evidence in `start_timeout_s`, the device has failed.
     """
 
     def __init__(
         self,
-        drive: NativeAxis,
+        native: NativeAxis,
         rules: AxisRules,
         clock: Clock,
         cache: StateCache,
-        patience_s: float = LEAST_PATIENCE_S,
+        start_timeout_s: float = MIN_START_TIMEOUT_S,
         on_fault: Callable[[], None] = lambda: None,
     ) -> None:
         self.name = rules.name
-        self.drive = drive
+        self.native = native
         self._rules = rules
         self._settings = rules.settings
         self._abilities = rules.abilities
         self._clock = clock
         self._cache = cache
-        self._patience_s = patience_s
+        self._start_timeout_s = start_timeout_s
         self._on_fault = on_fault
         self._move: _Move | None = None
         self._settled_at_s = -math.inf
-        self._last: DriveState | None = None
+        self._last: NativeState | None = None
 
     @property
     def may_be_moving(self) -> bool:
@@ -110,51 +110,51 @@ class DeviceAxis:
     def move_to(self, target_steps: int, profile: Profile) -> None:
         target = self._rules.target(target_steps)
         speeds = self._rules.speeds(profile, target_steps - self.position_steps())
-        self._start(lambda: self.drive.move_to(target, speeds), speeds, target=target)
+        self._start(lambda: self.native.move_to(target, speeds), speeds, target=target)
 
     def run(self, direction: Direction, profile: Profile) -> None:
         self._rules.require(Feature.FREE_RUN)
         speeds = self._rules.speeds(profile)
-        self._start(lambda: self.drive.run(direction, speeds), speeds)
+        self._start(lambda: self.native.run(direction, speeds), speeds)
 
     def change_speed(self, run_hz: float) -> None:
         self._rules.require(Feature.SPEED_CHANGE)
         speed = self._rules.speed(run_hz)
         if self._move and not self._move.stopped:
             self._move.speeds = replace(self._move.speeds, run=speed)
-            self._command(lambda: self.drive.change_speed(speed))
+            self._command(lambda: self.native.change_speed(speed))
 
     def home(self, homing: Homing) -> None:
         run = self._rules.homing(homing)
-        self._start(lambda: self.drive.home(run), run.search, homing=True)
+        self._start(lambda: self.native.home(run), run.search, homing=True)
 
     def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
         self.begin_stop(emergency_ramp_hz_per_s)
-        self.drive.end_stop()
+        self.native.end_stop()
 
     def begin_stop(self, ramp: float | None) -> None:
-        """The axis brakes from here on. `drive.end_stop` must follow."""
+        """The axis brakes from here on. `native.end_stop` must follow."""
         if move := self._move:
             move.stopped = True
-        self._command(lambda: self.drive.stop(None if ramp is None else self._rules.units(ramp)))
+        self._command(lambda: self.native.stop(None if ramp is None else self._rules.units(ramp)))
 
     def set_power(self, on: bool) -> None:
         self._rules.require(Feature.POWER)
         if self._move and not on:
             self._move.stopped = True
-        self._command(lambda: self.drive.set_power(on))
+        self._command(lambda: self.native.set_power(on))
 
     def reset(self) -> None:
         self._rules.require(Feature.RESET)
-        self._command(self.drive.reset)
+        self._command(self.native.reset)
 
     def read_parameter(self, number: int) -> float:
         self._rules.require_parameter(number)
-        return self.drive.read_parameter(number)
+        return self.native.read_parameter(number)
 
     def write_parameter(self, number: int, value: float) -> None:
         self._rules.require_parameter(number)
-        self._command(lambda: self.drive.write_parameter(number, value))
+        self._command(lambda: self.native.write_parameter(number, value))
 
     # Following a move
 
@@ -164,7 +164,7 @@ class DeviceAxis:
         except DriveFaultError:
             self._on_fault()
         finally:
-            self._cache.forget(self.drive)
+            self._cache.forget(self.native)
 
     def _start(
         self,
@@ -195,9 +195,9 @@ class DeviceAxis:
             time.sleep(MOVING_STATE_AGE_S)
             self._state()
 
-    def _state(self) -> DriveState:
+    def _state(self) -> NativeState:
         age_s = MOVING_STATE_AGE_S if self.may_be_moving else RESTING_STATE_AGE_S
-        state = self._cache.state(self.drive, age_s)
+        state = self._cache.state(self.native, age_s)
         if state is not self._last:
             if not math.isfinite(state.position):
                 raise DeviceError(f"axis {self.name} reports {state.position} as its position")
@@ -206,7 +206,7 @@ class DeviceAxis:
                 self._follow(self._move, state)
         return state
 
-    def _follow(self, move: _Move, state: DriveState) -> None:
+    def _follow(self, move: _Move, state: NativeState) -> None:
         now_s = self._clock.now_s()
         move.began = move.began or _shows_a_start(move, state)
         if state.moving:
@@ -215,8 +215,8 @@ class DeviceAxis:
             return
         if move.still_since_s is None:
             move.still_since_s = now_s
-        patience_s = LEAST_PATIENCE_S if move.stopped else self._patience_s
-        waited = now_s - move.still_since_s > patience_s
+        start_timeout_s = MIN_START_TIMEOUT_S if move.stopped else self._start_timeout_s
+        waited = now_s - move.still_since_s > start_timeout_s
         if self._is_over(move, state, trust_state=move.began or (waited and not move.unconfirmed)):
             self._move = None
             if not self._abilities.settles:
@@ -226,7 +226,7 @@ class DeviceAxis:
             if not move.stopped:
                 raise DeviceError(self._describe_failure(move, state))
 
-    def _is_over(self, move: _Move, state: DriveState, *, trust_state: bool) -> bool:
+    def _is_over(self, move: _Move, state: NativeState, *, trust_state: bool) -> bool:
         """The axis stands. Without `trust_state`, it may be that it has yet to start."""
         if state.status.fault or (trust_state and (move.stopped or state.status.limit_stop)):
             return True
@@ -238,7 +238,7 @@ class DeviceAxis:
         miss_steps = abs(self._rules.steps(reached - move.target))
         return miss_steps < 0.5 or (trust_state and miss_steps <= self._settings.tolerance)
 
-    def _require_progress(self, move: _Move, state: DriveState, now_s: float) -> None:
+    def _require_progress(self, move: _Move, state: NativeState, now_s: float) -> None:
         position, since_s = move.progress
         resolution = max(self._settings.step, self._abilities.positions.whole)
         allowed_s = self._settings.stall_timeout + move.speeds.settle_s
@@ -246,13 +246,14 @@ class DeviceAxis:
             move.progress = state.position, now_s
         elif now_s - since_s > allowed_s + 2 * resolution / move.speeds.run:
             self._move = None
+            here = self._format_position(position)
             raise DeviceError(
-                f"axis {self.name} says that it moves, but has stayed at {self._place(position)} "
+                f"axis {self.name} says that it moves, but has stayed at {here} "
                 f"for {now_s - since_s:.0f} s; if that is in order, raise its `stall_timeout`"
             )
 
-    def _describe_failure(self, move: _Move, state: DriveState) -> str:
-        axis, here = f"axis {self.name}", self._place(state.position)
+    def _describe_failure(self, move: _Move, state: NativeState) -> str:
+        axis, here = f"axis {self.name}", self._format_position(state.position)
         if not move.began and abs(self._rules.steps(state.position - move.before.position)) < 0.5:
             cause = move.unconfirmed or "its device took the command, but nothing moved"
             return f"{axis} did not start: {cause}"
@@ -260,16 +261,17 @@ class DeviceAxis:
             return f"{axis} stopped at {here} without finding home"
         if move.target is None:
             return f"{axis} stopped by itself at {here}"
+        target = self._format_position(move.target)
         return (
-            f"{axis} stopped at {here}, not at its target of {self._place(move.target)}; "
+            f"{axis} stopped at {here}, not at its target of {target}; "
             "if that is near enough, give the axis a `tolerance`"
         )
 
-    def _place(self, units: float) -> str:
+    def _format_position(self, units: float) -> str:
         return f"{format_number(self._rules.steps(units))} steps"
 
 
-def _shows_a_start(move: _Move, state: DriveState) -> bool:
+def _shows_a_start(move: _Move, state: NativeState) -> bool:
     before, status = move.before, state.status
     return (
         state.moving

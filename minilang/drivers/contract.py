@@ -25,7 +25,7 @@ from minilang.drivers.settings import (
     DeviceSettings,
     SignalOptions,
     SignalRef,
-    Values,
+    ValueRange,
 )
 from minilang.errors import DeviceError
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Signal
@@ -57,10 +57,12 @@ class Abilities:
     # Those of P01, P04, P07 to P15 and the drive parameters (P17, P27, P34 and up) that take
     # effect. The rest are the host's job, and work on every axis.
     parameters: frozenset[int] = frozenset()
-    positions: Values = field(default_factory=Values)  # if `whole`, targets arrive as int
+    positions: ValueRange = field(default_factory=ValueRange)  # if `whole`, targets arrive as int
     target_unit: float | None = None  # if not `whole`, targets may still be multiples of this
-    speeds: Values = field(default_factory=Values)  # range only: the driver does any rounding
-    accelerations: Values = field(default_factory=Values)
+    speeds: ValueRange = field(
+        default_factory=ValueRange
+    )  # range only: the driver does any rounding
+    accelerations: ValueRange = field(default_factory=ValueRange)
     prompt_status: bool = False  # a state read after an acknowledged start is never older than it
     settles: bool = False  # the device waits for `settle_s` itself, and says moving until then
 
@@ -90,7 +92,7 @@ class HomingRun:
 
 
 @dataclass(frozen=True)
-class DriveState:
+class NativeState:
     position: float  # device units from home
     moving: bool  # read it before the position, so that a standing axis's position is final
     status: AxisStatus = field(default_factory=AxisStatus)
@@ -102,11 +104,11 @@ class DriveFaultError(DeviceError):
 
 
 @contextmanager
-def around_a_start() -> Iterator[None]:
-    """Whatever fails in here is a plain failure, not a start that may have been taken."""
+def as_definite_failure(kind: type[ReplyError] = ReplyError) -> Iterator[None]:
+    """Turn a ReplyError into a plain DeviceError, so that it is not taken for a start in doubt."""
     try:
         yield
-    except ReplyError as error:
+    except kind as error:
         raise DeviceError(str(error)) from error
 
 
@@ -115,12 +117,12 @@ class NativeAxis(ABC):
 
     `move_to`, `run` and `home` send their start telegram once. If its reply is lost or garbled
     they let the ReplyError pass: DeviceAxis then learns from `state` whether the axis started.
-    Their other telegrams go inside `around_a_start`. Those, and all else that it sends, are
-    safe to repeat and go through `Link.retry`.
+    Their other telegrams go inside `as_definite_failure`. Those, and all else that it sends, are
+    idempotent and go through `Link.retry`.
     """
 
     @abstractmethod
-    def state(self) -> DriveState:
+    def state(self) -> NativeState:
         """Ask the device. DeviceAxis does the caching."""
 
     @abstractmethod
@@ -176,23 +178,23 @@ class Device(ABC):
         """The raw value at an Address's target."""
 
     @abstractmethod
-    def write(self, target: Any, value: float, *, once: bool = False) -> None:
-        """The value is among the address's Values, and an int if they are whole.
+    def write(self, target: Any, value: float, *, idempotent: bool = True) -> None:
+        """Write a raw value, which is in the address's ValueRange, and an int if that is whole.
 
-        With `once` the write triggers something, so it is not repeated after a ReplyError.
+        Only an `idempotent` write may be sent again after a ReplyError.
         """
 
     def confirm(self, target: Any) -> None:
         """Before a run: fail if this place, which the run only writes, does not exist."""
         self.read(target)
 
-    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+    def native_axis(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         """The drive for an `axis_type`. `signal` opens the signals that its keys name."""
         raise NotImplementedError
 
-    def poll(self, drive: NativeAxis) -> Mapping[NativeAxis, DriveState]:
+    def poll(self, native: NativeAxis) -> Mapping[NativeAxis, NativeState]:
         """This drive's state, and that of any others that come in the same round trip."""
-        return {drive: drive.state()}
+        return {native: native.state()}
 
     def reconnected(self) -> None:  # noqa: B027
         """The link was lost, and has been opened again to stop the axes. Send nothing here."""
@@ -202,7 +204,7 @@ class Device(ABC):
 
 
 @dataclass(frozen=True)
-class Shape:
+class EmulatorSpec:
     """What a machine file expects of one emulated device."""
 
     clock: Clock
@@ -221,7 +223,7 @@ class EmulateOption:
     multiple: bool = False  # it may be repeated, and arrives as a tuple
 
 
-class Description(ABC, Generic[Settings]):
+class DeviceDefinition(ABC, Generic[Settings]):
     """What is known of one device of a machine file with no port open."""
 
     settings_type: ClassVar[type[DeviceSettings]]
@@ -240,7 +242,7 @@ class Description(ABC, Generic[Settings]):
         raise NotImplementedError
 
 
-class Driver(Description[Settings]):
+class Driver(DeviceDefinition[Settings]):
     """A device at the end of a link."""
 
     emulate_options: ClassVar[Sequence[EmulateOption]] = ()
@@ -250,7 +252,7 @@ class Driver(Description[Settings]):
         """Under --emulate the link leads to the emulator, whatever the settings' port says."""
 
     @abstractmethod
-    def emulator(self, shape: Shape) -> Emulator:
+    def emulator(self, spec: EmulatorSpec) -> Emulator:
         """One unit that answers as these settings expect."""
 
     @classmethod

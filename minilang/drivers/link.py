@@ -15,7 +15,7 @@ from minilang.support.wording import counted
 
 ATTEMPTS = 3
 CONNECT_TIMEOUT_S = 3.0
-_HURRIED_TIMEOUT_S = 0.1
+_FAIL_FAST_TIMEOUT_S = 0.1
 _QUIET_S = 0.03  # longer than a USB adapter holds bytes back
 _SHORT_TELEGRAM_BYTES = 20
 
@@ -41,7 +41,11 @@ class GarbledError(ReplyError):
     """What came is damaged, oversized, or no answer to this request."""
 
 
-class ShutOutError(DeviceError):
+class RefusedError(ReplyError):
+    """The device answered NAK: the request was invalid, or was damaged on its way."""
+
+
+class ThreadBlockedError(DeviceError):
     """The machine is being stopped, and this thread may send nothing more."""
 
 
@@ -60,28 +64,28 @@ class Link:
     listens on after its first reply, and since a device answers in order, takes the last.
     """
 
-    def __init__(self, line: PortSettings) -> None:
-        self.line = line
+    def __init__(self, settings: PortSettings) -> None:
+        self.settings = settings
         self.lock = threading.RLock()  # hold it to keep several exchanges together
         self.in_doubt = False
         self._channel: Channel | None = None
-        self._echoes = line.echo
+        self._echoes = settings.echo
         self._has_answered = False
-        self._hurried = False
-        self._is_secret = False
-        self._barred: threading.Thread | None = None
-        self._barred_from_s = math.inf
+        self._fail_fast = False
+        self._redacts_log = False
+        self._blocked_thread: threading.Thread | None = None
+        self._blocked_from_s = math.inf
         self._spent_deadline_s = math.nan
-        self._why_closed = f"{line.port} is not open"
+        self._why_closed = f"{settings.port} is not open"
 
     def open(self, timeout_s: float = CONNECT_TIMEOUT_S) -> Self:
         """Open the port, or open it again after it was lost. Harmless if it is open."""
         with self.lock:
             if self._channel is None:
                 try:
-                    self._channel = open_channel(self.line, timeout_s)
+                    self._channel = open_channel(self.settings, timeout_s)
                 except CHANNEL_ERRORS as error:
-                    self._why_closed = f"cannot open {self.line.port}: {explain_failure(error)}"
+                    self._why_closed = f"cannot open {self.settings.port}: {explain_failure(error)}"
                     raise LinkError(self._why_closed) from error
         return self
 
@@ -130,22 +134,25 @@ class Link:
             is_settled = self._has_answered and not was_in_doubt
             chunks = self._without_echo(request, deadline_s, detect=not is_settled)
             try:
-                if was_in_doubt and not self._hurried:
-                    frames, heard = self._last_frame(chunks, new_decoder, timeout_s)
+                if was_in_doubt and not self._fail_fast:
+                    frames, received = self._last_frame(chunks, new_decoder, timeout_s)
                 else:
-                    frames, heard = self._first_frame(chunks, new_decoder())
+                    frames, received = self._first_frame(chunks, new_decoder())
             except GarbledError as error:
                 self._wait_for_quiet(deadline_s)
                 raise GarbledError(f"bad reply from {self._name(unit)}: {error}") from error
             if not frames:
-                raise NoReplyError(self._describe_silence(unit, timeout_s, heard))
-            self.in_doubt, self._has_answered = was_in_doubt and self._hurried, True
+                raise NoReplyError(self._describe_silence(unit, timeout_s, received))
+            self.in_doubt, self._has_answered = was_in_doubt and self._fail_fast, True
             return frames[0]
 
     def retry(self, attempt: Callable[[], T], attempts: int = ATTEMPTS) -> T:
-        """Call `attempt` until it raises no ReplyError. Only for what is safe to do twice."""
+        """Call `attempt` until it raises no ReplyError.
+
+        The request must be *idempotent*: arriving twice has the same effect as arriving once.
+        """
         with self.lock:
-            left = 1 if self._hurried else attempts
+            left = 1 if self._fail_fast else attempts
             while True:
                 try:
                     return attempt()
@@ -167,27 +174,27 @@ class Link:
                     next(self._without_echo(request, deadline_s + self._wire_s(len(request))), b"")
 
     @contextmanager
-    def secretly(self) -> Iterator[None]:
+    def redact_log(self) -> Iterator[None]:
         """The log shows no bytes, not even of the reply: an echo may be among them."""
         with self.lock:
-            self._is_secret = True
+            self._redacts_log = True
             try:
                 yield
             finally:
-                self._is_secret = False
+                self._redacts_log = False
 
     # Bytes, for a protocol that matches replies by itself. Hold `lock` around a conversation.
 
     def deadline_s(self, timeout_s: float, request_bytes: int = 0) -> float:
         """The deadline, on time.monotonic, for a request that has just been written."""
-        if self._hurried:
-            timeout_s = min(timeout_s, _HURRIED_TIMEOUT_S)
+        if self._fail_fast:
+            timeout_s = min(timeout_s, _FAIL_FAST_TIMEOUT_S)
         return monotonic() + timeout_s + self._wire_s(request_bytes)
 
     def write(self, data: bytes) -> None:
         with self.lock:
-            if self._barred is not None:
-                self._refuse_barred_thread()
+            if self._blocked_thread is not None:
+                self._refuse_blocked_thread()
             try:
                 self._open_channel().write(data)
             except CHANNEL_ERRORS as error:
@@ -197,8 +204,8 @@ class Link:
     def read(self, deadline_s: float) -> bytes:
         """Whatever arrives next. Empty once the deadline has passed, even if more is coming."""
         while (now_s := monotonic()) < deadline_s:
-            if now_s > self._barred_from_s:
-                self._refuse_barred_thread()
+            if now_s > self._blocked_from_s:
+                self._refuse_blocked_thread()
             if data := self._receive(wait=True):
                 return data
         # One last look: on a busy computer, time may run out with a punctual reply unread.
@@ -216,25 +223,25 @@ class Link:
 
     # Stopping overtakes everything else
 
-    def shut_out(self, thread: threading.Thread) -> None:
+    def block_thread(self, thread: threading.Thread) -> None:
         """That thread sends nothing more, and soon gives up on a reply that it is waiting for."""
-        self._barred = thread
+        self._blocked_thread = thread
         # Not at once: talking into a reply on a two-wire bus would destroy the stop as well.
-        self._barred_from_s = monotonic() + _QUIET_S + self._wire_s(2 * _SHORT_TELEGRAM_BYTES)
+        self._blocked_from_s = monotonic() + _QUIET_S + self._wire_s(2 * _SHORT_TELEGRAM_BYTES)
 
     @contextmanager
-    def hurried(self) -> Iterator[None]:
+    def fail_fast(self) -> Iterator[None]:
         """Short deadlines and no retries, so that a silent unit hardly delays its neighbours."""
         with self.lock:
-            self._hurried = True
+            self._fail_fast = True
             try:
                 yield
             finally:
-                self._hurried = False
+                self._fail_fast = False
 
-    def _refuse_barred_thread(self) -> None:
-        if threading.current_thread() is self._barred:
-            raise ShutOutError(f"{self.line.port} is reserved for stopping the machine")
+    def _refuse_blocked_thread(self) -> None:
+        if threading.current_thread() is self._blocked_thread:
+            raise ThreadBlockedError(f"{self.settings.port} is reserved for stopping the machine")
 
     def _receive(self, *, wait: bool) -> bytes:
         channel = self._open_channel()
@@ -247,54 +254,54 @@ class Link:
         return data
 
     def _first_frame(self, chunks: Iterator[bytes], decoder: Decoder[T]) -> tuple[Sequence[T], int]:
-        heard = 0
+        received = 0
         for chunk in chunks:
-            heard += len(chunk)
+            received += len(chunk)
             if chunk and (frames := decoder.feed(chunk)):
-                return frames, heard
-        return (), heard
+                return frames, received
+        return (), received
 
     def _last_frame(
         self, chunks: Iterator[bytes], new_decoder: Callable[[], Decoder[T]], timeout_s: float
     ) -> tuple[Sequence[T], int]:
         # Byte by byte, so that each decoder gets one frame and nothing of the next.
         single_bytes = _one_by_one(chunks)
-        frames, heard = self._first_frame(single_bytes, new_decoder())
+        frames, received = self._first_frame(single_bytes, new_decoder())
         if frames:
             deadline_s = monotonic() + timeout_s
             later = _one_by_one(iter(lambda: self.read(deadline_s), b""))
             rest = (byte for source in (single_bytes, later) for byte in source)
             while newer := self._first_frame(rest, new_decoder())[0]:
                 frames = newer
-        return frames, heard
+        return frames, received
 
     def _without_echo(
         self, request: bytes, deadline_s: float, *, detect: bool = True
     ) -> Iterator[bytes]:
         """What arrives until the deadline, less our own bytes if the adapter repeats them."""
-        heard = b""
+        received = b""
         # A damaged echo may hold what looks like a reply. Only a first exchange cannot tell.
-        wary = self._echoes is None and not self._has_answered and len(request) > 3
+        suspects_echo = self._echoes is None and not self._has_answered and len(request) > 3
         if self._echoes is None and detect:
-            while request.startswith(heard) and heard != request:
+            while request.startswith(received) and received != request:
                 if not (chunk := self.read(deadline_s)):
                     break
-                heard += chunk
-            if request in heard and (len(request) > 2 or heard.startswith(request)):
-                self._echoes, wary = True, False
-            elif wary and heard.startswith(request[:3]):
+                received += chunk
+            if request in received and (len(request) > 2 or received.startswith(request)):
+                self._echoes, suspects_echo = True, False
+            elif suspects_echo and received.startswith(request[:3]):
                 raise GarbledError("the echo of the request is damaged")
         if self._echoes:
-            while request not in heard:
+            while request not in received:
                 if not (chunk := self.read(deadline_s)):
-                    if heard:
+                    if received:
                         raise GarbledError("the echo of the request is damaged or missing")
                     return
-                heard = heard[-len(request) :] + chunk
-            heard = heard.partition(request)[2]  # what came before the echo is no reply to it
-        recent, chunk = b"", heard
+                received = received[-len(request) :] + chunk
+            received = received.partition(request)[2]  # what came before the echo is no reply to it
+        recent, chunk = b"", received
         while True:
-            if wary:
+            if suspects_echo:
                 recent = recent[-len(request) :] + chunk
                 if request[1:] in recent:
                     raise GarbledError("the echo of the request is damaged")
@@ -306,19 +313,19 @@ class Link:
         while self.read(min(deadline_s, monotonic() + _QUIET_S + self._wire_s(2))):
             pass
 
-    def _describe_silence(self, unit: str, timeout_s: float, heard: int) -> str:
-        what = f"no complete reply ({counted(heard, 'byte')})" if heard else "no reply"
-        settings = f"the baud rate ({self.line.baud} {self.line.format})"
+    def _describe_silence(self, unit: str, timeout_s: float, received: int) -> str:
+        what = f"no complete reply ({counted(received, 'byte')})" if received else "no reply"
+        settings = f"the baud rate ({self.settings.baud} {self.settings.format})"
         return (
             f"{what} from {self._name(unit)} within {timeout_s:g} s; "
             f"check the port, {'the address, ' * bool(unit)}{settings} and the cable"
         )
 
     def _name(self, unit: str) -> str:
-        return f"{unit} on {self.line.port}" if unit else self.line.port
+        return f"{unit} on {self.settings.port}" if unit else self.settings.port
 
     def _wire_s(self, byte_count: int) -> float:
-        return byte_count * self.line.byte_s if byte_count else 0
+        return byte_count * self.settings.byte_s if byte_count else 0
 
     def _open_channel(self) -> Channel:
         if self._channel is None:
@@ -327,15 +334,15 @@ class Link:
 
     def _lost(self, error: Exception) -> LinkError:
         self.close()
-        self._why_closed = f"lost the connection to {self.line.port}: {explain_failure(error)}"
+        self._why_closed = f"lost the connection to {self.settings.port}: {explain_failure(error)}"
         return LinkError(self._why_closed)
 
     def _trace(self, arrow: str, data: bytes) -> None:
-        if self._is_secret:
-            _log.debug("%s %s (not shown: a password is being sent)", self.line.port, arrow)
+        if self._redacts_log:
+            _log.debug("%s %s (not shown: a password is being sent)", self.settings.port, arrow)
         elif _log.isEnabledFor(logging.DEBUG):
             text = "".join(chr(byte) if 0x20 <= byte < 0x7F else "." for byte in data)
-            _log.debug("%s %s %s  |%s|", self.line.port, arrow, data.hex(" ").upper(), text)
+            _log.debug("%s %s %s  |%s|", self.settings.port, arrow, data.hex(" ").upper(), text)
 
 
 def _one_by_one(chunks: Iterator[bytes]) -> Iterator[bytes]:

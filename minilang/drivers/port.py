@@ -107,10 +107,10 @@ class Channel(Protocol):
     def close(self) -> None: ...
 
 
-def open_channel(line: PortSettings, timeout_s: float) -> Channel:
-    if line.port.lower().startswith("socket://"):
-        return _SocketChannel(line, timeout_s)
-    return _SerialChannel(line)
+def open_channel(settings: PortSettings, timeout_s: float) -> Channel:
+    if settings.port.lower().startswith("socket://"):
+        return _SocketChannel(settings, timeout_s)
+    return _SerialChannel(settings)
 
 
 def explain_failure(error: Exception) -> str:
@@ -132,8 +132,8 @@ def explain_failure(error: Exception) -> str:
 class _SocketChannel:
     """pyserial's socket:// reads bytewise, waits 5 s to connect and sleeps 0.3 s on closing."""
 
-    def __init__(self, line: PortSettings, timeout_s: float) -> None:
-        parts = urlsplit(line.port)
+    def __init__(self, settings: PortSettings, timeout_s: float) -> None:
+        parts = urlsplit(settings.port)
         self._socket = socket.create_connection((parts.hostname, parts.port or 0), timeout_s)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.settimeout(READ_SLICE_S)
@@ -169,17 +169,17 @@ class _SocketChannel:
 class _SerialChannel:
     local_host: str | None = None
 
-    def __init__(self, line: PortSettings) -> None:
-        self._is_rfc2217 = line.port.lower().startswith("rfc2217://")
+    def __init__(self, settings: PortSettings) -> None:
+        self._is_rfc2217 = settings.port.lower().startswith("rfc2217://")
         # A pty has no parity, and Linux refuses a second request for it.
-        is_pty = os.path.realpath(line.port).startswith("/dev/pts/")
-        data_bits, parity, stop_bits = tuple("8N1" if is_pty else line.format)
-        write_timeout_s = _WRITE_TIMEOUT_S + 512 * line.byte_s
+        is_pty = os.path.realpath(settings.port).startswith("/dev/pts/")
+        data_bits, parity, stop_bits = tuple("8N1" if is_pty else settings.format)
+        write_timeout_s = _WRITE_TIMEOUT_S + 512 * settings.byte_s
         try:
             self._port = serial.serial_for_url(
-                line.port,
+                settings.port,
                 do_not_open=True,
-                baudrate=line.baud,
+                baudrate=settings.baud,
                 bytesize=int(data_bits),
                 parity=parity,
                 stopbits=int(stop_bits),
@@ -188,7 +188,7 @@ class _SerialChannel:
                 exclusive=True,
             )
             # Before opening: a device may be powered from them, and a pty refuses it later.
-            self._port.dtr, self._port.rts = line.dtr, line.rts
+            self._port.dtr, self._port.rts = settings.dtr, settings.rts
             self._port.open()
         except ValueError as error:  # a setting that this port does not have
             raise OSError(str(error)) from error

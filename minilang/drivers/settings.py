@@ -21,7 +21,7 @@ Seconds = Annotated[float, msgspec.Meta(gt=0, le=3600)]
 
 
 @dataclass(frozen=True)
-class Values:
+class ValueRange:
     """What a device can hold in one place."""
 
     low: float = -math.inf
@@ -29,7 +29,7 @@ class Values:
     whole: bool = False
 
     @classmethod
-    def of_bits(cls, bits: int, *, signed: bool) -> "Values":
+    def of_bits(cls, bits: int, *, signed: bool) -> "ValueRange":
         low = -(1 << bits - 1) if signed else 0
         return cls(low, low + (1 << bits) - 1, whole=True)
 
@@ -39,7 +39,7 @@ class Values:
             raise ProgramError(f"{what} would be {format_number(value)}; the device takes {limits}")
 
 
-BIT = Values(0, 1, whole=True)
+BIT = ValueRange(0, 1, whole=True)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Address:
     """A place on a device that its driver has checked."""
 
     target: Any  # the driver's own hashable description; it comes back in read, write, peek, poke
-    values: Values = Values()
+    values: ValueRange = ValueRange()
     writable: bool = True
     triggers: bool = False  # each write of anything but 0 may act again
 
@@ -78,7 +78,7 @@ class DeviceSettings(msgspec.Struct, frozen=True, kw_only=True):
 
     timeout: Seconds = 0.5
 
-    def line(self) -> PortSettings | None:
+    def port_settings(self) -> PortSettings | None:
         """Where the device is; None if it needs no link. Devices with one port share a link."""
         return None
 
@@ -95,7 +95,7 @@ class SerialSettings(DeviceSettings, frozen=True, kw_only=True):
     format: str = "8N1"
     echo: bool | None = None
 
-    def line(self) -> PortSettings:
+    def port_settings(self) -> PortSettings:
         return PortSettings(self.port, self.baud, self.format.upper(), self.echo)
 
 

@@ -9,14 +9,14 @@ import msgspec
 
 from minilang.drivers.contract import (
     Abilities,
-    DriveState,
     Feature,
     NativeAxis,
+    NativeState,
     Speeds,
-    around_a_start,
+    as_definite_failure,
 )
 from minilang.drivers.link import ReplyError
-from minilang.drivers.settings import AxisSettings, SignalRef, Values
+from minilang.drivers.settings import AxisSettings, SignalRef, ValueRange
 from minilang.drivers.signals import DeviceSignal, to_raw
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.reference.parameters import P
@@ -55,16 +55,16 @@ class SignalAxisSettings(AxisSettings, frozen=True, kw_only=True):
         )
 
 
-def _scaled(ref: SignalRef) -> Values:
+def _scaled(ref: SignalRef) -> ValueRange:
     ends = [end * ref.scale for end in (ref.address.values.low, ref.address.values.high)]
-    return Values(min(ends), max(ends))
+    return ValueRange(min(ends), max(ends))
 
 
-def _rates(ref: SignalRef | None) -> Values:
+def _rates(ref: SignalRef | None) -> ValueRange:
     """One that rounds to 0 would never get the axis anywhere."""
     if ref and ref.address.values.whole:
         return replace(_scaled(ref), low=abs(ref.scale) / 2)
-    return Values()
+    return ValueRange()
 
 
 def nearest_storable(ref: SignalRef, value: float) -> float:
@@ -76,9 +76,9 @@ def state_from_signals(
     moving: SignalRef,
     position: SignalRef,
     fault: SignalRef | None,
-) -> DriveState:
+) -> NativeState:
     is_moving = bool(signal(moving).read())
-    state = DriveState(signal(position).read(), is_moving)
+    state = NativeState(signal(position).read(), is_moving)
     if fault and (code := signal(fault).read()):
         return replace(state, status=AxisStatus(fault=f"{fault.text} is {format_number(code)}"))
     return state
@@ -98,7 +98,7 @@ class SignalNativeAxis(NativeAxis):
             if ref:
                 self._signal(ref).write(0)
 
-    def state(self) -> DriveState:
+    def state(self) -> NativeState:
         axis = self._settings
         return state_from_signals(self._signal, axis.moving, axis.position, axis.fault)
 
@@ -112,12 +112,12 @@ class SignalNativeAxis(NativeAxis):
         writes = [(ref, nearest_storable(ref, value)) for ref, value in wanted if ref]
         for ref, value in writes:
             to_raw(ref, value)  # refuse any of them before the first is sent
-        with around_a_start():
+        with as_definite_failure():
             for ref, value in writes:
                 self._signal(ref).write(value)
         self._start_may_be_on = True
         try:
-            self._signal(settings.start).write(1, once=True)
+            self._signal(settings.start).write(1, idempotent=False)
         except ReplyError:
             self._end_start()
             raise
@@ -125,7 +125,7 @@ class SignalNativeAxis(NativeAxis):
         self._end_start()
 
     def stop(self, deceleration: float | None) -> None:
-        self._signal(self._settings.stop).write(1, once=False)
+        self._signal(self._settings.stop).write(1, idempotent=True)
 
     def end_stop(self) -> None:
         self._end_start()
@@ -141,6 +141,6 @@ class SignalNativeAxis(NativeAxis):
 
     def _end_start(self) -> None:
         if self._start_may_be_on:
-            with around_a_start():
+            with as_definite_failure():
                 self._signal(self._settings.start).write(0)
             self._start_may_be_on = False

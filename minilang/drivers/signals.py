@@ -14,7 +14,7 @@ class Memory(Protocol):
 
     def read(self, target: Any) -> float: ...
 
-    def write(self, target: Any, value: float, *, once: bool = False) -> None: ...
+    def write(self, target: Any, value: float, *, idempotent: bool = True) -> None: ...
 
 
 def without_noise(value: float) -> float:
@@ -64,14 +64,14 @@ class DeviceSignal:
     def read(self) -> float:
         return from_raw(self.ref, self._read_raw())
 
-    def write(self, value: float, *, once: bool | None = None) -> None:
-        """`once` says whether a repeat could do harm. By default, the address tells."""
+    def write(self, value: float, *, idempotent: bool | None = None) -> None:
+        """Check the value and write it. By default, the address tells whether it is idempotent."""
         if not self.ref.address.writable:
             raise ProgramError(f"{self.ref.text} is read-only")
         raw = to_raw(self.ref, value, self._read_raw)
-        if once is None:
-            once = self.ref.address.triggers and raw != 0
-        self._memory.write(self.ref.address.target, raw, once=once)
+        if idempotent is None:
+            idempotent = raw == 0 or not self.ref.address.triggers
+        self._memory.write(self.ref.address.target, raw, idempotent=idempotent)
 
     def _read_raw(self) -> float:
         return self._memory.read(self.ref.address.target)

@@ -7,13 +7,13 @@ from typing import Any
 
 from minilang.drivers.contract import (
     Abilities,
-    Description,
     Device,
-    DriveState,
+    DeviceDefinition,
+    EmulatorSpec,
     Feature,
     HomingRun,
     NativeAxis,
-    Shape,
+    NativeState,
     Speeds,
 )
 from minilang.drivers.emulation.motor import Motor
@@ -33,7 +33,7 @@ class SimAxisSettings(AxisSettings, frozen=True, kw_only=True):
         return self.id
 
 
-class SimDescription(Description[DeviceSettings]):
+class SimDefinition(DeviceDefinition[DeviceSettings]):
     settings_type = DeviceSettings
     axis_type = SimAxisSettings
 
@@ -58,7 +58,7 @@ class SimMemory(dict[Any, float]):
     def read(self, target: Any) -> float:
         return self.peek(target)
 
-    def write(self, target: Any, value: float, *, once: bool = False) -> None:
+    def write(self, target: Any, value: float, *, idempotent: bool = True) -> None:
         self.poke(target, value)
 
 
@@ -66,10 +66,13 @@ class SimDevice(Device):
     """`wired` is entered around each access, to keep it in step with other emulated devices."""
 
     def __init__(
-        self, memory: SimMemory, shape: Shape, wired: Callable[[], AbstractContextManager[None]]
+        self,
+        memory: SimMemory,
+        spec: EmulatorSpec,
+        wired: Callable[[], AbstractContextManager[None]],
     ) -> None:
         self._memory = memory
-        self._shape = shape
+        self._spec = spec
         self._wired = wired
 
     def ping(self) -> str:
@@ -79,12 +82,12 @@ class SimDevice(Device):
         with self._wired():
             return self._memory.peek(target)
 
-    def write(self, target: Any, value: float, *, once: bool = False) -> None:
+    def write(self, target: Any, value: float, *, idempotent: bool = True) -> None:
         with self._wired():
             self._memory.poke(target, value)
 
-    def drive(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
-        motor = next(motor for settings, motor in self._shape.axes if settings is axis)
+    def native_axis(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+        motor = next(motor for settings, motor in self._spec.axes if settings is axis)
         return _SimNativeAxis(motor, self._wired)
 
 
@@ -93,10 +96,10 @@ class _SimNativeAxis(NativeAxis):
         self._motor = motor
         self._wired = wired
 
-    def state(self) -> DriveState:
+    def state(self) -> NativeState:
         with self._wired():
             moving = self._motor.is_moving()
-            return DriveState(self._motor.position, moving, self._motor.status())
+            return NativeState(self._motor.position, moving, self._motor.status())
 
     def move_to(self, target: float, speeds: Speeds) -> None:
         with self._wired():

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from minilang.drivers.clock import RealClock
-from minilang.drivers.contract import Driver, Shape
+from minilang.drivers.contract import Driver, EmulatorSpec
 from minilang.drivers.emulation.emulator import Bus, Emulator
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.emulation.server import Server
@@ -32,8 +32,8 @@ class Emulation:
         self._machine = machine
         self._lock = threading.RLock()
         self._clock = RealClock()
-        insides: dict[str, Emulator | SimMemory] = {}
-        self._wiring = Wiring(insides)
+        memories: dict[str, Emulator | SimMemory] = {}
+        self._wiring = Wiring(memories)
         for number, axis in machine.axes.items():
             if axis.device in names:
                 self.motors[number] = self._motor(axis)
@@ -42,12 +42,12 @@ class Emulation:
                     self._wiring.attach(axis.settings, self.motors[number])
         signals = [*machine.signals(), *extra]
         for name in names:
-            device, shape = machine.devices[name], self._shape(name, signals)
+            device, spec = machine.devices[name], self._spec(name, signals)
             if isinstance(device, Driver):
-                insides[name] = self.emulators[name] = device.emulator(shape)
+                memories[name] = self.emulators[name] = device.emulator(spec)
             else:
-                insides[name] = memory = SimMemory()
-                self.simulated[name] = SimDevice(memory, shape, self.wired)
+                memories[name] = memory = SimMemory()
+                self.simulated[name] = SimDevice(memory, spec, self.wired)
         # At rest, whichever way round they are wired.
         pulsed = [
             ref
@@ -63,8 +63,8 @@ class Emulation:
         """The emulated devices, grouped by the line that they share."""
         buses: dict[Hashable, list[str]] = {}
         for name in self.emulators:
-            if line := self._machine.line(name):
-                bus = type(self._machine.devices[name]), port_key(line)
+            if port := self._machine.port_settings(name):
+                bus = type(self._machine.devices[name]), port_key(port)
                 buses.setdefault(bus, []).append(name)
         return list(buses.values())
 
@@ -96,14 +96,14 @@ class Emulation:
             switches = round(switches[0] * step / unit), round(switches[1] * step / unit)
         return Motor(self._clock, unit, switches)
 
-    def _shape(self, name: str, signals: list[SignalRef]) -> Shape:
+    def _spec(self, name: str, signals: list[SignalRef]) -> EmulatorSpec:
         axes = [
             (axis.settings, self.motors[number])
             for number, axis in self._machine.axes.items()
             if axis.device == name and not isinstance(axis.settings, SignalAxisSettings)
         ]
         addresses = dict.fromkeys(ref.address for ref in signals if ref.device == name)
-        return Shape(self._clock, axes, list(addresses))
+        return EmulatorSpec(self._clock, axes, list(addresses))
 
 
 def server_for(machine: Machine, driver: str, device: str | None, **options: Any) -> Server:

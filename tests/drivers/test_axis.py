@@ -7,9 +7,9 @@ import pytest
 
 from minilang.drivers.axis import DeviceAxis, StateCache
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import Abilities, DriveState, Feature, NativeAxis
+from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState
 from minilang.drivers.link import NoReplyError
-from minilang.drivers.settings import AxisSettings, Values
+from minilang.drivers.settings import AxisSettings, ValueRange
 from minilang.errors import DeviceError, ProgramError
 from minilang.runtime.ports import AxisStatus, Homing, Profile
 from minilang.simulation.clock import VirtualClock
@@ -20,7 +20,7 @@ HOMING = Homing(-1, PROFILE, 400, 0)
 
 class Puppet(NativeAxis):
     def __init__(self, abilities=None, **keys):
-        self.now, self.sent, self.polls, self.reply = DriveState(0, False), [], 0, None
+        self.now, self.sent, self.polls, self.reply = NativeState(0, False), [], 0, None
         self.clock = VirtualClock()
         rules = AxisRules("X", AxisSettings(**keys), abilities or Abilities(frozenset(Feature)))
         cache = StateCache(self.clock, lambda drive: {drive: drive.state()})
@@ -86,7 +86,7 @@ def test_a_lost_acknowledgement_is_settled_by_the_state_before_the_program_goes_
     drive.reply = NoReplyError("silence")
 
     def arrive_at_100(seconds):
-        drive.now = DriveState(100, False)
+        drive.now = NativeState(100, False)
         drive.clock.advance_to(drive.clock.now_s() + seconds)
 
     monkeypatch.setattr("minilang.drivers.axis.time", SimpleNamespace(sleep=arrive_at_100))
@@ -119,7 +119,7 @@ def test_an_axis_that_gets_nowhere_runs_out_of_time():
 
 def test_flags_of_the_move_before_do_not_count_for_this_one():
     drive = Puppet()
-    drive.now = DriveState(7, False, AxisStatus(referenced=True, limit_stop=True))
+    drive.now = NativeState(7, False, AxisStatus(referenced=True, limit_stop=True))
     drive.axis.home(HOMING)
     assert drive.moving_after()
     assert drive.axis.status() == AxisStatus()
@@ -141,7 +141,7 @@ def test_one_look_at_an_axis_costs_one_poll():
 
 
 def test_rounding_to_whole_units_does_not_add_up():
-    drive = Puppet(Abilities(positions=Values(whole=True)), step=0.3)
+    drive = Puppet(Abilities(positions=ValueRange(whole=True)), step=0.3)
     for steps in range(1, 1001):
         drive.axis.move_to(steps, PROFILE)
         assert not drive.moving_after(position=drive.sent[-1][0])
@@ -157,7 +157,7 @@ def test_speeds_are_in_device_units():
 
 
 def test_a_line_too_gentle_for_the_device_still_takes_the_same_time():
-    drive = Puppet(Abilities(frozenset(Feature), accelerations=Values(4000, 500_000)))
+    drive = Puppet(Abilities(frozenset(Feature), accelerations=ValueRange(4000, 500_000)))
     drive.axis.move_to(-1000, Profile(0, 500, 1000, interpolated=True))
     [(_, speeds)] = drive.sent
     assert speeds.acceleration == 4000
@@ -168,9 +168,9 @@ def test_a_line_too_gentle_for_the_device_still_takes_the_same_time():
 @pytest.mark.parametrize(
     ("abilities", "request_"),
     [
-        (Abilities(positions=Values(-99, 99)), lambda axis: axis.move_to(100, PROFILE)),
-        (Abilities(speeds=Values(1, 3999)), lambda axis: axis.move_to(1, PROFILE)),
-        (Abilities(accelerations=Values(8001)), lambda axis: axis.move_to(1, PROFILE)),
+        (Abilities(positions=ValueRange(-99, 99)), lambda axis: axis.move_to(100, PROFILE)),
+        (Abilities(speeds=ValueRange(1, 3999)), lambda axis: axis.move_to(1, PROFILE)),
+        (Abilities(accelerations=ValueRange(8001)), lambda axis: axis.move_to(1, PROFILE)),
         (Abilities(), lambda axis: axis.move_to(1, replace(PROFILE, interpolated=True))),
         (Abilities(), lambda axis: axis.run(1, PROFILE)),
         (Abilities(), lambda axis: axis.change_speed(5)),

@@ -8,7 +8,7 @@ import pytest
 
 from minilang.drivers.contract import Abilities, Feature
 from minilang.drivers.link import NoReplyError
-from minilang.drivers.settings import Values
+from minilang.drivers.settings import ValueRange
 from minilang.errors import DeviceError, ProgramError
 from minilang.runtime.ports import AxisStatus, Homing
 from tests.drivers.test_axis import HOMING, PROFILE, Puppet
@@ -192,9 +192,9 @@ def test_every_ramp_speed_and_offset_is_in_device_units():
 @pytest.mark.parametrize(
     ("abilities", "request_"),
     [
-        (Abilities(positions=Values(-999, 999)), lambda axis: axis.move_to(100, PROFILE)),
-        (Abilities(speeds=Values(1, 39_999)), lambda axis: axis.move_to(1, PROFILE)),
-        (Abilities(accelerations=Values(1, 79_999)), lambda axis: axis.move_to(1, PROFILE)),
+        (Abilities(positions=ValueRange(-999, 999)), lambda axis: axis.move_to(100, PROFILE)),
+        (Abilities(speeds=ValueRange(1, 39_999)), lambda axis: axis.move_to(1, PROFILE)),
+        (Abilities(accelerations=ValueRange(1, 79_999)), lambda axis: axis.move_to(1, PROFILE)),
         (
             Abilities(frozenset({Feature.HOME_MINUS})),
             lambda axis: axis.home(replace(HOMING, to_index=True)),

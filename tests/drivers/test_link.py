@@ -18,7 +18,7 @@ from minilang.drivers.link import (
     NoReplyError,
     PortSettings,
     ReplyError,
-    ShutOutError,
+    ThreadBlockedError,
 )
 from minilang.errors import InputError
 from tests.drivers.script import scripted
@@ -273,7 +273,7 @@ def test_retry_gives_up_and_a_hurried_link_tries_once():
         with pytest.raises(GarbledError, match=f"bad reply from {server.url}"):
             link.retry(lambda: ask(link, b"a"))
         assert len(server.received) == 3
-        with link.hurried(), pytest.raises(ReplyError):
+        with link.fail_fast(), pytest.raises(ReplyError):
             link.retry(lambda: ask(link, b"a"))
         wait_until(lambda: len(server.received) == 4)
 
@@ -300,14 +300,14 @@ def test_a_thread_that_is_shut_out_stops_waiting_and_sends_no_more():
         for request in (b"unanswered\n", b"never sent\n"):
             try:
                 link.exchange(request, Replies, 100)
-            except ShutOutError as error:
+            except ThreadBlockedError as error:
                 refusals.append(error)
 
     with linked() as (server, link):
         worker = threading.Thread(target=work)
         worker.start()
         wait_until(lambda: server.received)
-        link.shut_out(worker)
+        link.block_thread(worker)
         worker.join(30)
         assert ask(link, b"stop", 0.5) == b"stop"
         assert server.emulator.heard == [b"unanswered\n", b"?stop?\n"]

@@ -1,11 +1,11 @@
 import pytest
 
-from minilang.drivers.settings import Address, SignalRef, Values
+from minilang.drivers.settings import Address, SignalRef, ValueRange
 from minilang.drivers.signals import DeviceSignal
 from minilang.drivers.sim import SimMemory
 from minilang.errors import DeviceError, ProgramError
 
-INT16 = Values.of_bits(16, signed=True)
+INT16 = ValueRange.of_bits(16, signed=True)
 
 
 def signal_on(raw, values=INT16, writable=True, **options):
@@ -52,4 +52,4 @@ def test_a_value_that_does_not_fit_is_not_written(options, value, message):
 
 def test_a_reading_that_is_no_number_is_a_device_error():
     with pytest.raises(DeviceError, match="d/w holds nan"):
-        signal_on(float("nan"), Values())[0].read()
+        signal_on(float("nan"), ValueRange())[0].read()

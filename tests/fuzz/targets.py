@@ -14,7 +14,7 @@ from minilang.drivers.lecom import protocol as lecom
 from minilang.drivers.mc1 import ascii as mc1_ascii
 from minilang.drivers.mc1 import protocol as mc1
 from minilang.drivers.mc1 import requests as mc1_requests
-from minilang.drivers.mc1.addresses import Address, Kind, Model
+from minilang.drivers.mc1.addresses import AddressKind, Mc1Address, Model
 from minilang.drivers.mcc import protocol as mcc
 from minilang.ide.formatter import format_program
 from minilang.simulation.clock import VirtualClock
@@ -94,7 +94,7 @@ def mc1_wire(data):
         mc1_requests.write_byte(0, None, 0),
     ):
         feed_decoder(partial(mc1.ReplyDecoder, partial(mc1.parse_reply, request)), data)
-    text = partial(mc1_ascii.parse_value, Address(Kind.VARIABLE, 1))
+    text = partial(mc1_ascii.parse_value, Mc1Address(AddressKind.VARIABLE, 1))
     feed_decoder(partial(mc1.ReplyDecoder, text), data)
     framed = [mc1.telegram(piece[0], piece[1:]) for piece in data.split(SEPARATOR) if piece]
     for driver in ("mc100", "mc200"):

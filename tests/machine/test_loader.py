@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from minilang.errors import InputError
 from minilang.machine.file.loader import load_machine
-from minilang.machine.host.rig import Rig
+from minilang.machine.host.hardware import Hardware
 from tests.machine.bench import MIXED, written
 
 SECOND_UNIT = '[devices.second]\ndriver = "kuebler"\nport = "socket://127.0.0.1:4002"\n'
@@ -19,7 +19,7 @@ def test_every_kind_of_entry_is_read(tmp_path):
     assert (z.settings.moving.text, z.settings.moving.bit) == ("counter/;1", 0)
     assert machine.inputs[2].invert and machine.outputs[1].safe == 0
     assert machine.registers[101].scale == 0.0001
-    assert machine.line("mc").baud == 19200
+    assert machine.port_settings("mc").baud == 19200
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -107,9 +107,9 @@ def test_no_value_crashes_the_loader(tmp_path_factory, line, value):
 def test_units_on_one_port_share_a_link_and_keep_their_own_values(tmp_path):
     text = f'{MIXED}103 = "second/00"\n{SECOND_UNIT}address = 12\n'
     machine = load_machine(written(tmp_path, text))
-    with Rig(machine, emulate=True) as rig:
-        assert rig.links["counter"] is rig.links["second"] is not rig.links["mc"]
-        rig.connect("counter"), rig.connect("second")
-        first, second = (rig.signal(machine.registers[number]) for number in (101, 103))
+    with Hardware(machine, emulate=True) as hardware:
+        assert hardware.links["counter"] is hardware.links["second"] is not hardware.links["mc"]
+        hardware.connect("counter"), hardware.connect("second")
+        first, second = (hardware.signal(machine.registers[number]) for number in (101, 103))
         first.write(0.5), second.write(7)
         assert (first.read(), second.read()) == (0.5, 7)

@@ -135,14 +135,14 @@ def _serve(
         raise click.UsageError("give --listen or --pty, not both")
     if device and not machine_file:
         raise click.UsageError("--device needs --machine")
-    line: dict[str, Any] = {"pty": pty, "listen": listen, "baud": pace, "echo": echo}
+    server_options: dict[str, Any] = {"pty": pty, "listen": listen, "baud": pace, "echo": echo}
     if machine_file is None:
         emulator = driver_class(driver).standalone_emulator(RealClock(), pty=pty, options=options)
-        server = Server(emulator, **line)
+        server = Server(emulator, **server_options)
     elif clashing := sorted(given & options.keys()):
         raise click.UsageError(f"--machine takes the place of --{clashing[0].replace('_', '-')}")
     else:
-        server = server_for(load_machine(machine_file), driver, device, **line)
+        server = server_for(load_machine(machine_file), driver, device, **server_options)
     for fault, at in faults:
         server.inject(fault, at)
     with Interrupts() as interrupts:

@@ -113,7 +113,7 @@ def _send(mcc: "MccClient", instruction: str, force: bool) -> None:
 
 def _prompt(mcc: "MccClient", force: bool) -> None:
     """A person can try again after a refusal. A script must not go on as if it had worked."""
-    from minilang.drivers.mcc.connection import RefusedError
+    from minilang.drivers.link import RefusedError
     from minilang.syntax.parser import parse_text
 
     for line in _typed_lines():

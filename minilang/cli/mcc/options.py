@@ -189,7 +189,9 @@ def connected(
                 is ParameterSource.COMMANDLINE
             ):
                 raise InputError("give either --port or --emulate")
-            port = stack.enter_context(_throw_away(address.replace(BROADCAST, "0"), options))
+            port = stack.enter_context(
+                _temporary_emulator(address.replace(BROADCAST, "0"), options)
+            )
             options["backup_dir"] = stack.enter_context(TemporaryDirectory())
             options["ignore_unfinished"] = True
         if not port:
@@ -222,7 +224,7 @@ def _interruptible(*, deferred: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _throw_away(address: str, options: dict[str, Any]) -> Iterator[str]:
+def _temporary_emulator(address: str, options: dict[str, Any]) -> Iterator[str]:
     from minilang.drivers.clock import RealClock
     from minilang.drivers.emulation.server import Server
     from minilang.drivers.mcc.emulator.memory import Firmware

@@ -66,18 +66,18 @@ def upload_command(
         echo_diagnostics((e for e in error.diagnostics if e not in findings), programs, err=True)
         raise ProgramError("nothing was sent, as a program has errors") from error
     with connected(**options) as mcc:
-        outcome = mcc.store(
+        result = mcc.store(
             stored,
             overwrite=overwrite,
             stop_running=stop_running,
             autostart=autostart,
             to_run=start,
         )
-        unchanged = [each.upper() for each in outcome.unchanged]
+        unchanged = [each.upper() for each in result.unchanged]
         for program in stored:
-            result = "already there" if program.key in unchanged else "uploaded and verified"
+            state = "already there" if program.key in unchanged else "uploaded and verified"
             size = f"{counted(len(program.lines), 'line')}, {len(program.image)} bytes"
-            click.echo(f"{program.name}: {result} ({size})")
+            click.echo(f"{program.name}: {state} ({size})")
         if autostart:
             click.echo(f"{stored[0].name} is the autostart program")
         if save:

@@ -6,8 +6,8 @@ import sys
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
-from minilang.drivers.ads.protocol import Group, SymbolInfo, encode_name, unpack
-from minilang.drivers.settings import BIT, Values
+from minilang.drivers.ads.protocol import IndexGroup, SymbolInfo, encode_name, unpack
+from minilang.drivers.settings import BIT, ValueRange
 from minilang.errors import InputError
 from minilang.support.wording import suggestion
 
@@ -23,11 +23,11 @@ class ValueType:
         return self.layout.size
 
     @cached_property
-    def values(self) -> Values:
+    def values(self) -> ValueRange:
         letter = self.layout.format[-1]
         if largest := _LARGEST_REALS.get(letter):
-            return Values(-largest, largest)
-        return BIT if letter == "?" else Values.of_bits(8 * self.size, signed=letter.islower())
+            return ValueRange(-largest, largest)
+        return BIT if letter == "?" else ValueRange.of_bits(8 * self.size, signed=letter.islower())
 
     def decode(self, data: bytes) -> float:
         value: float = unpack(self.layout, data, f"a value of type {self.name}")[0]
@@ -107,9 +107,9 @@ class Named:
         return self.name
 
 
-Address = Located | Named
+AdsAddress = Located | Named
 
-AREAS = {"I": Group.INPUTS, "Q": Group.OUTPUTS, "M": Group.MEMORY}
+AREAS = {"I": IndexGroup.INPUTS, "Q": IndexGroup.OUTPUTS, "M": IndexGroup.MEMORY}
 BIT_GROUPS = frozenset(group + 1 for group in AREAS.values())
 _WIDTHS = {"B": "byte", "W": "word", "D": "dword", "L": "lword"}
 _IMAGE = re.compile(r"%([IQM])(?:X?([0-9]{1,8})\.([0-7])|([BWDL])([0-9]{1,9}))", re.IGNORECASE)
@@ -121,7 +121,7 @@ _WITH_TYPE = re.compile(r"(.+):([A-Za-z]+)")
 
 
 @lru_cache(maxsize=4096)
-def parse_address(text: str, type_name: str | None = None) -> Address:
+def parse_address(text: str, type_name: str | None = None) -> AdsAddress:
     """A type may also follow the address, as in %MD8:real."""
     kind = value_type(type_name) if type_name else None
     if typed := _WITH_TYPE.fullmatch(text):

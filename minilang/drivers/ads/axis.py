@@ -12,14 +12,14 @@ from minilang.drivers.ads.nc_layout import Status
 from minilang.drivers.ads.settings import NcAxisSettings
 from minilang.drivers.contract import (
     DriveFaultError,
-    DriveState,
     HomingRun,
     NativeAxis,
+    NativeState,
     Speeds,
-    around_a_start,
+    as_definite_failure,
 )
 from minilang.drivers.link import ReplyError
-from minilang.drivers.settings import Values
+from minilang.drivers.settings import ValueRange
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.runtime.ports import AxisStatus, Direction, Signal
@@ -74,10 +74,10 @@ class NcNativeAxis(NativeAxis):
                 f"{override:g} %; set it there"
             )
 
-    def state(self) -> DriveState:
+    def state(self) -> NativeState:
         return self.interpret(self.axis.status())
 
-    def interpret(self, status: NcStatus) -> DriveState:
+    def interpret(self, status: NcStatus) -> NativeState:
         """While `is_homing`, this may start the move to 0."""
         flags, fault = status.flags, self._fault(status)
         if fault:
@@ -94,10 +94,10 @@ class NcNativeAxis(NativeAxis):
         axis_status = AxisStatus(
             powered=Status.READY in flags, referenced=referenced and not self._homing, fault=fault
         )
-        return DriveState(self._on_step(status.position), moving, axis_status, status.set_position)
+        return NativeState(self._on_step(status.position), moving, axis_status, status.set_position)
 
     def move_to(self, target: float, speeds: Speeds) -> None:
-        Values(*self._limits().soft_limits).require_in_range(
+        ValueRange(*self._limits().soft_limits).require_in_range(
             target, f"the target of NC axis {self.axis.id}, which has soft limits,"
         )
         self._require_speed(speeds.run)
@@ -197,7 +197,7 @@ class NcNativeAxis(NativeAxis):
         return self._setup
 
     def _require_speed(self, speed: float) -> None:
-        Values(0, self._limits().max_velocity).require_in_range(
+        ValueRange(0, self._limits().max_velocity).require_in_range(
             speed, f"the velocity of NC axis {self.axis.id}"
         )
 
@@ -242,7 +242,7 @@ class NcNativeAxis(NativeAxis):
         self._homing = _Homing.SEARCHING
         self.axis.home()
 
-    @around_a_start()
+    @as_definite_failure()
     def _set_up_homing(self, homing: HomingRun, reference_position: float) -> None:
         speeds = (homing.search.run, homing.leave_speed)
         self.axis.set_homing(

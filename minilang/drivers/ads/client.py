@@ -18,12 +18,12 @@ from minilang.drivers.ads.protocol import (
     REQUEST_FLAGS,
     RESULT_AND_LENGTH,
     U32,
-    Command,
+    AdsCommand,
     Port,
     Sample,
     Transmission,
 )
-from minilang.drivers.ads.transport import SerialTransport, TcpTransport, Transport
+from minilang.drivers.ads.transport import AmsTransport, SerialTransport, TcpTransport
 from minilang.drivers.link import ATTEMPTS, GarbledError, Link, LinkError, NoReplyError, ReplyError
 from minilang.errors import InputError
 
@@ -36,7 +36,7 @@ _HANDOVER_S = 0.0005  # a lock is not fair, so they need a moment to take it
 _REPLY_FIELDS = struct.Struct("<16xH2xII")  # of a header: command, length and error
 _AFTER_RESULT = HEADER.size + U32.size
 _FLAGS, _INVOKE_ID = 18, slice(28, 32)  # where they are in a header
-_ADDRESSED = (Command.READ, Command.WRITE, Command.READ_WRITE, Command.ADD_NOTIFICATION)
+_ADDRESSED = (AdsCommand.READ, AdsCommand.WRITE, AdsCommand.READ_WRITE, AdsCommand.ADD_NOTIFICATION)
 
 
 class DeviceInfo(NamedTuple):
@@ -58,8 +58,8 @@ class _MailboxFullError(AdsError, ReplyError):
 class AdsClient:
     """One request is in flight at a time, so we cannot flood a router. It has no thread.
 
-    A request that is safe to repeat is sent up to three times. Anything else goes out once, and
-    a ReplyError then means that it may or may not have acted.
+    An idempotent request is sent up to three times; callers mark such a write as `repeatable`.
+    Anything else goes out once, and a ReplyError then means that it may or may not have acted.
     """
 
     def __init__(
@@ -87,35 +87,35 @@ class AdsClient:
 
     def reconnected(self) -> None:
         """The link has been opened anew, so forget any half-received packet."""
-        self._transport: Transport = (SerialTransport if self._serial else TcpTransport)(self.link)
+        transport_type = SerialTransport if self._serial else TcpTransport
+        self._transport: AmsTransport = transport_type(self.link)
         self.max_body_bytes = self._transport.max_packet_bytes - HEADER.size
         self.max_read_bytes = self.max_body_bytes - RESULT_AND_LENGTH.size
 
     def device_info(self, port: int) -> DeviceInfo:
-        data = self._request(port, Command.DEVICE_INFO, b"", False)
+        data = self._request(port, AdsCommand.DEVICE_INFO, b"", idempotent=True)
         if len(data) > U32.size:  # not every server pads its name
             data = data.ljust(protocol.DEVICE_INFO.size, b"\0")
         *version, name = protocol.unpack(protocol.DEVICE_INFO, data, "the device info")
         return DeviceInfo(protocol.decode_text(name), *version)
 
     def read_state(self, port: int) -> DeviceState:
-        data = self._request(port, Command.READ_STATE, b"", False)
+        data = self._request(port, AdsCommand.READ_STATE, b"", idempotent=True)
         return DeviceState(*protocol.unpack(protocol.STATE, data, "the device state"))
 
     def read(self, port: int, group: int, offset: int, size: int) -> bytes:
         """Up to `size` bytes."""
         if size > self.max_read_bytes:
             raise self._too_big("read", size, self.max_read_bytes)
-        once = port == Port.SYSTEM_SERVICE  # reading a file there moves its pointer
-        return _counted(
-            self._request(port, Command.READ, _pack(PLACE, group, offset, size), once), size
-        )
+        idempotent = port != Port.SYSTEM_SERVICE  # reading a file there moves its pointer
+        data = self._request(port, AdsCommand.READ, _pack(PLACE, group, offset, size), idempotent)
+        return _counted(data, size)
 
     def write(
         self, port: int, group: int, offset: int, data: bytes = b"", *, repeatable: bool = False
     ) -> None:
         body = _pack(PLACE, group, offset, len(data)) + data
-        self._request(port, Command.WRITE, body, not repeatable)
+        self._request(port, AdsCommand.WRITE, body, idempotent=repeatable)
 
     def read_write(
         self,
@@ -130,13 +130,15 @@ class AdsClient:
         if size > self.max_read_bytes:
             raise self._too_big("read", size, self.max_read_bytes)
         body = _pack(EXCHANGE, group, offset, size, len(data)) + data
-        return _counted(self._request(port, Command.READ_WRITE, body, not repeatable), size)
+        return _counted(
+            self._request(port, AdsCommand.READ_WRITE, body, idempotent=repeatable), size
+        )
 
     def write_control(
         self, port: int, ads_state: int, device_state: int = 0, data: bytes = b""
     ) -> None:
         body = _pack(protocol.CONTROL, ads_state, device_state, len(data)) + data
-        self._request(port, Command.WRITE_CONTROL, body, True)
+        self._request(port, AdsCommand.WRITE_CONTROL, body, idempotent=False)
 
     def add_notification(
         self,
@@ -155,11 +157,11 @@ class AdsClient:
         mode = Transmission.ON_CHANGE if on_change else Transmission.CYCLIC
         times = protocol.to_ticks(max_delay_s), protocol.to_ticks(cycle_s)
         body = _pack(protocol.ADD_NOTIFICATION, group, offset, size, mode, *times)
-        data = self._request(port, Command.ADD_NOTIFICATION, body, True)
+        data = self._request(port, AdsCommand.ADD_NOTIFICATION, body, idempotent=False)
         return int(protocol.unpack(U32, data, "a notification handle")[0])
 
     def delete_notification(self, port: int, handle: int) -> None:
-        self._request(port, Command.DELETE_NOTIFICATION, _pack(U32, handle), True)
+        self._request(port, AdsCommand.DELETE_NOTIFICATION, _pack(U32, handle), idempotent=False)
 
     def samples(self, timeout_s: float = 0) -> list[tuple[int, Sample]]:
         """The notifications that have come, each with its port. It waits if there are none."""
@@ -175,21 +177,21 @@ class AdsClient:
             with self.link.lock:
                 until_s = min(deadline_s, time.monotonic() + _LISTEN_SLICE_S)
                 for packet in self._transport.listen(until_s):
-                    self._overhear(packet)
+                    self._keep_notifications(packet)
             if self._samples or not time.monotonic() < deadline_s:
                 return
             time.sleep(_HANDOVER_S)
 
-    def _request(self, port: int, command: Command, body: bytes, once: bool) -> bytes:
+    def _request(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
         """The reply's body, after its result."""
         if len(body) > self.max_body_bytes:
             raise self._too_big("send", len(body), self.max_body_bytes)
         if not 0 <= port <= 0xFFFF:
             raise InputError(f"{port} is not an AMS port: they go up to 65535")
-        attempt = partial(self._attempt, port, command, body, once)
-        return self.link.retry(attempt, 1 if once else ATTEMPTS)
+        attempt = partial(self._attempt, port, command, body, idempotent)
+        return self.link.retry(attempt, ATTEMPTS if idempotent else 1)
 
-    def _attempt(self, port: int, command: Command, body: bytes, once: bool) -> bytes:
+    def _attempt(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
         self._invoke_id = invoke_id = (self._invoke_id + 1) & 0xFFFFFFFF
         target, source = self._target, self._source
         header = HEADER.pack(
@@ -197,23 +199,23 @@ class AdsClient:
         )
         self._awaited = header[_INVOKE_ID]
         try:
-            reply = self._transport.converse(header + body, self.timeout_s, once, self._pick)
+            reply = self._transport.exchange(header + body, self.timeout_s, idempotent, self._pick)
         except GarbledError as error:
-            raise GarbledError(f"bad reply from {self.link.line.port}: {error}") from error
+            raise GarbledError(f"bad reply from {self.link.settings.port}: {error}") from error
         except LinkError as error:
             raise LinkError(f"{error}{self._advice(lost=True)}") from error
         if not reply:
             raise NoReplyError(
-                f"no reply from {protocol.format_net_id(target)} on {self.link.line.port} "
+                f"no reply from {protocol.format_net_id(target)} on {self.link.settings.port} "
                 f"within {self.timeout_s:g} s{self._advice(lost=False)}"
             )
         self._has_answered = True
         replied_to, length, code = _REPLY_FIELDS.unpack_from(reply)
         fits = replied_to == command and length == len(reply) - HEADER.size
         if not (fits and (code or length >= U32.size)):
-            raise GarbledError(f"bad reply from {self.link.line.port}: its header does not fit")
+            raise GarbledError(f"bad reply from {self.link.settings.port}: its header does not fit")
         if code := code or U32.unpack_from(reply, HEADER.size)[0]:
-            raise self._refusal(code, port, command, body, once)
+            raise self._refusal(code, port, command, body, idempotent)
         return reply[_AFTER_RESULT:]
 
     def _pick(self, packets: list[bytes]) -> bytes | None:
@@ -222,34 +224,36 @@ class AdsClient:
             if packet[_INVOKE_ID] == self._awaited and packet[_FLAGS] & REPLY_BIT:
                 reply = packet
             else:
-                self._overhear(packet)
+                self._keep_notifications(packet)
         return reply
 
-    def _overhear(self, data: bytes) -> None:
+    def _keep_notifications(self, data: bytes) -> None:
         """Keep notifications. Late replies, and requests such as a state query, are dropped."""
         with suppress(GarbledError):
             packet = protocol.decode_packet(data)
-            if packet.command == Command.NOTIFICATION and not packet.is_reply:
+            if packet.command == AdsCommand.NOTIFICATION and not packet.is_reply:
                 samples = protocol.decode_samples(packet.body)
                 self._samples.extend((packet.source_port, sample) for sample in samples)
 
-    def _refusal(self, code: int, port: int, command: Command, body: bytes, once: bool) -> AdsError:
+    def _refusal(
+        self, code: int, port: int, command: AdsCommand, body: bytes, idempotent: bool
+    ) -> AdsError:
         place = f"AMS port {port}"
         if command in _ADDRESSED:
             place = "{}:0x{:X}:0x{:X}".format(port, *RESULT_AND_LENGTH.unpack_from(body))
         action = f"{command.name.lower().replace('_', ' ')} at {place}"
-        if code in (Code.MAILBOX_FULL, Code.MAILBOX_REFUSED) and not once:
+        if code in (Code.MAILBOX_FULL, Code.MAILBOX_REFUSED) and idempotent:
             time.sleep(_MAILBOX_PAUSE_S)
             return _MailboxFullError(code, action, port)
         return AdsError(code, action, port)
 
     def _advice(self, *, lost: bool) -> str:
-        line, source = self.link.line, protocol.format_net_id(self._source)
         if self._serial:
-            return (
-                "" if lost else f"; check the baud rate ({line.baud} {line.format}) and the cable"
-            )
+            port = self.link.settings
+            advice = f"; check the baud rate ({port.baud} {port.format}) and the cable"
+            return "" if lost else advice
         if not self._has_answered:
+            source = protocol.format_net_id(self._source)
             return (
                 f"; the target needs a route back to this computer, with the AMS net id {source} "
                 f"and the address {self._local_host}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from minilang.drivers.ads.addresses import Address, Located
+from minilang.drivers.ads.addresses import AdsAddress, Located
 from minilang.drivers.ads.axis import NcNativeAxis
 from minilang.drivers.ads.client import DeviceInfo
 from minilang.drivers.ads.codes import AdsError, Code
@@ -10,7 +10,7 @@ from minilang.drivers.ads.nc import NcAxis
 from minilang.drivers.ads.protocol import PLC_PORTS, AdsState, Port
 from minilang.drivers.ads.settings import NcAxisSettings
 from minilang.drivers.ads.twincat import TwinCat
-from minilang.drivers.contract import Device, DriveState, NativeAxis
+from minilang.drivers.contract import Device, NativeAxis, NativeState
 from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.runtime.ports import Signal
@@ -22,7 +22,7 @@ class AdsDevice(Device):
     def __init__(self, system: TwinCat) -> None:
         self._system = system
         self._settings = system.settings
-        self._drives: list[NcNativeAxis] = []
+        self._axes: list[NcNativeAxis] = []
         self._identity: tuple[int, str] | None = None
         self._idle_plc_state: str | None = None
 
@@ -37,7 +37,7 @@ class AdsDevice(Device):
         self._idle_plc_state = None if state == AdsState.RUN else name
         return f"{version}, PLC on port {port} in {name}"
 
-    def confirm(self, target: Address) -> None:
+    def confirm(self, target: AdsAddress) -> None:
         try:
             if isinstance(target, Located) and target.port:  # it may be a function, with no value
                 self._system.client.read_state(target.port)
@@ -47,31 +47,33 @@ class AdsDevice(Device):
             if not _is_raw(target) or error.code == Code.NO_SUCH_PORT:
                 raise
 
-    def read(self, target: Address) -> float:
+    def read(self, target: AdsAddress) -> float:
         self._require_running_plc(target)
         return self._system.variables.read(target)
 
-    def write(self, target: Address, value: float, *, once: bool = False) -> None:
+    def write(self, target: AdsAddress, value: float, *, idempotent: bool = True) -> None:
         self._require_running_plc(target)
         # A raw address may be a function, such as a start or a trigger.
-        repeatable = not (once or _is_raw(target))
+        idempotent = idempotent and not _is_raw(target)
         try:
-            self._system.variables.write([(target, value)], repeatable=repeatable)
+            self._system.variables.write([(target, value)], idempotent=idempotent)
         except InputError as error:  # only the PLC knew the symbol's type
             raise ProgramError(str(error)) from None
 
-    def drive(self, axis: NcAxisSettings, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+    def native_axis(
+        self, axis: NcAxisSettings, signal: Callable[[SignalRef], Signal]
+    ) -> NativeAxis:
         enable = signal(axis.enable_variable) if axis.enable_variable else None
-        self._drives.append(NcNativeAxis(self._system.axis(axis.id), axis, enable))
-        return self._drives[-1]
+        self._axes.append(NcNativeAxis(self._system.axis(axis.id), axis, enable))
+        return self._axes[-1]
 
-    def poll(self, drive: NativeAxis) -> Mapping[NativeAxis, DriveState]:
+    def poll(self, native: NativeAxis) -> Mapping[NativeAxis, NativeState]:
         # A look at one axis must not make another, which is homing, start its last leg.
-        drives = [each for each in self._drives if each is drive or not each.is_homing]
+        axes = [each for each in self._axes if each is native or not each.is_homing]
         if self._system.sums.lacks_read(Port.NC):
-            drives = [each for each in drives if each is drive]
-        statuses = NcAxis.read_together([each.axis for each in drives])
-        return {each: each.interpret(now) for each, now in zip(drives, statuses, strict=True)}
+            axes = [each for each in axes if each is native]
+        statuses = NcAxis.read_together([each.axis for each in axes])
+        return {each: each.interpret(now) for each, now in zip(axes, statuses, strict=True)}
 
     def reconnected(self) -> None:
         self._system.client.reconnected()
@@ -108,7 +110,7 @@ class AdsDevice(Device):
             )
         return version
 
-    def _require_running_plc(self, target: Address) -> None:
+    def _require_running_plc(self, target: AdsAddress) -> None:
         if self._idle_plc_state and not _is_raw(target):
             raise DeviceError(
                 f"the PLC is in {self._idle_plc_state}, so {target} is not connected to anything; "
@@ -116,5 +118,5 @@ class AdsDevice(Device):
             )
 
 
-def _is_raw(target: Address) -> bool:
+def _is_raw(target: AdsAddress) -> bool:
     return isinstance(target, Located) and target.port is not None

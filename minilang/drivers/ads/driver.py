@@ -6,18 +6,25 @@ from typing import Any
 
 from minilang.drivers.ads.addresses import TYPES, Named, parse_address
 from minilang.drivers.ads.device import AdsDevice
-from minilang.drivers.ads.emulator.axis import EmulatedAxis
+from minilang.drivers.ads.emulator.axis import EmulatedNcAxis
 from minilang.drivers.ads.emulator.router import Router
 from minilang.drivers.ads.emulator.wire import SerialEmulator, TcpEmulator
 from minilang.drivers.ads.nc_layout import AXIS_IDS
 from minilang.drivers.ads.protocol import parse_net_id
 from minilang.drivers.ads.settings import AdsSettings, AdsSignalOptions, NcAxisSettings
 from minilang.drivers.ads.twincat import TwinCat
-from minilang.drivers.contract import Abilities, Device, Driver, EmulateOption, Feature, Shape
+from minilang.drivers.contract import (
+    Abilities,
+    Device,
+    Driver,
+    EmulateOption,
+    EmulatorSpec,
+    Feature,
+)
 from minilang.drivers.emulation.emulator import Emulator
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.link import Link
-from minilang.drivers.settings import Address, SignalRef, Values
+from minilang.drivers.settings import Address, SignalRef, ValueRange
 from minilang.drivers.signals import from_raw
 from minilang.errors import InputError
 from minilang.reference.parameters import P
@@ -69,7 +76,7 @@ class AdsDriver(Driver[AdsSettings]):
 
     def address(self, text: str, options: AdsSignalOptions) -> Address:
         target = parse_address(text, options.type)
-        return Address(target, target.type.values if target.type else Values())
+        return Address(target, target.type.values if target.type else ValueRange())
 
     def abilities(self, axis: NcAxisSettings) -> Abilities:
         if axis.enable == "external":
@@ -79,21 +86,21 @@ class AdsDriver(Driver[AdsSettings]):
     def connect(self, link: Link) -> Device:
         return AdsDevice(TwinCat(link, self.settings))
 
-    def emulator(self, shape: Shape) -> Emulator:
+    def emulator(self, spec: EmulatorSpec) -> Emulator:
         settings = self.settings
         axes = {
-            axis.id: EmulatedAxis(shape.clock, motor, limit_switches=axis.switches is not None)
-            for axis, motor in shape.axes
+            axis.id: EmulatedNcAxis(spec.clock, motor, limit_switches=axis.switches is not None)
+            for axis, motor in spec.axes
         }
-        router = Router(shape.clock, settings.net_id, settings.twincat, axes, settings.plc_port)
-        for address in shape.addresses:
+        router = Router(spec.clock, settings.net_id, settings.twincat, axes, settings.plc_port)
+        for address in spec.addresses:
             router.provide(address.target, untyped=TYPES["lreal"])
-        for axis, _ in shape.axes:
-            if (variable := axis.enable_variable) and variable.address in shape.addresses:
+        for axis, _ in spec.axes:
+            if (variable := axis.enable_variable) and variable.address in spec.addresses:
                 axes[axis.id].plc_enable = partial(_is_on, router, variable)
             elif not axis.is_direct:
                 axes[axis.id].plc_enable = lambda: True
-        return SerialEmulator(router, shape.clock) if settings.is_serial else TcpEmulator(router)
+        return SerialEmulator(router, spec.clock) if settings.is_serial else TcpEmulator(router)
 
     @classmethod
     def standalone_emulator(
@@ -102,7 +109,7 @@ class AdsDriver(Driver[AdsSettings]):
         if not 0 <= options["axes"] <= len(AXIS_IDS):
             raise InputError(f"--axes goes from 0 to 255, so it cannot be {options['axes']}")
         axes = {
-            axis_id: EmulatedAxis(clock, Motor(clock, _STANDALONE_RESOLUTION))
+            axis_id: EmulatedNcAxis(clock, Motor(clock, _STANDALONE_RESOLUTION))
             for axis_id in AXIS_IDS[: options["axes"]]
         }
         router = Router(clock, options["net_id"], options["twincat"], axes)

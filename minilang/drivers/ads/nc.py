@@ -21,15 +21,15 @@ from minilang.drivers.ads.nc_layout import (
     Area,
     Control,
     Cyclic,
-    Function,
     HomingMode,
-    Parameter,
+    NcFunction,
+    NcParameter,
+    NcState,
     StartType,
-    State,
     Status,
 )
 from minilang.drivers.ads.protocol import U32, Port, unpack
-from minilang.drivers.ads.sum_protocol import Item, Outcome
+from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.drivers.ads.sums import SumCommands
 from minilang.errors import DeviceError, InputError
 
@@ -93,15 +93,15 @@ class NcAxis:
         # A serial frame holds the single values of three axes, but at most one whole structure.
         whole = room >= online.size * (1 if sums.lacks_read(Port.NC) else len(AXIS_IDS))
         wanted = [
-            [Item(Area.STATE + axis.id, State.ONLINE, online.size)]
+            [Item(Area.STATE + axis.id, NcState.ONLINE, online.size)]
             if whole
             else [Item(Area.CYCLIC + axis.id, at, kind.size) for at, kind in _STATUS_PARTS]
             for axis in axes
         ]
-        outcomes = iter(sums.read(Port.NC, [item for items in wanted for item in items]))
+        results = iter(sums.read(Port.NC, [item for items in wanted for item in items]))
         statuses = []
         for axis, items in zip(axes, wanted, strict=True):
-            data = b"".join(axis._checked(next(outcomes), "report its state") for _ in items)
+            data = b"".join(axis._checked(next(results), "report its state") for _ in items)
             fields = unpack(online if whole else _STATUS, data, f"the state of NC axis {axis.id}")
             flags, *rest = (fields[13], fields[0], fields[1], fields[3]) if whole else fields
             statuses.append(NcStatus(Status(flags), *rest))
@@ -109,28 +109,28 @@ class NcAxis:
 
     def setup(self) -> NcSetup:
         reals = (
-            Parameter.MAX_VELOCITY,
-            Parameter.DECELERATION,
-            Parameter.JERK,
-            Parameter.SOFT_MIN,
-            Parameter.SOFT_MAX,
+            NcParameter.MAX_VELOCITY,
+            NcParameter.DECELERATION,
+            NcParameter.JERK,
+            NcParameter.SOFT_MIN,
+            NcParameter.SOFT_MAX,
         )
         flags = (
-            Parameter.SOFT_MIN_ON,
-            Parameter.SOFT_MAX_ON,
-            Parameter.TARGET_MONITORING,
-            Parameter.RANGE_MONITORING,
+            NcParameter.SOFT_MIN_ON,
+            NcParameter.SOFT_MAX_ON,
+            NcParameter.TARGET_MONITORING,
+            NcParameter.RANGE_MONITORING,
         )
         wanted = dict.fromkeys(reals, REAL) | dict.fromkeys(flags, FLAG)
         # Only an incremental encoder has these.
-        optional = {Parameter.CAM_SEARCH_NEGATIVE: FLAG, Parameter.REFERENCE_POSITION: REAL}
+        optional = {NcParameter.CAM_SEARCH_NEGATIVE: FLAG, NcParameter.REFERENCE_POSITION: REAL}
         kinds = wanted | optional
         items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in kinds.items()]
         values = [
             0
-            if outcome.code and at in optional
-            else unpack(kind, self._checked(outcome, "give its parameters"), "a parameter")[0]
-            for (at, kind), outcome in zip(
+            if result.code and at in optional
+            else unpack(kind, self._checked(result, "give its parameters"), "a parameter")[0]
+            for (at, kind), result in zip(
                 kinds.items(), self._sums.read(Port.NC, items), strict=True
             )
         ]
@@ -178,12 +178,12 @@ class NcAxis:
         """An infinite one is switched off."""
         if not low < high:
             raise InputError(f"the lower soft limit ({low}) must be below the upper ({high})")
-        limits = {Parameter.SOFT_MIN: low, Parameter.SOFT_MAX: high}
+        limits = {NcParameter.SOFT_MIN: low, NcParameter.SOFT_MAX: high}
         values: dict[int, bytes] = {
             at: REAL.pack(x) for at, x in limits.items() if math.isfinite(x)
         }
-        values[Parameter.SOFT_MIN_ON] = FLAG.pack(math.isfinite(low))
-        values[Parameter.SOFT_MAX_ON] = FLAG.pack(math.isfinite(high))
+        values[NcParameter.SOFT_MIN_ON] = FLAG.pack(math.isfinite(low))
+        values[NcParameter.SOFT_MAX_ON] = FLAG.pack(math.isfinite(high))
         self._write(Area.PARAMETERS, values, "set its soft limits")
 
     def set_homing(
@@ -198,25 +198,25 @@ class NcAxis:
         """Look for the cam in `direction`, and leave it the other way."""
         _require_direction(direction)
         values: dict[int, bytes] = {
-            Parameter.CAM_VELOCITY: REAL.pack(_positive(cam_velocity, "velocity")),
-            Parameter.SYNC_VELOCITY: REAL.pack(_positive(sync_velocity, "velocity")),
-            Parameter.CAM_SEARCH_NEGATIVE: FLAG.pack(direction < 0),
-            Parameter.SYNC_SEARCH_NEGATIVE: FLAG.pack(direction > 0),
-            Parameter.REFERENCE_POSITION: REAL.pack(_finite(reference_position)),
-            Parameter.HOMING_MODE: U32.pack(HomingMode.INDEX if to_index else HomingMode.CAM),
+            NcParameter.CAM_VELOCITY: REAL.pack(_positive(cam_velocity, "velocity")),
+            NcParameter.SYNC_VELOCITY: REAL.pack(_positive(sync_velocity, "velocity")),
+            NcParameter.CAM_SEARCH_NEGATIVE: FLAG.pack(direction < 0),
+            NcParameter.SYNC_SEARCH_NEGATIVE: FLAG.pack(direction > 0),
+            NcParameter.REFERENCE_POSITION: REAL.pack(_finite(reference_position)),
+            NcParameter.HOMING_MODE: U32.pack(HomingMode.INDEX if to_index else HomingMode.CAM),
         }
         self._write(Area.PARAMETERS, values, "set up its homing")
 
     def set_position(self, position: float) -> None:
         """Call the place where the axis stands by that number."""
         data = self._layout.position.pack(StartType.ABSOLUTE, _finite(position))
-        self._call(Function.SET_POSITION, data, port=Port.NC_EXECUTION, repeatable=True)
+        self._call(NcFunction.SET_POSITION, data, port=Port.NC_EXECUTION, idempotent=True)
 
     def set_referenced(self, referenced: bool) -> None:
-        self._call(Function.SET_REFERENCED, U32.pack(referenced), repeatable=True)
+        self._call(NcFunction.SET_REFERENCED, U32.pack(referenced), idempotent=True)
 
     def reset(self) -> None:
-        self._call(Function.RESET, repeatable=True)
+        self._call(NcFunction.RESET, idempotent=True)
 
     # Moving
 
@@ -234,40 +234,40 @@ class NcAxis:
         data = CHANGE.pack(
             CHANGE_VELOCITY, StartType.ABSOLUTE, 0, _positive(velocity, "velocity"), 0
         )
-        self._call(Function.CHANGE, data, repeatable=True)
+        self._call(NcFunction.CHANGE, data, idempotent=True)
 
     def home(self) -> None:
         """It ends a braking distance away from the reference position."""
-        self._call(Function.HOME)
+        self._call(NcFunction.HOME)
 
     def stop(self) -> None:
-        self._call(Function.STOP, repeatable=True)
+        self._call(NcFunction.STOP, idempotent=True)
 
     def emergency_stop(self, deceleration: float, jerk: float) -> None:
         """The NC refuses values below those of the running move."""
         data = RAMP.pack(_positive(deceleration, "deceleration"), _positive(jerk, "jerk"))
-        self._call(Function.EMERGENCY_STOP, data, repeatable=True)
+        self._call(NcFunction.EMERGENCY_STOP, data, idempotent=True)
 
     def _start(self, kind: StartType, target: float, velocity: float, ramp: float | None) -> None:
         move = (kind, target, _positive(velocity, "velocity"))
         if ramp is None:
-            self._call(Function.START, self._layout.start.pack(*move))
+            self._call(NcFunction.START, self._layout.start.pack(*move))
         else:
             own_ramp, default_jerk = (0, _positive(ramp, "acceleration")), (1, 0)
             data = self._layout.extended_start.pack(*move, *own_ramp, *own_ramp, *default_jerk)
-            self._call(Function.EXTENDED_START, data)
+            self._call(NcFunction.EXTENDED_START, data)
 
     def _call(
         self,
-        function: Function,
+        function: NcFunction,
         data: bytes = b"",
         *,
         port: int = Port.NC,
-        repeatable: bool = False,
+        idempotent: bool = False,
     ) -> None:
         try:
             self._client.write(
-                port, Area.FUNCTIONS + self.id, function, data, repeatable=repeatable
+                port, Area.FUNCTIONS + self.id, function, data, repeatable=idempotent
             )
         except AdsError as error:
             action = function.name.lower().removeprefix("extended_").replace("_", " ")
@@ -275,17 +275,17 @@ class NcAxis:
 
     def _write(self, area: Area, values: dict[int, bytes], purpose: str) -> None:
         items = [Item(area + self.id, offset, 0, data) for offset, data in values.items()]
-        for outcome in self._sums.write(Port.NC, items, repeatable=True):
-            self._checked(outcome, purpose)
+        for result in self._sums.write(Port.NC, items, repeatable=True):
+            self._checked(result, purpose)
 
     def _read_cyclic(self, offset: Cyclic) -> int:
-        (outcome,) = self._sums.read(Port.NC, [Item(Area.CYCLIC + self.id, offset, U32.size)])
-        return int(unpack(U32, self._checked(outcome, "report its state"), offset.name)[0])
+        (result,) = self._sums.read(Port.NC, [Item(Area.CYCLIC + self.id, offset, U32.size)])
+        return int(unpack(U32, self._checked(result, "report its state"), offset.name)[0])
 
-    def _checked(self, outcome: Outcome, purpose: str) -> bytes:
-        if outcome.code:
-            raise self._error(outcome.code, purpose)
-        return outcome.data
+    def _checked(self, result: ItemResult, purpose: str) -> bytes:
+        if result.code:
+            raise self._error(result.code, purpose)
+        return result.data
 
     def _error(self, code: int, purpose: str) -> AdsError:
         advice = ""

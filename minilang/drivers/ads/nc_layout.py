@@ -27,7 +27,7 @@ class Area(IntEnum):
     CYCLIC = 0x4300
 
 
-class Parameter(IntEnum):
+class NcParameter(IntEnum):
     ID = 0x01
     NAME = 0x02
     CYCLE_US = 0x04
@@ -50,7 +50,7 @@ class Parameter(IntEnum):
     HOMING_MODE = 0x10107
 
 
-class State(IntEnum):
+class NcState(IntEnum):
     ONLINE = 0x00
     ERROR = 0x01
     SET_POSITION = 0x0A
@@ -62,7 +62,7 @@ class State(IntEnum):
     FOLLOWING_ERROR = 0x2000F
 
 
-class Function(IntEnum):
+class NcFunction(IntEnum):
     RESET = 0x01
     STOP = 0x02
     EMERGENCY_STOP = 0x04

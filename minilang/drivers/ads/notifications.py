@@ -6,7 +6,7 @@ from contextlib import suppress
 from time import monotonic
 from typing import NamedTuple, Self
 
-from minilang.drivers.ads.addresses import Address, Located, ValueType
+from minilang.drivers.ads.addresses import AdsAddress, Located, ValueType
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError
 from minilang.drivers.ads.protocol import Sample
@@ -55,22 +55,22 @@ class Subscription:
 
     def __init__(
         self,
-        hub: Notifications,
-        address: Address,
+        dispatcher: Notifications,
+        address: AdsAddress,
         *,
         cycle_s: float,
         on_change: bool,
         renew_after_s: float,
     ) -> None:
-        if len(hub.listeners) >= MAX_SUBSCRIPTIONS:
+        if len(dispatcher.listeners) >= MAX_SUBSCRIPTIONS:
             raise InputError(
                 f"a device should not have more than {MAX_SUBSCRIPTIONS} subscriptions"
             )
-        self._hub = hub
+        self._dispatcher = dispatcher
         self._address = address
         self._cycle_s = cycle_s
         self._on_change = on_change
-        self._patience_s = renew_after_s + cycle_s
+        self._renew_period_s = renew_after_s + cycle_s
         self._values: deque[Notification] = deque(maxlen=_KEPT_VALUES)
         self._last_data: bytes | None = None
         self._key: _Key | None = None
@@ -83,7 +83,7 @@ class Subscription:
         while not self._values:
             if self._closed:
                 raise InputError(f"the subscription to {self._address} is closed")
-            self._hub.deliver(min(deadline_s - monotonic(), _WAIT_SLICE_S))
+            self._dispatcher.deliver(min(deadline_s - monotonic(), _WAIT_SLICE_S))
             if monotonic() >= self._renew_at_s:
                 self._renew()
             if not monotonic() < deadline_s:
@@ -92,7 +92,7 @@ class Subscription:
 
     def close(self) -> None:
         self._closed = True
-        if self._hub.client.link.is_open:
+        if self._dispatcher.client.link.is_open:
             self._cancel(self._key)
 
     def __enter__(self) -> Self:
@@ -103,18 +103,18 @@ class Subscription:
 
     def _renew(self) -> None:
         """The new one comes before the old one goes, so that no change falls between them."""
-        with self._hub.client.link.lock:
-            self._hub.deliver()
+        with self._dispatcher.client.link.lock:
+            self._dispatcher.deliver()
             old_key = self._key
-            self._key, self._type = self._hub.variables.at(self._address, self._add)
-            self._hub.listeners[self._key] = self._take
-            self._renew_at_s = monotonic() + self._patience_s
-            self._hub.deliver()
+            self._key, self._type = self._dispatcher.variables.at(self._address, self._add)
+            self._dispatcher.listeners[self._key] = self._take
+            self._renew_at_s = monotonic() + self._renew_period_s
+            self._dispatcher.deliver()
             if old_key != self._key:
                 self._cancel(old_key)
 
     def _add(self, port: int, place: Located) -> tuple[_Key, ValueType]:
-        handle = self._hub.client.add_notification(
+        handle = self._dispatcher.client.add_notification(
             port,
             place.group,
             place.offset,
@@ -126,16 +126,16 @@ class Subscription:
 
     def _cancel(self, key: _Key | None) -> None:
         # After a restart, the number may have gone to another subscription.
-        if key and self._hub.listeners.get(key) == self._take:
-            del self._hub.listeners[key]
+        if key and self._dispatcher.listeners.get(key) == self._take:
+            del self._dispatcher.listeners[key]
             with suppress(AdsError):
-                self._hub.client.delete_notification(*key)
+                self._dispatcher.client.delete_notification(*key)
 
     def _take(self, sample: Sample) -> None:
         if len(sample.data) != self._type.size:  # empty: the handle has died
             self._renew_at_s = 0
             return
-        self._renew_at_s = monotonic() + self._patience_s
+        self._renew_at_s = monotonic() + self._renew_period_s
         if not (self._on_change and sample.data == self._last_data):
             self._last_data = sample.data
             self._values.append(Notification(self._type.decode(sample.data), sample.unix_time_s))

@@ -36,7 +36,7 @@ TICKS_PER_S = 10_000_000
 _UNIX_EPOCH_TICKS = 11_644_473_600 * TICKS_PER_S  # time stamps count from 1601
 
 
-class Command(IntEnum):
+class AdsCommand(IntEnum):
     DEVICE_INFO = 1
     READ = 2
     WRITE = 3
@@ -59,7 +59,7 @@ class Port(IntEnum):
 PLC_PORTS = {2: Port.PLC_TWINCAT_2, 3: Port.PLC_TWINCAT_3}
 
 
-class Group(IntEnum):
+class IndexGroup(IntEnum):
     """Index groups of a PLC. The group after an area's is for its bits, the fifth for its size."""
 
     MEMORY = 0x4020

@@ -14,13 +14,13 @@ _HEAD = struct.Struct("<HBBBB")  # kind, sender, receiver, sequence number, leng
 _CRC_BYTES = 2
 
 
-class Kind(IntEnum):
+class FrameKind(IntEnum):
     DATA = 0xA501
     ACKNOWLEDGE = 0x5A01
     RESET = 0xA503
 
 
-_COOKIES = {kind.to_bytes(2, "little"): kind for kind in Kind}
+_COOKIES = {kind.to_bytes(2, "little"): kind for kind in FrameKind}
 
 
 def _crc_of_byte(value: int) -> int:
@@ -40,8 +40,8 @@ def crc(data: bytes) -> bytes:
     return value.to_bytes(_CRC_BYTES, "big")
 
 
-class Frame(NamedTuple):
-    kind: Kind
+class SerialFrame(NamedTuple):
+    kind: FrameKind
     sequence: int = 0
     packet: bytes = b""
     sender: int = 0  # both addresses are 0 on a line between two
@@ -51,8 +51,10 @@ class Frame(NamedTuple):
         head = _HEAD.pack(self.kind, self.sender, self.receiver, self.sequence, len(self.packet))
         return head + self.packet + crc(head + self.packet)
 
-    def acknowledgement(self) -> "Frame":
-        return Frame(Kind.ACKNOWLEDGE, self.sequence, sender=self.receiver, receiver=self.sender)
+    def acknowledgement(self) -> "SerialFrame":
+        return SerialFrame(
+            FrameKind.ACKNOWLEDGE, self.sequence, sender=self.receiver, receiver=self.sender
+        )
 
 
 class FrameDecoder:
@@ -61,25 +63,27 @@ class FrameDecoder:
     def __init__(self) -> None:
         self._pending = b""
 
-    def feed(self, data: bytes) -> list[Frame]:
+    def feed(self, data: bytes) -> list[SerialFrame]:
         data, start, frames = self._pending + data, 0, []
         while len(data) - start >= _HEAD.size:
             kind = _COOKIES.get(data[start : start + 2])
             _, sender, receiver, sequence, length = _HEAD.unpack_from(data, start)
             end = start + _HEAD.size + length
-            if kind is None or (length and kind is not Kind.DATA):
+            if kind is None or (length and kind is not FrameKind.DATA):
                 start += 1
             elif end + _CRC_BYTES > len(data):
                 break
             elif crc(data[start:end]) != data[end : end + _CRC_BYTES]:
                 start += 1
             else:
-                frames.append(Frame(kind, sequence, data[end - length : end], sender, receiver))
+                frames.append(
+                    SerialFrame(kind, sequence, data[end - length : end], sender, receiver)
+                )
                 start = end + _CRC_BYTES
         self._pending = data[start:]
         return frames
 
-    def give_up(self) -> list[Frame]:
+    def flush(self) -> list[SerialFrame]:
         """The line has gone quiet. A damaged length must not swallow the frames behind it."""
         frames = []
         while self._pending:
@@ -88,7 +92,7 @@ class FrameDecoder:
         return frames
 
 
-class Verdict(NamedTuple):
+class FrameAction(NamedTuple):
     acknowledge: bool
     deliver: bool
 
@@ -101,21 +105,21 @@ class SequenceCheck:
 
     def __init__(self, *, strict: bool) -> None:
         self._strict = strict
-        self._last: Frame | None = None
+        self._last: SerialFrame | None = None
         self._last_at_s = 0.0
 
-    def judge(self, frame: Frame, now_s: float) -> Verdict:
-        if frame.kind is Kind.RESET:
+    def check(self, frame: SerialFrame, now_s: float) -> FrameAction:
+        if frame.kind is FrameKind.RESET:
             self._last = None
-        if frame.kind is not Kind.DATA:
-            return Verdict(acknowledge=False, deliver=False)
+        if frame.kind is not FrameKind.DATA:
+            return FrameAction(acknowledge=False, deliver=False)
         if frame == self._last:
-            return Verdict(acknowledge=True, deliver=False)
+            return FrameAction(acknowledge=True, deliver=False)
         remembers = self._strict and now_s - self._last_at_s < SEQUENCE_MEMORY_S
         if self._last and remembers and frame.sequence != following(self._last.sequence):
-            return Verdict(acknowledge=False, deliver=False)
+            return FrameAction(acknowledge=False, deliver=False)
         self._last, self._last_at_s = frame, now_s
-        return Verdict(acknowledge=True, deliver=True)
+        return FrameAction(acknowledge=True, deliver=True)
 
 
 def following(sequence: int) -> int:

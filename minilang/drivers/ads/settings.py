@@ -15,6 +15,7 @@ from minilang.drivers.settings import (
     SignalRef,
 )
 from minilang.errors import InputError
+from minilang.support.toml import SettingError
 
 DEFAULT_BAUD = 115200
 
@@ -39,7 +40,7 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
                 if text is not None:
                     parse_net_id(text)
             except InputError as error:
-                raise InputError(f"`{key}`: {error}") from None
+                raise SettingError(key, str(error)) from None
         if self.twincat not in PLC_PORTS:
             raise InputError(f"`twincat` is 2 or 3, not {self.twincat!r}")
 
@@ -51,13 +52,15 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
     def ams_plc_port(self) -> int:
         return self.plc_port or PLC_PORTS[self.twincat]
 
-    def line(self) -> PortSettings:
+    def port_settings(self) -> PortSettings:
         if self.port is not None:
             baud = DEFAULT_BAUD if self.baud is None else self.baud
-            line = PortSettings(self.port, baud, (self.format or "8N1").upper(), echo=False)
-            if not line.format.startswith("8"):
-                raise InputError(f"AMS needs 8 data bits, so the `format` cannot be {line.format}")
-            return line
+            settings = PortSettings(self.port, baud, (self.format or "8N1").upper(), echo=False)
+            if not settings.format.startswith("8"):
+                raise InputError(
+                    f"AMS needs 8 data bits, so the `format` cannot be {settings.format}"
+                )
+            return settings
         host = (self.host or "").removeprefix("socket://")
         has_port = ":" in host and not host.endswith("]")
         try:

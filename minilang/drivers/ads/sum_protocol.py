@@ -3,7 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from minilang.drivers.ads.protocol import EXCHANGE, PLACE, RESULT_AND_LENGTH, U32, Cursor, Group
+from minilang.drivers.ads.protocol import (
+    EXCHANGE,
+    PLACE,
+    RESULT_AND_LENGTH,
+    U32,
+    Cursor,
+    IndexGroup,
+)
 
 MAX_SUM_ITEMS = 500
 
@@ -17,16 +24,16 @@ class Item(NamedTuple):
     data: bytes = b""
 
 
-class Outcome(NamedTuple):
+class ItemResult(NamedTuple):
     code: int
     data: bytes = b""
 
 
 def encode_sum_request(kind: int, items: Sequence[Item]) -> bytes:
     heads: Iterable[bytes]
-    if kind == Group.SUM_READ_WRITE:
+    if kind == IndexGroup.SUM_READ_WRITE:
         heads = (EXCHANGE.pack(*item[:3], len(item.data)) for item in items)
-    elif kind == Group.SUM_WRITE:
+    elif kind == IndexGroup.SUM_WRITE:
         heads = (PLACE.pack(*item[:2], len(item.data)) for item in items)
     else:
         heads = (PLACE.pack(*item[:3]) for item in items)
@@ -36,11 +43,12 @@ def encode_sum_request(kind: int, items: Sequence[Item]) -> bytes:
 def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
     cursor = Cursor(data, "a sum request")
     heads = [
-        cursor.fields(EXCHANGE if kind == Group.SUM_READ_WRITE else PLACE) for _ in range(count)
+        cursor.fields(EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else PLACE)
+        for _ in range(count)
     ]
-    if kind == Group.SUM_READ_WRITE:
+    if kind == IndexGroup.SUM_READ_WRITE:
         items = [Item(group, at, size, cursor.take(sent)) for group, at, size, sent in heads]
-    elif kind == Group.SUM_WRITE:
+    elif kind == IndexGroup.SUM_WRITE:
         items = [Item(group, at, 0, cursor.take(sent)) for group, at, sent in heads]
     else:
         items = [Item(*head) for head in heads]
@@ -49,31 +57,31 @@ def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
 
 
 def _reports_lengths(kind: int) -> bool:
-    return kind in (Group.SUM_READ_WRITE, Group.SUM_READ_WITH_LENGTHS)
+    return kind in (IndexGroup.SUM_READ_WRITE, IndexGroup.SUM_READ_WITH_LENGTHS)
 
 
 def sum_item_bytes(kind: int, item: Item) -> tuple[int, int]:
     """What the item adds to the request, and at most to the reply."""
-    head = EXCHANGE if kind == Group.SUM_READ_WRITE else PLACE
+    head = EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else PLACE
     result = RESULT_AND_LENGTH if _reports_lengths(kind) else U32
     return head.size + len(item.data), result.size + item.read_bytes
 
 
-def encode_sum_reply(kind: int, items: Sequence[Item], outcomes: Sequence[Outcome]) -> bytes:
+def encode_sum_reply(kind: int, items: Sequence[Item], results: Sequence[ItemResult]) -> bytes:
     if _reports_lengths(kind):
-        heads = [RESULT_AND_LENGTH.pack(code, len(data)) for code, data in outcomes]
-        return b"".join(heads + [data for _, data in outcomes])
+        heads = [RESULT_AND_LENGTH.pack(code, len(data)) for code, data in results]
+        return b"".join(heads + [data for _, data in results])
     # With no lengths in the reply, an item that failed keeps its room.
-    padded = [o.data.ljust(i.read_bytes, b"\0") for i, o in zip(items, outcomes, strict=True)]
-    return b"".join([U32.pack(code) for code, _ in outcomes] + padded)
+    padded = [o.data.ljust(i.read_bytes, b"\0") for i, o in zip(items, results, strict=True)]
+    return b"".join([U32.pack(code) for code, _ in results] + padded)
 
 
-def decode_sum_reply(kind: int, items: Sequence[Item], data: bytes) -> list[Outcome]:
+def decode_sum_reply(kind: int, items: Sequence[Item], data: bytes) -> list[ItemResult]:
     cursor = Cursor(data, "the reply to a sum command")
     if _reports_lengths(kind):
         heads = [cursor.fields(RESULT_AND_LENGTH) for _ in items]
     else:
         heads = [(*cursor.fields(U32), item.read_bytes) for item in items]
-    outcomes = [Outcome(code, cursor.take(size)) for code, size in heads]
+    results = [ItemResult(code, cursor.take(size)) for code, size in heads]
     cursor.finish()
-    return [Outcome(outcome.code) if outcome.code else outcome for outcome in outcomes]
+    return [ItemResult(result.code) if result.code else result for result in results]

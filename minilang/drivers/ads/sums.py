@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.protocol import EXCHANGE, Group, Port
+from minilang.drivers.ads.protocol import EXCHANGE, IndexGroup, Port
 from minilang.drivers.ads.sum_protocol import (
     MAX_SUM_ITEMS,
     Item,
-    Outcome,
+    ItemResult,
     decode_sum_reply,
     encode_sum_request,
     sum_item_bytes,
@@ -20,39 +20,41 @@ _NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
 
 
 class SumCommands:
-    """Each item gets its own outcome. Nothing promises that they act in one cycle.
+    """Each item gets its own result. Nothing promises that they act in one cycle.
 
     A port that lacks a sum command is asked for it once, and from then on item by item.
     """
 
     def __init__(self, client: AdsClient) -> None:
         self._client = client
-        self._lacking: set[tuple[int, Group]] = set()
+        self._lacking: set[tuple[int, IndexGroup]] = set()
 
-    def read(self, port: int, items: Sequence[Item]) -> list[Outcome]:
-        return self._run(port, _read_kind(port), items, repeatable=True)
+    def read(self, port: int, items: Sequence[Item]) -> list[ItemResult]:
+        return self._run(port, _read_kind(port), items, idempotent=True)
 
-    def write(self, port: int, items: Sequence[Item], *, repeatable: bool = False) -> list[Outcome]:
-        return self._run(port, Group.SUM_WRITE, items, repeatable)
+    def write(
+        self, port: int, items: Sequence[Item], *, repeatable: bool = False
+    ) -> list[ItemResult]:
+        return self._run(port, IndexGroup.SUM_WRITE, items, repeatable)
 
     def read_write(
         self, port: int, items: Sequence[Item], *, repeatable: bool = False
-    ) -> list[Outcome]:
-        return self._run(port, Group.SUM_READ_WRITE, items, repeatable)
+    ) -> list[ItemResult]:
+        return self._run(port, IndexGroup.SUM_READ_WRITE, items, repeatable)
 
     def lacks_read(self, port: int) -> bool:
         return (port, _read_kind(port)) in self._lacking
 
     def _run(
-        self, port: int, kind: Group, items: Sequence[Item], repeatable: bool
-    ) -> list[Outcome]:
-        outcomes: list[Outcome] = []
+        self, port: int, kind: IndexGroup, items: Sequence[Item], idempotent: bool
+    ) -> list[ItemResult]:
+        results: list[ItemResult] = []
         for batch in self._batches(kind, items):
-            summed = len(batch) > 1 and self._sum(port, kind, batch, repeatable)
-            outcomes += summed or [self._single(port, kind, item, repeatable) for item in batch]
-        return outcomes
+            summed = len(batch) > 1 and self._sum(port, kind, batch, idempotent)
+            results += summed or [self._single(port, kind, item, idempotent) for item in batch]
+        return results
 
-    def _batches(self, kind: Group, items: Sequence[Item]) -> Iterator[list[Item]]:
+    def _batches(self, kind: IndexGroup, items: Sequence[Item]) -> Iterator[list[Item]]:
         room = (self._client.max_body_bytes - EXCHANGE.size, self._client.max_read_bytes)
         batch: list[Item] = []
         sent = replied = 0
@@ -65,7 +67,9 @@ class SumCommands:
             sent, replied = sent + sends, replied + replies
         yield batch
 
-    def _sum(self, port: int, kind: Group, items: list[Item], repeatable: bool) -> list[Outcome]:
+    def _sum(
+        self, port: int, kind: IndexGroup, items: list[Item], idempotent: bool
+    ) -> list[ItemResult]:
         """Empty if the port does not offer the command, in which case nothing was done."""
         if (port, kind) in self._lacking:
             return []
@@ -76,7 +80,7 @@ class SumCommands:
             raise InputError("an item holds a number that is negative or too big for ADS") from None
         try:
             reply = self._client.read_write(
-                port, kind, len(items), size, request, repeatable=repeatable
+                port, kind, len(items), size, request, repeatable=idempotent
             )
         except AdsError as error:
             if error.code not in _NOT_OFFERED:
@@ -85,20 +89,24 @@ class SumCommands:
             return []
         return decode_sum_reply(kind, items, reply)
 
-    def _single(self, port: int, kind: Group, item: Item, repeatable: bool) -> Outcome:
+    def _single(self, port: int, kind: IndexGroup, item: Item, idempotent: bool) -> ItemResult:
         client, place = self._client, (port, item.group, item.offset)
         try:
-            if kind == Group.SUM_WRITE:
-                client.write(*place, item.data, repeatable=repeatable)
-                return Outcome(Code.OK)
-            if kind == Group.SUM_READ_WRITE:
-                data = client.read_write(*place, item.read_bytes, item.data, repeatable=repeatable)
-                return Outcome(Code.OK, data)
-            return Outcome(Code.OK, client.read(*place, item.read_bytes))
+            if kind == IndexGroup.SUM_WRITE:
+                client.write(*place, item.data, repeatable=idempotent)
+                return ItemResult(Code.OK)
+            if kind == IndexGroup.SUM_READ_WRITE:
+                data = client.read_write(*place, item.read_bytes, item.data, repeatable=idempotent)
+                return ItemResult(Code.OK, data)
+            return ItemResult(Code.OK, client.read(*place, item.read_bytes))
         except AdsError as error:
-            return Outcome(error.code)
+            return ItemResult(error.code)
 
 
-def _read_kind(port: int) -> Group:
+def _read_kind(port: int) -> IndexGroup:
     """The NC's manual lists only the newer read, and an old PLC has only the other."""
-    return Group.SUM_READ_WITH_LENGTHS if port in (Port.NC, Port.NC_EXECUTION) else Group.SUM_READ
+    return (
+        IndexGroup.SUM_READ_WITH_LENGTHS
+        if port in (Port.NC, Port.NC_EXECUTION)
+        else IndexGroup.SUM_READ
+    )

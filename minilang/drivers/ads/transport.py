@@ -10,26 +10,28 @@ from minilang.drivers.ads.serial_framing import (
     MAX_SERIAL_PACKET_BYTES,
     QUIET_S,
     TRANSMISSIONS,
-    Frame,
     FrameDecoder,
-    Kind,
+    FrameKind,
     SequenceCheck,
+    SerialFrame,
     following,
 )
 from minilang.drivers.link import GarbledError, Link
 
-_ACKNOWLEDGEMENT_BYTES = len(Frame(Kind.ACKNOWLEDGE).encode())
+_ACKNOWLEDGEMENT_BYTES = len(SerialFrame(FrameKind.ACKNOWLEDGE).encode())
 _LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + MAX_SERIAL_PACKET_BYTES
 
 Pick = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and finds the reply
 
 
-class Transport(Protocol):
+class AmsTransport(Protocol):
     """Its user holds the link's lock."""
 
     max_packet_bytes: int
 
-    def converse(self, packet: bytes, timeout_s: float, once: bool, pick: Pick) -> bytes | None:
+    def exchange(
+        self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
+    ) -> bytes | None:
         """Send the packet, and return its reply. None if the time runs out."""
 
     def listen(self, deadline_s: float) -> list[bytes]:
@@ -43,7 +45,9 @@ class TcpTransport:
         self._link = link
         self._decoder = TcpDecoder()
 
-    def converse(self, packet: bytes, timeout_s: float, once: bool, pick: Pick) -> bytes | None:
+    def exchange(
+        self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
+    ) -> bytes | None:
         link, decoder = self._link, self._decoder
         link.write(tcp_frame(packet))
         deadline_s, skipped_before = link.deadline_s(timeout_s), decoder.skipped_bytes
@@ -70,22 +74,26 @@ class SerialTransport:
         self._acknowledged = False  # at first too: the controller may be counting for another run
         self._heard_at_s = 0.0
 
-    def converse(self, packet: bytes, timeout_s: float, once: bool, pick: Pick) -> bytes | None:
+    def exchange(
+        self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
+    ) -> bytes | None:
         link = self._link
-        reset = b"" if self._acknowledged else Frame(Kind.RESET).encode()
+        reset = b"" if self._acknowledged else SerialFrame(FrameKind.RESET).encode()
         self._sequence, self._acknowledged = following(self._sequence), False
-        frame = Frame(Kind.DATA, self._sequence, packet).encode()
+        frame = SerialFrame(FrameKind.DATA, self._sequence, packet).encode()
         link.write(reset + frame)
         until_acknowledged = len(reset + frame) + _ACKNOWLEDGEMENT_BYTES
         deadline_s = link.deadline_s(timeout_s, until_acknowledged + _LONGEST_FRAME_BYTES)
-        patience = timeout_s / TRANSMISSIONS, until_acknowledged
+        repeat_after_s = timeout_s / TRANSMISSIONS
+        repeat_at_s = link.deadline_s(repeat_after_s, until_acknowledged)
         # The manual does not promise that a controller ignores a frame that it gets twice.
-        repeats, repeat_at_s = (0 if once else TRANSMISSIONS - 1), link.deadline_s(*patience)
+        repeats = TRANSMISSIONS - 1 if idempotent else 0
         while (now_s := monotonic()) < deadline_s:
             may_repeat = repeats and not self._acknowledged
             if may_repeat and now_s >= repeat_at_s:
                 link.write(frame)
-                repeats, repeat_at_s = repeats - 1, link.deadline_s(*patience)
+                repeats -= 1
+                repeat_at_s = link.deadline_s(repeat_after_s, until_acknowledged)
             elif reply := pick(self.listen(min(deadline_s, repeat_at_s if may_repeat else inf))):
                 return reply
         return None
@@ -95,14 +103,14 @@ class SerialTransport:
         if data := self._link.read_waiting() or self._link.read(until_s):
             frames, self._heard_at_s = self._decoder.feed(data), monotonic()
         else:
-            frames = self._decoder.give_up() if monotonic() - self._heard_at_s >= QUIET_S else []
+            frames = self._decoder.flush() if monotonic() - self._heard_at_s >= QUIET_S else []
         packets = []
         for frame in frames:
-            if frame.kind is Kind.ACKNOWLEDGE and frame.sequence == self._sequence:
+            if frame.kind is FrameKind.ACKNOWLEDGE and frame.sequence == self._sequence:
                 self._acknowledged = True
-            verdict = self._received.judge(frame, monotonic())
-            if verdict.acknowledge:
+            action = self._received.check(frame, monotonic())
+            if action.acknowledge:
                 self._link.write(frame.acknowledgement().encode())
-            if verdict.deliver:
+            if action.deliver:
                 packets.append(frame.packet)
         return packets

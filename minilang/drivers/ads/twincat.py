@@ -96,7 +96,7 @@ def connect(
         plc_port=plc_port,
         timeout=timeout,
     )
-    with Link(settings.line()) as link:
+    with Link(settings.port_settings()) as link:
         system = TwinCat(link, settings)
         try:
             yield system

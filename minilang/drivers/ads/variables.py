@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from minilang.drivers.ads import protocol
-from minilang.drivers.ads.addresses import Address, Located, Named, ValueType, declared_type
+from minilang.drivers.ads.addresses import AdsAddress, Located, Named, ValueType, declared_type
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.protocol import U32, Group
+from minilang.drivers.ads.protocol import U32, IndexGroup
 from minilang.drivers.ads.sum_protocol import Item
 from minilang.drivers.ads.sums import SumCommands
 from minilang.errors import DeviceError
@@ -18,7 +18,7 @@ T = TypeVar("T")
 _DEAD_HANDLE = (Code.SYMBOLS_CHANGED, Code.UNKNOWN_SYMBOL, Code.BAD_OFFSET)
 _NO_DESCRIPTION = (Code.UNSUPPORTED, Code.BAD_GROUP, Code.BAD_SIZE)
 _DESCRIPTION_BYTES = 1024
-_VERSION = Item(Group.SYMBOL_VERSION, 0, 1)
+_VERSION = Item(IndexGroup.SYMBOL_VERSION, 0, 1)
 
 
 class Variables:
@@ -34,7 +34,7 @@ class Variables:
         self._handles: dict[Named, Located] = {}
         self._version: bytes | None = None  # of our handles; None if the PLC keeps none
 
-    def read(self, address: Address) -> float:
+    def read(self, address: AdsAddress) -> float:
         if isinstance(address, Named):
             return self.read_many([address])[0]
         port, kind = self._port(address), address.type
@@ -45,16 +45,18 @@ class Variables:
             advice = f"it is no {kind.name}, so give its type, as in :lreal" if wrong_type else ""
             raise AdsError(error.code, f"cannot read {address}", port, advice) from None
 
-    def read_many(self, addresses: Sequence[Address]) -> list[float]:
+    def read_many(self, addresses: Sequence[AdsAddress]) -> list[float]:
         return self._renewing(addresses, lambda: self._read(addresses))
 
-    def write(self, values: Sequence[tuple[Address, float]], *, repeatable: bool = False) -> None:
+    def write(
+        self, values: Sequence[tuple[AdsAddress, float]], *, idempotent: bool = False
+    ) -> None:
         """No value is sent unless all fit their types."""
         pending = list(values)
         addresses = [address for address, _ in values]
-        self._renewing(addresses, lambda: self._write(pending, repeatable))
+        self._renewing(addresses, lambda: self._write(pending, idempotent))
 
-    def at(self, address: Address, action: Callable[[int, Located], T]) -> T:
+    def at(self, address: AdsAddress, action: Callable[[int, Located], T]) -> T:
         """Call `action` with the port and place that hold the value now."""
 
         def attempt() -> T:
@@ -67,7 +69,7 @@ class Variables:
         """Give the handles back. One that the PLC no longer knows is no error."""
         with self._client.link.lock:
             handles = [U32.pack(place.offset) for place in self._handles.values()]
-            items = [Item(Group.RELEASE_HANDLE, 0, 0, handle) for handle in handles]
+            items = [Item(IndexGroup.RELEASE_HANDLE, 0, 0, handle) for handle in handles]
             self.forget()
             # A device too plain for a symbol version is not trusted with these in a sum.
             for batch in [items] if self._version else [[item] for item in items]:
@@ -76,7 +78,7 @@ class Variables:
     def forget(self) -> None:
         self._handles.clear()
 
-    def _renewing(self, addresses: Sequence[Address], attempt: Callable[[], T]) -> T:
+    def _renewing(self, addresses: Sequence[AdsAddress], attempt: Callable[[], T]) -> T:
         with self._client.link.lock:
             had_handle = any(address in self._handles for address in addresses)
             try:
@@ -87,23 +89,23 @@ class Variables:
             self.release()
             return attempt()
 
-    def _read(self, addresses: Sequence[Address]) -> list[float]:
+    def _read(self, addresses: Sequence[AdsAddress]) -> list[float]:
         places = [self._locate(address) for address in addresses]
         checks = self._version is not None and any(isinstance(a, Named) for a in addresses)
         values: dict[int, float] = {}
         for port, indices in self._by_port(places).items():
             items = [Item(places[i].group, places[i].offset, places[i].type.size) for i in indices]
             check = [_VERSION] * (checks and port == self.plc_port)
-            outcomes = self._sums.read(port, items + check)
-            if check and outcomes.pop().data != self._version:
+            results = self._sums.read(port, items + check)
+            if check and results.pop().data != self._version:
                 raise AdsError(Code.SYMBOLS_CHANGED)
-            for index, (code, data) in zip(indices, outcomes, strict=True):
+            for index, (code, data) in zip(indices, results, strict=True):
                 if code:
                     raise AdsError(code, f"cannot read {addresses[index]}", port)
                 values[index] = places[index].type.decode(data)
         return [values[index] for index in range(len(places))]
 
-    def _write(self, pending: list[tuple[Address, float]], repeatable: bool) -> None:
+    def _write(self, pending: list[tuple[AdsAddress, float]], idempotent: bool) -> None:
         """What has been written leaves `pending`, so that a second attempt does not repeat it."""
         values = list(pending)
         places = self._current_places([address for address, _ in values])
@@ -112,9 +114,9 @@ class Variables:
             for place, (address, value) in zip(places, values, strict=True)
         ]
         for port, indices in self._by_port(places).items():
-            outcomes = self._sums.write(port, [items[i] for i in indices], repeatable=repeatable)
+            results = self._sums.write(port, [items[i] for i in indices], repeatable=idempotent)
             failures = []
-            for index, (code, _) in zip(indices, outcomes, strict=True):
+            for index, (code, _) in zip(indices, results, strict=True):
                 if code:
                     failures.append(AdsError(code, f"cannot write {values[index][0]}", port))
                 else:
@@ -131,13 +133,13 @@ class Variables:
             indices[self._port(place)].append(index)
         return indices
 
-    def _current_places(self, addresses: Sequence[Address]) -> list[Located]:
+    def _current_places(self, addresses: Sequence[AdsAddress]) -> list[Located]:
         has_handle = any(address in self._handles for address in addresses)
         if has_handle and self._version is not None and self._read_version() != self._version:
             raise AdsError(Code.SYMBOLS_CHANGED)
         return [self._locate(address) for address in addresses]
 
-    def _locate(self, address: Address) -> Located:
+    def _locate(self, address: AdsAddress) -> Located:
         if isinstance(address, Located):
             return address
         if address not in self._handles:
@@ -153,13 +155,15 @@ class Variables:
             is_twincat = self._client.device_info(self.plc_port).major >= 2
             self._version = self._read_version() if is_twincat else None
         kind = self._type_of(symbol)
-        data = self._ask_by_name(Group.HANDLE_BY_NAME, U32.size, symbol)
-        return Located(Group.VALUE_BY_HANDLE, protocol.unpack(U32, data, "a handle")[0], kind)
+        data = self._ask_by_name(IndexGroup.HANDLE_BY_NAME, U32.size, symbol)
+        return Located(IndexGroup.VALUE_BY_HANDLE, protocol.unpack(U32, data, "a handle")[0], kind)
 
     def _type_of(self, symbol: Named) -> ValueType:
         size = min(_DESCRIPTION_BYTES, self._client.max_read_bytes)
         try:
-            info = protocol.decode_symbol_info(self._ask_by_name(Group.SYMBOL_INFO, size, symbol))
+            info = protocol.decode_symbol_info(
+                self._ask_by_name(IndexGroup.SYMBOL_INFO, size, symbol)
+            )
         except AdsError as error:
             if error.code not in _NO_DESCRIPTION:
                 raise
@@ -180,7 +184,7 @@ class Variables:
             )
         return kind
 
-    def _ask_by_name(self, group: Group, size: int, symbol: Named) -> bytes:
+    def _ask_by_name(self, group: IndexGroup, size: int, symbol: Named) -> bytes:
         name = protocol.encode_name(symbol.name)
         return self._client.read_write(self.plc_port, group, 0, size, name, repeatable=True)
 

@@ -69,7 +69,7 @@ def accept(listener: socket.socket) -> Stream:
     return stream
 
 
-class Connection:
+class PeerConnection:
     """`byte_s` tells how long a byte takes. Times are on time.monotonic."""
 
     def __init__(self, stream: Stream, framer: Framer, byte_s: Callable[[], float]) -> None:

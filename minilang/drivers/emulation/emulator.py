@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 
-class Client(Protocol):
+class Peer(Protocol):
     """One connection. It can be a dictionary key, for state that belongs to a connection."""
 
     def send(self, data: bytes) -> None:
@@ -39,7 +39,7 @@ class Emulator(ABC):
     def framer(self) -> Framer: ...
 
     @abstractmethod
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         """Act, and return the replies: usually one, and none for silence. It never raises."""
 
     @abstractmethod
@@ -53,10 +53,10 @@ class Emulator(ABC):
     def tick(self) -> None:  # noqa: B027
         """Let time pass: run a program, or send what is due."""
 
-    def connected(self, client: Client) -> None:  # noqa: B027
+    def connected(self, client: Peer) -> None:  # noqa: B027
         """A pty has one client, which is there from the start."""
 
-    def disconnected(self, client: Client) -> None:  # noqa: B027
+    def disconnected(self, client: Peer) -> None:  # noqa: B027
         """Forget what belonged to that client."""
 
 
@@ -70,7 +70,7 @@ class Bus(Emulator):
     def framer(self) -> Framer:
         return self.units[0].framer()
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         replies = [reply for unit in self.units for reply in unit.answer(telegram, client)]
         self._update_tick()
         return replies
@@ -87,11 +87,11 @@ class Bus(Emulator):
             unit.tick()
         self._update_tick()
 
-    def connected(self, client: Client) -> None:
+    def connected(self, client: Peer) -> None:
         for unit in self.units:
             unit.connected(client)
 
-    def disconnected(self, client: Client) -> None:
+    def disconnected(self, client: Peer) -> None:
         for unit in self.units:
             unit.disconnected(client)
 

@@ -35,7 +35,7 @@ class Injection:
     hits: int = 0
     _seen: int = 0
 
-    def strikes(self, request: bytes) -> bool:
+    def fires(self, request: bytes) -> bool:
         if self.hits == self.times or (self.matching and not self.matching(request)):
             return False
         self._seen += 1

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, suppress
 from time import monotonic
 from typing import Any, NamedTuple, Self
 
-from minilang.drivers.emulation.connection import Connection, Pty, Stream, accept
+from minilang.drivers.emulation.connection import PeerConnection, Pty, Stream, accept
 from minilang.drivers.emulation.emulator import Emulator
 from minilang.drivers.emulation.faults import Fault, Injection
 from minilang.errors import InputError
@@ -57,7 +57,7 @@ class Server:
         self._received: deque[Received] = deque(maxlen=_KEPT_TELEGRAMS)
         self._wiring = wiring
         self._injections: list[Injection] = []
-        self._connections: list[Connection] = []
+        self._connections: list[PeerConnection] = []
         self._listener: socket.socket | None = None
         self._thread: threading.Thread | None = None
         self._failure: Exception | None = None
@@ -71,7 +71,7 @@ class Server:
             self._listener = _listen(listen)
             host, port = self._listener.getsockname()[:2]
             self.url = f"socket://[{host}]:{port}" if ":" in host else f"socket://{host}:{port}"
-        self._alarm, self._alarm_button = socket.socketpair()
+        self._wake_reader, self._wake_writer = socket.socketpair()
 
     def __enter__(self) -> Self:
         self._thread = threading.Thread(target=self._serve_in_thread, name=self.url, daemon=True)
@@ -119,7 +119,7 @@ class Server:
                     self._turn(readable)
         finally:
             streams = [connection.stream for connection in self._connections]
-            for stream in (self._listener, *streams, self._alarm, self._alarm_button):
+            for stream in (self._listener, *streams, self._wake_reader, self._wake_writer):
                 if stream:
                     stream.close()
 
@@ -131,11 +131,14 @@ class Server:
 
     def _wake(self) -> None:
         with suppress(OSError):
-            self._alarm_button.send(b"!")
+            self._wake_writer.send(b"!")
 
     def _wait(self) -> Sequence[object]:
         connections = self._connections
-        readers: list[Stream] = [self._alarm, *(c.stream for c in connections if c.wants_input)]
+        readers: list[Stream] = [
+            self._wake_reader,
+            *(c.stream for c in connections if c.wants_input),
+        ]
         if self._listener and len(connections) < _MAX_CLIENTS:
             readers.append(self._listener)
         writers = [connection.stream for connection in connections if connection.unsent]
@@ -148,8 +151,8 @@ class Server:
         return self._ticked_s + (self.emulator.tick_s or math.inf)
 
     def _turn(self, readable: Sequence[object]) -> None:
-        if self._alarm in readable:
-            self._alarm.recv(4096)
+        if self._wake_reader in readable:
+            self._wake_reader.recv(4096)
         if self._listener and self._listener in readable:
             with suppress(OSError):
                 self._adopt(accept(self._listener))
@@ -173,7 +176,7 @@ class Server:
                 self.emulator.disconnected(connection)
 
     def _adopt(self, stream: Stream) -> None:
-        connection = Connection(stream, self.emulator.framer(), self._byte_s)
+        connection = PeerConnection(stream, self.emulator.framer(), self._byte_s)
         self._connections.append(connection)
         self.emulator.connected(connection)
 
@@ -184,19 +187,19 @@ class Server:
         if self._wiring:
             self._wiring()
 
-    def _striking(self, request: bytes, *, replies: bool) -> dict[Fault, Injection]:
+    def _firing(self, request: bytes, *, replies: bool) -> dict[Fault, Injection]:
         return {
             injection.fault: injection
             for injection in self._injections
-            if injection.fault.hits_replies == replies and injection.strikes(request)
+            if injection.fault.hits_replies == replies and injection.fires(request)
         }
 
-    def _handle(self, request: bytes, arrived_s: float, connection: Connection) -> bool:
+    def _handle(self, request: bytes, arrived_s: float, connection: PeerConnection) -> bool:
         """False if the line is to be cut."""
         self._received.append(Received(monotonic(), request))
         self.bytes_received += len(request)
         self._trace("<", request)
-        faults = self._striking(request, replies=False)
+        faults = self._firing(request, replies=False)
         self.hung = self.hung or Fault.HANG in faults
         if self.hung or Fault.DROP_REQUEST in faults or Fault.CUT_BEFORE in faults:
             return Fault.CUT_BEFORE not in faults
@@ -213,10 +216,12 @@ class Server:
             self._reply(request, reply, arrived_s, connection)
         return True
 
-    def _reply(self, request: bytes, reply: bytes, from_s: float, connection: Connection) -> None:
+    def _reply(
+        self, request: bytes, reply: bytes, from_s: float, connection: PeerConnection
+    ) -> None:
         self.reply_count += 1
         self.bytes_replied += len(reply)
-        faults, pause_s = self._striking(request, replies=True), 0.0
+        faults, pause_s = self._firing(request, replies=True), 0.0
         if Fault.DROP_REPLY in faults:
             return
         if corrupt := faults.get(Fault.CORRUPT_REPLY):

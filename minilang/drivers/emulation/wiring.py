@@ -11,15 +11,15 @@ from minilang.drivers.signals import from_raw, to_raw
 from minilang.errors import ProgramError
 from minilang.reference.parameters import PARAMETERS, P
 
-_OWN = "emulated"
+_INTERNAL = "emulated"
 
 
-def own_signal(address: Address, bit: int | None = None) -> SignalRef:
+def internal_signal(address: Address, bit: int | None = None) -> SignalRef:
     """For an emulator that has no machine file, and wires its axes to itself."""
-    return SignalRef(_OWN, str(address.target), address, bit)
+    return SignalRef(_INTERNAL, str(address.target), address, bit)
 
 
-class Inside(Protocol):
+class EmulatorMemory(Protocol):
     """The part of an Emulator that wires attach to."""
 
     def peek(self, target: Any) -> float: ...
@@ -30,15 +30,15 @@ class Inside(Protocol):
 class Wiring:
     """Call it to bring every signal up to date. `devices` are by their name in the machine file."""
 
-    def __init__(self, devices: Mapping[str, Inside]) -> None:
+    def __init__(self, devices: Mapping[str, EmulatorMemory]) -> None:
         self._devices = devices
         self._axes: list[tuple[AxisSettings, Motor]] = []
         self._start_levels: dict[Motor, bool] = {}
 
     @classmethod
-    def within(cls, emulator: Inside) -> "Wiring":
-        """For axes whose signals come from `own_signal`."""
-        return cls({_OWN: emulator})
+    def within(cls, emulator: EmulatorMemory) -> "Wiring":
+        """For axes whose signals come from `internal_signal`."""
+        return cls({_INTERNAL: emulator})
 
     def attach(self, axis: AxisSettings, motor: Motor) -> None:
         self._axes.append((axis, motor))

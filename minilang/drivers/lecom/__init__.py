@@ -1,5 +1,6 @@
 """Kübler units over LECOM."""
 
-from minilang.drivers.lecom.client import LecomClient, RefusedError, UnknownCodeError, scan
+from minilang.drivers.lecom.client import LecomClient, UnknownCodeError, scan
+from minilang.drivers.link import RefusedError
 
 __all__ = ["LecomClient", "RefusedError", "UnknownCodeError", "scan"]

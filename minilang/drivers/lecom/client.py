@@ -15,14 +15,14 @@ from minilang.drivers.lecom.protocol import (
     STORE,
     UNIT_ADDRESSES,
     VALUES,
-    ReplyDecoder,
-    Request,
-    Verdict,
+    ControlReply,
+    LecomReplyDecoder,
+    LecomRequest,
     check_unit_address,
     parse_code,
     parse_integer,
 )
-from minilang.drivers.link import Link, PortSettings, ReplyError
+from minilang.drivers.link import Link, PortSettings, RefusedError, ReplyError
 from minilang.errors import DeviceError, InputError
 
 _PROBE_CODE = "00"  # any answer will do, even that there is no such code
@@ -30,10 +30,6 @@ _PROBE_CODE = "00"  # any answer will do, even that there is no such code
 
 class UnknownCodeError(DeviceError):
     """The unit has no register with the code that was read."""
-
-
-class RefusedError(ReplyError):
-    """The unit answered NAK, as it does for a damaged request and for a write it cannot take."""
 
 
 class LecomClient:
@@ -90,7 +86,7 @@ class LecomClient:
         """The value as it travels, for a unit that sends more than whole numbers."""
         request = self._read_request(code)
         reply = self._ask(request)
-        if isinstance(reply, Verdict):
+        if isinstance(reply, ControlReply):
             raise UnknownCodeError(
                 f"{self._name} has no code {request.code}; see the register list in its manual"
             )
@@ -106,8 +102,8 @@ class LecomClient:
         if code not in self.commands:
             self.write_parameters({code: value}, once=bool(once))
         elif value in (0, 1):
-            request = Request(self.address, code, str(int(value)))
-            self._ask(request, once=bool(value) if once is None else once)
+            request = LecomRequest(self.address, code, str(int(value)))
+            self._ask(request, idempotent=value == 0 if once is None else not once)
         else:
             raise InputError(f"code {code} is a command and takes 0 or 1, not {value!r}")
 
@@ -134,13 +130,13 @@ class LecomClient:
 
     @property
     def _name(self) -> str:
-        return f"unit {self.address} on {self.link.line.port}"
+        return f"unit {self.address} on {self.link.settings.port}"
 
-    def _read_request(self, code: str) -> Request:
+    def _read_request(self, code: str) -> LecomRequest:
         check_unit_address(self.address)
-        return Request(self.address, parse_code(code))
+        return LecomRequest(self.address, parse_code(code))
 
-    def _parameter_request(self, code: str, value: int) -> Request:
+    def _parameter_request(self, code: str, value: int) -> LecomRequest:
         if (code := parse_code(code)) in self.commands:
             raise InputError(f"code {code} is a command, which acts at once; use write()")
         if not isinstance(value, int) or int(value) not in VALUES:
@@ -148,18 +144,18 @@ class LecomClient:
                 f"code {code} takes a whole number from {VALUES[0]} to {VALUES[-1]}, "
                 f"not {value!r}; decimals are implied, so 0.9873 is written as 9873"
             )
-        return Request(self.address, code, str(int(value)))
+        return LecomRequest(self.address, code, str(int(value)))
 
-    def _ask(self, request: Request, *, once: bool = False) -> str | Verdict:
+    def _ask(self, request: LecomRequest, *, idempotent: bool = True) -> str | ControlReply:
         if self.address in GROUP_ADDRESSES:
             self.link.send(request.encode())
-            return Verdict.ACK
+            return ControlReply.ACK
         attempt = partial(self._accepted, request)
-        return attempt() if once else self.link.retry(attempt)
+        return self.link.retry(attempt) if idempotent else attempt()
 
-    def _accepted(self, request: Request) -> str | Verdict:
+    def _accepted(self, request: LecomRequest) -> str | ControlReply:
         reply = self._exchange(request)
-        if reply is not Verdict.NAK:
+        if reply is not ControlReply.NAK:
             return reply
         if request.value is None:
             what, causes = f"to read code {request.code}", "the code and the data format"
@@ -168,8 +164,8 @@ class LecomClient:
             causes = "that the code exists, can be written and takes that value"
         raise RefusedError(f"{self._name} refused {what} (NAK); check {causes}")
 
-    def _exchange(self, request: Request) -> str | Verdict:
-        decoder, unit = partial(ReplyDecoder, request), f"unit {self.address}"
+    def _exchange(self, request: LecomRequest) -> str | ControlReply:
+        decoder, unit = partial(LecomReplyDecoder, request), f"unit {self.address}"
         return self.link.exchange(request.encode(), decoder, self._timeout_s, unit)
 
 
@@ -177,13 +173,13 @@ def scan(
     link: Link, addresses: Iterable[int] = UNIT_ADDRESSES, *, timeout_s: float = 0.1
 ) -> list[int]:
     """The addresses at which a unit answers. It only reads."""
-    requests = [Request(address, _PROBE_CODE) for address in addresses]
+    requests = [LecomRequest(address, _PROBE_CODE) for address in addresses]
     for request in requests:
         check_unit_address(request.address)
 
-    def answers(request: Request) -> bool:
+    def answers(request: LecomRequest) -> bool:
         try:
-            link.exchange(request.encode(), partial(ReplyDecoder, request), timeout_s)
+            link.exchange(request.encode(), partial(LecomReplyDecoder, request), timeout_s)
         except ReplyError:
             return False
         return True

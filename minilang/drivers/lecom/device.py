@@ -19,5 +19,5 @@ class KueblerDevice(Device):
         if target not in self._client.commands:  # no source says that a command can be read
             self.read(target)
 
-    def write(self, target: str, value: float, *, once: bool = False) -> None:
-        self._client.write(target, int(value), once=once)
+    def write(self, target: str, value: float, *, idempotent: bool = True) -> None:
+        self._client.write(target, int(value), once=not idempotent)

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from minilang.drivers.contract import Device, Driver, EmulateOption, Shape
+from minilang.drivers.contract import Device, Driver, EmulateOption, EmulatorSpec
 from minilang.drivers.emulation.emulator import Bus, Emulator
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.emulation.wiring import Wiring, own_signal
+from minilang.drivers.emulation.wiring import Wiring, internal_signal
 from minilang.drivers.lecom.client import LecomClient
 from minilang.drivers.lecom.device import KueblerDevice
 from minilang.drivers.lecom.emulator import KueblerEmulator
@@ -24,13 +24,13 @@ from minilang.drivers.lecom.protocol import (
     parse_code,
 )
 from minilang.drivers.link import Link
-from minilang.drivers.settings import BIT, Address, SerialSettings, SignalRef, Values
+from minilang.drivers.settings import BIT, Address, SerialSettings, SignalRef, ValueRange
 from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.errors import InputError
 from minilang.runtime.ports import Clock
 from minilang.support.toml import located
 
-_WORD = Values(VALUES[0], VALUES[-1], whole=True)
+_WORD = ValueRange(VALUES[0], VALUES[-1], whole=True)
 # What `minilang emulate kuebler` has. It is invented: every model has a list of its own.
 _EMULATED_CODES = (
     *(first + second for first in "0123456789:;" for second in "0123456789"),
@@ -80,10 +80,10 @@ class KueblerDriver(Driver[KueblerSettings]):
             )
         )
 
-    def emulator(self, shape: Shape) -> Emulator:
-        registers = {address.target: 0 for address in shape.addresses}
+    def emulator(self, spec: EmulatorSpec) -> Emulator:
+        registers = {address.target: 0 for address in spec.addresses}
         settings = self.settings
-        return KueblerEmulator(shape.clock, registers, settings.address, settings.command_codes)
+        return KueblerEmulator(spec.clock, registers, settings.address, settings.command_codes)
 
     @classmethod
     def standalone_emulator(
@@ -105,7 +105,7 @@ class KueblerDriver(Driver[KueblerSettings]):
 
 def _emulated_positioner() -> SignalAxisSettings:
     def signal(code: str, bit: int | None = None) -> SignalRef:
-        return own_signal(Address(code, _WORD), bit)
+        return internal_signal(Address(code, _WORD), bit)
 
     return SignalAxisSettings(
         target=signal("01"),

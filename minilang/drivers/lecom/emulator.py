@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-from minilang.drivers.emulation.emulator import Client, Emulator, Framer
+from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
 from minilang.drivers.lecom.protocol import (
     ACK,
     ACTIVATE,
@@ -11,8 +11,8 @@ from minilang.drivers.lecom.protocol import (
     NAK,
     STORE,
     VALUES,
+    LecomRequest,
     Malformed,
-    Request,
     block,
     is_addressed,
     parse_integer,
@@ -26,7 +26,7 @@ CYCLIC_PAUSE_S = 20
 CYCLIC_CODE = ":6"
 
 
-class RequestFramer(Framer):
+class _LecomFramer(Framer):
     gap_s = 0.2  # or a request that lacks only its check byte would take the next EOT for it
 
     def __init__(self) -> None:
@@ -62,7 +62,7 @@ class KueblerEmulator(Emulator):
         self.eeprom = {code: registers[code] for code in registers if code not in commands}
         self.function: Callable[[], None] = lambda: None  # runs before and after each request
         self._now_s = clock.now_s
-        self._clients: list[Client] = []
+        self._clients: list[Peer] = []
         self.power_up()
 
     def power_up(self) -> None:
@@ -72,9 +72,9 @@ class KueblerEmulator(Emulator):
         self._silent_until_s = 0.0
 
     def framer(self) -> Framer:
-        return RequestFramer()
+        return _LecomFramer()
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         request = parse_request(telegram)
         if not is_addressed(self.address, request.address):
             return []
@@ -94,10 +94,10 @@ class KueblerEmulator(Emulator):
     def poke(self, target: str, value: float) -> None:
         (self.flags if target in self.flags else self.ram)[target] = int(value)
 
-    def connected(self, client: Client) -> None:
+    def connected(self, client: Peer) -> None:
         self._clients.append(client)
 
-    def disconnected(self, client: Client) -> None:
+    def disconnected(self, client: Peer) -> None:
         self._clients.remove(client)
 
     def tick(self) -> None:
@@ -105,7 +105,7 @@ class KueblerEmulator(Emulator):
             for client in self._clients:
                 client.send(b"%d%+d\n\r" % (self.address, self.ram.get(CYCLIC_CODE, 0)))
 
-    def _reply(self, request: Request | Malformed) -> bytes:
+    def _reply(self, request: LecomRequest | Malformed) -> bytes:
         if isinstance(request, Malformed):
             return NAK
         code = request.code

@@ -47,7 +47,7 @@ _REPLY_TOKEN = re.compile(
 _REQUEST = re.compile(rb"\x04[0-9]{2}(?:\x02[^\x03\x04]*\x03.|[^\x02-\x05]*\x05)", re.DOTALL)
 
 
-class Verdict(Enum):
+class ControlReply(Enum):
     """A reply that holds no value."""
 
     ACK = auto()
@@ -56,7 +56,7 @@ class Verdict(Enum):
 
 
 @dataclass(frozen=True)
-class Request:
+class LecomRequest:
     address: int
     code: str
     value: str | None = None  # None: a read
@@ -115,19 +115,19 @@ def unknown_code_reply(code: str) -> bytes:
     return STX + code.encode() + EOT
 
 
-class ReplyDecoder:
-    """Finds the reply to one request: the value read, or a Verdict.
+class LecomReplyDecoder:
+    """Finds the reply to one request: the value read, or a ControlReply.
 
     Skipped on the way: cyclic output, echoed requests, and replies for other codes.
     Bit 7 is dropped, since a serial server set to 8N1 passes the parity bit on in it.
     """
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: LecomRequest) -> None:
         self._is_read = request.value is None
         self._code = request.code.encode()
         self._unfinished = b""
 
-    def feed(self, data: bytes) -> list[str | Verdict]:
+    def feed(self, data: bytes) -> list[str | ControlReply]:
         received = self._unfinished + data.translate(_SEVEN_BITS)
         self._unfinished = b""
         for token in _REPLY_TOKEN.finditer(received):
@@ -139,14 +139,14 @@ class ReplyDecoder:
                 return [reply]
         return []
 
-    def _reply(self, token: re.Match[bytes]) -> str | Verdict | None:
+    def _reply(self, token: re.Match[bytes]) -> str | ControlReply | None:
         if token[0] == NAK:
-            return Verdict.NAK
+            return ControlReply.NAK
         if not self._is_read:
-            return Verdict.ACK if token[0] == ACK else None
+            return ControlReply.ACK if token[0] == ACK else None
         body = token["body"]
         if token["check"] is None:
-            return Verdict.UNKNOWN_CODE if body == self._code else None
+            return ControlReply.UNKNOWN_CODE if body == self._code else None
         if token["check"] != _check_byte(body):
             raise GarbledError(f"bad check byte in {token[0][:24].hex(' ')}")
         if not body.startswith(self._code):
@@ -169,17 +169,17 @@ def split_requests(received: bytes) -> tuple[list[bytes], bytes]:
     return telegrams, received[start:] if start >= 0 else b""
 
 
-def parse_request(telegram: bytes) -> Request | Malformed:
+def parse_request(telegram: bytes) -> LecomRequest | Malformed:
     """One telegram from `split_requests`."""
     plain = telegram.translate(_SEVEN_BITS)
     address, rest = int(plain[1:3]), plain[3:]
     if not rest.startswith(STX):
         code = rest.removesuffix(ENQ).decode()
-        return Request(address, code) if _CODE.fullmatch(code) else Malformed(address)
+        return LecomRequest(address, code) if _CODE.fullmatch(code) else Malformed(address)
     body = rest[1:-2].decode()
     head = _CODE.match(body)
     if head and _VALUE.fullmatch(value := body[head.end() :]) and rest == block(head[0], value):
-        return Request(address, head[0], value)
+        return LecomRequest(address, head[0], value)
     return Malformed(address)
 
 

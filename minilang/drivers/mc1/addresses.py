@@ -13,7 +13,7 @@ class Model(StrEnum):
     MC200 = "mc200"
 
 
-class Kind(StrEnum):
+class AddressKind(StrEnum):
     VARIABLE = "V"
     MARKER = "M"
     INPUT = "E"
@@ -22,8 +22,8 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Address:
-    kind: Kind
+class Mc1Address:
+    kind: AddressKind
     number: int
 
     def __str__(self) -> str:
@@ -31,7 +31,7 @@ class Address:
 
     @property
     def is_bit(self) -> bool:
-        return self.kind not in (Kind.VARIABLE, Kind.PARAMETER)
+        return self.kind not in (AddressKind.VARIABLE, AddressKind.PARAMETER)
 
 
 @dataclass(frozen=True)
@@ -95,27 +95,27 @@ _MC100_MARKERS = (
     # M497. Taking both from n - 1501 fills the page exactly.
     _Run(2000, 3548, 0x3E, 3, page=MARKER_PAGE[Model.MC100]),
 )
-_RUNS: dict[tuple[Model, Kind], tuple[_Run, ...]] = {
-    (Model.MC100, Kind.MARKER): _MC100_MARKERS,
-    (Model.MC100, Kind.OUTPUT): (_Run(1, 128, 0x90),),
-    (Model.MC100, Kind.INPUT): (
+_RUNS: dict[tuple[Model, AddressKind], tuple[_Run, ...]] = {
+    (Model.MC100, AddressKind.MARKER): _MC100_MARKERS,
+    (Model.MC100, AddressKind.OUTPUT): (_Run(1, 128, 0x90),),
+    (Model.MC100, AddressKind.INPUT): (
         _Run(1, 192, 0xA0),  # the manual says 196, but the last four would be E500 to E503
         _Run(500, 531, 0xB8, bits_per_byte=4),
         _Run(532, 571, 0xC0, bits_per_byte=5),
         _Run(572, 579, 0xC8, bits_per_byte=4),
     ),
-    (Model.MC200, Kind.MARKER): (
+    (Model.MC200, AddressKind.MARKER): (
         _Run(1, 2048, 0x00, page=MARKER_PAGE[Model.MC200]),
         _Run(2049, 3584, 0x00),  # chapter 4 ends at 3548; chapter 5's 3584 fills the area
     ),
-    (Model.MC200, Kind.OUTPUT): (_Run(1, 256, 0xC0),),
-    (Model.MC200, Kind.INPUT): (_Run(1, 256, 0xE0),),
+    (Model.MC200, AddressKind.OUTPUT): (_Run(1, 256, 0xC0),),
+    (Model.MC200, AddressKind.INPUT): (_Run(1, 256, 0xE0),),
 }
 _ADDRESS = re.compile(r"([VMEAP])([0-9]{1,9})", re.IGNORECASE)
 _ENGLISH_LETTERS = str.maketrans("IOQ", "EAA")
 
 
-def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Address:
+def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Mc1Address:
     """`V12`, `M841`, `E3`, `A1` or `P257`, if this model has it."""
     match = _ADDRESS.fullmatch(text)
     if match is None:
@@ -126,18 +126,20 @@ def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Addres
             f"{text!r} is no {model.name} address; they look like V12 (variable), "
             f"M841 (marker), E3 (input), A1 (output){parameter}{hint}"
         )
-    address = Address(Kind(match[1].upper()), int(match[2]))
+    address = Mc1Address(AddressKind(match[1].upper()), int(match[2]))
     if address.is_bit:
         locate(model, address)
-    elif address.kind is Kind.PARAMETER and model is Model.MC100:
+    elif address.kind is AddressKind.PARAMETER and model is Model.MC100:
         raise InputError(f"the MC100 has no parameters such as {address}; use a variable (V)")
-    elif address.number not in (numbers := variables if address.kind is Kind.VARIABLE else NUMBERS):
+    elif address.number not in (
+        numbers := variables if address.kind is AddressKind.VARIABLE else NUMBERS
+    ):
         raise _missing(model, address, [(numbers.start, numbers.stop - 1)])
     return address
 
 
 @cache
-def locate(model: Model, address: Address) -> Bit:
+def locate(model: Model, address: Mc1Address) -> Bit:
     runs = _RUNS[model, address.kind]
     for run in runs:
         if run.first <= address.number <= run.last:
@@ -153,13 +155,13 @@ def locate(model: Model, address: Address) -> Bit:
 def writable_bytes(model: Model) -> frozenset[tuple[int | None, int]]:
     """Page and address of each byte that holds nothing but markers or outputs."""
     masks: dict[tuple[int | None, int], int] = {}
-    for run in (*_RUNS[model, Kind.MARKER], *_RUNS[model, Kind.OUTPUT]):
+    for run in (*_RUNS[model, AddressKind.MARKER], *_RUNS[model, AddressKind.OUTPUT]):
         for bit in map(run.locate, range(run.first, run.last + 1)):
             masks[bit.page, bit.byte] = masks.get((bit.page, bit.byte), 0) | bit.mask
     return frozenset(place for place, mask in masks.items() if mask == 0xFF)
 
 
-def _missing(model: Model, address: Address, spans: list[tuple[int, int]]) -> InputError:
+def _missing(model: Model, address: Mc1Address, spans: list[tuple[int, int]]) -> InputError:
     nearest = min((end for span in spans for end in span), key=lambda n: abs(n - address.number))
     listed = ", ".join(f"{low}-{high}" if high > low else str(low) for low, high in spans)
     return InputError(

@@ -3,7 +3,7 @@
 import re
 
 from minilang.drivers.link import GarbledError
-from minilang.drivers.mc1.addresses import Address, Kind
+from minilang.drivers.mc1.addresses import AddressKind, Mc1Address
 from minilang.errors import InputError
 
 CR = b"\r"
@@ -16,7 +16,7 @@ _CONTROL = re.compile(rb"[^ -~]")
 _NUMBER = re.compile(rb" *[+-]?[0-9]{1,8}")
 
 
-def request(address: Address, value: int | None = None) -> bytes:
+def request(address: Mc1Address, value: int | None = None) -> bytes:
     return f"{address}={'?' if value is None else value}".encode() + CR
 
 
@@ -27,15 +27,17 @@ def line_length(received: bytes) -> int | None:
     return len(received) if len(received) >= MAX_LINE_BYTES else None
 
 
-def parse_request(line: bytes) -> tuple[Address, int | None]:
+def parse_request(line: bytes) -> tuple[Mc1Address, int | None]:
     """The address, and the value to write if there is one."""
     match = _REQUEST.fullmatch(line)
     if match is None:
         raise InputError(f"{line!r} is no request")
-    return Address(Kind(match[1].decode()), int(match[2])), int(match[3]) if match[3] else None
+    return Mc1Address(AddressKind(match[1].decode()), int(match[2])), int(match[3]) if match[
+        3
+    ] else None
 
 
-def parse_value(address: Address, received: bytes) -> int | None:
+def parse_value(address: Mc1Address, received: bytes) -> int | None:
     """The value read, or None while the reply is incomplete."""
     line = _line(received)
     if line is None:

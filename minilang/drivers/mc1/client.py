@@ -3,33 +3,40 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
+from statistics import median_low
 from typing import Any, ClassVar, Self
 
 from minilang.drivers.link import Link, PortSettings
 from minilang.drivers.mc1 import ascii, requests
 from minilang.drivers.mc1.addresses import (
     NUMBERS,
-    Address,
-    Kind,
+    AddressKind,
+    Mc1Address,
     Model,
     locate,
     parse_address,
     writable_bytes,
 )
-from minilang.drivers.mc1.protocol import Request, parse_reply, require_writable, unpack
-from minilang.drivers.mc1.transport import Transport
+from minilang.drivers.mc1.protocol import Mc1Request, parse_reply, require_writable, unpack
+from minilang.drivers.mc1.transport import Mc1Transport
+from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, InputError
 
-_PROBE = Address(Kind.VARIABLE, 1)  # reading a variable is harmless even if it does not exist
+_PROBE = Mc1Address(
+    AddressKind.VARIABLE, 1
+)  # reading a variable is harmless even if it does not exist
 
 
-def line_for(model: Model, port: str, baud: int = 9600, echo: bool | None = False) -> PortSettings:
+def port_settings_for(
+    model: Model, port: str, baud: int = 9600, echo: bool | None = False
+) -> PortSettings:
     """The MC200 powers its RS-232 drivers from DTR high and RTS low."""
     return PortSettings(port, baud, "8N1", echo, dtr=True, rts=model is not Model.MC200)
 
 
-class Client(ABC):
+class Mc1Client(ABC):
     """`variables` are the numbers that exist, which the protocol's manual does not give."""
 
     model: ClassVar[Model]
@@ -42,7 +49,7 @@ class Client(ABC):
         variables: range = NUMBERS,
         sync: bool | None = None,
     ) -> None:
-        self._transport = Transport(link, timeout_s, self.model is Model.MC100 and sync)
+        self._transport = Mc1Transport(link, timeout_s, self.model is Model.MC100 and sync)
         self._variables = variables
         self._is_identified = False
 
@@ -50,7 +57,7 @@ class Client(ABC):
     @contextmanager
     def open(cls, port: str, baud: int = 9600, **options: Any) -> Iterator[Self]:
         """A client on a link of its own. The options are those of the constructor."""
-        with Link(line_for(cls.model, port, baud)) as link:
+        with Link(port_settings_for(cls.model, port, baud)) as link:
             yield cls(link, **options)
 
     @property
@@ -69,16 +76,16 @@ class Client(ABC):
         """With `once`, the write is not repeated if its confirmation gets lost."""
         place = parse_address(self.model, address, self._variables)
         require_writable(self.model, place, value)
-        self._write(place, int(value), once)
+        self._write(place, int(value), idempotent=not once)
 
     @abstractmethod
-    def _read(self, address: Address) -> int: ...
+    def _read(self, address: Mc1Address) -> int: ...
 
     @abstractmethod
-    def _write(self, address: Address, value: int, once: bool) -> None: ...
+    def _write(self, address: Mc1Address, value: int, idempotent: bool) -> None: ...
 
 
-class BinaryClient(Client):
+class BinaryClient(Mc1Client):
     """What both families have. Memory is touched only once the family is confirmed."""
 
     def read_byte(self, address: int, page: int | None = None) -> int:
@@ -97,35 +104,34 @@ class BinaryClient(Client):
             )
         self._access(request)
 
-    def _read(self, address: Address) -> int:
+    def _read(self, address: Mc1Address) -> int:
         if address.is_bit:
             bit = locate(self.model, address)
             return int(bool(self.read_byte(bit.byte, bit.page) & bit.mask))
-        if address.kind is Kind.PARAMETER:
+        if address.kind is AddressKind.PARAMETER:
             return unpack(self._ask(requests.read_parameter(address.number)), signed=True)
         data = self._ask(requests.read_variable(self.model, address.number))
         self._is_identified = True
         return unpack(data, signed=True)
 
-    def _write(self, address: Address, value: int, once: bool) -> None:
+    def _write(self, address: Mc1Address, value: int, idempotent: bool) -> None:
         if address.is_bit:
             request = requests.write_bit(locate(self.model, address), bool(value))
-        elif address.kind is Kind.PARAMETER:
+        elif address.kind is AddressKind.PARAMETER:
             request = requests.write_parameter(address.number, value)
         else:
             request = requests.write_variable(self.model, address.number, value)
-        self._access(request, once=once)
+        self._access(request if idempotent else replace(request, idempotent=False))
 
-    def _access(self, request: Request, *, once: bool = False) -> bytes:
-        """For a telegram that the other family would take to mean something else."""
+    def _access(self, request: Mc1Request) -> bytes:
+        """Confirm the family first, since the other one would misread this telegram."""
         if not self._is_identified:
             self.identify()
-        return self._ask(request, once=once)
+        return self._ask(request)
 
-    def _ask(self, request: Request, *, once: bool = False) -> bytes:
-        repeatable = request.repeatable and not once
+    def _ask(self, request: Mc1Request) -> bytes:
         parse = partial(parse_reply, request)
-        return self._transport.ask(request.frame, parse, repeatable=repeatable)
+        return self._transport.ask(request.frame, parse, idempotent=request.idempotent)
 
 
 class Mc100Client(BinaryClient):
@@ -136,24 +142,23 @@ class Mc100Client(BinaryClient):
         return self._access(requests.read_block(address, page, length))
 
 
-class Mc100AsciiClient(Client):
+class Mc100AsciiClient(Mc1Client):
     """The lines have no checksum, so reads are repeated, and variables are read back."""
 
     model = Model.MC100
 
-    def _read(self, address: Address) -> int:
+    def _read(self, address: Mc1Address) -> int:
         line, parse = ascii.request(address), partial(ascii.parse_value, address)
-        values = [self._transport.ask(line, parse, repeatable=True) for _ in range(2)]
-        if values[0] != values[1]:
-            # A position changes between reads. The middle one still lies between two true ones.
-            values.append(self._transport.ask(line, parse, repeatable=True))
-        return sorted(values)[1]
+        read = partial(self._transport.ask, line, parse, idempotent=True)
+        # A position changes between reads. The middle one still lies between two true ones.
+        return median_low(read_until_agreed(read, 3))
 
-    def _write(self, address: Address, value: int, once: bool) -> None:
+    def _write(self, address: Mc1Address, value: int, idempotent: bool) -> None:
         line = ascii.request(address, value)
-        self._transport.ask(line, ascii.parse_confirmation, repeatable=not once)
-        # Not bits and triggers: a PLC program clears those as it takes them.
-        if not (address.is_bit or once) and (found := self._read(address)) != value:
+        self._transport.ask(line, ascii.parse_confirmation, idempotent=idempotent)
+        if address.is_bit or not idempotent:  # a PLC program clears these as it takes them
+            return
+        if (found := self._read(address)) != value:
             raise DeviceError(
                 f"{address} holds {found} after {value} was written; either the line is noisy, or "
                 "the PLC program changes it, and then it needs the binary protocol"

@@ -6,14 +6,14 @@ from enum import Enum, auto
 
 from minilang.drivers.contract import (
     Device,
-    DriveState,
     HomingRun,
     NativeAxis,
+    NativeState,
     Speeds,
-    around_a_start,
+    as_definite_failure,
 )
-from minilang.drivers.mc1.addresses import Address
-from minilang.drivers.mc1.client import Client, Mc100AsciiClient
+from minilang.drivers.mc1.addresses import Mc1Address
+from minilang.drivers.mc1.client import Mc1Client, Mc100AsciiClient
 from minilang.drivers.mc1.mc200 import Mc200Client
 from minilang.drivers.mc1.protocol import AxisCommand
 from minilang.drivers.mc1.settings import Mc200AxisSettings
@@ -24,7 +24,7 @@ from minilang.runtime.ports import AxisStatus, Direction, Signal
 
 
 class Mc1Device(Device):
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Mc1Client) -> None:
         self._client = client
 
     def ping(self) -> str:
@@ -33,17 +33,19 @@ class Mc1Device(Device):
         protocol = "ASCII" if isinstance(client, Mc100AsciiClient) else "binary"
         return f"{client.model.name}, {protocol} protocol{', with sync' * client.uses_sync}"
 
-    def read(self, target: Address) -> float:
+    def read(self, target: Mc1Address) -> float:
         return self._client.read(str(target))
 
-    def write(self, target: Address, value: float, *, once: bool = False) -> None:
-        self._client.write(str(target), int(value), once=once)
+    def write(self, target: Mc1Address, value: float, *, idempotent: bool = True) -> None:
+        self._client.write(str(target), int(value), once=not idempotent)
 
 
 class Mc200Device(Mc1Device):
     _client: Mc200Client
 
-    def drive(self, axis: Mc200AxisSettings, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+    def native_axis(
+        self, axis: Mc200AxisSettings, signal: Callable[[SignalRef], Signal]
+    ) -> NativeAxis:
         return Mc200NativeAxis(self._client, axis, signal)
 
 
@@ -70,7 +72,7 @@ class Mc200NativeAxis(NativeAxis):
     def prepare(self) -> None:
         self.set_power(True)
 
-    def state(self) -> DriveState:
+    def state(self) -> NativeState:
         axis = self._axis
         state = state_from_signals(self._signal, axis.moving, axis.position, axis.fault)
         referenced = self._is_referenced(state.moving, state.position)
@@ -106,7 +108,7 @@ class Mc200NativeAxis(NativeAxis):
     def reset(self) -> None:
         self._send(AxisCommand.CLEAR_FAULT)
 
-    @around_a_start()
+    @as_definite_failure()
     def _set_speeds(self, speeds: Speeds) -> None:
         # Before every move, because the PLC program may have changed them.
         self._send(AxisCommand.SET_SPEED, round_to_steps(speeds.run / self._axis.speed_scale))

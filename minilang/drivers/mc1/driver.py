@@ -4,15 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from minilang.drivers.contract import Abilities, Device, Driver, EmulateOption, Feature, Shape
+from minilang.drivers.contract import (
+    Abilities,
+    Device,
+    Driver,
+    EmulateOption,
+    EmulatorSpec,
+    Feature,
+)
 from minilang.drivers.emulation.emulator import Emulator
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.emulation.wiring import Wiring, own_signal
+from minilang.drivers.emulation.wiring import Wiring, internal_signal
 from minilang.drivers.link import Link
-from minilang.drivers.mc1.addresses import NUMBERS, Kind, Model, parse_address
+from minilang.drivers.mc1.addresses import NUMBERS, AddressKind, Model, parse_address
 from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client
 from minilang.drivers.mc1.device import Mc1Device, Mc200Device
-from minilang.drivers.mc1.emulator.mc200 import EmulatedAxis, Mc200Emulator
+from minilang.drivers.mc1.emulator.mc200 import EmulatedMc200Axis, Mc200Emulator
 from minilang.drivers.mc1.emulator.wire import Mc100Emulator
 from minilang.drivers.mc1.mc200 import Mc200Client
 from minilang.drivers.mc1.protocol import VARIABLE_BYTES
@@ -22,7 +29,7 @@ from minilang.drivers.mc1.settings import (
     Mc200AxisSettings,
     Mc200Settings,
 )
-from minilang.drivers.settings import BIT, Address, SignalRef, Values
+from minilang.drivers.settings import BIT, Address, SignalRef, ValueRange
 from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.errors import InputError
 from minilang.reference.parameters import P
@@ -30,7 +37,7 @@ from minilang.runtime.ports import Clock
 
 Settings = TypeVar("Settings", bound=Mc1Settings)
 
-_AXIS_VALUES = Values.of_bits(32, signed=True)
+_AXIS_VALUES = ValueRange.of_bits(32, signed=True)
 _MAX_AXES = 8
 # The manual has no such numbers. These are invented for `minilang emulate`.
 _FIRST_POSITION, _FIRST_MOVING = 257, 2100
@@ -45,12 +52,14 @@ _MC100_AXIS = {
 
 def _address(model: Model, text: str, variables: range = NUMBERS) -> Address:
     place = parse_address(model, text, variables)
-    word = Values.of_bits(8 * VARIABLE_BYTES[model], signed=True)
-    return Address(place, BIT if place.is_bit else word, writable=place.kind is not Kind.INPUT)
+    word = ValueRange.of_bits(8 * VARIABLE_BYTES[model], signed=True)
+    return Address(
+        place, BIT if place.is_bit else word, writable=place.kind is not AddressKind.INPUT
+    )
 
 
 def _emulated_signal(model: Model, text: str) -> SignalRef:
-    return own_signal(_address(model, text))
+    return internal_signal(_address(model, text))
 
 
 class _Mc1Driver(Driver[Settings]):
@@ -75,8 +84,8 @@ class Mc100Driver(_Mc1Driver[Mc100Settings]):
             client_type(link, timeout_s=settings.timeout, variables=variables, sync=settings.sync)
         )
 
-    def emulator(self, shape: Shape) -> Emulator:
-        return Mc100Emulator(shape.clock, sync=bool(self.settings.sync))
+    def emulator(self, spec: EmulatorSpec) -> Emulator:
+        return Mc100Emulator(spec.clock, sync=bool(self.settings.sync))
 
     @classmethod
     def standalone_emulator(
@@ -118,16 +127,16 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
             frozenset({P.RUN_HZ, P.RAMP}),
             positions=_AXIS_VALUES,
             # Half a unit is the least that does not round to 0.
-            speeds=Values(axis.speed_scale / 2, axis.speed_scale * _AXIS_VALUES.high),
-            accelerations=Values(axis.ramp_scale / 2, axis.ramp_scale * _AXIS_VALUES.high),
+            speeds=ValueRange(axis.speed_scale / 2, axis.speed_scale * _AXIS_VALUES.high),
+            accelerations=ValueRange(axis.ramp_scale / 2, axis.ramp_scale * _AXIS_VALUES.high),
         )
 
     def connect(self, link: Link) -> Device:
         variables = self.settings.variable_numbers
         return Mc200Device(Mc200Client(link, timeout_s=self.settings.timeout, variables=variables))
 
-    def emulator(self, shape: Shape) -> Emulator:
-        return Mc200Emulator({axis.id: EmulatedAxis(axis, motor) for axis, motor in shape.axes})
+    def emulator(self, spec: EmulatorSpec) -> Emulator:
+        return Mc200Emulator({axis.id: EmulatedMc200Axis(axis, motor) for axis, motor in spec.axes})
 
     @classmethod
     def standalone_emulator(
@@ -135,7 +144,7 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
     ) -> Emulator:
         if not 0 <= options["axes"] <= _MAX_AXES:
             raise InputError(f"--axes takes 0 to {_MAX_AXES}, not {options['axes']}")
-        axes: dict[int, EmulatedAxis] = {}
+        axes: dict[int, EmulatedMc200Axis] = {}
         emulator = Mc200Emulator(axes, options["address_bytes"])
         emulator.plc_cycle = wiring = Wiring.within(emulator)
         for number in range(options["axes"]):
@@ -144,6 +153,6 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
                 position=_emulated_signal(Model.MC200, f"P{_FIRST_POSITION + number}"),
                 moving=_emulated_signal(Model.MC200, f"M{_FIRST_MOVING + number}"),
             )
-            axes[number] = EmulatedAxis(settings, Motor(clock))
+            axes[number] = EmulatedMc200Axis(settings, Motor(clock))
             wiring.attach(settings, axes[number].motor)
         return emulator

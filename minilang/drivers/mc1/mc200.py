@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from minilang.drivers.link import Link
+from minilang.drivers.link import Link, RefusedError
 from minilang.drivers.mc1 import requests
 from minilang.drivers.mc1.addresses import NUMBERS, Model
 from minilang.drivers.mc1.client import BinaryClient
@@ -13,7 +13,6 @@ from minilang.drivers.mc1.protocol import (
     DisplayFunction,
     FlashFunction,
     PlcFlags,
-    RefusedError,
     Sound,
     SystemCommand,
     require_within,

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import Generic, TypeVar
 
-from minilang.drivers.link import GarbledError, ReplyError
-from minilang.drivers.mc1.addresses import Address, Kind, Model
+from minilang.drivers.link import GarbledError, RefusedError
+from minilang.drivers.mc1.addresses import AddressKind, Mc1Address, Model
 from minilang.errors import DeviceError, InputError
 
 ACK = 0x80
@@ -163,20 +163,16 @@ _SHARED_OPS = {
 OPS = {Model.MC100: _SHARED_OPS | {Op.WRVAR24}, Model.MC200: set(Op) - {Op.WRVAR24}}
 
 
-class RefusedError(ReplyError):
-    """The controller answered NAK, as it does for a damaged telegram and for an invalid one."""
-
-
 class WrongModelError(DeviceError):
     """The controller is of the other family, whose memory is laid out differently."""
 
 
 @dataclass(frozen=True)
-class Request:
+class Mc1Request:
     frame: bytes
     answer: Answer | None = None  # None: only an ACK comes back
     answer_bytes: int = 0  # of data; the length rule does not hold for block reads
-    repeatable: bool = True  # whether arriving twice does the same as arriving once
+    idempotent: bool = True  # whether arriving twice does the same as arriving once
 
 
 def telegram(opcode: int, data: bytes) -> bytes:
@@ -207,8 +203,8 @@ def require_within(what: str, value: int, low: int, high: int) -> None:
         raise InputError(f"{what} must be a whole number from {low} to {high}, not {value!r}")
 
 
-def require_writable(model: Model, address: Address, value: int) -> None:
-    if address.kind is Kind.INPUT:
+def require_writable(model: Model, address: Mc1Address, value: int) -> None:
+    if address.kind is AddressKind.INPUT:
         raise InputError(f"{address} is an input, and cannot be written")
     if address.is_bit:
         require_within(str(address), value, 0, 1)
@@ -216,7 +212,7 @@ def require_writable(model: Model, address: Address, value: int) -> None:
         pack(str(address), value, VARIABLE_BYTES[model], signed=True)
 
 
-class ReplyDecoder(Generic[T]):
+class Mc1ReplyDecoder(Generic[T]):
     """Collects one reply for `parse`, which returns None while it is incomplete."""
 
     def __init__(self, parse: Callable[[bytes], T | None]) -> None:
@@ -234,7 +230,7 @@ class ReplyDecoder(Generic[T]):
         return [] if reply is None else [reply]
 
 
-def parse_reply(request: Request, received: bytes) -> bytes | None:
+def parse_reply(request: Mc1Request, received: bytes) -> bytes | None:
     """The reply's data, or None while it is incomplete."""
     opcode = received[0]
     if request.answer is None and opcode == ACK:

@@ -11,8 +11,8 @@ from minilang.drivers.mc1.protocol import (
     VARIABLE_BYTES,
     Answer,
     AxisCommand,
+    Mc1Request,
     Op,
-    Request,
     SystemCommand,
     pack,
     require_within,
@@ -20,7 +20,7 @@ from minilang.drivers.mc1.protocol import (
 )
 from minilang.errors import InputError
 
-_REPEATABLE_AXIS_COMMANDS = {
+_IDEMPOTENT_AXIS_COMMANDS = {
     AxisCommand.PRELOAD_ABSOLUTE,
     AxisCommand.STOP,
     AxisCommand.STOP_HARD,
@@ -33,7 +33,7 @@ _REPEATABLE_AXIS_COMMANDS = {
 }
 _SWITCHES = {AxisCommand.RUN, AxisCommand.SET_POWER}
 _MAGNITUDES = {AxisCommand.SET_SPEED, AxisCommand.SET_RAMP, AxisCommand.CHANGE_SPEED}
-_REPEATABLE_SYSTEM_COMMANDS = {SystemCommand.STATUS, SystemCommand.STOP, SystemCommand.UDB_ADDRESS}
+_IDEMPOTENT_SYSTEM_COMMANDS = {SystemCommand.STATUS, SystemCommand.STOP, SystemCommand.UDB_ADDRESS}
 _SYSTEM_ANSWERS = {
     SystemCommand.STATUS: (Answer.STATUS, 3),
     SystemCommand.UDB_ADDRESS: (Answer.UDB, 4),
@@ -41,81 +41,81 @@ _SYSTEM_ANSWERS = {
 _LARGEST = 2**31 - 1
 
 
-def read_variable(model: Model, number: int) -> Request:
+def read_variable(model: Model, number: int) -> Mc1Request:
     frame = telegram(Op.RDVAR, pack("a variable's number", number, 2))
-    return Request(frame, VARIABLE_ANSWER[model], VARIABLE_BYTES[model])
+    return Mc1Request(frame, VARIABLE_ANSWER[model], VARIABLE_BYTES[model])
 
 
-def write_variable(model: Model, number: int, value: int) -> Request:
+def write_variable(model: Model, number: int, value: int) -> Mc1Request:
     data = pack("a variable's number", number, 2)
     data += pack(f"V{number}", value, VARIABLE_BYTES[model], signed=True)
-    return Request(telegram(Op.WRVAR24 if model is Model.MC100 else Op.WRVAR32, data))
+    return Mc1Request(telegram(Op.WRVAR24 if model is Model.MC100 else Op.WRVAR32, data))
 
 
-def read_byte(address: int, page: int | None) -> Request:
+def read_byte(address: int, page: int | None) -> Mc1Request:
     opcode = Op.RDBYTE_INT if page is None else Op.RDBYTE_EXT
-    return Request(telegram(opcode, _place(address, page)), Answer.BYTE, 1)
+    return Mc1Request(telegram(opcode, _place(address, page)), Answer.BYTE, 1)
 
 
-def write_byte(address: int, page: int | None, value: int) -> Request:
+def write_byte(address: int, page: int | None, value: int) -> Mc1Request:
     # The manual lists these two opcodes without a layout. This one fits their lengths.
     opcode = Op.WRBYTE_INT if page is None else Op.WRBYTE_EXT
-    return Request(telegram(opcode, _place(address, page) + pack("a byte", value, 1)))
+    return Mc1Request(telegram(opcode, _place(address, page) + pack("a byte", value, 1)))
 
 
-def write_bit(bit: Bit, on: bool) -> Request:
+def write_bit(bit: Bit, on: bool) -> Mc1Request:
     opcode = Op.WRBIT_INT if bit.page is None else Op.WRBIT_EXT
-    return Request(telegram(opcode, bytes([bit.byte, bit.mask if on else bit.mask ^ 0xFF])))
+    return Mc1Request(telegram(opcode, bytes([bit.byte, bit.mask if on else bit.mask ^ 0xFF])))
 
 
-def read_block(address: int, page: int | None, length: int) -> Request:
+def read_block(address: int, page: int | None, length: int) -> Mc1Request:
     require_within("a block's length", length, 1, MAX_BLOCK_BYTES)
     data = _place(address, page or 0) + bytes([page is not None, length])
     if address + length > 0x100:
         raise InputError(f"{length} bytes from {address:#04x} would run past the end of the page")
-    return Request(telegram(Op.RDBLOCK_OR_RDMEM6, data), Answer.BLOCK, length)
+    return Mc1Request(telegram(Op.RDBLOCK_OR_RDMEM6, data), Answer.BLOCK, length)
 
 
-def read_parameter(number: int) -> Request:
+def read_parameter(number: int) -> Mc1Request:
     frame = telegram(Op.RDSTAT, pack("a parameter's number", number, 2))
-    return Request(frame, Answer.PARAMETER, 4)
+    return Mc1Request(frame, Answer.PARAMETER, 4)
 
 
-def write_parameter(number: int, value: int) -> Request:
+def write_parameter(number: int, value: int) -> Mc1Request:
     data = pack("a parameter's number", number, 2) + pack(f"P{number}", value, 4, signed=True)
     # Writing to some parameters triggers a function.
-    return Request(telegram(Op.WRSTAT, data), repeatable=False)
+    return Mc1Request(telegram(Op.WRSTAT, data), idempotent=False)
 
 
-def read_table(axis: int) -> Request:
+def read_table(axis: int) -> Mc1Request:
     data = b"\0\0" + pack("an axis number", axis, 1) + b"\0"
-    return Request(telegram(Op.RDTABLE, data), Answer.TABLE, 2)
+    return Mc1Request(telegram(Op.RDTABLE, data), Answer.TABLE, 2)
 
 
-def read_six_bytes(address: int, address_bytes: int) -> Request:
+def read_six_bytes(address: int, address_bytes: int) -> Mc1Request:
     frame = telegram(Op.RDBLOCK_OR_RDMEM6, _span(address, 6, address_bytes))
-    return Request(frame, Answer.BLOCK, 6)
+    return Mc1Request(frame, Answer.BLOCK, 6)
 
 
-def read_memory(address: int, length: int, address_bytes: int) -> Request:
+def read_memory(address: int, length: int, address_bytes: int) -> Mc1Request:
     require_within("the length to read", length, 1, MAX_READ_BYTES)
     frame = telegram(Op.RDMEM, _span(address, length, address_bytes) + bytes([length]))
-    return Request(frame, Answer.MEMORY, length)
+    return Mc1Request(frame, Answer.MEMORY, length)
 
 
-def write_memory(address: int, data: bytes, address_bytes: int) -> Request:
+def write_memory(address: int, data: bytes, address_bytes: int) -> Mc1Request:
     require_within("the length to write", len(data), 1, MAX_WRITE_BYTES)
     header = _span(address, len(data), address_bytes) + bytes([len(data)])
-    return Request(telegram(Op.WRMEM, header + data), repeatable=False)
+    return Mc1Request(telegram(Op.WRMEM, header + data), idempotent=False)
 
 
-def system(command: SystemCommand, data: bytes = b"") -> Request:
+def system(command: SystemCommand, data: bytes = b"") -> Mc1Request:
     answer, answer_bytes = _SYSTEM_ANSWERS.get(command, (None, 0))
     frame = telegram(SYSTEM_OP[command], bytes([command]) + data)
-    return Request(frame, answer, answer_bytes, command in _REPEATABLE_SYSTEM_COMMANDS)
+    return Mc1Request(frame, answer, answer_bytes, command in _IDEMPOTENT_SYSTEM_COMMANDS)
 
 
-def axis(number: int, command: AxisCommand, value: int | None = None) -> Request:
+def axis(number: int, command: AxisCommand, value: int | None = None) -> Mc1Request:
     if not isinstance(command, AxisCommand):
         raise InputError(f"{command!r} is no AxisCommand")
     opcode = AXIS_OP[command]
@@ -131,7 +131,7 @@ def axis(number: int, command: AxisCommand, value: int | None = None) -> Request
         elif command in (AxisCommand.SET_OVERRIDE, AxisCommand.SPECIAL_FUNCTION):
             require_within(what, value, 0, _LARGEST)
         data += pack(what, value, 4, signed=True)
-    return Request(telegram(opcode, data), repeatable=command in _REPEATABLE_AXIS_COMMANDS)
+    return Mc1Request(telegram(opcode, data), idempotent=command in _IDEMPOTENT_AXIS_COMMANDS)
 
 
 def _place(address: int, page: int | None) -> bytes:

@@ -6,7 +6,7 @@ from msgspec import Meta
 
 from minilang.drivers.link import PortSettings
 from minilang.drivers.mc1.addresses import NUMBERS, Model
-from minilang.drivers.mc1.client import line_for
+from minilang.drivers.mc1.client import port_settings_for
 from minilang.drivers.settings import AxisSettings, Positive, SerialSettings, SignalRef
 from minilang.errors import InputError
 
@@ -24,8 +24,8 @@ class Mc1Settings(SerialSettings, frozen=True, kw_only=True):
         if self.variables[0] > self.variables[1]:
             raise InputError("`variables` gives the first number and then the last, as in [1, 500]")
 
-    def line(self) -> PortSettings:
-        return line_for(self.model, self.port, self.baud, self.echo)
+    def port_settings(self) -> PortSettings:
+        return port_settings_for(self.model, self.port, self.baud, self.echo)
 
     @property
     def variable_numbers(self) -> range:

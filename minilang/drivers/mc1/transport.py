@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from minilang.drivers.link import Link, NoReplyError
-from minilang.drivers.mc1.protocol import SYNC, RefusedError, ReplyDecoder
+from minilang.drivers.link import Link, NoReplyError, RefusedError
+from minilang.drivers.mc1.protocol import SYNC, Mc1ReplyDecoder
 
 _LISTEN_S = 0.05  # several sync intervals, plus the time that a USB adapter holds bytes back
 
 T = TypeVar("T")
 
 
-class Transport:
+class Mc1Transport:
     """With `sync`, each request waits for a fresh FF. None listens for one to find out."""
 
     def __init__(self, link: Link, timeout_s: float, sync: bool | None) -> None:
@@ -20,13 +20,13 @@ class Transport:
         self.sync = sync
         self._timeout_s = timeout_s
 
-    def ask(self, frame: bytes, parse: Callable[[bytes], T | None], *, repeatable: bool) -> T:
+    def ask(self, frame: bytes, parse: Callable[[bytes], T | None], *, idempotent: bool) -> T:
         attempt = partial(self._exchange, frame, parse)
         try:
-            return self.link.retry(attempt) if repeatable else attempt()
+            return self.link.retry(attempt) if idempotent else attempt()
         except RefusedError as error:
             raise RefusedError(
-                f"the controller on {self.link.line.port} refused {frame[:8].hex(' ').upper()} "
+                f"the controller on {self.link.settings.port} refused {frame[:8].hex(' ').upper()} "
                 "(NAK); check the baud rate, and that its protocol version has this telegram"
             ) from error
 
@@ -37,11 +37,12 @@ class Transport:
                 heard = self._hears_sync(_LISTEN_S) or SYNC in self.link.read_waiting()
                 self.sync = heard or None
             elif self.sync and not self._hears_sync(self._timeout_s):
+                port = self.link.settings.port
                 raise NoReplyError(
-                    f"no sync byte (FF) from {self.link.line.port} within {self._timeout_s:g} s; "
+                    f"no sync byte (FF) from {port} within {self._timeout_s:g} s; "
                     "check the cable, or leave `sync` out if this MC100 sends none"
                 )
-            reply = self.link.exchange(frame, partial(ReplyDecoder, parse), self._timeout_s)
+            reply = self.link.exchange(frame, partial(Mc1ReplyDecoder, parse), self._timeout_s)
             self.sync = bool(self.sync)
             return reply
 

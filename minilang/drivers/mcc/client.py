@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 
-from minilang.drivers.link import Link, PortSettings
+from minilang.drivers.link import Link, PortSettings, RefusedError
 from minilang.drivers.mcc import sending, sources
-from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection, RefusedError
+from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import (
@@ -19,7 +19,7 @@ from minilang.drivers.mcc.protocol import (
     StoredProgram,
     parse_address,
 )
-from minilang.drivers.mcc.status import Lock, Status
+from minilang.drivers.mcc.status import Lock, MccStatus
 from minilang.drivers.mcc.storage import journal, values
 from minilang.drivers.mcc.storage.backup import (
     Backup,
@@ -30,12 +30,12 @@ from minilang.drivers.mcc.storage.backup import (
 )
 from minilang.drivers.mcc.storage.plan import (
     Installer,
-    Outcome,
+    InstallResult,
     describe_interruption,
     interrupted_here,
     program_differences,
 )
-from minilang.drivers.mcc.storage.rewrite import Change, Overwrite, ways_on
+from minilang.drivers.mcc.storage.rewrite import Overwrite, ProgramChange, recovery_advice
 from minilang.drivers.mcc.storage.transfer import ProgramMemory, find_name
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
@@ -78,10 +78,10 @@ class MccClient:
             raise InputError(f"block_header is name-first or etb-first, not {block_header!r}")
         self._owns_link = not isinstance(port, Link)
         self._link = port if isinstance(port, Link) else Link(PortSettings(port, baud))
-        self._connection = Connection(
+        self._connection = MccConnection(
             self._link, parse_address(address), timeout, CHECKSUM_MODES[checksum]
         )
-        self._place = Origin(self._link.line.port, self._connection.address, version="")
+        self._location = Origin(self._link.settings.port, self._connection.address, version="")
         self._password = password
         self._header = block_header
         self._backup_dir = journal.default_backup_dir() if backup_dir is None else Path(backup_dir)
@@ -135,7 +135,7 @@ class MccClient:
                     failure.add_note(f"The axes may still be moving: {error}")
             raise
 
-    def status(self) -> Status:
+    def status(self) -> MccStatus:
         return self._direct.status()
 
     def start(self, name: str, line: int = 1) -> None:
@@ -175,7 +175,7 @@ class MccClient:
         overwrite: bool = False,
         stop_running: bool = False,
         autostart: bool = False,
-    ) -> Outcome:
+    ) -> InstallResult:
         """Check, compile and store files, or programs from `minilang.parse`."""
         programs = [file if isinstance(file, Program) else parse_file(Path(file)) for file in files]
         stored = sources.compiled(programs, sources.findings_in(programs), name)
@@ -191,7 +191,7 @@ class MccClient:
         stop_running: bool = False,
         autostart: bool = False,
         to_run: bool = False,
-    ) -> Outcome:
+    ) -> InstallResult:
         """Write these bytes unchecked, and read them back. `autostart` names the first program.
 
         With `to_run`, whatever would keep the caller from starting them is an error.
@@ -201,20 +201,20 @@ class MccClient:
         self._direct.require_unlocked(Lock.PROGRAMS)
         if to_run and not stop_running:
             self._direct.require_idle()
-        change = Change(programs, programs[0].name if autostart else None)
-        outcome = self._install(change, overwrite=overwrite, stop_running=stop_running)
-        self._mind_callees(programs, to_run)
+        change = ProgramChange(programs, programs[0].name if autostart else None)
+        result = self._install(change, overwrite=overwrite, stop_running=stop_running)
+        self._check_callees(programs, to_run)
         if to_run:
             self._make_idle(stop_running, True)
-        return outcome
+        return result
 
     def interruption(self) -> str | None:
         """A warning, if an overwrite of this controller is unfinished. It sends nothing."""
         try:
-            unfinished = journal.unfinished_jobs(self._backup_dir, self._place)
+            unfinished = journal.unfinished_jobs(self._backup_dir, self._location)
         except InputError as error:
             return str(error)
-        backup = interrupted_here(unfinished, self._place)
+        backup = interrupted_here(unfinished, self._location)
         return describe_interruption(backup) if backup else None
 
     # Backups
@@ -241,8 +241,8 @@ class MccClient:
         self._direct.require_unlocked(
             Lock(Lock.PROGRAMS | Lock.PARAMETERS * parameters | Lock.REGISTERS * registers)
         )
-        change = Change(backup.programs, backup.manifest.autostart, keep_others=not exact)
-        wanted = values.Values.of(backup, parameters=parameters, registers=registers)
+        change = ProgramChange(backup.programs, backup.manifest.autostart, keep_others=not exact)
+        wanted = values.StoredValues.of(backup, parameters=parameters, registers=registers)
         present = values.read(
             self._direct, self._progress, parameters=parameters, registers=registers
         )
@@ -264,7 +264,7 @@ class MccClient:
         values.write(self._direct, changes, self._progress)
         return differences
 
-    def _back_up(self, folder: Path, present: values.Values) -> list[str]:
+    def _back_up(self, folder: Path, present: values.StoredValues) -> list[str]:
         names = self._memory.names()
         if not names and Lock.PROGRAMS in self._direct.locks():
             self._progress.note("the controller lists no programs; their lock may be hiding them")
@@ -281,12 +281,12 @@ class MccClient:
 
     def _install(
         self,
-        change: Change,
+        change: ProgramChange,
         *,
         overwrite: bool,
         stop_running: bool,
         restoring: Backup | None = None,
-    ) -> Outcome:
+    ) -> InstallResult:
         origin = self._origin()
         steps = Overwrite(
             self._direct, self._memory, self._progress, origin, self._backup_dir, self._header
@@ -314,11 +314,11 @@ class MccClient:
         return journal.unfinished_jobs(self._backup_dir, origin, but)
 
     def _require_complete(self) -> None:
-        if backup := interrupted_here(self._unfinished(self._place), self._place):
-            raise InputError(f"{describe_interruption(backup)}\n{ways_on(backup)}")
+        if backup := interrupted_here(self._unfinished(self._location), self._location):
+            raise InputError(f"{describe_interruption(backup)}\n{recovery_advice(backup)}")
 
     def _origin(self) -> Origin:
-        return Origin(self._place.port, self._place.address, self._direct.version())
+        return Origin(self._location.port, self._location.address, self._direct.version())
 
     def _stored_name(self, name: str) -> str:
         names = self.programs()
@@ -327,7 +327,7 @@ class MccClient:
         hint = suggestion(name, names) or "; `minilang ls` lists those that it has"
         raise InputError(f"{self._connection} has no program {shown(name)}{hint}")
 
-    def _mind_callees(self, programs: Sequence[StoredProgram], to_run: bool) -> None:
+    def _check_callees(self, programs: Sequence[StoredProgram], to_run: bool) -> None:
         calls = {program.key: sources.called_by(program) for program in programs}
         names = self._memory.names() if any(calls.values()) else []
         needed = [programs[0].key] * to_run

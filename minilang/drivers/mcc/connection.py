@@ -1,4 +1,4 @@
-"""Telegrams to one controller on a link: checksums, retries, and finding step again."""
+"""Telegrams to one controller on a link: checksums, retries, and resynchronising."""
 
 import re
 from collections.abc import Callable
@@ -7,10 +7,10 @@ from itertools import count
 from time import monotonic
 from typing import TypeVar
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, Link, ReplyError
+from minilang.drivers.link import ATTEMPTS, GarbledError, Link, RefusedError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.protocol import BROADCAST, FrameReader, Reply
-from minilang.errors import DeviceError, InputError
+from minilang.errors import InputError
 from minilang.reference.limits import PROGRAM_MEMORY_BYTES
 
 SLOW_S = 10.0  # how long a controller may be deaf while it resets, or writes its flash memory
@@ -19,10 +19,6 @@ _VERSION = b"IVR"
 _PASSWORD = re.compile(rb"(?:^| )P[AS]\S", re.IGNORECASE)
 
 T = TypeVar("T")
-
-
-class RefusedError(DeviceError):
-    """The controller answered NAK."""
 
 
 class _Frames(FrameReader):
@@ -34,7 +30,7 @@ class _Frames(FrameReader):
         return list(filter(self._is_wanted, super().feed(data)))
 
 
-class Connection:
+class MccConnection:
     """A `checksum` of None is found out with the first telegram."""
 
     def __init__(self, link: Link, address: str, timeout_s: float, checksum: bool | None) -> None:
@@ -45,33 +41,34 @@ class Connection:
         self._replies_have_checksum = False
 
     def __str__(self) -> str:
-        return f"the MCC at address {self.address} on {self.link.line.port}"
+        return f"the MCC at address {self.address} on {self.link.settings.port}"
 
-    def order(self, body: bytes, extra_s: float = 0) -> Reply:
+    def request(self, body: bytes, extra_s: float = 0) -> Reply:
         """Send it once. After a ReplyError, nobody knows whether it was carried out."""
         reply = self._parsed(protocol.parse_reply, self.exchange(body, extra_s))
         self._replies_have_checksum = reply.has_checksum
         return reply
 
-    def ask(self, body: bytes, parse: Callable[[bytes], T], naks: int = ATTEMPTS) -> T:
-        """For what is safe to do twice. NAK may mean that the telegram was garbled on its way."""
+    def request_idempotent(
+        self, body: bytes, parse: Callable[[bytes], T], naks: int = ATTEMPTS
+    ) -> T:
+        """Send it until an answer comes, and parse that. A garbled telegram may get NAK too."""
 
-        def attempt() -> T:
+        def attempt() -> list[T]:
             for _ in range(naks):
-                if (reply := self.order(body)).accepted:
-                    return self._parsed(parse, reply.answer)
+                if (reply := self.request(body)).accepted:
+                    return [self._parsed(parse, reply.answer)]
+            return []
+
+        # Raised outside `retry`: a NAK is a whole reply, and leaves the link in no doubt.
+        if not (answers := self.link.retry(attempt)):
             raise self.refusal(body)
+        return answers[0]
 
-        return self.link.retry(attempt)
-
-    def insist(self, body: bytes) -> None:
-        """An order that is safe to carry out twice."""
-        self.ask(body, bytes)
-
-    def order_slowly(self, body: bytes) -> Reply | None:
+    def request_slow(self, body: bytes) -> Reply | None:
         """Send it once, and wait until the controller is back. None if it did not answer."""
         try:
-            return self.order(body)
+            return self.request(body)
         except ReplyError:
             self.resynchronise(SLOW_S)
             return None
@@ -83,14 +80,14 @@ class Connection:
             self.exchange(protocol.NEXT_LINE),
         )
 
-    def announce(self, body: bytes, *, checksum: bool) -> None:
+    def send_only(self, body: bytes, *, checksum: bool) -> None:
         """Send it and await nothing."""
-        with self._discreetly(body):
+        with self._hide_password(body):
             self.link.send(protocol.request(self.address, body, checksum=checksum))
 
-    def resynchronise(self, patience_s: float = 0) -> None:
+    def resynchronise(self, timeout_s: float = 0) -> None:
         """Replies come in order, so once IVR has answered, no older one is on its way."""
-        deadline_s = monotonic() + patience_s
+        deadline_s = monotonic() + timeout_s
         for attempt in count(1):
             checksum = self.uses_checksum()
             self.link.in_doubt = False
@@ -107,7 +104,7 @@ class Connection:
         return self._exchange(
             body,
             self.uses_checksum(),
-            # Finding step may have taken several IVR, and their answers may still trickle in.
+            # Resynchronising may have taken several IVR, and their answers may still arrive.
             lambda content: asks_version or not protocol.is_version(content),
             extra_s,
         )
@@ -135,7 +132,7 @@ class Connection:
     ) -> bytes:
         if self.address == BROADCAST:
             raise InputError("no controller answers at the address @; only stop and send take it")
-        with self._discreetly(body):
+        with self._hide_password(body):
             return self.link.exchange(
                 protocol.request(self.address, body, checksum=checksum),
                 lambda: _Frames(is_wanted),
@@ -143,8 +140,8 @@ class Connection:
                 f"address {self.address}",
             )
 
-    def _discreetly(self, body: bytes) -> AbstractContextManager[None]:
-        return self.link.secretly() if _PASSWORD.search(body) else nullcontext()
+    def _hide_password(self, body: bytes) -> AbstractContextManager[None]:
+        return self.link.redact_log() if _PASSWORD.search(body) else nullcontext()
 
     def _parsed(self, parse: Callable[[bytes], T], content: bytes) -> T:
         try:

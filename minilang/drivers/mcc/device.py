@@ -5,15 +5,16 @@ from functools import cached_property
 
 from minilang.drivers.contract import (
     Device,
-    DriveState,
     HomingRun,
     NativeAxis,
+    NativeState,
     Speeds,
-    around_a_start,
+    as_definite_failure,
 )
-from minilang.drivers.mcc.connection import Connection
+from minilang.drivers.link import RefusedError
+from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode
-from minilang.drivers.mcc.signals import Place
+from minilang.drivers.mcc.signals import MccAddress
 from minilang.drivers.mcc.status import FAULTS, AxisBit, in_words
 from minilang.drivers.settings import AxisSettings, SignalRef
 from minilang.errors import DeviceError, InputError, ProgramError
@@ -42,32 +43,40 @@ class MccAxisSettings(AxisSettings, frozen=True, kw_only=True):
 
 
 class MccDevice(Device):
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: MccConnection) -> None:
         self.direct = DirectMode(connection)
-        self.written: dict[Place, float] = {}  # what the drives need not send again
+        self.written: dict[MccAddress, float] = {}  # what the axes need not send again
 
     def ping(self) -> str:
         count = len(self.direct.axis_names())
         return f"{self.direct.version()}, {count} {'axis' if count == 1 else 'axes'}"
 
-    def read(self, target: Place) -> float:
+    @as_definite_failure(RefusedError)
+    def read(self, target: MccAddress) -> float:
         if target.kind in ("E", "A"):
             return self.direct.level(f"{target.kind}R{target.number}")
         return float(self.direct.number(f"{target}R"))
 
-    def write(self, target: Place, value: float, *, once: bool = False) -> None:
+    def write(self, target: MccAddress, value: float, *, idempotent: bool = True) -> None:
         if target.kind == "P" and (refusal := PARAMETERS[target.number].refusal(value)):
             raise ProgramError(f"axis {AXIS_NAMES[target.axis]} of the MCC: {refusal}")
-        send = self.direct.trigger if once else self.direct.set
+
         self.written.pop(target, None)
         if target.kind == "A":
-            send(f"{target}{'S' if value else 'R'}")
+            self.execute(f"{target}{'S' if value else 'R'}", idempotent=idempotent)
         else:
-            send(f"{target}S{format_number(value)}")
+            self.execute(f"{target}S{format_number(value)}", idempotent=idempotent)
         if target.kind == "P":
             self.written[target] = value
 
-    def drive(self, axis: MccAxisSettings, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
+    @as_definite_failure(RefusedError)
+    def execute(self, instruction: str, *, idempotent: bool) -> None:
+        """Have an instruction carried out. An MCC's NAK shows that nothing was started."""
+        self.direct.execute(instruction, idempotent=idempotent)
+
+    def native_axis(
+        self, axis: MccAxisSettings, signal: Callable[[SignalRef], Signal]
+    ) -> NativeAxis:
         return MccNativeAxis(self, axis.number)
 
 
@@ -80,7 +89,7 @@ class MccNativeAxis(NativeAxis):
         self._number = number
         self._name = AXIS_NAMES[number]
         self._positioning: str | None = None  # the move under way, unless it is a free run
-        self._goes_on = False  # it is braking only to take that move up at another speed
+        self._restart_pending = False  # it is braking only to take that move up at another speed
 
     def prepare(self) -> None:
         if self._direct.is_running():
@@ -89,7 +98,7 @@ class MccNativeAxis(NativeAxis):
                 "end it first with `minilang stop`"
             )
 
-    def state(self) -> DriveState:
+    def state(self) -> NativeState:
         if (bits := self._direct.axis_bits().get(self._name)) is None:
             raise DeviceError(f"{self._direct.connection} has no axis {self._name}")
         standing = AxisBit.STANDING in bits
@@ -105,12 +114,12 @@ class MccNativeAxis(NativeAxis):
             step_failure=AxisBit.STEP_FAILURE in bits,
             fault=", ".join(in_words(bits & FAULTS)) or None,
         )
-        if standing and self._goes_on:
-            self._goes_on = False
+        if standing and self._restart_pending:
+            self._restart_pending = False
             if self._positioning and not (status.limit_stop or status.fault):
-                self._direct.trigger(self._positioning)
+                self._device.execute(self._positioning, idempotent=False)
                 standing = False
-        return DriveState(position, not standing, status)
+        return NativeState(position, not standing, status)
 
     def move_to(self, target: float, speeds: Speeds) -> None:
         position = format_number(target * self._units_per_step)
@@ -122,13 +131,13 @@ class MccNativeAxis(NativeAxis):
         self._start(f"{self._name}L{_SIGNS[direction]}", speeds)
 
     def change_speed(self, speed: float) -> None:
-        if self._device.written.get(Place("P", P.RUN_HZ, self._number)) == round(speed):
+        if self._device.written.get(MccAddress("P", P.RUN_HZ, self._number)) == round(speed):
             return
         self.write_parameter(P.RUN_HZ, round(speed))
         # The manual promises a change on the fly only for a free run.
         if self._positioning:
-            self._direct.set(f"{self._name}S")
-            self._goes_on = True
+            self._direct.execute(f"{self._name}S", idempotent=True)
+            self._restart_pending = True
 
     def home(self, homing: HomingRun) -> None:
         search = homing.search
@@ -144,28 +153,28 @@ class MccNativeAxis(NativeAxis):
             }
         )
         index = ("^I" if homing.to_switch else "I") if homing.to_index else ""
-        self._direct.trigger(f"{self._name}0{_SIGNS[homing.direction]}{index}")
+        self._device.execute(f"{self._name}0{_SIGNS[homing.direction]}{index}", idempotent=False)
 
     def stop(self, deceleration: float | None) -> None:
-        # Both, since an abort may overtake a change of speed that is about to set `_goes_on`.
-        self._goes_on, self._positioning = False, None
-        self._direct.set(self._name + ("S" if deceleration is None else "SN"))
+        # Both, since an abort may overtake a speed change that is about to ask for a restart.
+        self._restart_pending, self._positioning = False, None
+        self._direct.execute(self._name + ("S" if deceleration is None else "SN"), idempotent=True)
 
     def set_power(self, on: bool) -> None:
-        self._goes_on = self._goes_on and on
-        self._direct.set(self._name + ("MA" if on else "MD"))
+        self._restart_pending = self._restart_pending and on
+        self._direct.execute(self._name + ("MA" if on else "MD"), idempotent=True)
 
     def reset(self) -> None:
-        self._direct.set(f"{self._name}C")
+        self._direct.execute(f"{self._name}C", idempotent=True)
 
     def read_parameter(self, number: int) -> float:
-        return self._device.read(Place("P", int(number), self._number))
+        return self._device.read(MccAddress("P", int(number), self._number))
 
     def write_parameter(self, number: int, value: float) -> None:
-        self._device.write(Place("P", int(number), self._number), value)
+        self._device.write(MccAddress("P", int(number), self._number), value)
 
     @cached_property
-    @around_a_start()
+    @as_definite_failure()
     def _units_per_step(self) -> float:
         if (factor := self.read_parameter(P.UNITS_PER_STEP)) <= 0:
             raise DeviceError(f"{self._direct.connection} has {factor:g} in {self._name}P03")
@@ -182,10 +191,10 @@ class MccNativeAxis(NativeAxis):
         if speeds.switch_deceleration is not None:
             values |= {P.MOVEMENT_TYPE: 1, P.EMERGENCY_RAMP: round(speeds.switch_deceleration)}
         self._ensure(values)
-        self._direct.trigger(move)
+        self._device.execute(move, idempotent=False)
 
-    @around_a_start()
+    @as_definite_failure()
     def _ensure(self, values: Mapping[P, float]) -> None:
         for number, value in values.items():
-            if self._device.written.get(Place("P", number, self._number)) != value:
+            if self._device.written.get(MccAddress("P", number, self._number)) != value:
                 self.write_parameter(number, value)

@@ -10,10 +10,11 @@ from contextlib import suppress
 from functools import partial
 from time import monotonic, sleep
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, ReplyError
+from minilang.drivers.link import ATTEMPTS, GarbledError, RefusedError, ReplyError
 from minilang.drivers.mcc import protocol
-from minilang.drivers.mcc.connection import Connection, RefusedError
-from minilang.drivers.mcc.status import AxisBit, AxisState, Lock, Status, SystemBit, in_words
+from minilang.drivers.mcc.connection import MccConnection
+from minilang.drivers.mcc.status import AxisBit, AxisState, Lock, MccStatus, SystemBit, in_words
+from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, InputError
 from minilang.reference.limits import AXIS_NAMES, MAX_NAME_LENGTH
 from minilang.support.wording import shown
@@ -45,7 +46,7 @@ _LOCKS = _matching("[01][0-7]", "a password status")
 
 
 class DirectMode:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: MccConnection) -> None:
         self.connection = connection
         self._confirmed: dict[str, str] = {}
         self._activated = False
@@ -63,28 +64,24 @@ class DirectMode:
     def holds(self, test: str) -> bool:
         return self._agreed(test, _CONDITION) == "E"
 
-    def set(self, instruction: str) -> None:
-        """An instruction that is safe to carry out twice."""
-        self._confirmed.clear()
-        self.connection.insist(instruction.encode("latin-1"))
-
-    def trigger(self, instruction: str) -> None:
-        """An instruction that is sent once, whatever becomes of its reply."""
+    def execute(self, instruction: str, *, idempotent: bool) -> None:
+        """Have an instruction carried out. Only an idempotent one is ever sent again."""
         self._confirmed.clear()
         body = instruction.encode("latin-1")
-        if not self.connection.order(body).accepted:
+        if idempotent:
+            self.connection.request_idempotent(body, bytes)
+        elif not self.connection.request(body).accepted:
             raise self.connection.refusal(body)
 
     def _readings(self, question: str, parse: Callable[[bytes], str], most: int) -> list[str]:
-        """The one that came twice, or else all of them."""
-        readings: list[str] = []
-        while len(readings) < most:
-            reading = self.connection.ask(question.encode(), parse)
-            if reading in readings or (not readings and reading == self._confirmed.get(question)):
-                self._confirmed[question] = reading
-                return [reading]
-            readings.append(reading)
-        self._confirmed.pop(question, None)
+        """Return the reading that came twice, or else all of them."""
+        read = partial(self.connection.request_idempotent, question.encode(), parse)
+        confirmed = [self._confirmed.get(question)]
+        readings = read_until_agreed(read, most, lambda new, earlier: new in (earlier or confirmed))
+        if len(readings) == 1:
+            self._confirmed[question] = readings[0]
+        else:
+            self._confirmed.pop(question, None)
         return readings
 
     def _agreed(self, question: str, parse: Callable[[bytes], str]) -> str:
@@ -117,10 +114,10 @@ class DirectMode:
         words = re.findall("....", self._agreed("SE", _AXIS_WORDS))
         return {AXIS_NAMES[n]: AxisBit(int(word, 16)) for n, word in enumerate(words, 1)}
 
-    def status(self) -> Status:
+    def status(self) -> MccStatus:
         system, names, bits = self.system_bits(), self.axis_names(), self.axis_bits()
         axes = {name: AxisState(self._position(name), bits[name]) for name in names if name in bits}
-        return Status(self.version(), system, axes, self.autostart())
+        return MccStatus(self.version(), system, axes, self.autostart())
 
     def _position(self, axis: str) -> float | None:
         try:
@@ -138,14 +135,14 @@ class DirectMode:
                 return
             if name and not protocol.is_name(name):
                 break
-            self.set(f"IBS{name}")
+            self.execute(f"IBS{name}", idempotent=True)
         if self.autostart().upper() != name.upper():
             raise RefusedError(f"{self.connection} does not keep {shown(name)} as its autostart")
 
     def save(self) -> bool:
         """Whether the controller confirmed it: some stay silent while they write."""
         for _ in range(ATTEMPTS):
-            reply = self.connection.order_slowly(b"SA")
+            reply = self.connection.request_slow(b"SA")
             if reply is None or reply.accepted:
                 return reply is not None
         raise self.connection.refusal(b"SA")
@@ -161,7 +158,7 @@ class DirectMode:
     def _takes(self, password: str) -> bool:
         """A controller that has no password takes the empty one, and then nothing is locked."""
         with suppress(RefusedError):
-            self.set(f"PA{password}")
+            self.execute(f"PA{password}", idempotent=True)
             self._activated = True
         return self._activated
 
@@ -186,7 +183,9 @@ class DirectMode:
 
     def start(self, name: str, line: int) -> None:
         try:
-            self.trigger(f"QP{name} N{line}A")
+            self.execute(f"QP{name} N{line}A", idempotent=False)
+        except RefusedError:
+            raise
         except ReplyError as error:
             error.add_note(
                 f"The order to start {shown(name)} was not repeated: the program may be running, "
@@ -199,45 +198,48 @@ class DirectMode:
     def stop(self) -> None:
         """End the program, stop every axis, and wait until they stand."""
         if self.connection.address == protocol.BROADCAST:
-            self._stop_blindly(*(f"{name}S".encode() for name in list(AXIS_NAMES.values())[2:]))
+            self._stop_unconfirmed(*(f"{name}S".encode() for name in list(AXIS_NAMES.values())[2:]))
             return
         try:
-            done = self._stop_in_a_hurry()
+            done = self._stop_fast()
             if self.connection.link.in_doubt:
                 with suppress(ReplyError):  # the stops go out again even so
                     self.connection.resynchronise()
             # A running program would start the axes again, so QPE comes first here too.
             stops = ["QPE", *(f"{name}S" for name in self.axis_names())]
             for instruction in stops[done:]:
-                self.set(instruction)
+                self.execute(instruction, idempotent=True)
             self.wait_until(partial(self.holds, "SH"), STOPPING_S, "its axes to stop")
         except DeviceError as error:
             error.add_note("The stop is not confirmed: the axes may still be moving.")
             raise
 
-    def wait_until(self, is_true: Callable[[], bool], patience_s: float, what: str) -> None:
-        deadline_s = monotonic() + patience_s
+    def wait_until(self, is_true: Callable[[], bool], timeout_s: float, what: str) -> None:
+        deadline_s = monotonic() + timeout_s
         self._confirmed.clear()
         while not is_true():
             if monotonic() > deadline_s:
-                raise DeviceError(f"{self.connection}: waited {patience_s:g} s in vain for {what}")
+                raise DeviceError(f"{self.connection}: waited {timeout_s:g} s in vain for {what}")
             sleep(_POLL_S)
 
-    def _stop_in_a_hurry(self) -> int:
+    def _stop_fast(self) -> int:
         """Send the stops even if no reply gets through. How many are known to have arrived?"""
         connection = self.connection
-        with connection.link.hurried():
+        with connection.link.fail_fast():
             with suppress(ReplyError):
-                trusted, done = not connection.link.in_doubt, 0
+                trusted = not connection.link.in_doubt
+                confirmed = 0
                 for body in _FIRST_STOPS:
-                    trusted = connection.order(body).accepted and trusted
-                    done += trusted
-                return done
-            self._stop_blindly()
+                    if not connection.request(body).accepted:
+                        trusted = False
+                    if trusted:
+                        confirmed += 1
+                return confirmed
+            self._stop_unconfirmed()
         return 0
 
-    def _stop_blindly(self, *further: bytes) -> None:
+    def _stop_unconfirmed(self, *further: bytes) -> None:
         checksum = self.connection.checksum
         for body in (*_FIRST_STOPS, *further):
             for form in (False, True) if checksum is None else (checksum,):
-                self.connection.announce(body, checksum=form)
+                self.connection.send_only(body, checksum=form)

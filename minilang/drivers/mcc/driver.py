@@ -3,17 +3,24 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
-from minilang.drivers.contract import Abilities, Device, Driver, EmulateOption, Feature, Shape
+from minilang.drivers.contract import (
+    Abilities,
+    Device,
+    Driver,
+    EmulateOption,
+    EmulatorSpec,
+    Feature,
+)
 from minilang.drivers.emulation.emulator import Bus, Emulator
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.link import Link
-from minilang.drivers.mcc.connection import CHECKSUM_MODES, Connection
+from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection
 from minilang.drivers.mcc.device import MccAxisSettings, MccDevice
 from minilang.drivers.mcc.emulator.memory import Firmware
 from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.protocol import BLOCK_HEADERS, BROADCAST, DEFAULT_BAUD, parse_address
 from minilang.drivers.mcc.signals import address_of
-from minilang.drivers.settings import Address, SerialSettings, Values
+from minilang.drivers.settings import Address, SerialSettings, ValueRange
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.parameters import PARAMETERS, P
@@ -28,8 +35,8 @@ def _unit_address(address: int | str) -> str:
     return parsed
 
 
-def _range_of(number: P) -> Values:
-    return Values(PARAMETERS[number].minimum, PARAMETERS[number].maximum)
+def _range_of(number: P) -> ValueRange:
+    return ValueRange(PARAMETERS[number].minimum, PARAMETERS[number].maximum)
 
 
 class MccSettings(SerialSettings, frozen=True, kw_only=True):
@@ -63,7 +70,7 @@ class MccDriver(Driver[MccSettings]):
         return Abilities(
             features=frozenset(Feature),
             parameters=frozenset(PARAMETERS),
-            positions=Values(POSITION_STEPS[0], POSITION_STEPS[-1], whole=True),
+            positions=ValueRange(POSITION_STEPS[0], POSITION_STEPS[-1], whole=True),
             speeds=_range_of(P.RUN_HZ),
             accelerations=_range_of(P.RAMP),
             settles=True,
@@ -72,13 +79,13 @@ class MccDriver(Driver[MccSettings]):
     def connect(self, link: Link) -> Device:
         settings = self.settings
         address, checksum = _unit_address(settings.address), CHECKSUM_MODES[settings.checksum]
-        return MccDevice(Connection(link, address, settings.timeout, checksum))
+        return MccDevice(MccConnection(link, address, settings.timeout, checksum))
 
-    def emulator(self, shape: Shape) -> Emulator:
-        motors = {axis.number: motor for axis, motor in shape.axes}
-        count = max(_MCC_2_AXES, *motors, *(address.target.axis for address in shape.addresses), 0)
-        axes = {number: motors.get(number) or Motor(shape.clock) for number in range(1, count + 1)}
-        emulator = MccEmulator(shape.clock, _unit_address(self.settings.address), axes)
+    def emulator(self, spec: EmulatorSpec) -> Emulator:
+        motors = {axis.number: motor for axis, motor in spec.axes}
+        count = max(_MCC_2_AXES, *motors, *(address.target.axis for address in spec.addresses), 0)
+        axes = {number: motors.get(number) or Motor(spec.clock) for number in range(1, count + 1)}
+        emulator = MccEmulator(spec.clock, _unit_address(self.settings.address), axes)
         emulator.unit.controller.settings.checksum = self.settings.checksum == "on"
         return emulator
 

@@ -113,10 +113,10 @@ def send(direct: DirectMode, telegram: Telegram) -> str | None:
     """The answer, which is empty for a bare ACK. None if no reply came, and none had to."""
     connection, body = direct.connection, telegram.body
     if connection.address == protocol.BROADCAST:
-        connection.announce(body, checksum=bool(connection.checksum))
+        connection.send_only(body, checksum=bool(connection.checksum))
         return None
     if all(isinstance(node, _READS) for node in telegram.nodes):
-        return _text(connection.ask(body, bytes))
+        return _text(connection.request_idempotent(body, bytes))
     if all(isinstance(node, n.WaitStill) for node in telegram.nodes):  # H is for programs only
         direct.wait_until(partial(direct.holds, "SH"), WAITING_S, "its axes to stop")
         return ""
@@ -126,9 +126,9 @@ def send(direct: DirectMode, telegram: Telegram) -> str | None:
     for axis in telegram.started_axes:
         direct.wait_until(partial(direct.holds, f"{axis}=H"), WAITING_S, f"axis {axis} to stop")
     if _SAVE in telegram.nodes:
-        reply = connection.order_slowly(body)
+        reply = connection.request_slow(body)
     else:
-        reply = connection.order(body, sum(map(_duration_s, telegram.nodes)))
+        reply = connection.request(body, sum(map(_duration_s, telegram.nodes)))
     if reply and not reply.accepted:
         raise connection.refusal(body)
     for node in telegram.nodes:

@@ -3,13 +3,13 @@
 import re
 from typing import Literal, NamedTuple, cast
 
-from minilang.drivers.settings import BIT, Address, Values
+from minilang.drivers.settings import BIT, Address, ValueRange
 from minilang.errors import InputError
 from minilang.reference import limits
 from minilang.reference.parameters import PARAMETERS, Role
 from minilang.support.wording import suggestion
 
-Kind = Literal["E", "A", "R", "AD", "P"]
+SignalKind = Literal["E", "A", "R", "AD", "P"]
 _NUMBERS = {
     "E": limits.PORTS,
     "A": limits.PORTS,
@@ -20,8 +20,8 @@ _NUMBERS = {
 _LARGEST = 9_999_999_999  # a register takes ten digits
 
 
-class Place(NamedTuple):
-    kind: Kind
+class MccAddress(NamedTuple):
+    kind: SignalKind
     number: int
     axis: int = 0
 
@@ -38,7 +38,7 @@ def address_of(text: str) -> Address:
         near = suggestion(text, [f"{kind}{number}" for kind in ("E", "A", "R", "AD", "XP", "YP")])
         raise InputError(f"{text!r} is none of an MCC's E1, A1, R5, AD1 or XP20{near}")
     axis = limits.AXIS_NUMBERS[found[1]] if found[1] else 0
-    place = Place(cast(Kind, found[2] or "P"), int(found[3]), axis)
+    place = MccAddress(cast(SignalKind, found[2] or "P"), int(found[3]), axis)
     if place.number not in (numbers := _NUMBERS[place.kind]):
         first, last = (place._replace(number=number) for number in (numbers[0], numbers[-1]))
         raise InputError(f"an MCC has no {text}: they are {first} to {last}")
@@ -46,9 +46,11 @@ def address_of(text: str) -> Address:
         case "E" | "A":
             return Address(place, BIT, writable=place.kind == "A")
         case "AD":
-            return Address(place, Values(0, limits.ANALOG_VALUES[-1], whole=True), writable=False)
+            return Address(
+                place, ValueRange(0, limits.ANALOG_VALUES[-1], whole=True), writable=False
+            )
         case "R":
-            return Address(place, Values(-_LARGEST, _LARGEST))
+            return Address(place, ValueRange(-_LARGEST, _LARGEST))
     parameter = PARAMETERS[place.number]
     low, high = max(parameter.minimum, -_LARGEST), min(parameter.maximum, _LARGEST)
-    return Address(place, Values(low, high), writable=parameter.role is not Role.READ_ONLY)
+    return Address(place, ValueRange(low, high), writable=parameter.role is not Role.READ_ONLY)

@@ -61,7 +61,7 @@ class AxisState:
 
 
 @dataclass(frozen=True)
-class Status:
+class MccStatus:
     version: str
     system: SystemBit
     axes: dict[str, AxisState]

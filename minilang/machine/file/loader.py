@@ -10,7 +10,7 @@ from typing import Any
 import msgspec
 
 from minilang.drivers import sim
-from minilang.drivers.contract import Description
+from minilang.drivers.contract import DeviceDefinition
 from minilang.drivers.port import PortSettingError
 from minilang.drivers.settings import AxisSettings, SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS, SignalAxisSettings
@@ -31,7 +31,7 @@ from minilang.support.toml import (
 )
 from minilang.support.wording import suggestion
 
-Devices = Mapping[str, Description[Any]]
+Devices = Mapping[str, DeviceDefinition[Any]]
 
 
 class _File(msgspec.Struct, kw_only=True):
@@ -64,7 +64,7 @@ def load_machine(path: Path) -> Machine:
     return machine
 
 
-def _device(name: str, table: dict[str, Any]) -> Description[Any]:
+def _device(name: str, table: dict[str, Any]) -> DeviceDefinition[Any]:
     key, names = subkey("devices", name), [*DRIVERS, sim.NAME]
     if not re.fullmatch(r"[\w-]+", name):
         raise InputError(f"{key}: a device's name may hold only letters, digits, _ and -")
@@ -74,11 +74,11 @@ def _device(name: str, table: dict[str, Any]) -> Description[Any]:
         problem = "this key is missing" if driver is None else f"there is no driver {driver!r}"
         advice = suggestion(str(driver), names) or f"; the drivers are {', '.join(names)}"
         raise InputError(f"{key}.driver: {problem}{advice}")
-    kind = sim.SimDescription if driver == sim.NAME else driver_class(driver)
+    kind = sim.SimDefinition if driver == sim.NAME else driver_class(driver)
     require_known(table, ["driver", *keys_of(kind.settings_type)], key)
     settings = convert(_without("driver", table), kind.settings_type, key)
     try:
-        settings.line()
+        settings.port_settings()
     except PortSettingError as error:
         raise InputError(
             f"{subkey(key, error.key) if error.key in table else key}: {error}"
@@ -91,9 +91,9 @@ def _check_buses(machine: Machine) -> None:
     first_on_bus: dict[Hashable, str] = {}
     units: dict[Hashable, str] = {}
     for name, device in machine.devices.items():
-        if line := machine.line(name):
-            bus = type(device), port_key(line)
-            require_same_line(machine, name, first_on_bus.setdefault(bus, name))
+        if port := machine.port_settings(name):
+            bus = type(device), port_key(port)
+            require_same_port_settings(machine, name, first_on_bus.setdefault(bus, name))
             if (twin := units.setdefault((bus, device.settings.unit()), name)) != name:
                 raise InputError(
                     f"devices.{name}: devices.{twin} is the same unit on the same port; "
@@ -101,12 +101,12 @@ def _check_buses(machine: Machine) -> None:
                 )
 
 
-def require_same_line(machine: Machine, name: str, other: str) -> None:
-    line, others = machine.line(name), machine.line(other)
-    if line and others and replace(line, port=others.port) != others:
-        keys = [key for key in ("baud", "format", "echo") if vars(line)[key] != vars(others)[key]]
+def require_same_port_settings(machine: Machine, name: str, other: str) -> None:
+    own, others = machine.port_settings(name), machine.port_settings(other)
+    if own and others and replace(own, port=others.port) != others:
+        keys = [key for key in ("baud", "format", "echo") if vars(own)[key] != vars(others)[key]]
         raise InputError(
-            f"devices.{name}.{keys[0] if keys else 'port'}: it shares {line.port} with "
+            f"devices.{name}.{keys[0] if keys else 'port'}: it shares {own.port} with "
             f"devices.{other}, so the two need the same line settings"
         )
 

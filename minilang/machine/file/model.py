@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import Description
+from minilang.drivers.contract import DeviceDefinition
 from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import SignalRef
 
@@ -20,7 +20,7 @@ class MachineAxis(AxisRules):
 @dataclass(frozen=True)
 class Machine:
     path: Path
-    devices: Mapping[str, Description[Any]]
+    devices: Mapping[str, DeviceDefinition[Any]]
     axes: Mapping[int, MachineAxis]
     inputs: Mapping[int, SignalRef]
     outputs: Mapping[int, SignalRef]
@@ -33,11 +33,13 @@ class Machine:
         for axis in self.axes.values():
             yield from axis.settings.signals().values()
 
-    def line(self, device: str) -> PortSettings | None:
-        line: PortSettings | None = self.devices[device].settings.line()
-        return line
+    def port_settings(self, device: str) -> PortSettings | None:
+        settings: PortSettings | None = self.devices[device].settings.port_settings()
+        return settings
 
 
-def port_key(line: PortSettings) -> str:
+def port_key(settings: PortSettings) -> str:
     """Equal for two spellings of one port."""
-    return os.path.realpath(line.port) if line.port.startswith("/") else line.port.lower()
+    return (
+        os.path.realpath(settings.port) if settings.port.startswith("/") else settings.port.lower()
+    )

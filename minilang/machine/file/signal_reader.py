@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from minilang.drivers.contract import Description
+from minilang.drivers.contract import DeviceDefinition
 from minilang.drivers.settings import Address, SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import InputError, ProgramError
@@ -29,7 +29,7 @@ class _Table(msgspec.Struct, kw_only=True):
             raise InputError("`bit` and `invert` give 0 or 1, so they do not go with `scale`")
 
 
-def find_device(name: str, devices: Mapping[str, Description[Any]]) -> Description[Any]:
+def find_device(name: str, devices: Mapping[str, DeviceDefinition[Any]]) -> DeviceDefinition[Any]:
     if name not in devices:
         advice = suggestion(name, devices) or f"; the devices are {', '.join(devices)}"
         raise InputError(f"there is no device {name!r}{advice}")
@@ -37,7 +37,7 @@ def find_device(name: str, devices: Mapping[str, Description[Any]]) -> Descripti
 
 
 def read_signal(
-    devices: Mapping[str, Description[Any]], value: Any, key: str, *, may_be_safe: bool = False
+    devices: Mapping[str, DeviceDefinition[Any]], value: Any, key: str, *, may_be_safe: bool = False
 ) -> SignalRef:
     given = {"at": value} if isinstance(value, str) else value
     shared_keys = keys_of(_Table)

@@ -9,10 +9,10 @@ from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import DeviceSignal
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
-from minilang.machine.host.rig import Rig
+from minilang.machine.host.hardware import Hardware
 
 
-class Pinged(NamedTuple):
+class PingResult(NamedTuple):
     device: str
     ok: bool
     text: str  # what it says of itself, or why it was not reached
@@ -24,18 +24,18 @@ def open_signals(
     machine: Machine, refs: Sequence[SignalRef], *, emulate: bool = False
 ) -> Iterator[list[DeviceSignal]]:
     """Only the devices that hold them are opened."""
-    with Rig(machine, emulate=emulate, extra=refs) as rig:
+    with Hardware(machine, emulate=emulate, extra=refs) as hardware:
         for name in dict.fromkeys(ref.device for ref in refs):
-            rig.connect(name)
-        yield [rig.signal(ref) for ref in refs]
+            hardware.connect(name)
+        yield [hardware.signal(ref) for ref in refs]
 
 
-def ping_all(machine: Machine, *, emulate: bool = False) -> Iterator[Pinged]:
-    with Rig(machine, emulate=emulate) as rig:
+def ping_all(machine: Machine, *, emulate: bool = False) -> Iterator[PingResult]:
+    with Hardware(machine, emulate=emulate) as hardware:
         for name in machine.devices:
             began_s = time.perf_counter()
             try:
-                ok, text = True, rig.connect(name)
+                ok, text = True, hardware.connect(name)
             except DeviceError as error:
                 ok, text = False, str(error.__cause__)
-            yield Pinged(name, ok, text, time.perf_counter() - began_s)
+            yield PingResult(name, ok, text, time.perf_counter() - began_s)

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS
 from minilang.errors import DeviceError
-from minilang.machine.host.rig import Rig
+from minilang.machine.host.hardware import Hardware
 from minilang.semantics.usage import usage_of
 from minilang.syntax.program import Program
 
 
-def probe_signals(rig: Rig, programs: Iterable[Program]) -> None:
+def probe_signals(hardware: Hardware, programs: Iterable[Program]) -> None:
     """An address that a device does not have must show now, and not in mid-move."""
-    machine = rig.machine
+    machine = hardware.machine
     nodes = {word.node for program in programs for word in program.words() if word.node}
     read: list[SignalRef | None] = []
     written: list[SignalRef | None] = []
@@ -30,7 +30,7 @@ def probe_signals(rig: Rig, programs: Iterable[Program]) -> None:
     for ref in machine.signals():
         if ref.place not in checked and (ref in read or ref in written):
             checked.add(ref.place)
-            device = rig.devices[ref.device]
+            device = hardware.devices[ref.device]
             try:
                 (device.read if ref in read else device.confirm)(ref.address.target)
             except DeviceError as error:

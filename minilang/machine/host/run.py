@@ -16,9 +16,9 @@ from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.model import Machine
 from minilang.machine.file.signal_reader import require_storable
+from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.pacing import PacedClock, PacedSignal
 from minilang.machine.host.probing import probe_signals
-from minilang.machine.host.rig import Rig
 from minilang.machine.host.stopping import StopReport, stop_machine
 from minilang.recording.recorder import Recorder, build_interpreter
 from minilang.reference.numbers import format_number, plain_number
@@ -95,7 +95,7 @@ class HostRun:
         self._program, self._find, self._options = program, finder_for(program), options
         self._max_time_s = max_time_s or math.inf
         self._operator, self._recorder = operator or Operator(), recorder
-        self._rig = Rig(machine, emulate=emulate)
+        self._hardware = Hardware(machine, emulate=emulate)
         changes = [self._scheduled("input", change) for change in inputs]
         changes += [self._scheduled("analog input", change) for change in analog]
         self._changes = sorted(changes, key=lambda change: change[0])
@@ -109,17 +109,19 @@ class HostRun:
 
     def run(self, interrupts: Interrupts) -> Ending:
         """However the run ends, the machine has been brought to rest when this returns."""
-        rig, program, name = self._rig, self._program, self._program.name
+        hardware, program, name = self._hardware, self._program, self._program.name
         with ExitStack() as stack:
             try:
                 entries = self._operator.enters_numbers
-                if errors := reasons_to_refuse(program, self._find, rig.machine, entries=entries):
+                if errors := reasons_to_refuse(
+                    program, self._find, hardware.machine, entries=entries
+                ):
                     refusal = HostResult(**vars(RunResult.refused(errors, name)))
                     return Ending(refusal, ProgramError(refusal.message))
-                stack.enter_context(rig)
-                for device in rig.machine.devices:
-                    rig.connect(device)
-                probe_signals(rig, reachable_programs(program, self._find))
+                stack.enter_context(hardware)
+                for device in hardware.machine.devices:
+                    hardware.connect(device)
+                probe_signals(hardware, reachable_programs(program, self._find))
                 interrupts.defer()
                 interrupts.catch("SIGQUIT", "SIGTSTP")  # or Ctrl-Z would leave the axes unwatched
             except (DeviceError, KeyboardInterrupt) as cause:
@@ -147,7 +149,7 @@ class HostRun:
 
     def _supervise(self, interrupts: Interrupts) -> Ending:
         clock = self._clock = PacedClock()
-        self._axes = self._rig.axes(clock)
+        self._axes = self._hardware.axes(clock)
         ended = threading.Event()
         thread = threading.Thread(target=self._work, args=(ended, interrupts), daemon=True)
         cause: BaseException | None = None
@@ -166,7 +168,7 @@ class HostRun:
             cause = KeyboardInterrupt()
         clock.cancelled = True
         ended_s = clock.now_s()
-        report = stop_machine(self._rig, self._axes, self._emergency_ramps(), thread)
+        report = stop_machine(self._hardware, self._axes, self._emergency_ramps(), thread)
         self._note_final_state(report)
         if cause is not None:
             return Ending(self._result(*_describe(cause), report), cause)
@@ -184,7 +186,7 @@ class HostRun:
     def _note_final_state(self, report: StopReport) -> None:
         if self.interpreter is None:
             return
-        controller, machine = self.interpreter.controller, self._rig.machine
+        controller, machine = self.interpreter.controller, self._hardware.machine
         for axis in controller.axes.values():
             if axis.name not in report.not_stopped:
                 with suppress(DeviceError):
@@ -213,7 +215,7 @@ class HostRun:
         return HostResult(**vars(result), **vars(report))
 
     def _scheduled(self, what: str, change: Change) -> tuple[float, Callable[[], None]]:
-        machine, emulation = self._rig.machine, self._rig.emulation
+        machine, emulation = self._hardware.machine, self._hardware.emulation
         ref = (machine.inputs if what == "input" else machine.analog).get(change.number)
         title = f"{what} {change.number}"
         if ref is None:
@@ -243,7 +245,7 @@ class HostRun:
     def _interpret(self) -> None:
         clock = self._clock
         for axis in self._axes.values():
-            axis.drive.prepare()
+            axis.native.prepare()
         interpreter = self.interpreter = build_interpreter(
             self._program, self._ports(), self._options, self._find, self._recorder
         )
@@ -257,16 +259,16 @@ class HostRun:
                 interpreter.controller.supervise()
                 return
             if clock.now_s() - beat_s > HEARTBEAT_S:
-                for name in self._rig.links:  # polling an axis does not show that its PLC runs
-                    self._rig.devices[name].ping()
+                for name in self._hardware.links:  # polling an axis does not show that its PLC runs
+                    self._hardware.devices[name].ping()
                 beat_s = clock.now_s()
             clock.rest(self.wait)
 
     def _ports(self) -> Ports:
-        rig, machine, clock = self._rig, self._rig.machine, self._clock
+        hardware, machine, clock = self._hardware, self._hardware.machine, self._clock
 
         def paced(ref: SignalRef, *, is_input: bool = False) -> PacedSignal:
-            return PacedSignal(rig.signal(ref), clock, is_input=is_input)
+            return PacedSignal(hardware.signal(ref), clock, is_input=is_input)
 
         setups = {}
         for number, port in self._axes.items():

@@ -10,11 +10,11 @@ from functools import partial
 from minilang.drivers.axis import MOVING_STATE_AGE_S, DeviceAxis
 from minilang.drivers.link import Link, LinkError
 from minilang.errors import DeviceError
-from minilang.machine.host.rig import Rig
+from minilang.machine.host.hardware import Hardware
 
 STANDSTILL_TIMEOUT_S = 15.0  # the slowest ramp takes 10 s from the highest speed
 _RECONNECT_TIMEOUT_S = 1.0
-_HEAD_START_S = 0.1  # how long safe outputs wait for the stops on other links
+_STOPS_FIRST_S = 0.1  # how long safe outputs wait for the stops on other links
 
 
 @dataclass
@@ -35,22 +35,24 @@ class _Job:
 
 
 def stop_machine(
-    rig: Rig,
+    hardware: Hardware,
     axes: Mapping[int, DeviceAxis],
     ramps_hz_per_s: Mapping[int, float],
     program_thread: threading.Thread,
 ) -> StopReport:
     """Stop every axis, write the safe values, and wait for standstill. It never raises."""
-    for each in rig.links.values():
-        each.shut_out(program_thread)
+    for each in hardware.links.values():
+        each.block_thread(program_thread)
     report = StopReport()
     jobs: dict[Link | None, list[_Job]] = {}
-    for job in _jobs(rig, axes, ramps_hz_per_s, report):
+    for job in _jobs(hardware, axes, ramps_hz_per_s, report):
         job.failures[job.name] = "it was not tried"
-        jobs.setdefault(rig.links.get(job.device), []).append(job)
+        jobs.setdefault(hardware.links.get(job.device), []).append(job)
     stops_are_out = threading.Barrier(max(1, len(jobs)))
     threads = [
-        threading.Thread(target=_LinkStop(rig, link, own).run, args=(stops_are_out, program_thread))
+        threading.Thread(
+            target=_LinkStop(hardware, link, own).run, args=(stops_are_out, program_thread)
+        )
         for link, own in jobs.items()
     ]
     for thread in threads:
@@ -61,30 +63,33 @@ def stop_machine(
 
 
 def _jobs(
-    rig: Rig, axes: Mapping[int, DeviceAxis], ramps: Mapping[int, float], report: StopReport
+    hardware: Hardware,
+    axes: Mapping[int, DeviceAxis],
+    ramps: Mapping[int, float],
+    report: StopReport,
 ) -> list[_Job]:
-    machine, jobs = rig.machine, []
+    machine, jobs = hardware.machine, []
     for number, axis in sorted(axes.items(), key=lambda item: not item[1].may_be_moving):
         stop = partial(axis.begin_stop, ramps[number])
         jobs.append(_Job(axis.name, machine.axes[number].device, stop, report.not_stopped, axis))
     for kind, section in (("output", machine.outputs), ("register", machine.registers)):
         for number, ref in section.items():
             if ref.safe is not None:
-                write = partial(rig.signal(ref).write, ref.safe, once=False)
+                write = partial(hardware.signal(ref).write, ref.safe, idempotent=True)
                 jobs.append(_Job(f"{kind} {number}", ref.device, write, report.not_safe))
     return jobs
 
 
 def _ends_of(jobs: list[_Job]) -> list[_Job]:
     taken = [job for job in jobs if job.name not in job.failures]
-    return [replace(job, send=job.axis.drive.end_stop) for job in taken if job.axis]
+    return [replace(job, send=job.axis.native.end_stop) for job in taken if job.axis]
 
 
 class _LinkStop:
     """`link` is None for simulated devices."""
 
-    def __init__(self, rig: Rig, link: Link | None, jobs: list[_Job]) -> None:
-        self._rig = rig
+    def __init__(self, hardware: Hardware, link: Link | None, jobs: list[_Job]) -> None:
+        self._hardware = hardware
         self._link = link
         self._jobs = jobs
         self._failed_devices: set[str] = set()
@@ -96,17 +101,17 @@ class _LinkStop:
             program_thread.join()  # there is no link to shut it out of
         # First with no patience, so that a silent unit hardly holds up the others on its bus.
         self._reopen()
-        self._send(stops, hurried=True)
+        self._send(stops, fail_fast=True)
         with suppress(threading.BrokenBarrierError):
-            stops_are_out.wait(_HEAD_START_S)
-        self._send(_ends_of(stops), hurried=True)
-        self._send([job for job in self._jobs if not job.axis], hurried=True)
+            stops_are_out.wait(_STOPS_FIRST_S)
+        self._send(_ends_of(stops), fail_fast=True)
+        self._send([job for job in self._jobs if not job.axis], fail_fast=True)
         # In doubt, an acknowledgement may have been a late one for something else.
         again = [job for job in self._jobs if job.name in job.failures or (link and link.in_doubt)]
         if again:
             self._reopen()
-            self._send([job for job in again if job.axis], hurried=False)
-            self._send(_ends_of(again) + [job for job in again if not job.axis], hurried=False)
+            self._send([job for job in again if job.axis], fail_fast=False)
+            self._send(_ends_of(again) + [job for job in again if not job.axis], fail_fast=False)
         program_thread.join()
         self._await_standstill([job for job in stops if job.name not in job.failures])
 
@@ -114,25 +119,25 @@ class _LinkStop:
         if self._link and not self._link.is_open:
             with suppress(LinkError):
                 self._link.open(_RECONNECT_TIMEOUT_S)
-                for name, link in self._rig.links.items():
+                for name, link in self._hardware.links.items():
                     if link is self._link:
-                        self._rig.devices[name].reconnected()
+                        self._hardware.devices[name].reconnected()
 
-    def _send(self, jobs: list[_Job], *, hurried: bool) -> None:
+    def _send(self, jobs: list[_Job], *, fail_fast: bool) -> None:
         waiting = list(jobs)
         while waiting:
             job = min(waiting, key=lambda job: job.device in self._failed_devices)
             waiting.remove(job)
             # Each gets its telegram, but only one waits long for a device that is silent.
-            haste = self._link if hurried or job.device in self._given_up else None
+            haste = self._link if fail_fast or job.device in self._given_up else None
             try:
-                with haste.hurried() if haste else nullcontext():
+                with haste.fail_fast() if haste else nullcontext():
                     job.send()
                 job.failures.pop(job.name, None)
             except Exception as error:  # not even a bug may keep the other axes from stopping
                 job.failures[job.name] = str(error) or repr(error)
                 self._failed_devices.add(job.device)
-                if not hurried and isinstance(error, DeviceError):
+                if not fail_fast and isinstance(error, DeviceError):
                     self._given_up.add(job.device)
 
     def _await_standstill(self, stops: list[_Job]) -> None:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from minilang.drivers.ads import AdsError, Item
 from minilang.drivers.ads.addresses import TYPES
-from minilang.drivers.ads.nc_layout import Cyclic, Function, Parameter
-from minilang.drivers.ads.protocol import Group, Packet, decode_packet, tcp_frame
+from minilang.drivers.ads.nc_layout import Cyclic, NcFunction, NcParameter
+from minilang.drivers.ads.protocol import IndexGroup, Packet, decode_packet, tcp_frame
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.link import NoReplyError
 from minilang.errors import DeviceError, InputError
@@ -185,8 +185,8 @@ def test_damage_to_any_byte_before_the_data_gives_the_right_value_or_an_error():
         assert plc.get("%MW0") == 111
 
 
-GROUPS = [*Group, 0x1100, 0x4021, 0x4025, 0x4001, 0x4101, 0x4201, 0x4301]
-OFFSETS = [0, 1, 2, *Function, *Parameter, *Cyclic]
+GROUPS = [*IndexGroup, 0x1100, 0x4021, 0x4025, 0x4001, 0x4101, 0x4201, 0x4301]
+OFFSETS = [0, 1, 2, *NcFunction, *NcParameter, *Cyclic]
 NUMBERS = st.one_of(
     st.floats().map(lambda value: struct.pack("<d", value)),
     st.integers(0, 4).map(lambda value: struct.pack("<I", value)),

@@ -9,7 +9,7 @@ import pytest
 import minilang
 from minilang.drivers.ads import Status
 from minilang.drivers.ads.addresses import Named
-from minilang.drivers.ads.nc_layout import Control, Parameter
+from minilang.drivers.ads.nc_layout import Control, NcParameter
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError, InputError
 from minilang.machine.file.loader import load_machine
@@ -76,8 +76,8 @@ def test_a_move_is_over_in_the_window_that_the_nc_monitors(
 ):
     with emulated() as bench:
         axis, looks = bench.router.axes[1], []
-        axis.parameters[Parameter.TARGET_MONITORING] = target_monitoring
-        axis.parameters[Parameter.RANGE_MONITORING] = range_monitoring
+        axis.parameters[NcParameter.TARGET_MONITORING] = target_monitoring
+        axis.parameters[NcParameter.RANGE_MONITORING] = range_monitoring
         snapshot = axis.snapshot
 
         def slow_to_settle():
@@ -123,9 +123,9 @@ def test_a_stop_during_homing_starts_no_last_leg(tmp_path):
 )
 def test_what_the_axis_cannot_do_is_refused_before_it_is_sent(program, message, tmp_path):
     with emulated() as bench:
-        limits = {Parameter.SOFT_MIN: -1, Parameter.SOFT_MAX: 5, Parameter.MAX_VELOCITY: 20}
+        limits = {NcParameter.SOFT_MIN: -1, NcParameter.SOFT_MAX: 5, NcParameter.MAX_VELOCITY: 20}
         bench.router.axes[1].parameters |= limits
-        bench.router.axes[1].parameters |= {Parameter.SOFT_MIN_ON: 1, Parameter.SOFT_MAX_ON: 1}
+        bench.router.axes[1].parameters |= {NcParameter.SOFT_MIN_ON: 1, NcParameter.SOFT_MAX_ON: 1}
         code, text = failure(bench, program, tmp_path)
         assert (code, bench.calls(0x21), bench.calls(0x10)) == (1, [], [])
         assert message in text

@@ -9,8 +9,14 @@ from minilang.drivers.ads.addresses import TYPES, Located, Named, declared_type,
 from minilang.drivers.ads.codes import describe
 from minilang.drivers.ads.nc_layout import LAYOUTS
 from minilang.drivers.ads.protocol import Packet, Sample, SymbolInfo, TcpDecoder, tcp_frame
-from minilang.drivers.ads.serial_framing import Frame, FrameDecoder, Kind, SequenceCheck, crc
-from minilang.drivers.ads.sum_protocol import Item, Outcome
+from minilang.drivers.ads.serial_framing import (
+    FrameDecoder,
+    FrameKind,
+    SequenceCheck,
+    SerialFrame,
+    crc,
+)
+from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.drivers.link import GarbledError
 from minilang.errors import InputError
 from tests.drivers.ads.vectors import ACK_06, ACK_EC, REPLY, REQUEST, RESET
@@ -19,11 +25,11 @@ h = bytes.fromhex
 PLC, TERMINAL = bytes([192, 168, 100, 174, 1, 1]), bytes([192, 168, 100, 156, 1, 1])
 READ = Packet(PLC, 801, TERMINAL, 0x8001, 2, 4, 0, 7, h("05F00000 0400009D 02000000"))
 FRAMES = [
-    (REQUEST, Frame(Kind.DATA, 0x06, READ.encode())),
-    (ACK_06, Frame(Kind.ACKNOWLEDGE, 0x06)),
-    (REPLY, Frame(Kind.DATA, 0xEC, READ.reply(h("00000000 02000000 AF27")).encode())),
-    (ACK_EC, Frame(Kind.ACKNOWLEDGE, 0xEC)),
-    (RESET, Frame(Kind.RESET)),
+    (REQUEST, SerialFrame(FrameKind.DATA, 0x06, READ.encode())),
+    (ACK_06, SerialFrame(FrameKind.ACKNOWLEDGE, 0x06)),
+    (REPLY, SerialFrame(FrameKind.DATA, 0xEC, READ.reply(h("00000000 02000000 AF27")).encode())),
+    (ACK_EC, SerialFrame(FrameKind.ACKNOWLEDGE, 0xEC)),
+    (RESET, SerialFrame(FrameKind.RESET)),
 ]
 
 
@@ -43,21 +49,21 @@ def test_no_flipped_bit_passes_or_hides_the_next_frame():
         damaged = bytearray(REPLY)
         damaged[bit // 8] ^= 1 << bit % 8
         decoder = FrameDecoder()
-        frames = decoder.feed(bytes(damaged) + ACK_06) + decoder.give_up()
-        assert frames == [Frame(Kind.ACKNOWLEDGE, 6)], bit
+        frames = decoder.feed(bytes(damaged) + ACK_06) + decoder.flush()
+        assert frames == [SerialFrame(FrameKind.ACKNOWLEDGE, 6)], bit
 
 
 def test_sequence_numbers():
     check = SequenceCheck(strict=True)
 
     def judge(number, at_s=0):
-        return tuple(check.judge(Frame(Kind.DATA, number, b"x"), at_s))
+        return tuple(check.check(SerialFrame(FrameKind.DATA, number, b"x"), at_s))
 
     assert judge(255) == (True, True)  # the first may have any number
     assert judge(255) == (True, False)
     assert judge(0) == (True, True)
     assert judge(2) == (False, False)
-    check.judge(Frame(Kind.RESET), 0)
+    check.check(SerialFrame(FrameKind.RESET), 0)
     assert judge(77) == (True, True)
     assert judge(9, at_s=60) == (True, True)
 
@@ -94,28 +100,28 @@ def test_notification_times_count_100_ns_from_1601():
             0xF080,
             [Item(1, 2, 2), Item(3, 4, 1)],
             "01000000 02000000 02000000 03000000 04000000 01000000",
-            [Outcome(0x703), Outcome(0, b"\x99")],
+            [ItemResult(0x703), ItemResult(0, b"\x99")],
             "03070000 00000000 0000 99",
         ),
         (
             0xF084,
             [Item(1, 2, 2), Item(3, 4, 1)],
             "01000000 02000000 02000000 03000000 04000000 01000000",
-            [Outcome(0x703), Outcome(0, b"\x99")],
+            [ItemResult(0x703), ItemResult(0, b"\x99")],
             "03070000 00000000 00000000 01000000 99",
         ),
         (
             0xF081,
             [Item(1, 2, 0, b"ab"), Item(3, 4, 0, b"c")],
             "01000000 02000000 02000000 03000000 04000000 01000000 616263",
-            [Outcome(0), Outcome(0x705)],
+            [ItemResult(0), ItemResult(0x705)],
             "00000000 05070000",
         ),
         (
             0xF082,
             [Item(1, 2, 4, b"ab"), Item(3, 4, 8, b"c")],
             "01000000 02000000 04000000 02000000 03000000 04000000 08000000 01000000 616263",
-            [Outcome(0, b"x"), Outcome(0, b"yz")],
+            [ItemResult(0, b"x"), ItemResult(0, b"yz")],
             "00000000 01000000 00000000 02000000 78797A",
         ),
     ],

@@ -6,7 +6,7 @@ from unittest.mock import Mock, patch
 import pytest
 
 from minilang.drivers.ads.client import AdsClient
-from minilang.drivers.ads.serial_framing import Frame, FrameDecoder, Kind
+from minilang.drivers.ads.serial_framing import FrameDecoder, FrameKind, SerialFrame
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.link import NoReplyError
 from minilang.errors import InputError
@@ -55,7 +55,9 @@ def test_a_frame_that_is_never_acknowledged_is_followed_by_a_reset():
             plc.get("%MW0")
         bench.server.hung, plc.client.timeout_s = False, PATIENT_S
         plc.get("%MW0")
-    kinds = "".join(Kind(int.from_bytes(t[:2], "little")).name[0] for _, t in bench.server.received)
+    kinds = "".join(
+        FrameKind(int.from_bytes(t[:2], "little")).name[0] for _, t in bench.server.received
+    )
     assert re.match("(RD{1,3}){4}", kinds), kinds
 
 
@@ -125,8 +127,8 @@ def test_the_emulator_acts_once_on_a_repeat_and_refuses_a_gap(controller):
     emulator.answer(REQUEST, client)
     emulator.answer(ACK_EC, client)
     assert emulator.answer(REQUEST, client) == [ACK_06]
-    skipping = Frame(Kind.DATA, 9, REQUEST[6:-2]).encode()
+    skipping = SerialFrame(FrameKind.DATA, 9, REQUEST[6:-2]).encode()
     assert emulator.answer(skipping, client) == []
     emulator.answer(RESET, client)
     frames = FrameDecoder().feed(b"".join(emulator.answer(skipping, client)))
-    assert [frame[:2] for frame in frames] == [(Kind.ACKNOWLEDGE, 9), (Kind.DATA, 0xED)]
+    assert [frame[:2] for frame in frames] == [(FrameKind.ACKNOWLEDGE, 9), (FrameKind.DATA, 0xED)]

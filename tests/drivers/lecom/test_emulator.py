@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.lecom.emulator import KueblerEmulator
-from minilang.drivers.lecom.protocol import Request, block
+from minilang.drivers.lecom.protocol import LecomRequest, block
 from minilang.simulation.clock import VirtualClock
 
 ACK, NAK = b"\x06", b"\x15"
@@ -78,7 +78,10 @@ def test_replies(request_, reply):
 @pytest.mark.parametrize(("group", "values"), [(10, [8, 8, 5]), (20, [5, 5, 8]), (0, [8, 8, 8])])
 def test_a_group_acts_in_silence(group, values):
     bus = Bus([unit(11), unit(19), unit(21)])
-    assert ask(bus, Request(group, "00", "8").encode() + Request(group, "67", "1").encode()) == b""
+    assert (
+        ask(bus, LecomRequest(group, "00", "8").encode() + LecomRequest(group, "67", "1").encode())
+        == b""
+    )
     assert [each.peek("00") for each in bus.units] == values
 
 

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from minilang.drivers.lecom.protocol import (
     MAX_FRAME_BYTES,
+    ControlReply,
+    LecomReplyDecoder,
+    LecomRequest,
     Malformed,
-    ReplyDecoder,
-    Request,
-    Verdict,
     block,
     check_unit_address,
     parse_code,
@@ -21,30 +21,30 @@ from minilang.drivers.link import GarbledError
 from minilang.errors import InputError
 
 hexa = bytes.fromhex
-READ = Request(11, ":6")
+READ = LecomRequest(11, ":6")
 # 3A ^ 36 ^ 03 is 0F, so the check byte is 0F xor the digits.
 CONTROL_CHECKS = {
     "69": 0x00, "49": 0x02, "48": 0x03, "29": 0x04, "28": 0x05, "18": 0x06,
     "14": 0x0A, "13": 0x0D, "-3": 0x11, "-1": 0x13, "-7": 0x15,
 }  # fmt: skip
 REQUESTS = [
-    (Request(11, ":1"), "04 31 31 3A 31 05"),
-    (Request(11, ":6"), "04 31 31 3A 36 05"),
-    (Request(11, ":9"), "04 31 31 3A 39 05"),
-    (Request(11, "00"), "04 31 31 30 30 05"),
-    (Request(31, "03"), "04 33 31 30 33 05"),
-    (Request(11, "!081A00"), "04 31 31 21 30 38 31 41 30 30 05"),
-    (Request(11, "00", "09873"), "04 31 31 02 30 30 30 39 38 37 33 03 36"),
-    (Request(11, "67", "1"), "04 31 31 02 36 37 31 03 33"),
-    (Request(11, "68", "1"), "04 31 31 02 36 38 31 03 3C"),
-    (Request(11, "60", "1"), "04 31 31 02 36 30 31 03 34"),
-    (Request(11, "60", "0"), "04 31 31 02 36 30 30 03 35"),
-    (Request(11, "63", "0"), "04 31 31 02 36 33 30 03 36"),
-    (Request(34, "11", "95.2"), "04 33 34 02 31 31 39 35 2E 32 03 13"),
-    (Request(11, "00", "11"), "04 31 31 02 30 30 31 31 03 03"),
-    (Request(11, "00", "16"), "04 31 31 02 30 30 31 36 03 04"),
-    (Request(11, "00", "17"), "04 31 31 02 30 30 31 37 03 05"),
-    (Request(0, "67", "1"), "04 30 30 02 36 37 31 03 33"),
+    (LecomRequest(11, ":1"), "04 31 31 3A 31 05"),
+    (LecomRequest(11, ":6"), "04 31 31 3A 36 05"),
+    (LecomRequest(11, ":9"), "04 31 31 3A 39 05"),
+    (LecomRequest(11, "00"), "04 31 31 30 30 05"),
+    (LecomRequest(31, "03"), "04 33 31 30 33 05"),
+    (LecomRequest(11, "!081A00"), "04 31 31 21 30 38 31 41 30 30 05"),
+    (LecomRequest(11, "00", "09873"), "04 31 31 02 30 30 30 39 38 37 33 03 36"),
+    (LecomRequest(11, "67", "1"), "04 31 31 02 36 37 31 03 33"),
+    (LecomRequest(11, "68", "1"), "04 31 31 02 36 38 31 03 3C"),
+    (LecomRequest(11, "60", "1"), "04 31 31 02 36 30 31 03 34"),
+    (LecomRequest(11, "60", "0"), "04 31 31 02 36 30 30 03 35"),
+    (LecomRequest(11, "63", "0"), "04 31 31 02 36 33 30 03 36"),
+    (LecomRequest(34, "11", "95.2"), "04 33 34 02 31 31 39 35 2E 32 03 13"),
+    (LecomRequest(11, "00", "11"), "04 31 31 02 30 30 31 31 03 03"),
+    (LecomRequest(11, "00", "16"), "04 31 31 02 30 30 31 36 03 04"),
+    (LecomRequest(11, "00", "17"), "04 31 31 02 30 30 31 37 03 05"),
+    (LecomRequest(0, "67", "1"), "04 30 30 02 36 37 31 03 33"),
 ]
 REPLIES = [
     ("46", "35.4", hexa("02 34 36 33 35 2E 34 03 1D")),
@@ -53,15 +53,15 @@ REPLIES = [
     *((":6", v, b"\x02:6" + v.encode() + bytes([3, c])) for v, c in CONTROL_CHECKS.items()),
 ]
 # 30 ^ 30 ^ 31 ^ 34 ^ 03 is 06: the check byte of this write is ACK.
-WRITE = Request(11, "00", "14")
+WRITE = LecomRequest(11, "00", "14")
 ECHO = hexa("04 31 31 02 30 30 31 34 03 06")
 
 
 def parse_reply(request, received):
     """The first reply, which must be the same whether the bytes come together or one by one."""
-    decoder = ReplyDecoder(request)
+    decoder = LecomReplyDecoder(request)
     bytewise = next((reply for byte in received for reply in decoder.feed(bytes([byte]))), None)
-    assert next(iter(ReplyDecoder(request).feed(received)), None) == bytewise
+    assert next(iter(LecomReplyDecoder(request).feed(received)), None) == bytewise
     return bytewise
 
 
@@ -83,16 +83,16 @@ def test_requests_in_both_directions_one_byte_at_a_time(request_, frame):
 @pytest.mark.parametrize(("code", "value", "frame"), REPLIES)
 def test_replies_in_both_directions_and_cut_at_every_byte(code, value, frame):
     assert block(code, value) == frame
-    assert parse_reply(Request(11, code), frame) == value
-    assert {parse_reply(Request(11, code), frame[:n]) for n in range(len(frame))} == {None}
+    assert parse_reply(LecomRequest(11, code), frame) == value
+    assert {parse_reply(LecomRequest(11, code), frame[:n]) for n in range(len(frame))} == {None}
 
 
 def test_an_unknown_code_a_nak_and_a_parity_fault_are_told_apart():
-    read = Request(11, "46")
+    read = LecomRequest(11, "46")
     assert unknown_code_reply("46") == hexa("02 34 36 04")
     assert block("46", "?") == hexa("02 34 36 3F 03 3E")
-    assert parse_reply(read, hexa("02 34 36 04")) is Verdict.UNKNOWN_CODE
-    assert parse_reply(read, b"\x15") is Verdict.NAK
+    assert parse_reply(read, hexa("02 34 36 04")) is ControlReply.UNKNOWN_CODE
+    assert parse_reply(read, b"\x15") is ControlReply.NAK
     with pytest.raises(GarbledError, match="parity"):
         parse_reply(read, hexa("02 34 36 3F 03 3E"))
 
@@ -103,36 +103,36 @@ def test_no_flipped_bit_changes_a_value(code, value, frame):
         for bit in range(8):
             damaged = frame[:index] + bytes([frame[index] ^ 1 << bit]) + frame[index + 1 :]
             try:
-                assert parse_reply(Request(11, code), damaged) in (None, value)
+                assert parse_reply(LecomRequest(11, code), damaged) in (None, value)
             except GarbledError:
                 continue
 
 
 def test_parity_in_bit_7_is_dropped():
     assert parse_reply(READ, hexa("82 3A 36 B1 B8 03 06")) == "18"
-    assert parse_reply(WRITE, hexa("86")) is Verdict.ACK  # odd parity
+    assert parse_reply(WRITE, hexa("86")) is ControlReply.ACK  # odd parity
 
 
 @pytest.mark.parametrize("noise", [b"11+001234\n\r", b"11 -5\n\r", b"34\n\r+0012"])
 def test_cyclic_output_is_skipped(noise):
     assert parse_reply(READ, noise) is None
     assert parse_reply(READ, noise + b"\x02:618\x03\x06" + noise) == "18"
-    assert parse_reply(WRITE, noise + b"\x06") is Verdict.ACK
+    assert parse_reply(WRITE, noise + b"\x06") is ControlReply.ACK
 
 
 def test_a_reply_to_something_else_is_not_taken():
-    assert parse_reply(Request(11, ":7"), b"\x02:618\x03\x06") is None
-    assert parse_reply(Request(11, ":7"), b"\x02:6\x04") is None
+    assert parse_reply(LecomRequest(11, ":7"), b"\x02:618\x03\x06") is None
+    assert parse_reply(LecomRequest(11, ":7"), b"\x02:6\x04") is None
     assert parse_reply(READ, b"\x06") is None
     assert parse_reply(WRITE, b"\x02:618\x03\x06") is None
-    assert parse_reply(WRITE, b"\x02:6-7\x03\x15\x06") is Verdict.ACK
+    assert parse_reply(WRITE, b"\x02:6-7\x03\x15\x06") is ControlReply.ACK
 
 
 def test_an_echo_is_no_reply():
     assert WRITE.encode() == ECHO
     assert {parse_reply(WRITE, ECHO[:n]) for n in range(len(ECHO) + 1)} == {None}
-    assert parse_reply(WRITE, ECHO + b"\x06") is Verdict.ACK
-    assert parse_reply(Request(11, "00"), ECHO) is None
+    assert parse_reply(WRITE, ECHO + b"\x06") is ControlReply.ACK
+    assert parse_reply(LecomRequest(11, "00"), ECHO) is None
     assert parse_reply(READ, READ.encode() + b"\x02:618\x03\x06") == "18"
 
 

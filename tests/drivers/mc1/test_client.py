@@ -6,7 +6,7 @@ import pytest
 
 from minilang.drivers.link import GarbledError, NoReplyError, ReplyError
 from minilang.drivers.mc1.addresses import Model
-from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client, line_for
+from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client, port_settings_for
 from minilang.drivers.mc1.mc200 import Mc200Client
 from minilang.drivers.mc1.protocol import (
     AxisCommand,
@@ -50,12 +50,12 @@ def test_the_vectors_leave_nothing_out():
     assert [command for command, *_ in AXIS_COMMANDS] == list(AxisCommand)
 
 
-@pytest.mark.parametrize(("command", "value", "frame", "repeatable"), AXIS_COMMANDS)
-def test_an_axis_command_is_repeated_only_if_that_is_harmless(command, value, frame, repeatable):
-    with script((frame, ACK), (frame, ""), *[(frame, ACK)] * repeatable) as link:
+@pytest.mark.parametrize(("command", "value", "frame", "idempotent"), AXIS_COMMANDS)
+def test_an_axis_command_is_repeated_only_if_that_is_harmless(command, value, frame, idempotent):
+    with script((frame, ACK), (frame, ""), *[(frame, ACK)] * idempotent) as link:
         send = partial(Mc200Client(link).axis_command, 1, command, value)
         send()
-        if repeatable:
+        if idempotent:
             send()
         else:
             with pytest.raises(NoReplyError):
@@ -192,7 +192,9 @@ def test_a_memory_reply_may_have_any_opcode_from_d0_to_d7():
 
 
 def test_only_the_mc200_gets_rts_low():
-    assert [(line_for(m, "COM1").dtr, line_for(m, "COM1").rts) for m in Model] == [
+    assert [
+        (port_settings_for(m, "COM1").dtr, port_settings_for(m, "COM1").rts) for m in Model
+    ] == [
         (True, True),
         (True, False),
     ]

@@ -115,7 +115,7 @@ class Wire:
     def write(self, data):
         self.sent.append(data[2:-1])
         self.before(data[2:-1])
-        faults = {each.fault: each for each in self._injections if each.strikes(data)}
+        faults = {each.fault: each for each in self._injections if each.fires(data)}
         if Fault.CUT_BEFORE in faults:
             raise OSError("cut")
         if Fault.GARBLE_REQUEST in faults:

@@ -11,10 +11,10 @@ from minilang.drivers.contract import Speeds
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.link import Link, PortSettings, ReplyError
-from minilang.drivers.mcc.connection import Connection
+from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.device import MccDevice, MccNativeAxis
 from minilang.drivers.mcc.emulator.wire import MccEmulator
-from minilang.drivers.mcc.signals import Place
+from minilang.drivers.mcc.signals import MccAddress
 from minilang.errors import DeviceError
 from minilang.simulation.axis import SimulatedAxis
 from tests.drivers.mcc.bench import Wire, serving
@@ -46,7 +46,7 @@ def run(path, text, *options):
 @contextmanager
 def drive_on(wire):
     with wire.plugged_in(), Link(PortSettings("COM3")) as link:
-        yield MccNativeAxis(MccDevice(Connection(link, "0", 0.2, checksum=False)), 1)
+        yield MccNativeAxis(MccDevice(MccConnection(link, "0", 0.2, checksum=False)), 1)
 
 
 def orders(server):
@@ -63,8 +63,8 @@ def test_the_sample():
 
 def test_the_controllers_own_unit_and_limit_switches_stay(machine):
     with serving() as server:
-        server.emulator.poke(Place("P", 3, 2), 0.0025)
-        server.emulator.poke(Place("P", 1, 2), 1)
+        server.emulator.poke(MccAddress("P", 3, 2), 0.0025)
+        server.emulator.poke(MccAddress("P", 1, 2), 1)
         code, outcome = run(machine(server.url, axis="id = 2"), "XP41S9 X+100 X-300 H R1SXP48")
         assert (code, outcome["axes"]["X"]["position"], outcome["registers"]) == (0, -200, {"1": 1})
         assert orders(server) == [
@@ -106,7 +106,7 @@ def test_a_stop_cancels_that_change(machine):
         path = machine(server.url, axis="id = 1\ntravel = [0, 3000]")
         assert run(path, "XP16S500 XP14S50 XL+ XP14S60 XS H")[0] == 0
         assert orders(server)[-1] == "XS"
-        assert server.emulator.peek(Place("P", 20, 1)) < 3000
+        assert server.emulator.peek(MccAddress("P", 20, 1)) < 3000
 
 
 @pytest.mark.parametrize("overtaken", [b"XP14S900", b"XS", None])
@@ -153,7 +153,7 @@ def test_a_missing_axis(machine):
 def test_signals(machine):
     with serving() as server:
         path = machine(server.url)
-        server.emulator.poke(Place("AD", 2), 700)
+        server.emulator.poke(MccAddress("AD", 2), 700)
         for signal, value in {"m/A3": 1, "m/r5": 2.5, "m/YP14": 900}.items():
             assert cli("set", signal, value, "--machine", path).exit_code == 0
         result = cli("get", "m/A3", "m/E1", "m/R5", "m/AD2", "m/2P14", "--machine", path)

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minilang.drivers.mcc.signals import Place
+from minilang.drivers.mcc.signals import MccAddress
 from minilang.reference.instructions import FORMS
 from tests.drivers.mcc.bench import Wire, held, serving
 
@@ -66,11 +66,11 @@ def test_direct_mode(dialogue):
 
 def test_inputs():
     wire = Wire()
-    wire.emulator.poke(Place("E", 2), 1)
-    wire.emulator.poke(Place("AD", 1), 512)
+    wire.emulator.poke(MccAddress("E", 2), 1)
+    wire.emulator.poke(MccAddress("AD", 1), 512)
     play(wire, "EG1R=>01000000 | ER2;1=>10 | E^1R2S=>E | Ev1S2R=>N | AD1R=>512")
     play(wire, "X+9000vvE3S | 1 s | SH=>N")
-    wire.emulator.poke(Place("E", 3), 1)
+    wire.emulator.poke(MccAddress("E", 3), 1)
     play(wire, "0.01 s | 1 s | SH=>E")
     assert int(wire.ask("XP20R")[1:]) < 5000
 
@@ -94,7 +94,7 @@ def test_a_program_runs_while_telegrams_are_answered():
     play(wire, "ST=>176")
     play(wire, "QPmain N2A | 1 s | ST=>161 | SH=>N | QPsub N1A=>NAK | QDP*.*=>NAK | AR1=>0")
     play(wire, "60 s | XP20R=>10000 | ST=>161")
-    wire.emulator.poke(Place("E", 1), 1)
+    wire.emulator.poke(MccAddress("E", 1), 1)
     play(wire, "0.1 s | R1R=>7 | ST=>160 | QPsub N1A | 0.1 s | QPE | ST=>160 | SH=>N")
 
 

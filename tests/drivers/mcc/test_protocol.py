@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from minilang.drivers.link import GarbledError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.client import MccClient
-from minilang.drivers.mcc.connection import Connection
+from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import FrameReader, StoredProgram
 from minilang.drivers.mcc.storage.transfer import ProgramMemory
@@ -47,7 +47,7 @@ UPLOADS = {
 
 
 def memory_on(link):
-    return ProgramMemory(Connection(link, "0", 0.2, checksum=False), Progress())
+    return ProgramMemory(MccConnection(link, "0", 0.2, checksum=False), Progress())
 
 
 @pytest.mark.parametrize("size", UPLOADS)

@@ -11,7 +11,7 @@ from minilang.drivers.ads.nc_layout import (
     FULL_OVERRIDE,
     Control,
     HomingMode,
-    Parameter,
+    NcParameter,
     StartType,
     Status,
 )
@@ -42,7 +42,7 @@ class _Job:
     paused: bool = True  # it has yet to be given to the motor, or the override is 0
 
 
-class EmulatedAxis:
+class EmulatedNcAxis:
     """Call `update` before anything else: it works out what has happened since the last time.
 
     `plc_enable` stands for a PLC program that is linked to the axis, and so owns its enables and
@@ -57,23 +57,23 @@ class EmulatedAxis:
         self.status_lag_s = 0.0
         self.command_number = 0
         self.override = FULL_OVERRIDE
-        self.parameters: dict[Parameter, float] = {
-            Parameter.CAM_VELOCITY: 30 * scale,
-            Parameter.SYNC_VELOCITY: 3 * scale,
-            Parameter.RANGE_MONITORING: 1,
-            Parameter.TARGET_MONITORING: 1,
-            Parameter.MAX_VELOCITY: 1e6 * scale,
-            Parameter.ACCELERATION: 1e5 * scale,
-            Parameter.DECELERATION: 1e5 * scale,
-            Parameter.JERK: 1e7 * scale,
-            Parameter.SOFT_MIN_ON: 0,
-            Parameter.SOFT_MAX_ON: 0,
-            Parameter.SOFT_MIN: 0,
-            Parameter.SOFT_MAX: 0,
-            Parameter.CAM_SEARCH_NEGATIVE: 1,
-            Parameter.SYNC_SEARCH_NEGATIVE: 0,
-            Parameter.REFERENCE_POSITION: 0,
-            Parameter.HOMING_MODE: HomingMode.CAM,
+        self.parameters: dict[NcParameter, float] = {
+            NcParameter.CAM_VELOCITY: 30 * scale,
+            NcParameter.SYNC_VELOCITY: 3 * scale,
+            NcParameter.RANGE_MONITORING: 1,
+            NcParameter.TARGET_MONITORING: 1,
+            NcParameter.MAX_VELOCITY: 1e6 * scale,
+            NcParameter.ACCELERATION: 1e5 * scale,
+            NcParameter.DECELERATION: 1e5 * scale,
+            NcParameter.JERK: 1e7 * scale,
+            NcParameter.SOFT_MIN_ON: 0,
+            NcParameter.SOFT_MAX_ON: 0,
+            NcParameter.SOFT_MIN: 0,
+            NcParameter.SOFT_MAX: 0,
+            NcParameter.CAM_SEARCH_NEGATIVE: 1,
+            NcParameter.SYNC_SEARCH_NEGATIVE: 0,
+            NcParameter.REFERENCE_POSITION: 0,
+            NcParameter.HOMING_MODE: HomingMode.CAM,
         }
         self._now_s = clock.now_s
         self._limit_switches = limit_switches
@@ -176,9 +176,10 @@ class EmulatedAxis:
         direction: Direction = 1 if steps >= self.motor.position_steps() else -1
         self._require_ready(_FEEDS[direction])
         self._require_velocity(velocity)
-        acceleration = self._dynamic(acceleration, Parameter.ACCELERATION)
+        acceleration = self._dynamic(acceleration, NcParameter.ACCELERATION)
         self._begin(
-            self._dynamic(deceleration, Parameter.DECELERATION), self._dynamic(jerk, Parameter.JERK)
+            self._dynamic(deceleration, NcParameter.DECELERATION),
+            self._dynamic(jerk, NcParameter.JERK),
         )
         self._job = _Job(direction, steps, velocity, acceleration)
         self._direction, self._target = direction, target
@@ -194,20 +195,23 @@ class EmulatedAxis:
     def home(self) -> None:
         value = self.parameters.__getitem__
         self._require_ready(Control(0))
-        toward: Direction = -1 if value(Parameter.CAM_SEARCH_NEGATIVE) else 1
-        leaves = value(Parameter.SYNC_SEARCH_NEGATIVE) != value(Parameter.CAM_SEARCH_NEGATIVE)
-        require(leaves and value(Parameter.HOMING_MODE) in tuple(HomingMode), Code.UNSUPPORTED)
+        toward: Direction = -1 if value(NcParameter.CAM_SEARCH_NEGATIVE) else 1
+        leaves = value(NcParameter.SYNC_SEARCH_NEGATIVE) != value(NcParameter.CAM_SEARCH_NEGATIVE)
+        require(leaves and value(NcParameter.HOMING_MODE) in tuple(HomingMode), Code.UNSUPPORTED)
         share = self.override / FULL_OVERRIDE
-        cam, sync = value(Parameter.CAM_VELOCITY) * share, value(Parameter.SYNC_VELOCITY) * share
+        cam, sync = (
+            value(NcParameter.CAM_VELOCITY) * share,
+            value(NcParameter.SYNC_VELOCITY) * share,
+        )
         self._require_velocity(cam)
         self._require_velocity(sync)
         to_index, ramp = (
-            value(Parameter.HOMING_MODE) == HomingMode.INDEX,
-            value(Parameter.DECELERATION),
+            value(NcParameter.HOMING_MODE) == HomingMode.INDEX,
+            value(NcParameter.DECELERATION),
         )
         overrun_steps = 0 if to_index else math.ceil(sync**2 / (2 * ramp) / self.motor.unit)
-        end_steps = self._steps(value(Parameter.REFERENCE_POSITION)) - toward * overrun_steps
-        self._begin(ramp, value(Parameter.JERK))
+        end_steps = self._steps(value(NcParameter.REFERENCE_POSITION)) - toward * overrun_steps
+        self._begin(ramp, value(NcParameter.JERK))
         search = self._profile(cam, ramp)
         self.motor.home(
             Homing(toward, search, sync / self.motor.unit, overrun_steps, True, to_index)
@@ -274,9 +278,9 @@ class EmulatedAxis:
         require(not self._is_busy(), Code.AXIS_BUSY)
 
     def _require_velocity(self, velocity: float) -> None:
-        require(TINY < velocity <= self.parameters[Parameter.MAX_VELOCITY], Code.BAD_VELOCITY)
+        require(TINY < velocity <= self.parameters[NcParameter.MAX_VELOCITY], Code.BAD_VELOCITY)
 
-    def _dynamic(self, given: float | None, default: Parameter) -> float:
+    def _dynamic(self, given: float | None, default: NcParameter) -> float:
         value = self.parameters[default] if given is None else given
         require(TINY < value < HUGE, Code.BAD_PARAMETER)
         return value
@@ -288,8 +292,8 @@ class EmulatedAxis:
     def _soft_limits(self) -> tuple[float, float]:
         value = self.parameters.__getitem__
         return (
-            value(Parameter.SOFT_MIN) if value(Parameter.SOFT_MIN_ON) else -math.inf,
-            value(Parameter.SOFT_MAX) if value(Parameter.SOFT_MAX_ON) else math.inf,
+            value(NcParameter.SOFT_MIN) if value(NcParameter.SOFT_MIN_ON) else -math.inf,
+            value(NcParameter.SOFT_MAX) if value(NcParameter.SOFT_MAX_ON) else math.inf,
         )
 
     def _profile(self, velocity: float, acceleration: float) -> Profile:

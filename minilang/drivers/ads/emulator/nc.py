@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from minilang.drivers.ads import nc_layout
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.emulator.axis import HUGE, TINY, EmulatedAxis
+from minilang.drivers.ads.emulator.axis import HUGE, TINY, EmulatedNcAxis
 from minilang.drivers.ads.emulator.port import SUM_GROUPS, EmulatedPort, require
 from minilang.drivers.ads.nc_layout import (
     ENABLE_FLAGS,
@@ -15,23 +15,23 @@ from minilang.drivers.ads.nc_layout import (
     Area,
     Control,
     Cyclic,
-    Function,
-    Parameter,
-    State,
+    NcFunction,
+    NcParameter,
+    NcState,
     Status,
 )
-from minilang.drivers.ads.protocol import U32, Group, unpack
+from minilang.drivers.ads.protocol import U32, IndexGroup, unpack
 
 _CYCLE_US = 2000
 _FLAG_PARAMETERS = {
-    Parameter.RANGE_MONITORING,
-    Parameter.TARGET_MONITORING,
-    Parameter.SOFT_MIN_ON,
-    Parameter.SOFT_MAX_ON,
-    Parameter.CAM_SEARCH_NEGATIVE,
-    Parameter.SYNC_SEARCH_NEGATIVE,
+    NcParameter.RANGE_MONITORING,
+    NcParameter.TARGET_MONITORING,
+    NcParameter.SOFT_MIN_ON,
+    NcParameter.SOFT_MAX_ON,
+    NcParameter.CAM_SEARCH_NEGATIVE,
+    NcParameter.SYNC_SEARCH_NEGATIVE,
 }
-_POSITION_PARAMETERS = {Parameter.SOFT_MIN, Parameter.SOFT_MAX, Parameter.REFERENCE_POSITION}
+_POSITION_PARAMETERS = {NcParameter.SOFT_MIN, NcParameter.SOFT_MAX, NcParameter.REFERENCE_POSITION}
 _SINGLE_FLAGS = {
     0x82: Status.READY,
     0x83: Status.REFERENCED,
@@ -46,10 +46,10 @@ _SINGLE_FLAGS = {
     0x9B: Status.HAS_JOB,
 }
 _MONITORING_BITS = {
-    Parameter.RANGE_MONITORING: 0,
-    Parameter.TARGET_MONITORING: 1,
-    Parameter.SOFT_MIN_ON: 18,
-    Parameter.SOFT_MAX_ON: 19,
+    NcParameter.RANGE_MONITORING: 0,
+    NcParameter.TARGET_MONITORING: 1,
+    NcParameter.SOFT_MIN_ON: 18,
+    NcParameter.SOFT_MAX_ON: 19,
 }
 
 
@@ -58,8 +58,8 @@ class EmulatedNc(EmulatedPort):
 
     name = "TcNc"
 
-    def __init__(self, axes: Mapping[int, EmulatedAxis], twincat: int, *, executes: bool) -> None:
-        super().__init__(SUM_GROUPS - {Group.SUM_READ})
+    def __init__(self, axes: Mapping[int, EmulatedNcAxis], twincat: int, *, executes: bool) -> None:
+        super().__init__(SUM_GROUPS - {IndexGroup.SUM_READ})
         self._axes = axes
         self._layout = nc_layout.LAYOUTS[twincat]
         self._executes = executes  # port 501
@@ -78,7 +78,10 @@ class EmulatedNc(EmulatedPort):
             else:
                 values = self._state(axis) if area == Area.STATE else _cyclic(axis)
         require(offset in values, Code.BAD_OFFSET)
-        is_text = group & ~0xFF == Area.PARAMETERS and offset in (Parameter.NAME, Parameter.UNIT)
+        is_text = group & ~0xFF == Area.PARAMETERS and offset in (
+            NcParameter.NAME,
+            NcParameter.UNIT,
+        )
         require(
             size == len(values[offset]) or (is_text and size > len(values[offset])), Code.BAD_SIZE
         )
@@ -89,7 +92,7 @@ class EmulatedNc(EmulatedPort):
         if area == Area.FUNCTIONS:
             self._call(axis, offset, data)
         elif area == Area.PARAMETERS and offset in axis.parameters:
-            parameter = Parameter(offset)
+            parameter = NcParameter(offset)
             (value,) = unpack(_layout_of(parameter), data, "a parameter")
             require(_is_valid(parameter, value), Code.BAD_PARAMETER)
             axis.parameters[parameter] = value
@@ -103,7 +106,7 @@ class EmulatedNc(EmulatedPort):
             raise AdsError(Code.BAD_ACCESS)
         axis.update()
 
-    def _find(self, group: int) -> tuple[Area, EmulatedAxis]:
+    def _find(self, group: int) -> tuple[Area, EmulatedNcAxis]:
         area, axis = group & ~0xFF, self._axes.get(group & 0xFF)
         require(area in tuple(Area), Code.BAD_GROUP)
         if axis is None:
@@ -111,75 +114,77 @@ class EmulatedNc(EmulatedPort):
         axis.update()
         return Area(area), axis
 
-    def _call(self, axis: EmulatedAxis, function: int, data: bytes) -> None:
+    def _call(self, axis: EmulatedNcAxis, function: int, data: bytes) -> None:
         # These take no data, but some clients send a dummy.
         plain: dict[int, Callable[[], None]] = {
-            Function.RESET: axis.reset,
-            Function.STOP: axis.stop,
-            Function.HOME: axis.home,
+            NcFunction.RESET: axis.reset,
+            NcFunction.STOP: axis.stop,
+            NcFunction.HOME: axis.home,
         }
         if function in plain:
             plain[function]()
-        elif function == Function.START:
+        elif function == NcFunction.START:
             axis.start(*unpack(self._layout.start, data, "a start"))
-        elif function == Function.EXTENDED_START:
+        elif function == NcFunction.EXTENDED_START:
             kind, target, velocity, *rest = unpack(self._layout.extended_start, data, "a start")
             pairs = zip(rest[::2], rest[1::2], strict=True)
             axis.start(kind, target, velocity, *(None if usual else own for usual, own in pairs))
-        elif function == Function.EMERGENCY_STOP:
+        elif function == NcFunction.EMERGENCY_STOP:
             axis.emergency_stop(*unpack(nc_layout.RAMP, data, "a ramp"))
-        elif function == Function.CHANGE:
+        elif function == NcFunction.CHANGE:
             what, _, _, velocity, _ = unpack(nc_layout.CHANGE, data, "a change")
             require(what == nc_layout.CHANGE_VELOCITY, Code.UNSUPPORTED)
             axis.change_velocity(velocity)
-        elif function == Function.SET_POSITION:
+        elif function == NcFunction.SET_POSITION:
             require(self._executes, Code.BAD_ACCESS)
             axis.set_position(*unpack(self._layout.position, data, "a position"))
-        elif function == Function.SET_REFERENCED:
+        elif function == NcFunction.SET_REFERENCED:
             axis.set_referenced(bool(unpack(U32, data, "a flag")[0]))
         else:
             raise AdsError(Code.BAD_OFFSET)
 
-    def _state(self, axis: EmulatedAxis) -> dict[int, bytes]:
+    def _state(self, axis: EmulatedNcAxis) -> dict[int, bytes]:
         flags, error, position, velocity, target = axis.snapshot()
         motion = (position, position % 360) * 2 + (velocity, velocity)
         words = (flags, axis.control, 0, 0)
         return {
-            State.ONLINE: self._layout.online.pack(error, *motion, axis.override, *[0] * 5, *words),
-            State.ERROR: U32.pack(error),
-            State.SET_POSITION: REAL.pack(position),
-            State.SET_VELOCITY: REAL.pack(velocity),
-            State.TARGET: REAL.pack(target if math.isfinite(target) else position),
-            State.COMMAND_NUMBER: U32.pack(axis.command_number),
-            State.POSITION: REAL.pack(position),
-            State.VELOCITY: REAL.pack(velocity),
-            State.FOLLOWING_ERROR: REAL.pack(0),
+            NcState.ONLINE: self._layout.online.pack(
+                error, *motion, axis.override, *[0] * 5, *words
+            ),
+            NcState.ERROR: U32.pack(error),
+            NcState.SET_POSITION: REAL.pack(position),
+            NcState.SET_VELOCITY: REAL.pack(velocity),
+            NcState.TARGET: REAL.pack(target if math.isfinite(target) else position),
+            NcState.COMMAND_NUMBER: U32.pack(axis.command_number),
+            NcState.POSITION: REAL.pack(position),
+            NcState.VELOCITY: REAL.pack(velocity),
+            NcState.FOLLOWING_ERROR: REAL.pack(0),
         }
 
 
-def _layout_of(parameter: Parameter) -> struct.Struct:
-    if parameter == Parameter.HOMING_MODE:
+def _layout_of(parameter: NcParameter) -> struct.Struct:
+    if parameter == NcParameter.HOMING_MODE:
         return U32
     return FLAG if parameter in _FLAG_PARAMETERS else REAL
 
 
-def _is_valid(parameter: Parameter, value: float) -> bool:
+def _is_valid(parameter: NcParameter, value: float) -> bool:
     if parameter in _FLAG_PARAMETERS:
         return value <= 1
     return (-HUGE if parameter in _POSITION_PARAMETERS else TINY) < value < HUGE
 
 
-def _parameters(axis: EmulatedAxis, axis_id: int) -> dict[int, bytes]:
+def _parameters(axis: EmulatedNcAxis, axis_id: int) -> dict[int, bytes]:
     return {
-        Parameter.ID: U32.pack(axis_id),
-        Parameter.NAME: f"Axis {axis_id}\0".encode(),
-        Parameter.CYCLE_US: U32.pack(_CYCLE_US),
-        Parameter.UNIT: b"mm\0",
+        NcParameter.ID: U32.pack(axis_id),
+        NcParameter.NAME: f"Axis {axis_id}\0".encode(),
+        NcParameter.CYCLE_US: U32.pack(_CYCLE_US),
+        NcParameter.UNIT: b"mm\0",
         **{at: _layout_of(at).pack(value) for at, value in axis.parameters.items()},
     }
 
 
-def _cyclic(axis: EmulatedAxis) -> dict[int, bytes]:
+def _cyclic(axis: EmulatedNcAxis) -> dict[int, bytes]:
     (flags, error, position, velocity, _), control = axis.snapshot(), axis.control
     monitoring = sum(1 << bit for at, bit in _MONITORING_BITS.items() if axis.parameters[at])
     return {

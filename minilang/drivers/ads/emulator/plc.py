@@ -4,7 +4,7 @@ from minilang.drivers.ads import protocol
 from minilang.drivers.ads.addresses import AREAS, BIT_GROUPS, ValueType
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.emulator.port import SUM_GROUPS, EmulatedPort, require
-from minilang.drivers.ads.protocol import U32, Group, SymbolInfo
+from minilang.drivers.ads.protocol import U32, IndexGroup, SymbolInfo
 
 IMAGE_BYTES = 65536
 _SIZE_GROUP_STEP = 5
@@ -21,12 +21,12 @@ class EmulatedPlc(EmulatedPort):
         self.handles: dict[int, str | None] = {}  # None once an online change has outdated it
         self.symbol_version = 1
         self._areas: dict[int, bytearray] = {g: bytearray(IMAGE_BYTES) for g in AREAS.values()}
-        self._data = self._areas[Group.DATA] = bytearray()
+        self._data = self._areas[IndexGroup.DATA] = bytearray()
         self._last_handle = 0
 
     def declare(self, name: str, kind: ValueType, value: float = 0) -> None:
         """Declaring a name again gives it a new place and type."""
-        place = (Group.DATA, len(self._data), kind.size)
+        place = (IndexGroup.DATA, len(self._data), kind.size)
         self._data += kind.encode(value, name).ljust(_SLOT_BYTES, b"\0")
         self.symbols[name.upper()] = SymbolInfo(name, kind.name.upper(), kind.type_id, *place)
 
@@ -49,7 +49,7 @@ class EmulatedPlc(EmulatedPort):
         return info
 
     def _read(self, group: int, offset: int, size: int) -> bytes:
-        if group == Group.SYMBOL_VERSION:
+        if group == IndexGroup.SYMBOL_VERSION:
             require(size, Code.BAD_SIZE)
             return bytes([self.symbol_version])
         if area := self._areas.get(group - _SIZE_GROUP_STEP):
@@ -61,7 +61,7 @@ class EmulatedPlc(EmulatedPort):
         return bytes(area[start : start + size])
 
     def _write(self, group: int, offset: int, data: bytes) -> None:
-        if group == Group.RELEASE_HANDLE:
+        if group == IndexGroup.RELEASE_HANDLE:
             (handle,) = protocol.unpack(U32, data, "a handle")
             require(handle in self.handles, Code.UNKNOWN_SYMBOL)
             del self.handles[handle]
@@ -73,9 +73,9 @@ class EmulatedPlc(EmulatedPort):
             area[start : start + len(data)] = data
 
     def _read_write(self, group: int, offset: int, size: int, data: bytes) -> bytes:
-        require(group in (Group.HANDLE_BY_NAME, Group.SYMBOL_INFO), Code.BAD_GROUP)
+        require(group in (IndexGroup.HANDLE_BY_NAME, IndexGroup.SYMBOL_INFO), Code.BAD_GROUP)
         info = self.symbol(protocol.decode_text(data))
-        if group == Group.SYMBOL_INFO:
+        if group == IndexGroup.SYMBOL_INFO:
             description = protocol.encode_symbol_info(info)
             require(len(description) <= size, Code.BAD_SIZE)
             return description
@@ -87,7 +87,7 @@ class EmulatedPlc(EmulatedPort):
 
     def _find(self, group: int, offset: int, size: int) -> tuple[bytearray, int]:
         """The memory, and the first byte in it."""
-        if group == Group.VALUE_BY_HANDLE:
+        if group == IndexGroup.VALUE_BY_HANDLE:
             require(offset in self.handles, Code.UNKNOWN_SYMBOL)
             if (name := self.handles[offset]) is None:
                 raise AdsError(Code.SYMBOLS_CHANGED)

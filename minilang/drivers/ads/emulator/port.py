@@ -5,17 +5,22 @@ from collections.abc import Collection
 from typing import ClassVar
 
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.protocol import AdsState, Group
+from minilang.drivers.ads.protocol import AdsState, IndexGroup
 from minilang.drivers.ads.sum_protocol import (
     MAX_SUM_ITEMS,
     Item,
-    Outcome,
+    ItemResult,
     decode_sum_request,
     encode_sum_reply,
 )
 
 SUM_GROUPS = frozenset(
-    {Group.SUM_READ, Group.SUM_WRITE, Group.SUM_READ_WRITE, Group.SUM_READ_WITH_LENGTHS}
+    {
+        IndexGroup.SUM_READ,
+        IndexGroup.SUM_WRITE,
+        IndexGroup.SUM_READ_WRITE,
+        IndexGroup.SUM_READ_WITH_LENGTHS,
+    }
 )
 
 
@@ -54,18 +59,18 @@ class EmulatedPort(ABC):
         require(0 < offset <= MAX_SUM_ITEMS, Code.BAD_OFFSET)
         items = decode_sum_request(group, offset, data)
         require(sum(item.read_bytes for item in items) <= size, Code.BAD_SIZE)
-        return encode_sum_reply(group, items, [self._outcome(group, item) for item in items])
+        return encode_sum_reply(group, items, [self._result(group, item) for item in items])
 
-    def _outcome(self, kind: int, item: Item) -> Outcome:
+    def _result(self, kind: int, item: Item) -> ItemResult:
         try:
-            if kind == Group.SUM_WRITE:
+            if kind == IndexGroup.SUM_WRITE:
                 self.write(item.group, item.offset, item.data)
-                return Outcome(Code.OK)
-            if kind == Group.SUM_READ_WRITE:
-                return Outcome(Code.OK, self._read_write(*item))
-            return Outcome(Code.OK, self.read(item.group, item.offset, item.read_bytes))
+                return ItemResult(Code.OK)
+            if kind == IndexGroup.SUM_READ_WRITE:
+                return ItemResult(Code.OK, self._read_write(*item))
+            return ItemResult(Code.OK, self.read(item.group, item.offset, item.read_bytes))
         except AdsError as error:
-            return Outcome(error.code)
+            return ItemResult(error.code)
 
     @abstractmethod
     def _read(self, group: int, offset: int, size: int) -> bytes: ...

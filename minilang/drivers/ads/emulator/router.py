@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from minilang.drivers.ads import protocol
-from minilang.drivers.ads.addresses import Address, Located, ValueType, declared_type
+from minilang.drivers.ads.addresses import AdsAddress, Located, ValueType, declared_type
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.emulator.axis import EmulatedAxis
+from minilang.drivers.ads.emulator.axis import EmulatedNcAxis
 from minilang.drivers.ads.emulator.nc import EmulatedNc
 from minilang.drivers.ads.emulator.plc import EmulatedPlc
 from minilang.drivers.ads.emulator.port import EmulatedPort, PlainPort, require
 from minilang.drivers.ads.protocol import (
     U32,
-    Command,
+    AdsCommand,
     Cursor,
     Packet,
     Port,
@@ -21,7 +21,7 @@ from minilang.drivers.ads.protocol import (
     Transmission,
     counted,
 )
-from minilang.drivers.emulation.emulator import Client
+from minilang.drivers.emulation.emulator import Peer
 from minilang.drivers.link import GarbledError
 from minilang.runtime.ports import Clock
 
@@ -30,20 +30,20 @@ _MAX_WATCHES = 4096
 _SHORTEST_CYCLE_S = 0.001
 # What follows the result in a reply, also in one that reports an error.
 _REPLY_BYTES = {
-    Command.DEVICE_INFO: protocol.DEVICE_INFO.size,
-    Command.READ: U32.size,
-    Command.WRITE: 0,
-    Command.READ_STATE: protocol.STATE.size,
-    Command.WRITE_CONTROL: 0,
-    Command.ADD_NOTIFICATION: U32.size,
-    Command.DELETE_NOTIFICATION: 0,
-    Command.READ_WRITE: U32.size,
+    AdsCommand.DEVICE_INFO: protocol.DEVICE_INFO.size,
+    AdsCommand.READ: U32.size,
+    AdsCommand.WRITE: 0,
+    AdsCommand.READ_STATE: protocol.STATE.size,
+    AdsCommand.WRITE_CONTROL: 0,
+    AdsCommand.ADD_NOTIFICATION: U32.size,
+    AdsCommand.DELETE_NOTIFICATION: 0,
+    AdsCommand.READ_WRITE: U32.size,
 }
 
 
 @dataclass
 class _Watch:
-    owner: Client
+    owner: Peer
     request: Packet
     place: tuple[int, int, int]
     on_change: bool
@@ -63,7 +63,7 @@ class Router:
         clock: Clock,
         net_id: str,
         twincat: int,
-        axes: Mapping[int, EmulatedAxis],
+        axes: Mapping[int, EmulatedNcAxis],
         plc_port: int | None = None,
     ) -> None:
         self.axes = axes
@@ -83,8 +83,8 @@ class Router:
         self._now_s = clock.now_s
         self._last_watch = 0
 
-    def answer(self, request: Packet, owner: Client, max_packet_bytes: int) -> Packet | None:
-        if request.is_reply or request.command == Command.NOTIFICATION:
+    def answer(self, request: Packet, owner: Peer, max_packet_bytes: int) -> Packet | None:
+        if request.is_reply or request.command == AdsCommand.NOTIFICATION:
             return None
         if error := self._routing_error(request):
             return request.reply(b"", error)
@@ -94,10 +94,10 @@ class Router:
             require(len(body) <= room, Code.BAD_SIZE)
         except (AdsError, GarbledError) as refusal:
             code = refusal.code if isinstance(refusal, AdsError) else Code.BAD_SIZE
-            return request.reply(U32.pack(code) + bytes(_REPLY_BYTES[Command(request.command)]))
+            return request.reply(U32.pack(code) + bytes(_REPLY_BYTES[AdsCommand(request.command)]))
         return request.reply(U32.pack(Code.OK) + body)
 
-    def notifications(self) -> Iterator[tuple[Client, Packet]]:
+    def notifications(self) -> Iterator[tuple[Peer, Packet]]:
         """Those that are due, each with the owner that was given to `answer`."""
         now_s = self._now_s()
         for handle, watch in list(self.watches.items()):
@@ -117,7 +117,7 @@ class Router:
                 yield (
                     watch.owner,
                     packet._replace(
-                        command=Command.NOTIFICATION, flags=protocol.REQUEST_FLAGS, invoke_id=0
+                        command=AdsCommand.NOTIFICATION, flags=protocol.REQUEST_FLAGS, invoke_id=0
                     ),
                 )
 
@@ -126,7 +126,7 @@ class Router:
         cycle_s = min((watch.cycle_s for watch in self.watches.values()), default=None)
         return cycle_s and min(cycle_s / 2, 0.01)
 
-    def forget(self, owner: Client) -> None:
+    def forget(self, owner: Peer) -> None:
         self.watches = {n: watch for n, watch in self.watches.items() if watch.owner != owner}
 
     def restart_plc(self) -> None:
@@ -136,7 +136,7 @@ class Router:
 
     # From the inside
 
-    def provide(self, address: Address, untyped: ValueType) -> None:
+    def provide(self, address: AdsAddress, untyped: ValueType) -> None:
         """See that the address exists. A symbol that is given no type gets `untyped`."""
         if not isinstance(address, Located):
             if address.type or address.name.upper() not in self.plc.symbols:
@@ -149,11 +149,11 @@ class Router:
             if error.code not in (Code.BAD_SIZE, Code.BAD_ACCESS):  # these show that it exists
                 port.cells[address.group, address.offset] = bytes(address.type.size)
 
-    def peek(self, address: Address) -> float:
+    def peek(self, address: AdsAddress) -> float:
         port, place = self._locate(address)
         return place.type.decode(port.read(place.group, place.offset, place.type.size))
 
-    def poke(self, address: Address, value: float) -> None:
+    def poke(self, address: AdsAddress, value: float) -> None:
         port, place = self._locate(address)
         data = place.type.encode(value, str(address))
         try:
@@ -161,7 +161,7 @@ class Router:
         except (AdsError, GarbledError):
             port.cells[place.group, place.offset] = data
 
-    def _locate(self, address: Address) -> tuple[EmulatedPort, Located]:
+    def _locate(self, address: AdsAddress) -> tuple[EmulatedPort, Located]:
         if isinstance(address, Located):
             return self.ports[address.port or self.plc_port], address
         info = self.plc.symbol(address.name)
@@ -179,38 +179,38 @@ class Router:
             return Code.NO_SUCH_PORT
         return Code.OK if request.command in _REPLY_BYTES else Code.UNKNOWN_COMMAND
 
-    def _serve(self, port: EmulatedPort, request: Packet, owner: Client, room: int) -> bytes:
+    def _serve(self, port: EmulatedPort, request: Packet, owner: Peer, room: int) -> bytes:
         cursor = Cursor(request.body, "a request")
         match request.command:
-            case Command.DEVICE_INFO:
+            case AdsCommand.DEVICE_INFO:
                 return protocol.DEVICE_INFO.pack(*self._version, port.name.encode())
-            case Command.READ_STATE:
+            case AdsCommand.READ_STATE:
                 return protocol.STATE.pack(port.ads_state, port.device_state)
-            case Command.READ:
+            case AdsCommand.READ:
                 group, offset, size = cursor.last(protocol.PLACE)
                 require(size < room, Code.BAD_SIZE)
                 return counted(port.read(group, offset, size))
-            case Command.READ_WRITE:
+            case AdsCommand.READ_WRITE:
                 group, offset, size, sent = cursor.fields(protocol.EXCHANGE)
                 require(size < room, Code.BAD_SIZE)
                 return counted(port.read_write(group, offset, size, cursor.rest(sent)))
-            case Command.WRITE:
+            case AdsCommand.WRITE:
                 group, offset, sent = cursor.fields(protocol.PLACE)
                 port.write(group, offset, cursor.rest(sent))
-            case Command.WRITE_CONTROL:
+            case AdsCommand.WRITE_CONTROL:
                 ads_state, device_state, sent = cursor.fields(protocol.CONTROL)
                 cursor.rest(sent)
                 port.ads_state, port.device_state = ads_state, device_state
-            case Command.ADD_NOTIFICATION:
+            case AdsCommand.ADD_NOTIFICATION:
                 return U32.pack(self._add_watch(port, request, owner, room))
-            case Command.DELETE_NOTIFICATION:
+            case AdsCommand.DELETE_NOTIFICATION:
                 (handle,) = cursor.last(U32)
                 watch = self.watches.get(handle)
                 require(watch and watch.owner == owner, Code.BAD_NOTIFICATION)
                 del self.watches[handle]
         return b""
 
-    def _add_watch(self, port: EmulatedPort, request: Packet, owner: Client, room: int) -> int:
+    def _add_watch(self, port: EmulatedPort, request: Packet, owner: Peer, room: int) -> int:
         fields = protocol.unpack(protocol.ADD_NOTIFICATION, request.body, "a subscription")
         group, offset, size, mode, _max_delay, cycle_ticks = fields
         require(mode in tuple(Transmission), Code.BAD_TRANSMISSION)

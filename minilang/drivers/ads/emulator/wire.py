@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 
-from minilang.drivers.ads.addresses import Address
+from minilang.drivers.ads.addresses import AdsAddress
 from minilang.drivers.ads.emulator.router import Router
 from minilang.drivers.ads.protocol import (
     MAX_TCP_PACKET_BYTES,
@@ -19,13 +19,13 @@ from minilang.drivers.ads.serial_framing import (
     MAX_SERIAL_PACKET_BYTES,
     QUIET_S,
     TRANSMISSIONS,
-    Frame,
     FrameDecoder,
-    Kind,
+    FrameKind,
     SequenceCheck,
+    SerialFrame,
     following,
 )
-from minilang.drivers.emulation.emulator import Client, Emulator, Framer
+from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
 from minilang.drivers.link import GarbledError
 from minilang.runtime.ports import Clock
 
@@ -38,10 +38,10 @@ class AdsEmulator(Emulator):
     def __init__(self, router: Router) -> None:
         self.router = router
 
-    def peek(self, target: Address) -> float:
+    def peek(self, target: AdsAddress) -> float:
         return self.router.peek(target)
 
-    def poke(self, target: Address, value: float) -> None:
+    def poke(self, target: AdsAddress, value: float) -> None:
         self.router.poke(target, value)
 
     def tick(self) -> None:
@@ -49,11 +49,11 @@ class AdsEmulator(Emulator):
             self._notify(client, packet.encode())
         self._plan_tick()
 
-    def disconnected(self, client: Client) -> None:
+    def disconnected(self, client: Peer) -> None:
         self.router.forget(client)
 
     @abstractmethod
-    def _notify(self, client: Client, packet: bytes) -> None: ...
+    def _notify(self, client: Peer, packet: bytes) -> None: ...
 
     def _plan_tick(self) -> None:
         self.tick_s = self.router.tick_s
@@ -73,21 +73,21 @@ class TcpEmulator(AdsEmulator):
     def __init__(self, router: Router, *, evicts: bool = False) -> None:
         super().__init__(router)
         self.evicts = evicts
-        self._clients: list[Client] = []
+        self._clients: list[Peer] = []
 
     def framer(self) -> Framer:
         return _TcpFramer()
 
-    def connected(self, client: Client) -> None:
+    def connected(self, client: Peer) -> None:
         for other in self._clients if self.evicts else ():
             other.close()
         self._clients.append(client)
 
-    def disconnected(self, client: Client) -> None:
+    def disconnected(self, client: Peer) -> None:
         super().disconnected(client)
         self._clients.remove(client)
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         request = decode_packet(telegram[TCP_PREFIX.size :])
         if self.router.routes is not None and request.source not in self.router.routes:
             client.close()
@@ -96,7 +96,7 @@ class TcpEmulator(AdsEmulator):
         self._plan_tick()
         return [tcp_frame(reply.encode())] if reply else []
 
-    def _notify(self, client: Client, packet: bytes) -> None:
+    def _notify(self, client: Peer, packet: bytes) -> None:
         client.send(tcp_frame(packet))
 
 
@@ -110,40 +110,40 @@ class _SerialFramer(Framer):
         return [frame.encode() for frame in self._decoder.feed(data)]
 
     def expire(self) -> Sequence[bytes]:
-        return [frame.encode() for frame in self._decoder.give_up()]
+        return [frame.encode() for frame in self._decoder.flush()]
 
 
-class _Station:
+class _SerialEndpoint:
     """Our end of one serial line. It sends one frame at a time, until that is acknowledged."""
 
     def __init__(self) -> None:
         self.received = SequenceCheck(strict=True)
         self.queue: deque[bytes] = deque(maxlen=_QUEUED_PACKETS)
         self.repeat_at_s = math.inf
-        self._frame: Frame | None = None
+        self._frame: SerialFrame | None = None
         self._sequence = self._transmissions = 0
 
     def acknowledged(self, sequence: int) -> None:
         if sequence == self._sequence:
             self._frame, self.repeat_at_s = None, math.inf
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         """The other side has sent a reset, and so waits for nothing that we still hold."""
         self.queue.clear()
         if self._frame:
             self._transmissions = TRANSMISSIONS
 
-    def due(self, now_s: float, *, impatient: bool = False) -> list[bytes]:
+    def due(self, now_s: float, *, repeat_now: bool = False) -> list[bytes]:
         """The frames to send now."""
         frames = []
-        if self._frame and not (impatient or now_s >= self.repeat_at_s):
+        if self._frame and not (repeat_now or now_s >= self.repeat_at_s):
             return []
         if self._frame and self._transmissions == TRANSMISSIONS:
             self._frame, self.repeat_at_s = None, math.inf
-            frames.append(Frame(Kind.RESET))
+            frames.append(SerialFrame(FrameKind.RESET))
         if not self._frame and self.queue:
             self._sequence, self._transmissions = following(self._sequence), 0
-            self._frame = Frame(Kind.DATA, self._sequence, self.queue.popleft())
+            self._frame = SerialFrame(FrameKind.DATA, self._sequence, self.queue.popleft())
         if self._frame:
             self._transmissions, self.repeat_at_s = self._transmissions + 1, now_s + REPEAT_AFTER_S
             frames.append(self._frame)
@@ -154,33 +154,33 @@ class SerialEmulator(AdsEmulator):
     def __init__(self, router: Router, clock: Clock) -> None:
         super().__init__(router)
         self._now_s = clock.now_s
-        self._stations: dict[Client, _Station] = {}
+        self._stations: dict[Peer, _SerialEndpoint] = {}
 
     def framer(self) -> Framer:
         return _SerialFramer()
 
-    def connected(self, client: Client) -> None:
-        self._stations[client] = _Station()
+    def connected(self, client: Peer) -> None:
+        self._stations[client] = _SerialEndpoint()
 
-    def disconnected(self, client: Client) -> None:
+    def disconnected(self, client: Peer) -> None:
         super().disconnected(client)
         del self._stations[client]
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         (frame,), station = FrameDecoder().feed(telegram), self._stations[client]
-        verdict = station.received.judge(frame, self._now_s())
-        if frame.kind is Kind.ACKNOWLEDGE:
+        action = station.received.check(frame, self._now_s())
+        if frame.kind is FrameKind.ACKNOWLEDGE:
             station.acknowledged(frame.sequence)
-        elif frame.kind is Kind.RESET:
-            station.start_afresh()
-        elif verdict.deliver:
+        elif frame.kind is FrameKind.RESET:
+            station.reset()
+        elif action.deliver:
             with suppress(GarbledError):
                 request = decode_packet(frame.packet)
                 if reply := self.router.answer(request, client, MAX_SERIAL_PACKET_BYTES):
                     station.queue.append(reply.encode())
-        replies = [frame.acknowledgement().encode()] if verdict.acknowledge else []
+        replies = [frame.acknowledgement().encode()] if action.acknowledge else []
         # Whoever asks again has missed our last frame, and should not have to wait for its repeat.
-        replies += station.due(self._now_s(), impatient=verdict.acknowledge)
+        replies += station.due(self._now_s(), repeat_now=action.acknowledge)
         self._plan_tick()
         return replies
 
@@ -190,7 +190,7 @@ class SerialEmulator(AdsEmulator):
             for frame in station.due(self._now_s()):
                 client.send(frame)
 
-    def _notify(self, client: Client, packet: bytes) -> None:
+    def _notify(self, client: Peer, packet: bytes) -> None:
         queue = self._stations[client].queue
         if len(queue) < _QUEUED_PACKETS // 2:  # replies must find room
             queue.append(packet)

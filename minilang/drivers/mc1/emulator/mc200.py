@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.mc1.addresses import Kind, Model
+from minilang.drivers.mc1.addresses import AddressKind, Model
 from minilang.drivers.mc1.emulator.wire import Mc1Emulator
 from minilang.drivers.mc1.protocol import (
     AXIS_OP,
@@ -35,7 +35,7 @@ _HARD_STOP_FACTOR = 10
 _FULL_OVERRIDE = 100
 
 
-class EmulatedAxis:
+class EmulatedMc200Axis:
     """One axis module. Speeds are in position units a second."""
 
     def __init__(self, settings: Mc200AxisSettings, motor: Motor) -> None:
@@ -127,7 +127,7 @@ class Mc200Emulator(Mc1Emulator):
 
     model = Model.MC200
 
-    def __init__(self, axes: Mapping[int, EmulatedAxis], address_bytes: int = 2) -> None:
+    def __init__(self, axes: Mapping[int, EmulatedMc200Axis], address_bytes: int = 2) -> None:
         super().__init__(address_bytes)
         self.axes = axes
         self.memory = bytearray(MEMORY_BYTES)
@@ -144,9 +144,9 @@ class Mc200Emulator(Mc1Emulator):
     def _execute(self, op: Op, data: bytes) -> bytes | None:
         match op:
             case Op.RDSTAT:
-                return self._read_word(Kind.PARAMETER, data, Answer.PARAMETER)
+                return self._read_word(AddressKind.PARAMETER, data, Answer.PARAMETER)
             case Op.WRSTAT:
-                self._write_word(Kind.PARAMETER, data)
+                self._write_word(AddressKind.PARAMETER, data)
             case Op.RDTABLE:
                 self._axis(data[2])
                 physical_code = list(self.axes).index(data[2])
@@ -172,7 +172,7 @@ class Mc200Emulator(Mc1Emulator):
                 return super()._execute(op, data)
         return None
 
-    def _axis(self, number: int) -> EmulatedAxis:
+    def _axis(self, number: int) -> EmulatedMc200Axis:
         if number not in self.axes:
             raise InputError("no such axis")
         return self.axes[number]

@@ -5,9 +5,16 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
-from minilang.drivers.emulation.emulator import Client, Emulator, Framer
+from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
 from minilang.drivers.mc1 import ascii
-from minilang.drivers.mc1.addresses import MARKER_PAGE, Address, Kind, Model, locate, parse_address
+from minilang.drivers.mc1.addresses import (
+    MARKER_PAGE,
+    AddressKind,
+    Mc1Address,
+    Model,
+    locate,
+    parse_address,
+)
 from minilang.drivers.mc1.protocol import (
     ACK,
     HEADER_BYTES,
@@ -34,7 +41,7 @@ SYNC_INTERVAL_S = 0.01
 _PAGE_BYTES = 0x100
 
 
-class RequestFramer(Framer):
+class _Mc1Framer(Framer):
     gap_s = 0.1
 
     def __init__(self, model: Model, address_bytes: int) -> None:
@@ -73,15 +80,15 @@ class Mc1Emulator(Emulator):
     model: ClassVar[Model]
 
     def __init__(self, address_bytes: int = 2) -> None:
-        self.words: dict[Address, int] = {}  # variables and parameters
+        self.words: dict[Mc1Address, int] = {}  # variables and parameters
         self.pages: dict[int | None, bytearray] = defaultdict(lambda: bytearray(_PAGE_BYTES))
         self.plc_cycle: Callable[[], None] = lambda: None  # runs before and after each telegram
         self._address_bytes = address_bytes
 
     def framer(self) -> Framer:
-        return RequestFramer(self.model, self._address_bytes)
+        return _Mc1Framer(self.model, self._address_bytes)
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         self.plc_cycle()
         try:
             reply = self._reply(telegram)
@@ -90,13 +97,13 @@ class Mc1Emulator(Emulator):
         self.plc_cycle()
         return [reply] if reply else []
 
-    def peek(self, target: Address) -> int:
+    def peek(self, target: Mc1Address) -> int:
         if not target.is_bit:
             return self.words.get(target, 0)
         bit = locate(self.model, target)
         return int(bool(self.pages[bit.page][bit.byte] & bit.mask))
 
-    def poke(self, target: Address, value: float) -> None:
+    def poke(self, target: Mc1Address, value: float) -> None:
         if target.is_bit:
             bit = locate(self.model, target)
             self._write_bit(bit.page, bit.byte, bit.mask if value else bit.mask ^ 0xFF)
@@ -114,9 +121,9 @@ class Mc1Emulator(Emulator):
         """The reply, or None for ACK."""
         match op:
             case Op.RDVAR:
-                return self._read_word(Kind.VARIABLE, data, VARIABLE_ANSWER[self.model])
+                return self._read_word(AddressKind.VARIABLE, data, VARIABLE_ANSWER[self.model])
             case Op.WRVAR24 | Op.WRVAR32:
-                self._write_word(Kind.VARIABLE, data)
+                self._write_word(AddressKind.VARIABLE, data)
             case Op.RDBYTE_INT | Op.RDBYTE_EXT:
                 page = self.pages[data[1] if op is Op.RDBYTE_EXT else None]
                 return telegram(Answer.BYTE, bytes([page[data[0]]]))
@@ -126,12 +133,12 @@ class Mc1Emulator(Emulator):
                 self._write_bit(MARKER_PAGE[self.model] if op is Op.WRBIT_EXT else None, *data)
         return None
 
-    def _read_word(self, kind: Kind, data: bytes, answer: Answer) -> bytes:
-        value = self.peek(Address(kind, unpack(data)))
+    def _read_word(self, kind: AddressKind, data: bytes, answer: Answer) -> bytes:
+        value = self.peek(Mc1Address(kind, unpack(data)))
         return telegram(answer, pack("a word", value, VARIABLE_BYTES[self.model], signed=True))
 
-    def _write_word(self, kind: Kind, data: bytes) -> None:
-        self.poke(Address(kind, unpack(data[:2])), unpack(data[2:], signed=True))
+    def _write_word(self, kind: AddressKind, data: bytes) -> None:
+        self.poke(Mc1Address(kind, unpack(data[:2])), unpack(data[2:], signed=True))
 
     def _write_bit(self, page: int | None, byte: int, flag: int) -> None:
         if flag.bit_count() == 1:
@@ -155,12 +162,12 @@ class Mc100Emulator(Mc1Emulator):
         self.tick_s = SYNC_INTERVAL_S if sync else None
         self._now_s = clock.now_s
         self._window_s = window_s
-        self._hears_until_s: dict[Client, float] = {}
+        self._hears_until_s: dict[Peer, float] = {}
 
-    def connected(self, client: Client) -> None:
+    def connected(self, client: Peer) -> None:
         self._hears_until_s[client] = -math.inf
 
-    def disconnected(self, client: Client) -> None:
+    def disconnected(self, client: Peer) -> None:
         del self._hears_until_s[client]
 
     def tick(self) -> None:
@@ -168,7 +175,7 @@ class Mc100Emulator(Mc1Emulator):
             client.send(SYNC)
             self._hears_until_s[client] = self._now_s() + self._window_s
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         if self.tick_s:
             if self._now_s() > self._hears_until_s[client]:
                 return []

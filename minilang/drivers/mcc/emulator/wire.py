@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from minilang.drivers.emulation.emulator import Client, Emulator, Framer
+from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.emulator.direct import DirectTelegram
 from minilang.drivers.mcc.emulator.memory import TRANSFER_REQUEST, Firmware
 from minilang.drivers.mcc.emulator.unit import DeclinedError, EmulatedUnit
 from minilang.drivers.mcc.protocol import ACK, BROADCAST, NAK
-from minilang.drivers.mcc.signals import Place
+from minilang.drivers.mcc.signals import MccAddress
 from minilang.drivers.mcc.status import Lock
 from minilang.errors import ProgramError
 from minilang.reference.parameters import PARAMETERS, Role
@@ -35,7 +35,7 @@ class _Telegrams(Framer):
 
 class _Pending(NamedTuple):
     telegram: DirectTelegram
-    client: Client | None  # None if nobody awaits a reply
+    client: Peer | None  # None if nobody awaits a reply
 
 
 class MccEmulator(Emulator):
@@ -52,18 +52,18 @@ class MccEmulator(Emulator):
         self._clock = clock
         self._address = address.encode()
         self._pending: _Pending | None = None
-        self._away_until_s = -1.0
+        self._resetting_until_s = -1.0
 
     def framer(self) -> Framer:
         return _Telegrams()
 
-    def answer(self, telegram: bytes, client: Client) -> Sequence[bytes]:
+    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         content = telegram[1:-1]
         address = content[:1].upper()
         if address not in (self._address, BROADCAST.encode()):
             return ()
         self.tick()
-        if self._clock.now_s() < self._away_until_s or (
+        if self._clock.now_s() < self._resetting_until_s or (
             self._pending and self._pending.telegram.resets
         ):
             return ()
@@ -80,7 +80,7 @@ class MccEmulator(Emulator):
                 pending.client.send(protocol.frame(reply))
         self._plan_tick()
 
-    def peek(self, target: Place) -> float:
+    def peek(self, target: MccAddress) -> float:
         self.tick()
         if target.kind == "P":
             return self.unit.controller.axis(target.axis).read_parameter(target.number)
@@ -88,7 +88,7 @@ class MccEmulator(Emulator):
             return self.unit.controller.registers[target.number]
         return self._signal(target).read()
 
-    def poke(self, target: Place, value: float) -> None:
+    def poke(self, target: MccAddress, value: float) -> None:
         self.tick()
         if target.kind == "R":
             self.unit.controller.registers[target.number] = float(value)
@@ -101,7 +101,7 @@ class MccEmulator(Emulator):
         else:
             self.unit.controller.axis(target.axis).write_parameter(target.number, value)
 
-    def _signal(self, place: Place) -> SimulatedSignal:
+    def _signal(self, place: MccAddress) -> SimulatedSignal:
         machine = self.unit.machine
         signals = {"E": machine.inputs, "A": machine.outputs, "AD": machine.analog}
         return signals[place.kind][place.number]
@@ -110,7 +110,7 @@ class MccEmulator(Emulator):
         busy = self._pending or self.unit.running or self.unit.is_moving()
         self.tick_s = _BUSY_TICK_S if busy else None
 
-    def _reply_to(self, content: bytes, client: Client | None) -> bytes | None:
+    def _reply_to(self, content: bytes, client: Peer | None) -> bytes | None:
         if (body := self._body_of(content)) is None:
             return NAK
         reply = self.unit.memory.answer(body, locked=self.unit.is_locked(Lock.PROGRAMS))
@@ -126,7 +126,7 @@ class MccEmulator(Emulator):
         reply = self._resume(_Pending(telegram, client))
         if not telegram.resets:
             return reply
-        self._away_until_s = self._clock.now_s() + RESET_S
+        self._resetting_until_s = self._clock.now_s() + RESET_S
         return reply or ACK  # it answers first, and then brakes the axes
 
     def _body_of(self, content: bytes) -> bytes | None:

@@ -9,12 +9,12 @@ from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage import journal
 from minilang.drivers.mcc.storage.backup import Backup, Origin
 from minilang.drivers.mcc.storage.rewrite import (
-    Change,
     Overwrite,
+    ProgramChange,
     is_explained,
     is_spare_name,
+    recovery_advice,
     require_writable,
-    ways_on,
 )
 from minilang.drivers.mcc.storage.transfer import BadCopyError, ProgramMemory, find_name
 from minilang.errors import InputError
@@ -22,7 +22,7 @@ from minilang.support.wording import shown
 
 
 @dataclass(frozen=True)
-class Outcome:
+class InstallResult:
     written: tuple[str, ...]  # the names that were new or different
     unchanged: tuple[str, ...]
     backup: Path | None = None  # made for an overwrite
@@ -41,7 +41,9 @@ def describe_interruption(backup: Backup) -> str:
     )
 
 
-def program_differences(change: Change, memory: ProgramMemory, autostart: str) -> Iterator[str]:
+def program_differences(
+    change: ProgramChange, memory: ProgramMemory, autostart: str
+) -> Iterator[str]:
     names = memory.names()
     for program in change.programs:
         if not find_name(names, program.name):
@@ -62,38 +64,38 @@ class Installer:
     make_idle: Callable[[bool], None]  # before the first write; told whether the work needs it
     restoring: Backup | None = None  # without one, a program keeps the spelling of its old name
 
-    def install(self, change: Change, unfinished: Sequence[Backup]) -> Outcome:
+    def install(self, change: ProgramChange, unfinished: Sequence[Backup]) -> InstallResult:
         require_writable(change.programs)
         if interrupted := interrupted_here(unfinished, self.steps.origin):
-            outcome = self._resume(interrupted, change)
+            result = self._resume(interrupted, change)
         else:
-            outcome = self._begin(change, unfinished)
+            result = self._begin(change, unfinished)
         # Only now: if the restore of a job is interrupted too, that job still has the whole truth.
-        if outcome.backup:
+        if result.backup:
             for backup in self._here(unfinished):
                 journal.mark_finished(backup)
         if self.restoring and (job := self.restoring.manifest.job) and not job.finished:
             journal.mark_finished(self.restoring)
-        return outcome
+        return result
 
-    def _resume(self, backup: Backup, change: Change) -> Outcome:
+    def _resume(self, backup: Backup, change: ProgramChange) -> InstallResult:
         if not self.may_overwrite:
-            raise InputError(f"{describe_interruption(backup)}\n{ways_on(backup)}")
+            raise InputError(f"{describe_interruption(backup)}\n{recovery_advice(backup)}")
         if (version := backup.manifest.controller.version) != self.steps.origin.version:
             raise InputError(
                 f"an overwrite on this port was interrupted, but its controller was "
-                f"{shown(version)}, so nothing was changed.\n{ways_on(backup)}"
+                f"{shown(version)}, so nothing was changed.\n{recovery_advice(backup)}"
             )
         self.make_idle(True)
         change = self._respelled(change, [text.name for text in backup.job.goal])
         self.steps.resume(backup, change)
-        return Outcome(tuple(program.name for program in change.programs), (), backup.folder)
+        return InstallResult(tuple(program.name for program in change.programs), (), backup.folder)
 
-    def _begin(self, change: Change, unfinished: Sequence[Backup]) -> Outcome:
+    def _begin(self, change: ProgramChange, unfinished: Sequence[Backup]) -> InstallResult:
         memory = self.steps.memory
         names = memory.names()
         change = self._respelled(change, names)
-        self._mind_other_ports(unfinished, change, names)
+        self._check_other_ports(unfinished, change, names)
         listed = [program for program in change.programs if find_name(names, program.name)]
         same = [program for program in listed if program.name in names and memory.holds(program)]
         clashes = [shown(program.name) for program in listed if program not in same]
@@ -103,21 +105,21 @@ class Installer:
                 "which backs up all its programs, deletes them, and writes them again"
             )
         wanted = [program for program in change.programs if program not in same]
-        outcome = Outcome(tuple(p.name for p in wanted), tuple(p.name for p in same))
-        debris = self._debris(unfinished, names)
+        result = InstallResult(tuple(p.name for p in wanted), tuple(p.name for p in same))
+        leftovers = self._leftovers(unfinished, names)
         surplus = not change.keep_others and len(names) > len(listed)
-        must_go = surplus or (debris and self.restoring)
+        must_go = surplus or (leftovers and self.restoring)
         if not clashes and not must_go and self._add(wanted):
             if change.autostart is not None:
-                self.steps.set_autostart(change.autostart, [*names, *outcome.written])
-            return outcome
+                self.steps.set_autostart(change.autostart, [*names, *result.written])
+            return result
         self.make_idle(True)
         attempts = (backup.job for backup in self._here(unfinished))
         alike = (job for job in attempts if job.block_header == self.steps.header)
         spares = [name for job in alike for name in job.spare_names[:1]]
-        backup = self.steps.prepare(change, debris, spares)
+        backup = self.steps.prepare(change, leftovers, spares)
         self.steps.rewrite(backup)
-        return replace(outcome, backup=backup.folder)
+        return replace(result, backup=backup.folder)
 
     def _add(self, programs: Sequence[StoredProgram]) -> bool:
         """False if that left a bad copy, which only an overwrite can mend."""
@@ -141,7 +143,7 @@ class Installer:
             raise
         return True
 
-    def _respelled(self, change: Change, names: Sequence[str]) -> Change:
+    def _respelled(self, change: ProgramChange, names: Sequence[str]) -> ProgramChange:
         """Other programs call a program by its old spelling, and case may matter to them."""
         if self.restoring:
             return change
@@ -152,7 +154,7 @@ class Installer:
     def _here(self, unfinished: Sequence[Backup]) -> list[Backup]:
         return [b for b in unfinished if b.manifest.controller.is_at(self.steps.origin)]
 
-    def _debris(self, unfinished: Sequence[Backup], names: Sequence[str]) -> list[str]:
+    def _leftovers(self, unfinished: Sequence[Backup], names: Sequence[str]) -> list[str]:
         """The rehearsals and half-written programs of earlier attempts."""
         restored = self.restoring if self.restoring and self.restoring.manifest.job else None
         attempts = [*unfinished, restored] if restored else unfinished
@@ -166,15 +168,15 @@ class Installer:
         return [name for name in names if name in left]
 
     def _is_half_written(self, program: StoredProgram, backup: Backup) -> bool:
-        """Debris gets no backup, so a mere likeness of names is not enough."""
+        """Leftovers gets no backup, so a mere likeness of names is not enough."""
         try:
             self.steps.memory.verify(program, "comparing")
         except BadCopyError as error:
             return is_explained(error.copy, backup)
         return False
 
-    def _mind_other_ports(
-        self, unfinished: Sequence[Backup], change: Change, names: Sequence[str]
+    def _check_other_ports(
+        self, unfinished: Sequence[Backup], change: ProgramChange, names: Sequence[str]
     ) -> None:
         """An adapter that is plugged in again may get another name; so may a twin controller."""
         for backup in unfinished:
@@ -190,7 +192,7 @@ class Installer:
             )
             same_command = self.may_overwrite and set(change.programs) <= set(goal)
             if same_command and self._looks_half_emptied(backup, names):
-                raise InputError(f"{message}\n{ways_on(backup)}")
+                raise InputError(f"{message}\n{recovery_advice(backup)}")
             self.steps.progress.note(f"{message} Its backup is {backup.folder}.")
 
     def _looks_half_emptied(self, backup: Backup, names: Sequence[str]) -> bool:

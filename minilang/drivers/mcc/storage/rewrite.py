@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from minilang.compiler.image import LINE_END
-from minilang.drivers.link import ATTEMPTS
-from minilang.drivers.mcc.connection import RefusedError
+from minilang.drivers.link import ATTEMPTS, RefusedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import (
@@ -41,7 +40,7 @@ _REHEARSAL_OPENING = [b"PE", b"", b"", b"1+100"]
 
 
 @dataclass(frozen=True)
-class Change:
+class ProgramChange:
     """What a controller is to hold afterwards."""
 
     programs: Sequence[StoredProgram]
@@ -113,8 +112,10 @@ class Overwrite:
     backup_dir: Path
     header: BlockHeader
 
-    def prepare(self, change: Change, debris: Collection[str], spares: Sequence[str]) -> Backup:
-        """Back up and rehearse. `debris` names what earlier attempts left, which is not kept.
+    def prepare(
+        self, change: ProgramChange, leftovers: Collection[str], spares: Sequence[str]
+    ) -> Backup:
+        """Back up and rehearse. `leftovers` names what earlier attempts left, which is not kept.
 
         `spares` are their rehearsals with this block header. A whole one serves again, as the
         memory may have no room for a second.
@@ -122,11 +123,11 @@ class Overwrite:
         names = self.memory.names()
         replaced = {program.key for program in change.programs}
         unwanted = {n for n in names if n.upper() in replaced or not change.keep_others}
-        own = [name for name in names if name not in debris]
+        own = [name for name in names if name not in leftovers]
         held = self._read_all(own, unwanted)
         unread = _lacking(own, held)
-        debris = {*debris, *(program.name for program in held if _is_rehearsal(program))}
-        held = [program for program in held if program.name not in debris]
+        leftovers = {*leftovers, *(program.name for program in held if _is_rehearsal(program))}
+        held = [program for program in held if program.name not in leftovers]
         goal = change.applied_to(held)
         require_writable([*(p for p in held if p.name not in unwanted), *change.programs])
         _require_room(goal, held)
@@ -137,7 +138,7 @@ class Overwrite:
         job = Job(
             finished=False,
             deleting=False,
-            spare_names=[spare.name, *(n for n in names if n in debris and n != spare.name)],
+            spare_names=[spare.name, *(n for n in names if n in leftovers and n != spare.name)],
             block_header=self.header,
             goal=[ProgramText.of(program) for program in goal],
             autostart=autostart if change.autostart is None else change.autostart,
@@ -153,7 +154,7 @@ class Overwrite:
             journal.mark_deleting(backup)
         return backup
 
-    def resume(self, backup: Backup, change: Change) -> None:
+    def resume(self, backup: Backup, change: ProgramChange) -> None:
         job = backup.job
         self.progress.note(f"finishing the interrupted overwrite whose backup is {backup.folder}")
         with _noting(_unfinished(backup)):
@@ -162,10 +163,10 @@ class Overwrite:
             held = self._read_all(names, ours)
             self._back_up(held, self.direct.autostart())
             self._require_unchanged(names)
-        if strangers := [shown(copy.name) for copy in held if not is_explained(copy, backup)]:
+        if unknown := [shown(copy.name) for copy in held if not is_explained(copy, backup)]:
             raise InputError(
-                f"the interrupted overwrite does not explain {', '.join(strangers)} on this "
-                f"controller, so nothing was changed.\n{ways_on(backup)}"
+                f"the interrupted overwrite does not explain {', '.join(unknown)} on this "
+                f"controller, so nothing was changed.\n{recovery_advice(backup)}"
             )
         old_goal = [text.program for text in job.goal]
         goal = change.applied_to(old_goal)
@@ -256,7 +257,7 @@ class Overwrite:
             raise DeviceError(f"the rehearsal failed: {error}\n{advice}") from error
 
 
-def ways_on(backup: Backup) -> str:
+def recovery_advice(backup: Backup) -> str:
     return (
         f'To put back what it had before, run: minilang restore "{backup.folder}"\n'
         "If this is another controller, or has been put right since, add --ignore-unfinished once."

@@ -10,11 +10,12 @@ from functools import partial
 from itertools import zip_longest
 from typing import TypeVar
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, ReplyError
+from minilang.drivers.link import ATTEMPTS, GarbledError, RefusedError, ReplyError
 from minilang.drivers.mcc import protocol
-from minilang.drivers.mcc.connection import Connection, RefusedError
+from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
+from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError
 from minilang.reference.limits import PROGRAM_MEMORY_BYTES
 from minilang.support.decoding import WINDOWS_1252
@@ -52,7 +53,7 @@ def find_name(names: Sequence[str], wanted: str) -> str | None:
 
 
 class ProgramMemory:
-    def __init__(self, connection: Connection, progress: Progress) -> None:
+    def __init__(self, connection: MccConnection, progress: Progress) -> None:
         self._connection = connection
         self._progress = progress
 
@@ -112,7 +113,7 @@ class ProgramMemory:
 
     def delete_all(self) -> None:
         for _ in range(ATTEMPTS):
-            self._connection.order_slowly(b"QDP*.*")
+            self._connection.request_slow(b"QDP*.*")
             if not self.names():
                 return
         raise DeviceError(f"{self._connection} still lists programs after the order to delete them")
@@ -120,12 +121,12 @@ class ProgramMemory:
     def _agreed(
         self, read: Callable[[], Reading], what: str, expected: Reading | None = None
     ) -> Reading:
-        last = expected
-        for _ in range(_READINGS):
-            reading = read()
-            if reading in (last, expected):
-                return reading
-            last = reading
+        """Return the first reading that is the expected one, or equals the one before it."""
+        reading, *others = read_until_agreed(
+            read, _READINGS, lambda new, earlier: new == expected or new in earlier[-1:]
+        )
+        if not others:
+            return reading
         raise DeviceError(
             f"{what} came out different each time that {self._connection} sent it; "
             "check the cable and its shield, or use a lower baud rate"
@@ -136,7 +137,9 @@ class ProgramMemory:
         while len(names) < _MAX_PROGRAMS:
             # A garbled telegram gets NAK too. Taken for the end, it would hide programs.
             try:
-                name = self._connection.ask(b"IP%d" % (len(names) + 1), protocol.unpadded, naks=2)
+                name = self._connection.request_idempotent(
+                    b"IP%d" % (len(names) + 1), protocol.unpadded, naks=2
+                )
             except RefusedError:
                 return names
             names.append(name)
@@ -152,7 +155,7 @@ class ProgramMemory:
         return self._read_lines(name, self._begin_reading(name), task)
 
     def _begin_reading(self, name: str) -> int:
-        return self._connection.ask(protocol.program_request(name, "R"), _line_count)
+        return self._connection.request_idempotent(protocol.program_request(name, "R"), _line_count)
 
     def _read_lines(self, name: str, count: int, task: str) -> StoredProgram:
         connection, lines, size_bytes = self._connection, [], 0
@@ -166,14 +169,14 @@ class ProgramMemory:
 
     def _transfer(self, program: StoredProgram, header: BlockHeader) -> None:
         connection, stream = self._connection, protocol.stream_of(program, header)
-        reply = connection.order(protocol.program_request(program.name, f"S{len(stream)}"))
+        reply = connection.request(protocol.program_request(program.name, f"S{len(stream)}"))
         if not reply.accepted:
             raise TransferError(f"{connection} refused it; is its memory full, or locked?")
         if reply.answer != b"O":
             raise TransferError(f"{connection} answered {reply.answer[:20]!r}, and not O for ready")
         blocks = protocol.blocks_of(stream)
         for number, block in enumerate(blocks, 1):
-            if not connection.order(block).accepted:
+            if not connection.request(block).accepted:
                 other = "etb-first" if header == "name-first" else "name-first"
                 hint = f"; its firmware may want --block-header {other}" if number == 1 else ""
                 raise TransferError(f"{connection} refused block {number} of {len(blocks)}{hint}")

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from minilang.drivers.mcc.connection import RefusedError
+from minilang.drivers.link import RefusedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.storage.backup import Backup
@@ -27,14 +27,14 @@ class ValueChange(NamedTuple):
         return f"{self.place}: {self.old} -> {self.new}"
 
 
-class Values(NamedTuple):
+class StoredValues(NamedTuple):
     """None is a part that was not asked for."""
 
     parameters: Parameters | None
     registers: Mapping[int, str] | None
 
     @classmethod
-    def of(cls, backup: Backup, *, parameters: bool, registers: bool) -> "Values":
+    def of(cls, backup: Backup, *, parameters: bool, registers: bool) -> "StoredValues":
         saved = cls(backup.manifest.parameters, backup.manifest.registers)
         if (parameters and saved.parameters is None) or (registers and saved.registers is None):
             what = "parameters" if parameters and saved.parameters is None else "registers"
@@ -44,14 +44,14 @@ class Values(NamedTuple):
 
 def read(
     direct: DirectMode, progress: Progress, *, parameters: bool = True, registers: bool = True
-) -> Values:
-    return Values(
+) -> StoredValues:
+    return StoredValues(
         _read_parameters(direct, progress) if parameters else None,
         _read_registers(direct, progress) if registers else None,
     )
 
 
-def changes(present: Values, wanted: Values) -> list[ValueChange]:
+def changes(present: StoredValues, wanted: StoredValues) -> list[ValueChange]:
     """Raises InputError for a value that may not be written, so nothing is sent."""
     found = list(_parameter_changes(present.parameters or {}, wanted.parameters or {}))
     for number, old in (present.registers or {}).items():
@@ -62,7 +62,7 @@ def changes(present: Values, wanted: Values) -> list[ValueChange]:
 
 def write(direct: DirectMode, changes: Sequence[ValueChange], progress: Progress) -> None:
     for done, (place, _, new) in enumerate(changes, 1):
-        direct.set(f"{place}S{new}")
+        direct.execute(f"{place}S{new}", idempotent=True)
         if float(stored := direct.number(f"{place}R")) != float(new):
             raise DeviceError(f"{direct.connection} holds {stored} in {place}, not {new}")
         progress.step("writing values", done, len(changes))

@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Self
 
-from minilang.drivers.axis import LEAST_PATIENCE_S, DeviceAxis, StateCache
+from minilang.drivers.axis import MIN_START_TIMEOUT_S, DeviceAxis, StateCache
 from minilang.drivers.contract import Device, Driver, NativeAxis
 from minilang.drivers.link import CONNECT_TIMEOUT_S, Link
 from minilang.drivers.settings import SignalRef
@@ -13,13 +13,13 @@ from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
 from minilang.drivers.signals import DeviceSignal
 from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
-from minilang.machine.file.loader import require_same_line
+from minilang.machine.file.loader import require_same_port_settings
 from minilang.machine.file.model import Machine, port_key
 from minilang.machine.host.pacing import PacedClock
 from minilang.support.toml import located
 
 
-class Rig:
+class Hardware:
     """With `emulate`, each link leads to an emulator on loopback. Nothing opens until `connect`."""
 
     def __init__(
@@ -28,7 +28,7 @@ class Rig:
         self.machine = machine
         self.devices: dict[str, Device] = {}
         self.links: dict[str, Link] = {}  # by device; units on one port have the same
-        names = [name for name in machine.devices if emulate or not machine.line(name)]
+        names = [name for name in machine.devices if emulate or not machine.port_settings(name)]
         self.emulation = Emulation(machine, names, extra)
         self._cleanup = ExitStack()
 
@@ -39,12 +39,12 @@ class Rig:
                 urls |= dict.fromkeys(bus, cleanup.enter_context(self.emulation.server(bus)).url)
             first_on_port: dict[str, str] = {}
             for name in self.machine.devices:
-                if line := self.machine.line(name):
-                    line = replace(line, port=urls[name], echo=False) if urls else line
-                    first = first_on_port.setdefault(port_key(line), name)
+                if port := self.machine.port_settings(name):
+                    port = replace(port, port=urls[name], echo=False) if urls else port
+                    first = first_on_port.setdefault(port_key(port), name)
                     with located(self.machine.path):
-                        require_same_line(self.machine, name, first)
-                    self.links[name] = self.links.get(first) or Link(line)
+                        require_same_port_settings(self.machine, name, first)
+                    self.links[name] = self.links.get(first) or Link(port)
                     cleanup.callback(self.links[name].close)
             self._cleanup = cleanup.pop_all()
         return self
@@ -53,7 +53,7 @@ class Rig:
         with self._cleanup:
             for name, device in self.devices.items():
                 if link := self.links.get(name):
-                    with suppress(DeviceError), link.hurried():
+                    with suppress(DeviceError), link.fail_fast():
                         device.close()
 
     def connect(self, name: str) -> str:
@@ -75,16 +75,16 @@ class Rig:
     def axes(self, clock: PacedClock) -> dict[int, DeviceAxis]:
         """It needs every device connected, and sends nothing."""
         caches = {name: StateCache(clock, device.poll) for name, device in self.devices.items()}
-        of_signals = StateCache(clock, lambda drive: {drive: drive.state()})
+        of_signals = StateCache(clock, lambda native: {native: native.state()})
         axes = {}
         for number, axis in self.machine.axes.items():
             timeout_s = self.machine.devices[axis.device].settings.timeout
-            patience_s = max(LEAST_PATIENCE_S, timeout_s)
+            start_timeout_s = max(MIN_START_TIMEOUT_S, timeout_s)
             if isinstance(axis.settings, SignalAxisSettings):
-                drive: NativeAxis = SignalNativeAxis(axis.settings, self.signal)
+                native: NativeAxis = SignalNativeAxis(axis.settings, self.signal)
                 cache = of_signals
             else:
-                drive = self.devices[axis.device].drive(axis.settings, self.signal)
+                native = self.devices[axis.device].native_axis(axis.settings, self.signal)
                 cache = caches[axis.device]
-            axes[number] = DeviceAxis(drive, axis, clock, cache, patience_s, clock.end_turn)
+            axes[number] = DeviceAxis(native, axis, clock, cache, start_timeout_s, clock.end_turn)
         return axes
