@@ -190,7 +190,9 @@ class Installer:
                 f"an overwrite was interrupted on {origin.port}, and this may be its controller "
                 "on another port."
             )
-            same_command = self.may_overwrite and set(change.programs) <= set(goal)
+            planned = {(program.key, program.image) for program in goal}
+            wanted = {(program.key, program.image) for program in change.programs}
+            same_command = self.may_overwrite and wanted <= planned
             if same_command and self._looks_half_emptied(backup, names):
                 raise InputError(f"{message}\n{recovery_advice(backup)}")
             self.steps.progress.note(f"{message} Its backup is {backup.folder}.")

@@ -150,10 +150,11 @@ def test_a_lost_backup_of_another_controller_is_no_obstacle(backups):
     assert held(other.emulator) == GOAL
 
 
-def test_an_emptied_controller_on_another_port():
+@pytest.mark.parametrize("name", ["Scan", "scan"])
+def test_an_emptied_controller_on_another_port(name):
     wire = interrupt(controller(), at=b"QPmain     S")
     with pytest.raises(InputError, match="interrupted on COM3"):
-        upload(wire, {"Scan": NEW}, port="COM4")
+        upload(wire, {name: NEW}, port="COM4")
 
 
 def test_the_restore_of_another_backup_also_finishes_the_job():
