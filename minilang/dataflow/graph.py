@@ -143,6 +143,10 @@ class Graph:
             made |= segment.make
         return made
 
+    def words(self, block: int) -> tuple[Word, ...]:
+        segment = self.segments[block]
+        return self.lines[block].words[segment.first : segment.last + 1]
+
     def word(self, block: int) -> Word:
         """The block's last word, which decides where control goes."""
         return self.lines[block].words[self.segments[block].last]

@@ -5,6 +5,7 @@ None beyond the others: such code is reachable, but nothing can be said to go wr
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterable
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
@@ -64,6 +65,8 @@ class Propagation:
         self.faults: dict[int, list[Fault]] = {}
         self.destinations: dict[int, Destination] = {}
         self.runs_on: dict[int, int] = {}  # the state with which a block enters the next one
+        self.falls_through: set[int] = set()  # the blocks after which the next one may run
+        self.jumps: defaultdict[int, set[int]] = defaultdict(set)  # each block's other successors
         self.subroutines: dict[int, Subroutine] = {}  # by their first block
         self.is_complete = True  # False if the program was too tangled to follow
         self.unknowable = frozenset(unknowable)
@@ -183,7 +186,12 @@ class Propagation:
     def _run_on(self, block: int, state: int, values: Values | None) -> None:
         if values is not None:
             self.runs_on[block] = state
+        self.falls_through.add(block)
         self._flow(block + 1, state, values)
+
+    def _jump(self, source: int, block: int, state: int, values: Values | None) -> None:
+        self.jumps[source].add(block)
+        self._flow(block, state, values)
 
     def _transfer(
         self, block: int, segment: Segment, state: int, values: Values | None, local: Values
@@ -200,7 +208,9 @@ class Propagation:
             state = self._quiet() & ~f.CONDITION | f.AFTER_CLEARING | f.MAIN_FRAME
             values = None if values is None else {CYCLE_SLOT: NO_CYCLE}
         if unit and lines is None:
-            self._flow(unit.anywhere, self._quiet() & ~f.PATH_MODE | state & f.PATH_MODE, values)
+            self._jump(
+                block, unit.anywhere, self._quiet() & ~f.PATH_MODE | state & f.PATH_MODE, values
+            )
         if not unit or not lines:
             self._lost(block, exit, state, values)
             return
@@ -209,9 +219,9 @@ class Propagation:
             if exit is Exit.CALL:
                 self._call(block, entry, state, values)
             elif exit is not Exit.CYCLE:
-                self._flow(entry, state, values)
+                self._jump(block, entry, state, values)
             elif values is None:
-                self._flow(entry, self._quiet(), None)
+                self._jump(block, entry, self._quiet(), None)
                 self._run_on(block, state, None)
             else:
                 # Its subroutine may be the one that is open, and then G79 rests.
@@ -236,17 +246,17 @@ class Propagation:
         if exit is Exit.RETURN:
             self._return(state, values)
         elif exit is Exit.REPEAT:
-            self._flow(unit.line_starts[self.graph.lines[block].number - 1], state, values)
+            self._jump(block, unit.line_starts[self.graph.lines[block].number - 1], state, values)
             self._run_on(block, state, values)
         elif exit is Exit.ABANDON:
             self._run_on(block, state & f.FACTS | f.MAIN_FRAME, self._out_of_cycle(values))
         elif exit is Exit.ANYWHERE:
             for start in dict.fromkeys(unit.line_starts):
-                self._flow(start, state, values)
+                self._jump(block, start, state, values)
         elif exit is Exit.LINE_END:
             cycles = {NO_CYCLE} if values is None else self._cycles(values)
             if len(cycles) > _MAX_CYCLES:
-                self._flow(unit.anywhere, self._quiet(), values)
+                self._jump(block, unit.anywhere, self._quiet(), values)
                 self._lost(block, exit, state, values)
                 return
             for entry in map(int, cycles):
@@ -276,7 +286,7 @@ class Propagation:
         inner = values
         if values is not None and entry in self.graph.cycles:
             inner = {**values, CYCLE_SLOT: self._cycles(values) - {entry} | {NO_CYCLE}}
-        self._flow(entry, state & f.FACTS | _INHERIT_ALL | subroutine.frame, inner)
+        self._jump(block, entry, state & f.FACTS | _INHERIT_ALL | subroutine.frame, inner)
         if summary := subroutine.summary:
             after = state & summary.keep | summary.make
             if self.graph.segments[block].condition == "N":

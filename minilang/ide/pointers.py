@@ -1,25 +1,27 @@
 """Which registers an indirect access such as `R[R5]` can reach.
 
 Pointers mostly count through a table, so they are followed as ranges, not as constants. A range
-may be too wide, but never too narrow.
+may be too wide, but never too narrow. The paths come from the flow analysis.
 """
 
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
+from functools import cache
 from typing import NamedTuple
 
-from minilang.ide.project import Destination, Project
+from minilang.dataflow import facts as f
+from minilang.dataflow.effects import Exit
+from minilang.dataflow.graph import Graph
+from minilang.dataflow.propagation import Propagation
 from minilang.reference.limits import REGISTERS
-from minilang.semantics.targets import line_operand, target_of
 from minilang.semantics.usage import operands_of, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
 
 _EXACT_VISITS = 8  # after so many changes at one line, a growing range is widened
-_MAX_CALLEES = 8  # a call that could go to more lines is taken to change everything
 
 
 class Range(NamedTuple):
@@ -37,26 +39,21 @@ class Access(NamedTuple):
     registers: range
 
 
-def indirect_accesses(
-    project: Project, programs: list[Program], on_devices: Collection[int]
-) -> list[Access]:
+def indirect_accesses(programs: list[Program], on_devices: Collection[int]) -> list[Access]:
     """`programs` holds all that they call. A register on a device can change at any time."""
     words = [(program, word) for program in programs for word in program.words()]
     indirect = [(p, word) for p, word in words if "[" in word.text and _pointers(word.node)]
     if not indirect:
         return []
+    flow = Propagation(Graph.of(programs), on_devices)
+    starts = _enter_everywhere(flow, indirect)
     followed = _feeding_pointers(word for _, word in words).difference(on_devices)
-    analysis = _Analysis(project, words, followed)
-    for program in programs:
-        analysis.start_at(Destination(program, 1))
-    for program, word in indirect:
-        # Code that nothing leads to can still be started by its line number.
-        unreached = (w for w in program.words() if not analysis.has_reached(program, w.line))
-        while (program, word) not in analysis.before and (first := next(unreached, None)):
-            analysis.start_at(Destination(program, first.line))
+    ranges = _Ranges(flow, [word for _, word in words], followed)
+    for start in starts if flow.is_complete else ():
+        ranges.start_at(start)
     found = []
     for program, word in indirect:
-        state = analysis.before.get((program, word), {})
+        state = ranges.before.get((program, word), {})
         written = usage_of(word.node).register_written
         for pointer in _pointers(word.node):
             reach = _whole_numbers(state.get(pointer, _ANY), REGISTERS)
@@ -65,6 +62,22 @@ def indirect_accesses(
                 return [Access(program, word, REGISTERS)]
             found.append(Access(program, word, reach))
     return found
+
+
+def _enter_everywhere(flow: Propagation, needed: list[tuple[Program, Word]]) -> list[int]:
+    """Start the flow analysis in each program, and list the blocks where it started."""
+    units = {unit.program: unit for unit in flow.graph.programs}
+    starts = [unit.line_starts[0] for unit in units.values()]
+    for start in starts:
+        flow.enter(start, f.QUIET | f.MAIN_FRAME)
+    # Code that nothing leads to can still be started by its line number.
+    for program, word in needed:
+        line_starts = units[program].line_starts
+        unreached = (start for start in line_starts if not flow.states[start])
+        while not flow.states[line_starts[word.line - 1]]:
+            starts.append(next(unreached))
+            flow.enter(starts[-1], f.QUIET | f.MAIN_FRAME)
+    return starts
 
 
 def _feeding_pointers(words: Iterable[Word]) -> set[int]:
@@ -120,54 +133,45 @@ def _whole_numbers(value: Range, within: range) -> range:
     return range(max(round(low), within.start), min(round(high) + 1, within.stop))
 
 
-class _Analysis:
-    def __init__(
-        self, project: Project, words: list[tuple[Program, Word]], followed: set[int]
-    ) -> None:
+class _Ranges:
+    """Carries the ranges of the `followed` registers along the edges that `flow` has found."""
+
+    def __init__(self, flow: Propagation, words: list[Word], followed: set[int]) -> None:
         self.before: dict[tuple[Program, Word], _State] = {}
-        self._project = project
+        self._flow = flow
         self._followed = followed
-        self._states: dict[Destination, _State] = {}
-        self._changes: Counter[Destination] = Counter()
-        self._pending: dict[Destination, None] = {}
-        self._writes: dict[Destination, set[int | None]] = {}
-        self._cycles = [
-            entry
-            for program, word in words
-            if isinstance(word.node, n.StartCycle)
-            for entry in self._targets(program, word, {})
-        ]
+        self._states: dict[int, _State] = {}  # by block
+        self._changes: Counter[int] = Counter()
+        self._pending: dict[int, None] = {}
+        self._writes = cache(self._writes_from)
         # A range is widened only as far as the next number at which a loop might end.
         numbers = {
             part.value
-            for _, word in words
+            for word in words
             if isinstance(word.node, n.Compare | n.Assign) and word.node.register.number in followed
             for part in operands_of(word.node)
             if isinstance(part, o.Number)
         }
         self._stops = sorted({-math.inf, 0.0, *numbers, math.inf})
 
-    def has_reached(self, program: Program, line: int) -> bool:
-        return Destination(program, line) in self._states
-
-    def start_at(self, entry: Destination) -> None:
+    def start_at(self, entry: int) -> None:
         self._arrive(entry, {})
         while self._pending:
-            place = next(iter(self._pending))
-            del self._pending[place]
-            self._walk(place, self._states[place])
+            block = next(iter(self._pending))
+            del self._pending[block]
+            self._visit(block, self._states[block])
 
-    def _arrive(self, place: Destination, state: _State) -> None:
-        if place.line is None:
-            return
-        if (old := self._states.get(place)) is not None:
-            widen = self._changes[place] >= _EXACT_VISITS
+    def _arrive(self, block: int, state: _State) -> None:
+        if (old := self._states.get(block)) is not None:
+            lines = self._flow.graph.lines
+            starts_line = lines[block] is not lines[block - 1]  # every loop passes such a block
+            widen = starts_line and self._changes[block] >= _EXACT_VISITS
             state = {k: self._join(old[k], state[k], widen) for k in old.keys() & state.keys()}
             if state == old:
                 return
-        self._changes[place] += 1
-        self._states[place] = state
-        self._pending[place] = None
+        self._changes[block] += 1
+        self._states[block] = state
+        self._pending[block] = None
 
     def _join(self, old: Range, new: Range, widen: bool) -> Range:
         low, high = old
@@ -177,28 +181,26 @@ class _Analysis:
             high = self._stops[bisect_left(self._stops, new.high)] if widen else new.high
         return Range(low, high)
 
-    def _walk(self, place: Destination, state: _State) -> None:
-        program, previous = place.program, None
-        for word in program.lines[place.number - 1].words:
-            node = word.node
-            self.before[program, word] = state
+    def _visit(self, block: int, state: _State) -> None:
+        graph, targets = self._flow.graph, self._flow.jumps[block]
+        segment, words = graph.segments[block], graph.words(block)
+        for word in words:
+            self.before[graph.units[block].program, word] = state
             if (number := _written(word)) is not None and number in self._followed:
-                state = state | {number: _result(node, state)}
-            targets = list(self._targets(program, word, state))
-            if isinstance(node, n.Jump) and node.condition:
-                taken = self._given(previous, node.condition == "E", state)
-                state = self._given(previous, node.condition != "E", state)
-            else:
-                # A handler or a G79 subroutine starts at some later moment.
-                taken = {} if isinstance(node, n.SetHandler | n.StartCycle) else state
-            for target in [place] if isinstance(node, n.Repeat) else targets:
-                self._arrive(target, taken)
-            if isinstance(node, n.Call):
-                state = self._after_calls(targets, state)
-            if _leaves_line(node):
-                return
-            previous = node
-        self._arrive(Destination(program, place.number + 1), self._after_calls(self._cycles, state))
+                state = state | {number: _result(word.node, state)}
+        taken = state
+        if segment.exit in (Exit.HANDLER, Exit.CYCLE):
+            taken = {}  # a handler or a G79 subroutine starts at some later moment
+        elif segment.exit in (Exit.CALL, Exit.LINE_END):
+            written = set().union(*map(self._writes, targets))
+            state = {number: value for number, value in state.items() if number not in written}
+        elif segment.condition and len(words) > 1:
+            taken = self._given(words[-2].node, segment.condition == "E", state)
+            state = self._given(words[-2].node, segment.condition != "E", state)
+        for target in targets:
+            self._arrive(target, taken)
+        if block in self._flow.falls_through:
+            self._arrive(block + 1, state)
 
     def _given(self, test: n.Instruction | None, is_met: bool, state: _State) -> _State:
         """What more is known once a comparison's outcome is."""
@@ -213,46 +215,13 @@ class _Analysis:
             narrowed = Range(max(own.low, other.low), max(own.high, other.low))
         return state | {test.register.number: narrowed}
 
-    def _targets(self, program: Program, word: Word, state: _State) -> Iterator[Destination]:
-        if fixed := self._project.destination(program, word):
-            yield fixed
-        elif line_operand(target_of(word.node)) and (
-            there := self._project.target_program(program, word)
-        ):
-            possible = range(-len(there.lines), len(there.lines) + 1)
-            for value in _whole_numbers(
-                _value(line_operand(target_of(word.node)), state), possible
-            ):
-                if target := self._project.destination(program, word, value):
-                    yield target
-
-    def _after_calls(self, entries: list[Destination], state: _State) -> _State:
-        if len(entries) > _MAX_CALLEES:
-            return {}
-        written = set().union(*(self._writes_from(entry) for entry in entries))
-        return {number: value for number, value in state.items() if number not in written}
-
-    def _writes_from(self, entry: Destination) -> set[int | None]:
-        """The registers that can be written between a call to this line and its return."""
-        if entry not in self._writes:
-            written = self._writes[entry] = set()
-            places, known = [entry], {entry}
-            for place in places:
-                following = list(self._cycles)
-                for word in place.line.words if place.line else ():
-                    written.add(_written(word))
-                    if target_of(word.node):
-                        following += self._targets(place.program, word, {})
-                    if _leaves_line(word.node):
-                        break
-                else:
-                    following += [place._replace(number=place.number + 1)] if place.line else []
-                places += set(following) - known
-                known.update(following)
-        return self._writes[entry]
-
-
-def _leaves_line(node: n.Instruction | None) -> bool:
-    if isinstance(node, n.Jump):
-        return node.condition is None
-    return isinstance(node, n.Return | n.End | n.LeaveSubroutine)
+    def _writes_from(self, entry: int) -> set[int | None]:
+        """Collect the registers that can be written between a call to this block and its return."""
+        blocks, seen = [entry], {entry}
+        for block in blocks:
+            following = set(self._flow.jumps[block])
+            if block in self._flow.falls_through:
+                following.add(block + 1)
+            blocks += following - seen
+            seen |= following
+        return {_written(word) for block in blocks for word in self._flow.graph.words(block)}

@@ -98,14 +98,12 @@ class Project:
             return self.find(program, target.name)
         return program if target else None
 
-    def destination(
-        self, program: Program, word: Word, register_value: int | None = None
-    ) -> Destination | None:
-        """None if the target is not defined, or is in a register whose value is not given."""
+    def destination(self, program: Program, word: Word) -> Destination | None:
+        """None if the target is not defined, or is in a register."""
         there, target = self.target_program(program, word), target_of(word.node)
         if there is None or target is None:
             return None
-        line = line_of(target, word.line, there, register_value)
+        line = line_of(target, word.line, there)
         return None if line is None else Destination(there, line)
 
     def place(self, program: Program, line: int) -> str:

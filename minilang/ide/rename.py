@@ -118,7 +118,7 @@ def _check_register(project: Project, old: Symbol, new: Symbol, edited: set[Prog
     for program in neighbours:
         _refuse_ambiguity(project, program)
     on_devices, notes = _check_outside(project, neighbours, numbers)
-    for access in indirect_accesses(project, neighbours, on_devices):
+    for access in indirect_accesses(neighbours, on_devices):
         for number in (number for number in numbers if number in access.registers):
             place = project.place(access.program, access.word.line)
             raise InputError(

@@ -184,7 +184,7 @@ def test_no_run_takes_a_pointer_outside_its_range(main, sub):
     files = {name: probed(name, text) for name, text in random_files(main, sub).items()}
     with scratch_folder() as place:
         folder = write(place, files)
-        accesses = indirect_accesses(folder, folder.programs, ())
+        accesses = indirect_accesses(folder.programs, ())
         sent = outcome(place / "main.mlg").serial
     ranges = {(each.program.path.name, each.word.line): each.registers for each in accesses}
     seen = re.findall(r";(\S+) (\d+) (-?\d+)", sent)
