@@ -11,7 +11,7 @@ from operator import methodcaller
 from typing import NamedTuple
 
 from minilang.errors import ProgramError
-from minilang.reference import arithmetic
+from minilang.reference import arithmetic, messages
 from minilang.reference.limits import AXIS_NAMES, REGISTERS
 from minilang.reference.numbers import format_number, truncate
 from minilang.reference.parameters import PARAMETERS, P
@@ -296,7 +296,7 @@ def _counting(axis: int, operand: o.Value, *, creeps: bool = False) -> Operation
         if isinstance(distance, float) and isinstance(scale, float):
             arithmetic.exact_steps(distance, scale, name)
         if creeps and number_in(values, start_slot) == 0:
-            raise ProgramError(f"axis {name} cannot creep: P04 is 0 Hz")
+            raise ProgramError(messages.cannot_creep(name))
 
     return operation
 

@@ -21,6 +21,7 @@ from minilang.dataflow.effects import Exit
 from minilang.dataflow.graph import Graph
 from minilang.dataflow.propagation import Fault, evaluate
 from minilang.errors import ProgramError
+from minilang.reference import messages
 from minilang.reference.limits import MAX_CALL_DEPTH
 from minilang.reference.rules import RULES
 from minilang.syntax import nodes as n
@@ -128,11 +129,7 @@ class Walk:
 
     def _call(self, block: int, entry: int) -> int:
         if len(self._frames) > MAX_CALL_DEPTH:
-            raise RuleError(
-                "calls-too-deep",
-                f"calls nest more than {MAX_CALL_DEPTH} deep",
-                "does a subroutine call itself, or leave by a jump in place of UE?",
-            )
+            raise RuleError("calls-too-deep", messages.CALLS_TOO_DEEP, messages.CALLS_TOO_DEEP_HELP)
         self._frames.append(_Frame(block, entry))
         return entry
 

@@ -11,7 +11,7 @@ from minilang.dataflow.basic_blocks import Segment, Tracker, names_its_line, seg
 from minilang.dataflow.constants import CYCLE_SLOT, RuleError, Values, choices, reader
 from minilang.dataflow.effects import Exit
 from minilang.errors import InputError, ProgramError
-from minilang.reference import din
+from minilang.reference import din, messages
 from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.targets import WITH_TARGET, line_of, missing_line, register_of
 from minilang.semantics.validation import undefined_in
@@ -200,7 +200,7 @@ def _load(name: str, find: ProgramFinder) -> Unit | RuleError:
         return RuleError("missing-program", str(error))
     if program is None:
         help = f"put {name}.mlg, {name}.apr or {name}.din beside this file"
-        return RuleError("missing-program", f"there is no program {name}", help)
+        return RuleError("missing-program", messages.no_program(name), help)
     return Unit(program)
 
 

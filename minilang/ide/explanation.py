@@ -178,11 +178,10 @@ def _phrase(part: object) -> str:
             return f"the reading of analog input {channel}"
         case o.Special(name):
             return _SPECIALS[name]
-        case o.Place(row, column, decimals):
-            where = f"row {row}, from column {column or 1}" if row else "row 4, from column 10"
-            return f" in {where}" + (
-                "" if decimals is None else f", with {_counted(decimals, 'decimal')}"
-            )
+        case o.Place(decimals=decimals):
+            row, column = part.row_and_column
+            digits = "" if decimals is None else f", with {_counted(decimals, 'decimal')}"
+            return f" in row {row}, from column {column}{digits}"
         case tuple():
             return ", ".join(map(_phrase, part))
     return _target(part) if isinstance(part, o.Target) else str(part)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from minilang.errors import ProgramError
+from minilang.reference import messages
 from minilang.reference.arithmetic import exact_steps
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import format_number, round_to_steps
@@ -150,7 +151,7 @@ class ControlledAxis:
     def profile(self, *, creep: bool = False) -> Profile:
         run_hz = self._values[P.START_HZ if creep else P.RUN_HZ]
         if run_hz == 0:
-            raise ProgramError(f"axis {self.name} cannot creep: P04 is 0 Hz")
+            raise ProgramError(messages.cannot_creep(self.name))
         return self._profile(run_hz, P.RAMP, P.SETTLE_MS)
 
     def plan_move(
@@ -176,7 +177,7 @@ class ControlledAxis:
             return replace(self._leg(end_steps, self.profile()), free=True)
         if not self._setup.endless:
             raise ProgramError(
-                f"a free run of axis {self.name} would have no end if this computer failed; "
+                f"{messages.endless_free_run(self.name)}; "
                 "give the axis a `travel`, or `endless = true`, in the machine file"
             )
         self._require_ready()
@@ -227,9 +228,7 @@ class ControlledAxis:
             self._trouble_seen = None
             self._look_for_trouble(status)
         if not status.powered:
-            raise ProgramError(
-                f"the power stage of axis {self.name} is off; turn it on with {self.name}MA"
-            )
+            raise ProgramError(f"{messages.power_off(self.name)}; turn it on with {self.name}MA")
 
     # Moving
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from minilang.errors import InputError, ProgramError
+from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES, REGISTERS, VOLATILE_REGISTERS
 from minilang.runtime.axis import ControlledAxis, EmergencyStopError, Motion
 from minilang.runtime.digital import DigitalPorts, require
@@ -70,7 +71,7 @@ class Controller:
                 axis.start(motion)
             return
         for axis in self.held.keys() & motions.keys():
-            raise ProgramError(f"axis {axis.name} already has a move that waits for S0")
+            raise ProgramError(messages.move_already_held(axis.name))
         self.held.update(motions)
 
     def stop(self, axes: Iterable[ControlledAxis], *, emergency: bool = False) -> None:

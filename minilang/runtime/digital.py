@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 from minilang.errors import ProgramError
+from minilang.reference import messages
 from minilang.runtime.ports import Ports
 
 Port = TypeVar("Port")
@@ -43,7 +44,7 @@ class DigitalPorts:
 
         def write(levels: Sequence[bool]) -> None:
             for number in self._input_pins.intersection(numbers):
-                raise ProgramError(f"output {number} cannot be set: EAS made that pin an input")
+                raise ProgramError(messages.pin_is_input(number))
             for number, signal, on in zip(numbers, signals, levels, strict=True):
                 signal.write(int(on))
                 if on:

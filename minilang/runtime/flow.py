@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from minilang.errors import ProgramError
+from minilang.reference import messages
 from minilang.reference.limits import MAX_CALL_DEPTH
 from minilang.runtime.axis import ControlledAxis
 from minilang.runtime.wait import Wait
@@ -51,10 +52,7 @@ class Flow:
 
     def call(self, entry: int, return_to: int) -> int:
         if len(self.frames) > MAX_CALL_DEPTH:
-            raise ProgramError(
-                f"calls nest more than {MAX_CALL_DEPTH} deep; "
-                "does a subroutine call itself, or leave by a jump in place of UE?"
-            )
+            raise ProgramError(f"{messages.CALLS_TOO_DEEP}; {messages.CALLS_TOO_DEEP_HELP}")
         self.frames.append(Frame(entry, return_to))
         return entry
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from minilang.errors import InputError, ProgramError
+from minilang.reference import messages
 from minilang.runtime.controller import Controller
 from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Waiting
 from minilang.runtime.line_facts import LineFacts
@@ -63,7 +64,7 @@ class Linker:
         except InputError as error:
             raise ProgramError(str(error)) from error
         if program is None:
-            raise ProgramError(f"there is no program {name}; put {name}.mlg beside this one")
+            raise ProgramError(messages.no_program_beside(name))
         if program not in self._line_starts and (errors := refusals(program, SIMULATOR)):
             raise ProgramError(f"program {name} has an error: {errors[0]}")
         return program

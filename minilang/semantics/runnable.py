@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from minilang.errors import InputError
+from minilang.reference import messages
 from minilang.reference.parameters import PARAMETERS
 from minilang.reference.rules import Severity
 from minilang.semantics.folder import ProgramFinder, reachable_programs
@@ -77,9 +78,8 @@ def _failure(
         return target.parameter_value, PARAMETERS[node.parameter.number].refusal(node.value.value)
     if find and isinstance(called := target_of(node), ProgramTarget):
         try:
-            if find(name := called.name) is None:
-                message = f"there is no program {name}; put {name}.mlg beside this one"
-                return target.missing_program, message
+            if find(called.name) is None:
+                return target.missing_program, messages.no_program_beside(called.name)
         except InputError as error:
             return target.missing_program, str(error)
     return None, None

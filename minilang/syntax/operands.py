@@ -93,6 +93,11 @@ class Place:
     column: int | None = None
     decimals: int | None = None
 
+    @property
+    def row_and_column(self) -> tuple[int, int]:
+        """Where it begins. Only ST may name no row, and then edits in row 4, from column 10."""
+        return (4, 10) if self.row is None else (self.row, self.column or 1)
+
 
 @record
 class StopInput:

@@ -3,6 +3,7 @@
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis, replacement
 from minilang.dataflow.effects import Risk
+from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS
 from minilang.support.wording import shown
@@ -16,7 +17,7 @@ def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagno
     return analysis.finding(
         word,
         risk.rule,
-        f"the power stage of axis {name} {'is' if always else 'may be'} off here",
+        f"{messages.power_off(name, certain=always)} here",
         f"{name}MD turned it off; turn it on with {name}MA first",
         replacement(word, f"{name}MA {word.text}", safe=False),
         None if always else "warning",
@@ -75,15 +76,15 @@ def _unhomed_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Dia
 
 
 def _axis_twice(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
-    message = f"this DIN block names axis {AXIS_NAMES[risk.subject]} twice"
+    message = messages.axis_twice(AXIS_NAMES[risk.subject])
     return analysis.finding(word, risk.rule, message, "its words start together: use two lines")
 
 
 def _held_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
     if risk.subject:
-        message = f"axis {AXIS_NAMES[risk.subject]} already has a move that waits for S0"
+        message = messages.move_already_held(AXIS_NAMES[risk.subject])
     else:
-        message = "a DIN move waits for its end, so it cannot be held by S1"
+        message = messages.DIN_MOVE_HELD
     return analysis.finding(word, risk.rule, message, "put S0 before this")
 
 

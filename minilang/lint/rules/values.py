@@ -10,6 +10,7 @@ from minilang.dataflow.constants import RuleError
 from minilang.dataflow.effects import Exit, Risk, meaning_of
 from minilang.dataflow.propagation import Fault, evaluate
 from minilang.lint.rules.condition import words_after
+from minilang.reference import messages
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.syntax import nodes as n
@@ -150,9 +151,9 @@ def _unset_register(analysis: Analysis, word: Word, risk: Risk, facts: int) -> D
 
 def _disabled_io(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
     if risk.subject:
-        message = f"output {risk.subject} cannot be set: EAS made that pin an input"
+        message = messages.pin_is_input(risk.subject)
         return analysis.finding(word, risk.rule, message, "in EAS, 0 makes a pin an output")
-    message = "there is no terminal to enter a value on: ITTS0 turned it off"
+    message = messages.NO_TERMINAL
     return analysis.finding(word, risk.rule, message, "choose one first, with ITTS1 or ITTS2")
 
 

@@ -8,6 +8,7 @@ from minilang.drivers.axis_rules import lives_on_device
 from minilang.drivers.contract import Feature
 from minilang.errors import ProgramError
 from minilang.machine.file.model import Machine, MachineAxis
+from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import P
 from minilang.semantics.folder import ProgramFinder
@@ -171,5 +172,5 @@ class _Preflight:
         if Feature.FREE_RUN not in axis.abilities.features:
             raise _Refusal(f"axis {axis.name} cannot {Feature.FREE_RUN.value}", help)
         if not axis.settings.endless:
-            message = f"a free run of axis {axis.name} would have no end if this computer failed"
+            message = messages.endless_free_run(axis.name)
             raise _Refusal(message, f"{help}, or `endless = true`")

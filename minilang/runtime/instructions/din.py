@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from minilang.errors import ProgramError
-from minilang.reference import din
+from minilang.reference import din, messages
 from minilang.reference.parameters import P
 from minilang.runtime.axis import ControlledAxis, Motion
 from minilang.runtime.controller import Controller
@@ -60,7 +60,7 @@ def _axis_word(node: n.Move, site: Site) -> Step:
         if site.word is axis_words[0]:
             flow.block.clear()
         if axis in flow.block:
-            raise ProgramError(f"this DIN block names axis {axis.name} twice; use two lines")
+            raise ProgramError(f"{messages.axis_twice(axis.name)}; use two lines")
         flow.block[axis] = amount()
         if site.word is not axis_words[-1]:
             return None
@@ -77,7 +77,7 @@ def _together(
     controller: Controller, plan: Callable[[], Mapping[ControlledAxis, Motion]]
 ) -> Waiting:
     if controller.held is not None:
-        raise ProgramError("a DIN move waits for its end, so it cannot be held by S1")
+        raise ProgramError(messages.DIN_MOVE_HELD)
     yield from motion.standstill(controller.axes.values())
     controller.start(plan())
     return (yield from motion.standstill(controller.axes.values()))

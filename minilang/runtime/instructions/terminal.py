@@ -3,29 +3,23 @@
 from functools import partial
 
 from minilang.errors import ProgramError
+from minilang.reference import messages
 from minilang.runtime.flow import Step, Waiting
 from minilang.runtime.instructions.operands import Builders, address, reader
 from minilang.runtime.linker import Site
 from minilang.runtime.wait import Wait
 from minilang.syntax import nodes as n
-from minilang.syntax.operands import Place
-
-_ENTRY_PLACE = (4, 10)  # where ST edits when it names no row
-
-
-def _row_and_column(place: Place) -> tuple[int, int]:
-    return _ENTRY_PLACE if place.row is None else (place.row, place.column or 1)
 
 
 def _show_text(node: n.ShowText, site: Site) -> Step:
-    display, (row, column) = site.controller.display, _row_and_column(node.place)
+    display, (row, column) = site.controller.display, node.place.row_and_column
     if not node.text:
         return partial(display.erase_row, row, column)
     return partial(display.show_text, row, column, node.text)
 
 
 def _show_register(node: n.ShowRegister | n.EnterRegister, site: Site) -> Step:
-    show = partial(site.controller.display.show_number, *_row_and_column(node.place))
+    show = partial(site.controller.display.show_number, *node.place.row_and_column)
     read = reader(node.register, site)
     return lambda: show(read(), node.place.decimals)
 
@@ -36,7 +30,7 @@ def _enter_register(node: n.EnterRegister, site: Site) -> Step:
 
     def step() -> Waiting:
         if controller.settings.panel == 0:
-            raise ProgramError("there is no terminal to enter a value on: ITTS0 turned it off")
+            raise ProgramError(messages.NO_TERMINAL)
         number = target()
         show()
         while (entry := controller.ports.terminal.take_entry()) is None:

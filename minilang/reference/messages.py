@@ -1,0 +1,40 @@
+"""The words of the errors that a run raises and that the checks foresee."""
+
+from minilang.reference.limits import MAX_CALL_DEPTH
+
+CALLS_TOO_DEEP = f"calls nest more than {MAX_CALL_DEPTH} deep"
+CALLS_TOO_DEEP_HELP = "does a subroutine call itself, or leave by a jump in place of UE?"
+DIN_MOVE_HELD = "a DIN move waits for its end, so it cannot be held by S1"
+NO_TERMINAL = "there is no terminal to enter a value on: ITTS0 turned it off"
+
+
+def no_program(name: str) -> str:
+    return f"there is no program {name}"
+
+
+def no_program_beside(name: str) -> str:
+    return f"{no_program(name)}; put {name}.mlg beside this one"
+
+
+def axis_twice(axis_name: str) -> str:
+    return f"this DIN block names axis {axis_name} twice"
+
+
+def move_already_held(axis_name: str) -> str:
+    return f"axis {axis_name} already has a move that waits for S0"
+
+
+def cannot_creep(axis_name: str) -> str:
+    return f"axis {axis_name} cannot creep: P04 is 0 Hz"
+
+
+def power_off(axis_name: str, *, certain: bool = True) -> str:
+    return f"the power stage of axis {axis_name} {'is' if certain else 'may be'} off"
+
+
+def endless_free_run(axis_name: str) -> str:
+    return f"a free run of axis {axis_name} would have no end if this computer failed"
+
+
+def pin_is_input(output: int) -> str:
+    return f"output {output} cannot be set: EAS made that pin an input"
