@@ -1,5 +1,6 @@
 """The instructions. Nodes hold no position, so equal words share one node."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from minilang.syntax.operands import (
@@ -17,7 +18,6 @@ from minilang.syntax.operands import (
     Text,
     Value,
 )
-from minilang.syntax.record import record
 
 Condition = Literal["E", "N"] | None
 
@@ -29,14 +29,14 @@ class Instruction:
 # Inputs and outputs
 
 
-@record
+@dataclass(frozen=True)
 class SetOutputs(Instruction):
     """`A1S2R`"""
 
     states: tuple[PortState, ...]
 
 
-@record
+@dataclass(frozen=True)
 class SetOutputGroup(Instruction):
     """`AG1S10101001`. The first character is the lowest output."""
 
@@ -44,14 +44,14 @@ class SetOutputGroup(Instruction):
     bits: str
 
 
-@record
+@dataclass(frozen=True)
 class ReadAnalog(Instruction):
     """`AD1R`"""
 
     channel: int
 
 
-@record
+@dataclass(frozen=True)
 class CheckInputs(Instruction):
     """`E^1S2R` (every one) or `Ev1S2R` (any one)"""
 
@@ -59,21 +59,21 @@ class CheckInputs(Instruction):
     states: tuple[PortState, ...]
 
 
-@record
+@dataclass(frozen=True)
 class WaitInputs(Instruction):
     """`E1S2R`: one after the other."""
 
     states: tuple[PortState, ...]
 
 
-@record
+@dataclass(frozen=True)
 class ConfigurePorts(Instruction):
     """`EAS00000011`: which of an MCC-1's pins are inputs (1) and outputs (0)."""
 
     bits: str
 
 
-@record
+@dataclass(frozen=True)
 class Send(Instruction):
     """`D1<text>`, `D1R5`, `D1XP20`"""
 
@@ -84,14 +84,14 @@ class Send(Instruction):
 # Jumps and calls. `din` marks the spelling as a G or M word.
 
 
-@record
+@dataclass(frozen=True)
 class Label(Instruction):
     """`*name*`"""
 
     name: str
 
 
-@record
+@dataclass(frozen=True)
 class Jump(Instruction):
     """`N5`, `NE+1`, `NN*name*`, `G20L5`, `G21EL5`"""
 
@@ -100,7 +100,7 @@ class Jump(Instruction):
     din: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class Call(Instruction):
     """`U5`, `UEP[name]`, `G22L5`"""
 
@@ -109,33 +109,33 @@ class Call(Instruction):
     din: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class Return(Instruction):
     """`UE`, `G99`"""
 
     din: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class AbandonCalls(Instruction):
     """`UA`"""
 
 
-@record
+@dataclass(frozen=True)
 class Repeat(Instruction):
     """`NW3`"""
 
     count: Value
 
 
-@record
+@dataclass(frozen=True)
 class SetHandler(Instruction):
     """`FN10`, `FP[name]`"""
 
     target: Target
 
 
-@record
+@dataclass(frozen=True)
 class End(Instruction):
     """`PE`, `M02`"""
 
@@ -145,7 +145,7 @@ class End(Instruction):
 # Registers
 
 
-@record
+@dataclass(frozen=True)
 class Assign(Instruction):
     """`R1S…`, `R1BS1FA`, `R1BE1-8`, `R1RAND`. A bare `R1S` has no source."""
 
@@ -153,7 +153,7 @@ class Assign(Instruction):
     source: Source | None
 
 
-@record
+@dataclass(frozen=True)
 class WriteBits(Instruction):
     """`R1BA1-8`"""
 
@@ -161,7 +161,7 @@ class WriteBits(Instruction):
     ports: PortRange
 
 
-@record
+@dataclass(frozen=True)
 class Truncate(Instruction):
     """`R1.2`"""
 
@@ -169,7 +169,7 @@ class Truncate(Instruction):
     decimals: int
 
 
-@record
+@dataclass(frozen=True)
 class Shift(Instruction):
     """`R1BL2`, `R1BR2`"""
 
@@ -178,7 +178,7 @@ class Shift(Instruction):
     bits: int
 
 
-@record
+@dataclass(frozen=True)
 class CheckBit(Instruction):
     """`R1BT4`"""
 
@@ -186,7 +186,7 @@ class CheckBit(Instruction):
     position: int
 
 
-@record
+@dataclass(frozen=True)
 class Logic(Instruction):
     """`R1B^1A0`, `R1Bv1A0`, `R1BXR2`"""
 
@@ -195,7 +195,7 @@ class Logic(Instruction):
     operand: Hexadecimal | Register
 
 
-@record
+@dataclass(frozen=True)
 class Compare(Instruction):
     """`R1=5`, `R1#5`, `R1<5`, `R1>5`"""
 
@@ -204,7 +204,7 @@ class Compare(Instruction):
     operand: Value
 
 
-@record
+@dataclass(frozen=True)
 class Arithmetic(Instruction):
     """`R1+5`. Both `/` and `:` divide, and `E` raises to a power."""
 
@@ -213,7 +213,7 @@ class Arithmetic(Instruction):
     operand: Value
 
 
-@record
+@dataclass(frozen=True)
 class Function(Instruction):
     """`R1SIN`. `QW` is the square root."""
 
@@ -221,7 +221,7 @@ class Function(Instruction):
     name: Literal["SIN", "COS", "TAN", "QW"]
 
 
-@record
+@dataclass(frozen=True)
 class ReadRegister(Instruction):
     """`R1R`"""
 
@@ -231,21 +231,21 @@ class ReadRegister(Instruction):
 # Time
 
 
-@record
+@dataclass(frozen=True)
 class Delay(Instruction):
     """`T500`"""
 
     milliseconds: Value
 
 
-@record
+@dataclass(frozen=True)
 class SetTimer(Instruction):
     """`TTS500`"""
 
     milliseconds: Value
 
 
-@record
+@dataclass(frozen=True)
 class CheckTimer(Instruction):
     """`TT=0`, `TT<100`, `TT>R1`"""
 
@@ -256,7 +256,7 @@ class CheckTimer(Instruction):
 # Operator panel
 
 
-@record
+@dataclass(frozen=True)
 class ShowText(Instruction):
     """`<text>W2;5`. Empty text erases the row."""
 
@@ -264,7 +264,7 @@ class ShowText(Instruction):
     place: Place
 
 
-@record
+@dataclass(frozen=True)
 class ShowRegister(Instruction):
     """`R1W2;5.3`"""
 
@@ -272,7 +272,7 @@ class ShowRegister(Instruction):
     place: Place
 
 
-@record
+@dataclass(frozen=True)
 class EnterRegister(Instruction):
     """`R1ST2;5.3`"""
 
@@ -280,12 +280,12 @@ class EnterRegister(Instruction):
     place: Place
 
 
-@record
+@dataclass(frozen=True)
 class ClearDisplay(Instruction):
     """`CT`"""
 
 
-@record
+@dataclass(frozen=True)
 class CheckKeys(Instruction):
     """`#vF1`, `#vH1?`"""
 
@@ -295,7 +295,7 @@ class CheckKeys(Instruction):
 # Axes
 
 
-@record
+@dataclass(frozen=True)
 class Move(Instruction):
     """`X+100`, `XA-5` (origin A, on P20), `XE5` (origin E, on P19), and DIN's axis word `X100`."""
 
@@ -306,7 +306,7 @@ class Move(Instruction):
     stop: StopInput | None = None
 
 
-@record
+@dataclass(frozen=True)
 class FreeRun(Instruction):
     """`XL+`"""
 
@@ -314,7 +314,7 @@ class FreeRun(Instruction):
     direction: Direction
 
 
-@record
+@dataclass(frozen=True)
 class Home(Instruction):
     """`X0-`, `X0-I` (to the encoder's index only), `X0-^I` (to the switch, then the index)"""
 
@@ -324,7 +324,7 @@ class Home(Instruction):
     to_index: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class Stop(Instruction):
     """`XS`, `XSN`"""
 
@@ -332,14 +332,14 @@ class Stop(Instruction):
     emergency: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class ResetAxis(Instruction):
     """`XC`"""
 
     axis: int
 
 
-@record
+@dataclass(frozen=True)
 class Power(Instruction):
     """`XMA`, `XMD`"""
 
@@ -347,7 +347,7 @@ class Power(Instruction):
     on: bool
 
 
-@record
+@dataclass(frozen=True)
 class CheckAxis(Instruction):
     """`X=H`, `X#E`, `X=I+`: E drive fault, H standing, M step failure, N limit stop, I switch."""
 
@@ -356,7 +356,7 @@ class CheckAxis(Instruction):
     negated: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class WaitPosition(Instruction):
     """`X>5000`, `X<R1`"""
 
@@ -365,14 +365,14 @@ class WaitPosition(Instruction):
     position: Value
 
 
-@record
+@dataclass(frozen=True)
 class ReadParameter(Instruction):
     """`XP14R`"""
 
     parameter: AxisParameter
 
 
-@record
+@dataclass(frozen=True)
 class SetParameter(Instruction):
     """`XP14S2000`"""
 
@@ -380,19 +380,19 @@ class SetParameter(Instruction):
     value: Value
 
 
-@record
+@dataclass(frozen=True)
 class WaitStill(Instruction):
     """`H`, `G05`"""
 
     din: bool = False
 
 
-@record
+@dataclass(frozen=True)
 class HoldMoves(Instruction):
     """`S1`"""
 
 
-@record
+@dataclass(frozen=True)
 class ReleaseMoves(Instruction):
     """`S0`"""
 
@@ -400,66 +400,66 @@ class ReleaseMoves(Instruction):
 # DIN 66025
 
 
-@record
+@dataclass(frozen=True)
 class Mode(Instruction):
     """`G00`, `G01`, `G90`, `G91`"""
 
     code: int
 
 
-@record
+@dataclass(frozen=True)
 class Dwell(Instruction):
     """`G04T1.5`"""
 
     seconds: Value
 
 
-@record
+@dataclass(frozen=True)
 class LeaveSubroutine(Instruction):
     """`G23L5`"""
 
     target: Target
 
 
-@record
+@dataclass(frozen=True)
 class HomeAxes(Instruction):
     """`G74`, `G74 X`. No axis means all."""
 
     axes: tuple[int, ...]
 
 
-@record
+@dataclass(frozen=True)
 class StartCycle(Instruction):
     """`G79L5`"""
 
     target: SubroutineTarget
 
 
-@record
+@dataclass(frozen=True)
 class EndCycle(Instruction):
     """`G80`"""
 
 
-@record
+@dataclass(frozen=True)
 class SetOrigin(Instruction):
     """`G92`"""
 
 
-@record
+@dataclass(frozen=True)
 class SubroutineStart(Instruction):
     """`G98L5`"""
 
     name: str
 
 
-@record
+@dataclass(frozen=True)
 class Halt(Instruction):
     """`M00`, or `M01` when optional"""
 
     optional: bool
 
 
-@record
+@dataclass(frozen=True)
 class Switch(Instruction):
     """`M03` and the other M words that switch outputs"""
 
@@ -469,54 +469,54 @@ class Switch(Instruction):
 # The controller's settings
 
 
-@record
+@dataclass(frozen=True)
 class Query(Instruction):
     """A question with no operand, such as `IVR`, `ITR` or `ST`."""
 
     code: str
 
 
-@record
+@dataclass(frozen=True)
 class ResetController(Instruction):
     """`CR`"""
 
 
-@record
+@dataclass(frozen=True)
 class SetAutostart(Instruction):
     """`IBSname`"""
 
     name: str
 
 
-@record
+@dataclass(frozen=True)
 class SetChecksum(Instruction):
     """`ITS1`"""
 
     value: int
 
 
-@record
+@dataclass(frozen=True)
 class SetPanel(Instruction):
     """`ITTS1`"""
 
     kind: int
 
 
-@record
+@dataclass(frozen=True)
 class Unlock(Instruction):
     """`PA`, `PAsecret`"""
 
     password: str
 
 
-@record
+@dataclass(frozen=True)
 class SetPassword(Instruction):
     """`PSsecret`"""
 
     password: str
 
 
-@record
+@dataclass(frozen=True)
 class SetLocks(Instruction):
     """`PWS5`"""
 
@@ -526,14 +526,14 @@ class SetLocks(Instruction):
 # Direct mode only
 
 
-@record
+@dataclass(frozen=True)
 class Command(Instruction):
     """An order with no operand: `IFR`, `IFL`, `QDP*.*`, `QDR`, `QPE` or `SA`."""
 
     code: str
 
 
-@record
+@dataclass(frozen=True)
 class ReadPorts(Instruction):
     """`ER1;2`, or `AR1;2` for outputs"""
 
@@ -541,7 +541,7 @@ class ReadPorts(Instruction):
     numbers: tuple[int, ...]
 
 
-@record
+@dataclass(frozen=True)
 class ReadPortGroup(Instruction):
     """`EG1R`, or `AG1R` for outputs"""
 
@@ -549,7 +549,7 @@ class ReadPortGroup(Instruction):
     group: int
 
 
-@record
+@dataclass(frozen=True)
 class SetBaud(Instruction):
     """`IC1S57600`"""
 
@@ -557,21 +557,21 @@ class SetBaud(Instruction):
     baud: int
 
 
-@record
+@dataclass(frozen=True)
 class ReadBaud(Instruction):
     """`IC1R`"""
 
     interface: int
 
 
-@record
+@dataclass(frozen=True)
 class ReadProgramName(Instruction):
     """`IP1`"""
 
     index: int
 
 
-@record
+@dataclass(frozen=True)
 class ReadProgramLine(Instruction):
     """`QPname N5R`"""
 
@@ -579,7 +579,7 @@ class ReadProgramLine(Instruction):
     line: int
 
 
-@record
+@dataclass(frozen=True)
 class StartProgram(Instruction):
     """`QPname N1A`"""
 
@@ -587,7 +587,7 @@ class StartProgram(Instruction):
     line: int
 
 
-@record
+@dataclass(frozen=True)
 class BeginUpload(Instruction):
     """`QPname S300`"""
 
@@ -595,7 +595,7 @@ class BeginUpload(Instruction):
     size_bytes: int
 
 
-@record
+@dataclass(frozen=True)
 class BeginDownload(Instruction):
     """`QPname R`"""
 

@@ -1,20 +1,18 @@
 """The parts that instructions are made of: values, ports, places and jump targets."""
 
-from dataclasses import field
+from dataclasses import dataclass, field
 from typing import Literal
-
-from minilang.syntax.record import record
 
 Direction = Literal[1, -1]
 
 
-@record
+@dataclass(frozen=True)
 class Number:
     value: float
     text: str = field(default="", compare=False, repr=False)  # the digits as written
 
 
-@record
+@dataclass(frozen=True)
 class Register:
     """`R5`, or `R[R5]` when indirect: the register whose number R5 holds."""
 
@@ -25,23 +23,23 @@ class Register:
 Value = Number | Register
 
 
-@record
+@dataclass(frozen=True)
 class Hexadecimal:
     value: int
 
 
-@record
+@dataclass(frozen=True)
 class AxisParameter:
     axis: int
     number: int
 
 
-@record
+@dataclass(frozen=True)
 class Text:
     text: str
 
 
-@record
+@dataclass(frozen=True)
 class PortState:
     """`3S` or `3R`: an input or output, on or off."""
 
@@ -49,7 +47,7 @@ class PortState:
     on: bool
 
 
-@record
+@dataclass(frozen=True)
 class PortRange:
     """`1-8`. The first port is the most significant bit."""
 
@@ -62,7 +60,7 @@ class PortRange:
         return range(self.first, self.last + step, step)
 
 
-@record
+@dataclass(frozen=True)
 class InputDigits:
     """`E1-8.1`: inputs read as BCD."""
 
@@ -70,12 +68,12 @@ class InputDigits:
     decimals: int
 
 
-@record
+@dataclass(frozen=True)
 class AnalogInput:
     channel: int
 
 
-@record
+@dataclass(frozen=True)
 class Special:
     """The last emergency stop's line (N), this line (Z), the timer (TT), or a random number."""
 
@@ -85,7 +83,7 @@ class Special:
 Source = Value | Hexadecimal | AxisParameter | PortRange | InputDigits | AnalogInput | Special
 
 
-@record
+@dataclass(frozen=True)
 class Place:
     """Where and how the display shows something. None is a part that the word leaves out."""
 
@@ -99,7 +97,7 @@ class Place:
         return (4, 10) if self.row is None else (self.row, self.column or 1)
 
 
-@record
+@dataclass(frozen=True)
 class StopInput:
     """`vE3S` or, when fast, `vvE3S`: the input that ends a move early."""
 
@@ -107,30 +105,30 @@ class StopInput:
     fast: bool
 
 
-@record
+@dataclass(frozen=True)
 class LineTarget:
     line: Value
 
 
-@record
+@dataclass(frozen=True)
 class OffsetTarget:
     direction: Direction
     lines: Value
 
 
-@record
+@dataclass(frozen=True)
 class LabelTarget:
     name: str
 
 
-@record
+@dataclass(frozen=True)
 class SubroutineTarget:
     """The name that a G98 declares."""
 
     name: str
 
 
-@record
+@dataclass(frozen=True)
 class ProgramTarget:
     name: str
     start: LineTarget | LabelTarget | None = None
