@@ -65,14 +65,13 @@ def _advice(text: str, message: str) -> str:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put a file's name or a key in front of any InputError. "`baud`: …" extends the key."""
+    """Put a file's name or a key in front of any InputError. A SettingError extends the key."""
     try:
         yield
+    except SettingError as error:
+        raise InputError(f"{subkey(str(place), error.key)}: {error.reason}") from error
     except InputError as error:
-        message = str(error)
-        if named := re.match(r"`(\w+)`: ", message):
-            place, message = subkey(str(place), named[1]), message[named.end() :]
-        raise InputError(f"{place}: {message}" if place else message) from error
+        raise InputError(f"{place}: {error}" if place else str(error)) from error
 
 
 def subkey(key: str, name: object) -> str:
