@@ -26,9 +26,8 @@ from minilang.syntax.words import parse_word
 IN_A_LINE, SPEED_CHANGE = "in-a-line", "speed-change"
 MACHINE_RISKS = (IN_A_LINE, SPEED_CHANGE)
 
-TESTS = (n.Compare, n.CheckBit, n.CheckInputs, n.CheckAxis, n.CheckTimer, n.CheckKeys)
 KEEP_THE_CONDITION = (n.Label, n.WaitInputs)
-_WITHOUT_EFFECT = (*TESTS, n.Jump, n.Delay, n.Repeat, n.SubroutineStart, n.WaitStill)
+_WITHOUT_EFFECT = (n.ConditionTest, n.Jump, n.Delay, n.Repeat, n.SubroutineStart, n.WaitStill)
 _VALUE_FIELDS: dict[type, str] = {
     n.Move: "amount",
     n.Assign: "source",
@@ -150,7 +149,7 @@ def _effect_of(text: str, block: InBlock | None) -> Effect:
         return effect
     effect.exit = _EXITS.get(type(node), Exit.NEXT)
     effect.is_idle = isinstance(node, _WITHOUT_EFFECT)
-    if isinstance(node, (*TESTS, n.Logic)):
+    if isinstance(node, (n.ConditionTest, n.Logic)):
         effect.begins = f.AFTER_TEST
     elif condition_of(node):
         effect.ends = effect.begins = 0

@@ -13,7 +13,7 @@ from minilang.dataflow.effects import Exit
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din, messages
 from minilang.semantics.folder import ProgramFinder
-from minilang.semantics.targets import WITH_TARGET, line_of, missing_line, register_of
+from minilang.semantics.targets import line_of, missing_line, register_of
 from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -40,11 +40,13 @@ class Unit:
         self.anywhere = 0
 
     def words_of(self, *types: type) -> Iterator[Word]:
+        """Yield the words of these instruction types or traits."""
         for kind in types:
-            yield from self.words.get(kind, ())
+            for each in (kind, *kind.__subclasses__()):
+                yield from self.words.get(each, ())
 
     def targets(self) -> Iterator[tuple[Word, o.Target]]:
-        for word in self.words_of(*WITH_TARGET):
+        for word in self.words_of(n.HasTarget):
             yield word, word.node.target  # type: ignore[union-attr]
 
 

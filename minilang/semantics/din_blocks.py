@@ -7,18 +7,6 @@ from typing import TypeGuard
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Line, Word
 
-_ALWAYS_DIN = (
-    n.Mode,
-    n.Dwell,
-    n.LeaveSubroutine,
-    n.HomeAxes,
-    n.StartCycle,
-    n.EndCycle,
-    n.SetOrigin,
-    n.SubroutineStart,
-    n.Halt,
-    n.Switch,
-)
 _ENDS_GROUP = (n.Jump, n.Call, n.Return, n.LeaveSubroutine, n.Repeat, n.End, n.WaitStill)
 
 
@@ -34,7 +22,7 @@ def is_axis_word(node: n.Instruction | None) -> TypeGuard[n.Move]:
 
 
 def is_din_word(node: n.Instruction | None) -> bool:
-    return isinstance(node, _ALWAYS_DIN) or getattr(node, "din", False)
+    return isinstance(node, n.DinOnly) or getattr(node, "din", False)
 
 
 def block_kind(line: Line) -> Block:

@@ -5,11 +5,9 @@ from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program
 
-WITH_TARGET = (n.Jump, n.Call, n.SetHandler, n.LeaveSubroutine, n.StartCycle)
-
 
 def target_of(node: n.Instruction | None) -> o.Target | None:
-    return node.target if isinstance(node, WITH_TARGET) else None
+    return node.target if isinstance(node, n.HasTarget) else None
 
 
 def start_of(target: o.Target | None) -> o.Target | None:

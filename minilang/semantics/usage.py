@@ -10,16 +10,6 @@ from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program
 
-_CHANGE_THEIR_REGISTER = (
-    n.Assign,
-    n.Truncate,
-    n.Shift,
-    n.Logic,
-    n.Arithmetic,
-    n.Function,
-    n.EnterRegister,
-)
-
 
 @dataclass(frozen=True)
 class Usage:
@@ -63,7 +53,7 @@ def usage_of(node: n.Instruction) -> Usage:
         outputs=outputs,
         analog=tuple(part.channel for part in analog),
         registers_read=tuple(read),
-        register_written=node.register if isinstance(node, _CHANGE_THEIR_REGISTER) else None,
+        register_written=node.register if isinstance(node, n.WritesRegister) else None,
     )
 
 

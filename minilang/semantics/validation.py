@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from minilang.semantics.din_blocks import is_axis_word, is_din_word
-from minilang.semantics.targets import WITH_TARGET, start_of, target_of
+from minilang.semantics.targets import start_of, target_of
 from minilang.support.wording import nearest, shown
 from minilang.syntax import nodes as n
 from minilang.syntax.causes import CAM_RULE, Cause
@@ -13,27 +13,15 @@ from minilang.syntax.operands import LabelTarget, SubroutineTarget
 from minilang.syntax.program import Line, Program, Word, key_of
 from minilang.syntax.words import parse_word
 
-_DIRECT_ONLY = (
-    n.Command,
-    n.ReadPorts,
-    n.ReadPortGroup,
-    n.SetBaud,
-    n.ReadBaud,
-    n.ReadProgramName,
-    n.ReadProgramLine,
-    n.StartProgram,
-    n.BeginUpload,
-    n.BeginDownload,
-)
 _QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
-_MAY_BE_BAD = {n.Label, n.SubroutineStart, n.Query, *WITH_TARGET, *_DIRECT_ONLY}
+_MAY_BE_BAD = (n.Label, n.SubroutineStart, n.Query, n.HasTarget, n.DirectOnly)
 _MAX_SUGGESTIONS = 50  # each compares against every label
 
 
 def is_direct_only(node: n.Instruction | None) -> bool:
     if isinstance(node, n.Query):
         return node.code not in _QUERIES_IN_PROGRAMS
-    return isinstance(node, _DIRECT_ONLY)
+    return isinstance(node, n.DirectOnly)
 
 
 def validate(program: Program) -> list[Diagnostic]:
@@ -50,7 +38,7 @@ def _bad_words(program: Program) -> Iterator[Diagnostic]:
     undefined = 0
     for word in program.words():
         node = word.node
-        if type(node) not in _MAY_BE_BAD:
+        if not isinstance(node, _MAY_BE_BAD):
             continue
         if isinstance(node, n.Label | n.SubroutineStart):
             first = program.definitions[key_of(node)]

@@ -26,6 +26,33 @@ class Instruction:
     """What one word of a program means."""
 
 
+# Traits. An instruction names those that it has among its base classes.
+
+
+class WritesRegister:
+    """It changes its `register`."""
+
+    register: Register
+
+
+class HasTarget:
+    """It sends control to its `target`, now or later."""
+
+    target: Target
+
+
+class ConditionTest:
+    """It does nothing but set the condition byte."""
+
+
+class DinOnly:
+    """It has no spelling other than a G or M word."""
+
+
+class DirectOnly:
+    """It works only in direct mode, not in a program."""
+
+
 # Inputs and outputs
 
 
@@ -52,7 +79,7 @@ class ReadAnalog(Instruction):
 
 
 @dataclass(frozen=True)
-class CheckInputs(Instruction):
+class CheckInputs(Instruction, ConditionTest):
     """`E^1S2R` (every one) or `Ev1S2R` (any one)"""
 
     every: bool
@@ -92,7 +119,7 @@ class Label(Instruction):
 
 
 @dataclass(frozen=True)
-class Jump(Instruction):
+class Jump(Instruction, HasTarget):
     """`N5`, `NE+1`, `NN*name*`, `G20L5`, `G21EL5`"""
 
     target: Target
@@ -101,7 +128,7 @@ class Jump(Instruction):
 
 
 @dataclass(frozen=True)
-class Call(Instruction):
+class Call(Instruction, HasTarget):
     """`U5`, `UEP[name]`, `G22L5`"""
 
     target: Target
@@ -129,7 +156,7 @@ class Repeat(Instruction):
 
 
 @dataclass(frozen=True)
-class SetHandler(Instruction):
+class SetHandler(Instruction, HasTarget):
     """`FN10`, `FP[name]`"""
 
     target: Target
@@ -146,7 +173,7 @@ class End(Instruction):
 
 
 @dataclass(frozen=True)
-class Assign(Instruction):
+class Assign(Instruction, WritesRegister):
     """`R1S…`, `R1BS1FA`, `R1BE1-8`, `R1RAND`. A bare `R1S` has no source."""
 
     register: Register
@@ -162,7 +189,7 @@ class WriteBits(Instruction):
 
 
 @dataclass(frozen=True)
-class Truncate(Instruction):
+class Truncate(Instruction, WritesRegister):
     """`R1.2`"""
 
     register: Register
@@ -170,7 +197,7 @@ class Truncate(Instruction):
 
 
 @dataclass(frozen=True)
-class Shift(Instruction):
+class Shift(Instruction, WritesRegister):
     """`R1BL2`, `R1BR2`"""
 
     register: Register
@@ -179,7 +206,7 @@ class Shift(Instruction):
 
 
 @dataclass(frozen=True)
-class CheckBit(Instruction):
+class CheckBit(Instruction, ConditionTest):
     """`R1BT4`"""
 
     register: Register
@@ -187,7 +214,7 @@ class CheckBit(Instruction):
 
 
 @dataclass(frozen=True)
-class Logic(Instruction):
+class Logic(Instruction, WritesRegister):
     """`R1B^1A0`, `R1Bv1A0`, `R1BXR2`"""
 
     register: Register
@@ -196,7 +223,7 @@ class Logic(Instruction):
 
 
 @dataclass(frozen=True)
-class Compare(Instruction):
+class Compare(Instruction, ConditionTest):
     """`R1=5`, `R1#5`, `R1<5`, `R1>5`"""
 
     register: Register
@@ -205,7 +232,7 @@ class Compare(Instruction):
 
 
 @dataclass(frozen=True)
-class Arithmetic(Instruction):
+class Arithmetic(Instruction, WritesRegister):
     """`R1+5`. Both `/` and `:` divide, and `E` raises to a power."""
 
     register: Register
@@ -214,7 +241,7 @@ class Arithmetic(Instruction):
 
 
 @dataclass(frozen=True)
-class Function(Instruction):
+class Function(Instruction, WritesRegister):
     """`R1SIN`. `QW` is the square root."""
 
     register: Register
@@ -246,7 +273,7 @@ class SetTimer(Instruction):
 
 
 @dataclass(frozen=True)
-class CheckTimer(Instruction):
+class CheckTimer(Instruction, ConditionTest):
     """`TT=0`, `TT<100`, `TT>R1`"""
 
     operator: Literal["=", "<", ">"]
@@ -273,7 +300,7 @@ class ShowRegister(Instruction):
 
 
 @dataclass(frozen=True)
-class EnterRegister(Instruction):
+class EnterRegister(Instruction, WritesRegister):
     """`R1ST2;5.3`"""
 
     register: Register
@@ -286,7 +313,7 @@ class ClearDisplay(Instruction):
 
 
 @dataclass(frozen=True)
-class CheckKeys(Instruction):
+class CheckKeys(Instruction, ConditionTest):
     """`#vF1`, `#vH1?`"""
 
     keys: tuple[str, ...]
@@ -348,7 +375,7 @@ class Power(Instruction):
 
 
 @dataclass(frozen=True)
-class CheckAxis(Instruction):
+class CheckAxis(Instruction, ConditionTest):
     """`X=H`, `X#E`, `X=I+`: E drive fault, H standing, M step failure, N limit stop, I switch."""
 
     axis: int
@@ -401,66 +428,66 @@ class ReleaseMoves(Instruction):
 
 
 @dataclass(frozen=True)
-class Mode(Instruction):
+class Mode(Instruction, DinOnly):
     """`G00`, `G01`, `G90`, `G91`"""
 
     code: int
 
 
 @dataclass(frozen=True)
-class Dwell(Instruction):
+class Dwell(Instruction, DinOnly):
     """`G04T1.5`"""
 
     seconds: Value
 
 
 @dataclass(frozen=True)
-class LeaveSubroutine(Instruction):
+class LeaveSubroutine(Instruction, HasTarget, DinOnly):
     """`G23L5`"""
 
     target: Target
 
 
 @dataclass(frozen=True)
-class HomeAxes(Instruction):
+class HomeAxes(Instruction, DinOnly):
     """`G74`, `G74 X`. No axis means all."""
 
     axes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class StartCycle(Instruction):
+class StartCycle(Instruction, HasTarget, DinOnly):
     """`G79L5`"""
 
     target: SubroutineTarget
 
 
 @dataclass(frozen=True)
-class EndCycle(Instruction):
+class EndCycle(Instruction, DinOnly):
     """`G80`"""
 
 
 @dataclass(frozen=True)
-class SetOrigin(Instruction):
+class SetOrigin(Instruction, DinOnly):
     """`G92`"""
 
 
 @dataclass(frozen=True)
-class SubroutineStart(Instruction):
+class SubroutineStart(Instruction, DinOnly):
     """`G98L5`"""
 
     name: str
 
 
 @dataclass(frozen=True)
-class Halt(Instruction):
+class Halt(Instruction, DinOnly):
     """`M00`, or `M01` when optional"""
 
     optional: bool
 
 
 @dataclass(frozen=True)
-class Switch(Instruction):
+class Switch(Instruction, DinOnly):
     """`M03` and the other M words that switch outputs"""
 
     code: int
@@ -527,14 +554,14 @@ class SetLocks(Instruction):
 
 
 @dataclass(frozen=True)
-class Command(Instruction):
+class Command(Instruction, DirectOnly):
     """An order with no operand: `IFR`, `IFL`, `QDP*.*`, `QDR`, `QPE` or `SA`."""
 
     code: str
 
 
 @dataclass(frozen=True)
-class ReadPorts(Instruction):
+class ReadPorts(Instruction, DirectOnly):
     """`ER1;2`, or `AR1;2` for outputs"""
 
     outputs: bool
@@ -542,7 +569,7 @@ class ReadPorts(Instruction):
 
 
 @dataclass(frozen=True)
-class ReadPortGroup(Instruction):
+class ReadPortGroup(Instruction, DirectOnly):
     """`EG1R`, or `AG1R` for outputs"""
 
     outputs: bool
@@ -550,7 +577,7 @@ class ReadPortGroup(Instruction):
 
 
 @dataclass(frozen=True)
-class SetBaud(Instruction):
+class SetBaud(Instruction, DirectOnly):
     """`IC1S57600`"""
 
     interface: int
@@ -558,21 +585,21 @@ class SetBaud(Instruction):
 
 
 @dataclass(frozen=True)
-class ReadBaud(Instruction):
+class ReadBaud(Instruction, DirectOnly):
     """`IC1R`"""
 
     interface: int
 
 
 @dataclass(frozen=True)
-class ReadProgramName(Instruction):
+class ReadProgramName(Instruction, DirectOnly):
     """`IP1`"""
 
     index: int
 
 
 @dataclass(frozen=True)
-class ReadProgramLine(Instruction):
+class ReadProgramLine(Instruction, DirectOnly):
     """`QPname N5R`"""
 
     name: str
@@ -580,7 +607,7 @@ class ReadProgramLine(Instruction):
 
 
 @dataclass(frozen=True)
-class StartProgram(Instruction):
+class StartProgram(Instruction, DirectOnly):
     """`QPname N1A`"""
 
     name: str
@@ -588,7 +615,7 @@ class StartProgram(Instruction):
 
 
 @dataclass(frozen=True)
-class BeginUpload(Instruction):
+class BeginUpload(Instruction, DirectOnly):
     """`QPname S300`"""
 
     name: str
@@ -596,7 +623,7 @@ class BeginUpload(Instruction):
 
 
 @dataclass(frozen=True)
-class BeginDownload(Instruction):
+class BeginDownload(Instruction, DirectOnly):
     """`QPname R`"""
 
     name: str

@@ -26,9 +26,8 @@ WAITING_S = 30.0  # for an axis to stop or to get somewhere
 _LONGEST_WORD = 40  # any instruction can be told from its first so many characters
 
 STARTS = (n.Move, n.FreeRun, n.Home)
-TESTS = (n.CheckInputs, n.CheckAxis, n.CheckBit, n.CheckKeys, n.CheckTimer, n.Compare)
 _READS = (
-    *TESTS,
+    n.ConditionTest,
     n.Query,
     n.ReadAnalog,
     n.ReadBaud,

@@ -5,7 +5,7 @@ from itertools import islice
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.effects import KEEP_THE_CONDITION, TESTS, Exit, Risk, condition_of
+from minilang.dataflow.effects import KEEP_THE_CONDITION, Exit, Risk, condition_of
 from minilang.dataflow.graph import word_index
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
@@ -17,7 +17,7 @@ _LOOK_BACK_WORDS = 12
 
 def check(analysis: Analysis) -> Iterator[Diagnostic]:
     lines = analysis.program.lines
-    for test in analysis.unit.words_of(*TESTS):
+    for test in analysis.unit.words_of(n.ConditionTest):
         words = lines[test.line - 1].words
         if len(words) > 1 and words[-2] is test and condition_of(words[-1].node):
             continue  # by far the commonest shape
@@ -48,7 +48,7 @@ def _passes_it_on(word: Word) -> bool:
 
 
 def _what_it_does(word: Word) -> str:
-    return "replaces" if isinstance(word.node, (*TESTS, n.Logic)) else "clears"
+    return "replaces" if isinstance(word.node, (n.ConditionTest, n.Logic)) else "clears"
 
 
 def words_after(program: Program, word: Word) -> Iterator[Word]:
@@ -80,7 +80,7 @@ def _culprit(analysis: Analysis, word: Word, always: bool) -> str | None:
     """What stands between the word and the test above it."""
     between = None
     for other in islice(_words_before(analysis.program, word), _LOOK_BACK_WORDS):
-        if isinstance(other.node, (*TESTS, n.Logic)):
+        if isinstance(other.node, (n.ConditionTest, n.Logic)):
             if between:
                 how = "the return from " if isinstance(between.node, n.Call) else ""
                 return f"{how}{shown(between.text)} clears the result of {shown(other.text)}"

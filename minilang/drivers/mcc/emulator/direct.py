@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from minilang.drivers.mcc.emulator.unit import DeclinedError, EmulatedUnit
-from minilang.drivers.mcc.sending import STARTS, TESTS
+from minilang.drivers.mcc.sending import STARTS
 from minilang.drivers.mcc.status import AxisBit, Lock
 from minilang.errors import ProgramError
 from minilang.reference.numbers import format_number
@@ -95,7 +95,7 @@ class DirectTelegram:
             self._obey(node)
 
     def _note_condition(self) -> None:
-        if isinstance(self._last, TESTS):
+        if isinstance(self._last, n.ConditionTest):
             self._answers.append("E" if self._interpreter.condition else "N")
             self._last = None
 
