@@ -66,6 +66,7 @@ def test_every_form_in_the_manual_is_explained_in_words():
         ("R1.1", "to 1 decimal,"),
         ("R1W2.1", "with 1 decimal."),
         ("NW1", " 1 time,"),
+        ("#vH1?", " or "),
         ("G22*top*", "Calls the subroutine at the label *top*."),
         ("NP[other]NR5", "the program other's line whose number is in R5."),
     ],
