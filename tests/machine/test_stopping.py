@@ -7,6 +7,8 @@ import pytest
 import minilang
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
+from minilang.machine.emulation import Emulation
+from minilang.machine.file.loader import load_machine
 from minilang.simulation.axis import SimulatedAxis
 from tests.conformance.bench import bench_for
 from tests.conformance.entry import all_entries
@@ -39,6 +41,32 @@ def test_a_lost_stop_does_not_hold_up_the_next_axis(path):
         bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=MCC.is_stop)
         assert_at_rest(bench, minilang.run(ABORTED, machine=path))
         assert [each.telegram[2:3] for each in bench.telegrams(MCC.is_stop)[:2]] == [b"X", b"Y"]
+
+
+def test_a_silent_unit_gets_one_try_before_its_neighbour_on_the_bus_is_stopped(tmp_path):
+    def on_bus(url):
+        devices = "".join(
+            f'[devices.u{unit}]\ndriver = "kuebler"\nport = "{url}"\naddress = {unit}\n'
+            "timeout = 0.3\n"
+            for unit in (11, 12)
+        )
+        axes = "".join(
+            f'[axes.{axis}]\ntarget = "{unit}/0{n}"\nstart = "{unit}/6{n}"\n'
+            f'stop = "{unit}/6{n + 1}"\nposition = "{unit}/:{n}"\nmoving = "{unit}/;{n}"\n'
+            for axis, unit, n in (("X", "u11", 0), ("Y", "u11", 2), ("Z", "u12", 0))
+        )
+        return written(tmp_path, devices + axes)
+
+    def is_stop(request):
+        return request[4:7] in (b"611", b"631")
+
+    emulation = Emulation(load_machine(on_bus("COM1")), ["u11", "u12"])
+    with emulation.server(["u11", "u12"]) as server:
+        server.inject(Fault.DROP_REPLY, matching=lambda t: is_stop(t) and t[1:3] == b"11", times=99)
+        result = minilang.run("R1/0", machine=on_bus(server.url))
+        units = [each.telegram[1:3] for each in server.received if is_stop(each.telegram)]
+    assert units[:3] == [b"11", b"12", b"11"]
+    assert list(result.not_stopped) == ["X", "Y"]
 
 
 def test_a_refused_stop_is_sent_again(path):

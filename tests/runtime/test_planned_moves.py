@@ -98,3 +98,23 @@ def test_a_target_or_overshoot_outside_the_travel_moves_nothing(dry_run, program
     result = dry_run(f"{program} H", registers={1: 2001, 2: -1001, 3: 11, 4: -11})
     assert result.status == "error" and "outside its travel" in result.message
     assert result.axes["X"].min == result.axes["X"].max == 0
+
+
+def test_a_free_run_that_has_an_end_is_still_stopped_when_the_program_ends(dry_run):
+    assert final_x(dry_run("XL+ T100")) == STOPPED_AFTER_100_MS
+
+
+@pytest.mark.parametrize(("program", "end"), [("X+0 H", 0), ("G01 X100", 100), ("X-100 H", -100)])
+def test_backlash_is_only_taken_up_by_a_positioning_move_in_its_direction(program, end):
+    axis = minilang.run(f"XP25S50\n{program}").axes["X"]
+    assert (axis.min, axis.max) == (min(0, end), max(0, end))
+
+
+def test_a_reference_run_that_is_stopped_does_not_reset_the_position():
+    assert 500 - final_x(minilang.run("XP20S500 X0- T100 XS H")) == STOPPED_AFTER_100_MS
+
+
+@pytest.mark.parametrize("move", ["X+5", "XL+", "X0-", "G01 X5"])
+def test_no_kind_of_move_starts_with_the_power_stage_off(move):
+    result = minilang.run(f"XMD\n{move}")
+    assert result.status == "error" and "turn it on with XMA" in result.message
