@@ -55,10 +55,11 @@ class _Move:
 
 
 class DeviceAxis:
-    """A device's state may lag behind a start, and a short move may fit between two polls.
+    """Follows the moves of a NativeAxis, whose state may lag behind a start.
 
-    So a move is over only on evidence: the axis stands at its target, or it has been seen to
-    begin and was then stopped. With no such evidence in `start_timeout_s`, the device has failed.
+    A short move may also fit between two polls. So a move is over only on evidence: the axis stands
+    at its target, or it has been seen to begin and was then stopped. With no such evidence in
+    `start_timeout_s`, the device has failed.
     """
 
     def __init__(
@@ -85,7 +86,7 @@ class DeviceAxis:
 
     @property
     def may_be_moving(self) -> bool:
-        """As far as is known without asking the device."""
+        """Tell whether it may be moving, without asking the device."""
         return self._move is not None or (self._last is not None and self._last.moving)
 
     def is_moving(self) -> bool:
@@ -133,7 +134,7 @@ class DeviceAxis:
         self.native.end_stop()
 
     def begin_stop(self, ramp: float | None) -> None:
-        """The axis brakes from here on. `native.end_stop` must follow."""
+        """Make the axis brake. `native.end_stop` must follow."""
         if move := self._move:
             move.stopped = True
         self._command(lambda: self.native.stop(None if ramp is None else self._rules.units(ramp)))
@@ -227,7 +228,7 @@ class DeviceAxis:
                 raise DeviceError(self._describe_failure(move, state))
 
     def _is_over(self, move: _Move, state: NativeState, *, trust_state: bool) -> bool:
-        """The axis stands. Without `trust_state`, it may be that it has yet to start."""
+        """Tell whether a standing axis is done. Without `trust_state`, it may not have started."""
         if state.status.fault or (trust_state and (move.stopped or state.status.limit_stop)):
             return True
         if move.homing:

@@ -21,7 +21,7 @@ def lives_on_device(number: int) -> bool:
 
 @dataclass(frozen=True)
 class AxisRules:
-    """Each check raises ProgramError. Nothing here touches a device."""
+    """Checks and converts an axis's values, raising ProgramError. It touches no device."""
 
     name: str
     settings: AxisSettings
@@ -50,7 +50,7 @@ class AxisRules:
         return round(units / self.settings.step, 6)
 
     def target(self, steps: int) -> float:
-        """Targets are absolute and converted afresh each time, so no rounding adds up."""
+        """Convert an absolute target to device units, so that rounding errors do not add up."""
         target, positions = self.units(steps), self.abilities.positions
         positions.require_in_range(target, f"the target of axis {self.name}")
         if unit := self.abilities.target_unit:
@@ -87,8 +87,10 @@ class AxisRules:
 
 
 def _with_steeper_ramp(profile: Profile, steps: float, ramp_hz_per_s: float) -> Profile:
-    """An axis's share of a G01 ramp may be gentler than its device can go. A lower top speed
-    then makes up for the steeper ramp, so that it still arrives together with the others."""
+    """Fit an axis's share of a G01 line to a device that cannot accelerate so gently.
+
+    A lower top speed makes up for the steeper ramp, so the axes still arrive together.
+    """
     start_hz = profile.start_hz
     phases = trapezoid(steps, start_hz, profile.run_hz, start_hz, profile.ramp_hz_per_s)
     seconds = sum(phase.duration_s for phase in phases)

@@ -4,7 +4,7 @@ import time
 
 
 class RealClock:
-    """Seconds since it was made. It never asks an interpreter to pause."""
+    """Counts seconds since it was made. It never asks an interpreter to pause."""
 
     def __init__(self) -> None:
         self._origin_s = time.perf_counter()

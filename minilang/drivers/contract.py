@@ -134,17 +134,17 @@ class NativeAxis(ABC):
         telegrams as possible, and first of all the one that stops."""
 
     def end_stop(self) -> None:  # noqa: B027
-        """What is left of a stop that can wait until the other axes have had theirs."""
+        """Do the part of a stop that can wait until the other axes have had their stops."""
 
     def run(self, direction: Direction, speeds: Speeds) -> None:
         raise NotImplementedError
 
     def change_speed(self, speed: float) -> None:
-        """For a `run`, and for a `move_to`, which must keep its target."""
+        """Change the speed of a `run`, or of a `move_to`, which must keep its target."""
         raise NotImplementedError
 
     def home(self, homing: HomingRun) -> None:
-        """It is over when `state` says referenced and not moving. Position 0 is then home."""
+        """Start a reference run. It ends with `state` referenced and standing, and home at 0."""
         raise NotImplementedError
 
     def set_power(self, on: bool) -> None:
@@ -175,7 +175,7 @@ class Device(ABC):
 
     @abstractmethod
     def read(self, target: Any) -> float:
-        """The raw value at an Address's target."""
+        """Read the raw value at an Address's target."""
 
     @abstractmethod
     def write(self, target: Any, value: float, *, idempotent: bool = True) -> None:
@@ -185,19 +185,19 @@ class Device(ABC):
         """
 
     def confirm(self, target: Any) -> None:
-        """Before a run: fail if this place, which the run only writes, does not exist."""
+        """Fail before a run if this target, which the run only writes, does not exist."""
         self.read(target)
 
     def native_axis(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
-        """The drive for an `axis_type`. `signal` opens the signals that its keys name."""
+        """Make the axis for an `axis_type`. `signal` opens the signals that its keys name."""
         raise NotImplementedError
 
     def poll(self, native: NativeAxis) -> Mapping[NativeAxis, NativeState]:
-        """This drive's state, and that of any others that come in the same round trip."""
+        """Read this axis's state, and that of any others that come in the same round trip."""
         return {native: native.state()}
 
     def reconnected(self) -> None:  # noqa: B027
-        """The link was lost, and has been opened again to stop the axes. Send nothing here."""
+        """Note that a lost link has been opened again, to stop the axes. Send nothing here."""
 
     def close(self) -> None:  # noqa: B027
         """Give back what the device holds for us. It moves nothing; a DeviceError is ignored."""
@@ -238,7 +238,7 @@ class DeviceDefinition(ABC, Generic[Settings]):
         """Check what follows "device/", given a `signal_type`. An error names the nearest valid."""
 
     def abilities(self, axis: Any) -> Abilities:
-        """For an `axis_type`. Raise InputError if this device cannot have that axis."""
+        """Say what an `axis_type` can do. Raise InputError if the device cannot have that axis."""
         raise NotImplementedError
 
 
@@ -249,15 +249,15 @@ class Driver(DeviceDefinition[Settings]):
 
     @abstractmethod
     def connect(self, link: Link) -> Device:
-        """Under --emulate the link leads to the emulator, whatever the settings' port says."""
+        """Make the device on this link. Under --emulate, the link leads to the emulator."""
 
     @abstractmethod
     def emulator(self, spec: EmulatorSpec) -> Emulator:
-        """One unit that answers as these settings expect."""
+        """Build one unit that answers as these settings expect."""
 
     @classmethod
     @abstractmethod
     def standalone_emulator(
         cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
     ) -> Emulator:
-        """For `minilang emulate`, given a value for each of `emulate_options`."""
+        """Build the emulator of `minilang emulate`, given a value for each `emulate_options`."""

@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from time import monotonic
 from typing import Protocol, Self, TypeVar
 
@@ -53,7 +54,7 @@ class Decoder(Protocol[Frame]):
     """Bytes in, frames out. It does no I/O, skips noise, and never buffers beyond a size cap."""
 
     def feed(self, data: bytes, /) -> Sequence[Frame]:
-        """The frames that these bytes complete. A client's decoder may raise GarbledError."""
+        """Return the frames that these bytes complete. In a client, it may raise GarbledError."""
 
 
 class Link:
@@ -108,7 +109,7 @@ class Link:
 
     @property
     def local_host(self) -> str | None:
-        """This computer's IP address on a socket:// link."""
+        """Return this computer's IP address on a socket:// link."""
         return self._open_channel().local_host
 
     # Request and reply
@@ -143,7 +144,8 @@ class Link:
                 raise GarbledError(f"bad reply from {self._name(unit)}: {error}") from error
             if not frames:
                 raise NoReplyError(self._describe_silence(unit, timeout_s, received))
-            self.in_doubt, self._has_answered = was_in_doubt and self._fail_fast, True
+            self.in_doubt = was_in_doubt and self._fail_fast
+            self._has_answered = True
             return frames[0]
 
     def retry(self, attempt: Callable[[], T], attempts: int = ATTEMPTS) -> T:
@@ -175,7 +177,7 @@ class Link:
 
     @contextmanager
     def redact_log(self) -> Iterator[None]:
-        """The log shows no bytes, not even of the reply: an echo may be among them."""
+        """Keep all bytes out of the log, also the reply's: an echo may be among them."""
         with self.lock:
             self._redacts_log = True
             try:
@@ -186,7 +188,7 @@ class Link:
     # Bytes, for a protocol that matches replies by itself. Hold `lock` around a conversation.
 
     def deadline_s(self, timeout_s: float, request_bytes: int = 0) -> float:
-        """The deadline, on time.monotonic, for a request that has just been written."""
+        """Compute the deadline, on time.monotonic, for a request that has just been written."""
         if self._fail_fast:
             timeout_s = min(timeout_s, _FAIL_FAST_TIMEOUT_S)
         return monotonic() + timeout_s + self._wire_s(request_bytes)
@@ -202,18 +204,20 @@ class Link:
         self._trace(">", data)
 
     def read(self, deadline_s: float) -> bytes:
-        """Whatever arrives next. Empty once the deadline has passed, even if more is coming."""
+        """Return what arrives next, or nothing after the deadline, even if more is coming."""
         while (now_s := monotonic()) < deadline_s:
             if now_s > self._blocked_from_s:
                 self._refuse_blocked_thread()
             if data := self._receive(wait=True):
                 return data
         # One last look: on a busy computer, time may run out with a punctual reply unread.
-        looked, self._spent_deadline_s = self._spent_deadline_s == deadline_s, deadline_s
-        return b"" if looked else self.read_waiting()
+        if self._spent_deadline_s == deadline_s:
+            return b""
+        self._spent_deadline_s = deadline_s
+        return self.read_waiting()
 
     def read_waiting(self) -> bytes:
-        """What has arrived already."""
+        """Return what has arrived already."""
         return self._receive(wait=False)
 
     def discard_input(self) -> None:
@@ -224,14 +228,14 @@ class Link:
     # Stopping overtakes everything else
 
     def block_thread(self, thread: threading.Thread) -> None:
-        """That thread sends nothing more, and soon gives up on a reply that it is waiting for."""
+        """Keep a thread from sending anything more, and soon end its wait for a reply."""
         self._blocked_thread = thread
         # Not at once: talking into a reply on a two-wire bus would destroy the stop as well.
         self._blocked_from_s = monotonic() + _QUIET_S + self._wire_s(2 * _SHORT_TELEGRAM_BYTES)
 
     @contextmanager
     def fail_fast(self) -> Iterator[None]:
-        """Short deadlines and no retries, so that a silent unit hardly delays its neighbours."""
+        """Use short deadlines and no retries, so that a silent unit hardly delays the others."""
         with self.lock:
             self._fail_fast = True
             try:
@@ -270,7 +274,7 @@ class Link:
         if frames:
             deadline_s = monotonic() + timeout_s
             later = _one_by_one(iter(lambda: self.read(deadline_s), b""))
-            rest = (byte for source in (single_bytes, later) for byte in source)
+            rest = chain(single_bytes, later)
             while newer := self._first_frame(rest, new_decoder())[0]:
                 frames = newer
         return frames, received
@@ -278,7 +282,7 @@ class Link:
     def _without_echo(
         self, request: bytes, deadline_s: float, *, detect: bool = True
     ) -> Iterator[bytes]:
-        """What arrives until the deadline, less our own bytes if the adapter repeats them."""
+        """Yield what arrives until the deadline, less our own bytes if the adapter echoes them."""
         received = b""
         # A damaged echo may hold what looks like a reply. Only a first exchange cannot tell.
         suspects_echo = self._echoes is None and not self._has_answered and len(request) > 3
@@ -315,10 +319,11 @@ class Link:
 
     def _describe_silence(self, unit: str, timeout_s: float, received: int) -> str:
         what = f"no complete reply ({counted(received, 'byte')})" if received else "no reply"
-        settings = f"the baud rate ({self.settings.baud} {self.settings.format})"
+        address = "the address, " if unit else ""
+        baud = f"the baud rate ({self.settings.baud} {self.settings.format})"
         return (
             f"{what} from {self._name(unit)} within {timeout_s:g} s; "
-            f"check the port, {'the address, ' * bool(unit)}{settings} and the cable"
+            f"check the port, {address}{baud} and the cable"
         )
 
     def _name(self, unit: str) -> str:

@@ -66,9 +66,10 @@ class PortSettings:
 
     @property
     def byte_s(self) -> float:
-        """How long one character is on the wire."""
+        """Compute how long one character is on the wire."""
         data_bits, parity, stop_bits = tuple(self.format)
-        return (1 + int(data_bits) + (parity != "N") + int(stop_bits)) / self.baud
+        parity_bits = 0 if parity == "N" else 1
+        return (1 + int(data_bits) + parity_bits + int(stop_bits)) / self.baud
 
 
 def _check_port(port: str) -> None:
@@ -93,12 +94,12 @@ def _check_port(port: str) -> None:
 
 
 class Channel(Protocol):
-    """Every failure is one of CHANNEL_ERRORS."""
+    """An open port. Every failure is one of CHANNEL_ERRORS."""
 
     local_host: str | None
 
     def read(self) -> bytes:
-        """All that has arrived, after waiting up to READ_SLICE_S for the first byte."""
+        """Return all that has arrived, after waiting up to READ_SLICE_S for the first byte."""
 
     def has_input(self) -> bool: ...
 
@@ -114,7 +115,7 @@ def open_channel(settings: PortSettings, timeout_s: float) -> Channel:
 
 
 def explain_failure(error: Exception) -> str:
-    """The cause in a user's words, without pyserial's wrapping."""
+    """Give the cause in a user's words, without pyserial's wrapping."""
     number = error.args[0] if error.args else None
     if number in (errno.EAGAIN, errno.EBUSY) or "PermissionError(13" in str(error):  # on Windows
         return "it is busy; close the other program that is using it"
@@ -130,7 +131,7 @@ def explain_failure(error: Exception) -> str:
 
 
 class _SocketChannel:
-    """pyserial's socket:// reads bytewise, waits 5 s to connect and sleeps 0.3 s on closing."""
+    """A TCP channel. pyserial's reads bytewise, waits 5 s to connect and 0.3 s to close."""
 
     def __init__(self, settings: PortSettings, timeout_s: float) -> None:
         parts = urlsplit(settings.port)

@@ -74,21 +74,21 @@ class SignalOptions(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class DeviceSettings(msgspec.Struct, frozen=True, kw_only=True):
-    """[devices.x], less its `driver` key."""
+    """The keys of [devices.x], without `driver`."""
 
     timeout: Seconds = 0.5
 
     def port_settings(self) -> PortSettings | None:
-        """Where the device is; None if it needs no link. Devices with one port share a link."""
+        """Say where the device is; None if it needs no link. Devices on one port share a link."""
         return None
 
     def unit(self) -> Hashable:
-        """What tells this device from others on its port, such as a bus address."""
+        """Return what tells this device from others on its port, such as a bus address."""
         return None
 
 
 class SerialSettings(DeviceSettings, frozen=True, kw_only=True):
-    """Declare a key again to give it another default."""
+    """The keys of a serial device. Declare one again to give it another default."""
 
     port: str
     baud: int = 9600
@@ -100,7 +100,7 @@ class SerialSettings(DeviceSettings, frozen=True, kw_only=True):
 
 
 class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):
-    """[axes.X], less its `device` key.
+    """The keys of [axes.X], without `device`.
 
     In emulation, signals under the keys `position`, `moving`, `fault` and `referenced` follow
     the axis's motor with no help from the driver.
@@ -120,5 +120,5 @@ class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):
         return {key: value for key, value in keys.items() if isinstance(value, SignalRef)}
 
     def identity(self) -> Hashable:
-        """What tells this axis from the others of its device, such as its `id`."""
+        """Return what tells this axis from the others of its device, such as its `id`."""
         return None

@@ -61,7 +61,7 @@ def _scaled(ref: SignalRef) -> ValueRange:
 
 
 def _rates(ref: SignalRef | None) -> ValueRange:
-    """One that rounds to 0 would never get the axis anywhere."""
+    """Return the valid speeds or ramps. One that rounds to 0 would never move the axis."""
     if ref and ref.address.values.whole:
         return replace(_scaled(ref), low=abs(ref.scale) / 2)
     return ValueRange()

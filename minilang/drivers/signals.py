@@ -18,7 +18,7 @@ class Memory(Protocol):
 
 
 def without_noise(value: float) -> float:
-    """Fifteen digits, so that 9873 * 0.0001 is 0.9873."""
+    """Round to fifteen digits, so that 9873 * 0.0001 is 0.9873."""
     return float(f"{value:.15g}")
 
 
@@ -33,7 +33,7 @@ def from_raw(ref: SignalRef, raw: float) -> float:
 
 
 def to_raw(ref: SignalRef, value: float, present: Callable[[], float] = lambda: 0) -> float:
-    """What to store, or a ProgramError. `present` reads the word that a bit is part of."""
+    """Compute what to store, or raise ProgramError. `present` reads the word around a bit."""
     values = ref.address.values
     if ref.bit is not None or ref.invert:
         if value not in (0, 1):
@@ -45,7 +45,8 @@ def to_raw(ref: SignalRef, value: float, present: Callable[[], float] = lambda: 
         # The top bit of a signed word is its sign.
         return int((word - values.low) % (values.high - values.low + 1) + values.low)
     raw = value if ref.scale == 1 else without_noise(value / ref.scale)
-    values.require_in_range(raw, f"the {'raw ' * (ref.scale != 1)}value of {ref.text}")
+    what = "the value" if ref.scale == 1 else "the raw value"
+    values.require_in_range(raw, f"{what} of {ref.text}")
     if not values.whole:
         return raw
     if abs(raw - round(raw)) > 1e-6:

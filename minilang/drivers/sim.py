@@ -55,15 +55,9 @@ class SimMemory(dict[Any, float]):
     def poke(self, target: Any, value: float) -> None:
         self[target] = value
 
-    def read(self, target: Any) -> float:
-        return self.peek(target)
-
-    def write(self, target: Any, value: float, *, idempotent: bool = True) -> None:
-        self.poke(target, value)
-
 
 class SimDevice(Device):
-    """`wired` is entered around each access, to keep it in step with other emulated devices."""
+    """A simulated device. `wired` is entered around each access, to update the wiring."""
 
     def __init__(
         self,
@@ -122,7 +116,7 @@ class _SimNativeAxis(NativeAxis):
 
     def stop(self, deceleration: float | None) -> None:
         with self._wired():
-            self._motor.stop(deceleration and deceleration / self._motor.unit)
+            self._motor.stop(self._in_steps(deceleration))
 
     def set_power(self, on: bool) -> None:
         with self._wired():
@@ -145,5 +139,8 @@ class _SimNativeAxis(NativeAxis):
             speeds.run / unit,
             speeds.acceleration / unit,
             speeds.settle_s,
-            speeds.switch_deceleration and speeds.switch_deceleration / unit,
+            self._in_steps(speeds.switch_deceleration),
         )
+
+    def _in_steps(self, ramp: float | None) -> float | None:
+        return None if ramp is None else ramp / self._motor.unit

@@ -37,8 +37,8 @@ class Emulation:
         for number, axis in machine.axes.items():
             if axis.device in names:
                 self.motors[number] = self._motor(axis)
-                wired = axis.settings.signals() | {"encoder": None}
-                if all(ref is None or ref.device in names for ref in wired.values()):
+                wired = [ref for key, ref in axis.settings.signals().items() if key != "encoder"]
+                if all(ref.device in names for ref in wired):
                     self._wiring.attach(axis.settings, self.motors[number])
         signals = [*machine.signals(), *extra]
         for name in names:
@@ -60,7 +60,7 @@ class Emulation:
                 self._wiring.poke(ref, 0)
 
     def buses(self) -> list[list[str]]:
-        """The emulated devices, grouped by the line that they share."""
+        """Group the emulated devices by the port that they share."""
         buses: dict[Hashable, list[str]] = {}
         for name in self.emulators:
             if port := self._machine.port_settings(name):
@@ -70,12 +70,12 @@ class Emulation:
 
     def server(self, bus: list[str], **options: Any) -> Server:
         units = [self.emulators[name] for name in bus]
-        emulator = Bus(units) if units[1:] else units[0]
+        emulator = Bus(units) if len(units) > 1 else units[0]
         return Server(emulator, lock=self._lock, wiring=self._wiring, **options)
 
     @contextmanager
     def wired(self) -> Iterator[None]:
-        """Hold this to touch an emulator or a motor."""
+        """Lock the emulation and update its wiring, to touch an emulator or a motor."""
         with self._lock:
             self._wiring()
             yield
@@ -107,7 +107,7 @@ class Emulation:
 
 
 def server_for(machine: Machine, driver: str, device: str | None, **options: Any) -> Server:
-    """Serves a device of the file, and its neighbours on the bus. With None, there is one bus."""
+    """Serve a device of the file and the others on its bus. With None, there must be one bus."""
     names = [name for name, each in machine.devices.items() if type(each) is driver_class(driver)]
     emulation = Emulation(machine, list(machine.devices))
     buses = [bus for bus in emulation.buses() if bus[0] in names and device in (None, *bus)]

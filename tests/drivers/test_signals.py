@@ -2,14 +2,20 @@ import pytest
 
 from minilang.drivers.settings import Address, SignalRef, ValueRange
 from minilang.drivers.signals import DeviceSignal
-from minilang.drivers.sim import SimMemory
 from minilang.errors import DeviceError, ProgramError
 
 INT16 = ValueRange.of_bits(16, signed=True)
 
 
+class Words(dict):
+    read = dict.__getitem__
+
+    def write(self, target, value, *, idempotent=True):
+        self[target] = value
+
+
 def signal_on(raw, values=INT16, writable=True, **options):
-    memory = SimMemory(w=raw)
+    memory = Words(w=raw)
     ref = SignalRef("d", "d/w", Address("w", values, writable), **options)
     return DeviceSignal(ref, memory), memory
 

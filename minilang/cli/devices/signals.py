@@ -116,7 +116,7 @@ def ping_command(machine_file: Path, as_json: bool, emulate: bool) -> None:
         results.append(result)
         if not as_json:
             verdict = click.style("ok    ", "green") if result.ok else click.style("failed", "red")
-            took = f" ({result.seconds * 1000:.0f} ms)" * result.ok
+            took = f" ({result.seconds * 1000:.0f} ms)" if result.ok else ""
             click.echo(f"{result.device:{width}}  {verdict}  {plain(result.text)}{took}")
     if as_json:
         click.echo(json.dumps([result._asdict() for result in results]))

@@ -66,7 +66,7 @@ def status_command(as_json: bool, **options: Any) -> None:
     if as_json:
         click.echo(json.dumps(status.to_json()))
         return
-    idle = ["idle"] * (SystemBit.PROGRAM_RUNNING not in status.system)
+    idle = [] if SystemBit.PROGRAM_RUNNING in status.system else ["idle"]
     rows = {
         "controller": status.version,
         "system": ", ".join([*idle, *in_words(status.system)]),
@@ -75,7 +75,7 @@ def status_command(as_json: bool, **options: Any) -> None:
     for name, axis in status.axes.items():
         place = "position locked" if axis.position is None else f"at {format_number(axis.position)}"
         motion = "standing" if AxisBit.STANDING in axis.bits else "moving"
-        off = ["power stage off"] * (AxisBit.POWERED not in axis.bits)
+        off = [] if AxisBit.POWERED in axis.bits else ["power stage off"]
         others = in_words(axis.bits & ~AxisBit.STANDING)
         rows[f"axis {name}"] = ", ".join([place, motion, *off, *others])
     click.echo("\n".join(f"{title:12}{plain(text)}" for title, text in rows.items()))
@@ -102,8 +102,8 @@ def send_command(instructions: tuple[str, ...], force: bool, **options: Any) -> 
         for instruction in instructions:
             _send(mcc, instruction, force)
     if options["address"] == "@":
-        hint = "; add --checksum on for those that demand one" * (options["checksum"] == "auto")
-        tell(_UNANSWERED + hint)
+        hint = "; add --checksum on for those that demand one"
+        tell(_UNANSWERED + hint if options["checksum"] == "auto" else _UNANSWERED)
 
 
 def _send(mcc: "MccClient", instruction: str, force: bool) -> None:
@@ -112,7 +112,7 @@ def _send(mcc: "MccClient", instruction: str, force: bool) -> None:
 
 
 def _prompt(mcc: "MccClient", force: bool) -> None:
-    """A person can try again after a refusal. A script must not go on as if it had worked."""
+    """Send the lines of stdin. After a refusal, a person may try again, but a script ends."""
     from minilang.drivers.link import RefusedError
     from minilang.syntax.parser import parse_text
 

@@ -23,17 +23,15 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
-def _all_of(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    def decorate(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
+def _with_options(command: Command, *options: Callable[[Command], Command]) -> Command:
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def controller_options(command: Command) -> Command:
-    return _all_of(
+    return _with_options(
+        command,
         click.option(
             "--port",
             metavar="URL",
@@ -64,20 +62,17 @@ def controller_options(command: Command) -> Command:
         ),
         click.option("--emulate", is_flag=True, help="Use a throw-away controller, not a port."),
         verbose_option,
-    )(command)
+    )
 
 
-def password_option(command: Command) -> Command:
-    return click.option(
-        "--password",
-        envvar="MINILANG_PASSWORD",
-        show_envvar=True,
-        help="Activate a locked controller.",
-    )(command)
+password_option = click.option(
+    "--password", envvar="MINILANG_PASSWORD", show_envvar=True, help="Activate a locked controller."
+)
 
 
 def job_options(command: Command) -> Command:
-    return _all_of(
+    return _with_options(
+        command,
         click.option(
             "--backup-dir",
             metavar="DIR",
@@ -89,11 +84,12 @@ def job_options(command: Command) -> Command:
             is_flag=True,
             help="Give up an interrupted overwrite; its backup stays.",
         ),
-    )(command)
+    )
 
 
 def writing_options(command: Command) -> Command:
-    return _all_of(
+    return _with_options(
+        command,
         click.option("--save", is_flag=True, help="Then write the flash memory, with SA."),
         click.option("--stop-running", is_flag=True, help="Stop a running program and the axes."),
         click.option(
@@ -103,11 +99,11 @@ def writing_options(command: Command) -> Command:
             help="How a program's first block begins.",
         ),
         job_options,
-    )(command)
+    )
 
 
 def tell(message: str) -> None:
-    """On stderr. A message may quote names that a controller listed."""
+    """Print on stderr, without the control characters that a controller's names may hold."""
     click.echo("\n".join(map(plain, message.split("\n"))), err=True)
 
 
@@ -174,7 +170,7 @@ def connected(
     uninterrupted: bool = False,
     **options: Any,
 ) -> Iterator["MccClient"]:
-    """`options` are MccClient's."""
+    """Open an MccClient with these `options`, on a port or on a temporary emulator."""
     from minilang.drivers.mcc.client import MccClient
     from minilang.drivers.mcc.protocol import BROADCAST, parse_address
 
@@ -184,10 +180,8 @@ def connected(
     with ExitStack() as stack:
         stack.enter_context(_interruptible(deferred=uninterrupted))
         if emulate:
-            if (
-                click.get_current_context().get_parameter_source("port")
-                is ParameterSource.COMMANDLINE
-            ):
+            port_source = click.get_current_context().get_parameter_source("port")
+            if port_source is ParameterSource.COMMANDLINE:
                 raise InputError("give either --port or --emulate")
             port = stack.enter_context(
                 _temporary_emulator(address.replace(BROADCAST, "0"), options)
@@ -210,7 +204,7 @@ def connected(
 
 @contextmanager
 def _interruptible(*, deferred: bool) -> Iterator[None]:
-    """SIGTERM acts like Ctrl-C, and a second signal cannot cut the stop that follows short."""
+    """Treat SIGTERM like Ctrl-C, and keep a second signal from cutting the stop short."""
     from minilang.support.interrupts import Interrupts
 
     with Interrupts() as interrupts:

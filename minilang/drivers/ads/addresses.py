@@ -39,7 +39,7 @@ class ValueType:
         return int(value) if isinstance(value, bool) else value
 
     def encode(self, value: float, what: str = "the value") -> bytes:
-        """Raises InputError for a value that the type cannot hold."""
+        """Pack a value, or raise InputError if the type cannot hold it."""
         values = self.values
         if not (values.low <= value <= values.high) or (values.whole and value != int(value)):
             kind = "whole numbers" if values.whole else "numbers"
@@ -79,7 +79,7 @@ def value_type(name: str) -> ValueType:
 
 
 def declared_type(info: SymbolInfo) -> ValueType | None:
-    """None for an array, a structure or a string. An array has its elements' type id."""
+    """Find a symbol's scalar type, if it has one. An array has its elements' type id."""
     candidates = [TYPES.get(info.type_name.lower())]
     if not info.type_name.upper().startswith("ARRAY"):
         candidates += [kind for kind in TYPES.values() if kind.type_id == info.type_id]
@@ -122,7 +122,7 @@ _WITH_TYPE = re.compile(r"(.+):([A-Za-z]+)")
 
 @lru_cache(maxsize=4096)
 def parse_address(text: str, type_name: str | None = None) -> AdsAddress:
-    """A type may also follow the address, as in %MD8:real."""
+    """Parse an address, which a type may follow, as in %MD8:real."""
     kind = value_type(type_name) if type_name else None
     if typed := _WITH_TYPE.fullmatch(text):
         if kind and kind != value_type(typed[2]):

@@ -1,4 +1,4 @@
-"""An NC axis as the drive of a MiniLog axis."""
+"""An NC axis as a NativeAxis: enabling, moving, homing and faults."""
 
 import math
 import time
@@ -78,7 +78,7 @@ class NcNativeAxis(NativeAxis):
         return self.interpret(self.axis.status())
 
     def interpret(self, status: NcStatus) -> NativeState:
-        """While `is_homing`, this may start the move to 0."""
+        """Turn the NC's status into a state. While `is_homing`, this may start the move to 0."""
         flags, fault = status.flags, self._fault(status)
         if fault:
             self._homing = self._target = None
@@ -160,7 +160,7 @@ class NcNativeAxis(NativeAxis):
         return next((text for flag, text in _TROUBLE.items() if flag in status.flags), None)
 
     def _command(self, send: Callable[[], None]) -> None:
-        """An NC error is a drive fault, whether it comes as the reply or later in the state."""
+        """Send a command. An NC error in its reply is a drive fault, as it is in the state."""
         try:
             send()
         except AdsError as error:
@@ -177,7 +177,7 @@ class NcNativeAxis(NativeAxis):
                 raise
 
     def _is_settling(self, status: NcStatus) -> bool:
-        """The set position has arrived, and the motor has yet to reach its window."""
+        """Tell whether the set position has arrived, but the motor is not yet in its window."""
         if self._target is None or status.moving:
             return False
         if abs(status.set_position - self._target) >= self._settings.step / 2:
@@ -188,7 +188,7 @@ class NcNativeAxis(NativeAxis):
         return False
 
     def _on_step(self, position: float) -> float:
-        """MiniLog counts whole steps, so a servo's jitter below that must not show."""
+        """Round to a whole step, so that a servo's jitter does not show."""
         steps = position / self._settings.step
         return round_to_steps(steps) * self._settings.step if math.isfinite(steps) else position
 

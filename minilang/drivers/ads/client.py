@@ -56,7 +56,7 @@ class _MailboxFullError(AdsError, ReplyError):
 
 
 class AdsClient:
-    """One request is in flight at a time, so we cannot flood a router. It has no thread.
+    """Sends one request at a time, so it cannot flood a router. It has no thread.
 
     An idempotent request is sent up to three times; callers mark such a write as `repeatable`.
     Anything else goes out once, and a ReplyError then means that it may or may not have acted.
@@ -75,8 +75,9 @@ class AdsClient:
         self.timeout_s = timeout_s
         self._serial = serial
         self._local_host = None if serial else link.local_host
-        from_host = self._local_host and ":" not in self._local_host and f"{self._local_host}.1.1"
-        self._source = protocol.parse_net_id(local_net_id or from_host or FALLBACK_LOCAL_NET_ID)
+        is_ipv4 = self._local_host and ":" not in self._local_host
+        default_net_id = f"{self._local_host}.1.1" if is_ipv4 else FALLBACK_LOCAL_NET_ID
+        self._source = protocol.parse_net_id(local_net_id or default_net_id)
         self._target = protocol.parse_net_id(net_id)
         # A serial line may still hold a reply to an earlier process.
         self._invoke_id = random.SystemRandom().getrandbits(31)
@@ -86,7 +87,7 @@ class AdsClient:
         self.reconnected()
 
     def reconnected(self) -> None:
-        """The link has been opened anew, so forget any half-received packet."""
+        """Forget any half-received packet, since the link has been opened again."""
         transport_type = SerialTransport if self._serial else TcpTransport
         self._transport: AmsTransport = transport_type(self.link)
         self.max_body_bytes = self._transport.max_packet_bytes - HEADER.size
@@ -104,7 +105,7 @@ class AdsClient:
         return DeviceState(*protocol.unpack(protocol.STATE, data, "the device state"))
 
     def read(self, port: int, group: int, offset: int, size: int) -> bytes:
-        """Up to `size` bytes."""
+        """Read up to `size` bytes."""
         if size > self.max_read_bytes:
             raise self._too_big("read", size, self.max_read_bytes)
         idempotent = port != Port.SYSTEM_SERVICE  # reading a file there moves its pointer
@@ -151,7 +152,7 @@ class AdsClient:
         max_delay_s: float = 0,
         on_change: bool = True,
     ) -> int:
-        """The handle that its samples will carry."""
+        """Subscribe to a value, and return the handle that its samples will carry."""
         if size > (room := self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES):
             raise self._too_big("watch", size, room)
         mode = Transmission.ON_CHANGE if on_change else Transmission.CYCLIC
@@ -164,7 +165,7 @@ class AdsClient:
         self._request(port, AdsCommand.DELETE_NOTIFICATION, _pack(U32, handle), idempotent=False)
 
     def samples(self, timeout_s: float = 0) -> list[tuple[int, Sample]]:
-        """The notifications that have come, each with its port. It waits if there are none."""
+        """Take the notifications that have come, each with its port. Wait if there are none."""
         self.await_samples(timeout_s)
         with self.link.lock:
             samples = list(self._samples)
@@ -183,7 +184,7 @@ class AdsClient:
             time.sleep(_HANDOVER_S)
 
     def _request(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
-        """The reply's body, after its result."""
+        """Send a request, and return what follows the result in its reply."""
         if len(body) > self.max_body_bytes:
             raise self._too_big("send", len(body), self.max_body_bytes)
         if not 0 <= port <= 0xFFFF:
@@ -214,7 +215,8 @@ class AdsClient:
         fits = replied_to == command and length == len(reply) - HEADER.size
         if not (fits and (code or length >= U32.size)):
             raise GarbledError(f"bad reply from {self.link.settings.port}: its header does not fit")
-        if code := code or U32.unpack_from(reply, HEADER.size)[0]:
+        code = code or U32.unpack_from(reply, HEADER.size)[0]  # the router's, or else the device's
+        if code:
             raise self._refusal(code, port, command, body, idempotent)
         return reply[_AFTER_RESULT:]
 

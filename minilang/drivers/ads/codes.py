@@ -180,7 +180,7 @@ _PORT_ADVICE = {
 
 
 def describe(code: int, port: int | None = None) -> str:
-    """The code's number, name and meaning, and advice where there is some."""
+    """Give the code's number, name and meaning, and advice where there is some."""
     if code in NC_CODES:
         part = _NC_PARTS.get(code >> 8, "general")
         meaning = _MEANINGS.get(code, f"see Beckhoff's list of NC {part} errors")

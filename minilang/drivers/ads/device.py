@@ -27,7 +27,7 @@ class AdsDevice(Device):
         self._idle_plc_state: str | None = None
 
     def ping(self) -> str:
-        """It is also a heartbeat, so what cannot change is asked for only once."""
+        """Report version and PLC state. As a heartbeat too, it asks for the version only once."""
         self._identity = self._identity or self._identify()
         port, version = self._identity
         state = self._system.client.read_state(port).ads_state
@@ -83,7 +83,7 @@ class AdsDevice(Device):
         self._system.close()
 
     def _identify(self) -> tuple[int, str]:
-        """A port that answers, and its version. A system may have a PLC, an NC or both."""
+        """Find a port that answers, and its version. A system may have a PLC, an NC or both."""
         port = self._settings.ams_plc_port
         try:
             return port, self._version(self._system.client.device_info(port))
@@ -102,7 +102,7 @@ class AdsDevice(Device):
             return None
 
     def _version(self, info: DeviceInfo) -> str:
-        """A start in the wrong layout must never be sent to find out."""
+        """Format the version, and check it: a start must never go out in the wrong layout."""
         version = f"{info.name} {info.major}.{info.minor}.{info.build}"
         if info.major in PLC_PORTS and info.major != self._settings.twincat:
             raise DeviceError(

@@ -30,22 +30,9 @@ from minilang.errors import InputError
 from minilang.reference.parameters import P
 from minilang.runtime.ports import Clock
 
-_ABILITIES = Abilities(
-    frozenset(Feature) - {Feature.SWITCH_STATUS, Feature.STEP_FAILURE_STATUS},
-    frozenset(
-        {
-            P.MOVEMENT_TYPE,
-            P.START_HZ,
-            P.EMERGENCY_RAMP,
-            P.HOMING_HZ,
-            P.HOMING_LEAVE_HZ,
-            P.HOME_OFFSET_PLUS,
-            P.HOME_OFFSET_MINUS,
-            P.RUN_HZ,
-            P.RAMP,
-        }
-    ),
-)
+_FEATURES = frozenset(Feature) - {Feature.SWITCH_STATUS, Feature.STEP_FAILURE_STATUS}
+_MOVE_PARAMETERS = {P.MOVEMENT_TYPE, P.START_HZ, P.EMERGENCY_RAMP, P.RUN_HZ, P.RAMP}
+_HOMING_PARAMETERS = {P.HOMING_HZ, P.HOMING_LEAVE_HZ, P.HOME_OFFSET_PLUS, P.HOME_OFFSET_MINUS}
 
 _STANDALONE_RESOLUTION = 1e-6  # of its axes, in their units
 STANDALONE_SYMBOLS = (
@@ -79,9 +66,8 @@ class AdsDriver(Driver[AdsSettings]):
         return Address(target, target.type.values if target.type else ValueRange())
 
     def abilities(self, axis: NcAxisSettings) -> Abilities:
-        if axis.enable == "external":
-            return Abilities(_ABILITIES.features - {Feature.POWER}, _ABILITIES.parameters)
-        return _ABILITIES
+        features = _FEATURES - {Feature.POWER} if axis.enable == "external" else _FEATURES
+        return Abilities(features, frozenset(_MOVE_PARAMETERS | _HOMING_PARAMETERS))
 
     def connect(self, link: Link) -> Device:
         return AdsDevice(TwinCat(link, self.settings))
@@ -116,8 +102,9 @@ class AdsDriver(Driver[AdsSettings]):
         for declaration in (*STANDALONE_SYMBOLS, *filter(None, options["symbol"])):
             _declare(router, declaration)
         router.routes = {parse_net_id(route) for route in options["route"] if route} or None
-        for port in router.ports.values() if options["no_sum_commands"] else ():
-            port.sum_commands.clear()
+        if options["no_sum_commands"]:
+            for port in router.ports.values():
+                port.sum_commands.clear()
         if not (pty or options["serial"]):
             return TcpEmulator(router, evicts=options["evict"])
         if router.routes or options["evict"]:

@@ -43,8 +43,23 @@ _STATUS_PARTS = (
     (Cyclic.POSITION, REAL),
     (Cyclic.SET_POSITION, REAL),
 )
+_SETUP = {
+    NcParameter.MAX_VELOCITY: REAL,
+    NcParameter.DECELERATION: REAL,
+    NcParameter.JERK: REAL,
+    NcParameter.SOFT_MIN: REAL,
+    NcParameter.SOFT_MAX: REAL,
+    NcParameter.SOFT_MIN_ON: FLAG,
+    NcParameter.SOFT_MAX_ON: FLAG,
+    NcParameter.TARGET_MONITORING: FLAG,
+    NcParameter.RANGE_MONITORING: FLAG,
+    NcParameter.CAM_SEARCH_NEGATIVE: FLAG,
+    NcParameter.REFERENCE_POSITION: REAL,
+}
+_INCREMENTAL_ENCODER_ONLY = {NcParameter.CAM_SEARCH_NEGATIVE, NcParameter.REFERENCE_POSITION}
 _BUSY = Status.HAS_JOB | Status.HOMING | Status.MOVING_PLUS | Status.MOVING_MINUS
 _STATUS = struct.Struct("<IIdd")
+_STATUS_IN_ONLINE = (13, 0, 1, 3)  # where the whole structure has the same four values
 
 
 class NcStatus(NamedTuple):
@@ -87,7 +102,7 @@ class NcAxis:
 
     @staticmethod
     def read_together(axes: Sequence["NcAxis"]) -> list[NcStatus]:
-        """The status of axes of one system, in one round trip if the NC and the line allow."""
+        """Read the status of one system's axes, in one round trip if NC and link allow it."""
         sums, online = axes[0]._sums, axes[0]._layout.online
         room = axes[0]._client.max_read_bytes
         # A serial frame holds the single values of three axes, but at most one whole structure.
@@ -103,41 +118,30 @@ class NcAxis:
         for axis, items in zip(axes, wanted, strict=True):
             data = b"".join(axis._checked(next(results), "report its state") for _ in items)
             fields = unpack(online if whole else _STATUS, data, f"the state of NC axis {axis.id}")
-            flags, *rest = (fields[13], fields[0], fields[1], fields[3]) if whole else fields
-            statuses.append(NcStatus(Status(flags), *rest))
+            if whole:
+                fields = tuple(fields[index] for index in _STATUS_IN_ONLINE)
+            statuses.append(NcStatus(Status(fields[0]), *fields[1:]))
         return statuses
 
     def setup(self) -> NcSetup:
-        reals = (
-            NcParameter.MAX_VELOCITY,
-            NcParameter.DECELERATION,
-            NcParameter.JERK,
-            NcParameter.SOFT_MIN,
-            NcParameter.SOFT_MAX,
+        items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in _SETUP.items()]
+        values: dict[NcParameter, float] = dict.fromkeys(_SETUP, 0)
+        for at, result in zip(_SETUP, self._sums.read(Port.NC, items), strict=True):
+            if not (result.code and at in _INCREMENTAL_ENCODER_ONLY):
+                data = self._checked(result, "give its parameters")
+                (values[at],) = unpack(_SETUP[at], data, "a parameter")
+        low = values[NcParameter.SOFT_MIN] if values[NcParameter.SOFT_MIN_ON] else -math.inf
+        high = values[NcParameter.SOFT_MAX] if values[NcParameter.SOFT_MAX_ON] else math.inf
+        in_range = Status.IN_RANGE if values[NcParameter.RANGE_MONITORING] else Status(0)
+        return NcSetup(
+            values[NcParameter.MAX_VELOCITY],
+            values[NcParameter.DECELERATION],
+            values[NcParameter.JERK],
+            (low, high),
+            Status.IN_TARGET if values[NcParameter.TARGET_MONITORING] else in_range,
+            bool(values[NcParameter.CAM_SEARCH_NEGATIVE]),
+            values[NcParameter.REFERENCE_POSITION],
         )
-        flags = (
-            NcParameter.SOFT_MIN_ON,
-            NcParameter.SOFT_MAX_ON,
-            NcParameter.TARGET_MONITORING,
-            NcParameter.RANGE_MONITORING,
-        )
-        wanted = dict.fromkeys(reals, REAL) | dict.fromkeys(flags, FLAG)
-        # Only an incremental encoder has these.
-        optional = {NcParameter.CAM_SEARCH_NEGATIVE: FLAG, NcParameter.REFERENCE_POSITION: REAL}
-        kinds = wanted | optional
-        items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in kinds.items()]
-        values = [
-            0
-            if result.code and at in optional
-            else unpack(kind, self._checked(result, "give its parameters"), "a parameter")[0]
-            for (at, kind), result in zip(
-                kinds.items(), self._sums.read(Port.NC, items), strict=True
-            )
-        ]
-        *dynamics, low, high, low_on, high_on, in_target, in_range, negative, reference = values
-        limits = (low if low_on else -math.inf, high if high_on else math.inf)
-        arrival = Status.IN_TARGET if in_target else Status.IN_RANGE if in_range else Status(0)
-        return NcSetup._make((*dynamics, limits, arrival, bool(negative), reference))
 
     def enables(self) -> Control:
         return Control(self._read_cyclic(Cyclic.CONTROL)) & Control.ALL_ENABLES
@@ -146,7 +150,7 @@ class NcAxis:
         return self._read_cyclic(Cyclic.OVERRIDE) * 100 / FULL_OVERRIDE
 
     def wait_for(self, condition: Callable[[NcStatus], object], timeout_s: float) -> NcStatus:
-        """The first status that meets the condition, or the last one if the time runs out."""
+        """Return the first status that meets the condition, or the last one at the timeout."""
         deadline_s = time.monotonic() + timeout_s
         while not condition(status := self.status()) and time.monotonic() < deadline_s:
             time.sleep(_POLL_S)
@@ -175,7 +179,7 @@ class NcAxis:
         self._write(Area.CYCLIC, {Cyclic.OVERRIDE: value}, "set its override")
 
     def set_soft_limits(self, low: float, high: float) -> None:
-        """An infinite one is switched off."""
+        """Set both soft limits. An infinite one is switched off."""
         if not low < high:
             raise InputError(f"the lower soft limit ({low}) must be below the upper ({high})")
         limits = {NcParameter.SOFT_MIN: low, NcParameter.SOFT_MAX: high}
@@ -221,7 +225,7 @@ class NcAxis:
     # Moving
 
     def move_to(self, target: float, velocity: float, acceleration: float | None = None) -> None:
-        """With no acceleration, the axis's own dynamics apply."""
+        """Start an absolute move. With no acceleration, the axis's own dynamics apply."""
         self._start(StartType.ABSOLUTE, _finite(target), velocity, acceleration)
 
     def run(self, direction: int, velocity: float, acceleration: float | None = None) -> None:
@@ -237,14 +241,14 @@ class NcAxis:
         self._call(NcFunction.CHANGE, data, idempotent=True)
 
     def home(self) -> None:
-        """It ends a braking distance away from the reference position."""
+        """Start a reference run. It ends a braking distance away from the reference position."""
         self._call(NcFunction.HOME)
 
     def stop(self) -> None:
         self._call(NcFunction.STOP, idempotent=True)
 
     def emergency_stop(self, deceleration: float, jerk: float) -> None:
-        """The NC refuses values below those of the running move."""
+        """Brake with this ramp. The NC refuses values below those of the running move."""
         data = RAMP.pack(_positive(deceleration, "deceleration"), _positive(jerk, "jerk"))
         self._call(NcFunction.EMERGENCY_STOP, data, idempotent=True)
 
@@ -297,7 +301,7 @@ class NcAxis:
 
 
 def is_axis_error(error: AdsError) -> bool:
-    """Whether the axis itself objects, rather than the router or the ADS layer."""
+    """Tell whether the axis itself objects, rather than the router or the ADS layer."""
     return error.code in NC_CODES and error.code != Code.NO_SUCH_AXIS
 
 

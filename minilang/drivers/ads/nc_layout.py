@@ -136,7 +136,7 @@ ENABLE_FLAGS = {
 
 @dataclass(frozen=True)
 class Layout:
-    """TwinCAT 2 packs its structures. TwinCAT 3 pads them so that every double is aligned."""
+    """The structures of one generation: packed in TwinCAT 2, with aligned doubles in 3."""
 
     start: struct.Struct  # type, target, velocity
     extended_start: struct.Struct  # then "use the default?" and a value for each of the dynamics

@@ -47,7 +47,7 @@ class Notifications:
 
 
 class Subscription:
-    """The first notification is the present value.
+    """The notifications of one value. The first is its present value.
 
     A PLC that restarts forgets its notifications and says nothing. So after `renew_after_s` of
     silence `wait` subscribes again, which also shows whether the PLC is still there.
@@ -78,7 +78,7 @@ class Subscription:
         self._renew()
 
     def wait(self, timeout_s: float) -> Notification | None:
-        """The next notification, or None if the time is up. A dead link raises DeviceError."""
+        """Return the next notification, or None at the timeout. A dead link raises DeviceError."""
         deadline_s = monotonic() + timeout_s
         while not self._values:
             if self._closed:
@@ -102,7 +102,7 @@ class Subscription:
         self.close()
 
     def _renew(self) -> None:
-        """The new one comes before the old one goes, so that no change falls between them."""
+        """Subscribe again before cancelling the old subscription, so that no change is lost."""
         with self._dispatcher.client.link.lock:
             self._dispatcher.deliver()
             old_key = self._key

@@ -198,14 +198,14 @@ class Cursor:
         return layout.unpack(self.take(layout.size))
 
     def counted(self) -> bytes:
-        """A length, and then that many bytes."""
+        """Take a length, and then that many bytes."""
         return self.take(*self.fields(U32))
 
     def last(self, layout: struct.Struct) -> tuple[Any, ...]:
         return layout.unpack(self.rest(layout.size))
 
     def rest(self, count: int) -> bytes:
-        """All that is left, which must be that many bytes."""
+        """Take all that is left, which must be that many bytes."""
         data = self.take(count)
         self.finish()
         return data
@@ -270,7 +270,7 @@ def encode_name(name: str) -> bytes:
 
 
 def decode_text(data: bytes) -> str:
-    """Up to the first NUL. Control characters are not passed on to a terminal."""
+    """Decode up to the first NUL, and replace control characters for the terminal's sake."""
     text = data.partition(b"\0")[0].decode("cp1252", "replace")
     return "".join(character if character.isprintable() else "?" for character in text)
 

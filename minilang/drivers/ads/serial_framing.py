@@ -33,7 +33,7 @@ _CRC_TABLE = tuple(map(_crc_of_byte, range(256)))
 
 
 def crc(data: bytes) -> bytes:
-    """CRC-16/MODBUS, high byte first. The manual says only "CRC16"; this fits its examples."""
+    """Compute CRC-16/MODBUS, high byte first. It fits the examples of the manual's "CRC16"."""
     value = 0xFFFF
     for byte in data:
         value = value >> 8 ^ _CRC_TABLE[(value ^ byte) & 0xFF]
@@ -84,7 +84,7 @@ class FrameDecoder:
         return frames
 
     def flush(self) -> list[SerialFrame]:
-        """The line has gone quiet. A damaged length must not swallow the frames behind it."""
+        """Search what is left once the line is quiet: a damaged length may hide whole frames."""
         frames = []
         while self._pending:
             self._pending = self._pending[1:]

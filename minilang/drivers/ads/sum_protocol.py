@@ -61,7 +61,7 @@ def _reports_lengths(kind: int) -> bool:
 
 
 def sum_item_bytes(kind: int, item: Item) -> tuple[int, int]:
-    """What the item adds to the request, and at most to the reply."""
+    """Count the bytes that the item adds to the request, and at most to the reply."""
     head = EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else PLACE
     result = RESULT_AND_LENGTH if _reports_lengths(kind) else U32
     return head.size + len(item.data), result.size + item.read_bytes

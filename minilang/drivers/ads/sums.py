@@ -20,7 +20,7 @@ _NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
 
 
 class SumCommands:
-    """Each item gets its own result. Nothing promises that they act in one cycle.
+    """Runs items in batches. Each gets its own result; they may act in different cycles.
 
     A port that lacks a sum command is asked for it once, and from then on item by item.
     """
@@ -50,17 +50,19 @@ class SumCommands:
     ) -> list[ItemResult]:
         results: list[ItemResult] = []
         for batch in self._batches(kind, items):
-            summed = len(batch) > 1 and self._sum(port, kind, batch, idempotent)
+            summed = self._sum(port, kind, batch, idempotent) if len(batch) > 1 else []
             results += summed or [self._single(port, kind, item, idempotent) for item in batch]
         return results
 
     def _batches(self, kind: IndexGroup, items: Sequence[Item]) -> Iterator[list[Item]]:
-        room = (self._client.max_body_bytes - EXCHANGE.size, self._client.max_read_bytes)
+        send_room = self._client.max_body_bytes - EXCHANGE.size
+        reply_room = self._client.max_read_bytes
         batch: list[Item] = []
         sent = replied = 0
         for item in items:
             sends, replies = sum_item_bytes(kind, item)
-            if len(batch) == MAX_SUM_ITEMS or sent + sends > room[0] or replied + replies > room[1]:
+            fits = sent + sends <= send_room and replied + replies <= reply_room
+            if len(batch) == MAX_SUM_ITEMS or not fits:
                 yield batch
                 batch, sent, replied = [], 0, 0
             batch.append(item)
@@ -70,7 +72,7 @@ class SumCommands:
     def _sum(
         self, port: int, kind: IndexGroup, items: list[Item], idempotent: bool
     ) -> list[ItemResult]:
-        """Empty if the port does not offer the command, in which case nothing was done."""
+        """Run one sum command. If the port does not offer it, do nothing and return no results."""
         if (port, kind) in self._lacking:
             return []
         size = sum(sum_item_bytes(kind, item)[1] for item in items)
@@ -104,7 +106,7 @@ class SumCommands:
 
 
 def _read_kind(port: int) -> IndexGroup:
-    """The NC's manual lists only the newer read, and an old PLC has only the other."""
+    """Choose the sum read: the NC's manual lists only the newer, an old PLC has the older."""
     return (
         IndexGroup.SUM_READ_WITH_LENGTHS
         if port in (Port.NC, Port.NC_EXECUTION)

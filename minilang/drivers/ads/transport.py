@@ -25,7 +25,7 @@ Pick = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and f
 
 
 class AmsTransport(Protocol):
-    """Its user holds the link's lock."""
+    """Carries AMS packets. Its caller holds the link's lock."""
 
     max_packet_bytes: int
 
@@ -35,7 +35,7 @@ class AmsTransport(Protocol):
         """Send the packet, and return its reply. None if the time runs out."""
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        """The packets that the next bytes complete. What has arrived is read in any case."""
+        """Return the packets that the next bytes complete. What has arrived is always read."""
 
 
 class TcpTransport:

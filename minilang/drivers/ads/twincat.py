@@ -16,7 +16,7 @@ from minilang.errors import DeviceError, InputError
 
 
 class TwinCat:
-    """All AMS ports share the one link, since TwinCAT keeps one connection for each computer."""
+    """One system. Its AMS ports share a link, as TwinCAT keeps one connection a computer."""
 
     def __init__(self, link: Link, settings: AdsSettings) -> None:
         self.settings = settings
@@ -82,7 +82,7 @@ def connect(
     plc_port: int | None = None,
     timeout: float = 0.5,
 ) -> Iterator[TwinCat]:
-    """The arguments are the keys of a machine file's device. Nothing is sent until you ask."""
+    """Open a link, given the keys of a machine file's device. Nothing is sent until you ask."""
     if not 0 < timeout <= 3600:
         raise InputError(f"the timeout must be above 0 and at most 3600 s, not {timeout}")
     settings = AdsSettings(

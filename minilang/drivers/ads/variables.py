@@ -22,7 +22,7 @@ _VERSION = Item(IndexGroup.SYMBOL_VERSION, 0, 1)
 
 
 class Variables:
-    """After a download, an old handle's number may stand for another symbol, with no error.
+    """Reads and writes values. After a download, an old handle may mean another symbol.
 
     So the PLC's symbol version is read before each write, and with each read.
     """
@@ -51,7 +51,7 @@ class Variables:
     def write(
         self, values: Sequence[tuple[AdsAddress, float]], *, idempotent: bool = False
     ) -> None:
-        """No value is sent unless all fit their types."""
+        """Write the values. None is sent unless all fit their types."""
         pending = list(values)
         addresses = [address for address, _ in values]
         self._renewing(addresses, lambda: self._write(pending, idempotent))
@@ -72,7 +72,8 @@ class Variables:
             items = [Item(IndexGroup.RELEASE_HANDLE, 0, 0, handle) for handle in handles]
             self.forget()
             # A device too plain for a symbol version is not trusted with these in a sum.
-            for batch in [items] if self._version else [[item] for item in items]:
+            batches = [items] if self._version else [[item] for item in items]
+            for batch in batches:
                 self._sums.write(self.plc_port, batch)
 
     def forget(self) -> None:
@@ -95,7 +96,7 @@ class Variables:
         values: dict[int, float] = {}
         for port, indices in self._by_port(places).items():
             items = [Item(places[i].group, places[i].offset, places[i].type.size) for i in indices]
-            check = [_VERSION] * (checks and port == self.plc_port)
+            check = [_VERSION] if checks and port == self.plc_port else []
             results = self._sums.read(port, items + check)
             if check and results.pop().data != self._version:
                 raise AdsError(Code.SYMBOLS_CHANGED)
@@ -106,7 +107,7 @@ class Variables:
         return [values[index] for index in range(len(places))]
 
     def _write(self, pending: list[tuple[AdsAddress, float]], idempotent: bool) -> None:
-        """What has been written leaves `pending`, so that a second attempt does not repeat it."""
+        """Write values and take them out of `pending`, so that a second attempt repeats none."""
         values = list(pending)
         places = self._current_places([address for address, _ in values])
         items = [

@@ -70,7 +70,7 @@ def accept(listener: socket.socket) -> Stream:
 
 
 class PeerConnection:
-    """`byte_s` tells how long a byte takes. Times are on time.monotonic."""
+    """One client's stream. `byte_s` tells how long a byte takes. Times are time.monotonic."""
 
     def __init__(self, stream: Stream, framer: Framer, byte_s: Callable[[], float]) -> None:
         self.stream = stream
@@ -97,7 +97,7 @@ class PeerConnection:
     @property
     def next_event_s(self) -> float:
         times = [queue[0][0] for queue in (self._incoming, self._outgoing) if queue]
-        return min(times + [self._gap_ends_s] * (not self._incoming))
+        return min(times if self._incoming else [*times, self._gap_ends_s])
 
     def receive(self, *, echo: bool) -> None:
         try:
@@ -116,7 +116,7 @@ class PeerConnection:
         self._incoming.append((self._in_free_s, data))
 
     def arrived_telegrams(self, now_s: float) -> list[tuple[float, bytes]]:
-        """Each with the time at which its last byte came in."""
+        """Take the complete telegrams, each with the time at which its last byte came in."""
         telegrams = []
         # What a client wrote just before it hung up still arrives.
         while self._incoming and (self._incoming[0][0] <= now_s or self.is_closing):
@@ -131,7 +131,8 @@ class PeerConnection:
     def transmit(self, data: bytes, from_s: float, *, pause_s: float = 0) -> None:
         """Queue bytes behind those that wait. With a pause, they go one at a time."""
         byte_s = self._byte_s()
-        size = 1 if pause_s else _PACED_PIECE_BYTES if byte_s else max(1, len(data))
+        piece_bytes = _PACED_PIECE_BYTES if byte_s else max(1, len(data))
+        size = 1 if pause_s else piece_bytes
         self._out_free_s = max(from_s, self._out_free_s)
         for start in range(0, len(data), size):
             piece = data[start : start + size]

@@ -9,7 +9,7 @@ class Peer(Protocol):
     """One connection. It can be a dictionary key, for state that belongs to a connection."""
 
     def send(self, data: bytes) -> None:
-        """Output that nobody asked for. It is paced like a reply, but is not counted as one."""
+        """Send output that nobody asked for. It is paced like a reply, but not counted as one."""
 
     def close(self) -> None: ...
 
@@ -44,7 +44,7 @@ class Emulator(ABC):
 
     @abstractmethod
     def peek(self, target: Any) -> float:
-        """The value in effect at an Address's target, as the device's own logic sees it."""
+        """Return the value in effect at an Address's target, as the device's own logic sees it."""
 
     @abstractmethod
     def poke(self, target: Any, value: float) -> None:
@@ -54,7 +54,7 @@ class Emulator(ABC):
         """Let time pass: run a program, or send what is due."""
 
     def connected(self, client: Peer) -> None:  # noqa: B027
-        """A pty has one client, which is there from the start."""
+        """Note a new client. A pty has one, which is there from the start."""
 
     def disconnected(self, client: Peer) -> None:  # noqa: B027
         """Forget what belonged to that client."""

@@ -39,8 +39,10 @@ class Injection:
         if self.hits == self.times or (self.matching and not self.matching(request)):
             return False
         self._seen += 1
-        self.hits += self._seen >= self.at
-        return self._seen >= self.at
+        if self._seen < self.at:
+            return False
+        self.hits += 1
+        return True
 
     def damaged(self, telegram: bytes) -> bytes:
         data = bytearray(telegram)

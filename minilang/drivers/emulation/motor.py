@@ -1,12 +1,13 @@
 """The simulated axis that an emulator moves, in the units of its device."""
 
+from minilang.drivers.signals import without_noise
 from minilang.reference.numbers import round_to_steps
 from minilang.runtime.ports import Clock, Homing, Profile
 from minilang.simulation.axis import SimulatedAxis
 
 
 class Motor(SimulatedAxis):
-    """`unit` is the length of one of its steps in device units: 1 if the device counts whole ones.
+    """An axis whose step is `unit` device units long: 1 if the device counts whole ones.
 
     Like any SimulatedAxis, it raises ProgramError for a start while it moves or cannot move.
     """
@@ -20,7 +21,7 @@ class Motor(SimulatedAxis):
 
     @property
     def position(self) -> float:
-        return float(f"{self.position_steps() * self.unit:.15g}")
+        return without_noise(self.position_steps() * self.unit)
 
     @property
     def speed(self) -> float:
@@ -30,7 +31,7 @@ class Motor(SimulatedAxis):
         return round_to_steps(distance / self.unit)
 
     def profile(self, speed: float, acceleration: float) -> Profile:
-        """A servo's move: from rest to rest, and braking hard at a limit switch."""
+        """Describe a servo's move: from rest to rest, and braking hard at a limit switch."""
         ramp_hz_per_s = acceleration / self.unit
         return Profile(0, speed / self.unit, ramp_hz_per_s, switch_ramp_hz_per_s=10 * ramp_hz_per_s)
 

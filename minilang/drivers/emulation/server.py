@@ -93,7 +93,7 @@ class Server:
 
     @property
     def received(self) -> list[Received]:
-        """The newest telegrams, including those that a fault kept from acting."""
+        """List the newest telegrams, including those that a fault kept from acting."""
         with self.lock:
             return list(self._received)
 
@@ -195,7 +195,7 @@ class Server:
         }
 
     def _handle(self, request: bytes, arrived_s: float, connection: PeerConnection) -> bool:
-        """False if the line is to be cut."""
+        """Answer a request, with any faults that are due. Return False to cut the connection."""
         self._received.append(Received(monotonic(), request))
         self.bytes_received += len(request)
         self._trace("<", request)

@@ -15,7 +15,7 @@ _INTERNAL = "emulated"
 
 
 def internal_signal(address: Address, bit: int | None = None) -> SignalRef:
-    """For an emulator that has no machine file, and wires its axes to itself."""
+    """Name a signal of an emulator that has no machine file, and wires its axes to itself."""
     return SignalRef(_INTERNAL, str(address.target), address, bit)
 
 
@@ -28,7 +28,7 @@ class EmulatorMemory(Protocol):
 
 
 class Wiring:
-    """Call it to bring every signal up to date. `devices` are by their name in the machine file."""
+    """Brings every signal up to date when called. `devices` are by machine file name."""
 
     def __init__(self, devices: Mapping[str, EmulatorMemory]) -> None:
         self._devices = devices
@@ -37,7 +37,7 @@ class Wiring:
 
     @classmethod
     def within(cls, emulator: EmulatorMemory) -> "Wiring":
-        """For axes whose signals come from `internal_signal`."""
+        """Make the wiring for axes whose signals come from `internal_signal`."""
         return cls({_INTERNAL: emulator})
 
     def attach(self, axis: AxisSettings, motor: Motor) -> None:
@@ -57,7 +57,7 @@ class Wiring:
         device.poke(target, to_raw(ref, value, lambda: device.peek(target)))
 
     def _obey(self, axis: SignalAxisSettings, motor: Motor) -> None:
-        """A positioner: it starts on a rising edge, unless its stop is on or it cannot."""
+        """Act as a positioner: start on a rising edge, unless the stop is on or it cannot move."""
         was_on, is_on = self._start_levels.get(motor, False), bool(self.peek(axis.start))
         self._start_levels[motor] = is_on
         if axis.reset and self.peek(axis.reset):
@@ -92,7 +92,7 @@ class Wiring:
 
 
 def encoder_counts(axis: AxisSettings, steps: float) -> float:
-    """The reading of an encoder that agrees with the motor, given the file's P03 and P39."""
+    """Compute what an encoder that agrees with the motor reads, given the file's P03 and P39."""
     return steps * _default(axis, P.UNITS_PER_STEP) / _default(axis, P.UNITS_PER_COUNT)
 
 

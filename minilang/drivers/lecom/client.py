@@ -33,7 +33,7 @@ class UnknownCodeError(DeviceError):
 
 
 class LecomClient:
-    """`commands` are the codes that switch a function at once; all others are parameters.
+    """One unit. `commands` are the codes that act at once; all others are parameters.
 
     With a group address (0, or 10 to 90 in tens) nothing answers: writes go out unconfirmed.
     """
@@ -64,7 +64,7 @@ class LecomClient:
         format: str = FACTORY_FORMAT,
         **options: Any,
     ) -> Iterator[Self]:
-        """A client on a link of its own. Further options are those of the constructor."""
+        """Open a client on a link of its own. Further options are those of the constructor."""
         link = Link(PortSettings(port, baud, format))
         client = cls(link, address, **options)
         with link:
@@ -76,14 +76,14 @@ class LecomClient:
         self.link.retry(partial(self._exchange, request))
 
     def read(self, code: str) -> int:
-        """The value in effect. Decimals are implied: 0.9873 reads as 9873."""
+        """Read the value in effect. Decimals are implied: 0.9873 reads as 9873."""
         text = self.read_text(code)
         if (value := parse_integer(text)) is None:
             raise DeviceError(f"code {code} of unit {self.address} holds {text!r}, no whole number")
         return value
 
     def read_text(self, code: str) -> str:
-        """The value as it travels, for a unit that sends more than whole numbers."""
+        """Read the value as it is sent, for a unit that sends more than whole numbers."""
         request = self._read_request(code)
         reply = self._ask(request)
         if isinstance(reply, ControlReply):
@@ -172,7 +172,7 @@ class LecomClient:
 def scan(
     link: Link, addresses: Iterable[int] = UNIT_ADDRESSES, *, timeout_s: float = 0.1
 ) -> list[int]:
-    """The addresses at which a unit answers. It only reads."""
+    """Find the addresses at which a unit answers. It only reads."""
     requests = [LecomRequest(address, _PROBE_CODE) for address in addresses]
     for request in requests:
         check_unit_address(request.address)

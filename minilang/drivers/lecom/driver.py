@@ -74,11 +74,10 @@ class KueblerDriver(Driver[KueblerSettings]):
 
     def connect(self, link: Link) -> Device:
         settings = self.settings
-        return KueblerDevice(
-            LecomClient(
-                link, settings.address, timeout_s=settings.timeout, commands=settings.commands
-            )
+        client = LecomClient(
+            link, settings.address, timeout_s=settings.timeout, commands=settings.commands
         )
+        return KueblerDevice(client)
 
     def emulator(self, spec: EmulatorSpec) -> Emulator:
         registers = {address.target: 0 for address in spec.addresses}

@@ -42,7 +42,7 @@ class _LecomFramer(Framer):
 
 
 class KueblerEmulator(Emulator):
-    """`registers` are the codes that it has, with their values in the EEPROM.
+    """One unit. `registers` are the codes that it has, with their values in the EEPROM.
 
     With `cyclic_s` it sends the value of :6 unasked, and pauses that for 20 s after a request.
     """
@@ -92,7 +92,8 @@ class KueblerEmulator(Emulator):
         return self.ram[target]
 
     def poke(self, target: str, value: float) -> None:
-        (self.flags if target in self.flags else self.ram)[target] = int(value)
+        memory = self.flags if target in self.flags else self.ram
+        memory[target] = int(value)
 
     def connected(self, client: Peer) -> None:
         self._clients.append(client)

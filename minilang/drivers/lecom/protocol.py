@@ -76,7 +76,7 @@ class Malformed:
 
 
 def parse_code(text: str) -> str:
-    """A register code as it travels: two characters, or `!`, four hex digits and a subcode."""
+    """Normalise a register code: two characters, or `!`, four hex digits and a subcode."""
     code = text
     if text.startswith("!"):
         code = text.upper() + ("00" if len(text) == len("!081A") else "")
@@ -92,10 +92,9 @@ def parse_code(text: str) -> str:
 
 def check_unit_address(address: int) -> None:
     if not isinstance(address, int) or address not in UNIT_ADDRESSES:
-        raise InputError(
-            f"a unit's address is 11 to 99 with no 0 in it, not {address!r}"
-            + "; that one reaches a group, and nothing answers" * (address in GROUP_ADDRESSES)
-        )
+        hint = "; that one reaches a group, and nothing answers"
+        message = f"a unit's address is 11 to 99 with no 0 in it, not {address!r}"
+        raise InputError(message + hint if address in GROUP_ADDRESSES else message)
 
 
 def is_addressed(unit_address: int, address: int) -> bool:
@@ -160,7 +159,7 @@ class LecomReplyDecoder:
 
 
 def split_requests(received: bytes) -> tuple[list[bytes], bytes]:
-    """The whole requests, and the start of the next. EOT drops one that was cut short."""
+    """Return the whole requests, and the start of the next. EOT drops an unfinished one."""
     plain, telegrams, end = received.translate(_SEVEN_BITS), [], 0
     for match in _REQUEST.finditer(plain):
         telegrams.append(received[match.start() : match.end()])
@@ -170,7 +169,7 @@ def split_requests(received: bytes) -> tuple[list[bytes], bytes]:
 
 
 def parse_request(telegram: bytes) -> LecomRequest | Malformed:
-    """One telegram from `split_requests`."""
+    """Parse one telegram from `split_requests`."""
     plain = telegram.translate(_SEVEN_BITS)
     address, rest = int(plain[1:3]), plain[3:]
     if not rest.startswith(STX):

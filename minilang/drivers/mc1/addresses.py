@@ -116,7 +116,7 @@ _ENGLISH_LETTERS = str.maketrans("IOQ", "EAA")
 
 
 def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Mc1Address:
-    """`V12`, `M841`, `E3`, `A1` or `P257`, if this model has it."""
+    """Parse `V12`, `M841`, `E3`, `A1` or `P257`, if this model has it."""
     match = _ADDRESS.fullmatch(text)
     if match is None:
         meant = re.sub(r"[\s%]", "", text.upper()).translate(_ENGLISH_LETTERS)
@@ -127,13 +127,12 @@ def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Mc1Add
             f"M841 (marker), E3 (input), A1 (output){parameter}{hint}"
         )
     address = Mc1Address(AddressKind(match[1].upper()), int(match[2]))
+    numbers = variables if address.kind is AddressKind.VARIABLE else NUMBERS
     if address.is_bit:
         locate(model, address)
     elif address.kind is AddressKind.PARAMETER and model is Model.MC100:
         raise InputError(f"the MC100 has no parameters such as {address}; use a variable (V)")
-    elif address.number not in (
-        numbers := variables if address.kind is AddressKind.VARIABLE else NUMBERS
-    ):
+    elif address.number not in numbers:
         raise _missing(model, address, [(numbers.start, numbers.stop - 1)])
     return address
 
@@ -146,14 +145,16 @@ def locate(model: Model, address: Mc1Address) -> Bit:
             return run.locate(address.number)
     spans: list[tuple[int, int]] = []
     for run in runs:
-        adjoins = spans and spans[-1][1] + 1 == run.first
-        spans.append((spans.pop()[0] if adjoins else run.first, run.last))
+        if spans and spans[-1][1] + 1 == run.first:
+            spans[-1] = spans[-1][0], run.last
+        else:
+            spans.append((run.first, run.last))
     raise _missing(model, address, spans)
 
 
 @cache
 def writable_bytes(model: Model) -> frozenset[tuple[int | None, int]]:
-    """Page and address of each byte that holds nothing but markers or outputs."""
+    """Find page and address of each byte that holds nothing but markers or outputs."""
     masks: dict[tuple[int | None, int], int] = {}
     for run in (*_RUNS[model, AddressKind.MARKER], *_RUNS[model, AddressKind.OUTPUT]):
         for bit in map(run.locate, range(run.first, run.last + 1)):

@@ -21,14 +21,14 @@ def request(address: Mc1Address, value: int | None = None) -> bytes:
 
 
 def line_length(received: bytes) -> int | None:
-    """A request ends with its first control character, or when it has grown too long."""
+    """Measure a request. It ends at its first control character, or when it is too long."""
     if control := _CONTROL.search(received, 0, MAX_LINE_BYTES):
         return control.end()
     return len(received) if len(received) >= MAX_LINE_BYTES else None
 
 
 def parse_request(line: bytes) -> tuple[Mc1Address, int | None]:
-    """The address, and the value to write if there is one."""
+    """Return the address, and the value to write if there is one."""
     match = _REQUEST.fullmatch(line)
     if match is None:
         raise InputError(f"{line!r} is no request")
@@ -38,7 +38,7 @@ def parse_request(line: bytes) -> tuple[Mc1Address, int | None]:
 
 
 def parse_value(address: Mc1Address, received: bytes) -> int | None:
-    """The value read, or None while the reply is incomplete."""
+    """Return the value read, or None while the reply is incomplete."""
     line = _line(received)
     if line is None:
         return None

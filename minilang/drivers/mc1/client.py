@@ -32,12 +32,12 @@ _PROBE = Mc1Address(
 def port_settings_for(
     model: Model, port: str, baud: int = 9600, echo: bool | None = False
 ) -> PortSettings:
-    """The MC200 powers its RS-232 drivers from DTR high and RTS low."""
+    """Set up a port for this model. The MC200 powers its RS-232 from DTR high and RTS low."""
     return PortSettings(port, baud, "8N1", echo, dtr=True, rts=model is not Model.MC200)
 
 
 class Mc1Client(ABC):
-    """`variables` are the numbers that exist, which the protocol's manual does not give."""
+    """One controller. `variables` are the numbers that exist; the manual does not give them."""
 
     model: ClassVar[Model]
 
@@ -49,14 +49,16 @@ class Mc1Client(ABC):
         variables: range = NUMBERS,
         sync: bool | None = None,
     ) -> None:
-        self._transport = Mc1Transport(link, timeout_s, self.model is Model.MC100 and sync)
+        self._transport = Mc1Transport(
+            link, timeout_s, sync if self.model is Model.MC100 else False
+        )
         self._variables = variables
         self._is_identified = False
 
     @classmethod
     @contextmanager
     def open(cls, port: str, baud: int = 9600, **options: Any) -> Iterator[Self]:
-        """A client on a link of its own. The options are those of the constructor."""
+        """Open a client on a link of its own. The options are those of the constructor."""
         with Link(port_settings_for(cls.model, port, baud)) as link:
             yield cls(link, **options)
 
@@ -69,11 +71,11 @@ class Mc1Client(ABC):
         self._read(_PROBE)
 
     def read(self, address: str) -> int:
-        """The value of `V12`, `M841`, `E3`, `A1` or `P257`."""
+        """Read the value of `V12`, `M841`, `E3`, `A1` or `P257`."""
         return self._read(parse_address(self.model, address, self._variables))
 
     def write(self, address: str, value: int, *, once: bool = False) -> None:
-        """With `once`, the write is not repeated if its confirmation gets lost."""
+        """Write a value. With `once`, it is not sent again if its confirmation gets lost."""
         place = parse_address(self.model, address, self._variables)
         require_writable(self.model, place, value)
         self._write(place, int(value), idempotent=not once)
@@ -89,13 +91,13 @@ class BinaryClient(Mc1Client):
     """What both families have. Memory is touched only once the family is confirmed."""
 
     def read_byte(self, address: int, page: int | None = None) -> int:
-        """From that page of the external RAM, or with no page from the internal RAM."""
+        """Read from that page of the external RAM, or with no page from the internal RAM."""
         return self._access(requests.read_byte(address, page))[0]
 
     def write_byte(
         self, address: int, value: int, page: int | None = None, *, unchecked: bool = False
     ) -> None:
-        """Eight markers or outputs at once. Any other byte needs `unchecked`."""
+        """Write eight markers or outputs at once. Any other byte needs `unchecked`."""
         request = requests.write_byte(address, page, value)
         if not unchecked and (page, address) not in writable_bytes(self.model):
             raise InputError(
@@ -138,12 +140,12 @@ class Mc100Client(BinaryClient):
     model = Model.MC100
 
     def read_block(self, address: int, length: int, page: int | None = None) -> bytes:
-        """Up to 56 bytes. It needs protocol V2."""
+        """Read up to 56 bytes. It needs protocol V2."""
         return self._access(requests.read_block(address, page, length))
 
 
 class Mc100AsciiClient(Mc1Client):
-    """The lines have no checksum, so reads are repeated, and variables are read back."""
+    """Speaks ASCII, which has no checksum: reads are repeated, and variables are read back."""
 
     model = Model.MC100
 

@@ -31,7 +31,8 @@ class Mc1Device(Device):
         client = self._client
         client.identify()
         protocol = "ASCII" if isinstance(client, Mc100AsciiClient) else "binary"
-        return f"{client.model.name}, {protocol} protocol{', with sync' * client.uses_sync}"
+        sync = ", with sync" if client.uses_sync else ""
+        return f"{client.model.name}, {protocol} protocol{sync}"
 
     def read(self, target: Mc1Address) -> float:
         return self._client.read(str(target))
@@ -50,7 +51,7 @@ class Mc200Device(Mc1Device):
 
 
 class _Reference(Enum):
-    """With no `referenced` signal, a reference run counts once it has moved and ended at 0."""
+    """Homing with no `referenced` signal: a run counts once it has moved and ended at 0."""
 
     NONE = auto()
     ORDERED = auto()

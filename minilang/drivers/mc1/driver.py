@@ -39,6 +39,7 @@ Settings = TypeVar("Settings", bound=Mc1Settings)
 
 _AXIS_VALUES = ValueRange.of_bits(32, signed=True)
 _MAX_AXES = 8
+_MC200_FEATURES = Feature.FREE_RUN, Feature.SPEED_CHANGE, Feature.POWER, Feature.RESET, Feature.LINE
 # The manual has no such numbers. These are invented for `minilang emulate`.
 _FIRST_POSITION, _FIRST_MOVING = 257, 2100
 _MC100_AXIS = {
@@ -68,7 +69,7 @@ class _Mc1Driver(Driver[Settings]):
 
 
 class Mc100Driver(_Mc1Driver[Mc100Settings]):
-    """The MC100 has no axis telegrams, so its axes are made of signals."""
+    """The MC100's driver. It has no axis telegrams, so its axes are made of signals."""
 
     settings_type = Mc100Settings
     emulate_options = (
@@ -112,18 +113,13 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
     )
 
     def abilities(self, axis: Mc200AxisSettings) -> Abilities:
-        features = {
-            Feature.FREE_RUN: True,
-            Feature.SPEED_CHANGE: True,
-            Feature.POWER: True,
-            Feature.RESET: True,
-            Feature.LINE: True,
-            Feature.HOME_MINUS: axis.home == "-",
-            Feature.HOME_PLUS: axis.home == "+",
-            Feature.FAULT_STATUS: axis.fault is not None,
-        }
+        features = set(_MC200_FEATURES)
+        if axis.home != "none":
+            features.add(Feature.HOME_MINUS if axis.home == "-" else Feature.HOME_PLUS)
+        if axis.fault:
+            features.add(Feature.FAULT_STATUS)
         return Abilities(
-            frozenset(feature for feature, present in features.items() if present),
+            frozenset(features),
             frozenset({P.RUN_HZ, P.RAMP}),
             positions=_AXIS_VALUES,
             # Half a unit is the least that does not round to 0.

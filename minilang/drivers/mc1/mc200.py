@@ -32,7 +32,7 @@ class AxisModule(NamedTuple):
 
 
 class Mc200Client(BinaryClient):
-    """`address_bytes` is the width of a memory address, 2 or 4. None probes at the first read."""
+    """An MC200. `address_bytes`, 2 or 4, is a memory address's width; None finds it out."""
 
     model = Model.MC200
 
@@ -52,7 +52,7 @@ class Mc200Client(BinaryClient):
     # Axes
 
     def axis_command(self, axis: int, command: AxisCommand, value: int | None = None) -> None:
-        """A command that starts something is sent once, even if its confirmation gets lost."""
+        """Send an axis command. One that starts something is never sent again."""
         try:
             self._ask(requests.axis(axis, command, value))
         except RefusedError as error:
@@ -62,7 +62,7 @@ class Mc200Client(BinaryClient):
             ) from error
 
     def axis_module(self, axis: int) -> AxisModule:
-        """The address table's entry for a logical axis number."""
+        """Read the address table's entry for a logical axis number."""
         return AxisModule(*self._ask(requests.read_table(axis)))
 
     # The PLC program
@@ -85,8 +85,10 @@ class Mc200Client(BinaryClient):
         self._system(SystemCommand.ERASE)
 
     def reset(self, *, restart_program: bool = True, erase: bool = False) -> None:
-        """With `erase`, a hardware reset that wipes the whole controller."""
-        flags = RESET_STAY_STOPPED * (not restart_program) | RESET_ERASE * (erase is True)
+        """Reset the controller. With `erase`, it is a hardware reset that wipes everything."""
+        flags = 0 if restart_program else RESET_STAY_STOPPED
+        if erase is True:
+            flags |= RESET_ERASE
         self._system(SystemCommand.RESET, flags)
 
     def begin_program_transfer(self, *, overwrite: bool = False) -> None:
@@ -108,7 +110,7 @@ class Mc200Client(BinaryClient):
     def display(
         self, function: DisplayFunction, first: int, second: int = 0, *, display: int = 0
     ) -> None:
-        """`first` and `second` are the function's arguments. Displays count from 0."""
+        """Call a display function with `first` and `second`. Displays count from 0."""
         if function not in list(DisplayFunction):
             raise InputError(f"{function!r} is no DisplayFunction")
         if function == DisplayFunction.SOUND:
@@ -125,7 +127,7 @@ class Mc200Client(BinaryClient):
         return unpack(self._system(SystemCommand.UDB_ADDRESS))
 
     def address_bytes(self) -> int:
-        """The width of a memory address, found out by reading if it was not given."""
+        """Return the width of a memory address, found out by reading if it was not given."""
         if self._address_bytes is None:
             try:
                 self._access(requests.read_six_bytes(0, 2))
@@ -137,15 +139,15 @@ class Mc200Client(BinaryClient):
         return self._address_bytes
 
     def read_six_bytes(self, address: int) -> bytes:
-        """The one memory read that protocol V1 has."""
+        """Read memory in the one way that protocol V1 has."""
         return self._access(requests.read_six_bytes(address, self.address_bytes()))
 
     def read_memory(self, address: int, length: int) -> bytes:
-        """Up to 125 bytes."""
+        """Read up to 125 bytes."""
         return self._access(requests.read_memory(address, length, self.address_bytes()))
 
     def write_memory(self, address: int, data: bytes, *, overwrite: bool = False) -> None:
-        """Up to 121 bytes, anywhere: the controller protects nothing."""
+        """Write up to 121 bytes, anywhere: the controller protects nothing."""
         _require_consent("overwrite", overwrite, "this can overwrite the PLC program or the system")
         if self._address_bytes is None:
             # A write of the wrong width can pass the checksum and land somewhere else.

@@ -231,7 +231,7 @@ class Mc1ReplyDecoder(Generic[T]):
 
 
 def parse_reply(request: Mc1Request, received: bytes) -> bytes | None:
-    """The reply's data, or None while it is incomplete."""
+    """Return the reply's data, or None while it is incomplete."""
     opcode = received[0]
     if request.answer is None and opcode == ACK:
         return b""
@@ -254,7 +254,7 @@ def parse_reply(request: Mc1Request, received: bytes) -> bytes | None:
 
 
 def request_length(received: bytes, model: Model, address_bytes: int) -> int | None:
-    """How long the request at the start is; None while that cannot be told yet.
+    """Return the length of the first request, or None while it cannot be told yet.
 
     The manual's tables give the MC200's memory telegrams 2 address bytes, its length rule 4.
     """

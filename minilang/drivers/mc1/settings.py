@@ -47,7 +47,7 @@ class Mc200Settings(Mc1Settings, frozen=True, kw_only=True):
 
 
 class Mc200AxisSettings(AxisSettings, frozen=True, kw_only=True):
-    """The protocol can start a move but has no fixed place for how it goes: hence the signals."""
+    """An MC200's axis. The protocol has no fixed place for its state, so signals give it."""
 
     id: Annotated[int, Meta(ge=0, le=255)]
     position: SignalRef

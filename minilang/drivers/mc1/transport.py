@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 
 class Mc1Transport:
-    """With `sync`, each request waits for a fresh FF. None listens for one to find out."""
+    """Sends requests. With `sync`, each waits for a fresh FF; None listens to find out."""
 
     def __init__(self, link: Link, timeout_s: float, sync: bool | None) -> None:
         self.link = link

@@ -108,7 +108,7 @@ class MccClient:
     # Direct mode
 
     def send(self, instruction: str, *, force: bool = False) -> str | None:
-        """The controller's answer: empty for a bare ACK, None if none came and none had to."""
+        """Send it and return the answer: empty for a bare ACK, None if none came or was due."""
         telegram = sending.telegram_for(instruction, force=force)
         had_moved = self._may_have_moved
         self._may_have_moved |= telegram.starts_motion
@@ -121,7 +121,7 @@ class MccClient:
 
     @contextmanager
     def stopping_on_failure(self) -> Iterator[None]:
-        """If the block raises after `send` or `start` set something in motion, `stop`."""
+        """Call `stop` if the block raises after `send` or `start` set something in motion."""
         self._may_have_moved = False
         try:
             yield
@@ -164,7 +164,7 @@ class MccClient:
         return names
 
     def download(self, name: str) -> bytes:
-        """The stored bytes: each line ended by CR."""
+        """Read the stored bytes: each line ended by CR."""
         self._direct.require_unlocked(Lock.PROGRAMS)
         return self._memory.read(self._stored_name(name)).image
 
@@ -205,11 +205,11 @@ class MccClient:
         result = self._install(change, overwrite=overwrite, stop_running=stop_running)
         self._check_callees(programs, to_run)
         if to_run:
-            self._make_idle(stop_running, True)
+            self._make_idle(stop_running, needed=True)
         return result
 
     def interruption(self) -> str | None:
-        """A warning, if an overwrite of this controller is unfinished. It sends nothing."""
+        """Return a warning, if an overwrite of this controller is unfinished. It sends nothing."""
         try:
             unfinished = journal.unfinished_jobs(self._backup_dir, self._location)
         except InputError as error:
@@ -238,9 +238,12 @@ class MccClient:
     ) -> list[str]:
         """Put a backup back, and give the differences. Other programs stay, unless `exact`."""
         backup = read_backup(Path(folder))
-        self._direct.require_unlocked(
-            Lock(Lock.PROGRAMS | Lock.PARAMETERS * parameters | Lock.REGISTERS * registers)
-        )
+        locks = Lock.PROGRAMS
+        if parameters:
+            locks |= Lock.PARAMETERS
+        if registers:
+            locks |= Lock.REGISTERS
+        self._direct.require_unlocked(locks)
         change = ProgramChange(backup.programs, backup.manifest.autostart, keep_others=not exact)
         wanted = values.StoredValues.of(backup, parameters=parameters, registers=registers)
         present = values.read(
@@ -256,7 +259,7 @@ class MccClient:
         if dry_run:
             return differences
         if changes:
-            self._make_idle(stop_running, True, axes_too=True)
+            self._make_idle(stop_running, needed=True, axes_too=True)
             before = journal.new_folder(self._backup_dir, self._origin())
             self._back_up(before, present)
             self._progress.note(f"the present values are backed up in {before}")
@@ -330,8 +333,8 @@ class MccClient:
     def _check_callees(self, programs: Sequence[StoredProgram], to_run: bool) -> None:
         calls = {program.key: sources.called_by(program) for program in programs}
         names = self._memory.names() if any(calls.values()) else []
-        needed = [programs[0].key] * to_run
-        for key in needed:
+        needed = [programs[0].key] if to_run else []
+        for key in needed:  # it grows, until it holds all that the first program can reach
             needed += {callee.upper() for callee in calls.get(key, ())} - set(needed)
         for program in programs:
             for callee in (name for name in calls[program.key] if not find_name(names, name)):

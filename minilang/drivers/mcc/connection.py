@@ -31,7 +31,7 @@ class _Frames(FrameReader):
 
 
 class MccConnection:
-    """A `checksum` of None is found out with the first telegram."""
+    """Talks to one controller. A `checksum` of None is found out with the first telegram."""
 
     def __init__(self, link: Link, address: str, timeout_s: float, checksum: bool | None) -> None:
         self.link = link
@@ -54,7 +54,7 @@ class MccConnection:
     ) -> T:
         """Send it until an answer comes, and parse that. A garbled telegram may get NAK too."""
 
-        def attempt() -> list[T]:
+        def attempt() -> list[T]:  # empty if every reply was NAK
             for _ in range(naks):
                 if (reply := self.request(body)).accepted:
                     return [self._parsed(parse, reply.answer)]
@@ -86,7 +86,7 @@ class MccConnection:
             self.link.send(protocol.request(self.address, body, checksum=checksum))
 
     def resynchronise(self, timeout_s: float = 0) -> None:
-        """Replies come in order, so once IVR has answered, no older one is on its way."""
+        """Skip late replies. They come in order, so after the answer to IVR none is on its way."""
         deadline_s = monotonic() + timeout_s
         for attempt in count(1):
             checksum = self.uses_checksum()
@@ -99,7 +99,7 @@ class MccConnection:
                     raise
 
     def exchange(self, body: bytes, extra_s: float = 0) -> bytes:
-        """What lies between the reply's STX and ETX."""
+        """Send it once, and return what lies between the reply's STX and ETX."""
         asks_version = _VERSION in body.upper().split()
         return self._exchange(
             body,

@@ -81,7 +81,7 @@ class MccDevice(Device):
 
 
 class MccNativeAxis(NativeAxis):
-    """The controller counts in the units of its own P03, which stays as it is."""
+    """An MCC's axis. The controller counts in the units of its own P03, which is not changed."""
 
     def __init__(self, device: MccDevice, number: int) -> None:
         self._device = device

@@ -54,7 +54,7 @@ class DirectMode:
     # Values
 
     def number(self, question: str) -> str:
-        """As the controller prints it. Of three readings that differ, the middle one is safe."""
+        """Read a number, as it is printed. Of three readings that differ, take the middle one."""
         readings = self._readings(question, _NUMBER, 3)
         return sorted(readings, key=float)[len(readings) // 2]
 
@@ -140,7 +140,7 @@ class DirectMode:
             raise RefusedError(f"{self.connection} does not keep {shown(name)} as its autostart")
 
     def save(self) -> bool:
-        """Whether the controller confirmed it: some stay silent while they write."""
+        """Write the flash, and tell whether that was confirmed: some controllers stay silent."""
         for _ in range(ATTEMPTS):
             reply = self.connection.request_slow(b"SA")
             if reply is None or reply.accepted:
@@ -156,7 +156,7 @@ class DirectMode:
             raise InputError(f"{self.connection} does not take this password")
 
     def _takes(self, password: str) -> bool:
-        """A controller that has no password takes the empty one, and then nothing is locked."""
+        """Try a password. A controller with none takes the empty one, and then locks nothing."""
         with suppress(RefusedError):
             self.execute(f"PA{password}", idempotent=True)
             self._activated = True

@@ -30,7 +30,7 @@ HEADER_BYTES = MAX_NAME_LENGTH + len(ETB)
 
 
 def parse_address(address: str | int) -> str:
-    """0 to 15, one hexadecimal digit, or @."""
+    """Parse 0 to 15, one hexadecimal digit, or @."""
     text = str(address).upper()
     if re.fullmatch("1[0-5]", text):
         return ADDRESSES[int(text)]
@@ -40,12 +40,12 @@ def parse_address(address: str | int) -> str:
 
 
 def with_checksum(content: bytes) -> bytes:
-    """The XOR covers everything after STX, up to and including the colon."""
+    """Append the checksum: the XOR of everything after STX, up to and including the colon."""
     return b"%s:%02X" % (content, reduce(xor, content, ord(":")))
 
 
 def without_checksum(content: bytes) -> bytes | None:
-    """None unless the content ends in its own checksum, or in XX."""
+    """Strip the checksum. Return None unless the content ends in the right one, or in XX."""
     bare, ending = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:].upper()
     return bare if ending in (UNCHECKED, with_checksum(bare)[-_CHECKSUM_BYTES:]) else None
 
@@ -101,7 +101,7 @@ def parse_reply(content: bytes) -> Reply:
 
 
 def is_version(content: bytes) -> bool:
-    """Whether this answers IVR. No other reply looks like it, so it marks a place in the stream."""
+    """Tell whether this answers IVR. No other reply looks like it, so it can serve as a mark."""
     return re.match(rb"\x06\s*MCC.*Minilog", content, re.IGNORECASE) is not None
 
 
@@ -115,7 +115,7 @@ class StoredProgram:
 
     @property
     def key(self) -> str:
-        """Equal for names that a controller takes for the same."""
+        """Return the name in the form by which a controller compares names."""
         return self.name.upper()
 
     @property
@@ -124,7 +124,7 @@ class StoredProgram:
 
     @property
     def obstacle(self) -> str | None:
-        """Why the block protocol cannot carry this program, or None if it can."""
+        """Say why the block protocol cannot carry this program, or None if it can."""
         if not is_name(self.name):
             return "its name is empty or too long, or holds a blank or a control byte"
         if any(byte in self.image for byte in (STX, ETX, EOT, ETB)):
@@ -135,7 +135,7 @@ class StoredProgram:
 
 
 def is_name(name: str) -> bool:
-    """Whether a telegram can carry it as one. The manual allows less: letters and digits."""
+    """Tell whether a telegram can carry this name. The manual allows only letters and digits."""
     return re.fullmatch(rf"[!-~\xa1-\xff]{{1,{MAX_NAME_LENGTH}}}", name) is not None
 
 
@@ -152,7 +152,7 @@ def unpadded(name: bytes) -> str:
 
 
 def program_request(name: str, order: str) -> bytes:
-    """`order` is R to read, S300 to write 300 bytes, or N1A to start."""
+    """Build a QP request. `order` is R to read, S300 to write 300 bytes, or N1A to start."""
     return b"QP%s %s" % (padded(name), order.encode())
 
 
@@ -167,7 +167,7 @@ def blocks_of(stream: bytes) -> list[bytes]:
 
 
 def parse_line(content: bytes, *, last: bool, has_checksum: bool) -> bytes:
-    """The reply to J. A line may end in `:10`, so only other replies can tell of a checksum."""
+    """Parse the reply to J. A line may end in `:10`, so other replies must tell of a checksum."""
     line = without_checksum(content) if has_checksum else content
     if line is None:
         raise GarbledError("a line came with a wrong checksum")
@@ -182,7 +182,7 @@ def parse_line(content: bytes, *, last: bool, has_checksum: bool) -> bytes:
 
 
 def without_line_numbers(readings: Sequence[StoredProgram]) -> list[StoredProgram]:
-    """Only if every line of every program has its own: a firmware numbers all lines or none."""
+    """Strip line numbers if every line has its own: a firmware numbers all lines or none."""
     programs = []
     for reading in readings:
         texts = []

@@ -44,7 +44,7 @@ class _File(msgspec.Struct, kw_only=True):
 
 
 def load_machine(path: Path) -> Machine:
-    """Any mistake is an InputError that names the file and the key."""
+    """Load a machine file. Any mistake is an InputError that names the file and the key."""
     content = read_toml(path)
     with located(path):
         file = convert(content, _File)
@@ -80,9 +80,8 @@ def _device(name: str, table: dict[str, Any]) -> DeviceDefinition[Any]:
     try:
         settings.port_settings()
     except PortSettingError as error:
-        raise InputError(
-            f"{subkey(key, error.key) if error.key in table else key}: {error}"
-        ) from error
+        place = subkey(key, error.key) if error.key in table else key
+        raise InputError(f"{place}: {error}") from error
     with located(key):
         return kind(settings)
 

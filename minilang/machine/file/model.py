@@ -39,7 +39,7 @@ class Machine:
 
 
 def port_key(settings: PortSettings) -> str:
-    """Equal for two spellings of one port."""
+    """Return a key that is equal for two spellings of one port."""
     return (
         os.path.realpath(settings.port) if settings.port.startswith("/") else settings.port.lower()
     )

@@ -81,7 +81,7 @@ def require_storable(ref: SignalRef, value: float) -> None:
 
 
 def named_signal(machine: Machine, text: str) -> SignalRef:
-    """`mc/V12`, an inline table, or the name that a program uses: E1, A1, AD1 or R101."""
+    """Parse `mc/V12`, an inline table, or the name that a program uses: E1, A1, AD1 or R101."""
     if text.lstrip().startswith("{"):
         try:
             table = tomllib.loads(f"signal = {text}")["signal"]
@@ -114,5 +114,6 @@ def _check_bit(table: _Table, address: Address) -> None:
     values = address.values
     if not values.whole:
         raise InputError(f"{table.at} holds no whole number, so it has no bits")
-    if not 0 <= table.bit < (width := int(min(values.high - values.low, 2**64 - 1)).bit_length()):
+    width = int(min(values.high - values.low, 2**64 - 1)).bit_length()
+    if table.bit >= width:
         raise InputError(f"{table.at} has bits 0 to {width - 1}")

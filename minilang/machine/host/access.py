@@ -23,7 +23,7 @@ class PingResult(NamedTuple):
 def open_signals(
     machine: Machine, refs: Sequence[SignalRef], *, emulate: bool = False
 ) -> Iterator[list[DeviceSignal]]:
-    """Only the devices that hold them are opened."""
+    """Open the signals, and only the devices that hold them."""
     with Hardware(machine, emulate=emulate, extra=refs) as hardware:
         for name in dict.fromkeys(ref.device for ref in refs):
             hardware.connect(name)

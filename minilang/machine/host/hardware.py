@@ -20,7 +20,7 @@ from minilang.support.toml import located
 
 
 class Hardware:
-    """With `emulate`, each link leads to an emulator on loopback. Nothing opens until `connect`."""
+    """A machine's devices, or with `emulate` their emulators. No link opens until `connect`."""
 
     def __init__(
         self, machine: Machine, *, emulate: bool = False, extra: Iterable[SignalRef] = ()
@@ -73,7 +73,7 @@ class Hardware:
         return DeviceSignal(ref, self.devices[ref.device])
 
     def axes(self, clock: PacedClock) -> dict[int, DeviceAxis]:
-        """It needs every device connected, and sends nothing."""
+        """Make the axes. It needs every device connected, and sends nothing."""
         caches = {name: StateCache(clock, device.poll) for name, device in self.devices.items()}
         of_signals = StateCache(clock, lambda native: {native: native.state()})
         axes = {}

@@ -31,7 +31,7 @@ class PacedClock(RealClock):
         )
 
     def end_turn(self) -> None:
-        """The axes are then looked at before the next instruction."""
+        """End the turn, so that the axes are polled before the next instruction."""
         self.work = _TURN_WORK
 
     def rest(self, wait: Wait | None) -> None:
@@ -44,7 +44,7 @@ class PacedClock(RealClock):
 
 
 class PacedSignal:
-    """A read counts as much work. An input's edge wipes the count, so the reaction is prompt."""
+    """A signal whose reads count as work. An input's edge clears the count, for a fast reaction."""
 
     def __init__(self, signal: Signal, clock: PacedClock, *, is_input: bool = False) -> None:
         self._signal = signal

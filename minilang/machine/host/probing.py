@@ -11,7 +11,7 @@ from minilang.syntax.program import Program
 
 
 def probe_signals(hardware: Hardware, programs: Iterable[Program]) -> None:
-    """An address that a device does not have must show now, and not in mid-move."""
+    """Check that the signals exist: a wrong address must show now, and not in mid-move."""
     machine = hardware.machine
     nodes = {word.node for program in programs for word in program.words() if word.node}
     read: list[SignalRef | None] = []
@@ -24,14 +24,16 @@ def probe_signals(hardware: Hardware, programs: Iterable[Program]) -> None:
             written.append(machine.registers.get(usage.register_written.number))
     for axis in machine.axes.values():
         for key, ref in axis.settings.signals().items():
-            (written if key in WRITTEN_KEYS else read).append(ref)
+            signals = written if key in WRITTEN_KEYS else read
+            signals.append(ref)
     written += [ref for ref in machine.signals() if ref.safe is not None]
     checked = set()
     for ref in machine.signals():
         if ref.place not in checked and (ref in read or ref in written):
             checked.add(ref.place)
             device = hardware.devices[ref.device]
+            probe = device.read if ref in read else device.confirm
             try:
-                (device.read if ref in read else device.confirm)(ref.address.target)
+                probe(ref.address.target)
             except DeviceError as error:
                 raise DeviceError(f"{ref.text}: {error}") from error

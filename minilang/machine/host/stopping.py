@@ -19,7 +19,7 @@ _STOPS_FIRST_S = 0.1  # how long safe outputs wait for the stops on other links
 
 @dataclass
 class StopReport:
-    """Each failure is given with its reason."""
+    """What a stop failed to do, each with its reason."""
 
     not_stopped: dict[str, str] = field(default_factory=dict)  # by axis
     not_safe: dict[str, str] = field(default_factory=dict)  # by "output 1" or "register 101"
@@ -86,7 +86,7 @@ def _ends_of(jobs: list[_Job]) -> list[_Job]:
 
 
 class _LinkStop:
-    """`link` is None for simulated devices."""
+    """Stops all that is on one link. `link` is None for simulated devices."""
 
     def __init__(self, hardware: Hardware, link: Link | None, jobs: list[_Job]) -> None:
         self._hardware = hardware
@@ -98,8 +98,8 @@ class _LinkStop:
     def run(self, stops_are_out: threading.Barrier, program_thread: threading.Thread) -> None:
         link, stops = self._link, [job for job in self._jobs if job.axis]
         if link is None:
-            program_thread.join()  # there is no link to shut it out of
-        # First with no patience, so that a silent unit hardly holds up the others on its bus.
+            program_thread.join()  # there is no link to block it on
+        # Fail fast at first, so that a silent unit hardly holds up the others on its bus.
         self._reopen()
         self._send(stops, fail_fast=True)
         with suppress(threading.BrokenBarrierError):
@@ -129,9 +129,9 @@ class _LinkStop:
             job = min(waiting, key=lambda job: job.device in self._failed_devices)
             waiting.remove(job)
             # Each gets its telegram, but only one waits long for a device that is silent.
-            haste = self._link if fail_fast or job.device in self._given_up else None
+            is_fast = fail_fast or job.device in self._given_up
             try:
-                with haste.fail_fast() if haste else nullcontext():
+                with self._link.fail_fast() if self._link and is_fast else nullcontext():
                     job.send()
                 job.failures.pop(job.name, None)
             except Exception as error:  # not even a bug may keep the other axes from stopping

@@ -43,7 +43,7 @@ class _Job:
 
 
 class EmulatedNcAxis:
-    """Call `update` before anything else: it works out what has happened since the last time.
+    """An NC axis. Call `update` before anything else, to bring it up to date.
 
     `plc_enable` stands for a PLC program that is linked to the axis, and so owns its enables and
     override. With `limit_switches`, each of the motor's switches takes a feed enable away.
@@ -139,7 +139,7 @@ class EmulatedNcAxis:
         return Snapshot(flags, self._error, self.motor.position, velocity, self._target)
 
     def trip(self, code: int) -> None:
-        """The NC finds an error, and the axis stops dead."""
+        """Set an NC error, and stop the axis at once."""
         self.motor.fail(describe(code))
         self._error, self._job, self._homed_at_steps = code, None, None
 
@@ -164,13 +164,14 @@ class EmulatedNcAxis:
         deceleration: float | None = None,
         jerk: float | None = None,
     ) -> None:
-        """The motor has one ramp, so the deceleration matters only to a stop."""
+        """Start a move. The motor has one ramp, so the deceleration matters only to a stop."""
         low, high = self._soft_limits()
         if kind in (StartType.ENDLESS_PLUS, StartType.ENDLESS_MINUS):
             target = high if kind == StartType.ENDLESS_PLUS else low
         else:
             require(kind in (StartType.ABSOLUTE, StartType.RELATIVE), Code.BAD_START_TYPE)
-            target += self.motor.position if kind == StartType.RELATIVE else 0
+            if kind == StartType.RELATIVE:
+                target += self.motor.position
             require(low <= target <= high, Code.BEYOND_SOFT_LIMIT)
         steps = target if math.isinf(target) and kind > StartType.RELATIVE else self._steps(target)
         direction: Direction = 1 if steps >= self.motor.position_steps() else -1
@@ -205,10 +206,8 @@ class EmulatedNcAxis:
         )
         self._require_velocity(cam)
         self._require_velocity(sync)
-        to_index, ramp = (
-            value(NcParameter.HOMING_MODE) == HomingMode.INDEX,
-            value(NcParameter.DECELERATION),
-        )
+        to_index = value(NcParameter.HOMING_MODE) == HomingMode.INDEX
+        ramp = value(NcParameter.DECELERATION)
         overrun_steps = 0 if to_index else math.ceil(sync**2 / (2 * ramp) / self.motor.unit)
         end_steps = self._steps(value(NcParameter.REFERENCE_POSITION)) - toward * overrun_steps
         self._begin(ramp, value(NcParameter.JERK))

@@ -54,7 +54,7 @@ _MONITORING_BITS = {
 
 
 class EmulatedNc(EmulatedPort):
-    """Every size must be exact, so a structure in the other generation's layout is refused."""
+    """An NC port. Sizes must be exact, so the other generation's layout is refused."""
 
     name = "TcNc"
 

@@ -25,13 +25,13 @@ class EmulatedPlc(EmulatedPort):
         self._last_handle = 0
 
     def declare(self, name: str, kind: ValueType, value: float = 0) -> None:
-        """Declaring a name again gives it a new place and type."""
+        """Add a symbol. Declaring a name again gives it a new place and type."""
         place = (IndexGroup.DATA, len(self._data), kind.size)
         self._data += kind.encode(value, name).ljust(_SLOT_BYTES, b"\0")
         self.symbols[name.upper()] = SymbolInfo(name, kind.name.upper(), kind.type_id, *place)
 
     def online_change(self) -> None:
-        """Every symbol moves and keeps its value. Handles must be released and asked for again."""
+        """Move every symbol, keeping its value. Handles must be released and asked for again."""
         self._data[:0] = bytes(_SLOT_BYTES)
         for key, info in self.symbols.items():
             self.symbols[key] = info._replace(offset=info.offset + _SLOT_BYTES)
@@ -39,7 +39,7 @@ class EmulatedPlc(EmulatedPort):
         self.symbol_version = (self.symbol_version + 1) % 256
 
     def download(self) -> None:
-        """As an online change, but handles are forgotten, and their numbers are given out anew."""
+        """Do an online change, but also forget the handles and use their numbers again."""
         self.online_change()
         self.handles, self._last_handle = {}, 0
 
@@ -86,7 +86,7 @@ class EmulatedPlc(EmulatedPort):
         return U32.pack(self._last_handle)
 
     def _find(self, group: int, offset: int, size: int) -> tuple[bytearray, int]:
-        """The memory, and the first byte in it."""
+        """Return the memory area, and the value's first byte in it."""
         if group == IndexGroup.VALUE_BY_HANDLE:
             require(offset in self.handles, Code.UNKNOWN_SYMBOL)
             if (name := self.handles[offset]) is None:

@@ -1,8 +1,6 @@
 """What every emulated AMS port has: a state, sum commands, and reads and writes by address."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import ClassVar
 
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import AdsState, IndexGroup
@@ -29,10 +27,10 @@ def require(condition: object, code: Code) -> None:
         raise AdsError(code)
 
 
-class EmulatedPort(ABC):
-    """A refusal is an AdsError. `cells` are values that a machine file names by raw address."""
+class EmulatedPort:
+    """A port that refuses with AdsError. `cells` are values at a machine file's raw addresses."""
 
-    name: ClassVar[str]
+    name = "TwinCAT System"  # this base class serves for ports that have only state and cells
 
     def __init__(self, sum_commands: Collection[int] = ()) -> None:
         self.ads_state, self.device_state = int(AdsState.RUN), 0
@@ -72,23 +70,11 @@ class EmulatedPort(ABC):
         except AdsError as error:
             return ItemResult(error.code)
 
-    @abstractmethod
-    def _read(self, group: int, offset: int, size: int) -> bytes: ...
-
-    @abstractmethod
-    def _write(self, group: int, offset: int, data: bytes) -> None: ...
-
-    def _read_write(self, group: int, offset: int, size: int, data: bytes) -> bytes:
-        raise AdsError(Code.BAD_GROUP)
-
-
-class PlainPort(EmulatedPort):
-    """A device of which we know only its state and its cells, such as the system service."""
-
-    name = "TwinCAT System"
-
     def _read(self, group: int, offset: int, size: int) -> bytes:
         raise AdsError(Code.BAD_GROUP)
 
     def _write(self, group: int, offset: int, data: bytes) -> None:
+        raise AdsError(Code.BAD_GROUP)
+
+    def _read_write(self, group: int, offset: int, size: int, data: bytes) -> bytes:
         raise AdsError(Code.BAD_GROUP)

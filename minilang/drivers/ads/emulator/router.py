@@ -10,7 +10,7 @@ from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.emulator.axis import EmulatedNcAxis
 from minilang.drivers.ads.emulator.nc import EmulatedNc
 from minilang.drivers.ads.emulator.plc import EmulatedPlc
-from minilang.drivers.ads.emulator.port import EmulatedPort, PlainPort, require
+from minilang.drivers.ads.emulator.port import EmulatedPort, require
 from minilang.drivers.ads.protocol import (
     U32,
     AdsCommand,
@@ -53,7 +53,7 @@ class _Watch:
 
 
 class Router:
-    """`routes` are the net ids that it talks to; with None it talks to all.
+    """An AMS router. It talks to the net ids in `routes`, or with None to all.
 
     While `full_mailbox` is above 0, that many requests are turned away.
     """
@@ -72,7 +72,7 @@ class Router:
         self.ports: dict[int, EmulatedPort] = {
             Port.NC: EmulatedNc(axes, twincat, executes=False),
             Port.NC_EXECUTION: EmulatedNc(axes, twincat, executes=True),
-            Port.SYSTEM_SERVICE: PlainPort(),
+            Port.SYSTEM_SERVICE: EmulatedPort(),
             self.plc_port: self.plc,
         }
         self.routes: set[bytes] | None = None
@@ -98,7 +98,7 @@ class Router:
         return request.reply(U32.pack(Code.OK) + body)
 
     def notifications(self) -> Iterator[tuple[Peer, Packet]]:
-        """Those that are due, each with the owner that was given to `answer`."""
+        """Yield the notifications that are due, each with the owner that was given to `answer`."""
         now_s = self._now_s()
         for handle, watch in list(self.watches.items()):
             if now_s < watch.due_s:
@@ -111,26 +111,21 @@ class Router:
                 del self.watches[handle]
             if data != watch.data or not watch.on_change:
                 watch.data = data
-                packet = watch.request.reply(
-                    protocol.encode_samples([Sample(handle, time.time(), data)])
+                body = protocol.encode_samples([Sample(handle, time.time(), data)])
+                packet = watch.request.reply(body)._replace(
+                    command=AdsCommand.NOTIFICATION, flags=protocol.REQUEST_FLAGS, invoke_id=0
                 )
-                yield (
-                    watch.owner,
-                    packet._replace(
-                        command=AdsCommand.NOTIFICATION, flags=protocol.REQUEST_FLAGS, invoke_id=0
-                    ),
-                )
+                yield watch.owner, packet
 
     @property
     def tick_s(self) -> float | None:
-        cycle_s = min((watch.cycle_s for watch in self.watches.values()), default=None)
-        return cycle_s and min(cycle_s / 2, 0.01)
+        return min((min(watch.cycle_s / 2, 0.01) for watch in self.watches.values()), default=None)
 
     def forget(self, owner: Peer) -> None:
         self.watches = {n: watch for n, watch in self.watches.items() if watch.owner != owner}
 
     def restart_plc(self) -> None:
-        """It forgets its handles and notifications, and tells nobody."""
+        """Make the PLC forget its handles and notifications, and tell no client."""
         self.plc.download()
         self.watches, self._last_watch = {}, 0
 
@@ -142,7 +137,7 @@ class Router:
             if address.type or address.name.upper() not in self.plc.symbols:
                 self.plc.declare(address.name, address.type or untyped)
             return
-        port = self.ports.setdefault(address.port or self.plc_port, PlainPort())
+        port = self.ports.setdefault(address.port or self.plc_port, EmulatedPort())
         try:
             port.read(address.group, address.offset, address.type.size)
         except AdsError as error:

@@ -68,7 +68,7 @@ class _TcpFramer(Framer):
 
 
 class TcpEmulator(AdsEmulator):
-    """With `evicts`, a new connection ends the others, as TwinCAT does for those of one host."""
+    """Serves AMS/TCP. With `evicts`, a new connection ends the others, as on TwinCAT."""
 
     def __init__(self, router: Router, *, evicts: bool = False) -> None:
         super().__init__(router)
@@ -79,8 +79,9 @@ class TcpEmulator(AdsEmulator):
         return _TcpFramer()
 
     def connected(self, client: Peer) -> None:
-        for other in self._clients if self.evicts else ():
-            other.close()
+        if self.evicts:
+            for other in self._clients:
+                other.close()
         self._clients.append(client)
 
     def disconnected(self, client: Peer) -> None:
@@ -128,13 +129,13 @@ class _SerialEndpoint:
             self._frame, self.repeat_at_s = None, math.inf
 
     def reset(self) -> None:
-        """The other side has sent a reset, and so waits for nothing that we still hold."""
+        """Drop what we still hold: after its reset, the other side waits for none of it."""
         self.queue.clear()
         if self._frame:
             self._transmissions = TRANSMISSIONS
 
     def due(self, now_s: float, *, repeat_now: bool = False) -> list[bytes]:
-        """The frames to send now."""
+        """Return the frames to send now."""
         frames = []
         if self._frame and not (repeat_now or now_s >= self.repeat_at_s):
             return []

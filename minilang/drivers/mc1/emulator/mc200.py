@@ -123,7 +123,7 @@ class EmulatedMc200Axis:
 
 
 class Mc200Emulator(Mc1Emulator):
-    """Its linear memory is apart from its variables and markers: the real layout is unknown."""
+    """An MC200. Linear memory is apart from variables and markers: the real layout is unknown."""
 
     model = Model.MC200
 

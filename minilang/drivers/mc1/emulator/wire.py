@@ -75,7 +75,7 @@ class _Mc1Framer(Framer):
 
 
 class Mc1Emulator(Emulator):
-    """Like the real ones, it checks no address."""
+    """An MC100 or MC200. Like the real ones, it checks no address."""
 
     model: ClassVar[Model]
 
@@ -111,14 +111,14 @@ class Mc1Emulator(Emulator):
             self.words[target] = int(value)
 
     def _reply(self, frame: bytes) -> bytes:
-        """Raising InputError or ProgramError answers NAK."""
+        """Act on a telegram and return the reply. InputError or ProgramError becomes NAK."""
         length = request_length(frame, self.model, self._address_bytes)
         if frame[0] not in OPS[self.model] or len(frame) != length or not is_intact(frame):
             raise InputError("a damaged telegram")
         return self._execute(Op(frame[0]), frame[HEADER_BYTES:]) or bytes([ACK])
 
     def _execute(self, op: Op, data: bytes) -> bytes | None:
-        """The reply, or None for ACK."""
+        """Carry out a request. Return the reply, or None for ACK."""
         match op:
             case Op.RDVAR:
                 return self._read_word(AddressKind.VARIABLE, data, VARIABLE_ANSWER[self.model])
@@ -150,7 +150,7 @@ class Mc1Emulator(Emulator):
 
 
 class Mc100Emulator(Mc1Emulator):
-    """With `sync` it sends FF every 10 ms, and hears one telegram within `window_s` of each.
+    """An MC100. With `sync` it sends FF every 10 ms, and hears one telegram in `window_s`.
 
     It then has protocol V1, as every card that needs the sync has.
     """

@@ -52,7 +52,7 @@ class EmulatedMemory:
         return next((program for program in self.programs if program.key == name.upper()), None)
 
     def parsed(self, name: str) -> Program | None:
-        """A ProgramFinder."""
+        """Find a stored program and parse it. This is a ProgramFinder."""
         if (program := self.find(name)) is None:
             return None
         if program not in self._parsed:
@@ -67,7 +67,7 @@ class EmulatedMemory:
         return self._transfer is not None and len(body) == BLOCK_BYTES
 
     def answer(self, body: bytes, *, locked: bool) -> bytes | None:
-        """None for a telegram that is no part of a transfer. It ends the one under way."""
+        """Answer a telegram of a transfer. Any other gets None, and ends the transfer."""
         if self._transfer and self.is_block(body):
             return self._take_block(self._transfer, body)
         if self._break_off():
@@ -80,9 +80,9 @@ class EmulatedMemory:
         name = protocol.unpadded(request[1])
         if locked or not protocol.is_name(name):
             return NAK
-        return (
-            self._begin_writing(name, int(request[2])) if request[2] else self._begin_reading(name)
-        )
+        if request[2]:
+            return self._begin_writing(name, int(request[2]))
+        return self._begin_reading(name)
 
     def _begin_reading(self, name: str) -> bytes:
         if (program := self.find(name)) is None:
@@ -107,10 +107,8 @@ class EmulatedMemory:
     def _take_block(self, transfer: _Transfer, block: bytes) -> bytes:
         stream = transfer.stream + block
         heading = protocol.stream_of(StoredProgram(transfer.name, b""), self._firmware.block_header)
-        text, end = (
-            stream[HEADER_BYTES : transfer.size_bytes - 1],
-            stream[transfer.size_bytes - 1 :],
-        )
+        text = stream[HEADER_BYTES : transfer.size_bytes - 1]
+        end = stream[transfer.size_bytes - 1 :]
         headed = stream[:HEADER_BYTES].upper() == heading[:HEADER_BYTES].upper()
         if not headed or EOT in text or ETB in text or end.strip(EOT):
             self._break_off()
@@ -121,7 +119,7 @@ class EmulatedMemory:
         return ACK
 
     def _break_off(self) -> bool:
-        """Whether that left a partial program."""
+        """End the transfer under way, and tell whether that left a partial program."""
         transfer, self._transfer = self._transfer, None
         if transfer and transfer.stream and self._firmware.keeps_partial:
             self._store(transfer.name, transfer.stream[HEADER_BYTES:])

@@ -25,7 +25,7 @@ class DeclinedError(ProgramError):
 
 
 class _SharedClock:
-    """A program's instructions take time. A telegram's must not, or polling would speed it up."""
+    """A clock on which only a program's instructions take time, or polling would speed it up."""
 
     def __init__(self, clock: VirtualClock) -> None:
         self.now_s = clock.now_s
@@ -40,7 +40,7 @@ class _SharedClock:
 
 
 class EmulatedUnit:
-    """`axes` is a count, or the motors to move, by axis number."""
+    """An MCC's inside. `axes` is a count, or the motors to move, by axis number."""
 
     def __init__(self, axes: int | Mapping[int, SimulatedAxis], firmware: Firmware) -> None:
         self.machine = SimulatedMachine(range(1, axes + 1) if isinstance(axes, int) else ())
@@ -71,9 +71,8 @@ class EmulatedUnit:
             self.controller.supervise()
             if self.controller.take_emergency():
                 self.controller.brake()
-            if (event_s := self.machine.next_event_s()) > time_s:
-                break
-            if event_s <= self.machine.clock.now_s():
+            event_s = self.machine.next_event_s()
+            if not self.machine.clock.now_s() < event_s <= time_s:
                 break
             self.machine.clock.advance_to(event_s)
         self.machine.clock.advance_to(time_s)
@@ -84,7 +83,7 @@ class EmulatedUnit:
         self.running = Interpreter(program, self.controller, self.memory.parsed, start_line=line)
 
     def end_program(self) -> None:
-        """The axes carry on: nothing says that a real one stops them."""
+        """End the program. The axes carry on: nothing says that a real controller stops them."""
         self.running = self.controller.held = None
 
     def is_locked(self, lock: Lock) -> bool:

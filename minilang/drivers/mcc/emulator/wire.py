@@ -39,7 +39,7 @@ class _Pending(NamedTuple):
 
 
 class MccEmulator(Emulator):
-    """`unit` is its inside, where a test finds the programs, the registers and the machine."""
+    """An MCC. In its `unit`, a test finds the programs, the registers and the machine."""
 
     def __init__(
         self,
@@ -63,9 +63,8 @@ class MccEmulator(Emulator):
         if address not in (self._address, BROADCAST.encode()):
             return ()
         self.tick()
-        if self._clock.now_s() < self._resetting_until_s or (
-            self._pending and self._pending.telegram.resets
-        ):
+        is_resetting = self._pending and self._pending.telegram.resets
+        if is_resetting or self._clock.now_s() < self._resetting_until_s:
             return ()
         self._pending = None  # a stop must not queue behind a telegram that waits
         reply = self._reply_to(content, client if address == self._address else None)
@@ -130,7 +129,7 @@ class MccEmulator(Emulator):
         return reply or ACK  # it answers first, and then brakes the axes
 
     def _body_of(self, content: bytes) -> bytes | None:
-        """Without address and checksum. None if the checksum is demanded, and is not right."""
+        """Strip address and checksum. Return None if a checksum is demanded and is not right."""
         body, bare = content[1:], protocol.without_checksum(content)
         if self.unit.controller.settings.checksum:
             return bare and bare[1:]
@@ -141,12 +140,13 @@ class MccEmulator(Emulator):
         return bare[1:]
 
     def _resume(self, pending: _Pending) -> bytes | None:
-        """The reply, if the telegram is done."""
+        """Go on with a telegram, and return its reply if it is done."""
         self._pending, telegram = None, pending.telegram
         try:
             done = telegram.resume()
         except ProgramError as error:
-            self.unit.programming_error |= not isinstance(error, DeclinedError)
+            if not isinstance(error, DeclinedError):
+                self.unit.programming_error = True
             return NAK
         if not done:
             self._pending = _Pending(telegram, None if telegram.resets else pending.client)

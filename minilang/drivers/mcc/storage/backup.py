@@ -74,6 +74,10 @@ class Job(msgspec.Struct):
     autostart: _Latin1
     earlier: list[ProgramText] = []  # what else the job may have written: old goals, bad copies
 
+    @property
+    def programs(self) -> list[StoredProgram]:
+        return [text.program for text in self.goal]
+
 
 class Manifest(msgspec.Struct, omit_defaults=True):
     format: str
@@ -110,12 +114,12 @@ class Backup:
 
 
 def editor_text(image: bytes) -> bytes:
-    """A stored program as the vendor's editor saves it."""
+    """Convert a stored program to what the vendor's editor saves."""
     return image.replace(LINE_END, _CRLF)
 
 
 def make_empty_folder(folder: Path) -> None:
-    """A backup never replaces a file."""
+    """Make a folder, or check that it is empty: a backup never replaces a file."""
     try:
         missing = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
@@ -137,7 +141,7 @@ def write_backup(
     registers: Mapping[int, str] | None = None,
     job: Job | None = None,
 ) -> Backup:
-    """Synced to disk and read back. The manifest comes last: without one, a folder is no backup."""
+    """Write, sync and read back a backup. The manifest, which makes it one, comes last."""
     make_empty_folder(folder)
     files: list[ProgramFile] = []
     for program in programs:
@@ -202,7 +206,7 @@ def _digest(image: bytes) -> str:
 
 
 def _file_name(name: str, taken: set[str]) -> str:
-    """A controller may list any name: `../x`, `NUL`, or two that differ only in case."""
+    """Choose a safe file name. A controller may list `../x`, `NUL`, or both `a` and `A`."""
     stem = re.sub(r"[^A-Za-z0-9_-]", "_", name[:40])
     while not stem or _WINDOWS_DEVICE.fullmatch(stem) or f"{stem}.apr".upper() in taken:
         stem += "_"

@@ -17,7 +17,7 @@ from minilang.support.files import read_bytes, write_atomically
 
 
 class _Pointer(msgspec.Struct):
-    """Lies in the user's folder while a job is deleting, wherever its backup is."""
+    """A file in the user's folder that leads to a job's backup while the job is deleting."""
 
     version: int
     folder: str
@@ -37,7 +37,7 @@ def new_folder(backup_dir: Path, origin: Origin) -> Path:
 
 
 def unfinished_jobs(backup_dir: Path, origin: Origin, but: Path | None = None) -> list[Backup]:
-    """Those of any controller, oldest first. One that emptied this controller must be readable."""
+    """List every controller's jobs, oldest first. One that emptied this one must be readable."""
     pointers = {Path(pointer.folder): pointer for pointer in _pointers()}
     folders = {path.resolve() for path in (*_entries(backup_dir), *pointers)}
     found = []

@@ -29,7 +29,7 @@ class InstallResult:
 
 
 def interrupted_here(unfinished: Sequence[Backup], origin: Origin) -> Backup | None:
-    """The job that may have left this controller short of programs."""
+    """Find the job that may have left this controller short of programs."""
     found = (b for b in reversed(unfinished) if b.job.deleting)
     return next((backup for backup in found if backup.manifest.controller.is_at(origin)), None)
 
@@ -122,7 +122,7 @@ class Installer:
         return replace(result, backup=backup.folder)
 
     def _add(self, programs: Sequence[StoredProgram]) -> bool:
-        """False if that left a bad copy, which only an overwrite can mend."""
+        """Write new programs. Return False if that left a bad copy, which needs an overwrite."""
         if programs:
             self.make_idle(False)
         try:
@@ -144,7 +144,7 @@ class Installer:
         return True
 
     def _respelled(self, change: ProgramChange, names: Sequence[str]) -> ProgramChange:
-        """Other programs call a program by its old spelling, and case may matter to them."""
+        """Keep the old spelling of each name: other programs call it, and case may matter."""
         if self.restoring:
             return change
         programs = [replace(p, name=find_name(names, p.name) or p.name) for p in change.programs]
@@ -155,20 +155,20 @@ class Installer:
         return [b for b in unfinished if b.manifest.controller.is_at(self.steps.origin)]
 
     def _leftovers(self, unfinished: Sequence[Backup], names: Sequence[str]) -> list[str]:
-        """The rehearsals and half-written programs of earlier attempts."""
+        """List the rehearsals and half-written programs of earlier attempts."""
         restored = self.restoring if self.restoring and self.restoring.manifest.job else None
         attempts = [*unfinished, restored] if restored else unfinished
         left = {name for b in attempts for name in b.job.spare_names if is_spare_name(name)}
         if restored and restored.job.deleting:
             old = {program.key for program in restored.programs}
-            new = [text.program for text in restored.job.goal if text.program.key not in old]
+            new = [program for program in restored.job.programs if program.key not in old]
             left.update(
                 p.name for p in new if p.name in names and self._is_half_written(p, restored)
             )
         return [name for name in names if name in left]
 
     def _is_half_written(self, program: StoredProgram, backup: Backup) -> bool:
-        """Leftovers gets no backup, so a mere likeness of names is not enough."""
+        """Tell whether the job wrote this in part. A name is no proof: it gets no backup."""
         try:
             self.steps.memory.verify(program, "comparing")
         except BadCopyError as error:
@@ -178,12 +178,12 @@ class Installer:
     def _check_other_ports(
         self, unfinished: Sequence[Backup], change: ProgramChange, names: Sequence[str]
     ) -> None:
-        """An adapter that is plugged in again may get another name; so may a twin controller."""
+        """Look for this controller's job on other ports: a replugged adapter may be renamed."""
         for backup in unfinished:
-            origin, goal = backup.manifest.controller, [text.program for text in backup.job.goal]
+            origin, goal = backup.manifest.controller, backup.job.programs
             known = {*backup.job.spare_names, *(program.name for program in goal)}
-            same_kind = origin.version == self.steps.origin.version
-            same_kind &= origin.address == self.steps.origin.address
+            here = self.steps.origin
+            same_kind = (origin.version, origin.address) == (here.version, here.address)
             if not (backup.job.deleting and same_kind and known.issuperset(names)):
                 continue
             message = (
@@ -201,5 +201,5 @@ class Installer:
         if not names or any(program.name not in names for program in backup.programs):
             return True
         last = self.steps.memory.read(names[-1])
-        whole = (*backup.programs, *(text.program for text in backup.job.goal))
+        whole = (*backup.programs, *backup.job.programs)
         return last not in whole and is_explained(last, backup)

@@ -29,6 +29,7 @@ from minilang.drivers.mcc.storage.transfer import (
     BadCopyError,
     ProgramMemory,
     TransferError,
+    find_name,
     room_bytes,
 )
 from minilang.errors import DeviceError, InputError
@@ -48,13 +49,13 @@ class ProgramChange:
     keep_others: bool = True
 
     def applied_to(self, held: Sequence[StoredProgram]) -> list[StoredProgram]:
-        """A program that replaces another takes its place in the list."""
+        """List the programs after the change. One that replaces another takes its position."""
         kept = held if self.keep_others else ()
         return list({program.key: program for program in (*kept, *self.programs)}.values())
 
 
 def rehearsal(name: str, programs: Sequence[StoredProgram]) -> StoredProgram:
-    """It ends at once if anyone starts it, and holds whatever a firmware might mangle."""
+    """Make a test program that ends at once, and holds whatever a firmware might damage."""
     longest = max((line for program in programs for line in program.lines), key=len, default=b"")
     high_bytes = bytes(sorted({b for program in programs for b in program.image if b > 0x7E}))
     lines = [*_REHEARSAL_OPENING, longest, b"<%s>W1" % (high_bytes or b"rehearsal")]
@@ -66,12 +67,12 @@ def rehearsal(name: str, programs: Sequence[StoredProgram]) -> StoredProgram:
 
 
 def _is_rehearsal(program: StoredProgram) -> bool:
-    """Its job may be out of sight: on another port, in another folder, or given up."""
+    """Recognise a rehearsal, even if its job is on another port, elsewhere, or given up."""
     return is_spare_name(program.name) and program.image.startswith(image_from(_REHEARSAL_OPENING))
 
 
 def is_explained(copy: StoredProgram, backup: Backup) -> bool:
-    """Whether the job found this program, or may have written it, whole or in part."""
+    """Tell whether the job found this program, or may have written it, whole or in part."""
     if copy.name in backup.job.spare_names or copy in backup.programs:
         return True
     beginning = copy.image.removesuffix(LINE_END)  # a line cut short is read back with an end
@@ -168,7 +169,7 @@ class Overwrite:
                 f"the interrupted overwrite does not explain {', '.join(unknown)} on this "
                 f"controller, so nothing was changed.\n{recovery_advice(backup)}"
             )
-        old_goal = [text.program for text in job.goal]
+        old_goal = job.programs
         goal = change.applied_to(old_goal)
         require_writable(goal)
         _require_room(goal, old_goal)
@@ -179,8 +180,8 @@ class Overwrite:
         self.rewrite(backup, held)
 
     def rewrite(self, backup: Backup, held: Sequence[StoredProgram] | None = None) -> None:
-        """`held` is all that the controller has, if some of it may be worth keeping."""
-        goal = [text.program for text in backup.job.goal]
+        """Write the job's goal. `held` is all that the controller has, if some of it may stay."""
+        goal = backup.job.programs
         with _noting(_unfinished(backup)):
             for attempts_left in reversed(range(ATTEMPTS)):
                 try:
@@ -199,7 +200,7 @@ class Overwrite:
         try:
             self.direct.set_autostart(name)
         except RefusedError:
-            if name.upper() in map(str.upper, names):
+            if find_name(names, name) is not None:
                 raise
             # It names no program, so nothing is lost, and no later attempt would do better.
             self.progress.note(f"the controller refused {shown(name)} as its autostart name")
@@ -208,11 +209,8 @@ class Overwrite:
         self, goal: list[StoredProgram], held: Sequence[StoredProgram] | None, header: BlockHeader
     ) -> None:
         names = [program.name for program in goal]
-        if (
-            held is None
-            or list(held) != goal[: len(held)]
-            or (self.memory.names() != names[: len(held)])
-        ):
+        is_prefix = held is not None and list(held) == goal[: len(held)]
+        if held is None or not is_prefix or self.memory.names() != names[: len(held)]:
             self.memory.delete_all()
             held = ()
         for program in goal[len(held) :]:
@@ -228,7 +226,7 @@ class Overwrite:
         self.direct.require_idle()
 
     def _read_all(self, names: Sequence[str], dispensable: Collection[str]) -> list[StoredProgram]:
-        """A transfer that broke off may leave a name with nothing behind it."""
+        """Read the programs. A transfer that broke off may have left a name that cannot be read."""
         held = self.memory.read_all(names, dispensable)
         for name in _lacking(names, held):
             self.progress.note(f"program {shown(name)} cannot be read, so it has no backup")
@@ -277,14 +275,15 @@ def is_spare_name(name: str) -> bool:
 
 
 def _spare_name(taken: Sequence[str]) -> str:
-    while (name := f"ZZ{secrets.token_hex(3).upper()}") in map(str.upper, taken):
-        pass
-    return name
+    while True:
+        name = f"ZZ{secrets.token_hex(3).upper()}"
+        if not find_name(taken, name):
+            return name
 
 
 @contextmanager
 def _noting(note: str) -> Iterator[None]:
-    """Whatever ends the block, Ctrl-C included, tells the user how things stand."""
+    """Add a note to whatever exception ends the block, Ctrl-C included."""
     try:
         yield
     except BaseException as error:

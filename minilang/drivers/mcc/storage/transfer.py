@@ -41,13 +41,13 @@ class BadCopyError(TransferError):
 
 
 def room_bytes(programs: Sequence[StoredProgram]) -> int:
-    """On the safe side: the firmware may well store whole blocks."""
+    """Estimate the memory needed, on the safe side: the firmware may store whole blocks."""
     streams = (protocol.stream_of(program, "name-first") for program in programs)
     return sum(len(protocol.blocks_of(stream)) for stream in streams) * protocol.BLOCK_BYTES
 
 
 def find_name(names: Sequence[str], wanted: str) -> str | None:
-    """The controller's own spelling of a name."""
+    """Find the controller's own spelling of a name."""
     matches = (name for name in names if name.upper() == wanted.upper())
     return wanted if wanted in names else next(matches, None)
 
@@ -66,7 +66,7 @@ class ProgramMemory:
     def read_all(
         self, names: Sequence[str], dispensable: Collection[str] = ()
     ) -> list[StoredProgram]:
-        """One that is `dispensable` is left out if the controller refuses to send it."""
+        """Read programs. One that is `dispensable` is left out if the controller refuses it."""
         readings = []
         for name in names:
             try:
@@ -85,7 +85,7 @@ class ProgramMemory:
         return True
 
     def verify(self, program: StoredProgram, task: str = "verifying") -> None:
-        """One equal reading proves the copy. One that differs may be the line's fault."""
+        """Compare with the stored copy. One equal reading proves it; another may be noise."""
 
         def read() -> StoredProgram:
             copy = self._read(program.name, task)

@@ -28,7 +28,7 @@ class ValueChange(NamedTuple):
 
 
 class StoredValues(NamedTuple):
-    """None is a part that was not asked for."""
+    """Parameters and registers. None is a part that was not asked for."""
 
     parameters: Parameters | None
     registers: Mapping[int, str] | None
@@ -52,7 +52,7 @@ def read(
 
 
 def changes(present: StoredValues, wanted: StoredValues) -> list[ValueChange]:
-    """Raises InputError for a value that may not be written, so nothing is sent."""
+    """List the differences. A value that may not be written raises InputError."""
     found = list(_parameter_changes(present.parameters or {}, wanted.parameters or {}))
     for number, old in (present.registers or {}).items():
         if float(old) != float(new := (wanted.registers or {}).get(number, "0")):
