@@ -10,15 +10,13 @@ request that is refused before anything is sent, and DeviceError when the device
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any, ClassVar, Generic, TypeVar
 
-from minilang.drivers.emulation.emulator import Emulator
-from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.link import Link, ReplyError
+from minilang.drivers.emulation.emulator import EmulateOption, Emulator, EmulatorSpec
+from minilang.drivers.link import Link
 from minilang.drivers.settings import (
     Address,
     AxisSettings,
@@ -101,15 +99,6 @@ class NativeState:
 
 class DriveFaultError(DeviceError):
     """A drive refused a command with a fault, which its state now shows. A handler may take it."""
-
-
-@contextmanager
-def as_definite_failure(kind: type[ReplyError] = ReplyError) -> Iterator[None]:
-    """Turn a ReplyError into a plain DeviceError, so that it is not taken for a start in doubt."""
-    try:
-        yield
-    except kind as error:
-        raise DeviceError(str(error)) from error
 
 
 class NativeAxis(ABC):
@@ -201,26 +190,6 @@ class Device(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Give back what the device holds for us. It moves nothing; a DeviceError is ignored."""
-
-
-@dataclass(frozen=True)
-class EmulatorSpec:
-    """What a machine file expects of one emulated device."""
-
-    clock: Clock
-    axes: Sequence[tuple[Any, Motor]] = ()  # each `axis_type` table, and the motor to move for it
-    addresses: Sequence[Address] = ()  # every signal on it; all must exist, and start at 0
-
-
-@dataclass(frozen=True)
-class EmulateOption:
-    """An option of `minilang emulate DRIVER`. Its type is that of its default."""
-
-    name: str  # "net_id" becomes --net-id; a False default makes a flag
-    default: str | int | float | bool
-    help: str
-    choices: Sequence[str | int] = ()
-    multiple: bool = False  # it may be repeated, and arrives as a tuple
 
 
 class DeviceDefinition(ABC, Generic[Settings]):

@@ -50,6 +50,15 @@ class ThreadBlockedError(DeviceError):
     """The machine is being stopped, and this thread may send nothing more."""
 
 
+@contextmanager
+def as_definite_failure(kind: type[ReplyError] = ReplyError) -> Iterator[None]:
+    """Turn a ReplyError into a plain DeviceError, so that it is not taken for a start in doubt."""
+    try:
+        yield
+    except kind as error:
+        raise DeviceError(str(error)) from error
+
+
 class Decoder(Protocol[Frame]):
     """Bytes in, frames out. It does no I/O, skips noise, and never buffers beyond a size cap."""
 

@@ -7,15 +7,8 @@ from typing import Annotated
 
 import msgspec
 
-from minilang.drivers.contract import (
-    Abilities,
-    Feature,
-    NativeAxis,
-    NativeState,
-    Speeds,
-    as_definite_failure,
-)
-from minilang.drivers.link import ReplyError
+from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState, Speeds
+from minilang.drivers.link import ReplyError, as_definite_failure
 from minilang.drivers.settings import AxisSettings, SignalRef, ValueRange
 from minilang.drivers.signals import DeviceSignal, to_raw
 from minilang.reference.numbers import format_number, round_to_steps

@@ -9,13 +9,13 @@ from minilang.drivers.contract import (
     Abilities,
     Device,
     DeviceDefinition,
-    EmulatorSpec,
     Feature,
     HomingRun,
     NativeAxis,
     NativeState,
     Speeds,
 )
+from minilang.drivers.emulation.emulator import EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.settings import Address, AxisSettings, DeviceSettings, SignalRef
 from minilang.errors import InputError
@@ -48,37 +48,32 @@ class SimDefinition(DeviceDefinition[DeviceSettings]):
         )
 
 
-class SimMemory(dict[Any, float]):
-    def peek(self, target: Any) -> float:
-        return self.get(target, 0)
-
-    def poke(self, target: Any, value: float) -> None:
-        self[target] = value
-
-
 class SimDevice(Device):
     """A simulated device. `wired` is entered around each access, to update the wiring."""
 
     def __init__(
-        self,
-        memory: SimMemory,
-        spec: EmulatorSpec,
-        wired: Callable[[], AbstractContextManager[None]],
+        self, spec: EmulatorSpec, wired: Callable[[], AbstractContextManager[None]]
     ) -> None:
-        self._memory = memory
+        self._memory: dict[Any, float] = {}
         self._spec = spec
         self._wired = wired
+
+    def peek(self, target: Any) -> float:
+        return self._memory.get(target, 0)
+
+    def poke(self, target: Any, value: float) -> None:
+        self._memory[target] = value
 
     def ping(self) -> str:
         return "simulated"
 
     def read(self, target: Any) -> float:
         with self._wired():
-            return self._memory.peek(target)
+            return self.peek(target)
 
     def write(self, target: Any, value: float, *, idempotent: bool = True) -> None:
         with self._wired():
-            self._memory.poke(target, value)
+            self.poke(target, value)
 
     def native_axis(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         motor = next(motor for settings, motor in self._spec.axes if settings is axis)

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from minilang.drivers.clock import RealClock
-from minilang.drivers.contract import Driver, EmulatorSpec
-from minilang.drivers.emulation.emulator import Bus, Emulator
+from minilang.drivers.contract import Driver
+from minilang.drivers.emulation.emulator import Bus, Emulator, EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.emulation.wiring import Wiring
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import SignalAxisSettings
-from minilang.drivers.sim import SimDevice, SimMemory
+from minilang.drivers.sim import SimDevice
 from minilang.drivers.table import driver_class
 from minilang.errors import InputError
 from minilang.machine.file.model import Machine, MachineAxis, port_key
@@ -32,7 +32,7 @@ class Emulation:
         self._machine = machine
         self._lock = threading.RLock()
         self._clock = RealClock()
-        memories: dict[str, Emulator | SimMemory] = {}
+        memories: dict[str, Emulator | SimDevice] = {}
         self._wiring = Wiring(memories)
         for number, axis in machine.axes.items():
             if axis.device in names:
@@ -46,8 +46,7 @@ class Emulation:
             if isinstance(device, Driver):
                 memories[name] = self.emulators[name] = device.emulator(spec)
             else:
-                memories[name] = memory = SimMemory()
-                self.simulated[name] = SimDevice(memory, spec, self.wired)
+                memories[name] = self.simulated[name] = SimDevice(spec, self.wired)
         # At rest, whichever way round they are wired.
         pulsed = [
             ref

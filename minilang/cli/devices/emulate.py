@@ -14,7 +14,7 @@ from minilang.drivers.table import DRIVERS, driver_class
 from minilang.support.wording import suggestion
 
 if TYPE_CHECKING:
-    from minilang.drivers.contract import EmulateOption
+    from minilang.drivers.emulation.emulator import EmulateOption
 
 _FAULT_NAMES = [fault.value for fault in Fault]
 

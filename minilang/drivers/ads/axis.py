@@ -10,15 +10,8 @@ from minilang.drivers.ads.codes import AdsError, Code, describe
 from minilang.drivers.ads.nc import PLC_CYCLES_S, NcAxis, NcSetup, NcStatus, is_axis_error
 from minilang.drivers.ads.nc_layout import Status
 from minilang.drivers.ads.settings import NcAxisSettings
-from minilang.drivers.contract import (
-    DriveFaultError,
-    HomingRun,
-    NativeAxis,
-    NativeState,
-    Speeds,
-    as_definite_failure,
-)
-from minilang.drivers.link import ReplyError
+from minilang.drivers.contract import DriveFaultError, HomingRun, NativeAxis, NativeState, Speeds
+from minilang.drivers.link import ReplyError, as_definite_failure
 from minilang.drivers.settings import ValueRange
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number, round_to_steps

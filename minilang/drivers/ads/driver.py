@@ -13,15 +13,8 @@ from minilang.drivers.ads.nc_layout import AXIS_IDS
 from minilang.drivers.ads.protocol import parse_net_id
 from minilang.drivers.ads.settings import AdsSettings, AdsSignalOptions, NcAxisSettings
 from minilang.drivers.ads.twincat import TwinCat
-from minilang.drivers.contract import (
-    Abilities,
-    Device,
-    Driver,
-    EmulateOption,
-    EmulatorSpec,
-    Feature,
-)
-from minilang.drivers.emulation.emulator import Emulator
+from minilang.drivers.contract import Abilities, Device, Driver, Feature
+from minilang.drivers.emulation.emulator import EmulateOption, Emulator, EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.link import Link
 from minilang.drivers.settings import Address, SignalRef, ValueRange

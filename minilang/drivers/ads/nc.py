@@ -6,18 +6,10 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from minilang.drivers.ads import nc_layout
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import NC_CODES, AdsError, Code
 from minilang.drivers.ads.nc_layout import (
-    AXIS_IDS,
-    CHANGE,
-    CHANGE_VELOCITY,
-    ENABLE_FLAGS,
-    FLAG,
-    FULL_OVERRIDE,
-    LAYOUTS,
-    RAMP,
-    REAL,
     Area,
     Control,
     Cyclic,
@@ -40,21 +32,21 @@ _POLL_S = 0.005
 _STATUS_PARTS = (
     (Cyclic.STATUS, U32),
     (Cyclic.ERROR, U32),
-    (Cyclic.POSITION, REAL),
-    (Cyclic.SET_POSITION, REAL),
+    (Cyclic.POSITION, nc_layout.REAL),
+    (Cyclic.SET_POSITION, nc_layout.REAL),
 )
 _SETUP = {
-    NcParameter.MAX_VELOCITY: REAL,
-    NcParameter.DECELERATION: REAL,
-    NcParameter.JERK: REAL,
-    NcParameter.SOFT_MIN: REAL,
-    NcParameter.SOFT_MAX: REAL,
-    NcParameter.SOFT_MIN_ON: FLAG,
-    NcParameter.SOFT_MAX_ON: FLAG,
-    NcParameter.TARGET_MONITORING: FLAG,
-    NcParameter.RANGE_MONITORING: FLAG,
-    NcParameter.CAM_SEARCH_NEGATIVE: FLAG,
-    NcParameter.REFERENCE_POSITION: REAL,
+    NcParameter.MAX_VELOCITY: nc_layout.REAL,
+    NcParameter.DECELERATION: nc_layout.REAL,
+    NcParameter.JERK: nc_layout.REAL,
+    NcParameter.SOFT_MIN: nc_layout.REAL,
+    NcParameter.SOFT_MAX: nc_layout.REAL,
+    NcParameter.SOFT_MIN_ON: nc_layout.FLAG,
+    NcParameter.SOFT_MAX_ON: nc_layout.FLAG,
+    NcParameter.TARGET_MONITORING: nc_layout.FLAG,
+    NcParameter.RANGE_MONITORING: nc_layout.FLAG,
+    NcParameter.CAM_SEARCH_NEGATIVE: nc_layout.FLAG,
+    NcParameter.REFERENCE_POSITION: nc_layout.REAL,
 }
 _INCREMENTAL_ENCODER_ONLY = {NcParameter.CAM_SEARCH_NEGATIVE, NcParameter.REFERENCE_POSITION}
 _BUSY = Status.HAS_JOB | Status.HOMING | Status.MOVING_PLUS | Status.MOVING_MINUS
@@ -87,13 +79,13 @@ class NcSetup(NamedTuple):
 
 class NcAxis:
     def __init__(self, client: AdsClient, sums: SumCommands, axis_id: int, twincat: int) -> None:
-        if axis_id not in AXIS_IDS:
+        if axis_id not in nc_layout.AXIS_IDS:
             raise InputError(f"an NC axis has an id from 1 to 255, not {axis_id}")
         self.id = axis_id
         self._client = client
         self._sums = sums
         self._twincat = twincat
-        self._layout = LAYOUTS[twincat]
+        self._layout = nc_layout.LAYOUTS[twincat]
 
     # Reading
 
@@ -106,7 +98,7 @@ class NcAxis:
         sums, online = axes[0]._sums, axes[0]._layout.online
         room = axes[0]._client.max_read_bytes
         # A serial frame holds the single values of three axes, but at most one whole structure.
-        whole = room >= online.size * (1 if sums.lacks_read(Port.NC) else len(AXIS_IDS))
+        whole = room >= online.size * (1 if sums.lacks_read(Port.NC) else len(nc_layout.AXIS_IDS))
         wanted = [
             [Item(Area.STATE + axis.id, NcState.ONLINE, online.size)]
             if whole
@@ -147,7 +139,7 @@ class NcAxis:
         return Control(self._read_cyclic(Cyclic.CONTROL)) & Control.ALL_ENABLES
 
     def override_percent(self) -> float:
-        return self._read_cyclic(Cyclic.OVERRIDE) * 100 / FULL_OVERRIDE
+        return self._read_cyclic(Cyclic.OVERRIDE) * 100 / nc_layout.FULL_OVERRIDE
 
     def wait_for(self, condition: Callable[[NcStatus], object], timeout_s: float) -> NcStatus:
         """Return the first status that meets the condition, or the last one at the timeout."""
@@ -163,7 +155,11 @@ class NcAxis:
         wanted = Control.ALL_ENABLES if on else Control(0)
         if self.enables() == wanted:
             return
-        self._write(Area.CYCLIC, dict.fromkeys(ENABLE_FLAGS, FLAG.pack(on)), "set its enables")
+        self._write(
+            Area.CYCLIC,
+            dict.fromkeys(nc_layout.ENABLE_FLAGS, nc_layout.FLAG.pack(on)),
+            "set its enables",
+        )
         time.sleep(PLC_CYCLES_S)
         # A limit switch may rightly hold one feed enable back.
         if (self.enables() ^ wanted) & Control.CONTROLLER:
@@ -175,7 +171,7 @@ class NcAxis:
     def set_override(self, percent: float) -> None:
         if not 0 <= percent <= 100:
             raise InputError(f"an override goes from 0 to 100 %, so it cannot be {percent}")
-        value = U32.pack(round(percent * FULL_OVERRIDE / 100))
+        value = U32.pack(round(percent * nc_layout.FULL_OVERRIDE / 100))
         self._write(Area.CYCLIC, {Cyclic.OVERRIDE: value}, "set its override")
 
     def set_soft_limits(self, low: float, high: float) -> None:
@@ -184,10 +180,10 @@ class NcAxis:
             raise InputError(f"the lower soft limit ({low}) must be below the upper ({high})")
         limits = {NcParameter.SOFT_MIN: low, NcParameter.SOFT_MAX: high}
         values: dict[int, bytes] = {
-            at: REAL.pack(x) for at, x in limits.items() if math.isfinite(x)
+            at: nc_layout.REAL.pack(x) for at, x in limits.items() if math.isfinite(x)
         }
-        values[NcParameter.SOFT_MIN_ON] = FLAG.pack(math.isfinite(low))
-        values[NcParameter.SOFT_MAX_ON] = FLAG.pack(math.isfinite(high))
+        values[NcParameter.SOFT_MIN_ON] = nc_layout.FLAG.pack(math.isfinite(low))
+        values[NcParameter.SOFT_MAX_ON] = nc_layout.FLAG.pack(math.isfinite(high))
         self._write(Area.PARAMETERS, values, "set its soft limits")
 
     def set_homing(
@@ -202,11 +198,11 @@ class NcAxis:
         """Look for the cam in `direction`, and leave it the other way."""
         _require_direction(direction)
         values: dict[int, bytes] = {
-            NcParameter.CAM_VELOCITY: REAL.pack(_positive(cam_velocity, "velocity")),
-            NcParameter.SYNC_VELOCITY: REAL.pack(_positive(sync_velocity, "velocity")),
-            NcParameter.CAM_SEARCH_NEGATIVE: FLAG.pack(direction < 0),
-            NcParameter.SYNC_SEARCH_NEGATIVE: FLAG.pack(direction > 0),
-            NcParameter.REFERENCE_POSITION: REAL.pack(_finite(reference_position)),
+            NcParameter.CAM_VELOCITY: nc_layout.REAL.pack(_positive(cam_velocity, "velocity")),
+            NcParameter.SYNC_VELOCITY: nc_layout.REAL.pack(_positive(sync_velocity, "velocity")),
+            NcParameter.CAM_SEARCH_NEGATIVE: nc_layout.FLAG.pack(direction < 0),
+            NcParameter.SYNC_SEARCH_NEGATIVE: nc_layout.FLAG.pack(direction > 0),
+            NcParameter.REFERENCE_POSITION: nc_layout.REAL.pack(_finite(reference_position)),
             NcParameter.HOMING_MODE: U32.pack(HomingMode.INDEX if to_index else HomingMode.CAM),
         }
         self._write(Area.PARAMETERS, values, "set up its homing")
@@ -235,8 +231,8 @@ class NcAxis:
         self._start(kind, 0, velocity, acceleration)
 
     def change_velocity(self, velocity: float) -> None:
-        data = CHANGE.pack(
-            CHANGE_VELOCITY, StartType.ABSOLUTE, 0, _positive(velocity, "velocity"), 0
+        data = nc_layout.CHANGE.pack(
+            nc_layout.CHANGE_VELOCITY, StartType.ABSOLUTE, 0, _positive(velocity, "velocity"), 0
         )
         self._call(NcFunction.CHANGE, data, idempotent=True)
 
@@ -249,7 +245,7 @@ class NcAxis:
 
     def emergency_stop(self, deceleration: float, jerk: float) -> None:
         """Brake with this ramp. The NC refuses values below those of the running move."""
-        data = RAMP.pack(_positive(deceleration, "deceleration"), _positive(jerk, "jerk"))
+        data = nc_layout.RAMP.pack(_positive(deceleration, "deceleration"), _positive(jerk, "jerk"))
         self._call(NcFunction.EMERGENCY_STOP, data, idempotent=True)
 
     def _start(self, kind: StartType, target: float, velocity: float, ramp: float | None) -> None:

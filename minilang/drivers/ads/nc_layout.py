@@ -148,7 +148,5 @@ class Layout:
 
 LAYOUTS = {
     2: Layout(*map(struct.Struct, ("<Idd", "<IddIdIdId", "<Id", "<I6dI5d4I"))),
-    3: Layout(
-        *map(struct.Struct, ("<I4xdd", "<I4xddI4xdI4xdI4xd", "<I4xd", "<I4x6dI4x5d4I136x")),
-    ),
+    3: Layout(*map(struct.Struct, ("<I4xdd", "<I4xddI4xdI4xdI4xd", "<I4xd", "<I4x6dI4x5d4I136x"))),
 }

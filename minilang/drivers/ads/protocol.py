@@ -201,9 +201,6 @@ class Cursor:
         """Take a length, and then that many bytes."""
         return self.take(*self.fields(U32))
 
-    def last(self, layout: struct.Struct) -> tuple[Any, ...]:
-        return layout.unpack(self.rest(layout.size))
-
     def rest(self, count: int) -> bytes:
         """Take all that is left, which must be that many bytes."""
         data = self.take(count)

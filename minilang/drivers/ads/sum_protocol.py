@@ -3,14 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from minilang.drivers.ads.protocol import (
-    EXCHANGE,
-    PLACE,
-    RESULT_AND_LENGTH,
-    U32,
-    Cursor,
-    IndexGroup,
-)
+from minilang.drivers.ads import protocol
+from minilang.drivers.ads.protocol import Cursor, IndexGroup
 
 MAX_SUM_ITEMS = 500
 
@@ -32,18 +26,18 @@ class ItemResult(NamedTuple):
 def encode_sum_request(kind: int, items: Sequence[Item]) -> bytes:
     heads: Iterable[bytes]
     if kind == IndexGroup.SUM_READ_WRITE:
-        heads = (EXCHANGE.pack(*item[:3], len(item.data)) for item in items)
+        heads = (protocol.EXCHANGE.pack(*item[:3], len(item.data)) for item in items)
     elif kind == IndexGroup.SUM_WRITE:
-        heads = (PLACE.pack(*item[:2], len(item.data)) for item in items)
+        heads = (protocol.PLACE.pack(*item[:2], len(item.data)) for item in items)
     else:
-        heads = (PLACE.pack(*item[:3]) for item in items)
+        heads = (protocol.PLACE.pack(*item[:3]) for item in items)
     return b"".join(heads) + b"".join(item.data for item in items)
 
 
 def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
     cursor = Cursor(data, "a sum request")
     heads = [
-        cursor.fields(EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else PLACE)
+        cursor.fields(protocol.EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else protocol.PLACE)
         for _ in range(count)
     ]
     if kind == IndexGroup.SUM_READ_WRITE:
@@ -62,26 +56,26 @@ def _reports_lengths(kind: int) -> bool:
 
 def sum_item_bytes(kind: int, item: Item) -> tuple[int, int]:
     """Count the bytes that the item adds to the request, and at most to the reply."""
-    head = EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else PLACE
-    result = RESULT_AND_LENGTH if _reports_lengths(kind) else U32
+    head = protocol.EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else protocol.PLACE
+    result = protocol.RESULT_AND_LENGTH if _reports_lengths(kind) else protocol.U32
     return head.size + len(item.data), result.size + item.read_bytes
 
 
 def encode_sum_reply(kind: int, items: Sequence[Item], results: Sequence[ItemResult]) -> bytes:
     if _reports_lengths(kind):
-        heads = [RESULT_AND_LENGTH.pack(code, len(data)) for code, data in results]
+        heads = [protocol.RESULT_AND_LENGTH.pack(code, len(data)) for code, data in results]
         return b"".join(heads + [data for _, data in results])
     # With no lengths in the reply, an item that failed keeps its room.
     padded = [o.data.ljust(i.read_bytes, b"\0") for i, o in zip(items, results, strict=True)]
-    return b"".join([U32.pack(code) for code, _ in results] + padded)
+    return b"".join([protocol.U32.pack(code) for code, _ in results] + padded)
 
 
 def decode_sum_reply(kind: int, items: Sequence[Item], data: bytes) -> list[ItemResult]:
     cursor = Cursor(data, "the reply to a sum command")
     if _reports_lengths(kind):
-        heads = [cursor.fields(RESULT_AND_LENGTH) for _ in items]
+        heads = [cursor.fields(protocol.RESULT_AND_LENGTH) for _ in items]
     else:
-        heads = [(*cursor.fields(U32), item.read_bytes) for item in items]
+        heads = [(*cursor.fields(protocol.U32), item.read_bytes) for item in items]
     results = [ItemResult(code, cursor.take(size)) for code, size in heads]
     cursor.finish()
     return [ItemResult(result.code) if result.code else result for result in results]

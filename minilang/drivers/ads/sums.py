@@ -3,17 +3,11 @@
 import struct
 from collections.abc import Iterator, Sequence
 
+from minilang.drivers.ads import sum_protocol
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import EXCHANGE, IndexGroup, Port
-from minilang.drivers.ads.sum_protocol import (
-    MAX_SUM_ITEMS,
-    Item,
-    ItemResult,
-    decode_sum_reply,
-    encode_sum_request,
-    sum_item_bytes,
-)
+from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.errors import InputError
 
 _NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
@@ -60,9 +54,9 @@ class SumCommands:
         batch: list[Item] = []
         sent = replied = 0
         for item in items:
-            sends, replies = sum_item_bytes(kind, item)
+            sends, replies = sum_protocol.sum_item_bytes(kind, item)
             fits = sent + sends <= send_room and replied + replies <= reply_room
-            if len(batch) == MAX_SUM_ITEMS or not fits:
+            if len(batch) == sum_protocol.MAX_SUM_ITEMS or not fits:
                 yield batch
                 batch, sent, replied = [], 0, 0
             batch.append(item)
@@ -75,9 +69,9 @@ class SumCommands:
         """Run one sum command. If the port does not offer it, do nothing and return no results."""
         if (port, kind) in self._lacking:
             return []
-        size = sum(sum_item_bytes(kind, item)[1] for item in items)
+        size = sum(sum_protocol.sum_item_bytes(kind, item)[1] for item in items)
         try:
-            request = encode_sum_request(kind, items)
+            request = sum_protocol.encode_sum_request(kind, items)
         except struct.error:
             raise InputError("an item holds a number that is negative or too big for ADS") from None
         try:
@@ -89,7 +83,7 @@ class SumCommands:
                 raise
             self._lacking.add((port, kind))
             return []
-        return decode_sum_reply(kind, items, reply)
+        return sum_protocol.decode_sum_reply(kind, items, reply)
 
     def _single(self, port: int, kind: IndexGroup, item: Item, idempotent: bool) -> ItemResult:
         client, place = self._client, (port, item.group, item.offset)

@@ -5,21 +5,13 @@ from math import inf
 from time import monotonic
 from typing import Protocol
 
+from minilang.drivers.ads import serial_framing
 from minilang.drivers.ads.protocol import MAX_TCP_PACKET_BYTES, TcpDecoder, tcp_frame
-from minilang.drivers.ads.serial_framing import (
-    MAX_SERIAL_PACKET_BYTES,
-    QUIET_S,
-    TRANSMISSIONS,
-    FrameDecoder,
-    FrameKind,
-    SequenceCheck,
-    SerialFrame,
-    following,
-)
+from minilang.drivers.ads.serial_framing import FrameDecoder, FrameKind, SequenceCheck, SerialFrame
 from minilang.drivers.link import GarbledError, Link
 
 _ACKNOWLEDGEMENT_BYTES = len(SerialFrame(FrameKind.ACKNOWLEDGE).encode())
-_LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + MAX_SERIAL_PACKET_BYTES
+_LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + serial_framing.MAX_SERIAL_PACKET_BYTES
 
 Pick = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and finds the reply
 
@@ -63,7 +55,7 @@ class TcpTransport:
 
 
 class SerialTransport:
-    max_packet_bytes = MAX_SERIAL_PACKET_BYTES
+    max_packet_bytes = serial_framing.MAX_SERIAL_PACKET_BYTES
 
     def __init__(self, link: Link) -> None:
         self._link = link
@@ -79,15 +71,15 @@ class SerialTransport:
     ) -> bytes | None:
         link = self._link
         reset = b"" if self._acknowledged else SerialFrame(FrameKind.RESET).encode()
-        self._sequence, self._acknowledged = following(self._sequence), False
+        self._sequence, self._acknowledged = serial_framing.following(self._sequence), False
         frame = SerialFrame(FrameKind.DATA, self._sequence, packet).encode()
         link.write(reset + frame)
         until_acknowledged = len(reset + frame) + _ACKNOWLEDGEMENT_BYTES
         deadline_s = link.deadline_s(timeout_s, until_acknowledged + _LONGEST_FRAME_BYTES)
-        repeat_after_s = timeout_s / TRANSMISSIONS
+        repeat_after_s = timeout_s / serial_framing.TRANSMISSIONS
         repeat_at_s = link.deadline_s(repeat_after_s, until_acknowledged)
         # The manual does not promise that a controller ignores a frame that it gets twice.
-        repeats = TRANSMISSIONS - 1 if idempotent else 0
+        repeats = serial_framing.TRANSMISSIONS - 1 if idempotent else 0
         while (now_s := monotonic()) < deadline_s:
             may_repeat = repeats and not self._acknowledged
             if may_repeat and now_s >= repeat_at_s:
@@ -99,11 +91,15 @@ class SerialTransport:
         return None
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        until_s = min(deadline_s, monotonic() + QUIET_S)
+        until_s = min(deadline_s, monotonic() + serial_framing.QUIET_S)
         if data := self._link.read_waiting() or self._link.read(until_s):
             frames, self._heard_at_s = self._decoder.feed(data), monotonic()
         else:
-            frames = self._decoder.flush() if monotonic() - self._heard_at_s >= QUIET_S else []
+            frames = (
+                self._decoder.flush()
+                if monotonic() - self._heard_at_s >= serial_framing.QUIET_S
+                else []
+            )
         packets = []
         for frame in frames:
             if frame.kind is FrameKind.ACKNOWLEDGE and frame.sequence == self._sequence:

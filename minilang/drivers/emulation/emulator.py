@@ -1,8 +1,34 @@
-"""What an emulator provides, so that Server can put it on a wire."""
+"""What an emulator is built from, and what it provides so that Server can put it on a wire."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
+
+from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.link import Decoder
+from minilang.drivers.settings import Address
+from minilang.runtime.ports import Clock
+
+
+@dataclass(frozen=True)
+class EmulatorSpec:
+    """What a machine file expects of one emulated device."""
+
+    clock: Clock
+    axes: Sequence[tuple[Any, Motor]] = ()  # each `axis_type` table, and the motor to move for it
+    addresses: Sequence[Address] = ()  # every signal on it; all must exist, and start at 0
+
+
+@dataclass(frozen=True)
+class EmulateOption:
+    """An option of `minilang emulate DRIVER`. Its type is that of its default."""
+
+    name: str  # "net_id" becomes --net-id; a False default makes a flag
+    default: str | int | float | bool
+    help: str
+    choices: Sequence[str | int] = ()
+    multiple: bool = False  # it may be repeated, and arrives as a tuple
 
 
 class Peer(Protocol):
@@ -28,6 +54,17 @@ class Framer(ABC):
     def expire(self) -> Sequence[bytes]:
         """Give up on an unfinished telegram. Return it if the device would answer it."""
         return ()
+
+
+class DecodingFramer(Framer):
+    """Finds telegrams with a client's decoder, and encodes each one again."""
+
+    def __init__(self, decoder: Decoder[bytes], encode: Callable[[bytes], bytes]) -> None:
+        self._decoder = decoder
+        self._encode = encode
+
+    def feed(self, data: bytes, /) -> Sequence[bytes]:
+        return [self._encode(content) for content in self._decoder.feed(data)]
 
 
 class Emulator(ABC):

@@ -48,7 +48,7 @@ class Server:
         bits_per_byte: int = 10,
         echo: bool = False,
         lock: AbstractContextManager[Any] | None = None,
-        wiring: Callable[[], None] | None = None,
+        wiring: Callable[[], None] = lambda: None,
     ) -> None:
         self.emulator = emulator
         self.baud, self.bits_per_byte, self.echo, self.hung = baud, bits_per_byte, echo, False
@@ -165,7 +165,7 @@ class Server:
                     break
         if monotonic() >= self._next_tick_s():
             self._ticked_s = monotonic()
-            self._wire()
+            self._wiring()
             if not self.hung:
                 self.emulator.tick()
         for connection in list(self._connections):
@@ -182,10 +182,6 @@ class Server:
 
     def _byte_s(self) -> float:
         return self.bits_per_byte / self.baud if self.baud else 0
-
-    def _wire(self) -> None:
-        if self._wiring:
-            self._wiring()
 
     def _firing(self, request: bytes, *, replies: bool) -> dict[Fault, Injection]:
         return {
@@ -207,9 +203,9 @@ class Server:
         if garble := faults.get(Fault.GARBLE_REQUEST):
             framer = self.emulator.framer()
             telegrams = [*framer.feed(garble.damaged(request)), *framer.expire()]
-        self._wire()
+        self._wiring()
         replies = [reply for each in telegrams for reply in self.emulator.answer(each, connection)]
-        self._wire()
+        self._wiring()
         if Fault.CUT_AFTER in faults:
             return False
         for reply in replies:

@@ -5,24 +5,14 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from minilang.drivers.contract import Device, Driver, EmulateOption, EmulatorSpec
-from minilang.drivers.emulation.emulator import Bus, Emulator
+from minilang.drivers.contract import Device, Driver
+from minilang.drivers.emulation.emulator import Bus, EmulateOption, Emulator, EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.emulation.wiring import Wiring, internal_signal
+from minilang.drivers.lecom import protocol
 from minilang.drivers.lecom.client import LecomClient
 from minilang.drivers.lecom.device import KueblerDevice
 from minilang.drivers.lecom.emulator import KueblerEmulator
-from minilang.drivers.lecom.protocol import (
-    ACTIVATE,
-    COMMAND_CODES,
-    FACTORY_ADDRESS,
-    FACTORY_BAUD,
-    FACTORY_FORMAT,
-    STORE,
-    VALUES,
-    check_unit_address,
-    parse_code,
-)
 from minilang.drivers.link import Link
 from minilang.drivers.settings import BIT, Address, SerialSettings, SignalRef, ValueRange
 from minilang.drivers.signal_axis import SignalAxisSettings
@@ -30,7 +20,7 @@ from minilang.errors import InputError
 from minilang.runtime.ports import Clock
 from minilang.support.toml import located
 
-_WORD = ValueRange(VALUES[0], VALUES[-1], whole=True)
+_WORD = ValueRange(protocol.VALUES[0], protocol.VALUES[-1], whole=True)
 # What `minilang emulate kuebler` has. It is invented: every model has a list of its own.
 _EMULATED_CODES = (
     *(first + second for first in "0123456789:;" for second in "0123456789"),
@@ -39,37 +29,37 @@ _EMULATED_CODES = (
 
 
 class KueblerSettings(SerialSettings, frozen=True, kw_only=True):
-    address: Annotated[int, Meta(ge=11, le=99)] = FACTORY_ADDRESS
-    baud: int = FACTORY_BAUD
-    format: str = FACTORY_FORMAT
-    commands: tuple[str, ...] = COMMAND_CODES
+    address: Annotated[int, Meta(ge=11, le=99)] = protocol.FACTORY_ADDRESS
+    baud: int = protocol.FACTORY_BAUD
+    format: str = protocol.FACTORY_FORMAT
+    commands: tuple[str, ...] = protocol.COMMAND_CODES
 
     def __post_init__(self) -> None:
         with located("`address`"):
-            check_unit_address(self.address)
+            protocol.check_unit_address(self.address)
         with located("`commands`"):
             for code in self.commands:
-                parse_code(code)
+                protocol.parse_code(code)
 
     def unit(self) -> int:
         return self.address
 
     @property
     def command_codes(self) -> frozenset[str]:
-        return frozenset(map(parse_code, self.commands))
+        return frozenset(map(protocol.parse_code, self.commands))
 
 
 class KueblerDriver(Driver[KueblerSettings]):
     settings_type = KueblerSettings
     emulate_options = (
-        EmulateOption("address", FACTORY_ADDRESS, "A unit's address.", multiple=True),
+        EmulateOption("address", protocol.FACTORY_ADDRESS, "A unit's address.", multiple=True),
         EmulateOption("code", "", "One more code that the units have.", multiple=True),
         EmulateOption("cyclic", 0.0, "Send the value of :6 unasked, this many seconds apart."),
     )
 
     def address(self, text: str, options: Any) -> Address:
-        code = parse_code(text)
-        is_command = code in (*self.settings.command_codes, ACTIVATE, STORE)
+        code = protocol.parse_code(text)
+        is_command = code in (*self.settings.command_codes, protocol.ACTIVATE, protocol.STORE)
         return Address(code, BIT if is_command else _WORD, triggers=is_command)
 
     def connect(self, link: Link) -> Device:
@@ -91,10 +81,10 @@ class KueblerDriver(Driver[KueblerSettings]):
         cyclic_s = options["cyclic"]
         if cyclic_s and not 0.001 <= cyclic_s <= 3600:
             raise InputError(f"--cyclic takes 0.001 to 3600 seconds, not {cyclic_s:g}")
-        codes = (*_EMULATED_CODES, *(parse_code(code) for code in options["code"] if code))
+        codes = (*_EMULATED_CODES, *(protocol.parse_code(code) for code in options["code"] if code))
         units = []
         for address in dict.fromkeys(options["address"]):
-            check_unit_address(address)
+            protocol.check_unit_address(address)
             unit = KueblerEmulator(clock, dict.fromkeys(codes, 0), address, cyclic_s=cyclic_s)
             unit.function = wiring = Wiring.within(unit)
             wiring.attach(_emulated_positioner(), Motor(clock))

@@ -3,23 +3,8 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
-from minilang.drivers.lecom.protocol import (
-    ACK,
-    ACTIVATE,
-    COMMAND_CODES,
-    FACTORY_ADDRESS,
-    NAK,
-    STORE,
-    VALUES,
-    LecomRequest,
-    Malformed,
-    block,
-    is_addressed,
-    parse_integer,
-    parse_request,
-    split_requests,
-    unknown_code_reply,
-)
+from minilang.drivers.lecom import protocol
+from minilang.drivers.lecom.protocol import LecomRequest, Malformed
 from minilang.runtime.ports import Clock
 
 CYCLIC_PAUSE_S = 20
@@ -33,7 +18,7 @@ class _LecomFramer(Framer):
         self._unfinished = b""
 
     def feed(self, data: bytes, /) -> Sequence[bytes]:
-        telegrams, self._unfinished = split_requests(self._unfinished + data)
+        telegrams, self._unfinished = protocol.split_requests(self._unfinished + data)
         return telegrams
 
     def expire(self) -> Sequence[bytes]:
@@ -51,8 +36,8 @@ class KueblerEmulator(Emulator):
         self,
         clock: Clock,
         registers: Mapping[str, int],
-        address: int = FACTORY_ADDRESS,
-        commands: Collection[str] = COMMAND_CODES,
+        address: int = protocol.FACTORY_ADDRESS,
+        commands: Collection[str] = protocol.COMMAND_CODES,
         cyclic_s: float | None = None,
     ) -> None:
         self.address = address
@@ -75,8 +60,8 @@ class KueblerEmulator(Emulator):
         return _LecomFramer()
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
-        request = parse_request(telegram)
-        if not is_addressed(self.address, request.address):
+        request = protocol.parse_request(telegram)
+        if not protocol.is_addressed(self.address, request.address):
             return []
         self._silent_until_s = self._now_s() + CYCLIC_PAUSE_S
         self.function()
@@ -85,7 +70,7 @@ class KueblerEmulator(Emulator):
         return [reply] if request.address == self.address else []
 
     def peek(self, target: str) -> int:
-        if target in (ACTIVATE, STORE):
+        if target in (protocol.ACTIVATE, protocol.STORE):
             return 0  # they clear themselves
         if target in self.flags:
             return self.flags[target] | self.hardware_inputs[target]
@@ -108,27 +93,27 @@ class KueblerEmulator(Emulator):
 
     def _reply(self, request: LecomRequest | Malformed) -> bytes:
         if isinstance(request, Malformed):
-            return NAK
+            return protocol.NAK
         code = request.code
-        is_command = code in self.flags or code in (ACTIVATE, STORE)
+        is_command = code in self.flags or code in (protocol.ACTIVATE, protocol.STORE)
         if not is_command and code not in self.ram:
-            return unknown_code_reply(code) if request.value is None else NAK
+            return protocol.unknown_code_reply(code) if request.value is None else protocol.NAK
         if request.value is None:
-            return block(code, str(self.peek(code)))
-        value = parse_integer(request.value)
-        if value is None or value not in (range(2) if is_command else VALUES):
-            return NAK
+            return protocol.block(code, str(self.peek(code)))
+        value = protocol.parse_integer(request.value)
+        if value is None or value not in (range(2) if is_command else protocol.VALUES):
+            return protocol.NAK
         if is_command:
             self._command(code, value)
         else:
             self.buffer[code] = value
-        return ACK
+        return protocol.ACK
 
     def _command(self, code: str, value: int) -> None:
-        if code == ACTIVATE and value:
+        if code == protocol.ACTIVATE and value:
             self.ram.update(self.buffer)
             self.buffer.clear()
-        elif code == STORE and value:
+        elif code == protocol.STORE and value:
             self.eeprom = dict(self.ram)
             self.stores += 1
         elif code in self.flags:

@@ -4,15 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
-from minilang.drivers.contract import (
-    Abilities,
-    Device,
-    Driver,
-    EmulateOption,
-    EmulatorSpec,
-    Feature,
-)
-from minilang.drivers.emulation.emulator import Emulator
+from minilang.drivers.contract import Abilities, Device, Driver, Feature
+from minilang.drivers.emulation.emulator import EmulateOption, Emulator, EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.emulation.wiring import Wiring, internal_signal
 from minilang.drivers.link import Link

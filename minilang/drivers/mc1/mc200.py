@@ -3,20 +3,16 @@
 from typing import NamedTuple
 
 from minilang.drivers.link import Link, RefusedError
-from minilang.drivers.mc1 import requests
+from minilang.drivers.mc1 import protocol, requests
 from minilang.drivers.mc1.addresses import NUMBERS, Model
 from minilang.drivers.mc1.client import BinaryClient
 from minilang.drivers.mc1.protocol import (
-    RESET_ERASE,
-    RESET_STAY_STOPPED,
     AxisCommand,
     DisplayFunction,
     FlashFunction,
     PlcFlags,
     Sound,
     SystemCommand,
-    require_within,
-    unpack,
 )
 from minilang.errors import InputError
 
@@ -69,7 +65,7 @@ class Mc200Client(BinaryClient):
 
     def status(self) -> PlcStatus:
         data = self._system(SystemCommand.STATUS)
-        return PlcStatus(PlcFlags(data[0]), unpack(data[1:]))
+        return PlcStatus(PlcFlags(data[0]), protocol.unpack(data[1:]))
 
     def start_program(self) -> None:
         self._system(SystemCommand.START)
@@ -86,9 +82,9 @@ class Mc200Client(BinaryClient):
 
     def reset(self, *, restart_program: bool = True, erase: bool = False) -> None:
         """Reset the controller. With `erase`, it is a hardware reset that wipes everything."""
-        flags = 0 if restart_program else RESET_STAY_STOPPED
+        flags = 0 if restart_program else protocol.RESET_STAY_STOPPED
         if erase is True:
-            flags |= RESET_ERASE
+            flags |= protocol.RESET_ERASE
         self._system(SystemCommand.RESET, flags)
 
     def begin_program_transfer(self, *, overwrite: bool = False) -> None:
@@ -114,17 +110,17 @@ class Mc200Client(BinaryClient):
         if function not in list(DisplayFunction):
             raise InputError(f"{function!r} is no DisplayFunction")
         if function == DisplayFunction.SOUND:
-            require_within("a sound", first, min(Sound).value, max(Sound).value)
+            protocol.require_within("a sound", first, min(Sound).value, max(Sound).value)
         if second and function not in (DisplayFunction.REFRESH, DisplayFunction.REFRESH_LARGE):
             raise InputError(f"{DisplayFunction(function).name} takes one argument")
         for value in (display, first, second):
-            require_within("a display's number or argument", value, 0, 0xFF)
+            protocol.require_within("a display's number or argument", value, 0, 0xFF)
         self._system(SystemCommand.DISPLAY, display, function, first, second)
 
     # Memory
 
     def udb_address(self) -> int:
-        return unpack(self._system(SystemCommand.UDB_ADDRESS))
+        return protocol.unpack(self._system(SystemCommand.UDB_ADDRESS))
 
     def address_bytes(self) -> int:
         """Return the width of a memory address, found out by reading if it was not given."""

@@ -8,17 +8,11 @@ from pathlib import Path
 from typing import Literal, Self
 
 from minilang.drivers.link import Link, PortSettings, RefusedError
-from minilang.drivers.mcc import sending, sources
+from minilang.drivers.mcc import protocol, sending, sources
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
-from minilang.drivers.mcc.protocol import (
-    BLOCK_HEADERS,
-    DEFAULT_BAUD,
-    BlockHeader,
-    StoredProgram,
-    parse_address,
-)
+from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
 from minilang.drivers.mcc.status import Lock, MccStatus
 from minilang.drivers.mcc.storage import journal, values
 from minilang.drivers.mcc.storage.backup import (
@@ -61,7 +55,7 @@ class MccClient:
         port: str | Link,
         address: str | int = 0,
         *,
-        baud: int = DEFAULT_BAUD,
+        baud: int = protocol.DEFAULT_BAUD,
         timeout: float = 1.0,
         checksum: Literal["auto", "on", "off"] = "auto",
         password: str | None = None,
@@ -74,12 +68,12 @@ class MccClient:
             raise InputError(f"the timeout must be above 0 and at most {_LONGEST_TIMEOUT_S} s")
         if checksum not in CHECKSUM_MODES:
             raise InputError(f"checksum is auto, on or off, not {checksum!r}")
-        if block_header not in BLOCK_HEADERS:
+        if block_header not in protocol.BLOCK_HEADERS:
             raise InputError(f"block_header is name-first or etb-first, not {block_header!r}")
         self._owns_link = not isinstance(port, Link)
         self._link = port if isinstance(port, Link) else Link(PortSettings(port, baud))
         self._connection = MccConnection(
-            self._link, parse_address(address), timeout, CHECKSUM_MODES[checksum]
+            self._link, protocol.parse_address(address), timeout, CHECKSUM_MODES[checksum]
         )
         self._location = Origin(self._link.settings.port, self._connection.address, version="")
         self._password = password

@@ -3,15 +3,8 @@
 from collections.abc import Callable, Hashable, Mapping
 from functools import cached_property
 
-from minilang.drivers.contract import (
-    Device,
-    HomingRun,
-    NativeAxis,
-    NativeState,
-    Speeds,
-    as_definite_failure,
-)
-from minilang.drivers.link import RefusedError
+from minilang.drivers.contract import Device, HomingRun, NativeAxis, NativeState, Speeds
+from minilang.drivers.link import RefusedError, as_definite_failure
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import MccAddress

@@ -3,15 +3,8 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal
 
-from minilang.drivers.contract import (
-    Abilities,
-    Device,
-    Driver,
-    EmulateOption,
-    EmulatorSpec,
-    Feature,
-)
-from minilang.drivers.emulation.emulator import Bus, Emulator
+from minilang.drivers.contract import Abilities, Device, Driver, Feature
+from minilang.drivers.emulation.emulator import Bus, EmulateOption, Emulator, EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.link import Link
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection

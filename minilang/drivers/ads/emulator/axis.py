@@ -5,16 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from minilang.drivers.ads import nc_layout
 from minilang.drivers.ads.codes import AdsError, Code, describe
 from minilang.drivers.ads.emulator.port import require
-from minilang.drivers.ads.nc_layout import (
-    FULL_OVERRIDE,
-    Control,
-    HomingMode,
-    NcParameter,
-    StartType,
-    Status,
-)
+from minilang.drivers.ads.nc_layout import Control, HomingMode, NcParameter, StartType, Status
 from minilang.drivers.emulation.motor import Motor
 from minilang.runtime.ports import Clock, Direction, Homing, Profile
 
@@ -56,7 +50,7 @@ class EmulatedNcAxis:
         self.plc_enable: Callable[[], object] | None = None
         self.status_lag_s = 0.0
         self.command_number = 0
-        self.override = FULL_OVERRIDE
+        self.override = nc_layout.FULL_OVERRIDE
         self.parameters: dict[NcParameter, float] = {
             NcParameter.CAM_VELOCITY: 30 * scale,
             NcParameter.SYNC_VELOCITY: 3 * scale,
@@ -91,7 +85,7 @@ class EmulatedNcAxis:
     def update(self) -> None:
         if self.plc_enable and self._now_s() - self._written_at_s >= PLC_CYCLE_S:
             self._apply_control(Control.ALL_ENABLES if self.plc_enable() else Control(0))
-            self._apply_override(FULL_OVERRIDE)
+            self._apply_override(nc_layout.FULL_OVERRIDE)
         moving, status = self.motor.is_moving(), self.motor.status()
         if not self._error and (status.fault or status.limit_stop):
             self._error = Code.DRIVE_NOT_READY if status.fault else _FEED_ERRORS[self._direction]
@@ -103,7 +97,9 @@ class EmulatedNcAxis:
             self._homed_at_steps, self._referenced = None, True
         if (job := self._job) and job.paused and self.override:
             job.paused = False
-            profile = self._profile(job.velocity * self.override / FULL_OVERRIDE, job.acceleration)
+            profile = self._profile(
+                job.velocity * self.override / nc_layout.FULL_OVERRIDE, job.acceleration
+            )
             self.motor.move_to(job.target_steps, profile)
         elif job and not job.paused:
             self._job = None
@@ -151,7 +147,7 @@ class EmulatedNcAxis:
         self.write_control(self._control | enable if on else self._control & ~enable)
 
     def write_override(self, override: int) -> None:
-        require(override <= FULL_OVERRIDE, Code.BAD_OVERRIDE)
+        require(override <= nc_layout.FULL_OVERRIDE, Code.BAD_OVERRIDE)
         self._written_at_s = self._now_s()
         self._apply_override(override)
 
@@ -178,10 +174,8 @@ class EmulatedNcAxis:
         self._require_ready(_FEEDS[direction])
         self._require_velocity(velocity)
         acceleration = self._dynamic(acceleration, NcParameter.ACCELERATION)
-        self._begin(
-            self._dynamic(deceleration, NcParameter.DECELERATION),
-            self._dynamic(jerk, NcParameter.JERK),
-        )
+        deceleration = self._dynamic(deceleration, NcParameter.DECELERATION)
+        self._begin(deceleration, self._dynamic(jerk, NcParameter.JERK))
         self._job = _Job(direction, steps, velocity, acceleration)
         self._direction, self._target = direction, target
         self.update()
@@ -199,7 +193,7 @@ class EmulatedNcAxis:
         toward: Direction = -1 if value(NcParameter.CAM_SEARCH_NEGATIVE) else 1
         leaves = value(NcParameter.SYNC_SEARCH_NEGATIVE) != value(NcParameter.CAM_SEARCH_NEGATIVE)
         require(leaves and value(NcParameter.HOMING_MODE) in tuple(HomingMode), Code.UNSUPPORTED)
-        share = self.override / FULL_OVERRIDE
+        share = self.override / nc_layout.FULL_OVERRIDE
         cam, sync = (
             value(NcParameter.CAM_VELOCITY) * share,
             value(NcParameter.SYNC_VELOCITY) * share,
@@ -261,7 +255,7 @@ class EmulatedNcAxis:
         if (job := self._job) and not job.paused:
             if self.override:
                 self.motor.change_speed(
-                    job.velocity * self.override / FULL_OVERRIDE / self.motor.unit
+                    job.velocity * self.override / nc_layout.FULL_OVERRIDE / self.motor.unit
                 )
             else:
                 job.paused = True

@@ -2,15 +2,10 @@
 
 from collections.abc import Collection
 
+from minilang.drivers.ads import sum_protocol
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import AdsState, IndexGroup
-from minilang.drivers.ads.sum_protocol import (
-    MAX_SUM_ITEMS,
-    Item,
-    ItemResult,
-    decode_sum_request,
-    encode_sum_reply,
-)
+from minilang.drivers.ads.sum_protocol import Item, ItemResult
 
 SUM_GROUPS = frozenset(
     {
@@ -54,10 +49,12 @@ class EmulatedPort:
         if group not in SUM_GROUPS:
             return self._read_write(group, offset, size, data)
         require(group in self.sum_commands, Code.UNSUPPORTED)
-        require(0 < offset <= MAX_SUM_ITEMS, Code.BAD_OFFSET)
-        items = decode_sum_request(group, offset, data)
+        require(0 < offset <= sum_protocol.MAX_SUM_ITEMS, Code.BAD_OFFSET)
+        items = sum_protocol.decode_sum_request(group, offset, data)
         require(sum(item.read_bytes for item in items) <= size, Code.BAD_SIZE)
-        return encode_sum_reply(group, items, [self._result(group, item) for item in items])
+        return sum_protocol.encode_sum_reply(
+            group, items, [self._result(group, item) for item in items]
+        )
 
     def _result(self, kind: int, item: Item) -> ItemResult:
         try:

@@ -11,16 +11,7 @@ from minilang.drivers.ads.emulator.axis import EmulatedNcAxis
 from minilang.drivers.ads.emulator.nc import EmulatedNc
 from minilang.drivers.ads.emulator.plc import EmulatedPlc
 from minilang.drivers.ads.emulator.port import EmulatedPort, require
-from minilang.drivers.ads.protocol import (
-    U32,
-    AdsCommand,
-    Cursor,
-    Packet,
-    Port,
-    Sample,
-    Transmission,
-    counted,
-)
+from minilang.drivers.ads.protocol import AdsCommand, Cursor, Packet, Port, Sample, Transmission
 from minilang.drivers.emulation.emulator import Peer
 from minilang.drivers.link import GarbledError
 from minilang.runtime.ports import Clock
@@ -31,13 +22,13 @@ _SHORTEST_CYCLE_S = 0.001
 # What follows the result in a reply, also in one that reports an error.
 _REPLY_BYTES = {
     AdsCommand.DEVICE_INFO: protocol.DEVICE_INFO.size,
-    AdsCommand.READ: U32.size,
+    AdsCommand.READ: protocol.U32.size,
     AdsCommand.WRITE: 0,
     AdsCommand.READ_STATE: protocol.STATE.size,
     AdsCommand.WRITE_CONTROL: 0,
-    AdsCommand.ADD_NOTIFICATION: U32.size,
+    AdsCommand.ADD_NOTIFICATION: protocol.U32.size,
     AdsCommand.DELETE_NOTIFICATION: 0,
-    AdsCommand.READ_WRITE: U32.size,
+    AdsCommand.READ_WRITE: protocol.U32.size,
 }
 
 
@@ -88,14 +79,16 @@ class Router:
             return None
         if error := self._routing_error(request):
             return request.reply(b"", error)
-        room = max_packet_bytes - protocol.HEADER.size - U32.size
+        room = max_packet_bytes - protocol.HEADER.size - protocol.U32.size
         try:
             body = self._serve(self.ports[request.target_port], request, owner, room)
             require(len(body) <= room, Code.BAD_SIZE)
         except (AdsError, GarbledError) as refusal:
             code = refusal.code if isinstance(refusal, AdsError) else Code.BAD_SIZE
-            return request.reply(U32.pack(code) + bytes(_REPLY_BYTES[AdsCommand(request.command)]))
-        return request.reply(U32.pack(Code.OK) + body)
+            return request.reply(
+                protocol.U32.pack(code) + bytes(_REPLY_BYTES[AdsCommand(request.command)])
+            )
+        return request.reply(protocol.U32.pack(Code.OK) + body)
 
     def notifications(self) -> Iterator[tuple[Peer, Packet]]:
         """Yield the notifications that are due, each with the owner that was given to `answer`."""
@@ -182,13 +175,13 @@ class Router:
             case AdsCommand.READ_STATE:
                 return protocol.STATE.pack(port.ads_state, port.device_state)
             case AdsCommand.READ:
-                group, offset, size = cursor.last(protocol.PLACE)
+                group, offset, size = protocol.unpack(protocol.PLACE, request.body, "a read")
                 require(size < room, Code.BAD_SIZE)
-                return counted(port.read(group, offset, size))
+                return protocol.counted(port.read(group, offset, size))
             case AdsCommand.READ_WRITE:
                 group, offset, size, sent = cursor.fields(protocol.EXCHANGE)
                 require(size < room, Code.BAD_SIZE)
-                return counted(port.read_write(group, offset, size, cursor.rest(sent)))
+                return protocol.counted(port.read_write(group, offset, size, cursor.rest(sent)))
             case AdsCommand.WRITE:
                 group, offset, sent = cursor.fields(protocol.PLACE)
                 port.write(group, offset, cursor.rest(sent))
@@ -197,9 +190,9 @@ class Router:
                 cursor.rest(sent)
                 port.ads_state, port.device_state = ads_state, device_state
             case AdsCommand.ADD_NOTIFICATION:
-                return U32.pack(self._add_watch(port, request, owner, room))
+                return protocol.U32.pack(self._add_watch(port, request, owner, room))
             case AdsCommand.DELETE_NOTIFICATION:
-                (handle,) = cursor.last(U32)
+                (handle,) = protocol.unpack(protocol.U32, request.body, "a handle")
                 watch = self.watches.get(handle)
                 require(watch and watch.owner == owner, Code.BAD_NOTIFICATION)
                 del self.watches[handle]
@@ -209,7 +202,10 @@ class Router:
         fields = protocol.unpack(protocol.ADD_NOTIFICATION, request.body, "a subscription")
         group, offset, size, mode, _max_delay, cycle_ticks = fields
         require(mode in tuple(Transmission), Code.BAD_TRANSMISSION)
-        require(size + protocol.SAMPLE_OVERHEAD_BYTES <= room + U32.size, Code.NOTIFICATION_TOO_BIG)
+        require(
+            size + protocol.SAMPLE_OVERHEAD_BYTES <= room + protocol.U32.size,
+            Code.NOTIFICATION_TOO_BIG,
+        )
         require(len(self.watches) < _MAX_WATCHES, Code.OUT_OF_HANDLES)
         port.read(group, offset, size)
         cycle_s = max(cycle_ticks / protocol.TICKS_PER_S, _SHORTEST_CYCLE_S)

@@ -6,26 +6,12 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 
+from minilang.drivers.ads import protocol, serial_framing
 from minilang.drivers.ads.addresses import AdsAddress
 from minilang.drivers.ads.emulator.router import Router
-from minilang.drivers.ads.protocol import (
-    MAX_TCP_PACKET_BYTES,
-    TCP_PREFIX,
-    TcpDecoder,
-    decode_packet,
-    tcp_frame,
-)
-from minilang.drivers.ads.serial_framing import (
-    MAX_SERIAL_PACKET_BYTES,
-    QUIET_S,
-    TRANSMISSIONS,
-    FrameDecoder,
-    FrameKind,
-    SequenceCheck,
-    SerialFrame,
-    following,
-)
-from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
+from minilang.drivers.ads.protocol import TcpDecoder
+from minilang.drivers.ads.serial_framing import FrameDecoder, FrameKind, SequenceCheck, SerialFrame
+from minilang.drivers.emulation.emulator import DecodingFramer, Emulator, Framer, Peer
 from minilang.drivers.link import GarbledError
 from minilang.runtime.ports import Clock
 
@@ -59,14 +45,6 @@ class AdsEmulator(Emulator):
         self.tick_s = self.router.tick_s
 
 
-class _TcpFramer(Framer):
-    def __init__(self) -> None:
-        self._decoder = TcpDecoder()
-
-    def feed(self, data: bytes, /) -> Sequence[bytes]:
-        return [tcp_frame(packet) for packet in self._decoder.feed(data)]
-
-
 class TcpEmulator(AdsEmulator):
     """Serves AMS/TCP. With `evicts`, a new connection ends the others, as on TwinCAT."""
 
@@ -76,7 +54,7 @@ class TcpEmulator(AdsEmulator):
         self._clients: list[Peer] = []
 
     def framer(self) -> Framer:
-        return _TcpFramer()
+        return DecodingFramer(TcpDecoder(), protocol.tcp_frame)
 
     def connected(self, client: Peer) -> None:
         if self.evicts:
@@ -89,20 +67,20 @@ class TcpEmulator(AdsEmulator):
         self._clients.remove(client)
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
-        request = decode_packet(telegram[TCP_PREFIX.size :])
+        request = protocol.decode_packet(telegram[protocol.TCP_PREFIX.size :])
         if self.router.routes is not None and request.source not in self.router.routes:
             client.close()
             return ()
-        reply = self.router.answer(request, client, MAX_TCP_PACKET_BYTES)
+        reply = self.router.answer(request, client, protocol.MAX_TCP_PACKET_BYTES)
         self._plan_tick()
-        return [tcp_frame(reply.encode())] if reply else []
+        return [protocol.tcp_frame(reply.encode())] if reply else []
 
     def _notify(self, client: Peer, packet: bytes) -> None:
-        client.send(tcp_frame(packet))
+        client.send(protocol.tcp_frame(packet))
 
 
 class _SerialFramer(Framer):
-    gap_s = QUIET_S
+    gap_s = serial_framing.QUIET_S
 
     def __init__(self) -> None:
         self._decoder = FrameDecoder()
@@ -132,18 +110,18 @@ class _SerialEndpoint:
         """Drop what we still hold: after its reset, the other side waits for none of it."""
         self.queue.clear()
         if self._frame:
-            self._transmissions = TRANSMISSIONS
+            self._transmissions = serial_framing.TRANSMISSIONS
 
     def due(self, now_s: float, *, repeat_now: bool = False) -> list[bytes]:
         """Return the frames to send now."""
         frames = []
         if self._frame and not (repeat_now or now_s >= self.repeat_at_s):
             return []
-        if self._frame and self._transmissions == TRANSMISSIONS:
+        if self._frame and self._transmissions == serial_framing.TRANSMISSIONS:
             self._frame, self.repeat_at_s = None, math.inf
             frames.append(SerialFrame(FrameKind.RESET))
         if not self._frame and self.queue:
-            self._sequence, self._transmissions = following(self._sequence), 0
+            self._sequence, self._transmissions = serial_framing.following(self._sequence), 0
             self._frame = SerialFrame(FrameKind.DATA, self._sequence, self.queue.popleft())
         if self._frame:
             self._transmissions, self.repeat_at_s = self._transmissions + 1, now_s + REPEAT_AFTER_S
@@ -176,8 +154,10 @@ class SerialEmulator(AdsEmulator):
             station.reset()
         elif action.deliver:
             with suppress(GarbledError):
-                request = decode_packet(frame.packet)
-                if reply := self.router.answer(request, client, MAX_SERIAL_PACKET_BYTES):
+                request = protocol.decode_packet(frame.packet)
+                if reply := self.router.answer(
+                    request, client, serial_framing.MAX_SERIAL_PACKET_BYTES
+                ):
                     station.queue.append(reply.encode())
         replies = [frame.acknowledgement().encode()] if action.acknowledge else []
         # Whoever asks again has missed our last frame, and should not have to wait for its repeat.

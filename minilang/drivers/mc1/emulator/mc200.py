@@ -3,15 +3,10 @@
 from collections.abc import Mapping
 
 from minilang.drivers.emulation.motor import Motor
+from minilang.drivers.mc1 import protocol
 from minilang.drivers.mc1.addresses import AddressKind, Model
 from minilang.drivers.mc1.emulator.wire import Mc1Emulator
 from minilang.drivers.mc1.protocol import (
-    AXIS_OP,
-    MAX_READ_BYTES,
-    MAX_WRITE_BYTES,
-    RESET_ERASE,
-    RESET_STAY_STOPPED,
-    SYSTEM_OP,
     Answer,
     AxisCommand,
     DisplayFunction,
@@ -19,9 +14,6 @@ from minilang.drivers.mc1.protocol import (
     Op,
     PlcFlags,
     SystemCommand,
-    require_within,
-    telegram,
-    unpack,
 )
 from minilang.drivers.mc1.settings import Mc200AxisSettings
 from minilang.errors import InputError
@@ -65,7 +57,7 @@ class EmulatedMc200Axis:
                     raise InputError("no position is preloaded")
                 self.execute(*self._preloaded)
             case AxisCommand.RUN:
-                require_within("the direction", value, 0, 1)
+                protocol.require_within("the direction", value, 0, 1)
                 motor.run(1 if value else -1, self._profile())
                 self._direction = 1 if value else -1
             case AxisCommand.HOME:
@@ -75,7 +67,7 @@ class EmulatedMc200Axis:
             case AxisCommand.STOP_HARD:
                 motor.stop(_HARD_STOP_FACTOR * self._profile().ramp_hz_per_s)
             case AxisCommand.SET_POWER:
-                require_within("the power", value, 0, 1)
+                protocol.require_within("the power", value, 0, 1)
                 motor.set_power(bool(value))
             case AxisCommand.CLEAR_FAULT:
                 motor.reset()
@@ -98,7 +90,7 @@ class EmulatedMc200Axis:
             self.motor.change_speed(self._profile().run_hz)
 
     def _set_rate(self, command: AxisCommand, value: int) -> None:
-        require_within("a rate", value, 1, 2**31 - 1)
+        protocol.require_within("a rate", value, 1, 2**31 - 1)
         if command is AxisCommand.SET_RAMP:
             self._acceleration = value * self._settings.ramp_scale
         elif command is AxisCommand.SET_OVERRIDE:
@@ -150,23 +142,25 @@ class Mc200Emulator(Mc1Emulator):
             case Op.RDTABLE:
                 self._axis(data[2])
                 physical_code = list(self.axes).index(data[2])
-                return telegram(Answer.TABLE, bytes([physical_code, AXIS_TYPE_CODE]))
+                return protocol.telegram(Answer.TABLE, bytes([physical_code, AXIS_TYPE_CODE]))
             case Op.RDBLOCK_OR_RDMEM6:
-                return telegram(Answer.BLOCK, bytes(self.memory[self._span(data, 6, 6)]))
+                return protocol.telegram(Answer.BLOCK, bytes(self.memory[self._span(data, 6, 6)]))
             case Op.RDMEM:
-                span = self._span(data, data[-1], MAX_READ_BYTES)
-                return telegram(Answer.MEMORY, bytes(self.memory[span]))
+                span = self._span(data, data[-1], protocol.MAX_READ_BYTES)
+                return protocol.telegram(Answer.MEMORY, bytes(self.memory[span]))
             case Op.WRMEM:
                 content = data[self._address_bytes + 1 :]
-                self.memory[self._span(data, len(content), MAX_WRITE_BYTES)] = content
+                self.memory[self._span(data, len(content), protocol.MAX_WRITE_BYTES)] = content
             case Op.SYS_DATA0 | Op.SYS_DATA1 | Op.SYS_DATA4:
-                if (data[0], op) not in SYSTEM_OP.items():
+                if (data[0], op) not in protocol.SYSTEM_OP.items():
                     raise InputError("no such system command")
                 return self._system(SystemCommand(data[0]), data[1:])
             case Op.AXIS_NODATA | Op.AXIS_DATA:
-                if (data[1], op) not in AXIS_OP.items():
+                if (data[1], op) not in protocol.AXIS_OP.items():
                     raise InputError("no such axis command")
-                self._axis(data[0]).execute(AxisCommand(data[1]), unpack(data[2:], signed=True))
+                self._axis(data[0]).execute(
+                    AxisCommand(data[1]), protocol.unpack(data[2:], signed=True)
+                )
                 self.tick()
             case _:
                 return super()._execute(op, data)
@@ -178,17 +172,17 @@ class Mc200Emulator(Mc1Emulator):
         return self.axes[number]
 
     def _span(self, data: bytes, length: int, most: int) -> slice:
-        address = unpack(data[: self._address_bytes])
-        require_within("the length", length, 1, min(most, MEMORY_BYTES - address))
+        address = protocol.unpack(data[: self._address_bytes])
+        protocol.require_within("the length", length, 1, min(most, MEMORY_BYTES - address))
         return slice(address, address + length)
 
     def _system(self, command: SystemCommand, data: bytes) -> bytes | None:
         match command:
             case SystemCommand.STATUS:
                 counter = self.program_counter.to_bytes(2, "little")
-                return telegram(Answer.STATUS, bytes([self.flags]) + counter)
+                return protocol.telegram(Answer.STATUS, bytes([self.flags]) + counter)
             case SystemCommand.UDB_ADDRESS:
-                return telegram(Answer.UDB, UDB_ADDRESS.to_bytes(4, "little"))
+                return protocol.telegram(Answer.UDB, UDB_ADDRESS.to_bytes(4, "little"))
             case SystemCommand.START | SystemCommand.STOP:
                 self._run(command is SystemCommand.START)
             case SystemCommand.STEP:
@@ -197,11 +191,11 @@ class Mc200Emulator(Mc1Emulator):
             case SystemCommand.ERASE:
                 self.flags, self.program_counter = PlcFlags(0), 0
             case SystemCommand.RESET:
-                if data[0] & RESET_ERASE:
+                if data[0] & protocol.RESET_ERASE:
                     self._wipe()
-                self._restart(run=not data[0] & RESET_STAY_STOPPED)
+                self._restart(run=not data[0] & protocol.RESET_STAY_STOPPED)
             case SystemCommand.BEGIN_TRANSFER:
-                require_within("the reserved byte", data[0], 0, 0)
+                protocol.require_within("the reserved byte", data[0], 0, 0)
                 self._restart(run=False)
             case SystemCommand.END_TRANSFER:
                 self.flags |= PlcFlags.PROGRAM_PRESENT

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
-from minilang.drivers.mc1 import ascii
+from minilang.drivers.mc1 import ascii, protocol
 from minilang.drivers.mc1.addresses import (
     MARKER_PAGE,
     AddressKind,
@@ -15,25 +15,7 @@ from minilang.drivers.mc1.addresses import (
     locate,
     parse_address,
 )
-from minilang.drivers.mc1.protocol import (
-    ACK,
-    HEADER_BYTES,
-    MAX_BLOCK_BYTES,
-    NAK,
-    OPS,
-    SYNC,
-    VARIABLE_ANSWER,
-    VARIABLE_BYTES,
-    Answer,
-    Op,
-    is_intact,
-    pack,
-    request_length,
-    require_within,
-    require_writable,
-    telegram,
-    unpack,
-)
+from minilang.drivers.mc1.protocol import Answer, Op, telegram
 from minilang.errors import InputError, ProgramError
 from minilang.runtime.ports import Clock
 
@@ -69,9 +51,9 @@ class _Mc1Framer(Framer):
     def _length(self) -> int | None:
         if self._is_line():
             return ascii.line_length(self._received)
-        if self._received[0] not in OPS[self._model]:
+        if self._received[0] not in protocol.OPS[self._model]:
             return len(self._received)  # one NAK for all that came with it
-        return request_length(self._received, self._model, self._address_bytes)
+        return protocol.request_length(self._received, self._model, self._address_bytes)
 
 
 class Mc1Emulator(Emulator):
@@ -93,7 +75,7 @@ class Mc1Emulator(Emulator):
         try:
             reply = self._reply(telegram)
         except (InputError, ProgramError):
-            reply = bytes([NAK])
+            reply = bytes([protocol.NAK])
         self.plc_cycle()
         return [reply] if reply else []
 
@@ -112,16 +94,22 @@ class Mc1Emulator(Emulator):
 
     def _reply(self, frame: bytes) -> bytes:
         """Act on a telegram and return the reply. InputError or ProgramError becomes NAK."""
-        length = request_length(frame, self.model, self._address_bytes)
-        if frame[0] not in OPS[self.model] or len(frame) != length or not is_intact(frame):
+        length = protocol.request_length(frame, self.model, self._address_bytes)
+        if (
+            frame[0] not in protocol.OPS[self.model]
+            or len(frame) != length
+            or not protocol.is_intact(frame)
+        ):
             raise InputError("a damaged telegram")
-        return self._execute(Op(frame[0]), frame[HEADER_BYTES:]) or bytes([ACK])
+        return self._execute(Op(frame[0]), frame[protocol.HEADER_BYTES :]) or bytes([protocol.ACK])
 
     def _execute(self, op: Op, data: bytes) -> bytes | None:
         """Carry out a request. Return the reply, or None for ACK."""
         match op:
             case Op.RDVAR:
-                return self._read_word(AddressKind.VARIABLE, data, VARIABLE_ANSWER[self.model])
+                return self._read_word(
+                    AddressKind.VARIABLE, data, protocol.VARIABLE_ANSWER[self.model]
+                )
             case Op.WRVAR24 | Op.WRVAR32:
                 self._write_word(AddressKind.VARIABLE, data)
             case Op.RDBYTE_INT | Op.RDBYTE_EXT:
@@ -134,11 +122,15 @@ class Mc1Emulator(Emulator):
         return None
 
     def _read_word(self, kind: AddressKind, data: bytes, answer: Answer) -> bytes:
-        value = self.peek(Mc1Address(kind, unpack(data)))
-        return telegram(answer, pack("a word", value, VARIABLE_BYTES[self.model], signed=True))
+        value = self.peek(Mc1Address(kind, protocol.unpack(data)))
+        return telegram(
+            answer, protocol.pack("a word", value, protocol.VARIABLE_BYTES[self.model], signed=True)
+        )
 
     def _write_word(self, kind: AddressKind, data: bytes) -> None:
-        self.poke(Mc1Address(kind, unpack(data[:2])), unpack(data[2:], signed=True))
+        self.poke(
+            Mc1Address(kind, protocol.unpack(data[:2])), protocol.unpack(data[2:], signed=True)
+        )
 
     def _write_bit(self, page: int | None, byte: int, flag: int) -> None:
         if flag.bit_count() == 1:
@@ -172,7 +164,7 @@ class Mc100Emulator(Mc1Emulator):
 
     def tick(self) -> None:
         for client in self._hears_until_s:
-            client.send(SYNC)
+            client.send(protocol.SYNC)
             self._hears_until_s[client] = self._now_s() + self._window_s
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
@@ -191,7 +183,7 @@ class Mc100Emulator(Mc1Emulator):
         parse_address(self.model, str(address))
         if value is None:
             return b"%d" % self.peek(address) + ascii.CR
-        require_writable(self.model, address, value)
+        protocol.require_writable(self.model, address, value)
         self.poke(address, value)
         return ascii.OK + ascii.CR
 
@@ -201,6 +193,8 @@ class Mc100Emulator(Mc1Emulator):
         byte, page, is_external, length = data
         if self.tick_s or is_external > 1:
             raise InputError("no such block")
-        require_within("the length", length, 1, min(MAX_BLOCK_BYTES, _PAGE_BYTES - byte))
+        protocol.require_within(
+            "the length", length, 1, min(protocol.MAX_BLOCK_BYTES, _PAGE_BYTES - byte)
+        )
         memory = self.pages[page if is_external else None]
         return telegram(Answer.BLOCK, bytes(memory[byte : byte + length]))

@@ -6,16 +6,7 @@ from dataclasses import dataclass
 
 from minilang.compiler.image import LINE_END
 from minilang.drivers.mcc import protocol
-from minilang.drivers.mcc.protocol import (
-    ACK,
-    BLOCK_BYTES,
-    EOT,
-    ETB,
-    HEADER_BYTES,
-    NAK,
-    BlockHeader,
-    StoredProgram,
-)
+from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
 from minilang.drivers.mcc.sources import parse_stored
 from minilang.reference.limits import PROGRAM_MEMORY_BYTES
 from minilang.syntax.program import Program
@@ -64,65 +55,65 @@ class EmulatedMemory:
         self._parsed.clear()
 
     def is_block(self, body: bytes) -> bool:
-        return self._transfer is not None and len(body) == BLOCK_BYTES
+        return self._transfer is not None and len(body) == protocol.BLOCK_BYTES
 
     def answer(self, body: bytes, *, locked: bool) -> bytes | None:
         """Answer a telegram of a transfer. Any other gets None, and ends the transfer."""
         if self._transfer and self.is_block(body):
             return self._take_block(self._transfer, body)
         if self._break_off():
-            return NAK
+            return protocol.NAK
         if body.upper() == protocol.NEXT_LINE:
-            return self._unread.popleft() if self._unread else NAK
+            return self._unread.popleft() if self._unread else protocol.NAK
         self._unread.clear()
         if not (request := TRANSFER_REQUEST.fullmatch(body)):
             return None
         name = protocol.unpadded(request[1])
         if locked or not protocol.is_name(name):
-            return NAK
+            return protocol.NAK
         if request[2]:
             return self._begin_writing(name, int(request[2]))
         return self._begin_reading(name)
 
     def _begin_reading(self, name: str) -> bytes:
         if (program := self.find(name)) is None:
-            return NAK
+            return protocol.NAK
         lines = program.lines
         if self._firmware.numbers_lines:
             lines = [b"%d %s" % numbered for numbered in enumerate(lines, 1)]
         self._unread.extend(lines)
         if lines:
-            self._unread[-1] += EOT
-        return ACK + b"O%d" % len(lines)
+            self._unread[-1] += protocol.EOT
+        return protocol.ACK + b"O%d" % len(lines)
 
     def _begin_writing(self, name: str, size_bytes: int) -> bytes:
         if self.find(name):
-            return ACK + b"E"
-        image_bytes = size_bytes - HEADER_BYTES - len(EOT)
+            return protocol.ACK + b"E"
+        image_bytes = size_bytes - protocol.HEADER_BYTES - len(protocol.EOT)
         if not 0 <= image_bytes <= PROGRAM_MEMORY_BYTES - sum(len(p.image) for p in self.programs):
-            return NAK
+            return protocol.NAK
         self._transfer = _Transfer(name, size_bytes)
-        return ACK + b"O"
+        return protocol.ACK + b"O"
 
     def _take_block(self, transfer: _Transfer, block: bytes) -> bytes:
         stream = transfer.stream + block
         heading = protocol.stream_of(StoredProgram(transfer.name, b""), self._firmware.block_header)
-        text = stream[HEADER_BYTES : transfer.size_bytes - 1]
+        text = stream[protocol.HEADER_BYTES : transfer.size_bytes - 1]
         end = stream[transfer.size_bytes - 1 :]
-        headed = stream[:HEADER_BYTES].upper() == heading[:HEADER_BYTES].upper()
-        if not headed or EOT in text or ETB in text or end.strip(EOT):
+        headed = stream[: protocol.HEADER_BYTES].upper() == heading[: protocol.HEADER_BYTES].upper()
+        if not headed or protocol.EOT in text or protocol.ETB in text or end.strip(protocol.EOT):
             self._break_off()
-            return NAK
+            return protocol.NAK
         transfer.stream = stream
         if end:
             self._store(transfer.name, text)
-        return ACK
+        return protocol.ACK
 
     def _break_off(self) -> bool:
         """End the transfer under way, and tell whether that left a partial program."""
         transfer, self._transfer = self._transfer, None
         if transfer and transfer.stream and self._firmware.keeps_partial:
-            self._store(transfer.name, transfer.stream[HEADER_BYTES:])
+            self._store(transfer.name, transfer.stream[protocol.HEADER_BYTES :])
             return True
         return False
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
+from minilang.drivers.emulation.emulator import DecodingFramer, Emulator, Framer, Peer
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.emulator.direct import DirectTelegram
 from minilang.drivers.mcc.emulator.memory import TRANSFER_REQUEST, Firmware
@@ -23,14 +23,6 @@ from minilang.syntax.program import Program
 RESET_S = 0.5
 _MAX_TELEGRAM_BYTES = 1024
 _BUSY_TICK_S = 0.005
-
-
-class _Telegrams(Framer):
-    def __init__(self) -> None:
-        self._reader = protocol.FrameReader(_MAX_TELEGRAM_BYTES)
-
-    def feed(self, data: bytes, /) -> Sequence[bytes]:
-        return [protocol.frame(content) for content in self._reader.feed(data)]
 
 
 class _Pending(NamedTuple):
@@ -55,7 +47,7 @@ class MccEmulator(Emulator):
         self._resetting_until_s = -1.0
 
     def framer(self) -> Framer:
-        return _Telegrams()
+        return DecodingFramer(protocol.FrameReader(_MAX_TELEGRAM_BYTES), protocol.frame)
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
         content = telegram[1:-1]

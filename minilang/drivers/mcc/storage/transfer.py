@@ -77,9 +77,9 @@ class ProgramMemory:
                     raise DeviceError(f"cannot read program {shown(name)}: {error}") from error
         return protocol.without_line_numbers(readings)
 
-    def holds(self, program: StoredProgram, task: str = "comparing") -> bool:
+    def holds(self, program: StoredProgram) -> bool:
         try:
-            self.verify(program, task)
+            self.verify(program, "comparing")
         except BadCopyError:
             return False
         return True
