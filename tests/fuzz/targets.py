@@ -93,17 +93,17 @@ def mc1_wire(data):
         mc1_requests.read_memory(0, 4, 2),
         mc1_requests.write_byte(0, None, 0),
     ):
-        feed_decoder(partial(mc1.ReplyDecoder, partial(mc1.parse_reply, request)), data)
+        feed_decoder(partial(mc1.Mc1ReplyDecoder, partial(mc1.parse_reply, request)), data)
     text = partial(mc1_ascii.parse_value, Mc1Address(AddressKind.VARIABLE, 1))
-    feed_decoder(partial(mc1.ReplyDecoder, text), data)
+    feed_decoder(partial(mc1.Mc1ReplyDecoder, text), data)
     framed = [mc1.telegram(piece[0], piece[1:]) for piece in data.split(SEPARATOR) if piece]
     for driver in ("mc100", "mc200"):
         feed_emulator(driver, [*framed, data])
 
 
 def lecom_wire(data):
-    for request in (lecom.Request(11, ":6"), lecom.Request(11, "!081A00", "5")):
-        feed_decoder(partial(lecom.ReplyDecoder, request), data)
+    for request in (lecom.LecomRequest(11, ":6"), lecom.LecomRequest(11, "!081A00", "5")):
+        feed_decoder(partial(lecom.LecomReplyDecoder, request), data)
     blocks = (lecom.block("", piece.decode("ascii", "ignore")) for piece in data.split(SEPARATOR))
     feed_emulator("kuebler", [*(lecom.EOT + b"11" + block for block in blocks), data])
 
@@ -122,7 +122,7 @@ def ads_wire(data):
     ]
     feed_emulator("ads", [*map(ads.tcp_frame, packets), data])
     frames = (
-        serial_framing.Frame(serial_framing.Kind.DATA, count % 256, packet).encode()
+        serial_framing.SerialFrame(serial_framing.FrameKind.DATA, count % 256, packet).encode()
         for count, packet in enumerate(packets)
     )
     feed_emulator("ads", [*frames, data], pty=True)
