@@ -15,7 +15,7 @@ from minilang.syntax.program import Word
 
 from .editor import View
 
-_MOST_TARGETS = 5
+_MAX_TARGETS = 5
 _MARKDOWN_MARKS = re.compile(r"[\\`*_\[\]<>&#|~$]|^[-+=]|(?<=:)/|(?<=www)\.")
 _ITEM_KINDS = {
     Topic.INSTRUCTION: types.CompletionItemKind.Keyword,
@@ -33,7 +33,7 @@ class _Paragraph(NamedTuple):
     is_code: bool = False
 
     def markdown(self) -> str:
-        """Whatever a program's text holds, it shows as text."""
+        """Render as Markdown, escaped so that a program's text always shows as text."""
         if self.is_code:
             fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", self.text))])
             return f"{fence}minilog\n{self.text}\n{fence}"
@@ -88,14 +88,14 @@ def _about_word(view: View, word: Word) -> Iterator[_Paragraph]:
     title, summary, *details = _paragraphs(explain_instruction(word.node))
     yield from (title, summary)
     destinations = view.navigator().destinations(view.program, word)
-    for program, number in destinations[:_MOST_TARGETS]:
+    for program, number in destinations[:_MAX_TARGETS]:
         line = program.lines[number - 1]
         yield _Paragraph(f"→ {view.project.place(program, number)}")
         yield _Paragraph(line.text.strip(), is_code=True)
         if not line.comments:
             yield _Paragraph(comment_on(program, line))
-    if len(destinations) > _MOST_TARGETS:
-        yield _Paragraph(f"→ and {len(destinations) - _MOST_TARGETS} more lines")
+    if len(destinations) > _MAX_TARGETS:
+        yield _Paragraph(f"→ and {len(destinations) - _MAX_TARGETS} more lines")
     yield from details
 
 

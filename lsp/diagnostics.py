@@ -8,7 +8,7 @@ from pygls.lsp.server import LanguageServer
 
 from minilang.syntax.diagnostic import Diagnostic
 
-from .documents import Document
+from .documents import TextDocument
 from .editor import Editor, View
 
 # Long enough to read the changes that piled up during a check, so that only the last is checked.
@@ -23,7 +23,7 @@ _SEVERITIES = {
 _FADED = {"unreachable-code", "unused-label"}
 
 
-def converted(document: Document, found: Diagnostic) -> types.Diagnostic:
+def converted(document: TextDocument, found: Diagnostic) -> types.Diagnostic:
     return types.Diagnostic(
         range=document.range(found.span),
         message=f"{found.message}\n{found.help}" if found.help else found.message,
@@ -41,7 +41,7 @@ class Publisher:
         self._timers: dict[str, asyncio.TimerHandle] = {}
         self._config_errors: dict[str, str | None] = {}
 
-    def schedule(self, documents: Iterable[Document], delay_s: float) -> None:
+    def schedule(self, documents: Iterable[TextDocument], delay_s: float) -> None:
         for document in documents:
             self._cancel(document.uri)
             loop = asyncio.get_running_loop()

@@ -17,12 +17,12 @@ _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32
 
 
 def path_of(uri: str) -> Path | None:
-    """None for a buffer that is no file, such as `untitled:Untitled-1`."""
+    """Return the file's path, or None for a buffer such as `untitled:Untitled-1`."""
     path = to_fs_path(uri)
     return Path(path) if path else None
 
 
-class Document:
+class TextDocument:
     """One version of one text. It never changes."""
 
     def __init__(
@@ -34,7 +34,8 @@ class Document:
         self.version = version  # None for a file that is not open
         self._codec, self._unit_bytes = _CODECS[encoding]
         self._is_ascii = text.isascii()
-        self._mark_length = int(text.startswith(_BYTE_ORDER_MARK))  # the parser does not count it
+        # The parser does not count the byte-order mark.
+        self._mark_length = 1 if text.startswith(_BYTE_ORDER_MARK) else 0
 
     @cached_property
     def program(self) -> Program:
@@ -42,11 +43,11 @@ class Document:
 
     @cached_property
     def rows(self) -> list[str]:
-        """Not str.splitlines, which also breaks at form feeds and more."""
+        """The text's lines. str.splitlines would also break at form feeds and more."""
         return LINE_END.split(self.text)
 
     def character(self, line: int, column: int) -> int:
-        """The editor's offset for our line and column."""
+        """Convert our line and column to the editor's offset in that line."""
         if self._is_ascii:
             return column - 1
         count = column - 1 + (self._mark_length if line == 1 else 0)
@@ -65,7 +66,7 @@ class Document:
         return types.TextEdit(self.range(edit.span), edit.text)
 
     def locate(self, position: types.Position) -> tuple[int, int]:
-        """Our line and column. A position past the end of its line means that end."""
+        """Convert to our line and column. A position past the end of its line means that end."""
         count = self._characters_before(position)
         if position.line == 0:
             count = max(count - self._mark_length, 0)

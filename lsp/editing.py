@@ -7,12 +7,7 @@ from lsprotocol import types
 from minilang.errors import InputError
 from minilang.ide import rename as renaming
 from minilang.ide.formatter import format_program
-from minilang.ide.labelling import (
-    has_line_number,
-    kept_notes,
-    label_all_jumps,
-    label_jump,
-)
+from minilang.ide.labelling import has_line_number, kept_notes, label_all_jumps, label_jump
 from minilang.ide.symbols import Occurrence, occurrence_at
 from minilang.lint.checker import check
 from minilang.lint.fixes import fix_all
@@ -27,8 +22,9 @@ SHOW_NOTES = "minilang.showNotes"
 _QUICK_FIX = types.CodeActionKind.QuickFix.value
 _REWRITE = types.CodeActionKind.RefactorRewrite.value
 _FIX_ALL = "source.fixAll.minilang"
-ACTION_KINDS = [_QUICK_FIX, _REWRITE, _FIX_ALL]
-_NAMED_IN_TITLE, _NAMED_IN_MESSAGE = 3, 100
+ACTION_OPTIONS = types.CodeActionOptions([_QUICK_FIX, _REWRITE, _FIX_ALL])
+_MAX_WORDS_IN_TITLE = 3
+_MAX_WORDS_IN_MESSAGE = 100
 
 Action = types.CodeAction | types.Command
 
@@ -36,7 +32,7 @@ Action = types.CodeAction | types.Command
 def code_actions(view: View, params: types.CodeActionParams) -> list[Action]:
     def is_wanted(kind: str) -> bool:
         only = params.context.only
-        return not only or any(f"{kind}.".startswith(f"{_text(wanted)}.") for wanted in only)
+        return not only or any(f"{kind}.".startswith(wanted + ".") for wanted in only)
 
     span = view.document.span(params.range)
     # Editors also ask by themselves after every cursor move, to decide on showing a light bulb.
@@ -67,7 +63,7 @@ def rename(
     return view.workspace_edit(result.edits)
 
 
-def formatting(view: View, params: types.DocumentFormattingParams) -> list[types.TextEdit]:
+def formatting(view: View, params: object) -> list[types.TextEdit]:
     edits = _line_edits(view, format_program(view.program))
     return [view.document.text_edit(edit) for edit in edits]
 
@@ -76,12 +72,7 @@ def range_formatting(
     view: View, params: types.DocumentRangeFormattingParams
 ) -> list[types.TextEdit]:
     lines = _lines_of(view.document.span(params.range))
-    edits = _line_edits(view, format_program(view.program))
-    return [view.document.text_edit(edit) for edit in edits if edit.span.line in lines]
-
-
-def _text(kind: types.CodeActionKind | str) -> str:
-    return kind.value if isinstance(kind, types.CodeActionKind) else kind
+    return [edit for edit in formatting(view, params) if edit.range.start.line + 1 in lines]
 
 
 def _name_at(view: View, position: types.Position) -> Occurrence | None:
@@ -89,13 +80,14 @@ def _name_at(view: View, position: types.Position) -> Occurrence | None:
 
 
 def _lines_of(span: Span) -> range:
-    """A selection of whole lines ends at the start of the next."""
-    ends_before = span.end_column == 1 and span.end_line > span.line
-    return range(span.line, span.end_line + (not ends_before))
+    """Return the selected lines. A selection of whole lines ends at the start of the next."""
+    if span.end_column == 1 and span.end_line > span.line:
+        return range(span.line, span.end_line)
+    return range(span.line, span.end_line + 1)
 
 
 def _line_edits(view: View, text: str) -> list[Edit]:
-    """An edit for each line that differs, so that the cursor and bookmarks stay in place."""
+    """Make an edit for each line that differs, so that the cursor and bookmarks stay in place."""
     return [
         Edit(Span(old.number, 1, old.number, len(old.text) + 1), new.text)
         for old, new in zip(view.program.lines, parse_text(text).lines, strict=True)
@@ -105,7 +97,7 @@ def _line_edits(view: View, text: str) -> list[Edit]:
 
 def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
     lines = _lines_of(span)
-    fixes, silencers = [], {}
+    fixes, suppressions = [], {}
     for found in view.checked().findings:
         if found.span.line >= lines.stop or found.span.end_line < lines.start:
             continue
@@ -115,13 +107,12 @@ def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
             fixes.append(types.CodeAction(fix.title, _QUICK_FIX, diagnostics, fix.safe, edit=edit))
         line = found.span.line
         if line <= len(view.program.lines):
-            edit = view.workspace_edit(
-                {view.program: [silencing_edit(view.program, line, found.rule)]}
-            )
-            silencers[line, found.rule] = types.CodeAction(
+            noqa = silencing_edit(view.program, line, found.rule)
+            edit = view.workspace_edit({view.program: [noqa]})
+            suppressions[line, found.rule] = types.CodeAction(
                 f"Suppress {found.rule} on line {line}", _QUICK_FIX, diagnostics, edit=edit
             )
-    return [*fixes, *silencers.values()]
+    return [*fixes, *suppressions.values()]
 
 
 def _fix_all(view: View) -> Iterator[types.CodeAction]:
@@ -152,11 +143,11 @@ def _labellings(view: View, span: Span, is_asked: bool) -> Iterator[Action]:
         return
     result = label_all_jumps(view.project)
     if result.converted:
-        left = "; ".join(kept_notes(view.project, result.kept, _NAMED_IN_TITLE))
+        left = "; ".join(kept_notes(view.project, result.kept, _MAX_WORDS_IN_TITLE))
         title = "Turn all numeric jumps into labels" + (f", except {left}" if left else "")
         yield types.CodeAction(title, _REWRITE, edit=view.workspace_edit(result.edits))
     if result.kept or (result.converted and result.notes):
-        kept = kept_notes(view.project, result.kept, _NAMED_IN_MESSAGE)
+        kept = kept_notes(view.project, result.kept, _MAX_WORDS_IN_MESSAGE)
         notes = " ".join([*(f"Cannot convert {each}." for each in kept), *result.notes])
         yield types.Command(
             "Show what cannot become a label, and why", SHOW_NOTES, arguments=[notes]

@@ -18,13 +18,13 @@ from minilang.support.decoding import read_text
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
 from minilang.syntax.program import Program
 
-from .documents import Document, path_of
+from .documents import TextDocument, path_of
 
 _CACHED_FILES = 128
 
 
 class Checked(NamedTuple):
-    document: Document
+    document: TextDocument
     analysis: Analysis
     findings: list[Diagnostic]
     config_error: str | None
@@ -32,33 +32,32 @@ class Checked(NamedTuple):
 
 class Editor:
     def __init__(self, params: types.InitializeParams, encoding: str) -> None:
-        self.open: dict[str, Document] = {}
+        self.open: dict[str, TextDocument] = {}
         self.checked: dict[str, Checked] = {}  # the last check of each open document
         self.root = path_of(params.root_uri) if params.root_uri else None
         self._capabilities = params.capabilities
         self._encoding = encoding
 
     def supports(self, capability: str) -> object:
-        """What the editor said at a dotted path into its capabilities, or None."""
+        """Look up a dotted path in the editor's capabilities. None if it is not there."""
         return get_capability(self._capabilities, capability)
 
-    def put(self, uri: str, text: str, version: int) -> Document:
-        self.open[uri] = Document(uri, path_of(uri), text, version, self._encoding)
+    def put(self, uri: str, text: str, version: int) -> TextDocument:
+        self.open[uri] = TextDocument(uri, path_of(uri), text, version, self._encoding)
         return self.open[uri]
 
     def close(self, uri: str) -> None:
         self.open.pop(uri, None)
         self.checked.pop(uri, None)
 
-    def beside(self, path: Path | None) -> list[Document]:
-        """The open documents in that file's folder."""
-        documents = self.open.values() if path else ()
-        return [
-            each for each in documents if each.path and path and each.path.parent == path.parent
-        ]
+    def beside(self, path: Path | None) -> list[TextDocument]:
+        """List the open documents in that file's folder."""
+        if path is None:
+            return []
+        return [doc for doc in self.open.values() if doc.path and doc.path.parent == path.parent]
 
-    def at(self, path: Path) -> Document:
-        """Raises InputError if the file is not open and cannot be read."""
+    def at(self, path: Path) -> TextDocument:
+        """Return the open document, or else read the file. Raises InputError if that fails."""
         for document in self.open.values():
             if document.path == path:
                 return document
@@ -70,15 +69,15 @@ class Editor:
 
 
 @lru_cache(_CACHED_FILES)
-def _read(path: Path, encoding: str, stamp: tuple[int, ...]) -> Document:
-    """`stamp` only tells a changed file from the one that is cached."""
-    return Document(from_fs_path(str(path)), path, read_text(path).text, None, encoding)
+def _read(path: Path, encoding: str, stamp: tuple[int, ...]) -> TextDocument:
+    """Read a file that is not open. `stamp` tells a changed file from the cached one."""
+    return TextDocument(from_fs_path(str(path)), path, read_text(path).text, None, encoding)
 
 
 class View:
     """One document among its siblings, for the length of one request."""
 
-    def __init__(self, editor: Editor, document: Document) -> None:
+    def __init__(self, editor: Editor, document: TextDocument) -> None:
         self.supports = editor.supports
         self.document = document
         self.program = document.program
@@ -96,7 +95,7 @@ class View:
         return Navigator(self.project, lambda: self.checked().analysis)
 
     def settings(self) -> tuple[Settings, str | None]:
-        """The project's, or the defaults and what is wrong with the project's."""
+        """Return the project's settings, or the defaults and what is wrong with the project's."""
         root = self._editor.root
         try:
             return settings_for(self.document.path or (root and root / CONFIG_NAME)), None
@@ -111,7 +110,7 @@ class View:
         return Checked(self.document, analysis, findings(analysis, settings), config_error)
 
     def checked(self) -> Checked:
-        """The last check, unless the text has changed since."""
+        """Return the last check, or check again if the text has changed since."""
         last = self._editor.checked.get(self.document.uri)
         if last is None or last.document is not self.document:
             last = self._editor.checked[self.document.uri] = self.check()

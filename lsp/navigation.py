@@ -2,31 +2,34 @@
 
 from lsprotocol import types
 
-from minilang.ide.symbols import Role
+from minilang.ide.symbols import SymbolRole
 
 from .editor import View
 
 
 def definition(view: View, params: types.DefinitionParams) -> list[types.Location]:
-    places = view.navigator().definitions(*view.document.locate(params.position))
-    return [view.location(place.program, place.span) for place in places]
+    locations = view.navigator().definitions(*view.document.locate(params.position))
+    return [view.location(each.program, each.span) for each in locations]
 
 
 def references(view: View, params: types.ReferenceParams) -> list[types.Location]:
-    places = view.navigator().references(*view.document.locate(params.position), everywhere=True)
+    locations = view.navigator().references(*view.document.locate(params.position), everywhere=True)
     return [
-        view.location(place.program, place.span)
-        for place in places
-        if params.context.include_declaration or place.role is not Role.DEFINITION
+        view.location(each.program, each.span)
+        for each in locations
+        if params.context.include_declaration or each.role is not SymbolRole.DEFINITION
     ]
 
 
 def highlights(view: View, params: types.DocumentHighlightParams) -> list[types.DocumentHighlight]:
     kinds = types.DocumentHighlightKind
-    places = view.navigator().references(*view.document.locate(params.position), everywhere=False)
+    locations = view.navigator().references(
+        *view.document.locate(params.position), everywhere=False
+    )
     return [
         types.DocumentHighlight(
-            view.document.range(place.span), kinds.Read if place.role is Role.USE else kinds.Write
+            view.document.range(each.span),
+            kinds.Read if each.role is SymbolRole.USE else kinds.Write,
         )
-        for place in places
+        for each in locations
     ]

@@ -42,15 +42,11 @@ _REQUESTS: list[tuple[str, Handler, object]] = [
     (types.TEXT_DOCUMENT_FORMATTING, editing.formatting, None),
     (types.TEXT_DOCUMENT_RANGE_FORMATTING, editing.range_formatting, None),
     (types.TEXT_DOCUMENT_PREPARE_RENAME, editing.prepare_rename, None),
-    (
-        types.TEXT_DOCUMENT_CODE_ACTION,
-        editing.code_actions,
-        types.CodeActionOptions(editing.ACTION_KINDS),
-    ),
+    (types.TEXT_DOCUMENT_CODE_ACTION, editing.code_actions, editing.ACTION_OPTIONS),
 ]
 
 
-class _Refusal(JsonRpcException):
+class _RequestFailed(JsonRpcException):
     """An answer for the user to read, and no fault of the server."""
 
     CODE = types.LSPErrorCodes.RequestFailed.value
@@ -59,16 +55,12 @@ class _Refusal(JsonRpcException):
 class _Protocol(LanguageServerProtocol):
     @lsp_method(types.TEXT_DOCUMENT_DID_CHANGE)
     def lsp_text_document__did_change(self, params: types.DidChangeTextDocumentParams) -> None:
-        """pygls's own handler miscounts lines, and keeps a future for every change for ever."""
+        """Skip pygls's handler, which miscounts lines and leaks a future for every change."""
         self.fm.features[types.TEXT_DOCUMENT_DID_CHANGE](params)
 
 
 def create_server() -> LanguageServer:
-    server = LanguageServer(
-        "minilang",
-        version("minilang-motion"),
-        protocol_cls=_Protocol,
-    )
+    server = LanguageServer("minilang", version("minilang-motion"), protocol_cls=_Protocol)
 
     @server.feature(types.INITIALIZE)
     def initialize(params: types.InitializeParams) -> None:
@@ -86,7 +78,7 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     logging.getLogger("pygls").setLevel(logging.ERROR)
     logging.getLogger("pygls.protocol.json_rpc").addFilter(
-        lambda record: not (record.exc_info and record.exc_info[0] is _Refusal)
+        lambda record: not (record.exc_info and record.exc_info[0] is _RequestFailed)
     )
     server = create_server()
     # A full collection takes as long as a check, and checks leave nothing for it to find.
@@ -142,7 +134,7 @@ def _follow_documents(server: LanguageServer, editor: Editor) -> None:
     def watch_files(params: types.InitializedParams) -> None:
         if not editor.supports("workspace.did_change_watched_files.dynamic_registration"):
             return
-        # The vendor's editor may write SCAN.APR, and globs mind the case.
+        # The vendor's editor may write SCAN.APR, and globs are case-sensitive.
         suffixes = [*PROGRAM_SUFFIXES, *(suffix.upper() for suffix in PROGRAM_SUFFIXES)]
         names = [CONFIG_NAME, *(f"*{suffix}" for suffix in suffixes)]
         options = types.DidChangeWatchedFilesRegistrationOptions(
@@ -166,7 +158,7 @@ def _answer_requests(server: LanguageServer, editor: Editor) -> None:
             try:
                 return handler(View(editor, document), params) if document else None
             except MinilangError as error:
-                raise _Refusal(str(error)) from error
+                raise _RequestFailed(str(error)) from error
 
     for request in _REQUESTS:
         register(*request)

@@ -6,23 +6,23 @@ from lsprotocol import types
 
 from minilang.ide.hints import hints_in
 from minilang.ide.outline import comment_blocks, sections
-from minilang.ide.tokens import Kind, Piece, line_pieces
+from minilang.ide.tokens import Token, TokenKind, line_tokens
 
 from .editor import View
 
 _TOKEN_TYPES = {
-    Kind.FLOW: "keyword",
-    Kind.INSTRUCTION: "macro",
-    Kind.AXIS: "type",
-    Kind.PARAMETER: "property",
-    Kind.REGISTER: "variable",
-    Kind.NUMBER: "number",
-    Kind.TEXT: "string",
-    Kind.LABEL: "function",
-    Kind.SUBROUTINE: "function",
-    Kind.LINE: "function",
-    Kind.PROGRAM: "namespace",
-    Kind.COMMENT: "comment",
+    TokenKind.FLOW: "keyword",
+    TokenKind.INSTRUCTION: "macro",
+    TokenKind.AXIS: "type",
+    TokenKind.PARAMETER: "property",
+    TokenKind.REGISTER: "variable",
+    TokenKind.NUMBER: "number",
+    TokenKind.TEXT: "string",
+    TokenKind.LABEL: "function",
+    TokenKind.SUBROUTINE: "function",
+    TokenKind.LINE: "function",
+    TokenKind.PROGRAM: "namespace",
+    TokenKind.COMMENT: "comment",
 }
 LEGEND = types.SemanticTokensLegend(sorted(set(_TOKEN_TYPES.values())), [])
 _TOKEN_INDEXES = {kind: LEGEND.token_types.index(name) for kind, name in _TOKEN_TYPES.items()}
@@ -86,18 +86,18 @@ def _lines_of(view: View, wanted: types.Range) -> range:
 
 
 def _encoded(view: View, numbers: range) -> Iterator[int]:
-    """Five numbers a token, each position relative to the token before."""
+    """Encode each token as five numbers, its position relative to the token before."""
     document, lines = view.document, view.program.lines
     last_line, last_start = 1, 0
     for number in numbers:
         if number <= len(lines):
-            pieces = line_pieces(lines[number - 1])
+            tokens = line_tokens(lines[number - 1])
         else:  # the comment trailer
-            pieces = [Piece(Kind.COMMENT, 0, len(document.rows[number - 1]))]
-        for piece in pieces:
-            start = document.character(number, piece.start + 1)
-            length = document.character(number, piece.end + 1) - start
+            tokens = [Token(TokenKind.COMMENT, 0, len(document.rows[number - 1]))]
+        for token in tokens:
+            start = document.character(number, token.start + 1)
+            length = document.character(number, token.end + 1) - start
             if length:
                 offset = start - last_start if number == last_line else start
-                yield from (number - last_line, offset, length, _TOKEN_INDEXES[piece.kind], 0)
+                yield from (number - last_line, offset, length, _TOKEN_INDEXES[token.kind], 0)
                 last_line, last_start = number, start

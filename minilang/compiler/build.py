@@ -26,7 +26,7 @@ class CompileError(ProgramError):
 
 
 def compile_program(program: Program, stored_with: Iterable[Program] = ()) -> bytes:
-    """`stored_with` may call this program, or be called in place of the files beside it."""
+    """Check the program and build its image. It may call, or be called by, `stored_with`."""
     if errors := refusals(program, STORED):
         raise CompileError(errors)
     return image_of(program, [*reachable_programs(program, finder_for(program)), *stored_with])

@@ -4,14 +4,20 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 
-from minilang.reference import limits
+from minilang.reference.limits import (
+    MAX_LABEL_LENGTH,
+    MAX_LABELS,
+    MAX_LINES,
+    MAX_NAME_LENGTH,
+    PROGRAM_MEMORY_BYTES,
+)
 from minilang.semantics.targets import line_of, line_operand, target_of
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.diagnostic import Diagnostic, Span
-from minilang.syntax.program import Line, Program, Word
+from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Line, Program, Word, error_at
 from minilang.syntax.words import parse_word, spell
 
 LINE_END = b"\r"
@@ -19,7 +25,7 @@ _LOOK_ALIKES = {"\u03bc": "\u00b5", "\u2212": "-", "\u2010": "-", "\u2011": "-",
 
 
 def image_of(program: Program, others: Iterable[Program] = ()) -> bytes:
-    """Every line at its number and ended by CR, in the manual's spelling, without comments.
+    """Build the stored text: each line at its number and ended by CR, without comments.
 
     `others` are the programs stored with this one: they may jump into it, or it into them.
     The result is fit to send only if the program has no errors and no `limit_problems`.
@@ -30,25 +36,25 @@ def image_of(program: Program, others: Iterable[Program] = ()) -> bytes:
 
 
 def limit_problems(program: Program) -> list[Diagnostic]:
-    """Errors for whatever a controller has no room for, or no way to store."""
+    """Report whatever a controller has no room for, or no way to store."""
     found = [*_too_big(program), *_too_many_labels(program)]
     for word in program.words():
         if problem := _word_problem(word.text):
-            found.append(_error(program, word.span, *problem))
+            found.append(error_at(program, word.span, *problem))
     return sorted(found, key=lambda diagnostic: diagnostic.span)
 
 
 def _line_count(program: Program, stored: Iterable[Program]) -> int:
-    """Empty lines at the end stay as far as a jump may land on them."""
+    """Count the lines to store. Empty lines at the end stay as far as a jump may land on them."""
     count = next((line.number for line in reversed(program.lines) if line.words), 0)
     if count == len(program.lines):
         return count
     named = (_line_named(word, caller, program) for caller in stored for word in caller.words())
-    return max(count, min(max(named, default=0), len(program.lines), limits.MAX_LINES))
+    return max(count, min(max(named, default=0), len(program.lines), MAX_LINES))
 
 
 def _line_named(word: Word, caller: Program, program: Program) -> int:
-    """The highest line of `program` that this word of `caller` may jump to by number."""
+    """Return the highest line of `program` to which this word of `caller` may jump by number."""
     target = target_of(word.node)
     if target is None or line_operand(target) is None:
         return 0
@@ -83,81 +89,74 @@ def _word_image(word: Word, program: Program, programs: Mapping[str, Program]) -
 
 
 def _spelling(text: str) -> str:
-    if text.isascii() and text.isupper() and not any(odd in text for odd in "V[ \t"):
+    if text.isascii() and text.isupper() and not any(char in text for char in "V[ \t"):
         return text  # most words; asking the parser again would take ten times as long
     # macOS may store an umlaut as two characters, and Windows-1252 has it only as one.
     return unicodedata.normalize("NFC", spell(text))
 
 
-def _error(program: Program, span: Span, rule: str, message: str, help: str) -> Diagnostic:
-    return Diagnostic(program.label, span, rule, "error", message, help)
-
-
 def _too_big(program: Program) -> Iterator[Diagnostic]:
     used = [line for line in program.lines if line.words]
-    if beyond := next((line for line in used if line.number > limits.MAX_LINES), None):
+    if beyond := next((line for line in used if line.number > MAX_LINES), None):
         message = (
-            f"the program has {used[-1].number} lines, "
-            f"and a controller takes at most {limits.MAX_LINES}"
+            f"the program has {used[-1].number} lines, and a controller takes at most {MAX_LINES}"
         )
         help = "put several instructions on a line, or move a part to a program called by UP[name]"
-        yield _error(program, beyond.words[0].span, "too-many-lines", message, help)
+        yield error_at(program, beyond.words[0].span, "too-many-lines", message, help)
     # Spelling adds at most an R for each bracket, so most programs need no counting.
-    if sum(2 * len(line.text) + 1 for line in program.lines) <= limits.PROGRAM_MEMORY_BYTES:
+    if sum(2 * len(line.text) + 1 for line in program.lines) <= PROGRAM_MEMORY_BYTES:
         return
     size_bytes = _line_count(program, [program]) - len(used)
     first_outside = None
     for line in used:
         size_bytes += sum(_size_bytes(word, program) + 1 for word in line.words)
-        if first_outside is None and size_bytes > limits.PROGRAM_MEMORY_BYTES:
+        if first_outside is None and size_bytes > PROGRAM_MEMORY_BYTES:
             first_outside = line.words[0]
     if first_outside:
         message = (
             f"the program takes {size_bytes} bytes, "
-            f"and a controller has {limits.PROGRAM_MEMORY_BYTES} (128 kB) for all its programs"
+            f"and a controller has {PROGRAM_MEMORY_BYTES} (128 kB) for all its programs"
         )
         help = "the memory is full from here on; comments take none of it"
-        yield _error(program, first_outside.span, "program-too-large", message, help)
+        yield error_at(program, first_outside.span, "program-too-large", message, help)
 
 
 def _size_bytes(word: Word, program: Program) -> int:
     text = word.text
-    if text.isascii() and not any(odd in text for odd in "[ \tLl"):  # L: a subroutine's name
+    if text.isascii() and not any(char in text for char in "[ \tLl"):  # L: a subroutine's name
         return len(text)
     return len(_word_image(word, program, {}))
 
 
 def _too_many_labels(program: Program) -> Iterator[Diagnostic]:
     labels = [word for word in program.definitions.values() if isinstance(word.node, n.Label)]
-    if len(labels) > limits.MAX_LABELS:
+    if len(labels) > MAX_LABELS:
         message = (
-            f"the program has {len(labels)} labels, "
-            f"and a controller takes at most {limits.MAX_LABELS}"
+            f"the program has {len(labels)} labels, and a controller takes at most {MAX_LABELS}"
         )
         help = "use relative jumps such as N+2 for short hops, or split the program"
-        yield _error(program, labels[limits.MAX_LABELS].span, "too-many-labels", message, help)
+        yield error_at(program, labels[MAX_LABELS].span, "too-many-labels", message, help)
 
 
 @lru_cache(32768)
 def _word_problem(text: str) -> tuple[str, str, str] | None:
-    """Its rule, message and help."""
+    """Return the rule, message and help if a controller cannot store the word."""
     if not isinstance(node := parse_word(text), n.Instruction):
         return None
     if isinstance(node, n.ShowText | n.Send):
         return _text_problem(text[text.find("<") : text.rfind(">")] if "<" in text else "")
     target = target_of(node)
+    named = target or node
+    if isinstance(named, o.ProgramTarget | n.SetAutostart) and len(named.name) > MAX_NAME_LENGTH:
+        return _too_long("name-too-long", "program name", named.name, MAX_NAME_LENGTH)
     # A label that this program jumps to is reported where it is defined.
     label = target.start if isinstance(target, o.ProgramTarget) else node
-    if isinstance(target, o.ProgramTarget) and len(target.name) > limits.MAX_NAME_LENGTH:
-        return _too_long("name-too-long", "program name", target.name, limits.MAX_NAME_LENGTH)
-    if isinstance(label, n.Label | o.LabelTarget) and len(label.name) > limits.MAX_LABEL_LENGTH:
-        return _too_long("label-too-long", "label", label.name, limits.MAX_LABEL_LENGTH)
-    if isinstance(node, n.SubroutineStart) and len(node.name) > limits.MAX_LABEL_LENGTH:
-        return _too_long("label-too-long", "subroutine name", node.name, limits.MAX_LABEL_LENGTH)
-    if isinstance(node, n.SetAutostart) and len(node.name) > limits.MAX_NAME_LENGTH:
-        return _too_long("name-too-long", "program name", node.name, limits.MAX_NAME_LENGTH)
-    if isinstance(node, n.SetPassword | n.Unlock) and len(node.password) > limits.MAX_NAME_LENGTH:
-        return _too_long("name-too-long", "password", node.password, limits.MAX_NAME_LENGTH)
+    if isinstance(label, n.Label | o.LabelTarget) and len(label.name) > MAX_LABEL_LENGTH:
+        return _too_long("label-too-long", "label", label.name, MAX_LABEL_LENGTH)
+    if isinstance(node, n.SubroutineStart) and len(node.name) > MAX_LABEL_LENGTH:
+        return _too_long("label-too-long", "subroutine name", node.name, MAX_LABEL_LENGTH)
+    if isinstance(node, n.SetPassword | n.Unlock) and len(node.password) > MAX_NAME_LENGTH:
+        return _too_long("name-too-long", "password", node.password, MAX_NAME_LENGTH)
     return None
 
 
@@ -176,9 +175,8 @@ def _text_problem(text: str) -> tuple[str, str, str] | None:
             message = f"this text holds {code} ({name}), which is not in Windows-1252"
         else:
             continue
-        twin = _LOOK_ALIKES.get(character)
-        help = (
-            f"write '{twin}' (U+{ord(twin):04X}) in its place" if twin else "remove or replace it"
-        )
+        help = "remove or replace it"
+        if similar := _LOOK_ALIKES.get(character):
+            help = f"write '{similar}' (U+{ord(similar):04X}) in its place"
         return "unsendable-text", message, help
     return None

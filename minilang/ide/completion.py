@@ -10,7 +10,7 @@ from minilang.ide.explanation import Explanation, explain_instruction, explain_p
 from minilang.ide.outline import comment_on
 from minilang.ide.project import Project
 from minilang.ide.symbols import word_at
-from minilang.ide.tokens import Kind, parameter_in, pieces_of, terminals
+from minilang.ide.tokens import TokenKind, parameter_in, terminals, tokens_of
 from minilang.reference.instructions import FORMS, Form
 from minilang.reference.limits import MAX_NAME_LENGTH
 from minilang.reference.numbers import format_number
@@ -59,8 +59,11 @@ def proposals_at(project: Project, line: int, column: int) -> Proposals | None:
     program = project.main
     if line > len(program.lines) and program.tail:
         return None
-    for comment in program.lines[line - 1].comments if line <= len(program.lines) else ():
-        end = comment.column + len(comment.text) + comment.text.startswith(";")
+    comments = program.lines[line - 1].comments if line <= len(program.lines) else ()
+    for comment in comments:
+        end = comment.column + len(comment.text)
+        if comment.text.startswith(";"):  # it has no closing mark, so its end is still inside
+            end += 1
         if comment.column < column < end:
             return _rules(line, column, comment.text[: column - comment.column])
     word = word_at(program, line, column) or Word("", line, column, None)
@@ -71,28 +74,29 @@ def proposals_at(project: Project, line: int, column: int) -> Proposals | None:
 
 
 def _rules(line: int, column: int, before: str) -> Proposals | None:
-    if not (noqa := _IN_NOQA.search(before)):
+    noqa = _IN_NOQA.search(before)
+    if not noqa:
         return None
     items = [Proposal(Topic.RULE, rule.name, rule.severity, rule.name) for rule in RULES.values()]
     return Proposals(Span(line, column - len(noqa[1]), line, column), noqa[1], items)
 
 
 def _in_word(project: Project, text: str, cursor: int) -> tuple[int, int, list[Proposal]]:
-    """The part of the word to replace, and with what."""
-    tokens = terminals(text[:cursor])
-    if not tokens or tokens[-1].end_pos != cursor:
+    """Return the start and end of the part of the word to replace, and the proposals for it."""
+    lexed = terminals(text[:cursor])
+    if not lexed or lexed[-1].end_pos != cursor:
         return 0, cursor, _instructions(text[:cursor].upper())
     start = cursor
-    if tokens[-1].type in ("NAME", "INT", "SIGNED_NUMBER"):
-        start -= len(tokens.pop())
-    kinds = [token.type for token in tokens]
+    if lexed[-1].type in ("NAME", "INT", "SIGNED_NUMBER"):
+        start -= len(lexed.pop())
+    kinds = [terminal.type for terminal in lexed]
     before = text[:start].upper()
     if kinds[-1:] == ["STAR"] and len(kinds) > 1 and kinds.count("STAR") == 1:
-        return start, _end(text, start, _NAME, "*"), list(_labels(project, before))
+        return start, _end(text, start, _NAME, "*"), _labels(project, before)
     if kinds[-1:] == ["LSQB"]:
         return start, _end(text, start, _NAME, "]"), list(_programs(project))
     if before in ("G22L", "G79L"):
-        return start, _end(text, start, _NAME), list(_subroutines(project.main))
+        return start, _end(text, start, _NAME), list(_defined(project.main, n.SubroutineStart))
     if kinds[-1:] == ["AXIS_P"]:
         end = _end(text, start, _DIGITS)
         return start - 1, end, list(_parameters(is_whole_word=len(kinds) == 1 and end == len(text)))
@@ -107,28 +111,23 @@ def _end(text: str, start: int, pattern: re.Pattern[str], closer: str = "") -> i
     return end + len(closer) if text.startswith(closer, end) else end
 
 
-def _labels(project: Project, before: str) -> Iterator[Proposal]:
+def _labels(project: Project, before: str) -> list[Proposal]:
     owner: Program | None = project.main
-    for piece in pieces_of(before):
-        if piece.kind is Kind.PROGRAM:
-            owner = project.find(project.main, piece.name)
-    if owner:
-        for word in owner.definitions.values():
-            if isinstance(word.node, n.Label):
-                yield _named(owner, word, word.node.name, "*")
+    for token in tokens_of(before):
+        if token.kind is TokenKind.PROGRAM:
+            owner = project.find(project.main, token.name)
+    return list(_defined(owner, n.Label, "*")) if owner else []
 
 
-def _subroutines(program: Program) -> Iterator[Proposal]:
+def _defined(
+    program: Program, kind: type[n.Label | n.SubroutineStart], closer: str = ""
+) -> Iterator[Proposal]:
     for word in program.definitions.values():
-        if isinstance(word.node, n.SubroutineStart):
-            yield _named(program, word, word.node.name)
-
-
-def _named(program: Program, word: Word, name: str, closer: str = "") -> Proposal:
-    line = program.lines[word.line - 1]
-    summary = " ".join(other.text for other in line.words)
-    about = Explanation(f"Line {word.line}", summary, (comment_on(program, line),))
-    return Proposal(Topic.LABEL, name, f"line {word.line}", name + closer, explanation=about)
+        if isinstance(word.node, kind):
+            name, line = word.node.name, program.lines[word.line - 1]
+            summary = " ".join(other.text for other in line.words)
+            about = Explanation(f"Line {word.line}", summary, (comment_on(program, line),))
+            yield Proposal(Topic.LABEL, name, f"line {word.line}", name + closer, explanation=about)
 
 
 def _programs(project: Project) -> Iterator[Proposal]:
@@ -155,7 +154,7 @@ def _values(before: str) -> Iterator[Proposal]:
 
 
 def _instructions(typed: str) -> list[Proposal]:
-    """The forms that begin with what is typed, and those whose title has it."""
+    """Propose the forms that begin with what is typed, and those whose title has it."""
     found = []
     for form in FORMS.values():
         if form.direct_only:

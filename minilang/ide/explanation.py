@@ -7,7 +7,7 @@ from minilang.reference.instructions import FORMS, Form
 from minilang.reference.limits import AXIS_NAMES, REGISTER_BITS
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, Parameter, Role
-from minilang.semantics.usage import group_ports, operands_of, usage_of
+from minilang.semantics.usage import group_ports, pointers_of, usage_of
 from minilang.support.wording import counted
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -26,7 +26,7 @@ _VARIANT_FLAGS = ("emergency", "on", "every", "left", "optional", "outputs")
 
 class Explanation(NamedTuple):
     title: str
-    summary: str  # one sentence about this very instruction
+    summary: str  # one sentence about this instruction with its operands
     details: tuple[str, ...]  # plain text, a paragraph each
 
 
@@ -38,10 +38,8 @@ def explain_instruction(node: n.Instruction) -> Explanation:
     if parameter and parameter.number in PARAMETERS:
         about = explain_parameter(PARAMETERS[parameter.number])
         details = [about.summary, *about.details, *details]
-    pointers = (p.number for p in operands_of(node) if isinstance(p, o.Register) and p.indirect)
-    details += [
-        f"R[R{r}] is the register whose number R{r} holds." for r in dict.fromkeys(pointers)
-    ]
+    for number in dict.fromkeys(pointers_of(node)):
+        details.append(f"R[R{number}] is the register whose number R{number} holds.")
     if form.direct_only:
         details.append("It works only in direct mode (`minilang send`), not in a program.")
     summary = form.sentence.format_map(words | _special_phrases(node))
@@ -101,15 +99,15 @@ def _setting(parameter: Parameter, value: float) -> str:
 
 
 def _special_phrases(node: n.Instruction) -> dict[str, str]:
-    """For fields that mean nothing without their instruction."""
+    """Describe the fields whose meaning depends on their instruction."""
     phrases = {}
     if hasattr(node, "axis"):
         phrases["axis"] = AXIS_NAMES[node.axis]
     match node:
         case n.Move(_, origin, sign, amount, stop):
-            shown_sign = "" if origin and sign != "-" else sign or "+"
-            early = f", stopping early when {_input(stop.state)}" if stop else ""
-            phrases |= {"amount": shown_sign + _phrase(amount), "stop": early}
+            plus = "" if origin else "+"  # a position needs no plus sign
+            phrases["amount"] = ("-" if sign == "-" else plus) + _phrase(amount)
+            phrases["stop"] = f", stopping early when {_input(stop.state)}" if stop else ""
         case n.FreeRun(_, direction) | n.Home(_, direction):
             phrases["direction"] = "+" if direction > 0 else "-"
         case n.WaitPosition(_, direction):
@@ -126,8 +124,9 @@ def _special_phrases(node: n.Instruction) -> dict[str, str]:
         case n.CheckInputs(every, states):
             phrases["states"] = (" and " if every else " or ").join(map(_input, states))
         case n.SetOutputGroup(group) | n.ReadPortGroup(_, group):
-            ports, kind = group_ports(group), getattr(node, "outputs", True)
-            phrases["group"] = f"{'outputs' if kind else 'inputs'} {ports[0]} to {ports[-1]}"
+            kind = "outputs" if getattr(node, "outputs", True) else "inputs"
+            ports = group_ports(group)
+            phrases["group"] = f"{kind} {ports[0]} to {ports[-1]}"
         case n.HomeAxes(axes):
             phrases["axes"] = " and ".join(f"axis {AXIS_NAMES[a]}" for a in axes) or "every axis"
         case n.CheckKeys(keys):
@@ -139,20 +138,16 @@ def _special_phrases(node: n.Instruction) -> dict[str, str]:
         case n.Assign(source=o.PortRange() as bits):
             phrases["source"] = f"inputs {_phrase(bits)} in binary, the first being the highest bit"
         case n.Shift(_, _, bits):
-            phrases["bits"] = _counted(bits, "bit")
+            phrases["bits"] = counted(bits, "bit")
         case n.Truncate(_, decimals):
-            phrases["decimals"] = _counted(decimals, "decimal")
+            phrases["decimals"] = counted(decimals, "decimal")
         case n.Repeat(count):
-            phrases["count"] = _counted(count, "time")
+            phrases["count"] = counted(_phrase(count), "time")
         case n.Call(o.LabelTarget() | o.ProgramTarget() as target, din=True):
             phrases["target"] = f"the subroutine at {_target(target)}"
         case n.SetAutostart(""):
             phrases["name"] = "none"
     return phrases
-
-
-def _counted(amount: object, noun: str) -> str:
-    return counted(_phrase(amount), noun)
 
 
 def _input(state: o.PortState) -> str:
@@ -180,7 +175,7 @@ def _phrase(part: object) -> str:
             return _SPECIALS[name]
         case o.Place(decimals=decimals):
             row, column = part.row_and_column
-            digits = "" if decimals is None else f", with {_counted(decimals, 'decimal')}"
+            digits = "" if decimals is None else f", with {counted(decimals, 'decimal')}"
             return f" in row {row}, from column {column}{digits}"
         case tuple():
             return ", ".join(map(_phrase, part))

@@ -1,4 +1,4 @@
-"""What a reader would otherwise look up or count: shown in the line, but no part of it."""
+"""Inlay hints: notes that an editor shows in a line, but that are no part of it."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Hint(NamedTuple):
 
 
 def hints_in(project: Project, numbers: range) -> Iterator[Hint]:
-    """Parameters' names, relative jumps' targets, and trailer comments beside their lines."""
+    """Yield parameters' names, relative jumps' targets, and trailer comments for these lines."""
     program = project.main
     comments = {comment.line: comment.text for comment in program.trailer}
     for line in program.lines[numbers.start - 1 : numbers.stop - 1]:

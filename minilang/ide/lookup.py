@@ -19,7 +19,7 @@ from minilang.syntax.program import Word
 from minilang.syntax.words import spell
 
 _PARAMETER = re.compile(r"[XYZW1-8]?P0*([0-9]{1,9})", re.IGNORECASE)
-_TRUE_ANYWHERE = (
+_SINGLE_WORD_RULES = (
     "out-of-range parameter-value read-only-parameter unused-parameter division-by-zero "
     "label-too-long name-too-long unsendable-text"
 )
@@ -34,20 +34,20 @@ _RUN_TIME_FINDINGS = {
 }
 
 
-class Section(NamedTuple):
+class HelpSection(NamedTuple):
     heading: str
     paragraphs: Iterable[str] = ()
     lines: Iterable[str] = ()  # shown as they are, below the paragraphs
 
 
-def look_up(query: str) -> list[Section]:
-    """Raises InputError for what is neither an instruction, a parameter, a rule nor a list."""
+def look_up(query: str) -> list[HelpSection]:
+    """Explain an instruction, a parameter, a rule or a list. Raises InputError for other text."""
     query = query.strip()
     name = query.lower().replace("_", "-")
     if name in RULES:
         return list(_rule(name))
     if name in _RUN_TIME_FINDINGS:
-        return [Section(name, [_RUN_TIME_FINDINGS[name]])]
+        return [HelpSection(name, [_RUN_TIME_FINDINGS[name]])]
     if not name or name in _LISTS:
         return [part for key, parts in _LISTS.items() if name in ("", key) for part in parts()]
     if name in FAMILIES:
@@ -56,13 +56,14 @@ def look_up(query: str) -> list[Section]:
         if int(found[1]) not in PARAMETERS:
             raise InputError(f"there is no parameter {shown(query)}: they are P01 to P49")
         about = explain_parameter(PARAMETERS[int(found[1])])
-        return [Section(about.title, _paragraphs(about))]
+        return [HelpSection(about.title, _paragraphs(about))]
     program = parse_text(query)
     if program.diagnostics or not any(program.words()):
         problem = f"{shown(query)} is not an instruction, a parameter or a rule"
         if near := nearest(name, [*RULES, *_LISTS]):
             raise InputError(f"{problem}; did you mean {near}?")
-        for diagnostic in program.diagnostics[:1]:
+        if program.diagnostics:
+            diagnostic = program.diagnostics[0]
             raise InputError("; ".join(filter(None, (diagnostic.message, diagnostic.help))))
         raise InputError(f"{problem}; `minilang explain` lists them")
     return [_instruction(word) for word in program.words()]
@@ -72,21 +73,21 @@ def _paragraphs(explanation: Explanation) -> list[str]:
     return [explanation.summary, *explanation.details]
 
 
-def _instruction(word: Word) -> Section:
+def _instruction(word: Word) -> HelpSection:
     assert word.node is not None
     about = explain_instruction(word.node)
-    problems = check(parse_text(word.text), settings_for(None, select=[_TRUE_ANYWHERE]))
+    problems = check(parse_text(word.text), settings_for(None, select=[_SINGLE_WORD_RULES]))
     remarks = [f"{found.severity}[{found.rule}]: {found.message}" for found in problems]
-    return Section(f"{spell(word.text)}: {about.title}", [*_paragraphs(about), *remarks])
+    return HelpSection(f"{spell(word.text)}: {about.title}", [*_paragraphs(about), *remarks])
 
 
-def _rule(name: str) -> Iterator[Section]:
+def _rule(name: str) -> Iterator[HelpSection]:
     rule, page = RULES[name], rule_pages()[name]
-    yield Section(f"{name} ({rule.severity}, {rule.family})", [page.summary, page.why])
+    yield HelpSection(f"{name} ({rule.severity}, {rule.family})", [page.summary, page.why])
     for file, text in page.beside.items():
-        yield Section(f"With {file}", lines=text.splitlines())
-    yield Section("Bad", lines=page.bad.splitlines())
-    yield Section("Good", lines=page.good.splitlines())
+        yield HelpSection(f"With {file}", lines=text.splitlines())
+    yield HelpSection("Bad", lines=page.bad.splitlines())
+    yield HelpSection("Good", lines=page.good.splitlines())
 
 
 def _table(rows: list[tuple[str, str]]) -> list[str]:
@@ -94,22 +95,22 @@ def _table(rows: list[tuple[str, str]]) -> list[str]:
     return [f"{first:{width}}  {second}" for first, second in rows]
 
 
-def _instructions() -> Iterator[Section]:
-    yield Section("Instructions", [VALUES_NOTE, TARGETS_NOTE])
+def _instructions() -> Iterator[HelpSection]:
+    yield HelpSection("Instructions", [VALUES_NOTE, TARGETS_NOTE])
     for group, forms in groupby(FORMS.values(), lambda form: form.group):
-        yield Section(group, lines=_table([(form.example, form.title) for form in forms]))
+        yield HelpSection(group, lines=_table([(form.example, form.title) for form in forms]))
 
 
-def _parameters() -> Iterator[Section]:
+def _parameters() -> Iterator[HelpSection]:
     used = [parameter for parameter in PARAMETERS.values() if parameter.role is not Role.UNUSED]
-    yield Section("Parameters", lines=_table([(f"P{p.number:02}", p.name) for p in used]))
+    yield HelpSection("Parameters", lines=_table([(f"P{p.number:02}", p.name) for p in used]))
 
 
-def _rules(only: str | None = None) -> Iterator[Section]:
+def _rules(only: str | None = None) -> Iterator[HelpSection]:
     for family, rules in groupby(RULES.values(), lambda rule: rule.family):
         if only in (None, family):
             rows = [(rule.name, rule_pages()[rule.name].summary) for rule in rules]
-            yield Section(f"Rules: {family}", lines=_table(rows))
+            yield HelpSection(f"Rules: {family}", lines=_table(rows))
 
 
 _LISTS = {"instructions": _instructions, "parameters": _parameters, "rules": _rules}

@@ -1,28 +1,28 @@
-"""From a place in a program to what it names, and back to all that name the same."""
+"""Go to definition, and find references."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from minilang.dataflow.analysis import Analysis
-from minilang.ide.project import Destination, Project
+from minilang.ide.project import ProgramLine, Project
 from minilang.ide.symbols import (
     Occurrence,
-    Role,
+    SymbolRole,
     all_occurrences,
     occurrence_at,
     occurrences,
     word_at,
 )
-from minilang.ide.tokens import Kind, fixed_line
-from minilang.semantics.targets import line_operand, target_of
+from minilang.ide.tokens import TokenKind
+from minilang.semantics.targets import line_operand, register_of, target_of
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word
 
 
-class Place(NamedTuple):
+class Location(NamedTuple):
     program: Program
     span: Span
-    role: Role
+    role: SymbolRole
 
 
 class Navigator:
@@ -31,77 +31,76 @@ class Navigator:
         self._project = project
         self._analysis = analysis
 
-    def destinations(self, program: Program, word: Word) -> list[Destination]:
-        """The existing lines that the word is known to lead to."""
+    def destinations(self, program: Program, word: Word) -> list[ProgramLine]:
+        """List the existing lines that the word is known to lead to."""
         project = self._project
-        found = [fixed] if (fixed := project.destination(program, word)) else []
-        if (
-            program is project.main
-            and line_operand(target_of(word.node))
-            and not fixed_line(word.node)
-        ):
+        fixed = project.destination(program, word)
+        found = [fixed] if fixed else []
+        if program is project.main and register_of(target_of(word.node)):
             there, targets = project.target_program(program, word), self._analysis().targets(word)
             if there and targets:
-                found = [Destination(there, number) for number in sorted(targets.lines or ())]
+                found = [ProgramLine(there, number) for number in sorted(targets.lines or ())]
         return [destination for destination in found if destination.line]
 
-    def definitions(self, line: int, column: int) -> list[Place]:
-        """A name's definition, a register's assignments, or the line that a jump goes to."""
+    def definitions(self, line: int, column: int) -> list[Location]:
+        """Find a name's definition, a register's assignments, or the line that a jump goes to."""
         project = self._project
         if (found := self._name_at(line, column)) is None:
-            return [_line_place(destination) for destination in self._lines_meant(line, column)]
-        if found.symbol.kind is Kind.PROGRAM:
-            program = project.find(project.main, found.piece.name)
-            return [Place(program, Span(1, 1, 1, 1), Role.DEFINITION)] if program else []
-        if found.symbol.kind is Kind.REGISTER:
-            places = _places(all_occurrences(project, found.symbol))
+            word = word_at(project.main, line, column)
+            lines = self.destinations(project.main, word) if word else []
+            return [_line_location(each) for each in lines]
+        if found.symbol.kind is TokenKind.PROGRAM:
+            program = project.find(project.main, found.token.name)
+            return [Location(program, Span(1, 1, 1, 1), SymbolRole.DEFINITION)] if program else []
+        if found.symbol.kind is TokenKind.REGISTER:
+            locations = _locations(all_occurrences(project, found.symbol))
         else:
             owners = [found.symbol.program] if found.symbol.program else []
-            places = _places(occurrences(project, found.symbol, owners))
-        definitions = [place for place in places if place.role is Role.DEFINITION]
-        return definitions or [place for place in places if place.role is Role.CHANGE]
+            locations = _locations(occurrences(project, found.symbol, owners))
+        definitions = [each for each in locations if each.role is SymbolRole.DEFINITION]
+        return definitions or [each for each in locations if each.role is SymbolRole.CHANGE]
 
-    def references(self, line: int, column: int, *, everywhere: bool) -> list[Place]:
-        """Away from any name or jump, they are the jumps to the cursor's own line."""
+    def references(self, line: int, column: int, *, everywhere: bool) -> list[Location]:
+        """Find the uses of the name or target at the cursor, or else the jumps to its line."""
         project = self._project
         programs = project.programs if everywhere else [project.main]
         if found := self._name_at(line, column):
             if everywhere:
-                return _places(all_occurrences(project, found.symbol))
-            return _places(occurrences(project, found.symbol, programs))
+                return _locations(all_occurrences(project, found.symbol))
+            return _locations(occurrences(project, found.symbol, programs))
         word = word_at(project.main, line, column)
-        is_jump = word is not None and target_of(word.node) is not None
-        lines = self._lines_meant(line, column) if is_jump else [Destination(project.main, line)]
-        if not is_jump and not everywhere:
+        if word and target_of(word.node):
+            lines = self.destinations(project.main, word)
+        elif everywhere:
+            lines = [ProgramLine(project.main, line)]
+        else:
             return []
         jumps = [
-            Place(program, other.span, Role.USE)
+            Location(program, other.span, SymbolRole.USE)
             for program in programs
             for other in program.words()
             if target_of(other.node) and any(d in lines for d in self.destinations(program, other))
         ]
-        targets = [_line_place(each) for each in lines if jumps and each.program in programs]
+        targets = [_line_location(each) for each in lines if jumps and each.program in programs]
         return targets + jumps
 
     def _name_at(self, line: int, column: int) -> Occurrence | None:
-        """In a jump by number, the letters and the number stand for the line, not for a name."""
+        """Find the name at the cursor. In a jump by number, the cursor must be right on it."""
         found = occurrence_at(self._project, line, column)
         if found and line_operand(target_of(found.word.node)):
             is_on_it = found.span.column <= column <= found.span.end_column
             return found if is_on_it else None
         return found
 
-    def _lines_meant(self, line: int, column: int) -> list[Destination]:
-        word = word_at(self._project.main, line, column)
-        return self.destinations(self._project.main, word) if word else []
+
+def _locations(found: list[Occurrence]) -> list[Location]:
+    return [Location(each.program, each.span, each.role) for each in found]
 
 
-def _places(found: list[Occurrence]) -> list[Place]:
-    return [Place(each.program, each.span, each.role) for each in found]
-
-
-def _line_place(destination: Destination) -> Place:
+def _line_location(destination: ProgramLine) -> Location:
     line = destination.program.lines[destination.number - 1]
     start = line.words[0].column if line.words else 1
     end = line.words[-1].span.end_column if line.words else 1
-    return Place(destination.program, Span(line.number, start, line.number, end), Role.DEFINITION)
+    return Location(
+        destination.program, Span(line.number, start, line.number, end), SymbolRole.DEFINITION
+    )

@@ -20,7 +20,7 @@ class Section(NamedTuple):
 
 
 def comment_on(program: Program, line: Line) -> str:
-    """What the trailer, or else the line itself, says about it."""
+    """Return the line's comment from the trailer, or else from the line itself."""
     texts = [comment.text for comment in program.trailer if comment.line == line.number]
     inline = [comment.text for comment in line.comments if comment.text != "%"]
     texts = texts or [text[1:-1] if text[0] == "(" else text.lstrip(";") for text in inline]
@@ -28,7 +28,7 @@ def comment_on(program: Program, line: Line) -> str:
 
 
 def sections(project: Project) -> list[Section]:
-    """One for each label, G98, and line that is called by number, each up to the next."""
+    """Split the program at each label, G98, and line that is called by number."""
     program = project.main
     called = _called_lines(project)
     starts = [
@@ -50,7 +50,7 @@ def sections(project: Project) -> list[Section]:
 
 
 def comment_blocks(program: Program) -> Iterator[tuple[int, int]]:
-    """The first and last line of each run of comment-only lines, and of the trailer."""
+    """Yield the first and last line of each run of comment-only lines, and of the trailer."""
     for is_comment, run in groupby(program.lines, lambda line: line.comments and not line.words):
         if is_comment:
             lines = list(run)

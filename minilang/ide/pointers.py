@@ -1,14 +1,16 @@
 """Which registers an indirect access such as `R[R5]` can reach.
 
-Pointers mostly count through a table, so they are followed as ranges, not as constants. A range
+Pointers mostly count through a table, so this is an interval analysis. An interval
 may be too wide, but never too narrow. The paths come from the flow analysis.
 """
 
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection
 from functools import cache
+from itertools import product
+from operator import add, sub
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
@@ -16,21 +18,26 @@ from minilang.dataflow.effects import Exit
 from minilang.dataflow.graph import Graph
 from minilang.dataflow.propagation import Propagation
 from minilang.reference.limits import REGISTERS
-from minilang.semantics.usage import operands_of, usage_of
+from minilang.semantics.usage import operands_of, pointers_of, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
 
-_EXACT_VISITS = 8  # after so many changes at one line, a growing range is widened
+_CHANGES_BEFORE_WIDENING = 8  # at one line
+_OPERATIONS: dict[str, Callable[[float, float], float]] = {
+    "+": add,
+    "-": sub,
+    "*": lambda a, b: a * b if a and b else 0,  # zero times infinity is zero here
+}
 
 
-class Range(NamedTuple):
+class Interval(NamedTuple):
     low: float
     high: float
 
 
-_ANY = Range(-math.inf, math.inf)
-_State = dict[int, Range]  # a register that is left out can hold anything
+_ANY = Interval(-math.inf, math.inf)
+_State = dict[int, Interval]  # a register that is left out can hold anything
 
 
 class Access(NamedTuple):
@@ -40,23 +47,32 @@ class Access(NamedTuple):
 
 
 def indirect_accesses(programs: list[Program], on_devices: Collection[int]) -> list[Access]:
-    """`programs` holds all that they call. A register on a device can change at any time."""
-    words = [(program, word) for program in programs for word in program.words()]
-    indirect = [(p, word) for p, word in words if "[" in word.text and _pointers(word.node)]
+    """List each indirect access with the registers that it can reach.
+
+    `programs` must include all that they call. Registers `on_devices` can change at any time.
+    """
+    indirect = [
+        (program, word)
+        for program in programs
+        for word in program.words()
+        if "[" in word.text and pointers_of(word.node)
+    ]
     if not indirect:
         return []
     flow = Propagation(Graph.of(programs), on_devices)
     starts = _enter_everywhere(flow, indirect)
-    followed = _feeding_pointers(word for _, word in words).difference(on_devices)
-    ranges = _Ranges(flow, [word for _, word in words], followed)
-    for start in starts if flow.is_complete else ():
-        ranges.start_at(start)
+    nodes = {word.node for program in programs for word in program.words() if word.node}
+    followed = _pointers_and_sources(nodes).difference(on_devices)
+    intervals = _IntervalAnalysis(flow, nodes, followed)
+    if flow.is_complete:
+        for start in starts:
+            intervals.start_at(start)
     found = []
     for program, word in indirect:
-        state = ranges.before.get((program, word), {})
+        state = intervals.before.get((program, word), {})
         written = usage_of(word.node).register_written
-        for pointer in _pointers(word.node):
-            reach = _whole_numbers(state.get(pointer, _ANY), REGISTERS)
+        for pointer in pointers_of(word.node):
+            reach = _registers_in(state.get(pointer, _ANY))
             if written == o.Register(pointer, indirect=True) and followed.intersection(reach):
                 # It could overwrite a pointer, so nothing that was worked out holds.
                 return [Access(program, word, REGISTERS)]
@@ -80,12 +96,12 @@ def _enter_everywhere(flow: Propagation, needed: list[tuple[Program, Word]]) -> 
     return starts
 
 
-def _feeding_pointers(words: Iterable[Word]) -> set[int]:
-    """The pointers, and all that they are computed from or compared with."""
+def _pointers_and_sources(nodes: set[n.Instruction]) -> set[int]:
+    """Collect the pointers, and all registers that they are computed from or compared with."""
     found: list[int] = []
     sources: dict[int, set[int]] = {}
-    for node in {word.node for word in words}:
-        found += _pointers(node)
+    for node in nodes:
+        found += pointers_of(node)
         if isinstance(node, n.Assign | n.Arithmetic | n.Compare):
             sources.setdefault(node.register.number, set()).update(usage_of(node).registers_read)
     for number in found:
@@ -93,50 +109,43 @@ def _feeding_pointers(words: Iterable[Word]) -> set[int]:
     return set(found)
 
 
-def _pointers(node: n.Instruction | None) -> list[int]:
-    parts = operands_of(node)
-    return [part.number for part in parts if isinstance(part, o.Register) and part.indirect]
-
-
 def _written(word: Word) -> int | None:
     register = usage_of(word.node).register_written if word.node else None
     return register.number if register and not register.indirect else None
 
 
-def _value(operand: object, state: _State) -> Range:
+def _value(operand: object, state: _State) -> Interval:
     match operand:
         case o.Number(value) | o.Hexadecimal(value):
-            return Range(value, value)
+            return Interval(value, value)
         case o.Register(number, indirect=False):
             return state.get(number, _ANY)
     return _ANY
 
 
-def _result(node: n.Instruction | None, state: _State) -> Range:
+def _result(node: n.Instruction | None, state: _State) -> Interval:
     match node:
         case n.Assign(_, source):
             return _value(source, state)
-        case n.Arithmetic(register, "+" | "-" | "*" as operator, operand):
-            ends = [
-                a + b if operator == "+" else a - b if operator == "-" else a * b if a and b else 0
-                for a in _value(register, state)
-                for b in _value(operand, state)
-            ]
-            # Infinity less infinity is no end; the other corners then span everything needed.
+        case n.Arithmetic(register, operator, operand) if operator in _OPERATIONS:
+            corners = product(_value(register, state), _value(operand, state))
+            ends = [_OPERATIONS[operator](a, b) for a, b in corners]
+            # Infinity minus infinity is NaN; the other corners then cover the result.
             ends = [end for end in ends if not math.isnan(end)]
-            return Range(min(ends, default=-math.inf), max(ends, default=math.inf))
+            return Interval(min(ends, default=-math.inf), max(ends, default=math.inf))
     return _ANY
 
 
-def _whole_numbers(value: Range, within: range) -> range:
-    low, high = (min(max(end, within.start - 1), within.stop) for end in value)
-    return range(max(round(low), within.start), min(round(high) + 1, within.stop))
+def _registers_in(value: Interval) -> range:
+    low = max(value.low, REGISTERS[0])
+    high = min(value.high, REGISTERS[-1])
+    return range(round(min(low, REGISTERS.stop)), round(max(high, 0)) + 1)
 
 
-class _Ranges:
-    """Carries the ranges of the `followed` registers along the edges that `flow` has found."""
+class _IntervalAnalysis:
+    """Carries the intervals of the `followed` registers along the edges that `flow` has found."""
 
-    def __init__(self, flow: Propagation, words: list[Word], followed: set[int]) -> None:
+    def __init__(self, flow: Propagation, nodes: set[n.Instruction], followed: set[int]) -> None:
         self.before: dict[tuple[Program, Word], _State] = {}
         self._flow = flow
         self._followed = followed
@@ -144,28 +153,28 @@ class _Ranges:
         self._changes: Counter[int] = Counter()
         self._pending: dict[int, None] = {}
         self._writes = cache(self._writes_from)
-        # A range is widened only as far as the next number at which a loop might end.
+        # An interval is widened only as far as the next number at which a loop might end.
         numbers = {
             part.value
-            for word in words
-            if isinstance(word.node, n.Compare | n.Assign) and word.node.register.number in followed
-            for part in operands_of(word.node)
+            for node in nodes
+            if isinstance(node, n.Compare | n.Assign) and node.register.number in followed
+            for part in operands_of(node)
             if isinstance(part, o.Number)
         }
-        self._stops = sorted({-math.inf, 0.0, *numbers, math.inf})
+        self._bounds = sorted({-math.inf, 0.0, *numbers, math.inf})
 
     def start_at(self, entry: int) -> None:
-        self._arrive(entry, {})
+        self._merge_into(entry, {})
         while self._pending:
             block = next(iter(self._pending))
             del self._pending[block]
             self._visit(block, self._states[block])
 
-    def _arrive(self, block: int, state: _State) -> None:
+    def _merge_into(self, block: int, state: _State) -> None:
         if (old := self._states.get(block)) is not None:
             lines = self._flow.graph.lines
             starts_line = lines[block] is not lines[block - 1]  # every loop passes such a block
-            widen = starts_line and self._changes[block] >= _EXACT_VISITS
+            widen = starts_line and self._changes[block] >= _CHANGES_BEFORE_WIDENING
             state = {k: self._join(old[k], state[k], widen) for k in old.keys() & state.keys()}
             if state == old:
                 return
@@ -173,13 +182,13 @@ class _Ranges:
         self._states[block] = state
         self._pending[block] = None
 
-    def _join(self, old: Range, new: Range, widen: bool) -> Range:
+    def _join(self, old: Interval, new: Interval, widen: bool) -> Interval:
         low, high = old
         if new.low < low:
-            low = self._stops[bisect_right(self._stops, new.low) - 1] if widen else new.low
+            low = self._bounds[bisect_right(self._bounds, new.low) - 1] if widen else new.low
         if new.high > high:
-            high = self._stops[bisect_left(self._stops, new.high)] if widen else new.high
-        return Range(low, high)
+            high = self._bounds[bisect_left(self._bounds, new.high)] if widen else new.high
+        return Interval(low, high)
 
     def _visit(self, block: int, state: _State) -> None:
         graph, targets = self._flow.graph, self._flow.jumps[block]
@@ -195,24 +204,24 @@ class _Ranges:
             written = set().union(*map(self._writes, targets))
             state = {number: value for number, value in state.items() if number not in written}
         elif segment.condition and len(words) > 1:
-            taken = self._given(words[-2].node, segment.condition == "E", state)
-            state = self._given(words[-2].node, segment.condition != "E", state)
+            taken = self._narrow(words[-2].node, segment.condition == "E", state)
+            state = self._narrow(words[-2].node, segment.condition != "E", state)
         for target in targets:
-            self._arrive(target, taken)
+            self._merge_into(target, taken)
         if block in self._flow.falls_through:
-            self._arrive(block + 1, state)
+            self._merge_into(block + 1, state)
 
-    def _given(self, test: n.Instruction | None, is_met: bool, state: _State) -> _State:
-        """What more is known once a comparison's outcome is."""
+    def _narrow(self, test: n.Instruction | None, is_met: bool, state: _State) -> _State:
+        """Narrow the compared register's interval, given the outcome of the comparison."""
         if not isinstance(test, n.Compare) or test.operator not in "<>":
             return state
         if test.register.indirect or test.register.number not in self._followed:
             return state
         own, other = _value(test.register, state), _value(test.operand, state)
         if (test.operator == "<") == is_met:
-            narrowed = Range(min(own.low, other.high), min(own.high, other.high))
+            narrowed = Interval(min(own.low, other.high), min(own.high, other.high))
         else:
-            narrowed = Range(max(own.low, other.low), max(own.high, other.low))
+            narrowed = Interval(max(own.low, other.low), max(own.high, other.low))
         return state | {test.register.number: narrowed}
 
     def _writes_from(self, entry: int) -> set[int | None]:

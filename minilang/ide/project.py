@@ -1,6 +1,6 @@
 """The program in the editor, with the programs beside it: who names whom, and edits to them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -16,7 +16,7 @@ from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Line, Program, Word
 
 
-class Destination(NamedTuple):
+class ProgramLine(NamedTuple):
     program: Program
     number: int  # may lie outside the program
 
@@ -52,7 +52,7 @@ class Project:
         self._finder = cache(self.folder.finder)
 
     def find(self, caller: Program, name: str) -> Program | None:
-        """What `[name]` means in the caller. None if it is missing, unreadable or ambiguous."""
+        """Find what `[name]` means in the caller. None if missing, unreadable or ambiguous."""
         try:
             return self._finder(caller)(name)
         except InputError:
@@ -79,18 +79,13 @@ class Project:
         return [f"{name} cannot be read as a program, and was left out." for name in unread]
 
     def ambiguity(self, program: Program) -> str | None:
-        """Among files of one stem, what a name means depends on the program that was started."""
+        """Say which files the program's name could mean, if several have its stem."""
         names = [path.name for path in self.files if path.stem.upper() == program.name.upper()]
         return f"[{program.name}] could be {' or '.join(names)}" if len(names) > 1 else None
 
     def run_from(self, start: Program) -> list[Program]:
-        """The programs that can take part in a run of this one."""
+        """List the programs that can take part in a run of this one."""
         return reachable_programs(start, lambda name: self.find(start, name))
-
-    def jumps(self) -> Iterator[tuple[Program, Word]]:
-        """Every word with a target, in all the programs."""
-        for program in self.programs:
-            yield from ((program, word) for word in program.words() if target_of(word.node))
 
     def target_program(self, program: Program, word: Word) -> Program | None:
         target = target_of(word.node)
@@ -98,16 +93,19 @@ class Project:
             return self.find(program, target.name)
         return program if target else None
 
-    def destination(self, program: Program, word: Word) -> Destination | None:
-        """None if the target is not defined, or is in a register."""
+    def destination(self, program: Program, word: Word) -> ProgramLine | None:
+        """Find the line that the word goes to. None if it is not defined, or is in a register."""
         there, target = self.target_program(program, word), target_of(word.node)
         if there is None or target is None:
             return None
         line = line_of(target, word.line, there)
-        return None if line is None else Destination(there, line)
+        return None if line is None else ProgramLine(there, line)
 
     def place(self, program: Program, line: int) -> str:
-        """How a message to the main program's reader names a line."""
+        """Name a line for a message, with its file unless that is the main program."""
         if program is self.main or program.path is None:
             return f"line {line}"
         return f"line {line} of {program.path.name}"
+
+    def cite(self, program: Program, word: Word) -> str:
+        return f"{word.text} on {self.place(program, word.line)}"

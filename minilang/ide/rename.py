@@ -19,7 +19,7 @@ from minilang.ide.symbols import (
     occurrences,
     symbol_named,
 )
-from minilang.ide.tokens import Kind
+from minilang.ide.tokens import TokenKind
 from minilang.lint.config import CONFIG_NAME, find_config, settings_for
 from minilang.reference.limits import MAX_LABEL_LENGTH, REGISTERS
 from minilang.support.toml import read_toml
@@ -32,27 +32,30 @@ _NAME = re.compile(r"[A-Za-z0-9]+")
 
 
 def editable_span(found: Occurrence) -> Span:
-    """The text that the user types over. Raises InputError if this cannot be renamed."""
-    if found.symbol.kind is Kind.PROGRAM:
+    """Return the text that the user types over. Raises InputError if it cannot be renamed."""
+    if found.symbol.kind is TokenKind.PROGRAM:
         raise InputError("A program's name is its file's name, and cannot be renamed from here.")
-    if found.symbol.kind is not Kind.REGISTER and found.symbol.program is None:
+    if found.symbol.kind is not TokenKind.REGISTER and found.symbol.program is None:
         raise InputError("The program that has this label is missing, unreadable or ambiguous.")
-    span = found.piece.name_span(found.word)
-    if found.symbol.kind is Kind.REGISTER and found.word.text[found.piece.name_start - 1] in "Rr":
+    span = found.token.name_span(found.word)
+    if (
+        found.symbol.kind is TokenKind.REGISTER
+        and found.word.text[found.token.name_start - 1] in "Rr"
+    ):
         return Span(span.line, span.column - 1, span.line, span.end_column)
     return span
 
 
 def rename(project: Project, found: Occurrence, new_name: str) -> Refactoring:
-    """Raises InputError with the reason for a refusal."""
+    """Make the edits that rename the symbol. Raises InputError with the reason for a refusal."""
     editable_span(found)
     symbol = found.symbol
-    is_register = symbol.kind is Kind.REGISTER
+    is_register = symbol.kind is TokenKind.REGISTER
     text = _register_digits(new_name.strip()) if is_register else _name(symbol, new_name.strip())
     new = symbol_named(symbol.kind, text, symbol.program)
     result = Refactoring()
     for each in all_occurrences(project, symbol):
-        result.add(each.program, Edit(each.piece.name_span(each.word), text))
+        result.add(each.program, Edit(each.token.name_span(each.word), text))
     if new != symbol and is_register:
         result.notes += _check_register(project, symbol, new, set(result.edits))
     elif new != symbol:
@@ -62,7 +65,7 @@ def rename(project: Project, found: Occurrence, new_name: str) -> Refactoring:
 
 
 def _name(symbol: Symbol, typed: str) -> str:
-    is_label = symbol.kind is Kind.LABEL
+    is_label = symbol.kind is TokenKind.LABEL
     name = typed.strip("*") if is_label else typed
     if not _NAME.fullmatch(name):
         raise InputError("A name holds only the letters A to Z and digits.")
@@ -78,13 +81,12 @@ def _check_name(project: Project, new: Symbol) -> None:
     assert owner is not None
     if new in names_in_use(project, owner, new.kind):
         other = occurrences(project, new, project.programs)[0]
-        place = project.place(other.program, other.word.line)
-        raise InputError(f"That name is taken: {other.word.text} on {place}.")
+        raise InputError(f"That name is taken: {project.cite(other.program, other.word)}.")
     _refuse_ambiguity(project, owner)
 
 
 def _refuse_ambiguity(project: Project, program: Program) -> None:
-    ambiguity, name = project.ambiguity(program), symbol_named(Kind.PROGRAM, program.name)
+    ambiguity, name = project.ambiguity(program), symbol_named(TokenKind.PROGRAM, program.name)
     if ambiguity and occurrences(project, name, project.programs):
         raise InputError(f"For its callers, {ambiguity}. Rename one of those files first.")
 
@@ -101,7 +103,7 @@ def _register_digits(typed: str) -> str:
 
 
 def _check_register(project: Project, old: Symbol, new: Symbol, edited: set[Program]) -> list[str]:
-    """Raises InputError if the rename could change a run. Otherwise gives notes for the user."""
+    """Return notes for the user, or raise InputError if the rename could change a run."""
     numbers = [number for each in (old, new) if (number := _register_number(each.name))]
     if _register_number(old.name) and is_volatile(old) != is_volatile(new):
         kept, lost = (new, old) if is_volatile(old) else (old, new)
@@ -112,18 +114,16 @@ def _check_register(project: Project, old: Symbol, new: Symbol, edited: set[Prog
     runs = [project.run_from(start) for start in project.programs]
     affected = [run for run in runs if not is_volatile(old) or edited.intersection(run)]
     neighbours = list(dict.fromkeys(program for run in affected for program in run))
-    for other in occurrences(project, new, neighbours):
-        place = project.place(other.program, other.word.line)
-        raise InputError(f"R{new.name} is in use: {other.word.text} on {place}.")
+    if uses := occurrences(project, new, neighbours):
+        raise InputError(f"R{new.name} is in use: {project.cite(uses[0].program, uses[0].word)}.")
     for program in neighbours:
         _refuse_ambiguity(project, program)
     on_devices, notes = _check_outside(project, neighbours, numbers)
     for access in indirect_accesses(neighbours, on_devices):
-        for number in (number for number in numbers if number in access.registers):
-            place = project.place(access.program, access.word.line)
+        if reached := [number for number in numbers if number in access.registers]:
             raise InputError(
-                f"{access.word.text} on {place} may reach R{number} through its pointer, "
-                "and a rename cannot follow that."
+                f"{project.cite(access.program, access.word)} may reach R{reached[0]} "
+                "through its pointer, and a rename cannot follow that."
             )
     if not is_volatile(old):
         notes.append(
@@ -136,7 +136,7 @@ def _check_register(project: Project, old: Symbol, new: Symbol, edited: set[Prog
 def _check_outside(
     project: Project, programs: list[Program], numbers: list[int]
 ) -> tuple[set[int], list[str]]:
-    """The registers that a device or the host writes, and notes on scenarios that name ours."""
+    """Find the registers that a device or the host writes, and note scenarios that name ours."""
     outside = dict.fromkeys(
         settings_for(project.main.path).host_registers, f"{CONFIG_NAME} lets the host set"
     )
@@ -154,16 +154,16 @@ def _check_outside(
         elif PureWindowsPath(str(table.get("program"))).stem.upper() in names:  # takes / and \
             ours = sorted(named.intersection(numbers))
             notes += [f"{path.name} names R{number}, and was not changed." for number in ours]
-    for number in (number for number in numbers if number in outside):
+    if shared := [number for number in numbers if number in outside]:
         raise InputError(
-            f"{outside[number]} R{number}, so the program would behave differently. "
+            f"{outside[shared[0]]} R{shared[0]}, so the program would behave differently. "
             "Change or remove that entry first."
         )
     return set(outside), notes
 
 
 def _toml_files(program: Path) -> list[Path]:
-    """In the program's folder and the project's, and one level below each."""
+    """List the TOML files in the program's folder and the project's, and one level below each."""
     tops = {program.parent, (find_config(program) or program).parent}
     return sorted({path for top in tops for name in _TOML_PATTERNS for path in top.glob(name)})
 
@@ -173,5 +173,6 @@ def _register_keys(value: object) -> Iterator[int]:
         if isinstance(registers := value.get("registers"), dict):
             yield from filter(None, map(_register_number, registers))
         value = list(value.values())
-    for item in value if isinstance(value, list) else ():
-        yield from _register_keys(item)
+    if isinstance(value, list):
+        for item in value:
+            yield from _register_keys(item)

@@ -1,11 +1,11 @@
-"""The pieces of a word: where its registers, names, numbers and keywords stand."""
+"""Semantic tokens: where the registers, names, numbers and keywords of a word stand."""
 
 from contextlib import suppress
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
-from lark import Token, UnexpectedInput
+import lark
 
 from minilang.reference.parameters import PARAMETERS, Parameter
 from minilang.semantics.targets import line_operand, target_of
@@ -17,10 +17,10 @@ from minilang.syntax.grammar import word_parser
 from minilang.syntax.program import Line, Word
 from minilang.syntax.words import parse_word
 
-_MEMO_WORDS = 16384
+_CACHED_WORDS = 16384
 
 
-class Kind(Enum):
+class TokenKind(Enum):
     FLOW = auto()  # the letters of a jump, call, return or end
     INSTRUCTION = auto()  # the letters and signs of any other word
     AXIS = auto()
@@ -35,8 +35,8 @@ class Kind(Enum):
     COMMENT = auto()
 
 
-class Piece(NamedTuple):
-    kind: Kind
+class Token(NamedTuple):
+    kind: TokenKind
     start: int  # offsets into the word
     end: int
     name: str = ""  # as written: a name without stars or brackets, a register's digits
@@ -52,90 +52,88 @@ class Piece(NamedTuple):
 
 _FLOW = (n.Return, n.AbandonCalls, n.Repeat, n.End, n.EndCycle, n.SubroutineStart)
 _BY_TERMINAL = {
-    **dict.fromkeys(["INT", "DIGIT", "ZERO", "NUMBER", "SIGNED_NUMBER"], Kind.NUMBER),
-    **dict.fromkeys(["HEX", "BITS"], Kind.NUMBER),
-    **dict.fromkeys(["AXIS_LETTER", "AXIS_DIGIT"], Kind.AXIS),
-    **dict.fromkeys(["TEXT", "NAME", "KEY", "FUNCTION_KEY"], Kind.TEXT),
+    **dict.fromkeys(["INT", "DIGIT", "ZERO", "NUMBER", "SIGNED_NUMBER"], TokenKind.NUMBER),
+    **dict.fromkeys(["HEX", "BITS"], TokenKind.NUMBER),
+    **dict.fromkeys(["AXIS_LETTER", "AXIS_DIGIT"], TokenKind.AXIS),
+    **dict.fromkeys(["TEXT", "NAME", "KEY", "FUNCTION_KEY"], TokenKind.TEXT),
 }
-_NAME_AFTER = {"*": Kind.LABEL, "L": Kind.SUBROUTINE, "[": Kind.PROGRAM}
-_CLOSERS = {(Kind.LABEL, "STAR"), (Kind.PROGRAM, "RSQB"), (Kind.REGISTER, "RSQB")}
+_NAME_AFTER = {"*": TokenKind.LABEL, "L": TokenKind.SUBROUTINE, "[": TokenKind.PROGRAM}
+_CLOSERS = {(TokenKind.LABEL, "STAR"), (TokenKind.PROGRAM, "RSQB"), (TokenKind.REGISTER, "RSQB")}
 
 
-def terminals(text: str) -> list[Token]:
-    """What the grammar reads of a word, up to its first mistake."""
+def terminals(text: str) -> list[lark.Token]:
+    """List the grammar's terminals in a word, up to its first mistake."""
     # Outside text, a word that parses has only blanks and dashes beyond ASCII.
     plain = "".join(" " if c.isspace() else c if c.isascii() else "-" for c in text)
-    found: list[Token] = []
-    with suppress(UnexpectedInput, NumberTooLargeError):
-        for token in word_parser().parse_interactive(plain).iter_parse():
-            found.append(token)
+    found: list[lark.Token] = []
+    with suppress(lark.UnexpectedInput, NumberTooLargeError):
+        for terminal in word_parser().parse_interactive(plain).iter_parse():
+            found.append(terminal)
     return found
 
 
-@lru_cache(_MEMO_WORDS)
-def pieces_of(text: str) -> tuple[Piece, ...]:
-    """In order, never overlapping. A half-typed word has those that come before its mistake."""
+@lru_cache(_CACHED_WORDS)
+def tokens_of(text: str) -> tuple[Token, ...]:
+    """Split a word into tokens, in order. A half-typed word has those before its mistake."""
     parsed = parse_word(text)
     node = parsed if isinstance(parsed, n.Instruction) else None
-    letters = Kind.FLOW if target_of(node) or isinstance(node, _FLOW) else Kind.INSTRUCTION
-    tokens = terminals(text)
-    pieces: list[Piece] = []
-    for before, token in zip([None, *tokens], tokens, strict=False):
-        start = token.start_pos or 0
-        end = start + len(token)
-        if before and (kind := _kind_of_pair(before, token)):
-            pieces[-1] = Piece(kind, pieces[-1].start, end, str(token), start)
-        elif pieces and pieces[-1].name and (pieces[-1].kind, token.type) in _CLOSERS:
-            pieces[-1] = pieces[-1]._replace(end=end)
-        elif token.type != "_BLANK":
-            pieces.append(Piece(_BY_TERMINAL.get(token.type, letters), start, end))
-    if fixed_line(node) is not None:
-        is_relative = isinstance(target_of(node), o.OffsetTarget)
-        pieces[-1 - is_relative :] = [Piece(Kind.LINE, pieces[-1 - is_relative].start, len(text))]
-    return _merged(pieces)
+    target = target_of(node)
+    letters = TokenKind.FLOW if target or isinstance(node, _FLOW) else TokenKind.INSTRUCTION
+    lexed = terminals(text)
+    tokens: list[Token] = []
+    for before, terminal in zip([None, *lexed], lexed, strict=False):
+        start = terminal.start_pos or 0
+        end = start + len(terminal)
+        if before and (kind := _kind_of_pair(before, terminal)):
+            tokens[-1] = Token(kind, tokens[-1].start, end, str(terminal), start)
+        elif tokens and tokens[-1].name and (tokens[-1].kind, terminal.type) in _CLOSERS:
+            tokens[-1] = tokens[-1]._replace(end=end)
+        elif terminal.type != "_BLANK":
+            tokens.append(Token(_BY_TERMINAL.get(terminal.type, letters), start, end))
+    if isinstance(line_operand(target), o.Number):
+        first = -2 if isinstance(target, o.OffsetTarget) else -1  # a distance includes its sign
+        tokens[first:] = [Token(TokenKind.LINE, tokens[first].start, len(text))]
+    return _merged(tokens)
 
 
-def line_pieces(line: Line) -> list[Piece]:
-    """Its words' pieces and its comments, in order, with offsets into the line."""
-    pieces = [
-        Piece(piece.kind, word.column - 1 + piece.start, word.column - 1 + piece.end)
+def line_tokens(line: Line) -> list[Token]:
+    """List the tokens of the line's words and comments, in order, with offsets into the line."""
+    tokens = [
+        Token(token.kind, word.column - 1 + token.start, word.column - 1 + token.end)
         for word in line.words
-        for piece in pieces_of(word.text)
+        for token in tokens_of(word.text)
     ]
     for text, column in line.comments:
-        pieces.append(Piece(Kind.COMMENT, column - 1, column - 1 + len(text)))
-    return sorted(pieces, key=lambda piece: piece.start)
+        tokens.append(Token(TokenKind.COMMENT, column - 1, column - 1 + len(text)))
+    return sorted(tokens, key=lambda token: token.start)
 
 
 def parameter_in(text: str) -> Parameter | None:
-    """The parameter that a word names, even a half-typed one."""
-    numbers = {piece.name.lstrip("0") for piece in pieces_of(text) if piece.kind is Kind.PARAMETER}
+    """Find the parameter that a word names, even a half-typed one."""
+    numbers = {
+        token.name.lstrip("0") for token in tokens_of(text) if token.kind is TokenKind.PARAMETER
+    }
     return next((each for each in PARAMETERS.values() if str(each.number) in numbers), None)
 
 
-def fixed_line(node: n.Instruction | None) -> o.Number | None:
-    operand = line_operand(target_of(node))
-    return operand if isinstance(operand, o.Number) else None
-
-
-def _kind_of_pair(first: Token, second: Token) -> Kind | None:
+def _kind_of_pair(first: lark.Token, second: lark.Token) -> TokenKind | None:
     if second.type == "NAME":
         return _NAME_AFTER.get(first.upper())
     if second.type != "INT":
         return None
     if first.type == "AXIS_P":
-        return Kind.PARAMETER
+        return TokenKind.PARAMETER
     # The R of A1R2S is a level.
     opens_register = first.upper() in ("R", "R[R", "[R", "R[") and first.type != "LEVEL"
-    return Kind.REGISTER if opens_register else None
+    return TokenKind.REGISTER if opens_register else None
 
 
-def _merged(pieces: list[Piece]) -> tuple[Piece, ...]:
-    merged: list[Piece] = []
-    for piece in pieces:
+def _merged(tokens: list[Token]) -> tuple[Token, ...]:
+    merged: list[Token] = []
+    for token in tokens:
         last = merged[-1] if merged else None
-        if last and (last.kind, last.end) == (piece.kind, piece.start) and not piece.name:
-            merged[-1] = last._replace(end=piece.end)
+        if last and (last.kind, last.end) == (token.kind, token.start) and not token.name:
+            merged[-1] = last._replace(end=token.end)
         else:
-            merged.append(piece)
+            merged.append(token)
     return tuple(merged)

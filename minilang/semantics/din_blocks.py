@@ -17,7 +17,7 @@ class Block(Enum):
 
 
 def is_axis_word(node: n.Instruction | None) -> TypeGuard[n.Move]:
-    """`X100` or `X+100`: a relative move in MiniLog, and a coordinate in a DIN block."""
+    """Tell whether this is `X100` or `X+100`: a relative move, or a coordinate in a DIN block."""
     return isinstance(node, n.Move) and node.origin is None and node.stop is None
 
 
@@ -35,7 +35,7 @@ def block_kind(line: Line) -> Block:
 
 
 def groups_in(line: Line) -> list[list[Word]]:
-    """The runs of words that act together in a block.
+    """Split the line into the runs of words that act together in a block.
 
     That is the whole line, unless a jump, a call or H splits it: axis words on both sides of
     one of those cannot start together.

@@ -132,7 +132,7 @@ def reachable_programs(main: Program, find: ProgramFinder) -> list[Program]:
 
 
 def program_files(paths: Iterable[Path]) -> list[Path]:
-    """The files named, and the programs at any depth in the folders named, each once."""
+    """List the files named, and the programs at any depth in the folders named, each once."""
     files: dict[str, Path] = {}
     for path in paths:
         for file in _programs_below(path) if path.is_dir() else [path]:

@@ -28,7 +28,7 @@ class OutOfRange(NamedTuple):
 
 @lru_cache(8192)
 def out_of_range(node: n.Instruction) -> OutOfRange | None:
-    """The first number that names something which does not exist."""
+    """Find the first number that names something which does not exist."""
     for what, number, allowed in _numbers(node):
         if number is not None and number not in allowed:
             return OutOfRange(what, number, allowed)

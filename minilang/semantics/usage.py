@@ -25,7 +25,7 @@ class Usage:
 
 
 def operands_of(node: object) -> Iterator[object]:
-    """Every part of a node, at any depth."""
+    """Yield every part of a node, at any depth."""
     if isinstance(node, tuple):
         parts = list(node)
     elif is_dataclass(node):
@@ -57,6 +57,12 @@ def usage_of(node: n.Instruction) -> Usage:
     )
 
 
+def pointers_of(node: n.Instruction | None) -> list[int]:
+    """List the registers that the instruction uses as pointers: 5 for `R[R5]`."""
+    parts = operands_of(node)
+    return [part.number for part in parts if isinstance(part, o.Register) and part.indirect]
+
+
 def named_axes(programs: Iterable[Program]) -> list[int]:
     nodes = {word.node for program in programs for word in program.words() if word.node}
     return sorted({axis for node in nodes for axis in usage_of(node).axes})
@@ -86,7 +92,7 @@ def _ports(node: n.Instruction, parts: list[object]) -> tuple[Sequence[int], Seq
     numbers: Sequence[int] = [part.number for part in parts if isinstance(part, o.PortState)]
     for part in parts:
         if isinstance(part, o.PortRange):
-            # Only the ends of a range that is out of bounds: it may be astronomically long.
+            # Only the ends of a range that is out of bounds: it may be very long.
             fits = part.first in PORTS and part.last in PORTS
             numbers = part.numbers if fits else (part.first, part.last)
     return ((), numbers) if isinstance(node, n.SetOutputs | n.WriteBits) else (numbers, ())

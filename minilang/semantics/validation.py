@@ -10,7 +10,7 @@ from minilang.syntax import nodes as n
 from minilang.syntax.causes import CAM_RULE, Cause
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix
 from minilang.syntax.operands import LabelTarget, SubroutineTarget
-from minilang.syntax.program import Line, Program, Word, key_of
+from minilang.syntax.program import Line, Program, Word, error_at, key_of
 from minilang.syntax.words import parse_word
 
 _QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
@@ -25,13 +25,9 @@ def is_direct_only(node: n.Instruction | None) -> bool:
 
 
 def validate(program: Program) -> list[Diagnostic]:
-    """The parser's findings, bad labels, direct-mode instructions and CAM block numbers."""
+    """Report syntax errors, bad labels, direct-mode instructions and CAM block numbers."""
     found = [*program.diagnostics, *_bad_words(program), *_block_numbers(program)]
     return sorted(found, key=lambda diagnostic: diagnostic.span)
-
-
-def _error(program: Program, word: Word, rule: str, message: str, help: str) -> Diagnostic:
-    return Diagnostic(program.label, word.span, rule, "error", message, help)
 
 
 def _bad_words(program: Program) -> Iterator[Diagnostic]:
@@ -44,7 +40,7 @@ def _bad_words(program: Program) -> Iterator[Diagnostic]:
             first = program.definitions[key_of(node)]
             if first is not word:
                 message = f"{shown(word.text)} is already defined on line {first.line}"
-                yield _error(program, word, "duplicate-label", message, "rename one of them")
+                yield error_at(program, word.span, "duplicate-label", message, "rename one of them")
         elif isinstance(target := target_of(node), LabelTarget | SubroutineTarget):
             if program.definition(target) is None:
                 undefined += 1
@@ -52,24 +48,25 @@ def _bad_words(program: Program) -> Iterator[Diagnostic]:
         elif is_direct_only(node):
             message = f"{shown(word.text)} works only in direct mode, not in a program"
             help = "send it from the computer with `minilang send`"
-            yield _error(program, word, "direct-mode-instruction", message, help)
+            yield error_at(program, word.span, "direct-mode-instruction", message, help)
 
 
 def _undefined_name(
     program: Program, word: Word, target: LabelTarget | SubroutineTarget, *, suggest: bool = True
 ) -> Diagnostic:
+    name = target.name
     if isinstance(target, SubroutineTarget):
-        message = f"no G98L{target.name} opens this subroutine"
-        help = f"{target.name} is a name here, not a line: start the subroutine with "
-        return _error(program, word, "undefined-subroutine", message, f"{help}G98L{target.name}")
-    help, fix = f"put *{target.name}* at the start of the line to go to", None
+        message = f"no G98L{name} opens this subroutine"
+        help = f"{name} is a name here, not a line: start the subroutine with G98L{name}"
+        return error_at(program, word.span, "undefined-subroutine", message, help)
+    help, fix = f"put *{name}* at the start of the line to go to", None
     if suggest:
         labels = {k.name: w for k, w in program.definitions.items() if isinstance(k, LabelTarget)}
-        if near := nearest(target.name, labels):
+        if near := nearest(name, labels):
             help = f"did you mean {labels[near].text} on line {labels[near].line}?"
-            mended = word.text.replace(f"*{target.name}*", labels[near].text)
-            fix = Fix(f"Write {shown(mended)}", (Edit(word.span, mended),), safe=False)
-    message = f"the label *{target.name}* is not defined"
+            corrected = word.text.replace(f"*{name}*", labels[near].text)
+            fix = Fix(f"Write {shown(corrected)}", (Edit(word.span, corrected),), safe=False)
+    message = f"the label *{name}* is not defined"
     return Diagnostic(program.label, word.span, "undefined-label", "error", message, help, fix)
 
 
@@ -82,7 +79,7 @@ def undefined_in(program: Program, word: Word) -> Diagnostic:
 
 
 def _block_numbers(program: Program) -> Iterator[Diagnostic]:
-    """A jump with words after it may just switch them off, unless one such line is G-code."""
+    """Report `N10` before other words, if one such line is G-code. Otherwise it is a jump."""
     numbered = [line for line in program.lines if len(line.words) > 1 and _is_block_number(line)]
     if not any(_is_gcode(line.words[1]) for line in numbered):
         return
@@ -90,7 +87,7 @@ def _block_numbers(program: Program) -> Iterator[Diagnostic]:
         first = line.words[0]
         message = f"{shown(first.text)} is a jump here, not a block number"
         help = "remove the block numbers; the rest of this line would never run"
-        yield _error(program, first, CAM_RULE, message, help)
+        yield error_at(program, first.span, CAM_RULE, message, help)
 
 
 def _is_block_number(line: Line) -> bool:

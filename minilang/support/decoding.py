@@ -29,7 +29,7 @@ class Decoded:
     byte_order_mark: bytes = b""
 
     def encode(self, text: str) -> bytes:
-        """Other text, stored the way this was."""
+        """Encode other text the way this text was stored."""
         if self.encoding == WINDOWS_1252:
             return codecs.charmap_encode(text, "strict", _WINDOWS_BYTES)[0]
         return self.byte_order_mark + text.encode(self.encoding)
@@ -40,7 +40,7 @@ def read_text(path: Path) -> Decoded:
 
 
 def decode(data: bytes, name: str) -> Decoded:
-    """UTF-8, UTF-16 or Windows-1252, whichever it is. `name` is for the error message."""
+    """Detect UTF-8, UTF-16 or Windows-1252, and decode. `name` is for the error message."""
     try:
         decoded = _decode(data)
     except UnicodeDecodeError as error:

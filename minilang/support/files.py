@@ -13,7 +13,7 @@ MAX_FILE_BYTES = 8 * 1024 * 1024
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, or an InputError that names it."""
+    """Read the file, or raise an InputError that names it."""
     try:
         with path.open("rb") as stream:
             return read_stream(stream, str(path))
@@ -36,7 +36,7 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 @contextmanager
 def atomic_writer(path: Path) -> Iterator[BinaryIO]:
-    """A stream whose content replaces the file, synced to disk, when the block ends well."""
+    """Open a stream that replaces the file, synced to disk, if the block ends without error."""
     try:
         if path.exists() and not path.is_file():
             # Replacing a device or a pipe would destroy it.

@@ -29,7 +29,7 @@ _TYPE_WORDS = {
     "array": "a list in [ ]",
     "object": "a table",
 }
-_SLIPS = (
+_COMMON_MISTAKES = (
     (r"[\xa0\u202f]", "that line has a no-break space, where TOML needs a plain one"),
     (r"[“”„‘’]", "that line has curly quotes, where TOML needs straight ones"),
     (r'".*\\', "put text with a backslash in 'single quotes'"),
@@ -49,7 +49,7 @@ class SettingError(InputError):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """In any encoding that a program may have."""
+    """Read a TOML file, in any encoding that a program may have."""
     text = re.sub("\r\n?", "\n", read_text(path).text).removesuffix("\x1a")
     try:
         return tomllib.loads(text)
@@ -60,7 +60,10 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _advice(text: str, message: str) -> str:
     found = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1].partition("#")[0] if found else ""
-    return next((f"; {advice}" for pattern, advice in _SLIPS if re.search(pattern, line)), "")
+    for pattern, advice in _COMMON_MISTAKES:
+        if re.search(pattern, line):
+            return f"; {advice}"
+    return ""
 
 
 @contextmanager
@@ -92,7 +95,7 @@ def keys_of(kind: type[msgspec.Struct]) -> list[str]:
 
 
 def convert(value: Any, kind: type[T], key: str = "", readers: Readers | None = None) -> T:
-    """The value as that type, which may nest Structs, lists and dicts.
+    """Convert the value to that type, which may nest Structs, lists and dicts.
 
     Unknown keys and numbers that are not finite are refused. `readers` make other types.
     """

@@ -4,18 +4,18 @@ from collections.abc import Iterable
 
 
 def counted(amount: int | str, noun: str) -> str:
-    """`1 line`, `2 lines`. The amount may be a phrase, such as `R5`."""
-    return f"{amount} {noun}{'s' * (str(amount) != '1')}"
+    """Write `1 line` or `2 lines`. The amount may be a phrase, such as `R5`."""
+    return f"1 {noun}" if str(amount) == "1" else f"{amount} {noun}s"
 
 
 def shown(text: str, limit: int = 40) -> str:
-    """Users' text, fit to quote in a one-line message."""
+    """Quote users' text for a one-line message: shortened, and printable."""
     cut = text if len(text) <= limit else text[: limit - 1] + "…"
     return "`" + "".join(char if char.isprintable() else "\ufffd" for char in cut) + "`"
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name most like this one, if any is close. Case does not count."""
+    """Find the known name most like this one, if any is close. Case does not count."""
     import difflib
 
     by_capitals = {other.upper(): other for other in known}
@@ -24,6 +24,6 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The end of a message, as in `; did you mean 'baud'?`. Empty if nothing is near."""
+    """Write the end of a message, as in `; did you mean 'baud'?`. Empty if nothing is near."""
     near = nearest(name, known)
     return f"; did you mean {near!r}?" if near else ""

@@ -1,1 +1,1 @@
-"""From a file's bytes to the syntax tree, and back to text."""
+"""From text to the syntax tree, and back to text."""

@@ -14,7 +14,7 @@ _MAX_WHOLE_DIGITS = 15  # all that a double holds exactly
 
 
 class NumberTooLargeError(ValueError):
-    pass
+    """A double cannot hold the number."""
 
 
 def _int(token: str, base: int = 10) -> int:
@@ -36,7 +36,7 @@ def _number(token: str) -> o.Number:
 
 
 def _code(token: str | None) -> Any:
-    """A token in the manual's spelling. The grammar guarantees the literal that a node wants."""
+    """Spell a token as the manual does. The grammar guarantees the literal that a node wants."""
     return token and token.upper().replace("V", "v")
 
 

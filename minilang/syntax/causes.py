@@ -83,14 +83,14 @@ _expected_by_state: dict[tuple[int, ...], list[str]] = {}
 
 
 def cause_of(word: str, error: UnexpectedInput, parses: Callable[[str], bool]) -> Cause:
-    return _misprint(word, parses) or _from_cam(word) or _unexpected(word, error)
+    return _typing_mistake(word, parses) or _from_cam(word) or _unexpected(word, error)
 
 
-def _misprint(word: str, parses: Callable[[str], bool]) -> Cause | None:
-    pointed = re.sub(r"(?<=\d),(?=\d)", ".", word)
-    if pointed != word and parses(pointed):
-        help = f"write {shown(pointed)} if the comma marks the decimals"
-        return Cause("MiniLog has no decimal comma", help, replacement=pointed)
+def _typing_mistake(word: str, parses: Callable[[str], bool]) -> Cause | None:
+    with_point = re.sub(r"(?<=\d),(?=\d)", ".", word)
+    if with_point != word and parses(with_point):
+        help = f"write {shown(with_point)} if the comma marks the decimals"
+        return Cause("MiniLog has no decimal comma", help, replacement=with_point)
     if re.fullmatch(r"[+-]?[\d.,]+", word):
         help = "an instruction holds no blanks: join the number to the word before it"
         return Cause(f"the number {shown(word)} stands alone", help)

@@ -11,17 +11,10 @@ from platformdirs import user_cache_path
 from minilang.syntax.builder import NodeBuilder
 
 
-def grammar_text() -> str:
-    folder = files("minilang.grammars")
-    return "\n".join(
-        folder.joinpath(name).read_text(encoding="utf-8")
-        for name in ("minilog.lark", "din66025.lark")
-    )
-
-
 def build_parser(**options: object) -> Lark:
+    grammars = (files("minilang.grammars") / name for name in ("minilog.lark", "din66025.lark"))
     return Lark(
-        grammar_text(),
+        "\n".join(grammar.read_text(encoding="utf-8") for grammar in grammars),
         parser="lalr",
         start="instruction",
         g_regex_flags=re.IGNORECASE | re.ASCII,

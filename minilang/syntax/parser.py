@@ -13,9 +13,8 @@ from minilang.syntax.nodes import Instruction
 from minilang.syntax.program import Comment, Line, Program, TrailerComment, Word
 from minilang.syntax.words import parse_word
 
-UNNAMED = "program"
-_MEMO_LINES = 8192
-_MAX_TORN_PIECES = 3  # `R1 + 5`
+_CACHED_LINES = 8192
+_MAX_JOINED_PIECES = 3  # `R1 + 5`
 _LINE = re.compile(r"(?!\Z)([^\r\n]*)(\r\n|\r|\n|)")
 _TRAILER_MARK = re.compile(r"\s*\$([0-9]{1,9}),([0-9]+)\s*")
 _CTRL_Z = "\x1a"
@@ -37,8 +36,8 @@ def parse_file(path: Path) -> Program:
 
 
 def parse_text(text: str, *, path: Path | None = None, name: str | None = None) -> Program:
-    """Never fails: a bad word gets no node, and a diagnostic."""
-    name = name or (path.stem if path else UNNAMED)
+    """Parse a program. This never fails: a bad word gets a diagnostic and no node."""
+    name = name or (path.stem if path else "program")
     label = str(path or f"<{name}>")
     text = text.removeprefix("\ufeff")
     rows = _LINE.findall(_before_ctrl_z(text))
@@ -61,12 +60,12 @@ def parse_text(text: str, *, path: Path | None = None, name: str | None = None) 
 
 
 def _before_ctrl_z(text: str) -> str:
-    """DOS ends a file with Ctrl-Z, and a later editor may add a line end to that."""
+    """Cut off the Ctrl-Z that ends a DOS file, and any line end that an editor added to it."""
     body = text.rstrip(_CTRL_Z + " \t\r\n")
     return body + text[len(body) :].partition(_CTRL_Z)[0]
 
 
-@lru_cache(_MEMO_LINES)
+@lru_cache(_CACHED_LINES)
 def _split(
     row: str,
 ) -> tuple[tuple[tuple[str, int, Instruction | Cause], ...], tuple[Comment, ...]]:
@@ -79,19 +78,20 @@ def _split(
         elif found.start() >= end:
             text, outcome = found[0], parse_word(found[0])
             if type(outcome) is Cause and outcome.is_incomplete:
-                text, outcome = _torn_word(found) or (text, outcome)
+                text, outcome = _word_with_blanks(found) or (text, outcome)
                 end = found.start() + len(text)
             words.append((text, found.start() + 1, outcome))
     if len(words) == 1 and words[0][0] == "%":
-        comments.append(Comment(*words.pop()[:2]))
+        _, column, _ = words.pop()
+        comments.append(Comment("%", column))
         comments.sort(key=lambda comment: comment.column)
     return tuple(words), tuple(comments)
 
 
-def _torn_word(first: re.Match[str]) -> tuple[str, Cause] | None:
-    """`XP14 S2000` is one mistake, and its pieces would each be mistaken for something else."""
+def _word_with_blanks(first: re.Match[str]) -> tuple[str, Cause] | None:
+    """Join pieces such as `XP14 S2000`, so that they are reported as one mistake."""
     row = first.string
-    following = islice(_PIECE.finditer(row, first.start()), _MAX_TORN_PIECES)
+    following = islice(_PIECE.finditer(row, first.start()), _MAX_JOINED_PIECES)
     pieces = list(takewhile(lambda piece: not piece["comment"], following))
     for count in range(len(pieces), 1, -1):
         joined = "".join(piece[0] for piece in pieces[:count])
@@ -121,14 +121,8 @@ def _read_trailer(
         elif not comments[-1].text:
             comments[-1] = comments[-1]._replace(text=row.strip())
         elif row.strip():
-            strays.append(
-                Diagnostic(
-                    label,
-                    Span(number, 1, number, len(row) + 1),
-                    "stray-trailer-text",
-                    "warning",
-                    "this line is in the comment trailer, so it never runs",
-                    f"the program ends above line {first_number}; move instructions there",
-                )
-            )
+            span = Span(number, 1, number, len(row) + 1)
+            message = "this line is in the comment trailer, so it never runs"
+            help = f"the program ends above line {first_number}; move instructions there"
+            strays.append(Diagnostic(label, span, "stray-trailer-text", "warning", message, help))
     return tuple(comments), strays

@@ -11,7 +11,7 @@ _SIGNS = {1: "+", -1: "-"}
 
 
 def print_program(program: Program) -> str:
-    """Every line at its number, without comments. A word that did not parse stays as it was."""
+    """Print every line at its number, without comments. A bad word stays as it was."""
     return "".join(
         " ".join(print_instruction(word.node) if word.node else word.text for word in line.words)
         + "\n"

@@ -69,7 +69,7 @@ class Program:
             yield from line.words
 
     def definition(self, target: LabelTarget | SubroutineTarget) -> Word | None:
-        """The first label or G98 with the target's name."""
+        """Find the first label or G98 with the target's name."""
         return self.definitions.get(key_of(target))
 
     @cached_property
@@ -81,10 +81,14 @@ class Program:
         return found
 
 
+def error_at(program: Program, span: Span, rule: str, message: str, help: str) -> Diagnostic:
+    return Diagnostic(program.label, span, rule, "error", message, help)
+
+
 def key_of(
     named: Label | LabelTarget | SubroutineStart | SubroutineTarget,
 ) -> LabelTarget | SubroutineTarget:
-    """Equal for names that match: case does not count, nor do a G98 number's leading zeros."""
+    """Normalise a name for comparing: upper case, and no leading zeros in a G98 number."""
     name = named.name.upper()
     if isinstance(named, Label | LabelTarget):
         return LabelTarget(name)

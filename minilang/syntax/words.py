@@ -11,7 +11,7 @@ from minilang.syntax.grammar import word_parser
 from minilang.syntax.nodes import Instruction
 from minilang.syntax.operands import Number
 
-_MEMO_WORDS = 32768
+_CACHED_WORDS = 32768
 _DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
 _TEXT_OR_VARIANT = re.compile(rf"((?:^|(?<=\s)|(?<=^[Dd]\d))<[^>]*>)|(\s)|[{_DASHES}]")
 _ENDS_IN_NUMBER = re.compile(r"(.*[^0-9.R])([0-9]+(?:\.[0-9]+)?)")
@@ -20,21 +20,21 @@ _KEPT_AS_WRITTEN = {"NAME", "TEXT"}
 _WITH_SMALL_V = {"V", "EV", "VE", "VVE", "BV", "#V"}
 
 
-@lru_cache(_MEMO_WORDS)
+@lru_cache(_CACHED_WORDS)
 def parse_word(text: str) -> Instruction | Cause:
-    folded = _fold(text)
+    normalised = _normalise(text)
     try:
-        return _with_other_value(folded) or _parse(folded)
+        return _from_template(normalised) or _parse(normalised)
     except UnexpectedInput as error:
-        return cause_of(folded, error, _parses)
+        return cause_of(normalised, error, _parses)
     except NumberTooLargeError:
         return Cause("this number is too large")
 
 
-@lru_cache(_MEMO_WORDS)
+@lru_cache(_CACHED_WORDS)
 def spell(text: str) -> str:
-    """A valid word as the manual writes it. Numbers, names and text stay as they are."""
-    tokens = word_parser().parse_interactive(_fold(text)).iter_parse()
+    """Spell a valid word as the manual does. Numbers, names and text stay as they are."""
+    tokens = word_parser().parse_interactive(_normalise(text)).iter_parse()
     pieces = []
     for token in tokens:
         upper = token.upper()
@@ -42,15 +42,17 @@ def spell(text: str) -> str:
             pieces.append(str(token))
         elif upper in _WITH_SMALL_V:
             pieces.append(upper.replace("V", "v"))
+        elif upper == "[R":
+            pieces.append("R[R")
         else:
-            pieces.append({"[R": "R[R"}.get(upper, " " if token.isspace() else upper))
+            pieces.append(" " if token.isspace() else upper)
     spelling = "".join(pieces)
     # The manual lists this one form without its R.
     return spelling.replace("UER[", "UE[") if text[:3].upper() == "UE[" else spelling
 
 
-def _fold(text: str) -> str:
-    """Plain dashes and blanks, except in text."""
+def _normalise(text: str) -> str:
+    """Replace Unicode dashes and blanks with plain ones, except in text."""
     if text.isascii() and "\t" not in text:
         return text
     return _TEXT_OR_VARIANT.sub(lambda found: found[1] or (" " if found[2] else "-"), text)
@@ -62,18 +64,20 @@ def _parse(text: str) -> Instruction:
     return node
 
 
-def _with_other_value(text: str) -> Instruction | None:
-    """Most words differ from another only in the number at their end, and need no parser."""
-    if not (found := _ENDS_IN_NUMBER.fullmatch(text)) or not (model := _model(found[1])):
+def _from_template(text: str) -> Instruction | None:
+    """Build the node without the parser, from a word that differs only in its last number."""
+    found = _ENDS_IN_NUMBER.fullmatch(text)
+    template = _template(found[1]) if found else None
+    if not found or not template:
         return None
-    node, name, sign = model
+    node, name, sign = template
     value = RULES["number"](sign + found[2])
     return type(node)(**{**vars(node), name: value})
 
 
-@lru_cache(_MEMO_WORDS)
-def _model(head: str) -> tuple[Instruction, str, str] | None:
-    """If the grammar takes any number after this: a node, the number's field, and its sign."""
+@lru_cache(_CACHED_WORDS)
+def _template(head: str) -> tuple[Instruction, str, str] | None:
+    """Return a node, its number's field and its sign, if any number may follow `head`."""
     try:
         node = _parse(head + _ANY_NUMBER)
     except (UnexpectedInput, NumberTooLargeError):

@@ -42,7 +42,7 @@ def build_command(file: Path, output: Path | None) -> None:
 
 
 def echo_lines(text: bytes) -> None:
-    """The exact bytes, except on a terminal, where each CR would hide the line before it."""
+    """Print the exact bytes, or lines on a terminal, where a CR would hide the line before it."""
     if not sys.stdout.isatty():
         click.echo(text, nl=False)
         return

@@ -88,13 +88,13 @@ def check_command(
     _print(results, style, err=fix and STDIN in paths)
     if results and style in ("text", "concise"):
         click.echo(_summary(results), err=True)
-    if not all_read or failures:
-        raise click.exceptions.Exit((ProgramError if all_read else InputError).exit_code)
+    if not all_read:
+        raise click.exceptions.Exit(InputError.exit_code)
+    if failures:
+        raise click.exceptions.Exit(ProgramError.exit_code)
 
 
-def _checker(
-    machine_file: Path | None,
-) -> Callable[[Program, Settings, Folder], list[Diagnostic]]:
+def _checker(machine_file: Path | None) -> Callable[[Program, Settings, Folder], list[Diagnostic]]:
     if machine_file is None:
         return check
     from minilang.machine.checks.linting import check_on
@@ -117,7 +117,7 @@ def _print(results: Sequence[Fixed], style: str, *, err: bool) -> None:
 
 
 def _annotation(diagnostic: Diagnostic) -> str:
-    """A workflow command of GitHub Actions."""
+    """Format the diagnostic as a workflow command of GitHub Actions."""
     span, path = diagnostic.span, diagnostic.path.replace("%", "%25")
     place = f"file={path.replace(':', '%3A').replace(',', '%2C')},line={span.line}"
     place += f",endLine={span.end_line}"

@@ -6,7 +6,7 @@ import textwrap
 import click
 
 from minilang.cli.render import plain
-from minilang.ide.lookup import Section, look_up
+from minilang.ide.lookup import HelpSection, look_up
 
 _MAX_WIDTH = 100
 
@@ -22,7 +22,7 @@ def explain_command(words: tuple[str, ...]) -> None:
     click.echo("\n\n".join(map(_render, look_up(" ".join(words)))))
 
 
-def _render(section: Section) -> str:
+def _render(section: HelpSection) -> str:
     width = min(shutil.get_terminal_size((_MAX_WIDTH, 0)).columns, _MAX_WIDTH)
     rows = [click.style(plain(section.heading), bold=True)]
     for paragraph in section.paragraphs:

@@ -50,10 +50,12 @@ def fmt_command(
     all_read = for_each_document(paths, stdin_filename, handle)
     if changes:
         verb = "would change" if check or diff else "changed"
-        summary = f"{counted(sum(changes), 'file')} {verb}, {changes.count(False)} already tidy."
-        click.echo(summary, err=True)
-    if not all_read or ((check or diff) and any(changes)):
-        raise click.exceptions.Exit((ProgramError if all_read else InputError).exit_code)
+        files = counted(changes.count(True), "file")
+        click.echo(f"{files} {verb}, {changes.count(False)} already tidy.", err=True)
+    if not all_read:
+        raise click.exceptions.Exit(InputError.exit_code)
+    if (check or diff) and any(changes):
+        raise click.exceptions.Exit(ProgramError.exit_code)
 
 
 def _print_diff(before: Program, after: Program) -> None:

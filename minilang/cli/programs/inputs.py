@@ -32,7 +32,7 @@ stdin_filename_option = click.option(
 
 @contextmanager
 def _without_cycle_collection() -> Iterator[None]:
-    """Programs are many small objects and no cycles. Looking for some takes a sixth of a check."""
+    """Pause the garbage collector: programs hold no cycles, and it takes a sixth of a check."""
     gc.disable()
     try:
         yield
@@ -45,12 +45,14 @@ def _without_cycle_collection() -> Iterator[None]:
 def for_each_document(
     paths: Sequence[Path], stdin_filename: Path | None, handle: Callable[[Document, bool], None]
 ) -> bool:
-    """`handle` is told whether it is stdin. A bad file does not stop the rest, but gives False."""
+    """Call `handle(document, is_stdin)` for each input. Report bad ones, and then return False."""
     files = program_files(path for path in paths if path != STDIN)
-    if not files and STDIN not in paths:
+    if STDIN in paths:
+        files.insert(0, STDIN)
+    if not files:
         click.echo("warning: found no .mlg, .apr or .din files", err=True)
     errors: set[str] = set()
-    for file in [STDIN] * (STDIN in paths) + files:
+    for file in files:
         try:
             if file == STDIN:
                 handle(Document.from_stream(sys.stdin.buffer, stdin_filename), True)
