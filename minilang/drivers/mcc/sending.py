@@ -61,7 +61,7 @@ class Telegram:
 
 
 def telegram_for(text: str, *, force: bool = False) -> Telegram:
-    """In the manual's spelling. What we do not know goes out as it was typed."""
+    """Build a telegram in the manual's spelling. Unknown words go out as they were typed."""
     program = parse_text(text)
     words = list(program.words())
     if len(program.lines) > 1 or not words:
@@ -88,7 +88,7 @@ def _is_encodable(word: Word) -> bool:
 
 
 def _begins_like_an_instruction(text: str) -> bool:
-    """Firmware might carry out the X+1 of `X+1,5`. Other unknown words are for it to judge."""
+    """Tell whether firmware might carry out the start of a word, such as X+1 of `X+1,5`."""
     beginnings = (text[:length] for length in range(2, min(len(text), _LONGEST_WORD) + 1))
     return not text[:2].isalpha() or any(
         not isinstance(parse_word(beginning + value), Cause)
@@ -109,7 +109,7 @@ def _objection(word: Word, warning: str | None) -> str | None:
 
 
 def send(direct: DirectMode, telegram: Telegram) -> str | None:
-    """The answer, which is empty for a bare ACK. None if no reply came, and none had to."""
+    """Send it and return the answer: empty for a bare ACK, None if none came or was due."""
     connection, body = direct.connection, telegram.body
     if connection.address == protocol.BROADCAST:
         connection.send_only(body, checksum=bool(connection.checksum))
@@ -139,7 +139,7 @@ def send(direct: DirectMode, telegram: Telegram) -> str | None:
 
 
 def _duration_s(node: n.Instruction | None) -> float:
-    """How much later than usual the reply may come."""
+    """Estimate how much later than usual the reply may come."""
     match node:
         case n.Delay(Number(milliseconds)):
             return milliseconds / 1000

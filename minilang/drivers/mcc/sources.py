@@ -23,7 +23,7 @@ _ABOUT_NEIGHBOURS = ("missing-program", "broken-program")
 
 
 def findings_in(programs: Sequence[Program]) -> list[Diagnostic]:
-    """What `minilang check` reports."""
+    """Return what `minilang check` reports."""
     checks = (check(each, settings_for(each.path, (), _ABOUT_NEIGHBOURS)) for each in programs)
     return [finding for findings in checks for finding in findings]
 
@@ -31,7 +31,7 @@ def findings_in(programs: Sequence[Program]) -> list[Diagnostic]:
 def compiled(
     programs: Sequence[Program], findings: Sequence[Diagnostic], name: str | None = None
 ) -> list[StoredProgram]:
-    """Raises CompileError if any of the findings is an error."""
+    """Compile the programs, or raise CompileError if any of the findings is an error."""
     if name is not None and len(programs) != 1:
         raise InputError("--name takes one file; with several, each is named after its file")
     if errors := [finding for finding in findings if finding.severity == "error"]:

@@ -48,7 +48,7 @@ _SWITCH_SIGNS = {
 
 
 class DirectTelegram:
-    """Creating one and `resume` raise ProgramError for what gets NAK."""
+    """One telegram. Creating it and `resume` raise ProgramError for what gets NAK."""
 
     def __init__(self, unit: EmulatedUnit, text: Program) -> None:
         self.resets = False
@@ -71,7 +71,7 @@ class DirectTelegram:
         return " ".join(self._answers).encode(WINDOWS_1252, "replace")
 
     def resume(self) -> bool:
-        """True once it is done."""
+        """Run on, and tell whether the telegram is done."""
         self._unit.clock.free_ticks = _WORDS_A_TURN
         try:
             self._interpreter.resume()
