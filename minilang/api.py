@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 if TYPE_CHECKING:
     from minilang.runtime.controller import Angles
@@ -39,7 +39,7 @@ def check(
     ignore: Iterable[str] = (),
     machine: str | os.PathLike[str] | None = None,
 ) -> list[Diagnostic]:
-    """What `minilang check` reports, in the order of the program's text.
+    """List what `minilang check` reports, in the order of the program's text.
 
     For a file, the programs beside it and the nearest minilang.toml count too. `select` and
     `ignore` hold names of rules or families; an unknown one raises InputError. With a `machine`
@@ -59,7 +59,7 @@ def check(
 
 
 def compile(source: Source) -> bytes:
-    """The program as the controller stores it, as `minilang build` writes it.
+    """Build the program's stored form, the bytes that `minilang build` writes.
 
     A bad word, label or number, or a program too large, raises a ProgramError, whose
     `diagnostics` say why. `check` finds more than that.
@@ -90,26 +90,21 @@ def run(
     KeyboardInterrupt, once the axes are stopped; both have the run's `result`.
     """
     from minilang.errors import InputError
-    from minilang.runtime.controller import Options
+    from minilang.machine.dispatch import execute
+    from minilang.machine.request import RunRequest
     from minilang.simulation.machine import Change
-    from minilang.simulation.runner import run_simulated
 
-    if emulate + dry_run > (machine is not None):
+    request = RunRequest(
+        max_time_s=max_time,
+        registers=registers or {},
+        inputs=[Change(*change) for change in inputs],
+        analog=[Change(*change) for change in analog],
+        angles=angles,
+        seed=seed,
+        machine_file=None if machine is None else Path(machine),
+        emulate=emulate,
+        dry_run=dry_run,
+    )
+    if request.conflict():
         raise InputError("emulate and dry_run need a machine file, and exclude each other")
-    program, options = parse(source), Options(registers or {}, angles, seed)
-    details: dict[str, Any] = {
-        "inputs": [Change(*change) for change in inputs],
-        "analog": [Change(*change) for change in analog],
-    }
-    if max_time is not None:
-        details["max_time_s"] = max_time
-    if machine is None:
-        return run_simulated(program, options, **details)
-    from minilang.machine.dry_run import dry_run as rehearse
-    from minilang.machine.file.loader import load_machine
-    from minilang.machine.host.run import HostRun
-
-    loaded = load_machine(Path(machine))
-    if dry_run:
-        return rehearse(program, loaded, options, **details)
-    return HostRun(program, loaded, options, emulate=emulate, **details).run_or_raise()
+    return execute(parse(source), request).result_or_raise()

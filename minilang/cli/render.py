@@ -16,14 +16,18 @@ _EXCERPT_CHARACTERS = 100
 
 
 def plain(text: str) -> str:
-    """Users' text with nothing that a terminal would act on."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+    """Replace the characters that a terminal would act on."""
+    return "".join(c if c.isprintable() else _substitute(c) for c in text)
+
+
+def _substitute(character: str) -> str:
+    return " " if character.isspace() else "\ufffd"
 
 
 def echo_diagnostics(
     diagnostics: Iterable[Diagnostic], programs: Iterable[Program] = (), *, err: bool = False
 ) -> None:
-    """Each with its excerpt. A program that is not passed in is read from its file."""
+    """Print each with its source line. A program that is not passed in is read from its file."""
     known = {program.label: program for program in programs}
     for diagnostic in diagnostics:
         click.echo(render(diagnostic, _source_line(diagnostic, known)) + "\n", err=err)
@@ -57,7 +61,7 @@ def _source_line(diagnostic: Diagnostic, known: dict[str, Program]) -> str | Non
 
 
 def _excerpt(line: str, start: int, end: int) -> tuple[str, str, str]:
-    """The marked part and what surrounds it, cut so that a very long line still fits a screen."""
+    """Split the line into before, marked and after, and shorten each to fit a screen."""
     room = _EXCERPT_CHARACTERS // 2
     end = min(end, start + _EXCERPT_CHARACTERS)
     before = line[:start] if start <= _EXCERPT_CHARACTERS else "…" + line[start - room : start]
@@ -66,7 +70,6 @@ def _excerpt(line: str, start: int, end: int) -> tuple[str, str, str]:
 
 
 def _width(text: str) -> int:
-    return sum(
-        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1
-        for c in text
-    )
+    """Count terminal columns: none for a combining mark, two for a wide character."""
+    visible = (c for c in text if not unicodedata.combining(c))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in visible)

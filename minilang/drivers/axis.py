@@ -109,18 +109,15 @@ class DeviceAxis:
         )
 
     def move_to(self, target_steps: int, profile: Profile) -> None:
-        target = self._rules.target(target_steps)
-        speeds = self._rules.speeds(profile, target_steps - self.position_steps())
+        target, speeds = self._rules.move(target_steps, profile, self.position_steps)
         self._start(lambda: self.native.move_to(target, speeds), speeds, target=target)
 
     def run(self, direction: Direction, profile: Profile) -> None:
-        self._rules.require(Feature.FREE_RUN)
-        speeds = self._rules.speeds(profile)
+        speeds = self._rules.free_run(profile)
         self._start(lambda: self.native.run(direction, speeds), speeds)
 
     def change_speed(self, run_hz: float) -> None:
-        self._rules.require(Feature.SPEED_CHANGE)
-        speed = self._rules.speed(run_hz)
+        speed = self._rules.speed_change(run_hz)
         if self._move and not self._move.stopped:
             self._move.speeds = replace(self._move.speeds, run=speed)
             self._command(lambda: self.native.change_speed(speed))

@@ -1,6 +1,7 @@
 """From MiniLog's steps to a device's units, refusing what the device cannot do."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from minilang.drivers.contract import Abilities, Feature, HomingRun, Speeds
@@ -9,7 +10,7 @@ from minilang.drivers.signals import without_noise
 from minilang.errors import ProgramError
 from minilang.reference.numbers import round_to_steps
 from minilang.reference.parameters import PARAMETERS, P, Role
-from minilang.runtime.ports import Homing, Profile
+from minilang.runtime.ports import Axis, AxisSetup, Homing, Profile, Signal
 from minilang.simulation.kinematics import trapezoid
 
 _DEVICE_MOTION_PARAMETERS = {P.MOVEMENT_TYPE, P.START_HZ, *range(P.EMERGENCY_RAMP, P.RAMP + 1)}
@@ -26,6 +27,11 @@ class AxisRules:
     name: str
     settings: AxisSettings
     abilities: Abilities
+
+    def setup(self, port: Axis, encoder: Signal | None) -> AxisSetup:
+        """Describe the axis to the interpreter."""
+        settings = self.settings
+        return AxisSetup(port, settings.parameters, settings.travel, settings.endless, encoder)
 
     def require(self, feature: Feature) -> None:
         if feature not in self.abilities.features:
@@ -78,6 +84,20 @@ class AxisRules:
             None if switch_ramp is None else self.units(switch_ramp),
             profile.interpolated,
         )
+
+    def move(
+        self, target_steps: int, profile: Profile, position_steps: Callable[[], float]
+    ) -> tuple[float, Speeds]:
+        """Check and convert a move. A bad target is refused before the position is read."""
+        return self.target(target_steps), self.speeds(profile, target_steps - position_steps())
+
+    def free_run(self, profile: Profile) -> Speeds:
+        self.require(Feature.FREE_RUN)
+        return self.speeds(profile)
+
+    def speed_change(self, run_hz: float) -> float:
+        self.require(Feature.SPEED_CHANGE)
+        return self.speed(run_hz)
 
     def homing(self, homing: Homing) -> HomingRun:
         ends = {"to_switch": homing.to_switch, "to_index": homing.to_index}

@@ -1,1 +1,1 @@
-"""The machine file, and runs on the devices it names."""
+"""The machine file, and the ways to run a program: simulated, as a dry run or on devices."""

@@ -1,48 +1,40 @@
-"""The simulator in the shape of a machine file. It refuses what the devices would refuse."""
+"""Simulates the machine of a machine file, and refuses what its devices would refuse."""
 
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from minilang.drivers.contract import Feature
 from minilang.drivers.emulation.wiring import encoder_counts
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import ProgramError
 from minilang.machine.checks.preflight import reasons_to_refuse
+from minilang.machine.file.loader import load_machine
 from minilang.machine.file.model import Machine, MachineAxis
-from minilang.runtime.controller import Options
+from minilang.machine.request import PreparedRun
 from minilang.runtime.ports import Axis, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
-from minilang.semantics.folder import finder_for
 from minilang.simulation.machine import AxisModel, SimulatedMachine
-from minilang.simulation.runner import run_simulated
-from minilang.syntax.program import Program
 
 
-def dry_run(program: Program, machine: Machine, options: Options, **details: Any) -> RunResult:
-    """Preflight, and then `run_simulated` with the `details`."""
-    find = finder_for(program)
-    if errors := reasons_to_refuse(program, find, machine):
-        return RunResult.refused(errors, program.name)
-    return run_simulated(program, options, machine=simulated_machine(machine), find=find, **details)
+def dry_run(run: PreparedRun) -> RunResult:
+    """Check the program against the request's machine file, and then simulate it."""
+    assert run.request.machine_file
+    machine = load_machine(run.request.machine_file)
+    if errors := reasons_to_refuse(run.program, run.find, machine):
+        return RunResult.refused(errors, run.program.name)
+    return run.simulate(simulated_machine(machine))
 
 
 def simulated_machine(machine: Machine) -> SimulatedMachine:
-    settings = {number: axis.settings for number, axis in machine.axes.items()}
+    """Build a simulator that has only the file's axes and signals."""
     simulated = SimulatedMachine(
-        {n: AxisModel(s.switches, s.travel, s.parameters, s.endless) for n, s in settings.items()}
+        {number: AxisModel(axis.settings.switches) for number, axis in machine.axes.items()}
     )
-    ports = simulated.ports
-    setups = {
-        number: replace(
-            setup,
-            port=cast(Axis, _CheckedAxis(setup.port, machine.axes[number])),
-            encoder=_Encoder(setup.port, machine.axes[number])
-            if settings[number].encoder
-            else None,
-        )
-        for number, setup in ports.axes.items()
-    }
+    ports, setups = simulated.ports, {}
+    for number, axis in machine.axes.items():
+        port = simulated.axes[number]
+        encoder = _Encoder(port, axis) if axis.settings.encoder else None
+        setups[number] = axis.setup(cast(Axis, _CheckedAxis(port, axis)), encoder)
     simulated.ports = replace(
         ports,
         axes=setups,
@@ -55,7 +47,7 @@ def simulated_machine(machine: Machine) -> SimulatedMachine:
 
 
 class _CheckedAxis:
-    """Preflight has seen to the instructions; this sees to their values."""
+    """Makes the checks that DeviceAxis makes before a motion, and then passes the call on."""
 
     def __init__(self, port: Axis, rules: MachineAxis) -> None:
         self._port = port
@@ -65,18 +57,15 @@ class _CheckedAxis:
         return getattr(self._port, name)
 
     def move_to(self, target_steps: int, profile: Profile) -> None:
-        self._rules.target(target_steps)
-        self._rules.speeds(profile, target_steps - self._port.position_steps())
+        self._rules.move(target_steps, profile, self._port.position_steps)
         self._port.move_to(target_steps, profile)
 
     def run(self, direction: Direction, profile: Profile) -> None:
-        self._rules.require(Feature.FREE_RUN)
-        self._rules.speeds(profile)
+        self._rules.free_run(profile)
         self._port.run(direction, profile)
 
     def change_speed(self, run_hz: float) -> None:
-        self._rules.require(Feature.SPEED_CHANGE)
-        self._rules.speed(run_hz)
+        self._rules.speed_change(run_hz)
         self._port.change_speed(run_hz)
 
     def home(self, homing: Homing) -> None:
@@ -98,7 +87,7 @@ class _Encoder:
 
 @dataclass
 class _Register:
-    """Even a read-only one can be written, so that --set can stand in for the device."""
+    """Holds a device register's value. --set may write even a read-only one."""
 
     ref: SignalRef
     value: float = 0

@@ -1,48 +1,61 @@
 """Runs scenarios, each on the simulator in the shape of the machine file that it names."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from minilang.errors import InputError
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.dry_run import simulated_machine
 from minilang.machine.file.loader import load_machine
+from minilang.machine.request import PreparedRun, RunRequest
 from minilang.recording.recorder import Recorder
 from minilang.recording.verdict import Verdict
 from minilang.runtime.result import RunResult
 from minilang.semantics.folder import finder_for
 from minilang.semantics.runnable import SIMULATOR, refusals
-from minilang.simulation.machine import Change
-from minilang.simulation.runner import machine_for, run_simulated
+from minilang.simulation.runner import machine_for
 from minilang.simulation.scenario.gauges import Stage
 from minilang.simulation.scenario.player import Player
 from minilang.simulation.scenario.schema import Scenario, load_scenario
 from minilang.support.toml import located
 from minilang.syntax.parser import parse_file
-from minilang.syntax.program import Program
 
 
 def judge(path: Path) -> Verdict:
-    """What `minilang test` does with one file."""
-    scenario = load_scenario(path)
+    """Run one scenario file, as `minilang test` does."""
+    request, scenario = with_scenario(RunRequest(scenario_file=path), path)
     with located(path):
         if scenario.expects_nothing:
             raise InputError("this scenario expects nothing; add [expect], [always] or [[check]]")
         program = parse_file(scenario.program)
-    return play(path, scenario, program, Recorder())
+    return play(PreparedRun(program, finder_for(program), request), scenario)
 
 
-def play(
-    path: Path,
-    scenario: Scenario,
-    program: Program,
-    recorder: Recorder,
-    inputs: Iterable[Change] = (),
-    analog: Iterable[Change] = (),
-) -> Verdict:
-    """`path` is the scenario's, for messages. `inputs` and `analog` add to its events."""
-    find = finder_for(program)
-    with located(path):
+def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario]:
+    """Load a scenario, and take from it each option that the request does not give."""
+    scenario = load_scenario(path).overridden(
+        request.registers,
+        max_time=request.max_time_s,
+        angles=request.angles,
+        seed=request.seed,
+        machine=request.machine_file,
+    )
+    request = replace(
+        request,
+        max_time_s=scenario.max_time,
+        registers=scenario.registers,
+        angles=scenario.angles,
+        seed=scenario.seed,
+        machine_file=scenario.machine,
+        dry_run=True,
+    )
+    return request, scenario
+
+
+def play(run: PreparedRun, scenario: Scenario) -> Verdict:
+    """Simulate the program with the scenario's events, and test its expectations."""
+    program, find, recorder = run.program, run.find, run.recorder or Recorder()
+    with located(run.request.scenario_file):
         if scenario.machine:
             described = load_machine(scenario.machine)
             errors = reasons_to_refuse(program, find, described)
@@ -52,14 +65,4 @@ def play(
         if errors:  # first, since a word that does not parse may be the one that names an axis
             return Verdict.refused(RunResult.refused(errors, program.name))
         player = Player(scenario, Stage(program, machine, recorder))
-    result = run_simulated(
-        program,
-        scenario.options,
-        max_time_s=scenario.max_time,
-        inputs=inputs,
-        analog=analog,
-        machine=machine,
-        recorder=recorder,
-        find=find,
-    )
-    return player.verdict(result)
+    return player.verdict(run._replace(recorder=recorder).simulate(machine))

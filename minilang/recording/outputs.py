@@ -9,12 +9,11 @@ from pathlib import Path
 from minilang.errors import InputError
 from minilang.recording.events import Listener
 from minilang.recording.recorder import Recorder
-from minilang.recording.report.timeline import Timeline
 from minilang.recording.trace import TraceWriter
 from minilang.recording.verdict import Failure
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.result import RunResult
-from minilang.semantics.folder import PROGRAM_SUFFIXES, finder_for, reachable_programs
+from minilang.semantics.folder import PROGRAM_SUFFIXES, ProgramFinder, reachable_programs
 from minilang.semantics.usage import named_axes
 from minilang.support.files import write_atomically
 from minilang.syntax.program import Program
@@ -25,7 +24,9 @@ _SOURCE_SUFFIXES = (*PROGRAM_SUFFIXES, ".toml")
 class Recording:
     """Refuses a path that cannot be written, so create it before anything moves."""
 
-    def __init__(self, program: Program, trace: Path | None, report: Path | None) -> None:
+    def __init__(
+        self, program: Program, find: ProgramFinder, trace: Path | None, report: Path | None
+    ) -> None:
         for path in filter(None, (trace, report)):
             require_output_path(path)
             if program.path and path.exists() and path.samefile(program.path):
@@ -35,19 +36,23 @@ class Recording:
         self._program = program
         self._report = report
         self._trace = TraceWriter(trace) if trace else None
-        self._timeline = Timeline(_plane(program)) if report else None
+        self._timeline = None
+        if report:
+            from minilang.recording.report.timeline import Timeline
+
+            self._timeline = Timeline(_plane(program, find))
         listeners: list[Listener | None] = [self._trace, self._timeline]
         self.recorder = Recorder([listener for listener in listeners if listener])
 
     def abandon(self) -> None:
-        """There is no result, so no report. A run that never began changes no file."""
+        """Close the trace and write no report. A run that never began changes no file."""
         self.recorder.finish(None)
         if self._trace:
             with suppress(InputError):
                 self._trace.close()
 
     def finish(self, result: RunResult, setting: str, failures: Sequence[Failure] = ()) -> None:
-        """Call once the axes are stopped. `setting` and `failures` go into the report's head."""
+        """Write the files, once the axes are stopped. `setting` and `failures` head the report."""
         self.recorder.finish(result)
         if self._report and self._timeline:
             from minilang.recording.report.page import render  # jinja2 takes a while to load
@@ -58,15 +63,15 @@ class Recording:
             self._trace.close()
 
 
-def _plane(program: Program) -> tuple[str, str] | None:
-    """X and Y, or else the first two axes that the program names."""
-    numbers = named_axes(reachable_programs(program, finder_for(program)))
+def _plane(program: Program, find: ProgramFinder) -> tuple[str, str] | None:
+    """Choose the axes of the path plot: X and Y, or else the first two that are named."""
+    numbers = named_axes(reachable_programs(program, find))
     names = [AXIS_NAMES[number] for number in numbers if number in AXIS_NAMES]
     return (names[0], names[1]) if len(names) > 1 else None
 
 
 def require_output_path(path: Path) -> None:
-    """Refuse one that is not meant for results, or cannot be written. It changes no file."""
+    """Refuse a path that is not meant for results, or cannot be written. Change no file."""
     if path.suffix.lower() in _SOURCE_SUFFIXES:
         raise InputError(f"will not write to {path}: {path.suffix} is for programs and settings")
     try:

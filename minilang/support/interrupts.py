@@ -1,4 +1,4 @@
-"""Ctrl-C and its kin, kept from tearing through a telegram or a stop."""
+"""Keeps Ctrl-C and similar signals from interrupting a telegram or a stop."""
 
 import queue
 import signal
@@ -11,7 +11,7 @@ _EXIT_BASE = 128
 
 
 class Interrupts:
-    """The first signal raises KeyboardInterrupt or, after `defer`, only rings the `bell`.
+    """The first signal raises KeyboardInterrupt or, after `defer`, only puts an item in `wakeup`.
 
     Later ones do nothing. With `until_exit` that stays so after the block, for a process that
     is about to end and must not lose its report or its exit code.
@@ -19,7 +19,7 @@ class Interrupts:
 
     def __init__(self, *, until_exit: bool = False) -> None:
         self.received: signal.Signals | None = None
-        self.bell: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe to ring from a handler
+        self.wakeup: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe to use in a handler
         self._until_exit = until_exit
         self._deferring = False
         self._previous: dict[int, Any] = {}
@@ -52,4 +52,4 @@ class Interrupts:
             self.received = signal.Signals(number)
             if not self._deferring:
                 raise KeyboardInterrupt
-            self.bell.put(None)
+            self.wakeup.put(None)

@@ -10,54 +10,40 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler, QueueListener
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from minilang.cli.render import plain
 from minilang.errors import MinilangError, ProgramError
-from minilang.machine.file.model import Machine
-from minilang.machine.host.run import Ending, HostRun, Operator
+from minilang.machine.host.run import HostResult, HostRun, Operator
+from minilang.machine.request import RunOutcome
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
-from minilang.runtime.controller import Options
-from minilang.runtime.result import RunResult
 from minilang.simulation.panel import SimulatedTerminal
 from minilang.support.interrupts import Interrupts
-from minilang.syntax.program import Program
 
 if TYPE_CHECKING:
     from rich.live import Live
 
-EXIT_BUG = 70
 _REFRESHES_PER_S = 5
 
 
-def run_on_host(
-    program: Program, machine: Machine, options: Options, **details: Any
-) -> tuple[RunResult, int]:
-    """The result and the exit code. The `details` are HostRun's."""
+def run_on_terminal(run: HostRun) -> RunOutcome:
+    """Run with a status line, and then print what went wrong."""
     console = _Console()
-    operator = Operator(console, enters_numbers=bool(sys.stdin and sys.stdin.isatty()))
-    run = HostRun(program, machine, options, operator=operator, **details)
+    run.operator = Operator(console, enters_numbers=bool(sys.stdin and sys.stdin.isatty()))
     with Interrupts(until_exit=True) as interrupts:
         with _logging_in_the_background(), console.showing(run):
-            ending = run.run(interrupts)
+            outcome = run.run(interrupts)
         with suppress(OSError):  # the terminal may have been closed
-            _warn(ending)
-    match ending.cause:
-        case None:
-            return ending.result, 0
-        case KeyboardInterrupt():
-            return ending.result, interrupts.exit_code
-        case MinilangError(exit_code=exit_code):
-            return ending.result, exit_code
-    return ending.result, EXIT_BUG
+            _echo_errors(outcome)
+    return outcome._replace(interrupt_exit_code=interrupts.exit_code)
 
 
 @contextmanager
 def _logging_in_the_background() -> Iterator[None]:
-    """-v logs while a link is held, so a paused terminal or a full pipe would hold up the stop."""
+    """Write the log in another thread, so that a blocked terminal cannot delay a stop."""
     root = logging.getLogger()
     handlers = root.handlers
     listener = QueueListener(queue.SimpleQueue(), *handlers, respect_handler_level=True)
@@ -70,23 +56,23 @@ def _logging_in_the_background() -> Iterator[None]:
         listener.stop()
 
 
-def _warn(ending: Ending) -> None:
-    result, cause = ending.result, ending.cause
+def _echo_errors(outcome: RunOutcome) -> None:
+    result, cause = outcome.result, outcome.cause
+    assert isinstance(result, HostResult)
     if cause and not isinstance(cause, MinilangError | KeyboardInterrupt):
         traceback.print_exception(cause)
-    warnings = [
-        f"axis {name} MAY STILL BE MOVING: {why}" for name, why in result.not_stopped.items()
-    ]
-    warnings += [f"{name} was NOT made safe: {why}" for name, why in result.not_safe.items()]
+    errors = [f"axis {name} MAY STILL BE MOVING: {why}" for name, why in result.not_stopped.items()]
+    errors += [f"{name} was NOT made safe: {why}" for name, why in result.not_safe.items()]
     if result.status == "error" and not result.diagnostics:
-        warnings.insert(0, result.message or "")
-    for warning in warnings:
-        click.echo(f"{click.style('error:', fg='red', bold=True)} {plain(warning)}", err=True)
+        errors.insert(0, result.message or "")
+    for error in errors:
+        click.echo(f"{click.style('error:', fg='red', bold=True)} {plain(error)}", err=True)
 
 
 def _status_lines(run: HostRun) -> list[str]:
-    """From what the run last saw. It asks no device."""
-    if (interpreter := run.interpreter) is None:
+    """Format the display and the status line from what the run last saw. Ask no device."""
+    interpreter = run.interpreter
+    if interpreter is None:
         return ["connecting"]
     controller, location, wait = interpreter.controller, interpreter.location, run.wait
     parts = [f"{controller.ports.clock.now_s():.1f} s"]
@@ -103,7 +89,7 @@ def _status_lines(run: HostRun) -> list[str]:
 
 
 class _Console(SimulatedTerminal):
-    """All its reading and drawing is done in other threads: a blocked terminal holds up no stop."""
+    """Reads and draws in other threads, so that a blocked terminal cannot delay a stop."""
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""The forms that `--set`, `--input` and `--analog` take."""
+"""Parses the values of `--set`, `--input` and `--analog`."""
 
 import re
 

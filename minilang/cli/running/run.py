@@ -1,18 +1,20 @@
 """`minilang run`"""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from minilang.cli.root import verbose_option
 from minilang.cli.running.options import input_changes, register_values
-from minilang.cli.running.request import Outcome, RunRequest
 from minilang.cli.running.summary import echo_result
-from minilang.errors import InputError
-from minilang.recording.outputs import Recording
+from minilang.machine.dispatch import execute
+from minilang.machine.request import RunOutcome, RunRequest
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S
-from minilang.syntax.parser import parse_file
+from minilang.support.interrupts import Interrupts
+
+if TYPE_CHECKING:
+    from minilang.machine.host.run import HostRun
 
 
 @click.command("run")
@@ -78,53 +80,32 @@ from minilang.syntax.parser import parse_file
     "machine_file",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="NativeAxis the devices of this machine file, in real time.",
+    help="Drive the devices of this machine file, in real time.",
 )
 @click.option("--emulate", is_flag=True, help="Put an emulator in the place of each device.")
 @click.option("--dry-run", is_flag=True, help="Simulate that machine, and open no port.")
 @verbose_option
-def run_command(
-    file: Path | None, as_json: bool, trace: Path | None, report: Path | None, **options: Any
-) -> None:
+def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
     """Run a program in the simulator, or on a machine's devices."""
-    request = RunRequest(**options)
-    _refuse_conflicts(request)
-    scenario = request.scenario()
-    file = file or (scenario.program if scenario else None)
-    if file is None:
+    request = RunRequest(**options)  # each option is named after its field
+    if conflict := request.conflict():
+        raise click.UsageError(conflict)
+    if file is None and request.scenario_file is None:
         raise click.UsageError("Missing argument 'FILE'.")
-    program = parse_file(file)
-    recording = Recording(program, trace, report) if trace or report else None
-    try:
-        outcome = request.run(program, scenario, recording.recorder if recording else None)
-    except BaseException:
-        if recording:
-            recording.abandon()
-        raise
-    exit_code = outcome.exit_code
-    if recording:
-        failures = outcome.verdict.failures if outcome.verdict and outcome.result.started else []
-        try:
-            recording.finish(outcome.result, request.setting(scenario), failures)
-        except InputError as error:  # how the run ended matters more, and must still be told
-            click.echo(f"error: {error}", err=True)
-            exit_code = exit_code or error.exit_code
-    _echo(outcome, as_json=as_json)
-    raise click.exceptions.Exit(exit_code)
+    outcome = execute(file, request, Interrupts(), _run_on_host)
+    _echo_outcome(outcome, as_json=as_json)
+    raise click.exceptions.Exit(outcome.exit_code)
 
 
-def _refuse_conflicts(request: RunRequest) -> None:
-    if request.emulate and request.dry_run:
-        raise click.UsageError("give --emulate or --dry-run, not both")
-    if request.scenario_file:
-        if request.emulate or (request.machine_file and not request.dry_run):
-            raise click.UsageError("a scenario runs on the simulator only; use --dry-run")
-    elif (request.emulate or request.dry_run) and request.machine_file is None:
-        flag = "--emulate" if request.emulate else "--dry-run"
-        raise click.UsageError(f"{flag} needs --machine FILE")
+def _run_on_host(run: "HostRun") -> RunOutcome:
+    from minilang.cli.running.host import run_on_terminal
+
+    return run_on_terminal(run)
 
 
-def _echo(outcome: Outcome, *, as_json: bool) -> None:
+def _echo_outcome(outcome: RunOutcome, *, as_json: bool) -> None:
+    if outcome.output_error:
+        click.echo(f"error: {outcome.output_error}", err=True)
     echo_result(outcome.result, as_json=as_json)
     if outcome.verdict and outcome.result.started:
         from minilang.cli.testing.verdict import verdict_rows

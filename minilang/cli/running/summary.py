@@ -41,8 +41,8 @@ def _summary(result: RunResult) -> list[str]:
     if result.line is not None and result.status != "finished":
         headline += f", on line {result.line}"
     rows = [click.style(headline, fg=colour, bold=True)]
-    said_already = result.diagnostics or result.status == "time-limit"
-    if result.message and result.message != result.status and not said_already:
+    is_already_shown = result.diagnostics or result.status == "time-limit"
+    if result.message and result.message != result.status and not is_already_shown:
         rows += _section("note", [plain(line) for line in result.message.splitlines()])
     rows += _section("axes", _axes(result))
     rows += _section("outputs on", _wrapped([str(number) for number in result.outputs]))
@@ -58,7 +58,9 @@ def _summary(result: RunResult) -> list[str]:
 
 
 def _section(title: str, rows: list[str]) -> list[str]:
-    return [(_INDENT if i else f"{title:{len(_INDENT)}}") + row for i, row in enumerate(rows)]
+    """Indent the rows, and put the title in front of the first."""
+    margins = [title.ljust(len(_INDENT))] + [_INDENT] * len(rows)
+    return [margin + row for margin, row in zip(margins, rows, strict=False)]
 
 
 def _axes(result: RunResult) -> list[str]:

@@ -36,7 +36,7 @@ def check_on(
 
 
 def _refusals(machine: Machine, program: Program, find: ProgramFinder) -> Iterator[Diagnostic]:
-    """The program's own, and for each program that it enters, the first one there."""
+    """Yield the program's own refusals, and the first of each other program at its call."""
     programs = reachable_programs(program, find)
     first_in: dict[str, Diagnostic] = {}
     for refusal in preflight(programs, machine):
@@ -44,11 +44,14 @@ def _refusals(machine: Machine, program: Program, find: ProgramFinder) -> Iterat
             yield refusal
         else:
             first_in.setdefault(refusal.path, refusal)
+    if not first_in:
+        return
     unseen = {other.name.upper(): other for other in programs[1:]}
-    for word in program.words() if first_in else ():
+    for word in program.words():
         target = target_of(word.node)
-        if isinstance(target, ProgramTarget) and (entered := unseen.pop(target.name.upper(), None)):
-            for other in reachable_programs(entered, find):
-                if found := first_in.pop(other.label, None):
-                    message = f"{found.message}, on line {found.span.line} of {other.name}"
-                    yield replace(found, path=program.label, span=word.span, message=message)
+        if not isinstance(target, ProgramTarget) or target.name.upper() not in unseen:
+            continue
+        for other in reachable_programs(unseen.pop(target.name.upper()), find):
+            if found := first_in.pop(other.label, None):
+                message = f"{found.message}, on line {found.span.line} of {other.name}"
+                yield replace(found, path=program.label, span=word.span, message=message)

@@ -73,16 +73,16 @@ class Hardware:
         return DeviceSignal(ref, self.devices[ref.device])
 
     def axes(self, clock: PacedClock) -> dict[int, DeviceAxis]:
-        """Make the axes. It needs every device connected, and sends nothing."""
+        """Build the axes. Every device must be connected. Nothing is sent."""
         caches = {name: StateCache(clock, device.poll) for name, device in self.devices.items()}
-        of_signals = StateCache(clock, lambda native: {native: native.state()})
+        signal_axis_cache = StateCache(clock, lambda native: {native: native.state()})
         axes = {}
         for number, axis in self.machine.axes.items():
             timeout_s = self.machine.devices[axis.device].settings.timeout
             start_timeout_s = max(MIN_START_TIMEOUT_S, timeout_s)
             if isinstance(axis.settings, SignalAxisSettings):
                 native: NativeAxis = SignalNativeAxis(axis.settings, self.signal)
-                cache = of_signals
+                cache = signal_axis_cache
             else:
                 native = self.devices[axis.device].native_axis(axis.settings, self.signal)
                 cache = caches[axis.device]

@@ -4,7 +4,7 @@ import math
 import queue
 import signal
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,25 +14,24 @@ from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.machine.checks.preflight import reasons_to_refuse
-from minilang.machine.file.model import Machine
+from minilang.machine.file.loader import load_machine
 from minilang.machine.file.signal_reader import require_storable
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.pacing import PacedClock, PacedSignal
 from minilang.machine.host.probing import probe_signals
 from minilang.machine.host.stopping import StopReport, stop_machine
-from minilang.recording.recorder import Recorder, build_interpreter
+from minilang.machine.request import PreparedRun, RunOutcome
+from minilang.recording.recorder import build_interpreter
 from minilang.reference.numbers import format_number, plain_number
 from minilang.reference.parameters import PARAMETERS, P
-from minilang.runtime.controller import Options
 from minilang.runtime.interpreter import Interpreter
-from minilang.runtime.ports import AxisSetup, Ports, Terminal
-from minilang.runtime.result import RunInterrupted, RunResult, Status
+from minilang.runtime.ports import Ports, Terminal
+from minilang.runtime.result import RunResult, Status
 from minilang.runtime.wait import Wait
-from minilang.semantics.folder import finder_for, reachable_programs
+from minilang.semantics.folder import reachable_programs
 from minilang.simulation.machine import Change
 from minilang.simulation.panel import SimulatedTerminal
 from minilang.support.interrupts import Interrupts
-from minilang.syntax.program import Program
 
 HEARTBEAT_S = 0.5
 _SIGNAL_CHECK_S = 0.02  # a signal does not end a wait on Windows, or if another thread took it
@@ -44,23 +43,9 @@ class HostResult(RunResult):
     not_safe: dict[str, str] = field(default_factory=dict)  # safe values that were not written
 
 
-class RunFailedError(DeviceError):
-    """A device failed during a run, which had reached this state."""
-
-    def __init__(self, result: RunResult) -> None:
-        super().__init__(result.message)
-        self.result = result
-
-
-@dataclass(frozen=True)
-class Ending:
-    result: HostResult
-    cause: BaseException | None = None  # KeyboardInterrupt, a MinilangError, or a bug of ours
-
-
 @dataclass(frozen=True)
 class Operator:
-    """Whoever watches the run. The terminal must never block."""
+    """The person who watches the run. The terminal must never block."""
 
     terminal: Terminal = field(default_factory=SimulatedTerminal)
     enters_numbers: bool = False
@@ -72,32 +57,23 @@ class HostRun:
     So a stop never waits for what the program is doing, and no signal lands inside a telegram.
     """
 
-    def __init__(
-        self,
-        program: Program,
-        machine: Machine,
-        options: Options,
-        *,
-        emulate: bool = False,
-        max_time_s: float | None = None,
-        inputs: Iterable[Change] = (),
-        analog: Iterable[Change] = (),
-        operator: Operator | None = None,
-        recorder: Recorder | None = None,
-    ) -> None:
-        if max_time_s is not None and not max_time_s > 0:
+    def __init__(self, run: PreparedRun) -> None:
+        self._program, self._find, request, self._recorder = run
+        self._options = request.options()
+        assert request.machine_file
+        machine = load_machine(request.machine_file)
+        if request.max_time_s is not None and not request.max_time_s > 0:
             raise InputError("the time limit must be above 0")
-        for number, value in options.registers.items():
+        for number, value in request.registers.items():
             if number in machine.registers:
                 require_storable(machine.registers[number], value)
+        self.operator = Operator()
         self.interpreter: Interpreter | None = None  # other threads may look, to show progress
         self.wait: Wait | None = None
-        self._program, self._find, self._options = program, finder_for(program), options
-        self._max_time_s = max_time_s or math.inf
-        self._operator, self._recorder = operator or Operator(), recorder
-        self._hardware = Hardware(machine, emulate=emulate)
-        changes = [self._scheduled("input", change) for change in inputs]
-        changes += [self._scheduled("analog input", change) for change in analog]
+        self._max_time_s = request.max_time_s or math.inf
+        self._hardware = Hardware(machine, emulate=request.emulate)
+        changes = [self._scheduled("input", change) for change in request.inputs]
+        changes += [self._scheduled("analog input", change) for change in request.analog]
         self._changes = sorted(changes, key=lambda change: change[0])
         self._clock = PacedClock()
         self._axes: dict[int, DeviceAxis] = {}
@@ -107,17 +83,17 @@ class HostRun:
     def is_stopping(self) -> bool:
         return self._clock.cancelled
 
-    def run(self, interrupts: Interrupts) -> Ending:
-        """However the run ends, the machine has been brought to rest when this returns."""
+    def run(self, interrupts: Interrupts) -> RunOutcome:
+        """Run the program. If it is aborted, stop the machine before returning."""
         hardware, program, name = self._hardware, self._program, self._program.name
         with ExitStack() as stack:
             try:
-                entries = self._operator.enters_numbers
+                entries = self.operator.enters_numbers
                 if errors := reasons_to_refuse(
                     program, self._find, hardware.machine, entries=entries
                 ):
                     refusal = HostResult(**vars(RunResult.refused(errors, name)))
-                    return Ending(refusal, ProgramError(refusal.message))
+                    return RunOutcome(refusal, ProgramError(refusal.message))
                 stack.enter_context(hardware)
                 for device in hardware.machine.devices:
                     hardware.connect(device)
@@ -127,27 +103,20 @@ class HostRun:
             except (DeviceError, KeyboardInterrupt) as cause:
                 status, message = _describe(cause)
                 result = HostResult(status, program=name, message=message, started=False)
-                return Ending(result, cause)
+                return RunOutcome(result, cause)
             return self._supervise(interrupts)
 
-    def run_or_raise(self) -> RunResult:
-        """For a library's caller: only the program's own failures are just a result."""
+    def run_unattended(self) -> RunOutcome:
+        """Run for a Python caller. A signal other than Ctrl-C is raised again after the stop."""
         with Interrupts() as interrupts:
-            ending = self.run(interrupts)
-        result, cause = ending.result, ending.cause
-        if interrupts.received not in (None, signal.SIGINT):
-            signal.raise_signal(interrupts.received or 0)  # now it may do what it was sent to do
-        if isinstance(cause, KeyboardInterrupt):
-            raise RunInterrupted(result)
-        if isinstance(cause, DeviceError):
-            raise RunFailedError(result) from cause
-        if cause is None or isinstance(cause, ProgramError):
-            return result
-        raise cause
+            outcome = self.run(interrupts)
+        if interrupts.received and interrupts.received != signal.SIGINT:
+            signal.raise_signal(interrupts.received)
+        return outcome
 
     # The caller's thread
 
-    def _supervise(self, interrupts: Interrupts) -> Ending:
+    def _supervise(self, interrupts: Interrupts) -> RunOutcome:
         clock = self._clock = PacedClock()
         self._axes = self._hardware.axes(clock)
         ended = threading.Event()
@@ -157,25 +126,25 @@ class HostRun:
         try:
             while not (ended.is_set() or interrupts.received or clock.now_s() >= self._max_time_s):
                 with suppress(queue.Empty):
-                    interrupts.bell.get(timeout=_SIGNAL_CHECK_S)
+                    interrupts.wakeup.get(timeout=_SIGNAL_CHECK_S)
         except BaseException as error:  # from a signal handler that is not ours
             cause = error
         if ended.is_set():
             cause = cause or self._failure
             if cause is None:
-                return Ending(self._result("finished", None, StopReport()))
+                return RunOutcome(self._result("finished", None, StopReport()))
         elif interrupts.received:
             cause = KeyboardInterrupt()
         clock.cancelled = True
         ended_s = clock.now_s()
         report = stop_machine(self._hardware, self._axes, self._emergency_ramps(), thread)
-        self._note_final_state(report)
+        self._record_final_state(report)
         if cause is not None:
-            return Ending(self._result(*_describe(cause), report), cause)
+            return RunOutcome(self._result(*_describe(cause), report), cause)
         message = f"still running after {format_number(round(ended_s, 1))} s"
         if report != StopReport():
-            return Ending(self._result("error", message, report), DeviceError(message))
-        return Ending(self._result("time-limit", message, report))
+            return RunOutcome(self._result("error", message, report), DeviceError(message))
+        return RunOutcome(self._result("time-limit", message, report))
 
     def _emergency_ramps(self) -> dict[int, float]:
         if self.interpreter:
@@ -183,7 +152,7 @@ class HostRun:
             return {n: axis.read_parameter(P.EMERGENCY_RAMP) for n, axis in controlled.items()}
         return dict.fromkeys(self._axes, PARAMETERS[P.EMERGENCY_RAMP].default)
 
-    def _note_final_state(self, report: StopReport) -> None:
+    def _record_final_state(self, report: StopReport) -> None:
         if self.interpreter is None:
             return
         controller, machine = self.interpreter.controller, self._hardware.machine
@@ -195,8 +164,10 @@ class HostRun:
                         self._recorder.came_to_rest(axis.number)
         for number, ref in machine.outputs.items():
             if ref.safe is not None and f"output {number}" not in report.not_safe:
-                on = controller.digital.outputs_on
-                (on.add if ref.safe else on.discard)(number)
+                if ref.safe:
+                    controller.digital.outputs_on.add(number)
+                else:
+                    controller.digital.outputs_on.discard(number)
                 if self._recorder:
                     self._recorder.signal("output", number, int(ref.safe))
         for number, ref in machine.registers.items():
@@ -240,7 +211,7 @@ class HostRun:
         except BaseException as error:
             self._failure = error
         ended.set()
-        interrupts.bell.put(None)
+        interrupts.wakeup.put(None)
 
     def _interpret(self) -> None:
         clock = self._clock
@@ -272,9 +243,9 @@ class HostRun:
 
         setups = {}
         for number, port in self._axes.items():
-            axis = machine.axes[number].settings
-            encoder = paced(axis.encoder) if axis.encoder else None
-            setups[number] = AxisSetup(port, axis.parameters, axis.travel, axis.endless, encoder)
+            axis = machine.axes[number]
+            encoder = axis.settings.encoder
+            setups[number] = axis.setup(port, paced(encoder) if encoder else None)
         return Ports(
             clock,
             setups,
@@ -282,7 +253,7 @@ class HostRun:
             outputs={number: paced(ref) for number, ref in machine.outputs.items()},
             analog={number: paced(ref) for number, ref in machine.analog.items()},
             registers={number: paced(ref) for number, ref in machine.registers.items()},
-            terminal=self._operator.terminal,
+            terminal=self.operator.terminal,
         )
 
 

@@ -1,0 +1,107 @@
+"""Sends a RunRequest to the simulator, a scenario, a dry run or the devices.
+
+Each way imports what it needs when it is chosen, which keeps the start of a plain run short.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from minilang.errors import InputError
+from minilang.machine.request import PreparedRun, RunOutcome, RunRequest
+from minilang.runtime.result import RunInterrupted, RunResult
+from minilang.semantics.folder import finder_for
+from minilang.syntax.parser import parse_file
+from minilang.syntax.program import Program
+
+if TYPE_CHECKING:
+    from minilang.machine.host.run import HostRun
+    from minilang.simulation.scenario.schema import Scenario
+    from minilang.support.interrupts import Interrupts
+
+
+def execute(
+    source: Program | Path | None,
+    request: RunRequest,
+    interrupts: Interrupts | None = None,
+    run_on_host: Callable[[HostRun], RunOutcome] = lambda run: run.run_unattended(),
+) -> RunOutcome:
+    """Run a program, and then write its trace and report. An abort stops the axes first.
+
+    A scenario brings its own program if `source` is None. A command passes `interrupts`, which
+    catches signals during a simulation, and `run_on_host`, which shows a run on the devices.
+    """
+    scenario = None
+    if request.scenario_file:
+        from minilang.machine.scenarios import with_scenario
+
+        request, scenario = with_scenario(request, request.scenario_file)
+        source = scenario.program if source is None else source
+    assert source is not None
+    program = parse_file(source) if isinstance(source, Path) else source
+    run = PreparedRun(program, finder_for(program), request)
+    if not (request.trace or request.report):
+        return _dispatch(run, scenario, interrupts, run_on_host)
+    from minilang.recording.outputs import Recording
+
+    recording = Recording(program, run.find, request.trace, request.report)
+    run = run._replace(recorder=recording.recorder)
+    try:
+        outcome = _dispatch(run, scenario, interrupts, run_on_host)
+    except BaseException:
+        recording.abandon()
+        raise
+    failures = outcome.verdict.failures if outcome.verdict and outcome.result.started else []
+    try:
+        recording.finish(outcome.result, _report_subtitle(request), failures)
+    except InputError as error:  # how the run ended matters more, and must still be told
+        return outcome._replace(output_error=error)
+    return outcome
+
+
+def _dispatch(
+    run: PreparedRun,
+    scenario: Scenario | None,
+    interrupts: Interrupts | None,
+    run_on_host: Callable[[HostRun], RunOutcome],
+) -> RunOutcome:
+    request = run.request
+    if request.is_host_run:
+        from minilang.machine.host.run import HostRun
+
+        return run_on_host(HostRun(run))
+    try:
+        with interrupts or nullcontext():
+            if scenario:
+                from minilang.machine.scenarios import play
+
+                verdict = play(run, scenario)
+                return RunOutcome(verdict.result, verdict=verdict)
+            if request.dry_run:
+                from minilang.machine.dry_run import dry_run
+
+                return RunOutcome(dry_run(run))
+            return RunOutcome(run.simulate())
+    except KeyboardInterrupt as interrupt:
+        if interrupts is None:
+            raise
+        if isinstance(interrupt, RunInterrupted):
+            result = interrupt.result
+        else:  # it came while the run was being set up
+            name = run.program.name
+            result = RunResult("interrupted", program=name, message="interrupted", started=False)
+        return RunOutcome(result, interrupt, interrupt_exit_code=interrupts.exit_code)
+
+
+def _report_subtitle(request: RunRequest) -> str:
+    subtitle = "Simulated"
+    if request.is_host_run:
+        subtitle = "Emulated" if request.emulate else "Run"
+    if request.machine_file:
+        subtitle += f" on {request.machine_file.name}"
+    if request.scenario_file:
+        subtitle += f" with {request.scenario_file.name}"
+    return subtitle

@@ -1,0 +1,118 @@
+"""What a caller asks of a run, and what it gets back. A new option is one field of RunRequest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
+from minilang.runtime.controller import Angles, Options
+from minilang.runtime.result import RunInterrupted, RunResult
+from minilang.simulation.runner import DEFAULT_MAX_TIME_S, run_simulated
+
+if TYPE_CHECKING:
+    from minilang.recording.recorder import Recorder
+    from minilang.recording.verdict import Verdict
+    from minilang.semantics.folder import ProgramFinder
+    from minilang.simulation.machine import Change, SimulatedMachine
+    from minilang.syntax.program import Program
+
+EXIT_BUG = 70
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRequest:
+    """The options of `minilang run` and `minilang.run`. None means that one was not given."""
+
+    max_time_s: float | None = None
+    registers: Mapping[int, float] = field(default_factory=dict)
+    inputs: Sequence[Change] = ()
+    analog: Sequence[Change] = ()
+    angles: Angles | None = None
+    seed: int | None = None
+    machine_file: Path | None = None
+    emulate: bool = False
+    dry_run: bool = False
+    scenario_file: Path | None = None
+    trace: Path | None = None
+    report: Path | None = None
+
+    @property
+    def is_host_run(self) -> bool:
+        return self.machine_file is not None and not self.dry_run
+
+    def conflict(self) -> str | None:
+        """Say which options do not go together, if any."""
+        if self.emulate and self.dry_run:
+            return "give --emulate or --dry-run, not both"
+        if self.scenario_file:
+            if self.emulate or self.is_host_run:
+                return "a scenario runs on the simulator only; use --dry-run"
+        elif (self.emulate or self.dry_run) and self.machine_file is None:
+            flag = "--emulate" if self.emulate else "--dry-run"
+            return f"{flag} needs --machine FILE"
+        return None
+
+    def options(self) -> Options:
+        angles = "radians" if self.angles is None else self.angles
+        return Options(self.registers, angles, self.seed)
+
+
+class PreparedRun(NamedTuple):
+    """What every way of running needs. All share one `find`, so each program is read once."""
+
+    program: Program
+    find: ProgramFinder
+    request: RunRequest
+    recorder: Recorder | None = None
+
+    def simulate(self, machine: SimulatedMachine | None = None) -> RunResult:
+        request = self.request
+        return run_simulated(
+            self.program,
+            request.options(),
+            max_time_s=DEFAULT_MAX_TIME_S if request.max_time_s is None else request.max_time_s,
+            inputs=request.inputs,
+            analog=request.analog,
+            machine=machine,
+            recorder=self.recorder,
+            find=self.find,
+        )
+
+
+class RunFailedError(DeviceError):
+    """A device failed during a run. `result` is the state that the run had reached."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(result.message)
+        self.result = result
+
+
+class RunOutcome(NamedTuple):
+    result: RunResult
+    cause: BaseException | None = None  # of an abort: KeyboardInterrupt, a MinilangError or a bug
+    verdict: Verdict | None = None  # if a scenario was played
+    output_error: InputError | None = None  # why the trace or the report was not written
+    interrupt_exit_code: int = 130  # it depends on the signal
+
+    @property
+    def exit_code(self) -> int:
+        if isinstance(self.cause, KeyboardInterrupt):
+            return self.interrupt_exit_code
+        if self.cause:
+            return self.cause.exit_code if isinstance(self.cause, MinilangError) else EXIT_BUG
+        if self.result.status in ("error", "stalled") or (self.verdict and self.verdict.failures):
+            return ProgramError.exit_code
+        return self.output_error.exit_code if self.output_error else 0
+
+    def result_or_raise(self) -> RunResult:
+        """Return the result, also of a program that failed. Raise for any other abort."""
+        if isinstance(self.cause, KeyboardInterrupt):
+            raise RunInterrupted(self.result) from self.cause
+        if isinstance(self.cause, DeviceError):
+            raise RunFailedError(self.result) from self.cause
+        if self.cause is None or isinstance(self.cause, ProgramError):
+            return self.result
+        raise self.cause
