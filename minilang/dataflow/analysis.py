@@ -4,25 +4,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.constants import (
-    RuleError,
-    Unset,
-    Values,
-    axis_slot,
-    choices,
-)
+from minilang.dataflow.constants import RuleError, Unset, Values, axis_slot, choices
 from minilang.dataflow.first_path import Walk
 from minilang.dataflow.graph import Destination, Graph, word_index
 from minilang.dataflow.propagation import Propagation, evaluate
 from minilang.dataflow.travel import MachineFacts
-from minilang.errors import ProgramError
-from minilang.reference.arithmetic import DivisionByZeroError
 from minilang.reference.limits import AXIS_NAMES
-from minilang.reference.rules import RULES, Severity
 from minilang.semantics.folder import Folder
 from minilang.semantics.targets import line_of, register_of, target_of
+from minilang.semantics.validation import validate
 from minilang.syntax import nodes as n
-from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
+from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program, Word
 
 
@@ -69,6 +61,10 @@ class Analysis:
         unset: Values = {register: Unset(register) for register in own}
         return Walk(self.graph, unset | self.initial_values, self.flow.unknowable)
 
+    @cached_property
+    def validation_problems(self) -> list[Diagnostic]:
+        return validate(self.program)
+
     def targets(self, word: Word) -> Targets | None:
         """Where a jump, call or handler leads, also through a register. None for other words."""
         if target_of(word.node) is None or (block := self.graph.block_of(word)) is None:
@@ -87,26 +83,6 @@ class Analysis:
 
     def destination(self, block: int) -> Destination:
         return self.flow.destinations.get(block) or self.graph.destination(block, {})
-
-    def finding(
-        self,
-        place: Word | Span,
-        rule: str,
-        message: str,
-        help: str | None = None,
-        fix: Fix | None = None,
-        severity: Severity | None = None,
-    ) -> Diagnostic:
-        span = place if isinstance(place, Span) else place.span
-        severity = severity or RULES[rule].severity
-        return Diagnostic(self.program.label, span, rule, severity, message, help, fix)
-
-    def failure(self, word: Word, error: ProgramError, where: str = "") -> Diagnostic:
-        """For a fault that the word would raise while running."""
-        if isinstance(error, RuleError):
-            return self.finding(word, error.rule, f"{error}{where}", error.help)
-        rule = "division-by-zero" if isinstance(error, DivisionByZeroError) else "invalid-value"
-        return self.finding(word, rule, f"{error}{where}", "the run would stop here with an error")
 
     def _declines_to_start(self) -> bool:
         """A file of subroutines begins with PE, so that starting it does nothing."""
@@ -133,7 +109,3 @@ class Analysis:
                 starts.add(self.unit.line_starts[line - 1])
         for start in sorted(starts):
             self.flow.enter(start, f.QUIET)
-
-
-def replacement(word: Word, text: str, *, safe: bool, title: str | None = None) -> Fix:
-    return Fix(title or f"Write `{text}`", (Edit(word.span, text),), safe)

@@ -63,6 +63,10 @@ class RuleError(ProgramError):
         self.help = help
 
 
+class RuleWarning(RuleError):
+    """A likely mistake that does not stop a run."""
+
+
 def axis_slot(axis: int, index: int) -> int:
     return REGISTERS.stop + axis * _AXIS_SLOT_STRIDE + index
 
@@ -251,7 +255,7 @@ def _compare(node: n.Compare) -> Operation:
     def operation(values: Values) -> bool | None:
         left, right = read_left(values), read_right(values)
         if is_equality and (_spoils(left, right) or _spoils(right, left)):
-            raise RuleError(
+            raise RuleWarning(
                 "fraction-equality",
                 "this compares a computed fraction, which rounding may leave a hair off",
                 "test with < or >, or count in whole numbers",
@@ -329,7 +333,7 @@ def _set_parameter(node: n.SetParameter) -> Operation:
 
 def _compare_frequencies(axis: int, start_hz: Known, run_hz: float | None) -> None:
     if isinstance(start_hz, float) and run_hz is not None and start_hz > run_hz:
-        raise RuleError(
+        raise RuleWarning(
             "start-above-run",
             f"axis {AXIS_NAMES[axis]} starts at {format_number(start_hz)} Hz (P04), "
             f"above its top speed of {format_number(run_hz)} Hz (P14)",

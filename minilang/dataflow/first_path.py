@@ -12,6 +12,7 @@ from minilang.dataflow.constants import (
     CYCLE_SLOT,
     NO_CYCLE,
     RuleError,
+    RuleWarning,
     Unset,
     Values,
     number_in,
@@ -23,7 +24,6 @@ from minilang.dataflow.propagation import Fault, evaluate
 from minilang.errors import ProgramError
 from minilang.reference import messages
 from minilang.reference.limits import MAX_CALL_DEPTH
-from minilang.reference.rules import RULES
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Program, Word
 
@@ -84,7 +84,7 @@ class Walk:
         faults: list[Fault] = []
         outcome = evaluate(segment, self._values, self._unknowable, faults)
         for index, error in faults:
-            if not isinstance(error, RuleError) or RULES[error.rule].severity == "error":
+            if not isinstance(error, RuleWarning):
                 self._word_index = index
                 raise error
         self._word_index = segment.last

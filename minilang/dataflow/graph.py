@@ -149,9 +149,9 @@ class Graph:
         segment = self.segments[block]
         return self.lines[block].words[segment.first : segment.last + 1]
 
-    def word(self, block: int) -> Word:
-        """The block's last word, which decides where control goes."""
-        return self.lines[block].words[self.segments[block].last]
+    def word(self, block: int, index: int | None = None) -> Word:
+        """Get a word by its index in the block's line. The default is the block's last word."""
+        return self.lines[block].words[self.segments[block].last if index is None else index]
 
     def block_of(self, word: Word) -> int | None:
         """For a word of the main program. Labels are in no block."""

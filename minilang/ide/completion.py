@@ -11,11 +11,11 @@ from minilang.ide.outline import comment_on
 from minilang.ide.project import Project
 from minilang.ide.symbols import word_at
 from minilang.ide.tokens import TokenKind, parameter_in, terminals, tokens_of
+from minilang.lint.rules import RULES
 from minilang.reference.instructions import FORMS, Form
 from minilang.reference.limits import MAX_NAME_LENGTH
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, Role
-from minilang.reference.rules import RULES
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word

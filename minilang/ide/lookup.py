@@ -9,10 +9,10 @@ from minilang.errors import InputError
 from minilang.ide.explanation import Explanation, explain_instruction, explain_parameter
 from minilang.lint.checker import check
 from minilang.lint.config import settings_for
+from minilang.lint.pages import rule_pages
+from minilang.lint.rules import FAMILIES, RULES
 from minilang.reference.instructions import FORMS, TARGETS_NOTE, VALUES_NOTE
 from minilang.reference.parameters import PARAMETERS, Role
-from minilang.reference.rule_pages import rule_pages
-from minilang.reference.rules import FAMILIES, RULES
 from minilang.support.wording import nearest, shown
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Word

@@ -8,14 +8,11 @@ from minilang.dataflow.effects import MACHINE_RISKS
 from minilang.dataflow.travel import MachineFacts
 from minilang.lint.config import Settings
 from minilang.lint.noqa import suppress
-from minilang.lint.rules import condition, flow, labels, motion, values
+from minilang.lint.rule import Finding
+from minilang.lint.rules import CHECKS, RULES
 from minilang.semantics.folder import Folder
-from minilang.semantics.validation import validate
-from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.diagnostic import Diagnostic, Span
 from minilang.syntax.program import Program
-
-_RISKS = condition.RISKS | values.RISKS | motion.RISKS
-_ONCE_FOR_EACH_SUBJECT = {"unset-register", "unhomed-move"}
 
 
 def check(
@@ -34,19 +31,22 @@ def findings(
     analysis: Analysis, settings: Settings, more: Iterable[Diagnostic] = ()
 ) -> list[Diagnostic]:
     program = analysis.program
-    refusals = validate(program)
+    by_rules = [finding for run in (*CHECKS, _check_risks) for finding in run(analysis)]
     found = [
-        *refusals,
+        *analysis.validation_problems,
         *([] if analysis.machine else limit_problems(program)),
-        *labels.check(analysis),
-        *values.check(analysis),
-        *condition.check(analysis),
-        *flow.check(analysis, refusals),
-        *_risks(analysis),
+        *(_diagnostic(program, finding) for finding in by_rules),
         *more,
     ]
     wanted = [d for d in suppress(_one_error_each(found), program) if d.rule not in settings.off]
     return sorted(wanted, key=lambda d: (d.span.line, d.span.column))
+
+
+def _diagnostic(program: Program, finding: Finding) -> Diagnostic:
+    place, rule, message, help, fix, severity = finding
+    span = place if isinstance(place, Span) else place.span
+    severity = severity or RULES[rule].severity
+    return Diagnostic(program.label, span, rule, severity, message, help, fix)
 
 
 def _one_error_each(found: Iterable[Diagnostic]) -> Iterator[Diagnostic]:
@@ -60,7 +60,7 @@ def _one_error_each(found: Iterable[Diagnostic]) -> Iterator[Diagnostic]:
             yield diagnostic
 
 
-def _risks(analysis: Analysis) -> Iterator[Diagnostic]:
+def _check_risks(analysis: Analysis) -> Iterator[Finding]:
     graph, states, unset = analysis.graph, analysis.flow.states, analysis.walk.unset
     reported = set()
     for block in analysis.unit.blocks:
@@ -71,11 +71,11 @@ def _risks(analysis: Analysis) -> Iterator[Diagnostic]:
         for probe in graph.segments[block].probes:
             if not probe.fires(state) or probe.risk.rule in MACHINE_RISKS:
                 continue
-            risk = probe.risk
-            if risk.rule in _ONCE_FOR_EACH_SUBJECT:
-                if (risk.rule, risk.subject) in reported:
-                    continue
-                reported.add((risk.rule, risk.subject))
-            word = graph.lines[block].words[probe.word_index]
-            if found := _RISKS[risk.rule](analysis, word, risk, state & ~probe.ended | probe.begun):
-                yield found
+            risk, rule = probe.risk, RULES[probe.risk.rule]
+            if rule.once_per_subject and (rule.name, risk.subject) in reported:
+                continue
+            reported.add((rule.name, risk.subject))
+            word, facts = graph.word(block, probe.word_index), state & ~probe.ended | probe.begun
+            assert rule.report_risk is not None
+            if finding := rule.report_risk(analysis, word, risk, facts):
+                yield finding

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from minilang.errors import InputError
-from minilang.reference.rules import FAMILIES, RULES
+from minilang.lint.rules import FAMILIES, RULES
 from minilang.support.wording import nearest, shown
 
 CONFIG_NAME = "minilang.toml"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from minilang.lint.config import rule_advice
 from minilang.lint.fixes import LINE_END
-from minilang.reference.rules import FAMILIES, RULES
+from minilang.lint.rules import FAMILIES, RULES
 from minilang.support.wording import shown
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
 from minilang.syntax.program import Program

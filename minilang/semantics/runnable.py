@@ -10,13 +10,12 @@ from typing import NamedTuple
 from minilang.errors import InputError
 from minilang.reference import messages
 from minilang.reference.parameters import PARAMETERS
-from minilang.reference.rules import Severity
 from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.semantics.ranges import out_of_range
 from minilang.semantics.targets import target_of
 from minilang.semantics.validation import validate
 from minilang.syntax import nodes as n
-from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.diagnostic import Diagnostic, Severity
 from minilang.syntax.operands import Number, ProgramTarget
 from minilang.syntax.program import Program
 

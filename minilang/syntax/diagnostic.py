@@ -1,8 +1,9 @@
 """A finding about a program: where, what, and what to do."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from minilang.reference.rules import Severity
+Severity = Literal["error", "warning", "hint"]
 
 
 @dataclass(frozen=True, order=True, slots=True)

@@ -6,9 +6,9 @@ import pytest
 
 import minilang
 from minilang.ide.explanation import explain_instruction, form_of
+from minilang.lint.pages import rule_pages
+from minilang.lint.rules import RULES
 from minilang.reference.instructions import FORMS
-from minilang.reference.rule_pages import rule_pages
-from minilang.reference.rules import RULES
 from minilang.semantics.validation import is_direct_only
 from minilang.syntax.words import parse_word, spell
 from tests.reference.pages import pages
@@ -16,6 +16,8 @@ from tests.syntax.forms import DIRECT_FORMS, PROGRAM_FORMS
 
 
 def expanded(example):
+    """Replace a line "… N lines like this" by that many copies of the line above it."""
+
     def copies(found):
         line, count = found[1], int(found[2])
         return "\n".join(line.replace("*L0*", f"*L{number}*") for number in range(count + 1))

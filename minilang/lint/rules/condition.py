@@ -7,15 +7,15 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import KEEP_THE_CONDITION, Exit, Risk, condition_of
 from minilang.dataflow.graph import word_index
+from minilang.lint.rule import Finding, Rule
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
-from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program, Word
 
 _LOOK_BACK_WORDS = 12
 
 
-def check(analysis: Analysis) -> Iterator[Diagnostic]:
+def check(analysis: Analysis) -> Iterator[Finding]:
     lines = analysis.program.lines
     for test in analysis.unit.words_of(n.ConditionTest):
         words = lines[test.line - 1].words
@@ -29,7 +29,7 @@ def check(analysis: Analysis) -> Iterator[Diagnostic]:
             continue
         else:
             cause = f"{shown(following.text)} {_what_it_does(following)} the result first"
-        yield analysis.finding(
+        yield Finding(
             test,
             "unused-test",
             f"nothing uses this test: {cause}",
@@ -65,7 +65,7 @@ def _words_before(program: Program, word: Word) -> Iterator[Word]:
         yield from reversed(program.lines[number - 1].words)
 
 
-def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     always = not facts & f.TESTED
     taken = "never" if condition_of(word.node) == "E" else "always"
     if always:
@@ -73,7 +73,7 @@ def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Dia
     else:
         message = f"on some paths no test is in force here, and {shown(word.text)} then reads N"
     help = _culprit(analysis, word, always) or "put a test such as R1=5 or E^1S just before it"
-    return analysis.finding(word, risk.rule, message, help)
+    return Finding(word, risk.rule, message, help)
 
 
 def _culprit(analysis: Analysis, word: Word, always: bool) -> str | None:
@@ -94,4 +94,8 @@ def _culprit(analysis: Analysis, word: Word, always: bool) -> str | None:
     return None
 
 
-RISKS = {"missing-test": _missing_test}
+RULES = (
+    Rule("missing-test", "condition", "warning", _missing_test),
+    Rule("unused-test", "condition", "warning"),
+    Rule("fraction-equality", "condition", "warning"),
+)

@@ -4,19 +4,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Exit
-from minilang.reference.rules import Severity
+from minilang.lint.rule import Finding, Rule, replacement
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax.causes import CAM_RULE
-from minilang.syntax.diagnostic import Diagnostic, Span
+from minilang.syntax.diagnostic import Severity, Span
 from minilang.syntax.program import Word
 
 
-def check(analysis: Analysis, refusals: Sequence[Diagnostic]) -> Iterator[Diagnostic]:
+def check(analysis: Analysis) -> Iterator[Finding]:
     # In CAM output, block numbers read as jumps, and all that follows from them is noise.
-    if analysis.flow.is_complete and not any(found.rule == CAM_RULE for found in refusals):
+    is_cam_output = any(found.rule == CAM_RULE for found in analysis.validation_problems)
+    if analysis.flow.is_complete and not is_cam_output:
         yield from _unreachable(analysis)
         yield from _stray_returns(analysis)
         yield from _recursion(analysis)
@@ -27,7 +28,7 @@ def _first_word(analysis: Analysis, block: int) -> Word:
     return analysis.graph.lines[block].words[analysis.graph.segments[block].first]
 
 
-def _unreachable(analysis: Analysis) -> Iterator[Diagnostic]:
+def _unreachable(analysis: Analysis) -> Iterator[Finding]:
     graph, states = analysis.graph, analysis.flow.states
     if all(states[: analysis.unit.blocks.stop]):
         return
@@ -45,7 +46,7 @@ def _unreachable(analysis: Analysis) -> Iterator[Diagnostic]:
             shares_line = graph.lines[before].number == first.line
             message = f"{'the rest of ' * shares_line}line {first.line} can never run"
         span = Span(first.line, first.column, last.line, last.span.end_column)
-        yield analysis.finding(span, "unreachable-code", message, _why_not(analysis, before))
+        yield Finding(span, "unreachable-code", message, _why_not(analysis, before))
 
 
 def _why_not(analysis: Analysis, block: int) -> str:
@@ -61,7 +62,7 @@ def _why_not(analysis: Analysis, block: int) -> str:
     return f"{shown(word.text)} on line {word.line} {cause}, and nothing jumps here"
 
 
-def _stray_returns(analysis: Analysis) -> Iterator[Diagnostic]:
+def _stray_returns(analysis: Analysis) -> Iterator[Finding]:
     graph, flow, unit = analysis.graph, analysis.flow, analysis.unit
     declared = {unit.line_starts[word.line - 1] for word in unit.words_of(n.SubroutineStart)}
     explained = 0  # the frames whose returns need no finding of their own
@@ -73,7 +74,7 @@ def _stray_returns(analysis: Analysis) -> Iterator[Diagnostic]:
             explained |= subroutine.frame if subroutine else 0
             follows_fall = follows_fall or subroutine is None
             line = graph.lines[entry]
-            yield analysis.finding(
+            yield Finding(
                 line.words[0],
                 "fall-into-subroutine",
                 f"the program runs on into the subroutine on line {line.number} without a call",
@@ -92,14 +93,14 @@ def _stray_returns(analysis: Analysis) -> Iterator[Diagnostic]:
                 f"that ends the program: write {end} if so meant, or enter with a call, not a jump"
             )
             fix = replacement(word, end, safe=False) if always else None
-            yield analysis.finding(word, "return-without-call", message, help, fix)
+            yield Finding(word, "return-without-call", message, help, fix)
         else:
             help = "that stops the run with an error; G20 jumps without leaving a subroutine"
             severity: Severity = "error" if always else "warning"
-            yield analysis.finding(word, "return-without-call", message, help, severity=severity)
+            yield Finding(word, "return-without-call", message, help, severity=severity)
 
 
-def _recursion(analysis: Analysis) -> Iterator[Diagnostic]:
+def _recursion(analysis: Analysis) -> Iterator[Finding]:
     graph, flow = analysis.graph, analysis.flow
     # By each frame's position. G79 rests while its subroutine runs, so its calls do not count.
     calls = {
@@ -118,7 +119,7 @@ def _recursion(analysis: Analysis) -> Iterator[Diagnostic]:
         frames = sum(1 << frame for frame in component)
         for block in {block for frame in component for block in calls[frame]}:
             if block in analysis.unit.blocks and flow.states[block] & frames:
-                yield analysis.finding(
+                yield Finding(
                     graph.word(block),
                     "recursion",
                     "this calls a subroutine whose last call may still be open",
@@ -127,7 +128,7 @@ def _recursion(analysis: Analysis) -> Iterator[Diagnostic]:
                 )
 
 
-def _idle_loops(analysis: Analysis) -> Iterator[Diagnostic]:
+def _idle_loops(analysis: Analysis) -> Iterator[Finding]:
     graph, flow, unit = analysis.graph, analysis.flow, analysis.unit
     successors: dict[int, list[int]] = {}
     for block in unit.blocks:
@@ -149,7 +150,7 @@ def _idle_loops(analysis: Analysis) -> Iterator[Diagnostic]:
         if not flow.states[last] & (f.every(f.RUNNING_FREE) | f.HAS_HANDLER):
             message = "this loop can never end, and does nothing"
             help = "give it a way out with a conditional jump, or end the program with PE"
-            yield analysis.finding(graph.word(last), "idle-loop", message, help)
+            yield Finding(graph.word(last), "idle-loop", message, help)
 
 
 def cycles_in(successors: Mapping[int, Sequence[int]]) -> Iterator[set[int]]:
@@ -181,3 +182,13 @@ def cycles_in(successors: Mapping[int, Sequence[int]]) -> Iterator[set[int]]:
                     del lowest[waiting.pop()]
                 if len(component) > 1 or node in successors[node]:
                     yield component
+
+
+RULES = (
+    Rule("calls-too-deep", "flow", "error"),
+    Rule("unreachable-code", "flow", "warning"),
+    Rule("fall-into-subroutine", "flow", "warning"),
+    Rule("return-without-call", "flow", "warning"),
+    Rule("recursion", "flow", "warning"),
+    Rule("idle-loop", "flow", "warning"),
+)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import RuleError
+from minilang.lint.rule import Finding, Rule, replacement
 from minilang.semantics.folder import Folder
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.targets import start_of
@@ -17,7 +18,7 @@ from minilang.syntax.program import Program, Word, key_of
 _MAX_SUGGESTIONS = 20  # each compares against every file
 
 
-def check(analysis: Analysis) -> Iterator[Diagnostic]:
+def check(analysis: Analysis) -> Iterator[Finding]:
     graph, unit = analysis.graph, analysis.unit
     used = {e.start.name.upper() for e in analysis.entrances if isinstance(e.start, o.LabelTarget)}
     spellings = {word.text[1:-1] for word in unit.words_of(n.Label)}
@@ -37,10 +38,10 @@ def check(analysis: Analysis) -> Iterator[Diagnostic]:
             near = _near_program(analysis.folder, target) if missing <= _MAX_SUGGESTIONS else None
             yield _missing(analysis, graph.word(block), fault, target, near)
         elif fault:
-            yield analysis.failure(graph.word(block), fault)
+            yield Finding.of_error(graph.word(block), fault)
         elif other and other is not unit and (error := _first_error(other.program)):
             message = f"program {other.program.name} has an error, so it cannot be entered"
-            yield analysis.finding(graph.word(block), "broken-program", message, str(error))
+            yield Finding(graph.word(block), "broken-program", message, str(error))
     if not analysis.is_library and type(None) not in unit.words:
         for word in unit.words_of(n.Label):
             if word.text[1:-1].upper() not in used:
@@ -54,7 +55,7 @@ def _first_error(program: Program) -> Diagnostic | None:
 
 def _spelling(
     analysis: Analysis, word: Word, label: o.LabelTarget | o.SubroutineTarget, owner: Program
-) -> Iterator[Diagnostic]:
+) -> Iterator[Finding]:
     definition = owner.definitions.get(key_of(label))
     if not definition or not isinstance(definition.node, n.Label | n.SubroutineStart):
         return
@@ -64,7 +65,7 @@ def _spelling(
         place = f"line {definition.line}" + (
             "" if owner is analysis.program else f" of {owner.name}"
         )
-        yield analysis.finding(
+        yield Finding(
             word,
             "label-case",
             f"{shown(label.name)} is spelt {shown(name)} where it is defined, on {place}",
@@ -80,17 +81,17 @@ def _near_program(folder: Folder, target: o.ProgramTarget) -> str | None:
 
 def _missing(
     analysis: Analysis, word: Word, fault: RuleError, target: o.ProgramTarget, near: str | None
-) -> Diagnostic:
+) -> Finding:
     if near and near.upper() != target.name.upper():
         fix = replacement(word, word.text.replace(f"[{target.name}]", f"[{near}]"), safe=False)
-        return analysis.finding(word, fault.rule, str(fault), f"did you mean [{near}]?", fix)
+        return Finding(word, fault.rule, str(fault), f"did you mean [{near}]?", fix)
     if analysis.program.path is None:
         help = "this text comes from no file, so there is no folder to look in"
-        return analysis.finding(word, fault.rule, str(fault), help, severity="hint")
-    return analysis.failure(word, fault)
+        return Finding(word, fault.rule, str(fault), help, severity="hint")
+    return Finding.of_error(word, fault)
 
 
-def _unused(analysis: Analysis, word: Word) -> Diagnostic:
+def _unused(analysis: Analysis, word: Word) -> Finding:
     line = analysis.program.lines[word.line - 1].text
     end = word.span.end_column
     blanks = len(line[end - 1 :]) - len(line[end - 1 :].lstrip())
@@ -98,4 +99,17 @@ def _unused(analysis: Analysis, word: Word) -> Diagnostic:
     removal = Edit(Span(word.line, word.column, word.line, end + blanks), "")
     fix = Fix("Remove the label", (removal,), safe=False)
     message = f"nothing goes to the label {shown(word.text)}"
-    return analysis.finding(word, "unused-label", message, "remove it, or jump to it", fix)
+    return Finding(word, "unused-label", message, "remove it, or jump to it", fix)
+
+
+RULES = (
+    Rule("undefined-label", "flow", "error"),
+    Rule("duplicate-label", "flow", "error"),
+    Rule("label-too-long", "flow", "error"),
+    Rule("undefined-subroutine", "flow", "error"),
+    Rule("jump-outside-program", "flow", "error"),
+    Rule("missing-program", "flow", "error"),
+    Rule("broken-program", "flow", "error"),
+    Rule("label-case", "flow", "warning"),
+    Rule("unused-label", "flow", "hint"),
+)

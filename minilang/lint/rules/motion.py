@@ -1,20 +1,20 @@
 """Moves and waits that the state of an axis makes wrong."""
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Risk
+from minilang.lint.rule import Finding, Rule, replacement
 from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
-from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Word
 
 
-def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     name, always = AXIS_NAMES[risk.subject], not facts & f.POWERED[risk.subject]
-    return analysis.finding(
+    return Finding(
         word,
         risk.rule,
         f"{messages.power_off(name, certain=always)} here",
@@ -24,13 +24,13 @@ def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagno
     )
 
 
-def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic | None:
+def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
     for axis in [risk.subject] if risk.subject else AXIS_NAMES:
         runs_to_switch = facts & f.LINEAR[axis] and facts & f.HAS_HANDLER
         ends = facts & (f.STOPPED[axis] | f.LIMITED[axis]) or runs_to_switch
         if facts & f.RUNNING_FREE[axis] and not ends:
             name = AXIS_NAMES[axis]
-            return analysis.finding(
+            return Finding(
                 word,
                 risk.rule,
                 f"{shown(word.text)} waits for axis {name}, whose free run nothing stops",
@@ -40,11 +40,11 @@ def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Dia
     return None
 
 
-def _set_while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _set_while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     assert isinstance(word.node, n.SetParameter)
     parameter, name = PARAMETERS[word.node.parameter.number], AXIS_NAMES[risk.subject]
     wait = f"{name}S H" if facts & f.RUNNING_FREE[risk.subject] else "H"
-    return analysis.finding(
+    return Finding(
         word,
         risk.rule,
         f"P{parameter.number:02} ({parameter.name}) is set while axis {name} may be moving",
@@ -53,10 +53,10 @@ def _set_while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) ->
     )
 
 
-def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     name, always = AXIS_NAMES[risk.subject], not facts & f.RELATIVE
     absolute = f"{name}A{word.text[1:]}"
-    return analysis.finding(
+    return Finding(
         word,
         risk.rule,
         f"G90 {'is' if always else 'may be'} in force, and outside a DIN block "
@@ -68,32 +68,32 @@ def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int)
     )
 
 
-def _unhomed_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _unhomed_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     name = AXIS_NAMES[risk.subject]
     message = f"axis {name} moves to an absolute position, and has not been homed"
     help = f"its zero is wherever it stood at power-on, unless {name}0- H or {name}0+ H ran before"
-    return analysis.finding(word, risk.rule, message, help)
+    return Finding(word, risk.rule, message, help)
 
 
-def _axis_twice(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _axis_twice(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     message = messages.axis_twice(AXIS_NAMES[risk.subject])
-    return analysis.finding(word, risk.rule, message, "its words start together: use two lines")
+    return Finding(word, risk.rule, message, "its words start together: use two lines")
 
 
-def _held_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _held_move(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     if risk.subject:
         message = messages.move_already_held(AXIS_NAMES[risk.subject])
     else:
         message = messages.DIN_MOVE_HELD
-    return analysis.finding(word, risk.rule, message, "put S0 before this")
+    return Finding(word, risk.rule, message, "put S0 before this")
 
 
-RISKS = {
-    "power-off-move": _power_off,
-    "endless-wait": _endless_wait,
-    "set-while-moving": _set_while_moving,
-    "ambiguous-axis-word": _ambiguous_axis_word,
-    "unhomed-move": _unhomed_move,
-    "axis-twice": _axis_twice,
-    "held-move": _held_move,
-}
+RULES = (
+    Rule("power-off-move", "motion", "error", _power_off),
+    Rule("ambiguous-axis-word", "motion", "error", _ambiguous_axis_word),
+    Rule("axis-twice", "motion", "error", _axis_twice),
+    Rule("held-move", "motion", "error", _held_move),
+    Rule("endless-wait", "motion", "warning", _endless_wait),
+    Rule("set-while-moving", "motion", "warning", _set_while_moving),
+    Rule("unhomed-move", "motion", "hint", _unhomed_move, once_per_subject=True),
+)

@@ -5,17 +5,17 @@ from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-from minilang.dataflow.analysis import Analysis, replacement
+from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import RuleError
 from minilang.dataflow.effects import Exit, Risk, meaning_of
 from minilang.dataflow.propagation import Fault, evaluate
+from minilang.lint.rule import Finding, Rule, replacement
 from minilang.lint.rules.condition import words_after
 from minilang.reference import messages
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Word
 from minilang.syntax.words import parse_word
 
@@ -31,12 +31,12 @@ class Remark(NamedTuple):
     better: str | None = None  # a word that means the same
 
 
-def check(analysis: Analysis) -> Iterator[Diagnostic]:
+def check(analysis: Analysis) -> Iterator[Finding]:
     for words in analysis.unit.words.values():
         for word in words:
             if (remark := _remark_on(word.text)) and not _value_strayed(analysis, word, remark):
                 fix = replacement(word, remark.better, safe=True) if remark.better else None
-                yield analysis.finding(word, remark.rule, remark.message, remark.help, fix)
+                yield Finding(word, remark.rule, remark.message, remark.help, fix)
     yield from _faults(analysis)
     yield from _first_failure(analysis)
     yield from _start_above_factory_speed(analysis)
@@ -76,7 +76,7 @@ def _remark_on(text: str) -> Remark | None:
     return None
 
 
-def _faults(analysis: Analysis) -> Iterator[Diagnostic]:
+def _faults(analysis: Analysis) -> Iterator[Finding]:
     graph, flow = analysis.graph, analysis.flow
     faults = {block: found for block, found in flow.faults.items() if block in graph.main.blocks}
     for block in graph.main.blocks:
@@ -88,21 +88,21 @@ def _faults(analysis: Analysis) -> Iterator[Diagnostic]:
             word = graph.lines[block].words[index]
             rule = error.rule if isinstance(error, RuleError) else None
             if rule != "start-above-run" or not _other_frequency_follows(analysis, word):
-                yield analysis.failure(word, error)
+                yield Finding.of_error(word, error)
 
 
-def _first_failure(analysis: Analysis) -> Iterator[Diagnostic]:
+def _first_failure(analysis: Analysis) -> Iterator[Finding]:
     graph, failure = analysis.graph, analysis.walk.failure
     if failure is None:
         return
     if failure.program is not analysis.program:
         where = f", on line {failure.word.line} of {failure.program.name}"
-        yield analysis.failure(graph.word(failure.last_in_main), failure.error, where)
+        yield Finding.of_error(graph.word(failure.last_in_main), failure.error, where)
     elif failure.calls and failure.calls[-1] in graph.main.blocks:
         where = f", when called from line {graph.lines[failure.calls[-1]].number}"
-        yield analysis.failure(failure.word, failure.error, where)
+        yield Finding.of_error(failure.word, failure.error, where)
     else:
-        yield analysis.failure(failure.word, failure.error)
+        yield Finding.of_error(failure.word, failure.error)
 
 
 def _other_frequency_follows(analysis: Analysis, word: Word) -> bool:
@@ -121,7 +121,7 @@ def _other_frequency_follows(analysis: Analysis, word: Word) -> bool:
     return False
 
 
-def _start_above_factory_speed(analysis: Analysis) -> Iterator[Diagnostic]:
+def _start_above_factory_speed(analysis: Analysis) -> Iterator[Finding]:
     if analysis.is_library or analysis.machine or len(analysis.graph.programs) > 1:
         return
     factory_hz = PARAMETERS[P.RUN_HZ].default
@@ -137,24 +137,36 @@ def _start_above_factory_speed(analysis: Analysis) -> Iterator[Diagnostic]:
         if axis not in run_is_set and factory_hz < start_hz <= PARAMETERS[P.START_HZ].maximum:
             message = f"P04 is above P14's factory value of {format_number(factory_hz)} Hz"
             help = "set P14 too, so that the program does not depend on what is stored"
-            yield analysis.finding(word, "start-above-run", message, help)
+            yield Finding(word, "start-above-run", message, help)
 
 
-def _unset_register(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _unset_register(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     name = f"R{risk.subject}"
     help = (
         f"it holds 0 after power-on, or what the last run left: set it first, as in {name}S0; "
         "if a computer sets it, list it under host-registers in minilang.toml"
     )
-    return analysis.finding(word, risk.rule, f"{name} is read before anything sets it", help)
+    return Finding(word, risk.rule, f"{name} is read before anything sets it", help)
 
 
-def _disabled_io(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Diagnostic:
+def _disabled_io(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     if risk.subject:
         message = messages.pin_is_input(risk.subject)
-        return analysis.finding(word, risk.rule, message, "in EAS, 0 makes a pin an output")
+        return Finding(word, risk.rule, message, "in EAS, 0 makes a pin an output")
     message = messages.NO_TERMINAL
-    return analysis.finding(word, risk.rule, message, "choose one first, with ITTS1 or ITTS2")
+    return Finding(word, risk.rule, message, "choose one first, with ITTS1 or ITTS2")
 
 
-RISKS = {"unset-register": _unset_register, "disabled-io": _disabled_io}
+RULES = (
+    Rule("out-of-range", "values", "error"),
+    Rule("parameter-value", "values", "error"),
+    Rule("read-only-parameter", "values", "error"),
+    Rule("division-by-zero", "values", "error"),
+    Rule("invalid-value", "values", "error"),
+    Rule("disabled-io", "values", "error", _disabled_io),
+    Rule("unused-parameter", "values", "warning"),
+    Rule("start-above-run", "values", "warning"),
+    Rule("unset-register", "values", "warning", _unset_register, once_per_subject=True),
+    Rule("missing-value", "values", "warning"),
+    Rule("power-operator", "values", "warning"),
+)

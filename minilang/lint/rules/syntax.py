@@ -1,0 +1,9 @@
+"""Text that cannot be read. The parser and noqa.py report these rules."""
+
+from minilang.lint.rule import Rule
+
+RULES = (
+    Rule("syntax-error", "syntax", "error"),
+    Rule("stray-trailer-text", "syntax", "warning"),
+    Rule("unknown-noqa", "syntax", "warning"),
+)
