@@ -1,11 +1,11 @@
-"""All that is known about one program without running it. The rules read it, and so do editors."""
+"""The analysis result: what is known about one program. The rules and the editors read it."""
 
 from functools import cached_property
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.constants import RuleError, Unset, Values, axis_slot, choices
-from minilang.dataflow.first_path import Walk
+from minilang.dataflow.first_path import FirstPath
 from minilang.dataflow.graph import Destination, Graph, word_index
 from minilang.dataflow.propagation import Propagation, evaluate
 from minilang.dataflow.travel import MachineFacts
@@ -36,64 +36,64 @@ class Analysis:
         self.machine = machine
         self.graph = Graph(program, folder.finder(program), machine and machine.track)
         self.unit = self.graph.main
-        self.entrances = folder.entrances(program)
-        self.is_library = bool(self.entrances) or self._declines_to_start()
-        unknowable = host_registers | (machine.device_registers if machine else frozenset())
-        self.flow = Propagation(self.graph, unknowable)
+        self.entry_points = folder.entrances(program)
+        self.is_library = bool(self.entry_points) or self._begins_with_end()
+        external = host_registers | (machine.device_registers if machine else frozenset())
+        self.flow = Propagation(self.graph, external)
         self.initial_values: Values = {}
         if self.is_library:
             self._enter_as_library()
         else:
             self._enter_as_main()
         # A word that does not parse, or a misspelt label, may be the way into the rest.
-        is_broken = type(None) in self.unit.words or any(
-            isinstance(fault, RuleError) and fault.rule == "undefined-label"
-            for _, _, fault in self.flow.destinations.values()
+        is_broken = self.unit.has_syntax_error or any(
+            isinstance(found.fault, RuleError) and found.fault.rule == "undefined-label"
+            for found in self.flow.destinations.values()
         )
         if self.is_library or is_broken:
             for line in sorted(w.line for w in self.unit.words_of(n.Label, n.SubroutineStart)):
                 if not self.flow.states[start := self.unit.line_starts[line - 1]]:
-                    self.flow.enter(start, f.QUIET)
+                    self.flow.enter(start, f.OPTIMISTIC)
 
     @cached_property
-    def walk(self) -> Walk:
-        own = () if self.is_library else f.SET.keys() - self.flow.unknowable
+    def first_path(self) -> FirstPath:
+        own = () if self.is_library else f.SET.keys() - self.flow.external
         unset: Values = {register: Unset(register) for register in own}
-        return Walk(self.graph, unset | self.initial_values, self.flow.unknowable)
+        return FirstPath(self.graph, unset | self.initial_values, self.flow.external)
 
     @cached_property
     def validation_problems(self) -> list[Diagnostic]:
         return validate(self.program)
 
     def targets(self, word: Word) -> Targets | None:
-        """Where a jump, call or handler leads, also through a register. None for other words."""
+        """Find where a jump, call or handler leads, also through a register. None for others."""
         if target_of(word.node) is None or (block := self.graph.block_of(word)) is None:
             return None
-        unit, lines, _ = self.destination(block)
-        return Targets(unit.program if unit else None, lines)
+        found = self.destination(block)
+        return Targets(found.unit.program if found.unit else None, found.lines)
 
     def register_values(self, word: Word, register: int) -> frozenset[float] | None:
-        """What the register may hold just before the word runs, or None if that is unknown."""
+        """Find what the register may hold just before the word runs. None if it is unknown."""
         if (block := self.graph.block_of(word)) is None:
             return None
         values = dict(self.flow.values[block] or {})
         index = word_index(self.program, word)
-        evaluate(self.graph.segments[block], values, self.flow.unknowable, [], before=index)
+        evaluate(self.graph.basic_blocks[block], values, self.flow.external, [], before=index)
         return choices(values.get(register))
 
     def destination(self, block: int) -> Destination:
         return self.flow.destinations.get(block) or self.graph.destination(block, {})
 
-    def _declines_to_start(self) -> bool:
-        """A file of subroutines begins with PE, so that starting it does nothing."""
+    def _begins_with_end(self) -> bool:
+        """Tell whether this is a file of subroutines that begins with PE, so as not to run."""
         nodes = (word.node for word in self.program.words() if not isinstance(word.node, n.Label))
         return n.Return in self.unit.words and isinstance(next(nodes, None), n.End)
 
     def _enter_as_main(self) -> None:
         state = f.AT_START | f.MAIN_FRAME
-        for register in self.flow.unknowable & f.SET.keys():
+        for register in self.flow.external & f.SET.keys():
             state |= f.SET[register]
-        # A stored P03 is hardly ever above 1, so a distance too long for 1 is too long.
+        # A stored P03 is hardly ever above 1, so a distance too long for 1 is too long for any.
         self.initial_values = {axis_slot(axis, 0): 1.0 for axis in AXIS_NAMES}
         if self.machine:
             state |= self.machine.initial_facts()
@@ -102,10 +102,10 @@ class Analysis:
 
     def _enter_as_library(self) -> None:
         starts = {0}
-        for entrance in self.entrances:
-            if register_of(entrance):
+        for entry in self.entry_points:
+            if register_of(entry):
                 starts.add(self.unit.anywhere)
-            elif (line := line_of(entrance, 0, self.program)) and line <= len(self.program.lines):
+            elif (line := line_of(entry, 0, self.program)) and line <= len(self.program.lines):
                 starts.add(self.unit.line_starts[line - 1])
         for start in sorted(starts):
-            self.flow.enter(start, f.QUIET)
+            self.flow.enter(start, f.OPTIMISTIC)

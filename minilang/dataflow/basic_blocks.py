@@ -1,14 +1,22 @@
-"""A line as runs of words that control enters at the start and leaves at the end.
+"""Splits a line into basic blocks: words that control enters at the first and leaves at the last.
 
 Nothing here depends on the rest of the program, so an edit costs only the lines it touches.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.constants import Operation
-from minilang.dataflow.effects import Effect, Exit, InBlock, Risk, condition_of, meaning_of
+from minilang.dataflow.effects import (
+    DinContext,
+    Effect,
+    Exit,
+    Risk,
+    condition_of,
+    transfer_function,
+)
 from minilang.reference import din
 from minilang.semantics.din_blocks import Block, block_kind, groups_in, is_axis_word
 from minilang.semantics.targets import target_of
@@ -16,106 +24,92 @@ from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Line, Word
 
-# Gives a further operation for a word, and the slots that it writes.
-Tracker = Callable[[n.Instruction, InBlock | None], tuple[Operation, int] | None]
+# Returns an extra operation for a word, and the slots that it writes.
+Tracker = Callable[[n.Instruction, DinContext | None], tuple[Operation, int] | None]
 
 
-class Probe(NamedTuple):
-    """A risk, restated in terms of the facts at the start of its segment."""
+class BlockRisk(NamedTuple):
+    """A risk, restated in terms of the facts at the start of its basic block."""
 
     bad: int
     good: int
     risk: Risk
     word_index: int
-    ended: int  # by the words before it
-    begun: int
+    killed: int  # by the earlier words of the block
+    generated: int
 
-    def fires(self, state: int) -> bool:
-        return not state & self.good and (not self.bad or state & self.bad != 0)
-
-
-class Segment:
-    __slots__ = (
-        "condition",
-        "exit",
-        "first",
-        "is_idle",
-        "keep",
-        "keep_if_failed",
-        "keep_if_met",
-        "last",
-        "make",
-        "operations",
-        "probes",
-        "target",
-        "test",
-        "writes",
-    )
-
-    def __init__(self, exit: Exit = Exit.NEXT) -> None:
-        self.exit = exit
-        self.first = self.last = -1  # among the line's words; -1 if it has none
-        self.keep, self.make = -1, 0  # the state after it is `state & keep | make`
-        self.keep_if_met = self.keep_if_failed = -1
-        self.condition: n.Condition = None
-        self.target: o.Target | None = None
-        self.operations: list[tuple[int, Operation]] = []
-        self.test = -1  # the word whose outcome is in the condition byte at the end
-        self.writes = False
-        self.probes: list[Probe] = []
-        self.is_idle = True
+    def applies(self, state: int) -> bool:
+        return state & self.good == 0 and (self.bad == 0 or state & self.bad != 0)
 
 
-def segments_of(line: Line, din_mode: bool, tracker: Tracker | None = None) -> list[Segment]:
-    """`din_mode` says whether the programs ever enter that mode."""
-    blocks = _blocks(line, din_mode)
-    segments = []
-    run: list[tuple[int, n.Instruction | None, Effect, Operation | None]] = []
+@dataclass(slots=True, eq=False)
+class BasicBlock:
+    exit: Exit = Exit.NEXT
+    first: int = -1  # the index of its first word in the line; -1 if it has no words
+    last: int = -1
+    target: o.Target | None = None
+    condition: n.Condition = None
+    keep: int = -1  # the state after it is `state & keep | gen`
+    gen: int = 0
+    keep_if_met: int = f.keep_mask(f.MAY_FAIL | f.CAN_FAIL)  # further masks, for each branch
+    keep_if_failed: int = f.keep_mask(f.MAY_MEET | f.CAN_MEET)
+    operations: list[tuple[int, Operation]] = field(default_factory=list)  # with the word's index
+    risks: list[BlockRisk] = field(default_factory=list)
+    test: int = -1  # the word whose outcome is in the condition byte at the end
+    writes: bool = False  # its operations may change a value
+    is_idle: bool = True  # a loop of it alone does nothing
+
+
+def split_line(line: Line, din_mode: bool, tracker: Tracker | None = None) -> list[BasicBlock]:
+    """Split the line into basic blocks. `din_mode` says whether any program enters that mode."""
+    contexts = _din_contexts(line, din_mode)
+    blocks = []
+    pending: list[tuple[int, n.Instruction | None, Effect, Operation | None]] = []
     for index, (text, number, _, node) in enumerate(line.words):
         if type(node) is n.Label:
             continue
-        if index in blocks or names_its_line(node):
-            effect, operation = meaning_of(text, blocks.get(index), number)
+        if index in contexts or reads_line_number(node):
+            effect, operation = transfer_function(text, contexts.get(index), number)
         else:
-            effect, operation = meaning_of(text)
-        run.append((index, node, effect, operation))
+            effect, operation = transfer_function(text)
+        pending.append((index, node, effect, operation))
         if effect.exit is not Exit.NEXT:
-            segments.append(_segment(run, blocks, tracker))
-            run = []
-    return [*segments, _segment(run, blocks, tracker)] if run else segments
+            blocks.append(_build_block(pending, contexts, tracker))
+            pending = []
+    return [*blocks, _build_block(pending, contexts, tracker)] if pending else blocks
 
 
-def names_its_line(node: n.Instruction | None) -> bool:
+def reads_line_number(node: n.Instruction | None) -> bool:
     return type(node) is n.Assign and type(node.source) is o.Special and node.source.name == "Z"
 
 
-def _blocks(line: Line, din_mode: bool) -> dict[int, InBlock]:
-    """By the index of each axis word and G92 that belongs to a block."""
+def _din_contexts(line: Line, din_mode: bool) -> dict[int, DinContext]:
+    """Find the context of each axis word and G92 in a DIN block, by the word's index."""
     if not din_mode and "G" not in line.text and "g" not in line.text:
         return {}
     kind = block_kind(line)
     if kind is Block.NEVER or (kind is Block.IN_DIN_MODE and not din_mode):
         return {}
     indices = {word.column: index for index, word in enumerate(line.words)}
-    blocks = {}
+    contexts = {}
     for group in groups_in(line):
-        shared, named = _in_block(group, certain=kind is Block.ALWAYS), set()
+        shared, named = _din_context(group, certain=kind is Block.ALWAYS), set()
         for word in group:
             if is_axis_word(word.node):
                 repeats = word.node.axis in named
-                blocks[indices[word.column]] = shared._replace(repeats_an_axis=repeats)
+                contexts[indices[word.column]] = shared._replace(repeats_an_axis=repeats)
                 named.add(word.node.axis)
             elif isinstance(word.node, n.SetOrigin):
-                blocks[indices[word.column]] = shared
-    return blocks
+                contexts[indices[word.column]] = shared
+    return contexts
 
 
-def _in_block(group: Sequence[Word], certain: bool) -> InBlock:
+def _din_context(group: Sequence[Word], certain: bool) -> DinContext:
     nodes = [word.node for word in group]
     codes = [node.code for node in nodes if isinstance(node, n.Mode)]
     modes = [code == din.ABSOLUTE for code in codes if code in (din.ABSOLUTE, din.RELATIVE)]
     paths = [code == din.LINE for code in codes if code in (din.RAPID, din.LINE)]
-    return InBlock(
+    return DinContext(
         absolute=modes[-1] if modes else None,
         interpolated=paths[-1] if paths else None,
         sets_origin=any(isinstance(node, n.SetOrigin) for node in nodes),
@@ -125,46 +119,41 @@ def _in_block(group: Sequence[Word], certain: bool) -> InBlock:
     )
 
 
-_KEEP_IF_MET = f.keeping(f.MAY_FAIL | f.CAN_FAIL)
-_KEEP_IF_FAILED = f.keeping(f.MAY_MEET | f.CAN_MEET)
-
-
-def _segment(
-    run: list[tuple[int, n.Instruction | None, Effect, Operation | None]],
-    blocks: dict[int, InBlock],
+def _build_block(
+    pending: list[tuple[int, n.Instruction | None, Effect, Operation | None]],
+    contexts: dict[int, DinContext],
     tracker: Tracker | None,
-) -> Segment:
-    last, last_node, last_effect, _ = run[-1]
-    segment = Segment(last_effect.exit)
-    segment.first, segment.last = run[0][0], last
-    segment.target, segment.condition = target_of(last_node), condition_of(last_node)
-    branch_test = run[-2][2] if segment.condition and len(run) > 1 else None
-    ended = begun = writes = 0
-    for index, node, effect, operation in run:
+) -> BasicBlock:
+    """Compose the transfer functions of the words into that of their basic block."""
+    last, last_node, last_effect, _ = pending[-1]
+    target, condition = target_of(last_node), condition_of(last_node)
+    block = BasicBlock(last_effect.exit, pending[0][0], last, target, condition)
+    branch_test = pending[-2][2] if condition and len(pending) > 1 else None
+    killed = generated = writes = 0
+    for index, node, effect, operation in pending:
         for risk in effect.risks:
             _, bad, good, _ = risk
-            if not begun & good and (not bad or bad & (begun | ~ended)):
-                bad = 0 if bad & begun else bad & ~ended
-                segment.probes.append(Probe(bad, good & ~ended, risk, index, ended, begun))
-        ends = effect.ends
+            if not generated & good and (not bad or bad & (generated | ~killed)):
+                bad = 0 if bad & generated else bad & ~killed
+                block.risks.append(BlockRisk(bad, good & ~killed, risk, index, killed, generated))
+        kill = effect.kill
         if effect is not branch_test:
-            # Whoever asks whether an axis stands is given the benefit of the doubt.
-            ends |= effect.ends_if_met | effect.ends_if_failed
-        ended |= ends
-        begun = begun & ~ends | effect.begins
+            # The program asks whether an axis stands, so assume that it acts on the answer.
+            kill |= effect.kill_if_met | effect.kill_if_failed
+        killed |= kill
+        generated = generated & ~kill | effect.gen
         writes |= effect.writes
-        if ends & f.TESTED:
-            segment.test = index if effect.begins & f.TESTED else -1
+        if kill & f.TESTED:
+            block.test = index if effect.gen & f.TESTED else -1
         if operation:
-            segment.operations.append((index, operation))
-        if tracker and node and (tracked := tracker(node, blocks.get(index))):
-            segment.operations.append((index, tracked[0]))
+            block.operations.append((index, operation))
+        if tracker and node and (tracked := tracker(node, contexts.get(index))):
+            block.operations.append((index, tracked[0]))
             writes |= tracked[1]
-        segment.is_idle = segment.is_idle and effect.is_idle
-    segment.keep, segment.make = f.keeping(ended), f.making(begun, writes)
-    segment.writes = writes != 0
-    segment.keep_if_met, segment.keep_if_failed = _KEEP_IF_MET, _KEEP_IF_FAILED
-    if branch_test and branch_test.ends_if_met | branch_test.ends_if_failed:
-        segment.keep_if_met &= f.keeping(branch_test.ends_if_met)
-        segment.keep_if_failed &= f.keeping(branch_test.ends_if_failed)
-    return segment
+        block.is_idle = block.is_idle and effect.is_idle
+    block.keep, block.gen = f.keep_mask(killed), f.gen_mask(generated, writes)
+    block.writes = writes != 0
+    if branch_test and branch_test.kill_if_met | branch_test.kill_if_failed:
+        block.keep_if_met &= f.keep_mask(branch_test.kill_if_met)
+        block.keep_if_failed &= f.keep_mask(branch_test.kill_if_failed)
+    return block

@@ -1,7 +1,7 @@
-"""Following known values through single instructions.
+"""Constant propagation through single instructions.
 
-What is known lives in numbered slots: the registers, and a few settings of each axis. A slot
-that is missing could hold anything.
+Values live in numbered slots: the registers, and a few settings of each axis. A slot that is
+missing could hold anything.
 """
 
 import math
@@ -38,11 +38,11 @@ class Unset(NamedTuple):
 
 
 # A frozenset is "one of these", and is kept only for slots that say where to jump.
-Known = float | Rounded | Unset | frozenset[float]
-Values = dict[int, Known]
-# Updates the values, and gives a test's outcome if that is known. Raises ProgramError on a fault.
+AbstractValue = float | Rounded | Unset | frozenset[float]
+Values = dict[int, AbstractValue]
+# Updates the values, and returns a test's outcome if it is known. Raises ProgramError on a fault.
 Operation = Callable[[Values], bool | None]
-Reader = Callable[[Values], Known | None]
+Reader = Callable[[Values], AbstractValue | None]
 
 CYCLE_SLOT = 0  # the block that G79 calls
 NO_CYCLE = -1.0
@@ -80,14 +80,14 @@ def number_in(values: Values, slot: int | None) -> float | None:
     return known if isinstance(known, float) else None
 
 
-def choices(known: Known | None) -> frozenset[float] | None:
+def choices(known: AbstractValue | None) -> frozenset[float] | None:
     if isinstance(known, float):
         return frozenset((known,))
     return known if isinstance(known, frozenset) else None
 
 
 def join(first: Values, second: Values, address_slots: Container[int]) -> Values:
-    """What holds on both paths. It is `first` itself if that already allows for `second`."""
+    """Compute what holds on both paths. Returns `first` itself if that already covers `second`."""
     if first.items() <= second.items():
         return first
     if second.items() <= first.items():
@@ -97,7 +97,7 @@ def join(first: Values, second: Values, address_slots: Container[int]) -> Values
     for slot, one in first.items():
         if (other := second.get(slot)) == one:
             continue
-        either = None if other is None else _either(one, other, slot in address_slots)
+        either = None if other is None else _join_slot(one, other, slot in address_slots)
         if either is None:
             del joined[slot]
         else:
@@ -106,7 +106,7 @@ def join(first: Values, second: Values, address_slots: Container[int]) -> Values
     return joined if changed else first
 
 
-def _either(one: Known, other: Known, is_address: bool) -> Known | None:
+def _join_slot(one: AbstractValue, other: AbstractValue, is_address: bool) -> AbstractValue | None:
     if is_address and (some := choices(one)) and (more := choices(other)):
         return some | more if len(some | more) <= _MAX_CHOICES else None
     if (first := _rounding(one)) and (second := _rounding(other)):
@@ -114,18 +114,19 @@ def _either(one: Known, other: Known, is_address: bool) -> Known | None:
     return None
 
 
-def _rounding(known: Known | None) -> Rounded | None:
+def _rounding(known: AbstractValue | None) -> Rounded | None:
     if isinstance(known, Inexact):
         return Rounded.SUM
     return known if isinstance(known, Rounded) else None
 
 
 def _is_exact(number: float) -> bool:
-    """Whole numbers, halves, quarters and so on add and multiply without rounding."""
+    """Tell whether the number computes without rounding, as whole numbers and halves do."""
     return number.is_integer() or (number * 1024).is_integer()
 
 
 def reader(operand: o.Source | None) -> Reader:
+    """Build a function that looks up what is known of the operand."""
     if isinstance(operand, o.Register):
         number = operand.number
         if not operand.indirect:
@@ -135,7 +136,7 @@ def reader(operand: o.Source | None) -> Reader:
         constant = float(operand.value)
         return lambda values: constant
     if isinstance(operand, o.AxisParameter):
-        # P03 is only presumed at the start, which is too little to compute with.
+        # Not P03: its first value is only assumed, so nothing is computed from it.
         if operand.number in (P.START_HZ, P.RUN_HZ):
             slot = parameter_slot(operand.axis, operand.number)
             return lambda values: number_in(values, slot)
@@ -156,7 +157,7 @@ def _pointed_to(values: Values, pointer: int) -> int | None:
     raise RuleError("out-of-range", message, f"check how R{pointer} is set")
 
 
-def _writing(register: o.Register, compute: Reader) -> Operation:
+def _write_operation(register: o.Register, compute: Reader) -> Operation:
     number = register.number
 
     def write(values: Values, number: int = number) -> None:
@@ -180,12 +181,13 @@ def _writing(register: o.Register, compute: Reader) -> Operation:
     return write_indirectly if register.indirect else write
 
 
-def _in_place(register: o.Register, change: Callable[[float], float]) -> Operation:
+def _update_operation(register: o.Register, change: Callable[[float], float]) -> Operation:
     read = reader(register)
-    return _writing(
-        register,
-        lambda values: float(change(old)) if isinstance(old := read(values), float) else None,
-    )
+
+    def compute(values: Values) -> float | None:
+        return float(change(old)) if isinstance(old := read(values), float) else None
+
+    return _write_operation(register, compute)
 
 
 def _calculate(node: n.Arithmetic) -> Operation:
@@ -193,7 +195,7 @@ def _calculate(node: n.Arithmetic) -> Operation:
     apply, divides = arithmetic.ARITHMETIC[node.operator], node.operator in "/:"
     rounding = Rounded.SUM if node.operator in "+-" else Rounded.PRODUCT
 
-    def compute(values: Values) -> Known | None:
+    def compute(values: Values) -> AbstractValue | None:
         left, right = read_left(values), read_right(values)
         if isinstance(right, float):
             if isinstance(left, float):
@@ -201,7 +203,7 @@ def _calculate(node: n.Arithmetic) -> Operation:
                     raise ProgramError(arithmetic.OVERFLOW)
                 return result if _is_exact(result) else Inexact(result)
             if divides:
-                apply(1.0, right)
+                apply(1.0, right)  # raises if it is 0
             if not _is_exact(right):
                 return rounding
         elif isinstance(left, float) and not _is_exact(left):
@@ -210,13 +212,13 @@ def _calculate(node: n.Arithmetic) -> Operation:
             return rounding
         return Rounded.QUOTIENT if divides else None
 
-    return _writing(node.register, compute)
+    return _write_operation(node.register, compute)
 
 
 def _function(node: n.Function) -> Operation:
     read = reader(node.register)
 
-    def compute(values: Values) -> Known:
+    def compute(values: Values) -> AbstractValue:
         # An angle's unit is chosen when the program runs.
         if node.name != "QW":
             return Rounded.SUM
@@ -225,7 +227,7 @@ def _function(node: n.Function) -> Operation:
         root = arithmetic.square_root(old)
         return root if _is_exact(root) else Inexact(root)
 
-    return _writing(node.register, compute)
+    return _write_operation(node.register, compute)
 
 
 def _logic(node: n.Logic) -> Operation:
@@ -238,7 +240,7 @@ def _logic(node: n.Logic) -> Operation:
             return float(combine(arithmetic.bits_of(left), arithmetic.bits_of(right)))
         return None
 
-    write = _writing(node.register, compute)
+    write = _write_operation(node.register, compute)
 
     def operation(values: Values) -> bool | None:
         bits = compute(values)
@@ -254,7 +256,7 @@ def _compare(node: n.Compare) -> Operation:
 
     def operation(values: Values) -> bool | None:
         left, right = read_left(values), read_right(values)
-        if is_equality and (_spoils(left, right) or _spoils(right, left)):
+        if is_equality and (_may_miss_equality(left, right) or _may_miss_equality(right, left)):
             raise RuleWarning(
                 "fraction-equality",
                 "this compares a computed fraction, which rounding may leave a hair off",
@@ -267,7 +269,7 @@ def _compare(node: n.Compare) -> Operation:
     return operation
 
 
-def _spoils(computed: Known | None, other: Known | None) -> bool:
+def _may_miss_equality(computed: AbstractValue | None, other: AbstractValue | None) -> bool:
     rounding = _rounding(computed)
     if rounding is Rounded.QUOTIENT:
         return isinstance(other, float) and not _is_exact(other)
@@ -276,12 +278,15 @@ def _spoils(computed: Known | None, other: Known | None) -> bool:
 
 def _check_bit(node: n.CheckBit) -> Operation:
     read = reader(node.register)
-    return lambda values: (
-        arithmetic.has_bit(bits, node.position) if isinstance(bits := read(values), float) else None
-    )
+
+    def operation(values: Values) -> bool | None:
+        bits = read(values)
+        return arithmetic.has_bit(bits, node.position) if isinstance(bits, float) else None
+
+    return operation
 
 
-def _requiring(operand: o.Value, accept: Callable[[float], object]) -> Operation | None:
+def _check_operation(operand: o.Value, accept: Callable[[float], object]) -> Operation | None:
     read = reader(operand)
 
     def operation(values: Values) -> None:
@@ -291,7 +296,7 @@ def _requiring(operand: o.Value, accept: Callable[[float], object]) -> Operation
     return None if isinstance(operand, o.Number) else operation  # the grammar allows no sign
 
 
-def _counting(axis: int, operand: o.Value, *, creeps: bool = False) -> Operation:
+def _distance_check(axis: int, operand: o.Value, *, creeps: bool = False) -> Operation:
     read, name = reader(operand), AXIS_NAMES[axis]
     scale_slot, start_slot = axis_slot(axis, 0), parameter_slot(axis, P.START_HZ)
 
@@ -308,8 +313,7 @@ def _counting(axis: int, operand: o.Value, *, creeps: bool = False) -> Operation
 def _set_parameter(node: n.SetParameter) -> Operation:
     axis, parameter = node.parameter.axis, PARAMETERS[node.parameter.number]
     read, slot = reader(node.value), parameter_slot(axis, parameter.number)
-    count = _counting(axis, node.value) if parameter.number in _STEP_COUNTERS else None
-
+    count = _distance_check(axis, node.value) if parameter.number in _STEP_COUNTERS else None
     start_slot, run_slot = parameter_slot(axis, P.START_HZ), parameter_slot(axis, P.RUN_HZ)
 
     def operation(values: Values) -> None:
@@ -331,7 +335,7 @@ def _set_parameter(node: n.SetParameter) -> Operation:
     return operation
 
 
-def _compare_frequencies(axis: int, start_hz: Known, run_hz: float | None) -> None:
+def _compare_frequencies(axis: int, start_hz: AbstractValue, run_hz: float | None) -> None:
     if isinstance(start_hz, float) and run_hz is not None and start_hz > run_hz:
         raise RuleWarning(
             "start-above-run",
@@ -341,33 +345,29 @@ def _compare_frequencies(axis: int, start_hz: Known, run_hz: float | None) -> No
         )
 
 
-def _reading(register: o.Register) -> Operation | None:
-    return _requiring(register, float) if register.indirect else None
-
-
 def operation_of(node: n.Instruction, line: int) -> Operation | None:
-    """None if the instruction neither changes a known value nor can fail on one."""
+    """Build the operation on values. None if the instruction neither changes nor checks one."""
     match node:
         case n.Assign(register, o.Special("Z")):
-            return _writing(register, lambda values: float(line))
+            return _write_operation(register, lambda values: float(line))
         case n.Assign(o.Register(number, indirect=False), o.Number(value)):
-            return methodcaller("__setitem__", number, value)  # the commonest, in one step
+            return methodcaller("__setitem__", number, value)  # the most common case, so fast
         case n.Assign(register, source):
-            return _writing(register, reader(source))
+            return _write_operation(register, reader(source))
         case n.Arithmetic():
             return _calculate(node)
         case n.Compare():
             return _compare(node)
         case n.Move(axis, _, _, amount, stop):
-            return _counting(axis, amount, creeps=stop is not None and not stop.fast)
+            return _distance_check(axis, amount, creeps=stop is not None and not stop.fast)
         case n.SetParameter():
             return _set_parameter(node)
         case n.Delay(time) | n.SetTimer(time) | n.Dwell(time):
-            return _requiring(time, arithmetic.time_span)
+            return _check_operation(time, arithmetic.time_span)
         case n.Repeat(count):
-            return _requiring(count, arithmetic.repeat_count)
+            return _check_operation(count, arithmetic.repeat_count)
         case n.WaitPosition(axis, _, position):
-            return _counting(axis, position)
+            return _distance_check(axis, position)
         case n.Function():
             return _function(node)
         case n.Logic():
@@ -375,13 +375,13 @@ def operation_of(node: n.Instruction, line: int) -> Operation | None:
         case n.CheckBit():
             return _check_bit(node)
         case n.Truncate(register, decimals):
-            return _in_place(register, lambda value: truncate(value, decimals))
+            return _update_operation(register, lambda value: truncate(value, decimals))
         case n.Shift(register, left, bits):
-            return _in_place(register, lambda value: arithmetic.shifted(value, left, bits))
+            return _update_operation(register, lambda value: arithmetic.shifted(value, left, bits))
         case n.EndCycle():
             return lambda values: values.update({CYCLE_SLOT: NO_CYCLE})
         case n.EnterRegister(register):
-            return _writing(register, lambda values: None)
+            return _write_operation(register, lambda values: None)
         case (
             n.WriteBits(register)
             | n.ShowRegister(register)
@@ -389,5 +389,5 @@ def operation_of(node: n.Instruction, line: int) -> Operation | None:
             | n.Send(_, o.Register() as register)
             | n.CheckTimer(_, o.Register() as register)
         ):
-            return _reading(register)
+            return _check_operation(register, float) if register.indirect else None
     return None

@@ -6,12 +6,12 @@ bad state and one for the good, and a rule picks whether one bad path is enough 
 From the lowest bit up, a state holds:
 
     facts      as they are here
-    made       the facts that the current subroutine has brought about
+    generated  the facts that the current subroutine has generated true
     inherited  the facts that it may have left as its caller had them
     written    the slots (see constants.py) that it may have changed
     frames     which subroutines may be the current one; the lowest is the main program
 
-The middle three let a return hand each caller its own state back, not a blend of all callers'.
+The middle three let a return give each caller its own state back, not a join of all callers'.
 """
 
 from collections.abc import Iterable, Iterator
@@ -43,7 +43,7 @@ AFTER_CLEARING = CLEARED | MAY_MEET | MAY_FAIL | CAN_FAIL
 
 ABSOLUTE, RELATIVE = _fact(), _fact()  # G90 and G91
 INTERPOLATING = _fact()  # G01
-PATH_MODE_UNKNOWN = _fact()  # control came a way that cannot be followed, and no G00 or G01 since
+PATH_MODE_UNKNOWN = _fact()  # no G00 or G01 since a jump that cannot be followed
 PATH_MODE = INTERPOLATING | PATH_MODE_UNKNOWN
 BEFORE_DIN_MODE = _fact()
 NOT_HOLDING = _fact()  # outside S1 … S0
@@ -66,7 +66,7 @@ SET = _one_each(VOLATILE_REGISTERS)
 WIDTH = next(_positions)
 SLOTS = 1100
 FACTS = (1 << WIDTH) - 1
-MADE_SHIFT, INHERITED_SHIFT, WRITTEN_SHIFT = WIDTH, 2 * WIDTH, 3 * WIDTH
+GENERATED_SHIFT, INHERITED_SHIFT, WRITTEN_SHIFT = WIDTH, 2 * WIDTH, 3 * WIDTH
 FRAME_SHIFT = WRITTEN_SHIFT + SLOTS
 ALL_SLOTS = (1 << SLOTS) - 1
 MAIN_FRAME = 1 << FRAME_SHIFT
@@ -75,22 +75,22 @@ FRAMES = -MAIN_FRAME
 ANY_MOTION = every(MOVING) | every(RUNNING_FREE)
 HAZARDS = ANY_MOTION | every(UNPOWERED) | ABSOLUTE | INTERPOLATING
 # Where nothing is known, everything good may be so, and nothing bad.
-QUIET = FACTS & ~HAZARDS & ~CLEARED
+OPTIMISTIC = FACTS & ~HAZARDS & ~CLEARED
 _USUAL = RELATIVE | BEFORE_DIN_MODE | NOT_HOLDING | every(POWERED) | every(NONE_HELD)
 _USUAL |= HAS_PANEL | every(IS_OUTPUT)
 AT_START = _USUAL | AFTER_CLEARING
-# What QUIET assumes even if no instruction in the programs brings it about.
-UNEARNED = _USUAL | AFTER_TEST | PATH_MODE_UNKNOWN
+# What OPTIMISTIC assumes even if no instruction in the programs generates it.
+ALWAYS_ASSUMED = _USUAL | AFTER_TEST | PATH_MODE_UNKNOWN
 
 
-def keeping(ended: int) -> int:
-    """The mask that takes these facts out of a state."""
-    return ~(ended | ended << MADE_SHIFT | ended << INHERITED_SHIFT)
+def keep_mask(killed: int) -> int:
+    """Make the mask that takes these facts out of a state, with AND."""
+    return ~(killed | killed << GENERATED_SHIFT | killed << INHERITED_SHIFT)
 
 
-def making(begun: int, written_slots: int = 0) -> int:
-    """The mask that puts these facts into a state."""
-    return begun | begun << MADE_SHIFT | written_slots << WRITTEN_SHIFT
+def gen_mask(generated: int, written_slots: int = 0) -> int:
+    """Make the mask that puts these facts into a state, with OR."""
+    return generated | generated << GENERATED_SHIFT | written_slots << WRITTEN_SHIFT
 
 
 def positions(bits: int) -> Iterator[int]:

@@ -1,13 +1,14 @@
-"""Follows the one path from line 1 for as long as constants decide every branch.
+"""The first path: the one path from line 1, for as long as constants decide every branch.
 
-Propagation knows only what holds on every visit to a word. This finds the fault that comes in a
-loop's first or third round, or with one call's arguments, and whatever it finds is certain.
+Propagation knows only what holds on every visit to a word. This finds a fault in a loop's first
+or third iteration, or with one call's arguments, and whatever it finds is certain.
 """
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
+from minilang.dataflow.basic_blocks import BasicBlock
 from minilang.dataflow.constants import (
     CYCLE_SLOT,
     NO_CYCLE,
@@ -34,8 +35,8 @@ class Failure(NamedTuple):
     error: ProgramError
     program: Program
     word: Word
-    calls: list[int]  # the blocks whose calls are open, outermost first
-    last_in_main: int
+    call: int  # the block of the innermost open call, or -1
+    last_in_main: int  # the last block of the main program that ran
 
 
 @dataclass
@@ -45,15 +46,16 @@ class _Frame:
     repeats_left: dict[int, int] = field(default_factory=dict)
 
 
-class Walk:
-    def __init__(self, graph: Graph, values: Values, unknowable: frozenset[int]) -> None:
+class FirstPath:
+    def __init__(self, graph: Graph, values: Values, external: frozenset[int]) -> None:
         self._graph = graph
         self._values: Values = {CYCLE_SLOT: NO_CYCLE, **values}
-        self._unknowable = unknowable
+        self._unknowable = external
         self._frames = [_Frame()]
         self._condition: bool | None = False  # None if unknown
-        self._word_index = 0
+        self._word_index = 0  # of the word that is blamed for an error
         self.unset: dict[int, int] = {}  # by block, the SET facts that it needed and lacked
+        self.path: list[int] = []  # the blocks that ran, in order
         self.failure = self._first_failure()
 
     def _first_failure(self) -> Failure | None:
@@ -63,67 +65,86 @@ class Walk:
         for _ in range(_MAX_BLOCKS):
             if block is None:
                 break
-            if block in graph.main.blocks and graph.segments[block].last >= 0:
+            if block in graph.main.blocks and graph.basic_blocks[block].last >= 0:
                 last_in_main = block
             try:
                 block = self._step(block)
             except ProgramError as error:
                 assert block is not None
-                word = graph.lines[block].words[self._word_index]
-                calls = [frame.call for frame in self._frames[1:]]
-                program = graph.units[block].program
-                return Failure(error.with_traceback(None), program, word, calls, last_in_main)
+                word = graph.word(block, self._word_index)
+                program, call = graph.units[block].program, self._frames[-1].call
+                return Failure(error.with_traceback(None), program, word, call, last_in_main)
         return None
 
     def _step(self, block: int) -> int | None:
-        segment = self._graph.segments[block]
-        for probe in segment.probes:
-            held = self._values.get(probe.risk.subject)
-            if type(held) is Unset and probe.good == f.SET[held.register]:
-                self.unset[block] = self.unset.get(block, 0) | probe.good
+        """Run the block, and return the next one. None if the run ends or constants do not say."""
+        basic_block = self._graph.basic_blocks[block]
+        for block_risk in basic_block.risks:
+            held = self._values.get(block_risk.risk.subject)
+            if type(held) is Unset and block_risk.good == f.SET[held.register]:
+                self.unset[block] = self.unset.get(block, 0) | block_risk.good
         faults: list[Fault] = []
-        outcome = evaluate(segment, self._values, self._unknowable, faults)
+        outcome = evaluate(basic_block, self._values, self._unknowable, faults)
         for index, error in faults:
             if not isinstance(error, RuleWarning):
                 self._word_index = index
                 raise error
-        self._word_index = segment.last
-        if segment.make & f.CONDITION:
-            self._condition = outcome if segment.make & f.TESTED else False
-        if segment.exit is Exit.NEXT:
+        self.path.append(block)
+        self._word_index = basic_block.last
+        if basic_block.gen & f.CONDITION:
+            self._condition = outcome if basic_block.gen & f.TESTED else False
+        if basic_block.condition and self._condition is None:
+            return block + 1 if self._is_polling_loop(block) else None
+        if basic_block.condition and self._condition != (basic_block.condition == "E"):
             return block + 1
-        if segment.condition and self._condition is None:
-            # A loop that only polls ends sooner or later, with nothing changed.
-            lines = self._graph.destination(block, self._values).lines
-            polls = segment.exit is Exit.JUMP and segment.is_idle
-            return block + 1 if polls and lines and self._start(block, lines[0]) == block else None
-        if segment.condition and self._condition != (segment.condition == "E"):
-            return block + 1
-        return self._transfer(block) if segment.target else self._other_exit(block)
+        return self._successor(block, basic_block)
 
-    def _start(self, block: int, line: int) -> int | None:
-        starts = self._graph.units[block].line_starts
-        return starts[line - 1] if line <= len(starts) else None
+    def _is_polling_loop(self, block: int) -> bool:
+        """Tell whether the block only jumps to itself. Such a loop ends with nothing changed."""
+        basic_block = self._graph.basic_blocks[block]
+        targets = self._graph.destination(block, self._values).blocks
+        return basic_block.exit is Exit.JUMP and basic_block.is_idle and targets == (block,)
 
-    def _transfer(self, block: int) -> int | None:
-        exit = self._graph.segments[block].exit
-        if exit is Exit.LEAVE:
-            if len(self._frames) == 1:
-                return None
-            self._frames.pop()
-        unit, lines, fault = self._graph.destination(block, self._values)
-        if unit and fault:
-            raise fault
-        if not unit or not lines:
+    def _successor(self, block: int, basic_block: BasicBlock) -> int | None:
+        """Choose the edge that a run takes, and keep the call stack up to date."""
+        in_subroutine = len(self._frames) > 1
+        match basic_block.exit:
+            case Exit.NEXT:
+                return block + 1
+            case Exit.JUMP | Exit.CALL | Exit.HANDLER | Exit.CYCLE:
+                return self._follow_target(block, basic_block.exit)
+            case Exit.LEAVE if in_subroutine:
+                self._frames.pop()
+                return self._follow_target(block, basic_block.exit)
+            case Exit.RETURN if in_subroutine:
+                return self._frames.pop().call + 1
+            case Exit.ABANDON:
+                if in_subroutine:
+                    self._frames = [_Frame()]
+                return block + 1
+            case Exit.REPEAT:
+                return self._repeat(block)
+            case Exit.LINE_END if (cycle := number_in(self._values, CYCLE_SLOT)) is not None:
+                is_suspended = any(frame.entry == cycle for frame in self._frames[1:])
+                if is_suspended or int(cycle) not in self._graph.units[block].blocks:
+                    return block + 1
+                return self._call(block, int(cycle))
+        return None
+
+    def _follow_target(self, block: int, exit: Exit) -> int | None:
+        destination = self._graph.destination(block, self._values)
+        if destination.unit and destination.fault:
+            raise destination.fault
+        if not destination.blocks:
             return None
-        entry = unit.line_starts[lines[0] - 1]
+        entry = destination.blocks[0]
         if exit is Exit.CYCLE:
             self._values[CYCLE_SLOT] = float(entry)
         if exit in (Exit.HANDLER, Exit.CYCLE):
             return block + 1
         if exit is Exit.CALL:
             return self._call(block, entry)
-        if entry != self._start(block, self._graph.lines[block].number):
+        if entry != self._graph.line_start(block):
             self._frames[-1].repeats_left.clear()
         return entry
 
@@ -132,23 +153,6 @@ class Walk:
             raise RuleError("calls-too-deep", messages.CALLS_TOO_DEEP, messages.CALLS_TOO_DEEP_HELP)
         self._frames.append(_Frame(block, entry))
         return entry
-
-    def _other_exit(self, block: int) -> int | None:
-        match self._graph.segments[block].exit:
-            case Exit.RETURN if len(self._frames) > 1:
-                return self._frames.pop().call + 1
-            case Exit.ABANDON:
-                if len(self._frames) > 1:
-                    self._frames = [_Frame()]
-                return block + 1
-            case Exit.REPEAT:
-                return self._repeat(block)
-            case Exit.LINE_END if (cycle := number_in(self._values, CYCLE_SLOT)) is not None:
-                rests = any(frame.entry == cycle for frame in self._frames[1:])
-                if rests or int(cycle) not in self._graph.units[block].blocks:
-                    return block + 1
-                return self._call(block, int(cycle))
-        return None
 
     def _repeat(self, block: int) -> int | None:
         node, repeats_left = self._graph.word(block).node, self._frames[-1].repeats_left
@@ -161,4 +165,4 @@ class Walk:
         if left <= 0:
             return block + 1
         repeats_left[block] = left - 1
-        return self._start(block, self._graph.lines[block].number)
+        return self._graph.line_start(block)

@@ -1,13 +1,14 @@
-"""A program and those it names as one list of blocks, and the blocks that a target means."""
+"""The control-flow graph: the basic blocks of a program and those it names, and their targets."""
 
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.basic_blocks import Segment, Tracker, names_its_line, segments_of
+from minilang.dataflow.basic_blocks import BasicBlock, Tracker, reads_line_number, split_line
 from minilang.dataflow.constants import CYCLE_SLOT, RuleError, Values, choices, reader
 from minilang.dataflow.effects import Exit
 from minilang.errors import InputError, ProgramError
@@ -21,9 +22,13 @@ from minilang.syntax.program import Line, Program, Word
 
 _MEMO_LINES = 3000
 _NO_LINE = Line(0, "", "", (), ())
-_LINE_END, _END, _ANYWHERE = Segment(Exit.LINE_END), Segment(Exit.END), Segment(Exit.ANYWHERE)
+_LINE_END, _END, _ANYWHERE = (
+    BasicBlock(Exit.LINE_END),
+    BasicBlock(Exit.END),
+    BasicBlock(Exit.ANYWHERE),
+)
 # By whether the programs use DIN mode, and then by a line's text.
-_memos: dict[bool, dict[str, list[Segment]]] = {False: {}, True: {}}
+_memos: dict[bool, dict[str, list[BasicBlock]]] = {False: {}, True: {}}
 
 
 class Unit:
@@ -35,9 +40,10 @@ class Unit:
         for line in program.lines:
             for word in line.words:
                 self.words[type(word.node)].append(word)
+        self.has_syntax_error = type(None) in self.words
         self.blocks = range(0)
         self.line_starts: list[int] = []  # the last is where the program ends
-        self.anywhere = 0
+        self.anywhere = 0  # the block that leads to every line
 
     def words_of(self, *types: type) -> Iterator[Word]:
         """Yield the words of these instruction types or traits."""
@@ -54,10 +60,11 @@ class Destination(NamedTuple):
     unit: Unit | None  # None if the program cannot be had
     lines: tuple[int, ...] | None  # None if it could be any; empty if it is none
     fault: ProgramError | None = None
+    blocks: tuple[int, ...] = ()  # the first one of each of those lines
 
 
 class Graph:
-    """A block is a segment at its place. Each is followed by the one that it runs on into."""
+    """`block` is always an index into `basic_blocks`. A block falls through to `block + 1`."""
 
     def __init__(
         self,
@@ -66,19 +73,19 @@ class Graph:
         tracker: Tracker | None = None,
         others: Iterable[Program] = (),
     ) -> None:
-        """`others` are taken in even if `main` does not lead to them."""
+        """Build the graph. `others` are included even if `main` does not lead to them."""
         self.main = Unit(main)
-        self.segments: list[Segment] = []
+        self.basic_blocks: list[BasicBlock] = []  # these three lists are indexed by block
         self.lines: list[Line] = []
         self.units: list[Unit] = []
-        self.address_slots = {CYCLE_SLOT}
+        self.address_slots = {CYCLE_SLOT}  # the slots that hold a jump target
         self._named: dict[str, Unit | RuleError] = {}
-        self._fixed: dict[int, Destination] = {}
-        self.programs = self._gather([self.main, *map(Unit, others)], find)
+        self._constant_destinations: dict[int, Destination] = {}
+        self.programs = self._load_named_programs([self.main, *map(Unit, others)], find)
         modes = [word.node for unit in self.programs for word in unit.words_of(n.Mode)]
         din_mode = any(mode != n.Mode(din.RELATIVE) for mode in modes)
         for unit in self.programs:
-            self._link(unit, din_mode, tracker)
+            self._add_blocks(unit, din_mode, tracker)
         self.cycles = frozenset(
             float(unit.line_starts[start.line - 1])
             for unit in self.programs
@@ -95,7 +102,7 @@ class Graph:
         """Make the graph of programs that are all loaded. The first is the main one."""
         return cls(programs[0], lambda name: None, others=programs[1:])
 
-    def _gather(self, units: list[Unit], find: ProgramFinder) -> list[Unit]:
+    def _load_named_programs(self, units: list[Unit], find: ProgramFinder) -> list[Unit]:
         self._named |= {unit.program.name.upper(): unit for unit in reversed(units)}
         for unit in units:
             for _, target in unit.targets():
@@ -107,69 +114,74 @@ class Graph:
                     self.address_slots.add(register.number)
         return units
 
-    def _link(self, unit: Unit, din_mode: bool, tracker: Tracker | None) -> None:
-        segments, lines, first = self.segments, self.lines, len(self.segments)
+    def _add_blocks(self, unit: Unit, din_mode: bool, tracker: Tracker | None) -> None:
+        basic_blocks, lines, first = self.basic_blocks, self.lines, len(self.basic_blocks)
         memo, has_cycle = _memos[din_mode], n.StartCycle in unit.words
-        placed = {word.line for word in unit.words_of(n.Assign) if names_its_line(word.node)}
+        position_dependent = {
+            word.line for word in unit.words_of(n.Assign) if reads_line_number(word.node)
+        }
         for line in unit.program.lines:
-            unit.line_starts.append(len(segments))
-            is_shared = tracker is None and line.number not in placed
+            unit.line_starts.append(len(basic_blocks))
+            is_shared = tracker is None and line.number not in position_dependent
             found = memo.get(line.text) if is_shared else None
             if found is None:
-                found = segments_of(line, din_mode, tracker)
+                found = split_line(line, din_mode, tracker)
                 if is_shared:
                     memo[line.text] = found
             if has_cycle and found:
                 found = [*found, _LINE_END]
-            segments += found
+            basic_blocks += found
             lines += [line] * len(found)
-        unit.line_starts.append(len(segments))
-        unit.anywhere = len(segments) + 1
-        segments += (_END, _ANYWHERE)
+        unit.line_starts.append(len(basic_blocks))
+        unit.anywhere = len(basic_blocks) + 1
+        basic_blocks += (_END, _ANYWHERE)
         lines += (_NO_LINE, _NO_LINE)
         unit.blocks = range(first, unit.line_starts[-1])
-        self.units += [unit] * (len(segments) - first)
+        self.units += [unit] * (len(basic_blocks) - first)
 
     @cached_property
-    def earned(self) -> int:
-        """The good facts that some instruction brings about."""
+    def assumed(self) -> int:
+        """Collect the good facts that may be assumed where control cannot be followed."""
         if any(isinstance(unit, RuleError) for unit in self._named.values()):
-            return f.QUIET
-        return (self.made | f.UNEARNED) & f.QUIET
+            return f.OPTIMISTIC
+        return (self.generated | f.ALWAYS_ASSUMED) & f.OPTIMISTIC
 
     @cached_property
-    def made(self) -> int:
-        """The facts that some instruction brings about."""
-        made = 0
-        for segment in self.segments:
-            made |= segment.make
-        return made
+    def generated(self) -> int:
+        """Collect the facts that some instruction generates."""
+        return reduce(or_, (basic_block.gen for basic_block in self.basic_blocks))
 
     def words(self, block: int) -> tuple[Word, ...]:
-        segment = self.segments[block]
-        return self.lines[block].words[segment.first : segment.last + 1]
+        basic_block = self.basic_blocks[block]
+        return self.lines[block].words[basic_block.first : basic_block.last + 1]
 
     def word(self, block: int, index: int | None = None) -> Word:
         """Get a word by its index in the block's line. The default is the block's last word."""
-        return self.lines[block].words[self.segments[block].last if index is None else index]
+        return self.lines[block].words[self.basic_blocks[block].last if index is None else index]
+
+    def line_start(self, block: int) -> int:
+        """Get the first block of the block's line, to which NW goes back."""
+        return self.units[block].line_starts[self.lines[block].number - 1]
 
     def block_of(self, word: Word) -> int | None:
-        """For a word of the main program. Labels are in no block."""
+        """Find the block of a word of the main program. Labels are in no block."""
         if isinstance(word.node, n.Label):
             return None
         first, stop = self.main.line_starts[word.line - 1 : word.line + 1]
         index = word_index(self.main.program, word)
-        stop -= self.segments[stop - 1] is _LINE_END
-        return bisect_left(self.segments, index, first, stop, key=lambda segment: segment.last)
+        if self.basic_blocks[stop - 1] is _LINE_END:
+            stop -= 1
+        return bisect_left(self.basic_blocks, index, first, stop, key=lambda each: each.last)
 
     def destination(self, block: int, values: Values) -> Destination:
-        if (fixed := self._fixed.get(block)) is not None:
-            return fixed
-        target = self.segments[block].target
+        """Find where the block's target leads, given the values at the block's end."""
+        if (constant := self._constant_destinations.get(block)) is not None:
+            return constant
+        target = self.basic_blocks[block].target
         assert target is not None
         found = self._resolve(block, target, values)
         if register_of(target) is None:
-            self._fixed[block] = found
+            self._constant_destinations[block] = found
         return found
 
     def _resolve(self, block: int, target: o.Target, values: Values) -> Destination:
@@ -191,7 +203,7 @@ class Graph:
 
 
 def word_index(program: Program, word: Word) -> int:
-    """Its place among the words of its line."""
+    """Find the word's index among the words of its line."""
     return bisect_left(program.lines[word.line - 1].words, word.column, key=lambda w: w.column)
 
 
@@ -210,7 +222,7 @@ def _destination(unit: Unit, line: int) -> Destination:
     if message := missing_line(unit.program, line):
         help = "a label stays right when lines are added or removed; PE ends the program"
         return Destination(unit, (), RuleError("jump-outside-program", message, help))
-    return Destination(unit, (line,))
+    return Destination(unit, (line,), None, (unit.line_starts[line - 1],))
 
 
 def _through_register(
@@ -232,4 +244,5 @@ def _through_register(
         except ProgramError as error:
             found.append(Destination(unit, (), error.with_traceback(None)))
     lines = tuple(line for each in found for line in each.lines or ())
-    return Destination(unit, lines) if lines else found[0]
+    blocks = tuple(block for each in found for block in each.blocks)
+    return Destination(unit, lines, None, blocks) if lines else found[0]

@@ -19,10 +19,10 @@ def machine_risks(
     graph = Graph.of(programs)
     for block, state in enumerate(_states(graph, on_devices)):
         if state & f.PATH_MODE_UNKNOWN:
-            state |= graph.made & f.INTERPOLATING
-        for probe in graph.segments[block].probes:
-            if probe.risk.rule in MACHINE_RISKS and probe.fires(state):
-                yield graph.units[block].program, graph.lines[block].words[probe.word_index]
+            state |= graph.generated & f.INTERPOLATING
+        for block_risk in graph.basic_blocks[block].risks:
+            if block_risk.risk.rule in MACHINE_RISKS and block_risk.applies(state):
+                yield graph.units[block].program, graph.lines[block].words[block_risk.word_index]
 
 
 def _states(graph: Graph, on_devices: Iterable[int]) -> list[int]:
@@ -33,5 +33,5 @@ def _states(graph: Graph, on_devices: Iterable[int]) -> list[int]:
     for block in range(len(reached)):
         if not flow.states[block]:
             flow.enter(block, f.AT_START | f.MAIN_FRAME)
-    later = flow.states if flow.is_complete else [graph.made & f.HAZARDS] * len(reached)
+    later = flow.states if flow.is_complete else [graph.generated & f.HAZARDS] * len(reached)
     return [state or other for state, other in zip(reached, later, strict=True)]

@@ -1,4 +1,4 @@
-"""What the linter needs to know of a machine, and following each axis's position on it."""
+"""What the linter needs to know of a machine, and the tracking of each axis's position."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -15,7 +15,7 @@ from minilang.dataflow.constants import (
     parameter_slot,
     reader,
 )
-from minilang.dataflow.effects import InBlock
+from minilang.dataflow.effects import DinContext
 from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import round_to_steps
@@ -65,33 +65,35 @@ class MachineFacts(NamedTuple):
                 values[axis_slot(axis, _UNLIMITED)] = 1.0
         return values
 
-    def track(self, node: n.Instruction, block: InBlock | None) -> tuple[Operation, int] | None:
-        """The word's effect on positions, and the slots that it writes."""
+    def track(
+        self, node: n.Instruction, context: DinContext | None
+    ) -> tuple[Operation, int] | None:
+        """Build the word's operation on positions. Returns it with the slots that it writes."""
         match node:
-            case n.Move(axis, _, sign, amount) if block and block.sets_origin:
-                return _each(_set_counter, [axis], _ORIGIN_A, sign, amount)
+            case n.Move(axis, _, sign, amount) if context and context.sets_origin:
+                return _for_axes(_set_counter, [axis], _ORIGIN_A, sign, amount)
             case n.Move(axis) if axis in self.axes:
-                move = partial(_move, node, block, self.axes[axis].travel_steps)
+                move = partial(_move, node, context, self.axes[axis].travel_steps)
                 return move, 1 << axis_slot(axis, _POSITION)
-            case n.SetOrigin() if block and not block.has_axis_words:
-                return _each(_set_counter, list(self.axes), _ORIGIN_A, "", o.Number(0))
+            case n.SetOrigin() if context and not context.has_axis_words:
+                return _for_axes(_set_counter, list(self.axes), _ORIGIN_A, "", o.Number(0))
             case n.SetParameter(o.AxisParameter(axis, number), value) if number in _COUNTER_ORIGINS:
-                return _each(_set_counter, [axis], _COUNTER_ORIGINS[number], "", value)
+                return _for_axes(_set_counter, [axis], _COUNTER_ORIGINS[number], "", value)
             case n.SetParameter(o.AxisParameter(axis, number), value) if number in _SOFTWARE_LIMITS:
-                return None if value == o.Number(0) else _each(_forget, [axis], _UNLIMITED)
+                return None if value == o.Number(0) else _for_axes(_forget, [axis], _UNLIMITED)
             case n.Home(axis):
-                return _each(_home, [axis])
+                return _for_axes(_home, [axis])
             case n.HomeAxes(axes):
-                return _each(_home, list(axes or self.axes))
+                return _for_axes(_home, list(axes or self.axes))
             case n.Stop(axis) | n.FreeRun(axis) | n.ResetAxis(axis) | n.Power(axis, on=False):
-                return _each(_forget, [axis], _POSITION)
+                return _for_axes(_forget, [axis], _POSITION)
             case n.Mode(din.ABSOLUTE | din.RELATIVE as code):
                 mode = {_ABSOLUTE_SLOT: float(code == din.ABSOLUTE)}
                 return lambda values: values.update(mode), 1 << _ABSOLUTE_SLOT
         return None
 
 
-def _each(
+def _for_axes(
     change: Callable[..., None], axes: list[int], *arguments: object
 ) -> tuple[Operation, int]:
     def operation(values: Values) -> None:
@@ -127,13 +129,15 @@ def _set_counter(values: Values, axis: int, origin: int, sign: str, value: o.Val
 
 
 def _move(
-    node: n.Move, block: InBlock | None, travel: tuple[int, int] | None, values: Values
+    node: n.Move, context: DinContext | None, travel: tuple[int, int] | None, values: Values
 ) -> None:
     axis, origin = node.axis, node.origin
     position = number_in(values, axis_slot(axis, _POSITION))
     _forget(values, axis, _POSITION)
-    if block:
-        absolute = number_in(values, _ABSOLUTE_SLOT) if block.absolute is None else block.absolute
+    if context:
+        absolute = (
+            number_in(values, _ABSOLUTE_SLOT) if context.absolute is None else context.absolute
+        )
         if absolute is None:
             return
         origin = "A" if absolute else None
@@ -144,16 +148,16 @@ def _move(
     low, high = travel
     if base is None:
         if origin is None and abs(steps) > high - low:
-            raise _outside(
+            raise _outside_travel(
                 f"axis {AXIS_NAMES[axis]} would move {abs(steps)} steps, more than", travel
             )
     elif not low <= base + steps <= high:
         target = f"{base + steps:.0f} steps from home"
-        raise _outside(f"axis {AXIS_NAMES[axis]} would go to {target}, outside", travel)
+        raise _outside_travel(f"axis {AXIS_NAMES[axis]} would go to {target}, outside", travel)
     elif node.stop is None:
         values[axis_slot(axis, _POSITION)] = base + steps
 
 
-def _outside(what: str, travel: tuple[int, int]) -> RuleError:
+def _outside_travel(what: str, travel: tuple[int, int]) -> RuleError:
     message = f"{what} its travel of {travel[0]} to {travel[1]}"
     return RuleError("outside-travel", message, "check the value, P03 and the machine file")

@@ -85,14 +85,14 @@ def _enter_everywhere(flow: Propagation, needed: list[tuple[Program, Word]]) -> 
     units = {unit.program: unit for unit in flow.graph.programs}
     starts = [unit.line_starts[0] for unit in units.values()]
     for start in starts:
-        flow.enter(start, f.QUIET | f.MAIN_FRAME)
+        flow.enter(start, f.OPTIMISTIC | f.MAIN_FRAME)
     # Code that nothing leads to can still be started by its line number.
     for program, word in needed:
         line_starts = units[program].line_starts
         unreached = (start for start in line_starts if not flow.states[start])
         while not flow.states[line_starts[word.line - 1]]:
             starts.append(next(unreached))
-            flow.enter(starts[-1], f.QUIET | f.MAIN_FRAME)
+            flow.enter(starts[-1], f.OPTIMISTIC | f.MAIN_FRAME)
     return starts
 
 
@@ -192,20 +192,20 @@ class _IntervalAnalysis:
 
     def _visit(self, block: int, state: _State) -> None:
         graph, targets = self._flow.graph, self._flow.jumps[block]
-        segment, words = graph.segments[block], graph.words(block)
+        basic_block, words = graph.basic_blocks[block], graph.words(block)
         for word in words:
             self.before[graph.units[block].program, word] = state
             if (number := _written(word)) is not None and number in self._followed:
                 state = state | {number: _result(word.node, state)}
         taken = state
-        if segment.exit in (Exit.HANDLER, Exit.CYCLE):
+        if basic_block.exit in (Exit.HANDLER, Exit.CYCLE):
             taken = {}  # a handler or a G79 subroutine starts at some later moment
-        elif segment.exit in (Exit.CALL, Exit.LINE_END):
+        elif basic_block.exit in (Exit.CALL, Exit.LINE_END):
             written = set().union(*map(self._writes, targets))
             state = {number: value for number, value in state.items() if number not in written}
-        elif segment.condition and len(words) > 1:
-            taken = self._narrow(words[-2].node, segment.condition == "E", state)
-            state = self._narrow(words[-2].node, segment.condition != "E", state)
+        elif basic_block.condition and len(words) > 1:
+            taken = self._narrow(words[-2].node, basic_block.condition == "E", state)
+            state = self._narrow(words[-2].node, basic_block.condition != "E", state)
         for target in targets:
             self._merge_into(target, taken)
         if block in self._flow.falls_through:

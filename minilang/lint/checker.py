@@ -22,7 +22,7 @@ def check(
     machine: MachineFacts | None = None,
     more: Iterable[Diagnostic] = (),
 ) -> list[Diagnostic]:
-    """In the order of the text. `more` are findings from elsewhere, to be filtered alike."""
+    """Check a program, in the order of its text. `more` are further findings to be filtered."""
     settings = settings or Settings()
     return findings(Analysis(program, folder, machine, settings.host_registers), settings, more)
 
@@ -50,32 +50,35 @@ def _diagnostic(program: Program, finding: Finding) -> Diagnostic:
 
 
 def _one_error_each(found: Iterable[Diagnostic]) -> Iterator[Diagnostic]:
-    """A second error in a word is mostly the first again, seen by another rule."""
+    """Drop repeats. A second error in a word is mostly the first, seen by another rule."""
     seen = set()
     for diagnostic in found:
-        span = diagnostic.span
-        key = span.line, span.column, diagnostic.severity == "error" or diagnostic.message
+        kind = "error" if diagnostic.severity == "error" else diagnostic.message
+        key = diagnostic.span.line, diagnostic.span.column, kind
         if key not in seen:
             seen.add(key)
             yield diagnostic
 
 
 def _check_risks(analysis: Analysis) -> Iterator[Finding]:
-    graph, states, unset = analysis.graph, analysis.flow.states, analysis.walk.unset
+    graph, states, unset = analysis.graph, analysis.flow.states, analysis.first_path.unset
     reported = set()
     for block in analysis.unit.blocks:
         if not (state := states[block]):
             continue
-        if block in unset:  # the first time round, whatever a later round has set
+        if block in unset:  # unset on the first path, even if a later iteration sets it
             state &= ~unset[block]
-        for probe in graph.segments[block].probes:
-            if not probe.fires(state) or probe.risk.rule in MACHINE_RISKS:
+        for block_risk in graph.basic_blocks[block].risks:
+            if not block_risk.applies(state) or block_risk.risk.rule in MACHINE_RISKS:
                 continue
-            risk, rule = probe.risk, RULES[probe.risk.rule]
+            risk, rule = block_risk.risk, RULES[block_risk.risk.rule]
             if rule.once_per_subject and (rule.name, risk.subject) in reported:
                 continue
             reported.add((rule.name, risk.subject))
-            word, facts = graph.word(block, probe.word_index), state & ~probe.ended | probe.begun
+            word, facts = (
+                graph.word(block, block_risk.word_index),
+                state & ~block_risk.killed | block_risk.generated,
+            )
             assert rule.report_risk is not None
             if finding := rule.report_risk(analysis, word, risk, facts):
                 yield finding

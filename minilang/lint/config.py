@@ -22,7 +22,7 @@ class Settings(NamedTuple):
 def settings_for(
     path: Path | None, select: Iterable[str] = (), ignore: Iterable[str] = ()
 ) -> Settings:
-    """From the nearest minilang.toml above the file. A `select` replaces that file's choice."""
+    """Read the nearest minilang.toml above the file. A `select` replaces that file's choice."""
     config = find_config(path) if path else None
     settings = _read(config, path) if config and path else Settings()
     if selected := rules_named(select):
@@ -38,7 +38,7 @@ def find_config(path: Path) -> Path | None:
 
 
 def rules_named(names: Iterable[str]) -> frozenset[str]:
-    """The rules meant by names of rules and families. One name may list several, with commas."""
+    """Expand names of rules and families to rules. One name may list several, with commas."""
     rules: set[str] = set()
     listed = names if isinstance(names, str) else ",".join(names)
     for name in listed.lower().replace(",", " ").split():

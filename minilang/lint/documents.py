@@ -22,7 +22,7 @@ class Document(NamedTuple):
 
     @classmethod
     def from_stream(cls, stream: BinaryIO, path: Path | None) -> "Document":
-        """`path` is the file that the text stands for, if any."""
+        """Read a program from a stream. `path` is the file that the text stands for, if any."""
         decoded = decode(read_stream(stream, "stdin"), "stdin")
         return cls(parse_text(decoded.text, path=path, name=None if path else "stdin"), decoded)
 

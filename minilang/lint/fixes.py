@@ -8,7 +8,7 @@ from minilang.syntax.diagnostic import Diagnostic, Edit
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
-_MAX_ROUNDS = 5  # one fix may bring another to light
+_MAX_ROUNDS = 5  # one fix may reveal another
 LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -19,7 +19,7 @@ class Fixed(NamedTuple):
 
 
 def apply_edits(text: str, edits: Iterable[Edit]) -> str:
-    """The edits must not overlap."""
+    """Apply edits to the text. They must not overlap."""
     starts = [0, *(found.end() for found in LINE_END.finditer(text))]
     pieces, position = [], 0
     for edit in sorted(edits, key=lambda edit: edit.span):

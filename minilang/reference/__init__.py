@@ -1,1 +1,1 @@
-"""Facts about MiniLog as data: instruction forms, parameters and limits."""
+"""Facts about MiniLog: instruction forms, parameters, limits, arithmetic and error messages."""

@@ -1,4 +1,4 @@
-"""What the register instructions compute. The interpreter and the linter both ask here."""
+"""What the register instructions compute, for both the interpreter and the linter."""
 
 import math
 import operator
@@ -16,7 +16,7 @@ class DivisionByZeroError(ProgramError):
 
 
 def whole(value: float, what: str) -> int:
-    """The value as an int, if it prints as one."""
+    """Convert the value to an int, or raise if it does not print as one."""
     number = plain_number(value)
     if not isinstance(number, int):
         raise ProgramError(f"{what} must be a whole number, not {format_number(value)}")
@@ -24,7 +24,7 @@ def whole(value: float, what: str) -> int:
 
 
 def register_number(value: float, pointer: int) -> int:
-    """The register that R[Rpointer] means while Rpointer holds this value."""
+    """Find the register that R[Rpointer] means while Rpointer holds this value."""
     number = whole(value, f"the register number in R{pointer}")
     if number not in REGISTERS:
         raise ProgramError(f"R{pointer} holds {number}, but the registers are R1 to R1000")
@@ -52,7 +52,7 @@ def exact_steps(distance: float, units_per_step: float, axis_name: str) -> float
 
 
 def bits_of(value: float) -> int:
-    """The integer part in 32 bits; a negative one in two's complement."""
+    """Take the integer part in 32 bits; a negative one in two's complement."""
     return int(value) & ((1 << REGISTER_BITS) - 1)
 
 
@@ -61,7 +61,7 @@ def shifted(value: float, left: bool, bits: int) -> int:
 
 
 def has_bit(value: float, position: int) -> bool:
-    """Bits count from 1."""
+    """Test one bit. Bits count from 1."""
     return bits_of(value) >> (position - 1) & 1 == 1
 
 

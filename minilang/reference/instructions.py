@@ -28,7 +28,7 @@ class Form(NamedTuple):
 
     @property
     def snippet(self) -> str:
-        """In the snippet syntax that editors share."""
+        """Write the form in the snippet syntax that editors share."""
         stops = iter(range(1, len(self.template)))
         return _PLACEHOLDER.sub(lambda part: f"${{{next(stops)}:{part[2]}}}", self.template)
 
@@ -70,20 +70,20 @@ _TEST = "Sets the condition to E if so, and to N if not."
 _ZERO_TEST = "Also a test: E if the result is 0. Numbers are hexadecimal."
 _NO_WAIT = "The program goes on at once; H waits for the axis."
 _UNITS = "A user unit is one step unless P03 says otherwise."
-_UNHEARD = "In a program nobody gets the answer."
+_NO_REPLY = "In a program nobody gets the answer."
 _M_WORDS = {
     3: "Spindle on, clockwise", 4: "Spindle on, anticlockwise", 5: "Spindle off",
     7: "Coolant 2 on", 8: "Coolant 1 on", 9: "Coolant off",
     10: "Tool holder on", 11: "Tool holder off", 68: "Clamp the part", 69: "Release the part",
 }  # fmt: skip
-_QUESTIONS = {
+_QUERIES = {
     "IAR": "the number of axes", "IBR": "the name of the autostart program",
     "IVR": "the firmware version", "S": "a check of the axes, and their number",
     "SB": "the system status as bits", "SE": "each axis's status in hexadecimal",
     "SH": "E if all axes stand, and N if not", "ST": "the system status as a number",
     "SUI": "the state of the limit switches",
 }  # fmt: skip
-_ORDERS = {
+_COMMANDS = {
     "IFR": "Switch to remote mode, ending any program",
     "IFL": "Switch back to local mode",
     "QDP*.*": "Delete every program",
@@ -137,7 +137,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("SetParameter", "{axis:X}P{parameter:14}S{value:2000}", "Set a parameter",
          "Sets {parameter} to {value}."),
         ("ReadParameter", "{axis:X}P{parameter:14}R", "Read a parameter",
-         "Reads {parameter}.", _UNHEARD),
+         "Reads {parameter}.", _NO_REPLY),
         ("Power on", "{axis:X}MA", "Power stage on", "Turns the power stage of axis {axis} on."),
         ("Power", "{axis:X}MD", "Power stage off", "Turns the power stage of axis {axis} off.",
          "The motor no longer holds its position."),
@@ -168,7 +168,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("ConfigurePorts", "EAS{bits:00000011}", "Choose inputs and outputs",
          "Makes pins 1 to 8 inputs (1) or outputs (0), as in {bits}.", "For the MCC-1 only."),
         ("ReadAnalog", "AD{channel:1}R", "Read an analog input",
-         "Reads analog input {channel}.", _UNHEARD, _ANALOG),
+         "Reads analog input {channel}.", _NO_REPLY, _ANALOG),
         ("Send", "D{interface:1}<{text:done}>", "Send on a serial interface",
          "Sends {what} on serial interface {interface}.",
          "It also sends a register (D1R5) or a parameter (D1XP20).",
@@ -262,7 +262,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         *((f"Logic {sign}", "R{register:1}B" + sign + "{hex:1A0}", f"Bitwise {name}",
            "Replaces {register} by its bitwise " + name + " with {operand}.", _ZERO_TEST)
           for sign, name in (("^", "AND"), ("v", "OR"), ("X", "XOR"))),
-        ("ReadRegister", "R{register:1}R", "Read a register", "Reads {register}.", _UNHEARD),
+        ("ReadRegister", "R{register:1}R", "Read a register", "Reads {register}.", _NO_REPLY),
     ],
     "Time": [
         ("Delay", "T{milliseconds:500}", "Wait", "Waits for {milliseconds} ms."),
@@ -296,7 +296,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
          "Sets the program that starts in local mode to {name}.", "", _NAMES),
         ("SetChecksum", "ITS{setting:1}", "Require checksums",
          "Sets the telegrams' checksum to {value} (0 is off, and 1 is on)."),
-        ("Query ITR", "ITR", "Read the checksum setting", "Reads the checksum setting.", _UNHEARD),
+        ("Query ITR", "ITR", "Read the checksum setting", "Reads the checksum setting.", _NO_REPLY),
         ("SetPanel", "ITTS{type:1}", "Choose the operator panel",
          "Sets the operator panel to type {kind} (0 is none, 1 the BT5, and 2 the TP11)."),
         ("Unlock", "PA{password:secret}", "Unlock", "Unlocks the controller.", "", _NAMES),
@@ -305,7 +305,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("SetLocks", "PWS{mask:5}", "Choose what the password locks",
          "Sets the locks to {mask}: the sum of 1 (programs), 2 (parameters) and 4 (registers).", "",
          f"Masks are {_span(limits.LOCK_MASKS)}."),
-        ("Query PWR", "PWR", "Read the locks", "Reads what is locked.", _UNHEARD),
+        ("Query PWR", "PWR", "Read the locks", "Reads what is locked.", _NO_REPLY),
     ],
     "DIN 66025": [
         ("Mode 0", "G00", "Rapid moves", "From now on, each axis of a block runs at its own P14."),
@@ -344,9 +344,9 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     ],
     DIRECT_MODE: [
         *((f"Query {code}", code, f"Ask for {what}", f"Asks for {what}.")
-          for code, what in _QUESTIONS.items()),
+          for code, what in _QUERIES.items()),
         *((f"Command {code}", code, title, f"Tells the controller to {title.lower()}.")
-          for code, title in _ORDERS.items()),
+          for code, title in _COMMANDS.items()),
         ("ReadPorts", "ER{inputs:1;2}", "Read inputs", "Reads inputs {numbers}.", "", _PORTS),
         ("ReadPorts outputs", "AR{outputs:1;2}", "Read outputs", "Reads outputs {numbers}.", "",
          _PORTS),

@@ -1,4 +1,4 @@
-"""The words of the errors that a run raises and that the checks foresee."""
+"""The messages of the errors that a run raises and that the checks predict."""
 
 from minilang.reference.limits import MAX_CALL_DEPTH
 

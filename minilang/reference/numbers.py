@@ -8,13 +8,13 @@ _WIDE = Context(prec=400)  # room for the largest double
 
 
 def format_number(value: float) -> str:
-    """No exponent, no trailing zeros, at most seven decimals."""
+    """Format a number with no exponent, no trailing zeros and at most seven decimals."""
     text = f"{value:.{PRINTED_DECIMALS}f}".rstrip("0").rstrip(".")
     return "0" if text == "-0" else text
 
 
 def plain_number(value: float) -> int | float:
-    """The printed value as a number for JSON: an int where it is whole."""
+    """Round a value as it prints, for JSON: to an int where it is whole."""
     rounded = round(float(value), PRINTED_DECIMALS)
     return int(rounded) if rounded.is_integer() else rounded
 
@@ -26,8 +26,8 @@ def truncate(value: float, decimals: int) -> float:
 
 
 def round_to_steps(steps: float) -> int:
-    """The nearest whole step, halves away from zero."""
-    # 0.015 / 0.01 is a hair under 1.5 in binary, and must still count as a half.
+    """Round to the nearest whole step, halves away from zero."""
+    # 0.015 / 0.01 is slightly under 1.5 in binary, and must still count as a half.
     return int(math.copysign(math.floor(round(abs(steps), 6) + 0.5), steps))
 
 

@@ -60,7 +60,7 @@ class Parameter:
 
     @property
     def allowed(self) -> str:
-        """The valid values in words."""
+        """Describe the valid values in words."""
         if self.choices:
             return ", ".join(f"{value} ({meaning})" for value, meaning in self.choices.items())
         low = format_number(self.minimum)
@@ -82,7 +82,7 @@ class Parameter:
         )
 
     def refusal(self, value: float) -> str | None:
-        """Why the value cannot be written, or None if it can."""
+        """Say why the value cannot be written. None if it can."""
         title = f"P{self.number:02} ({self.name})"
         if self.role is Role.READ_ONLY:
             return f"{title} is read-only"

@@ -7,7 +7,7 @@ test_instructions.py, and the reference table and explanations in test_reference
 import pytest
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.effects import Exit, meaning_of
+from minilang.dataflow.effects import Exit, transfer_function
 from minilang.semantics.din_blocks import is_din_word
 from minilang.semantics.targets import target_of
 from minilang.semantics.usage import usage_of
@@ -101,9 +101,9 @@ TRAITS = {
 
 
 def traits_of(text):
-    node, (effect, operation) = parse_word(text), meaning_of(text)
+    node, (effect, operation) = parse_word(text), transfer_function(text)
     usage = usage_of(node)
-    changed = (effect.begins | effect.ends) & ~f.CONDITION & ~f.every(f.SET)
+    changed = (effect.gen | effect.kill) & ~f.CONDITION & ~f.every(f.SET)
     traits = {
         "axis": usage.axes,
         "input": usage.inputs,
@@ -114,8 +114,8 @@ def traits_of(text):
         "target": target_of(node),
         "din": is_din_word(node),
         "direct": is_direct_only(node),
-        "tests": effect.begins & f.TESTED,
-        "keeps": not effect.ends & f.CONDITION,
+        "tests": effect.gen & f.TESTED,
+        "keeps": not effect.kill & f.CONDITION,
         "idle": effect.is_idle,
         "value": operation,
         "state": changed or any(risk.rule != "unset-register" for risk in effect.risks),

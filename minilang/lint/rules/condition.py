@@ -5,7 +5,13 @@ from itertools import islice
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.effects import KEEP_THE_CONDITION, Exit, Risk, condition_of
+from minilang.dataflow.effects import (
+    KEEP_THE_CONDITION,
+    SET_THE_CONDITION,
+    Exit,
+    Risk,
+    condition_of,
+)
 from minilang.dataflow.graph import word_index
 from minilang.lint.rule import Finding, Rule
 from minilang.support.wording import shown
@@ -20,35 +26,20 @@ def check(analysis: Analysis) -> Iterator[Finding]:
     for test in analysis.unit.words_of(n.ConditionTest):
         words = lines[test.line - 1].words
         if len(words) > 1 and words[-2] is test and condition_of(words[-1].node):
-            continue  # by far the commonest shape
-        after = (w for w in words_after(analysis.program, test) if not _passes_it_on(w))
-        following = next(after, None)
+            continue  # by far the most common case
+        after = words_after(analysis.program, test)
+        following = next((w for w in after if not isinstance(w.node, KEEP_THE_CONDITION)), None)
         if following is None:
             cause = "the program ends after it"
         elif following.node is None or condition_of(following.node):
             continue
         else:
-            cause = f"{shown(following.text)} {_what_it_does(following)} the result first"
-        yield Finding(
-            test,
-            "unused-test",
-            f"nothing uses this test: {cause}",
-            _help_for(test) or "follow it at once with NE, NN, UE or UN and a target",
-        )
-
-
-def _help_for(test: Word) -> str | None:
-    if isinstance(test.node, n.Compare) and test.node.operator == "=":
-        return f"= only compares; to set the register, write {test.text.replace('=', 'S')}"
-    return None
-
-
-def _passes_it_on(word: Word) -> bool:
-    return isinstance(word.node, KEEP_THE_CONDITION)
-
-
-def _what_it_does(word: Word) -> str:
-    return "replaces" if isinstance(word.node, (n.ConditionTest, n.Logic)) else "clears"
+            verb = "replaces" if isinstance(following.node, SET_THE_CONDITION) else "clears"
+            cause = f"{shown(following.text)} {verb} the result first"
+        help = "follow it at once with NE, NN, UE or UN and a target"
+        if isinstance(test.node, n.Compare) and test.node.operator == "=":
+            help = f"= only compares; to set the register, write {test.text.replace('=', 'S')}"
+        yield Finding(test, "unused-test", f"nothing uses this test: {cause}", help)
 
 
 def words_after(program: Program, word: Word) -> Iterator[Word]:
@@ -72,24 +63,24 @@ def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Fin
         message = f"no test is in force here, so {shown(word.text)} is {taken} taken"
     else:
         message = f"on some paths no test is in force here, and {shown(word.text)} then reads N"
-    help = _culprit(analysis, word, always) or "put a test such as R1=5 or E^1S just before it"
+    help = _why_clear(analysis, word, always) or "put a test such as R1=5 or E^1S just before it"
     return Finding(word, risk.rule, message, help)
 
 
-def _culprit(analysis: Analysis, word: Word, always: bool) -> str | None:
-    """What stands between the word and the test above it."""
+def _why_clear(analysis: Analysis, word: Word, always: bool) -> str | None:
+    """Explain what clears the condition between the word and the test above it."""
     between = None
     for other in islice(_words_before(analysis.program, word), _LOOK_BACK_WORDS):
-        if isinstance(other.node, (n.ConditionTest, n.Logic)):
+        if isinstance(other.node, SET_THE_CONDITION):
             if between:
                 how = "the return from " if isinstance(between.node, n.Call) else ""
                 return f"{how}{shown(between.text)} clears the result of {shown(other.text)}"
             block = analysis.graph.block_of(word) or 0
-            if always and analysis.graph.segments[block - 1].exit is Exit.LINE_END:
+            if always and analysis.graph.basic_blocks[block - 1].exit is Exit.LINE_END:
                 return "G79's subroutine runs at the end of the line above, and clears the test"
             return None if always else "a jump to this line clears the test, unless it is NE or NN"
         branches = isinstance(other.node, n.Jump) and other.node.condition
-        if not branches and not _passes_it_on(other):
+        if not branches and not isinstance(other.node, KEEP_THE_CONDITION):
             between = other
     return None
 

@@ -20,32 +20,33 @@ _MAX_SUGGESTIONS = 20  # each compares against every file
 
 def check(analysis: Analysis) -> Iterator[Finding]:
     graph, unit = analysis.graph, analysis.unit
-    used = {e.start.name.upper() for e in analysis.entrances if isinstance(e.start, o.LabelTarget)}
+    starts = (entry.start for entry in analysis.entry_points)
+    used = {start.name.upper() for start in starts if isinstance(start, o.LabelTarget)}
     spellings = {word.text[1:-1] for word in unit.words_of(n.Label)}
     missing = 0
     for block in unit.blocks:
-        if (target := graph.segments[block].target) is None:
+        if (target := graph.basic_blocks[block].target) is None:
             continue
-        other, _, fault = analysis.destination(block)
+        other, _, fault, _ = analysis.destination(block)
         label = start_of(target)
         if other and isinstance(label, o.LabelTarget | o.SubroutineTarget):
             if other is unit and isinstance(label, o.LabelTarget):
                 used.add(label.name.upper())
             if other is not unit or label.name not in spellings or label is not target:
-                yield from _spelling(analysis, graph.word(block), label, other.program)
+                yield from _label_case(analysis, graph.word(block), label, other.program)
         if other is None and isinstance(target, o.ProgramTarget) and isinstance(fault, RuleError):
             missing += 1
             near = _near_program(analysis.folder, target) if missing <= _MAX_SUGGESTIONS else None
-            yield _missing(analysis, graph.word(block), fault, target, near)
+            yield _missing_program(analysis, graph.word(block), fault, target, near)
         elif fault:
             yield Finding.of_error(graph.word(block), fault)
         elif other and other is not unit and (error := _first_error(other.program)):
             message = f"program {other.program.name} has an error, so it cannot be entered"
             yield Finding(graph.word(block), "broken-program", message, str(error))
-    if not analysis.is_library and type(None) not in unit.words:
+    if not analysis.is_library and not unit.has_syntax_error:
         for word in unit.words_of(n.Label):
             if word.text[1:-1].upper() not in used:
-                yield _unused(analysis, word)
+                yield _unused_label(analysis, word)
 
 
 @lru_cache(16)
@@ -53,7 +54,7 @@ def _first_error(program: Program) -> Diagnostic | None:
     return next(iter(refusals(program, SIMULATOR)), None)
 
 
-def _spelling(
+def _label_case(
     analysis: Analysis, word: Word, label: o.LabelTarget | o.SubroutineTarget, owner: Program
 ) -> Iterator[Finding]:
     definition = owner.definitions.get(key_of(label))
@@ -62,16 +63,13 @@ def _spelling(
     name = definition.node.name
     if name != label.name and not name.isdigit():
         before, _, after = word.text.rpartition(label.name)
-        place = f"line {definition.line}" + (
-            "" if owner is analysis.program else f" of {owner.name}"
-        )
-        yield Finding(
-            word,
-            "label-case",
-            f"{shown(label.name)} is spelt {shown(name)} where it is defined, on {place}",
-            "spell them alike: other tools may send the program as it is written",
-            replacement(word, before + name + after, safe=True),
-        )
+        place = f"line {definition.line}"
+        if owner is not analysis.program:
+            place += f" of {owner.name}"
+        message = f"{shown(label.name)} is spelt {shown(name)} where it is defined, on {place}"
+        help = "spell them alike: other tools may send the program as it is written"
+        fix = replacement(word, before + name + after, safe=True)
+        yield Finding(word, "label-case", message, help, fix)
 
 
 def _near_program(folder: Folder, target: o.ProgramTarget) -> str | None:
@@ -79,7 +77,7 @@ def _near_program(folder: Folder, target: o.ProgramTarget) -> str | None:
     return nearest(target.name, [stem for stem in stems if stem.isascii() and stem.isalnum()])
 
 
-def _missing(
+def _missing_program(
     analysis: Analysis, word: Word, fault: RuleError, target: o.ProgramTarget, near: str | None
 ) -> Finding:
     if near and near.upper() != target.name.upper():
@@ -91,7 +89,7 @@ def _missing(
     return Finding.of_error(word, fault)
 
 
-def _unused(analysis: Analysis, word: Word) -> Finding:
+def _unused_label(analysis: Analysis, word: Word) -> Finding:
     line = analysis.program.lines[word.line - 1].text
     end = word.span.end_column
     blanks = len(line[end - 1 :]) - len(line[end - 1 :].lstrip())

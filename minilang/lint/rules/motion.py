@@ -14,29 +14,22 @@ from minilang.syntax.program import Word
 
 def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     name, always = AXIS_NAMES[risk.subject], not facts & f.POWERED[risk.subject]
-    return Finding(
-        word,
-        risk.rule,
-        f"{messages.power_off(name, certain=always)} here",
-        f"{name}MD turned it off; turn it on with {name}MA first",
-        replacement(word, f"{name}MA {word.text}", safe=False),
-        None if always else "warning",
-    )
+    message = f"{messages.power_off(name, certain=always)} here"
+    help = f"{name}MD turned it off; turn it on with {name}MA first"
+    fix = replacement(word, f"{name}MA {word.text}", safe=False)
+    return Finding(word, risk.rule, message, help, fix, None if always else "warning")
 
 
 def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
     for axis in [risk.subject] if risk.subject else AXIS_NAMES:
         runs_to_switch = facts & f.LINEAR[axis] and facts & f.HAS_HANDLER
-        ends = facts & (f.STOPPED[axis] | f.LIMITED[axis]) or runs_to_switch
-        if facts & f.RUNNING_FREE[axis] and not ends:
+        has_end = facts & (f.STOPPED[axis] | f.LIMITED[axis]) or runs_to_switch
+        if facts & f.RUNNING_FREE[axis] and not has_end:
             name = AXIS_NAMES[axis]
-            return Finding(
-                word,
-                risk.rule,
-                f"{shown(word.text)} waits for axis {name}, whose free run nothing stops",
-                f"stop it first with {name}S, or give it an end with P23 or P24",
-                replacement(word, f"{name}S {word.text}", safe=False),
-            )
+            message = f"{shown(word.text)} waits for axis {name}, whose free run nothing stops"
+            help = f"stop it first with {name}S, or give it an end with P23 or P24"
+            fix = replacement(word, f"{name}S {word.text}", safe=False)
+            return Finding(word, risk.rule, message, help, fix)
     return None
 
 
@@ -44,13 +37,10 @@ def _set_while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) ->
     assert isinstance(word.node, n.SetParameter)
     parameter, name = PARAMETERS[word.node.parameter.number], AXIS_NAMES[risk.subject]
     wait = f"{name}S H" if facts & f.RUNNING_FREE[risk.subject] else "H"
-    return Finding(
-        word,
-        risk.rule,
-        f"P{parameter.number:02} ({parameter.name}) is set while axis {name} may be moving",
-        f"neither a move nor {name}S waits for the axis to stand: put {wait} before this",
-        replacement(word, f"{wait} {word.text}", safe=False),
-    )
+    message = f"P{parameter.number:02} ({parameter.name}) is set while axis {name} may be moving"
+    help = f"neither a move nor {name}S waits for the axis to stand: put {wait} before this"
+    fix = replacement(word, f"{wait} {word.text}", safe=False)
+    return Finding(word, risk.rule, message, help, fix)
 
 
 def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:

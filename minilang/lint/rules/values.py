@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import RuleError
-from minilang.dataflow.effects import Exit, Risk, meaning_of
+from minilang.dataflow.effects import Exit, Risk, transfer_function
 from minilang.dataflow.propagation import Fault, evaluate
 from minilang.lint.rule import Finding, Rule, replacement
 from minilang.lint.rules.condition import words_after
@@ -24,89 +24,98 @@ _FREQUENCIES = {P.START_HZ, P.RUN_HZ}
 _STARTS_MOTION = (n.Move, n.FreeRun)
 
 
-class Remark(NamedTuple):
+class _WordProblem(NamedTuple):
     rule: str
     message: str
     help: str | None
-    better: str | None = None  # a word that means the same
+    equivalent: str | None = None  # a word that means the same
 
 
 def check(analysis: Analysis) -> Iterator[Finding]:
     for words in analysis.unit.words.values():
         for word in words:
-            if (remark := _remark_on(word.text)) and not _value_strayed(analysis, word, remark):
-                fix = replacement(word, remark.better, safe=True) if remark.better else None
-                yield Finding(word, remark.rule, remark.message, remark.help, fix)
-    yield from _faults(analysis)
-    yield from _first_failure(analysis)
+            if (problem := _problem_in(word.text)) and not _is_split_by_blank(
+                analysis, word, problem
+            ):
+                fix = (
+                    replacement(word, problem.equivalent, safe=True) if problem.equivalent else None
+                )
+                yield Finding(word, problem.rule, problem.message, problem.help, fix)
+    yield from _propagated_faults(analysis)
+    yield from _first_path_fault(analysis)
     yield from _start_above_factory_speed(analysis)
 
 
-def _value_strayed(analysis: Analysis, word: Word, remark: Remark) -> bool:
-    """In `R1S 2500` the mistake is the blank, and a fix that wrote R1S0 would bury it."""
+def _is_split_by_blank(analysis: Analysis, word: Word, problem: _WordProblem) -> bool:
+    """Detect `R1S 2500`, where the mistake is the blank, and the fix `R1S0` would hide it."""
     following = next(words_after(analysis.program, word), word)
-    return remark.rule == "missing-value" and following.node is None
+    return problem.rule == "missing-value" and following.node is None
 
 
 @lru_cache(16384)
-def _remark_on(text: str) -> Remark | None:
-    """What is wrong with a word wherever it stands."""
+def _problem_in(text: str) -> _WordProblem | None:
+    """Find what is wrong with a word wherever it stands."""
     node = parse_word(text)
     if not isinstance(node, n.Instruction) or isinstance(node, n.Label):
         return None
-    if problem := meaning_of(text)[0].out_of_range:
+    if problem := transfer_function(text)[0].out_of_range:
         help = "bits count from 1" if problem[:2] == ("bit", 0) else None
-        return Remark("out-of-range", str(problem), help)
+        return _WordProblem("out-of-range", str(problem), help)
     if isinstance(node, n.SetParameter):
         parameter = PARAMETERS[node.parameter.number]
         if parameter.role is Role.READ_ONLY:
-            return Remark("read-only-parameter", parameter.refusal(0) or "", "remove this word")
+            return _WordProblem(
+                "read-only-parameter", parameter.refusal(0) or "", "remove this word"
+            )
         if parameter.role is Role.UNUSED:
             message = f"P{parameter.number:02} is not used, so writing it does nothing"
-            return Remark("unused-parameter", message, "`minilang explain` lists the parameters")
+            return _WordProblem(
+                "unused-parameter", message, "`minilang explain` lists the parameters"
+            )
     elif isinstance(node, n.Assign) and node.source is None:
         message = "no value follows S, and the manual does not say what that does"
-        return Remark("missing-value", message, f"it is taken as {text}0", f"{text}0")
+        return _WordProblem("missing-value", message, f"it is taken as {text}0", f"{text}0")
     elif isinstance(node, n.Arithmetic) and node.operator == "E":
         register = text[: text.upper().index("E")]
         square = f"{register}*{register}" if node.operand == o.Number(2) else None
         message = "E (power) is not in the MCC's manual, so the controller may refuse it"
         help = f"write {square}" if square else "multiply, or use QW for a square root"
-        return Remark("power-operator", message, help, None if node.register.indirect else square)
+        return _WordProblem(
+            "power-operator", message, help, None if node.register.indirect else square
+        )
     return None
 
 
-def _faults(analysis: Analysis) -> Iterator[Finding]:
+def _propagated_faults(analysis: Analysis) -> Iterator[Finding]:
     graph, flow = analysis.graph, analysis.flow
     faults = {block: found for block, found in flow.faults.items() if block in graph.main.blocks}
     for block in graph.main.blocks:
-        if not flow.states[block]:  # dead code is still held to what its own words say
+        if not flow.states[block]:  # unreachable code is still checked, with no known values
             unreached: list[Fault] = faults.setdefault(block, [])
-            evaluate(graph.segments[block], {}, flow.unknowable, unreached)
+            evaluate(graph.basic_blocks[block], {}, flow.external, unreached)
     for block, found in faults.items():
         for index, error in found:
-            word = graph.lines[block].words[index]
+            word = graph.word(block, index)
             rule = error.rule if isinstance(error, RuleError) else None
             if rule != "start-above-run" or not _other_frequency_follows(analysis, word):
                 yield Finding.of_error(word, error)
 
 
-def _first_failure(analysis: Analysis) -> Iterator[Finding]:
-    graph, failure = analysis.graph, analysis.walk.failure
+def _first_path_fault(analysis: Analysis) -> Iterator[Finding]:
+    graph, failure = analysis.graph, analysis.first_path.failure
     if failure is None:
         return
+    word, where = failure.word, ""
     if failure.program is not analysis.program:
-        where = f", on line {failure.word.line} of {failure.program.name}"
-        yield Finding.of_error(graph.word(failure.last_in_main), failure.error, where)
-    elif failure.calls and failure.calls[-1] in graph.main.blocks:
-        where = f", when called from line {graph.lines[failure.calls[-1]].number}"
-        yield Finding.of_error(failure.word, failure.error, where)
-    else:
-        yield Finding.of_error(failure.word, failure.error)
+        where = f", on line {word.line} of {failure.program.name}"
+        word = graph.word(failure.last_in_main)
+    elif failure.call in graph.main.blocks:
+        where = f", when called from line {graph.lines[failure.call].number}"
+    yield Finding.of_error(word, failure.error, where)
 
 
 def _other_frequency_follows(analysis: Analysis, word: Word) -> bool:
-    """P04 and P14 change one at a time, and may be at odds in between."""
+    """Tell whether P04 or P14 is set again before a move: until then they may disagree."""
     assert isinstance(word.node, n.SetParameter)
     axis = word.node.parameter.axis
     for other in islice(words_after(analysis.program, word), _LOOK_AHEAD_WORDS):
@@ -116,7 +125,7 @@ def _other_frequency_follows(analysis: Analysis, word: Word) -> bool:
         if isinstance(node, n.SetParameter):
             if node.parameter.axis == axis and node.parameter.number in _FREQUENCIES:
                 return True
-        elif meaning_of(other.text)[0].exit is not Exit.NEXT:
+        elif transfer_function(other.text)[0].exit is not Exit.NEXT:
             return not isinstance(node, n.End)  # it may be set where that leads
     return False
 
@@ -153,8 +162,7 @@ def _disabled_io(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Find
     if risk.subject:
         message = messages.pin_is_input(risk.subject)
         return Finding(word, risk.rule, message, "in EAS, 0 makes a pin an output")
-    message = messages.NO_TERMINAL
-    return Finding(word, risk.rule, message, "choose one first, with ITTS1 or ITTS2")
+    return Finding(word, risk.rule, messages.NO_TERMINAL, "choose one first, with ITTS1 or ITTS2")
 
 
 RULES = (
