@@ -7,7 +7,7 @@ from lsprotocol import types
 from minilang.errors import InputError
 from minilang.ide import rename as renaming
 from minilang.ide.formatter import format_program
-from minilang.ide.labelling import has_line_number, kept_notes, label_all_jumps, label_jump
+from minilang.ide.labelling import has_line_number, label_all_jumps, label_jump, unconverted_notes
 from minilang.ide.symbols import Occurrence, occurrence_at
 from minilang.lint.checker import check
 from minilang.lint.fixes import fix_all
@@ -143,12 +143,12 @@ def _labellings(view: View, span: Span, is_asked: bool) -> Iterator[Action]:
         return
     result = label_all_jumps(view.project)
     if result.converted:
-        left = "; ".join(kept_notes(view.project, result.kept, _MAX_WORDS_IN_TITLE))
+        left = "; ".join(unconverted_notes(view.project, result.unconverted, _MAX_WORDS_IN_TITLE))
         title = "Turn all numeric jumps into labels" + (f", except {left}" if left else "")
         yield types.CodeAction(title, _REWRITE, edit=view.workspace_edit(result.edits))
-    if result.kept or (result.converted and result.notes):
-        kept = kept_notes(view.project, result.kept, _MAX_WORDS_IN_MESSAGE)
-        notes = " ".join([*(f"Cannot convert {each}." for each in kept), *result.notes])
+    if result.unconverted or (result.converted and result.notes):
+        unconverted = unconverted_notes(view.project, result.unconverted, _MAX_WORDS_IN_MESSAGE)
+        notes = " ".join([*(f"Cannot convert {each}." for each in unconverted), *result.notes])
         yield types.Command(
             "Show what cannot become a label, and why", SHOW_NOTES, arguments=[notes]
         )

@@ -35,7 +35,7 @@ class Unconverted(NamedTuple):
 @dataclass
 class Labelling(Refactoring):
     converted: int = 0
-    kept: list[Unconverted] = field(default_factory=list)
+    unconverted: list[Unconverted] = field(default_factory=list)
 
 
 def has_line_number(word: Word) -> bool:
@@ -62,15 +62,15 @@ def label_all_jumps(project: Project) -> Labelling:
     result = _Labeller(project).convert(jumps)
     for word in main.words():
         if isinstance(word.node, n.Assign) and word.node.source in _LINE_NUMBER_SOURCES:
-            result.kept.append(Unconverted(main, word, "the value read is a line number"))
+            result.unconverted.append(Unconverted(main, word, "the value read is a line number"))
     result.notes += project.unread_notes()
     return result
 
 
-def kept_notes(project: Project, kept: Iterable[Unconverted], most: int) -> list[str]:
+def unconverted_notes(project: Project, unconverted: Iterable[Unconverted], most: int) -> list[str]:
     """Write one phrase for each reason, naming up to `most` of its words."""
     by_reason: dict[str, list[str]] = {}
-    for program, word, reason in kept:
+    for program, word, reason in unconverted:
         by_reason.setdefault(reason, []).append(project.cite(program, word))
     notes = []
     for reason, words in by_reason.items():
@@ -117,7 +117,7 @@ class _Labeller:
     def convert(self, jumps: Iterable[tuple[Program, Word]]) -> Labelling:
         for program, word in jumps:
             if reason := self._convert(program, word):
-                self._result.kept.append(Unconverted(program, word, reason))
+                self._result.unconverted.append(Unconverted(program, word, reason))
             else:
                 self._result.converted += 1
         return self._result

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import minilang
-from minilang.ide.labelling import kept_notes, label_all_jumps, label_jump
+from minilang.ide.labelling import label_all_jumps, label_jump, unconverted_notes
 from tests.ide.refactoring import (
     edited,
     examples,
@@ -36,13 +36,13 @@ def convert(place, text, **siblings):
 def test_each_form(tmp_path, before, after):
     texts, result = convert(tmp_path, f"H\n{before}\nPE\n")
     assert texts["main.mlg"] == f"H\n{after}\n*L3* PE\n"
-    assert (result.converted, result.kept) == (1, [])
+    assert (result.converted, result.unconverted) == (1, [])
 
 
 @pytest.mark.parametrize("word", ["NW2", "G22L2", "G79L2", "NN-0", "N+0", "NP[main]", "N*A*"])
 def test_what_no_inserted_line_can_break_stays(tmp_path, word):
     _, result = convert(tmp_path, f"*A* H {word}\nG98L2 G99\n")
-    assert (result.edits, result.kept) == ({}, [])
+    assert (result.edits, result.unconverted) == ({}, [])
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_jumps_between_files_in_both_directions(tmp_path):
         "main.mlg": "UP[sub]N*L2*\n*L2* PE",
         "sub.mlg": "N2\n*L2* NEP[MAIN]N*L2* UP[main]NR1",
     }
-    assert [kept.word.text for kept in result.kept] == ["UP[main]NR1"]
+    assert [kept.word.text for kept in result.unconverted] == ["UP[main]NR1"]
 
 
 def test_one_jump_alone(tmp_path):
@@ -104,8 +104,8 @@ def test_one_jump_alone(tmp_path):
 def test_the_hundred_and_first_label_is_not_made(tmp_path):
     texts, result = convert(tmp_path, "*A* H\n" + "NE+1\n" * 101 + "N3 N1")
     assert texts["main.mlg"].splitlines()[-3:] == ["*L101* NE+1", "NE+1", "N*L3* N*A*"]
-    assert [kept.word.line for kept in result.kept] == [101, 102]
-    assert "at most 100 labels" in result.kept[0].reason
+    assert [kept.word.line for kept in result.unconverted] == [101, 102]
+    assert "at most 100 labels" in result.unconverted[0].reason
 
 
 @pytest.mark.parametrize(
@@ -122,13 +122,13 @@ def test_the_hundred_and_first_label_is_not_made(tmp_path):
 def test_what_cannot_be_converted_is_named(tmp_path, text, reason):
     _, result = convert(tmp_path, text)
     assert result.edits == {}
-    [kept] = result.kept
+    [kept] = result.unconverted
     assert reason in kept.reason
 
 
 def test_a_label_does_not_hide_a_block_number(tmp_path):
     _, result = convert(tmp_path, "H N2\nN1 G01 X5")
-    assert (result.edits, len(result.kept)) == ({}, 2)
+    assert (result.edits, len(result.unconverted)) == ({}, 2)
 
 
 def test_files_of_one_stem_and_unreadable_files_are_reported(tmp_path):
@@ -137,7 +137,7 @@ def test_files_of_one_stem_and_unreadable_files_are_reported(tmp_path):
     result = label_all_jumps(folder)
     assert result.edits == {}
     assert result.notes == ["junk.din cannot be read as a program, and was left out."]
-    assert kept_notes(folder, result.kept, 3) == [
+    assert unconverted_notes(folder, result.unconverted, 3) == [
         "UP[main]N1 on line 1 of top.mlg ([main] could be main.apr or main.mlg)"
     ]
 
@@ -198,7 +198,7 @@ def test_afterwards_inserting_a_line_changes_nothing(main, sub, index):
         rows.insert(index, "; inserted")
         write(place, texts | {"main.mlg": "\n".join(rows)})
         after = outcome(place / "main.mlg")
-    assert {kept.reason for kept in result.kept} <= {
+    assert {kept.reason for kept in result.unconverted} <= {
         "a label would hide a G-code block number, which is an error here"
     }
     assert (after.status, after.time, after.registers) == (
