@@ -36,7 +36,7 @@ class Analysis:
         self.machine = machine
         self.graph = Graph(program, folder.finder(program), machine and machine.track)
         self.unit = self.graph.main
-        self.entry_points = folder.entrances(program)
+        self.entry_points = folder.entry_points(program)
         self.is_library = bool(self.entry_points) or self._begins_with_end()
         external = host_registers | (machine.device_registers if machine else frozenset())
         self.flow = Propagation(self.graph, external)

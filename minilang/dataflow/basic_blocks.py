@@ -18,7 +18,7 @@ from minilang.dataflow.effects import (
     transfer_function,
 )
 from minilang.reference import din
-from minilang.semantics.din_blocks import Block, block_kind, groups_in, is_axis_word
+from minilang.semantics.din_blocks import BlockKind, block_kind, groups_in, is_axis_word
 from minilang.semantics.targets import target_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -88,12 +88,12 @@ def _din_contexts(line: Line, din_mode: bool) -> dict[int, DinContext]:
     if not din_mode and "G" not in line.text and "g" not in line.text:
         return {}
     kind = block_kind(line)
-    if kind is Block.NEVER or (kind is Block.IN_DIN_MODE and not din_mode):
+    if kind is BlockKind.NEVER or (kind is BlockKind.IN_DIN_MODE and not din_mode):
         return {}
     indices = {word.column: index for index, word in enumerate(line.words)}
     contexts = {}
     for group in groups_in(line):
-        shared, named = _din_context(group, certain=kind is Block.ALWAYS), set()
+        shared, named = _din_context(group, certain=kind is BlockKind.ALWAYS), set()
         for word in group:
             if is_axis_word(word.node):
                 repeats = word.node.axis in named

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from minilang.semantics.din_blocks import Block, block_kind, groups_in, is_axis_word
+from minilang.semantics.din_blocks import BlockKind, block_kind, groups_in, is_axis_word
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Line, Word
 
@@ -25,7 +25,7 @@ class LineFacts:
         return any(isinstance(word.node, n.Repeat) for word in self._line.words)
 
     @cached_property
-    def block(self) -> Block:
+    def block(self) -> BlockKind:
         return block_kind(self._line)
 
     @cached_property

@@ -10,7 +10,7 @@ from minilang.syntax.program import Line, Word
 _ENDS_GROUP = (n.Jump, n.Call, n.Return, n.LeaveSubroutine, n.Repeat, n.End, n.WaitStill)
 
 
-class Block(Enum):
+class BlockKind(Enum):
     ALWAYS = "always"  # it has G00, G01, G90, G91 or G92
     IN_DIN_MODE = "in DIN mode"  # only axis, G and M words: a block once G00, G01 or G90 has run
     NEVER = "never"
@@ -25,13 +25,13 @@ def is_din_word(node: n.Instruction | None) -> bool:
     return isinstance(node, n.DinOnly) or getattr(node, "din", False)
 
 
-def block_kind(line: Line) -> Block:
+def block_kind(line: Line) -> BlockKind:
     nodes = [word.node for word in line.words if not isinstance(word.node, n.Label)]
     if any(isinstance(node, n.Mode | n.SetOrigin) for node in nodes):
-        return Block.ALWAYS
+        return BlockKind.ALWAYS
     if all(is_axis_word(node) or is_din_word(node) for node in nodes):
-        return Block.IN_DIN_MODE
-    return Block.NEVER
+        return BlockKind.IN_DIN_MODE
+    return BlockKind.NEVER
 
 
 def groups_in(line: Line) -> list[list[Word]]:

@@ -63,7 +63,7 @@ class Folder:
 
         return find
 
-    def entrances(self, program: Program) -> list[ProgramTarget]:
+    def entry_points(self, program: Program) -> list[ProgramTarget]:
         """Collect the targets with which the other programs enter this one."""
         name = program.name.upper()
         found: list[ProgramTarget] = []

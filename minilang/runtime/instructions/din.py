@@ -16,7 +16,7 @@ from minilang.runtime.instructions.operands import Builders, duration
 from minilang.runtime.instructions.system import pause
 from minilang.runtime.linker import Site
 from minilang.runtime.ports import Profile
-from minilang.semantics.din_blocks import Block, is_axis_word
+from minilang.semantics.din_blocks import BlockKind, is_axis_word
 from minilang.syntax import nodes as n
 from minilang.syntax.operands import PortState
 
@@ -34,10 +34,10 @@ def _move(node: n.Move, site: Site) -> Step:
     if not is_axis_word(node):
         return plain
     flow, kind = site.flow, site.line.block
-    in_block = plain if kind is Block.NEVER else _axis_word(node, site)
+    in_block = plain if kind is BlockKind.NEVER else _axis_word(node, site)
 
     def step() -> Outcome | Waiting | Pass:
-        if kind is Block.ALWAYS or (kind is Block.IN_DIN_MODE and flow.din_mode):
+        if kind is BlockKind.ALWAYS or (kind is BlockKind.IN_DIN_MODE and flow.din_mode):
             return in_block()
         if flow.absolute:
             name = site.controller.axis(node.axis).name
