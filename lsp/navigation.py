@@ -8,28 +8,26 @@ from .editor import View
 
 
 def definition(view: View, params: types.DefinitionParams) -> list[types.Location]:
-    locations = view.navigator().definitions(*view.document.locate(params.position))
-    return [view.location(each.program, each.span) for each in locations]
+    found = view.navigator().definitions(*view.document.locate(params.position))
+    return [view.location(each.program, each.span) for each in found]
 
 
 def references(view: View, params: types.ReferenceParams) -> list[types.Location]:
-    locations = view.navigator().references(*view.document.locate(params.position), everywhere=True)
+    found = view.navigator().references(*view.document.locate(params.position), everywhere=True)
     return [
         view.location(each.program, each.span)
-        for each in locations
+        for each in found
         if params.context.include_declaration or each.role is not SymbolRole.DEFINITION
     ]
 
 
 def highlights(view: View, params: types.DocumentHighlightParams) -> list[types.DocumentHighlight]:
     kinds = types.DocumentHighlightKind
-    locations = view.navigator().references(
-        *view.document.locate(params.position), everywhere=False
-    )
+    found = view.navigator().references(*view.document.locate(params.position), everywhere=False)
     return [
         types.DocumentHighlight(
             view.document.range(each.span),
             kinds.Read if each.role is SymbolRole.USE else kinds.Write,
         )
-        for each in locations
+        for each in found
     ]

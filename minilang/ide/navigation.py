@@ -19,7 +19,7 @@ from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word
 
 
-class Location(NamedTuple):
+class Reference(NamedTuple):
     program: Program
     span: Span
     role: SymbolRole
@@ -42,32 +42,32 @@ class Navigator:
                 found = [ProgramLine(there, number) for number in sorted(targets.lines or ())]
         return [destination for destination in found if destination.line]
 
-    def definitions(self, line: int, column: int) -> list[Location]:
+    def definitions(self, line: int, column: int) -> list[Reference]:
         """Find a name's definition, a register's assignments, or the line that a jump goes to."""
         project = self._project
         if (found := self._name_at(line, column)) is None:
             word = word_at(project.main, line, column)
             lines = self.destinations(project.main, word) if word else []
-            return [_line_location(each) for each in lines]
+            return [_line_reference(each) for each in lines]
         if found.symbol.kind is TokenKind.PROGRAM:
             program = project.find(project.main, found.token.name)
-            return [Location(program, Span(1, 1, 1, 1), SymbolRole.DEFINITION)] if program else []
+            return [Reference(program, Span(1, 1, 1, 1), SymbolRole.DEFINITION)] if program else []
         if found.symbol.kind is TokenKind.REGISTER:
-            locations = _locations(all_occurrences(project, found.symbol))
+            references = _references(all_occurrences(project, found.symbol))
         else:
             owners = [found.symbol.program] if found.symbol.program else []
-            locations = _locations(occurrences(project, found.symbol, owners))
-        definitions = [each for each in locations if each.role is SymbolRole.DEFINITION]
-        return definitions or [each for each in locations if each.role is SymbolRole.CHANGE]
+            references = _references(occurrences(project, found.symbol, owners))
+        definitions = [each for each in references if each.role is SymbolRole.DEFINITION]
+        return definitions or [each for each in references if each.role is SymbolRole.CHANGE]
 
-    def references(self, line: int, column: int, *, everywhere: bool) -> list[Location]:
+    def references(self, line: int, column: int, *, everywhere: bool) -> list[Reference]:
         """Find the uses of the name or target at the cursor, or else the jumps to its line."""
         project = self._project
         programs = project.programs if everywhere else [project.main]
         if found := self._name_at(line, column):
             if everywhere:
-                return _locations(all_occurrences(project, found.symbol))
-            return _locations(occurrences(project, found.symbol, programs))
+                return _references(all_occurrences(project, found.symbol))
+            return _references(occurrences(project, found.symbol, programs))
         word = word_at(project.main, line, column)
         if word and target_of(word.node):
             lines = self.destinations(project.main, word)
@@ -76,12 +76,12 @@ class Navigator:
         else:
             return []
         jumps = [
-            Location(program, other.span, SymbolRole.USE)
+            Reference(program, other.span, SymbolRole.USE)
             for program in programs
             for other in program.words()
             if target_of(other.node) and any(d in lines for d in self.destinations(program, other))
         ]
-        targets = [_line_location(each) for each in lines if jumps and each.program in programs]
+        targets = [_line_reference(each) for each in lines if jumps and each.program in programs]
         return targets + jumps
 
     def _name_at(self, line: int, column: int) -> Occurrence | None:
@@ -93,14 +93,14 @@ class Navigator:
         return found
 
 
-def _locations(found: list[Occurrence]) -> list[Location]:
-    return [Location(each.program, each.span, each.role) for each in found]
+def _references(found: list[Occurrence]) -> list[Reference]:
+    return [Reference(each.program, each.span, each.role) for each in found]
 
 
-def _line_location(destination: ProgramLine) -> Location:
+def _line_reference(destination: ProgramLine) -> Reference:
     line = destination.program.lines[destination.number - 1]
     start = line.words[0].column if line.words else 1
     end = line.words[-1].span.end_column if line.words else 1
-    return Location(
+    return Reference(
         destination.program, Span(line.number, start, line.number, end), SymbolRole.DEFINITION
     )
