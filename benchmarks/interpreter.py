@@ -10,6 +10,7 @@ from benchmarks.process import simulate, timed
 
 ITERATIONS = 1_000_000
 REPEATS = 3
+TIMES_RS274 = 8
 PEERS = Path(__file__).parent.parent / ".peers"  # see unpack-rs274
 G_CODE_LOOP = f"""#1 = 0
 o100 do
@@ -41,13 +42,14 @@ def _counting(folder: Path) -> Figure:
     if json.loads(runs[0].output)["registers"] != {"1": ITERATIONS}:
         raise RuntimeError("minilang did not finish its loop")
     rate, peer_rate = ITERATIONS / min(run.seconds for run in runs), _rs274_rate(folder)
+    limit = f"at least {TIMES_RS274} x rs274"
     if peer_rate is None:
-        return Figure("counting loop", f"{rate:,.0f} iterations/s", "at least 4 x rs274", None)
+        return Figure("counting loop", f"{rate:,.0f} iterations/s", limit, None)
     return Figure(
         "counting loop",
         f"{rate:,.0f} iterations/s, {rate / peer_rate:.1f} x rs274",
-        f"at least 4 x rs274's {peer_rate:,.0f}",
-        rate >= 4 * peer_rate,
+        f"{limit}'s {peer_rate:,.0f}",
+        rate >= TIMES_RS274 * peer_rate,
     )
 
 

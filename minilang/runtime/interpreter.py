@@ -10,6 +10,7 @@ from minilang.runtime.flow import END, Flow, Location, Pass, Waiting
 from minilang.runtime.instructions import build_step
 from minilang.runtime.instructions.motion import standstill
 from minilang.runtime.linker import Linker
+from minilang.runtime.ports import TickBatcher
 from minilang.runtime.result import AxisResult, RunResult, Status
 from minilang.runtime.wait import Wait
 from minilang.semantics.folder import ProgramFinder
@@ -63,46 +64,53 @@ class Interpreter:
         return self._flow.condition
 
     def resume(self) -> Wait | None:
-        """Run on. None means that the program has finished, or that the clock asked for a turn."""
+        """Run on. None means that the program has finished, or that the clock has paused it."""
         if not self._direct:
             self.controller.supervise()
             self._answer_emergency()
         while not self.finished:
             try:
-                wait = self._continue_waiting(self._waiting) if self._waiting else self._run()
+                if self._waiting is None:
+                    self._run()
+                if self._waiting is None:
+                    return None
+                if wait := self._continue_waiting(self._waiting):
+                    return wait
+                if not self.finished and self.controller.ports.clock.tick():
+                    return None
             except EmergencyStopError:
                 if self._direct:
                     raise
                 self._answer_emergency()
-                continue
-            if wait is not True:
-                return wait or None
         return None
 
-    def _run(self) -> bool:
-        """The hot loop. False if the clock asked for a turn."""
-        steps, flow, tick = self._linker.steps, self._flow, self.controller.ports.clock.tick
+    def _run(self) -> None:
+        """Run steps until one has to wait, or until the clock asks for a pause."""
+        steps, flow, clock = self._linker.steps, self._flow, self.controller.ports.clock
+        batcher = clock if isinstance(clock, TickBatcher) else TickBatcher()
         index, last = self._next, self._last
         try:
             while True:
-                outcome = steps[index]()
-                if type(outcome) is int:
-                    last, index = index, outcome
-                elif outcome is None or type(outcome) is bool:
-                    flow.condition = outcome
-                    last = index
-                    index += 1
-                elif type(outcome) is not Pass:
-                    self._waiting, last = cast(Waiting, outcome), index
-                    return True
-                elif index == END:
-                    self._waiting = self._ending()
-                    return True
+                # Storing the count is all that an instruction costs the clock.
+                for batcher.skipped_ticks in batcher.next_batch():  # noqa: B020
+                    outcome = steps[index]()
+                    if outcome is None or outcome is True or outcome is False:
+                        flow.condition = outcome
+                        last, index = index, index + 1
+                    elif type(outcome) is int:
+                        last, index = index, outcome
+                    elif type(outcome) is not Pass:
+                        self._waiting, last = cast(Waiting, outcome), index
+                        return
+                    elif index == END:
+                        self._waiting = self._ending()
+                        return
+                    else:
+                        last, index = self._last_before(index, last), outcome.to
+                        break  # no instruction ran, so there is no tick
                 else:
-                    last, index = self._last_before(index, last), outcome.to
-                    continue
-                if tick():
-                    return False
+                    if clock.tick():
+                        return
         except BaseException:
             last = index if self._linker.locations[index] else last
             raise
@@ -114,7 +122,8 @@ class Interpreter:
         here, there = self._linker.locations[index - 1], self._linker.locations[last]
         return index - 1 if here and there and here.program is not there.program else last
 
-    def _continue_waiting(self, waiting: Waiting) -> Wait | bool:
+    def _continue_waiting(self, waiting: Waiting) -> Wait | None:
+        """Return what the instruction still waits for, or None once it is complete."""
         try:
             return next(waiting)
         except StopIteration as done:
@@ -124,7 +133,7 @@ class Interpreter:
             else:
                 self._flow.condition = done.value
                 self._next += 1
-        return self.finished or not self.controller.ports.clock.tick()
+        return None
 
     def _ending(self) -> Waiting:
         controller = self.controller

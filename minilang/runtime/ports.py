@@ -8,7 +8,7 @@ A port raises ProgramError for a request that it cannot serve, before it sends a
 DeviceError when the device or its link fails.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -20,7 +20,20 @@ class Clock(Protocol):
         """Time since the run began."""
 
     def tick(self) -> bool:
-        """Called after every instruction. True makes the interpreter return to its owner."""
+        """Count one instruction. True makes the interpreter return to its owner.
+
+        A clock that returns True on its Nth call runs exactly N instructions.
+        """
+
+
+class TickBatcher:
+    """A base for a Clock that needs `tick` only after the last instruction of each batch."""
+
+    skipped_ticks = 0  # the interpreter sets it to the running instruction's number in the batch
+
+    def next_batch(self) -> Sequence[int]:
+        """Return the numbers 0, 1, 2, … of the instructions that may run before the next `tick`."""
+        return (0,)
 
 
 @dataclass(frozen=True)

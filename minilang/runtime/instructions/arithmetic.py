@@ -67,16 +67,29 @@ def _arithmetic(node: n.Arithmetic, site: Site) -> Step:
             raise ProgramError(OVERFLOW)
         registers[number] = value
 
-    return step
+    if node.register.indirect or not isinstance(node.operand, o.Number):
+        return step
+    number, constant = node.register.number, read()
+
+    def direct_step() -> None:
+        value = apply(registers[number], constant)
+        if not is_finite(value):
+            raise ProgramError(OVERFLOW)
+        registers[number] = value
+
+    return direct_step
 
 
 def _compare(node: n.Compare, site: Site) -> Step:
-    holds, left = COMPARISONS[node.operator], reader(node.register, site)
+    holds = COMPARISONS[node.operator]
+    left, right = reader(node.register, site), reader(node.operand, site)
+    if node.register.indirect:
+        return lambda: holds(left(), right())
+    registers, number = site.controller.registers, node.register.number
     if isinstance(node.operand, o.Number):
-        constant = node.operand.value
-        return lambda: holds(left(), constant)
-    right = reader(node.operand, site)
-    return lambda: holds(left(), right())
+        constant = right()
+        return lambda: holds(registers[number], constant)
+    return lambda: holds(registers[number], right())
 
 
 def _in_place(register: o.Register, change: Callable[[float], float], site: Site) -> Step:

@@ -8,7 +8,7 @@ from minilang.reference.arithmetic import repeat_count
 from minilang.runtime.flow import END, Step
 from minilang.runtime.instructions.operands import Builders, reader
 from minilang.runtime.linker import Site
-from minilang.semantics.targets import line_of, register_of
+from minilang.semantics.targets import line_of, missing_line, register_of
 from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -46,10 +46,23 @@ def _conditional(condition: n.Condition, take: Callable[[], int], site: Site) ->
     return always
 
 
+def _direct_branch(node: n.Jump, site: Site) -> Step | None:
+    """Bind a conditional jump to its target, if that is a fixed line of this program."""
+    if node.condition is None or isinstance(node.target, o.ProgramTarget):
+        return None
+    line = line_of(node.target, site.word.line, site.program)
+    if line is None or missing_line(site.program, line):
+        return None
+    flow, following, target = site.flow, site.index + 1, site.linker.line_start(site.program, line)
+    if node.condition == "E":
+        return lambda: target if flow.condition else following
+    return lambda: following if flow.condition else target
+
+
 def _jump(node: n.Jump, site: Site) -> Step:
     find = destination(node.target, site)
     if not site.line.repeats:
-        return _conditional(node.condition, find, site)
+        return _direct_branch(node, site) or _conditional(node.condition, find, site)
     own_line = site.linker.line_start(site.program, site.word.line)
 
     def leave_repeats() -> int:
