@@ -1,5 +1,7 @@
 """The command group: finds each command when it is needed, and reports every error one way."""
 
+import atexit
+import gc
 import importlib
 import io
 import sys
@@ -127,6 +129,7 @@ verbose_option = click.option(
 @verbose_option
 def main() -> None:
     """Check, simulate, upload and run MiniLog programs."""
+    atexit.register(gc.freeze)  # the last garbage collection would only delay the exit
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may lack a character that a program's text holds.
         if isinstance(stream, io.TextIOWrapper):

@@ -69,8 +69,8 @@ def _device(name: str, table: dict[str, Any]) -> DeviceDefinition[Any]:
     if not re.fullmatch(r"[\w-]+", name):
         raise InputError(f"{key}: a device's name may hold only letters, digits, _ and -")
     if (driver := table.get("driver")) not in names:
-        if driver is None and (near := [k for k in table if suggestion(k, ["driver"])]):
-            require_known(near, ["driver"], key)
+        if driver is None:
+            _refuse_misspelling("driver", table, key)
         problem = "this key is missing" if driver is None else f"there is no driver {driver!r}"
         advice = suggestion(str(driver), names) or f"; the drivers are {', '.join(names)}"
         raise InputError(f"{key}.driver: {problem}{advice}")
@@ -93,9 +93,10 @@ def _check_buses(machine: Machine) -> None:
         if port := machine.port_settings(name):
             bus = type(device), port_key(port)
             require_same_port_settings(machine, name, first_on_bus.setdefault(bus, name))
-            if (twin := units.setdefault((bus, device.settings.unit()), name)) != name:
+            first = units.setdefault((bus, device.settings.unit()), name)
+            if first != name:
                 raise InputError(
-                    f"devices.{name}: devices.{twin} is the same unit on the same port; "
+                    f"devices.{name}: devices.{first} is the same unit on the same port; "
                     "give one of them another address or port"
                 )
 
@@ -121,9 +122,9 @@ def _axes(tables: Mapping[str, dict[str, Any]], devices: Devices) -> dict[int, M
             raise InputError(f"{key}: axis {axes[number].name} is there already")
         axis = axes[number] = _axis(limits.AXIS_NAMES[number], table, key, devices)
         if (identity := axis.settings.identity()) is not None:
-            twin = motors.setdefault((axis.device, identity), key)
-            if twin != key:
-                raise InputError(f"{key}: {twin} is the same axis of {axis.device}")
+            first = motors.setdefault((axis.device, identity), key)
+            if first != key:
+                raise InputError(f"{key}: {first} is the same axis of {axis.device}")
     return dict(sorted(axes.items()))
 
 
@@ -145,7 +146,7 @@ def _axis(name: str, table: dict[str, Any], key: str, devices: Devices) -> Machi
             abilities = devices[device].abilities(settings)
     else:
         if not table.keys() & set(WRITTEN_KEYS):
-            require_known([k for k in table if suggestion(k, ["device"])], ["device"], key)
+            _refuse_misspelling("device", table, key)
             raise InputError(
                 f"{key}.device: this key is missing; an axis needs a device, or the signals "
                 "target, start, stop, position and moving"
@@ -220,6 +221,10 @@ def _signals(
             if section in ("inputs", "outputs") and ref.scale != 1:
                 raise InputError("an input or output is on or off, so it takes no `scale`")
     return dict(sorted(signals.items()))
+
+
+def _refuse_misspelling(missing: str, table: Mapping[str, Any], key: str) -> None:
+    require_known([name for name in table if suggestion(name, [missing])], [missing], key)
 
 
 def _without(key: str, table: Mapping[str, Any]) -> dict[str, Any]:

@@ -26,7 +26,7 @@ class StopReport:
 
 
 @dataclass
-class _Job:
+class _StopAction:
     name: str
     device: str
     send: Callable[[], None]
@@ -44,16 +44,16 @@ def stop_machine(
     for each in hardware.links.values():
         each.block_thread(program_thread)
     report = StopReport()
-    jobs: dict[Link | None, list[_Job]] = {}
-    for job in _jobs(hardware, axes, ramps_hz_per_s, report):
-        job.failures[job.name] = "it was not tried"
-        jobs.setdefault(hardware.links.get(job.device), []).append(job)
-    stops_are_out = threading.Barrier(max(1, len(jobs)))
+    actions: dict[Link | None, list[_StopAction]] = {}
+    for action in _actions(hardware, axes, ramps_hz_per_s, report):
+        action.failures[action.name] = "it was not tried"
+        actions.setdefault(hardware.links.get(action.device), []).append(action)
+    stops_sent = threading.Barrier(max(1, len(actions)))
     threads = [
         threading.Thread(
-            target=_LinkStop(hardware, link, own).run, args=(stops_are_out, program_thread)
+            target=_LinkStop(hardware, link, own).run, args=(stops_sent, program_thread)
         )
-        for link, own in jobs.items()
+        for link, own in actions.items()
     ]
     for thread in threads:
         thread.start()
@@ -62,58 +62,67 @@ def stop_machine(
     return report
 
 
-def _jobs(
+def _actions(
     hardware: Hardware,
     axes: Mapping[int, DeviceAxis],
     ramps: Mapping[int, float],
     report: StopReport,
-) -> list[_Job]:
-    machine, jobs = hardware.machine, []
+) -> list[_StopAction]:
+    machine, actions = hardware.machine, []
     for number, axis in sorted(axes.items(), key=lambda item: not item[1].may_be_moving):
         stop = partial(axis.begin_stop, ramps[number])
-        jobs.append(_Job(axis.name, machine.axes[number].device, stop, report.not_stopped, axis))
+        actions.append(
+            _StopAction(axis.name, machine.axes[number].device, stop, report.not_stopped, axis)
+        )
     for kind, section in (("output", machine.outputs), ("register", machine.registers)):
         for number, ref in section.items():
             if ref.safe is not None:
                 write = partial(hardware.signal(ref).write, ref.safe, idempotent=True)
-                jobs.append(_Job(f"{kind} {number}", ref.device, write, report.not_safe))
-    return jobs
+                actions.append(_StopAction(f"{kind} {number}", ref.device, write, report.not_safe))
+    return actions
 
 
-def _ends_of(jobs: list[_Job]) -> list[_Job]:
-    taken = [job for job in jobs if job.name not in job.failures]
-    return [replace(job, send=job.axis.native.end_stop) for job in taken if job.axis]
+def _end_stop_actions(actions: list[_StopAction]) -> list[_StopAction]:
+    accepted = [action for action in actions if action.name not in action.failures]
+    return [replace(action, send=action.axis.native.end_stop) for action in accepted if action.axis]
 
 
 class _LinkStop:
     """Stops all that is on one link. `link` is None for simulated devices."""
 
-    def __init__(self, hardware: Hardware, link: Link | None, jobs: list[_Job]) -> None:
+    def __init__(self, hardware: Hardware, link: Link | None, actions: list[_StopAction]) -> None:
         self._hardware = hardware
         self._link = link
-        self._jobs = jobs
+        self._actions = actions
         self._failed_devices: set[str] = set()
         self._given_up: set[str] = set()
 
-    def run(self, stops_are_out: threading.Barrier, program_thread: threading.Thread) -> None:
-        link, stops = self._link, [job for job in self._jobs if job.axis]
+    def run(self, stops_sent: threading.Barrier, program_thread: threading.Thread) -> None:
+        link, stops = self._link, [action for action in self._actions if action.axis]
         if link is None:
             program_thread.join()  # there is no link to block it on
         # Fail fast at first, so that a silent unit hardly holds up the others on its bus.
         self._reopen()
         self._send(stops, fail_fast=True)
         with suppress(threading.BrokenBarrierError):
-            stops_are_out.wait(_STOPS_FIRST_S)
-        self._send(_ends_of(stops), fail_fast=True)
-        self._send([job for job in self._jobs if not job.axis], fail_fast=True)
+            stops_sent.wait(_STOPS_FIRST_S)
+        self._send(_end_stop_actions(stops), fail_fast=True)
+        self._send([action for action in self._actions if not action.axis], fail_fast=True)
         # In doubt, an acknowledgement may have been a late one for something else.
-        again = [job for job in self._jobs if job.name in job.failures or (link and link.in_doubt)]
+        again = [
+            action
+            for action in self._actions
+            if action.name in action.failures or (link and link.in_doubt)
+        ]
         if again:
             self._reopen()
-            self._send([job for job in again if job.axis], fail_fast=False)
-            self._send(_ends_of(again) + [job for job in again if not job.axis], fail_fast=False)
+            self._send([action for action in again if action.axis], fail_fast=False)
+            self._send(
+                _end_stop_actions(again) + [action for action in again if not action.axis],
+                fail_fast=False,
+            )
         program_thread.join()
-        self._await_standstill([job for job in stops if job.name not in job.failures])
+        self._await_standstill([action for action in stops if action.name not in action.failures])
 
     def _reopen(self) -> None:
         if self._link and not self._link.is_open:
@@ -123,35 +132,37 @@ class _LinkStop:
                     if link is self._link:
                         self._hardware.devices[name].reconnected()
 
-    def _send(self, jobs: list[_Job], *, fail_fast: bool) -> None:
-        waiting = list(jobs)
+    def _send(self, actions: list[_StopAction], *, fail_fast: bool) -> None:
+        waiting = list(actions)
         while waiting:
-            job = min(waiting, key=lambda job: job.device in self._failed_devices)
-            waiting.remove(job)
+            action = min(waiting, key=lambda action: action.device in self._failed_devices)
+            waiting.remove(action)
             # Each gets its telegram, but only one waits long for a device that is silent.
-            is_fast = fail_fast or job.device in self._given_up
+            is_fast = fail_fast or action.device in self._given_up
             try:
                 with self._link.fail_fast() if self._link and is_fast else nullcontext():
-                    job.send()
-                job.failures.pop(job.name, None)
+                    action.send()
+                action.failures.pop(action.name, None)
             except Exception as error:  # not even a bug may keep the other axes from stopping
-                job.failures[job.name] = str(error) or repr(error)
-                self._failed_devices.add(job.device)
+                action.failures[action.name] = str(error) or repr(error)
+                self._failed_devices.add(action.device)
                 if not fail_fast and isinstance(error, DeviceError):
-                    self._given_up.add(job.device)
+                    self._given_up.add(action.device)
 
-    def _await_standstill(self, stops: list[_Job]) -> None:
+    def _await_standstill(self, stops: list[_StopAction]) -> None:
         deadline_s = time.monotonic() + STANDSTILL_TIMEOUT_S
-        while stops := [job for job in stops if self._is_braking(job, deadline_s)]:
+        while stops := [action for action in stops if self._is_braking(action, deadline_s)]:
             time.sleep(MOVING_STATE_AGE_S)
 
-    def _is_braking(self, job: _Job, deadline_s: float) -> bool:
+    def _is_braking(self, action: _StopAction, deadline_s: float) -> bool:
         try:
-            moving = bool(job.axis and job.axis.is_moving() and job.axis.may_be_moving)
+            moving = bool(action.axis and action.axis.is_moving() and action.axis.may_be_moving)
         except Exception as error:
-            job.failures[job.name] = f"it took the stop, but was not seen to stand: {error}"
+            action.failures[action.name] = f"it took the stop, but was not seen to stand: {error}"
             return False
         if moving and time.monotonic() > deadline_s:
-            job.failures[job.name] = f"it still moves {STANDSTILL_TIMEOUT_S:g} s after the stop"
+            action.failures[action.name] = (
+                f"it still moves {STANDSTILL_TIMEOUT_S:g} s after the stop"
+            )
             return False
         return moving
