@@ -1,8 +1,13 @@
+from random import Random
+
 import pytest
 
 import minilang
 from minilang.machine.checks.preflight import preflight
+from minilang.machine.dry_run import simulated_machine
 from minilang.machine.file.loader import load_machine
+from minilang.runtime.controller import Options
+from minilang.simulation.runner import run_simulated
 from tests.machine.bench import MIXED, written
 
 
@@ -100,26 +105,78 @@ def test_a_word_that_no_path_puts_at_risk_is_accepted(machine, text):
     ("text", "word"),
     [
         ("R101=1 NN3 / G01 Y10 / Z+10", "Z+10"),
-        ("G01 Y10 / R101=1 NN4 / G00 / Z+10", "Z+10"),
-        ("G00 / *A* Z+10 / G01 Y10 / R101=1 NE*A*", "Z+10"),
         ("U3 / Z+10 M02 / G01 UE", "Z+10"),
         ("Z+10 G01", "Z+10"),
         ("R102S0 R102=0 NE3 / G01 / Z+10", "Z+10"),  # the device may change R102
-        ("N3 / Z+10 M02 / G01 NR101", "Z+10"),
-        ("UR101 / Z+10 M02 / G01 UE", "Z+10"),
-        ("FN*H* N3 / *H* Z+10 M02 / G01 Y10", "Z+10"),
         ("PE / G01 / Z+10", "Z+10"),
-        ("WL+ N3 / PE / WP14S500", "WP14S500"),
-        ("WL+ U2 PE / WP14S500 UE", "WP14S500"),
+        ("N3 / Z+10 M02 / G01 N2", "Z+10"),
+        ("R1S0 / *A* Z+10 / G01 Y10 / R1+1 R1<2 NE*A*", "Z+10"),
+        ("FN*H* G01 Y10 M02 / *H* Z+10", "Z+10"),
+        ("R101=1 NN3 / WL+ / WP14S500", "WP14S500"),
     ],
 )
-def test_a_word_that_some_path_puts_at_risk_is_refused(machine, text, word):
+def test_a_word_at_risk_for_certain_or_by_both_text_and_path_is_refused(machine, text, word):
     assert refused_words(machine, text) == [word]
 
 
-def test_the_worst_is_assumed_where_the_analysis_gives_up(machine, monkeypatch):
+@pytest.mark.parametrize(
+    ("text", "registers"),
+    [
+        ("G01 Y10 / R101=1 NN4 / G00 / Z+10", {101: 1}),
+        ("G00 / *A* Z+10 / G01 Y10 / R101=1 NE*A*", {}),
+        ("N3 / Z+10 M02 / G01 NR101 / Y10", {101: 4}),
+        ("UR101 / Z+10 M02 / G01 UE / UE", {101: 4}),
+        ("FN*H* N3 / *H* Z+10 M02 / G01 Y10", {}),
+        ("N3 / Z+10 M02 / G01 R101=1 NE2", {}),
+        ("WL+ N3 / PE / T5000 WP14S500", {}),  # by then it stands at the end of its travel
+    ],
+)
+def test_a_program_that_works_is_not_refused_for_a_path_it_may_not_take(machine, text, registers):
+    text = text.replace(" / ", "\n")
+    result = minilang.run(text, machine=machine.path, dry_run=True, registers=registers)
+    assert result.status == "finished"
+
+
+def test_the_run_refuses_the_word_if_it_does_take_that_path(machine):
+    result = minilang.run("G01 Y10\nR101=1 NN4\nG00\nZ+10", machine=machine.path, dry_run=True)
+    assert (result.started, result.status, result.line) == (True, "error", 4)
+    assert "G01" in result.message and result.axes["Z"].max == 0
+
+
+def test_random_programs_without_branches_on_unknowns_are_refused_if_they_would_fail(machine):
+    random = Random(1)
+    words = ["G00", "G01", "G01 Y1", "Z+1", "Z+1", "N{}", "N{}", "U{}", "UE", "PE"]
+    failing = 0
+    for _ in range(150):
+        text = "\n".join(random.choice(words).format(random.randint(1, 6)) for _ in range(6))
+        program, simulator = minilang.parse(text), simulated_machine(machine)
+        result = run_simulated(program, Options(), machine=simulator, max_time_s=0.5)
+        if "G01" in (result.message or ""):
+            failing += 1
+            assert result.line in [error.span.line for error in preflight([program], machine)], text
+    assert failing > 10
+
+
+def test_random_programs_are_refused_above_every_g01_only_if_each_run_fails(machine):
+    random = Random(2)
+    words = ["G00", "N{}", "N{}", "U{}", "R101=1 NE{}", "NR101", "FN{}", "Z+1", "Z+1"]
+    refused = 0
+    for _ in range(200):
+        lines = [random.choice(words) for _ in range(3)] + ["G01", random.choice(words[:7])]
+        program = minilang.parse("\n".join(line.format(random.randint(1, 5)) for line in lines))
+        if preflight([program], machine):
+            refused += 1
+            for value in range(6):
+                options, simulator = Options({101: value}), simulated_machine(machine)
+                result = run_simulated(program, options, machine=simulator, max_time_s=1)
+                assert result.status == "error", program.text
+    assert refused > 3
+
+
+def test_the_text_decides_where_the_analysis_gives_up(machine, monkeypatch):
     monkeypatch.setattr("minilang.dataflow.propagation._VISITS_BEFORE_GIVING_UP", -1000)
-    assert refused_words(machine, "G00 / Z+10 / WP14S500 / G01 Y1 / WL+") == ["Z+10", "WP14S500"]
+    text = "G00 / Z+10 / WP14S400 / R101=1 NE1 / G01 Z+20 / WL+ WP14S500"
+    assert refused_words(machine, text) == ["Z+20", "WP14S500"]
 
 
 def test_g01_holds_in_a_called_program(machine, tmp_path):

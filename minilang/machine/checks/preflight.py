@@ -41,7 +41,7 @@ class _Refusal(ProgramError):
 def preflight(
     programs: Iterable[Program], machine: Machine, *, entries: bool = True
 ) -> list[Diagnostic]:
-    """An error for each word that the machine cannot serve.
+    """List an error for each word that the machine cannot serve.
 
     `entries` says whether an operator can type numbers. Words that no machine could run are left
     to the checker, and what depends on registers is refused at run time. The first program starts.
@@ -52,7 +52,7 @@ def preflight(
 def reasons_to_refuse(
     program: Program, find: ProgramFinder, machine: Machine, *, entries: bool = True
 ) -> list[Diagnostic]:
-    """Preflight, and the mistakes that a simulation would meet only on reaching them."""
+    """List the preflight's errors, and the mistakes that would stop the run halfway."""
     target = RunTarget(
         out_of_range="error",
         parameter_value="error",
@@ -77,7 +77,7 @@ class _Preflight:
         # Following the paths takes time, and can find nothing if every axis can do both.
         needed, risky = {Feature.LINE, Feature.SPEED_CHANGE}, set()
         if any(needed.difference(axis.abilities.features) for axis in self._machine.axes.values()):
-            risky = set(machine_risks(self._programs, self._machine.registers))
+            risky = machine_risks(self._programs, self._machine.registers)
         for program in self._programs:
             for word in program.words():
                 if word.node is None or out_of_range(word.node):
@@ -89,13 +89,14 @@ class _Preflight:
                     yield Diagnostic(program.label, word.span, rule, "error", message, refusal.help)
 
     def _check(self, node: n.Instruction, is_risky: bool) -> None:
-        """`is_risky`: it may be part of a G01 line, or change the speed of a free run."""
+        """Raise _Refusal if need be. `is_risky` says that `machine_risks` found the word."""
         self._check_presence(node)
         self._check_host(node)
         numbers: Iterable[int] = usage_of(node).axes
         if isinstance(node, n.ResetController | n.HomeAxes) and not numbers:
             numbers = self._machine.axes
-        for axis in map(self._machine.axes.__getitem__, numbers):
+        for number in numbers:
+            axis = self._machine.axes[number]
             try:
                 self._check_axis(node, axis, is_risky)
             except _Refusal:
@@ -118,16 +119,18 @@ class _Preflight:
             ("analog input", "analog", usage.analog, machine.analog),
         ):
             if missing := [str(number) for number in wanted if number not in present]:
-                help = f"add {'them' if missing[1:] else 'it'} under [{section}] in "
+                pronoun = "them" if len(missing) > 1 else "it"
+                help = f"add {pronoun} under [{section}] in {machine.path.name}"
                 message = f"this machine has no {what} {', '.join(missing)}"
-                raise _Refusal(message, help + machine.path.name, MISSING_RULE)
+                raise _Refusal(message, help, MISSING_RULE)
 
     def _check_host(self, node: n.Instruction) -> None:
         register = usage_of(node).register_written
-        ref = register and not register.indirect and self._machine.registers.get(register.number)
-        if register and ref and not ref.address.writable:
-            message = f"R{register.number} is {ref.text}, which is read-only"
-            raise _Refusal(message, "copy it to another register, and change that")
+        if register and not register.indirect:
+            ref = self._machine.registers.get(register.number)
+            if ref and not ref.address.writable:
+                message = f"R{register.number} is {ref.text}, which is read-only"
+                raise _Refusal(message, "copy it to another register, and change that")
         if isinstance(node, _CONTROLLER_SETTINGS):
             message = "this sets up a controller, and the program runs on the computer"
             raise _Refusal(message, "remove it, or send it with `minilang send`")

@@ -26,7 +26,7 @@ class StopReport:
 
 
 @dataclass
-class _StopAction:
+class _Task:
     name: str
     device: str
     send: Callable[[], None]
@@ -44,16 +44,16 @@ def stop_machine(
     for each in hardware.links.values():
         each.block_thread(program_thread)
     report = StopReport()
-    actions: dict[Link | None, list[_StopAction]] = {}
-    for action in _actions(hardware, axes, ramps_hz_per_s, report):
-        action.failures[action.name] = "it was not tried"
-        actions.setdefault(hardware.links.get(action.device), []).append(action)
-    stops_sent = threading.Barrier(max(1, len(actions)))
+    tasks: dict[Link | None, list[_Task]] = {}
+    for task in _tasks(hardware, axes, ramps_hz_per_s, report):
+        task.failures[task.name] = "it was not tried"
+        tasks.setdefault(hardware.links.get(task.device), []).append(task)
+    stops_sent = threading.Barrier(max(1, len(tasks)))
     threads = [
         threading.Thread(
             target=_LinkStop(hardware, link, own).run, args=(stops_sent, program_thread)
         )
-        for link, own in actions.items()
+        for link, own in tasks.items()
     ]
     for thread in threads:
         thread.start()
@@ -62,43 +62,41 @@ def stop_machine(
     return report
 
 
-def _actions(
+def _tasks(
     hardware: Hardware,
     axes: Mapping[int, DeviceAxis],
     ramps: Mapping[int, float],
     report: StopReport,
-) -> list[_StopAction]:
-    machine, actions = hardware.machine, []
+) -> list[_Task]:
+    machine, tasks = hardware.machine, []
     for number, axis in sorted(axes.items(), key=lambda item: not item[1].may_be_moving):
         stop = partial(axis.begin_stop, ramps[number])
-        actions.append(
-            _StopAction(axis.name, machine.axes[number].device, stop, report.not_stopped, axis)
-        )
+        tasks.append(_Task(axis.name, machine.axes[number].device, stop, report.not_stopped, axis))
     for kind, section in (("output", machine.outputs), ("register", machine.registers)):
         for number, ref in section.items():
             if ref.safe is not None:
                 write = partial(hardware.signal(ref).write, ref.safe, idempotent=True)
-                actions.append(_StopAction(f"{kind} {number}", ref.device, write, report.not_safe))
-    return actions
+                tasks.append(_Task(f"{kind} {number}", ref.device, write, report.not_safe))
+    return tasks
 
 
-def _end_stop_actions(actions: list[_StopAction]) -> list[_StopAction]:
-    accepted = [action for action in actions if action.name not in action.failures]
-    return [replace(action, send=action.axis.native.end_stop) for action in accepted if action.axis]
+def _end_stops(tasks: list[_Task]) -> list[_Task]:
+    accepted = [task for task in tasks if task.name not in task.failures]
+    return [replace(task, send=task.axis.native.end_stop) for task in accepted if task.axis]
 
 
 class _LinkStop:
     """Stops all that is on one link. `link` is None for simulated devices."""
 
-    def __init__(self, hardware: Hardware, link: Link | None, actions: list[_StopAction]) -> None:
+    def __init__(self, hardware: Hardware, link: Link | None, tasks: list[_Task]) -> None:
         self._hardware = hardware
         self._link = link
-        self._actions = actions
+        self._tasks = tasks
         self._failed_devices: set[str] = set()
         self._given_up: set[str] = set()
 
     def run(self, stops_sent: threading.Barrier, program_thread: threading.Thread) -> None:
-        link, stops = self._link, [action for action in self._actions if action.axis]
+        link, stops = self._link, [task for task in self._tasks if task.axis]
         if link is None:
             program_thread.join()  # there is no link to block it on
         # Fail fast at first, so that a silent unit hardly holds up the others on its bus.
@@ -106,23 +104,20 @@ class _LinkStop:
         self._send(stops, fail_fast=True)
         with suppress(threading.BrokenBarrierError):
             stops_sent.wait(_STOPS_FIRST_S)
-        self._send(_end_stop_actions(stops), fail_fast=True)
-        self._send([action for action in self._actions if not action.axis], fail_fast=True)
+        self._send(_end_stops(stops), fail_fast=True)
+        self._send([task for task in self._tasks if not task.axis], fail_fast=True)
         # In doubt, an acknowledgement may have been a late one for something else.
         again = [
-            action
-            for action in self._actions
-            if action.name in action.failures or (link and link.in_doubt)
+            task for task in self._tasks if task.name in task.failures or (link and link.in_doubt)
         ]
         if again:
             self._reopen()
-            self._send([action for action in again if action.axis], fail_fast=False)
+            self._send([task for task in again if task.axis], fail_fast=False)
             self._send(
-                _end_stop_actions(again) + [action for action in again if not action.axis],
-                fail_fast=False,
+                _end_stops(again) + [task for task in again if not task.axis], fail_fast=False
             )
         program_thread.join()
-        self._await_standstill([action for action in stops if action.name not in action.failures])
+        self._await_standstill([task for task in stops if task.name not in task.failures])
 
     def _reopen(self) -> None:
         if self._link and not self._link.is_open:
@@ -132,37 +127,35 @@ class _LinkStop:
                     if link is self._link:
                         self._hardware.devices[name].reconnected()
 
-    def _send(self, actions: list[_StopAction], *, fail_fast: bool) -> None:
-        waiting = list(actions)
+    def _send(self, tasks: list[_Task], *, fail_fast: bool) -> None:
+        waiting = list(tasks)
         while waiting:
-            action = min(waiting, key=lambda action: action.device in self._failed_devices)
-            waiting.remove(action)
+            task = min(waiting, key=lambda task: task.device in self._failed_devices)
+            waiting.remove(task)
             # Each gets its telegram, but only one waits long for a device that is silent.
-            is_fast = fail_fast or action.device in self._given_up
+            is_fast = fail_fast or task.device in self._given_up
             try:
                 with self._link.fail_fast() if self._link and is_fast else nullcontext():
-                    action.send()
-                action.failures.pop(action.name, None)
+                    task.send()
+                task.failures.pop(task.name, None)
             except Exception as error:  # not even a bug may keep the other axes from stopping
-                action.failures[action.name] = str(error) or repr(error)
-                self._failed_devices.add(action.device)
+                task.failures[task.name] = str(error) or repr(error)
+                self._failed_devices.add(task.device)
                 if not fail_fast and isinstance(error, DeviceError):
-                    self._given_up.add(action.device)
+                    self._given_up.add(task.device)
 
-    def _await_standstill(self, stops: list[_StopAction]) -> None:
+    def _await_standstill(self, stops: list[_Task]) -> None:
         deadline_s = time.monotonic() + STANDSTILL_TIMEOUT_S
-        while stops := [action for action in stops if self._is_braking(action, deadline_s)]:
+        while stops := [task for task in stops if self._is_braking(task, deadline_s)]:
             time.sleep(MOVING_STATE_AGE_S)
 
-    def _is_braking(self, action: _StopAction, deadline_s: float) -> bool:
+    def _is_braking(self, task: _Task, deadline_s: float) -> bool:
         try:
-            moving = bool(action.axis and action.axis.is_moving() and action.axis.may_be_moving)
+            moving = bool(task.axis and task.axis.is_moving() and task.axis.may_be_moving)
         except Exception as error:
-            action.failures[action.name] = f"it took the stop, but was not seen to stand: {error}"
+            task.failures[task.name] = f"it took the stop, but was not seen to stand: {error}"
             return False
         if moving and time.monotonic() > deadline_s:
-            action.failures[action.name] = (
-                f"it still moves {STANDSTILL_TIMEOUT_S:g} s after the stop"
-            )
+            task.failures[task.name] = f"it still moves {STANDSTILL_TIMEOUT_S:g} s after the stop"
             return False
         return moving
