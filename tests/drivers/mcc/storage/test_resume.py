@@ -203,3 +203,13 @@ def test_a_restore_backs_up_a_shortened_program_that_it_replaces(backups):
     with wire.client() as mcc:
         mcc.restore(job)
     assert held(wire.emulator) == THREE and ("Scan", b"X+2 H\r") in backed_up(backups)
+
+
+def test_of_two_open_jobs_the_later_one_is_finished(backups):
+    wire = interrupt(controller())
+    add_program(wire, "late", b"H\r")  # only the second job will know this one
+    wire.inject(Fault.CUT_AFTER, matching=lambda telegram: DELETE in telegram)
+    with pytest.raises(DeviceError), wire.client() as mcc:
+        mcc.restore(next(backups.iterdir()))
+    upload(wire)
+    assert held(wire.emulator) == GOAL | {"late": b"H\r"}

@@ -1,5 +1,6 @@
 """Nothing is deleted, and no success is reported, on the strength of an ACK alone."""
 
+import os
 from itertools import count
 
 import pytest
@@ -187,6 +188,19 @@ def test_the_backup_is_read_back_from_the_disk(backups, monkeypatch):
     with pytest.raises(InputError, match=r"main\.apr"):
         upload(wire)
     assert held(wire.emulator) == THREE
+
+
+@pytest.mark.skipif(os.name != "posix", reason="only POSIX can sync a folder")
+def test_the_backup_and_its_folders_are_synced_before_deleting(backups, monkeypatch):
+    def note_what_is_not_synced():
+        paths = [backups.parent, backups, *backups.rglob("*")]
+        not_synced.append([path for path in paths if path.stat().st_ino not in synced])
+
+    wire, synced, not_synced = controller(), set(), []
+    monkeypatch.setattr("os.fsync", lambda descriptor: synced.add(os.fstat(descriptor).st_ino))
+    once_before(wire, DELETE, note_what_is_not_synced)
+    upload(wire)
+    assert not_synced == [[]]
 
 
 def test_names_that_differ_in_case_get_files_that_windows_tells_apart():
