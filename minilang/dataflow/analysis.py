@@ -1,13 +1,12 @@
 """The analysis result: what is known about one program. The rules and the editors read it."""
 
 from functools import cached_property
-from typing import NamedTuple
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.constants import RuleError, Unset, Values, axis_slot, choices
+from minilang.dataflow.constants import RuleError, Unset, Values, axis_slot
 from minilang.dataflow.first_path import FirstPath
-from minilang.dataflow.graph import Destination, Graph, word_index
-from minilang.dataflow.propagation import Propagation, evaluate
+from minilang.dataflow.graph import Destination, Graph
+from minilang.dataflow.propagation import Propagation
 from minilang.dataflow.travel import MachineFacts
 from minilang.reference.limits import AXIS_NAMES
 from minilang.semantics.folder import Folder
@@ -16,11 +15,6 @@ from minilang.semantics.validation import validate
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program, Word
-
-
-class Targets(NamedTuple):
-    program: Program | None  # None if there is no such program
-    lines: tuple[int, ...] | None  # None if it cannot be known; empty if the target is wrong
 
 
 class Analysis:
@@ -65,23 +59,14 @@ class Analysis:
     def validation_problems(self) -> list[Diagnostic]:
         return validate(self.program)
 
-    def targets(self, word: Word) -> Targets | None:
+    def targets(self, word: Word) -> Destination | None:
         """Find where a jump, call or handler leads, also through a register. None for others."""
         if target_of(word.node) is None or (block := self.graph.block_of(word)) is None:
             return None
-        found = self.destination(block)
-        return Targets(found.unit.program if found.unit else None, found.lines)
-
-    def register_values(self, word: Word, register: int) -> frozenset[float] | None:
-        """Find what the register may hold just before the word runs. None if it is unknown."""
-        if (block := self.graph.block_of(word)) is None:
-            return None
-        values = dict(self.flow.values[block] or {})
-        index = word_index(self.program, word)
-        evaluate(self.graph.basic_blocks[block], values, self.flow.external, [], before=index)
-        return choices(values.get(register))
+        return self.destination(block)
 
     def destination(self, block: int) -> Destination:
+        """Find where the block's target leads, with the values that propagation found."""
         return self.flow.destinations.get(block) or self.graph.destination(block, {})
 
     def _begins_with_end(self) -> bool:

@@ -47,8 +47,7 @@ Reader = Callable[[Values], AbstractValue | None]
 CYCLE_SLOT = 0  # the block that G79 calls
 NO_CYCLE = -1.0
 REGISTER_SLOTS = (1 << REGISTERS.stop) - 2
-AXIS_SLOT_KINDS = (P.UNITS_PER_STEP, P.START_HZ, P.RUN_HZ)
-_SLOT_INDICES: dict[int, int] = {number: index for index, number in enumerate(AXIS_SLOT_KINDS)}
+AXIS_SLOT_KINDS: tuple[int, ...] = (P.UNITS_PER_STEP, P.START_HZ, P.RUN_HZ)
 _AXIS_SLOT_STRIDE = 8
 _MAX_CHOICES = 100
 _STEP_COUNTERS = (P.ELECTRONIC_POSITION, P.POSITION, P.ABSOLUTE_POSITION)
@@ -72,7 +71,7 @@ def axis_slot(axis: int, index: int) -> int:
 
 
 def parameter_slot(axis: int, number: int) -> int | None:
-    return axis_slot(axis, _SLOT_INDICES[number]) if number in _SLOT_INDICES else None
+    return axis_slot(axis, AXIS_SLOT_KINDS.index(number)) if number in AXIS_SLOT_KINDS else None
 
 
 def number_in(values: Values, slot: int | None) -> float | None:
@@ -329,14 +328,16 @@ def _set_parameter(node: n.SetParameter) -> Operation:
             count(values)
         if slot is not None:
             values[slot] = value
-            if start_slot in values and slot in (start_slot, run_slot):
-                _compare_frequencies(axis, values[start_slot], number_in(values, run_slot))
+            if slot in (start_slot, run_slot):
+                _compare_frequencies(
+                    axis, number_in(values, start_slot), number_in(values, run_slot)
+                )
 
     return operation
 
 
-def _compare_frequencies(axis: int, start_hz: AbstractValue, run_hz: float | None) -> None:
-    if isinstance(start_hz, float) and run_hz is not None and start_hz > run_hz:
+def _compare_frequencies(axis: int, start_hz: float | None, run_hz: float | None) -> None:
+    if start_hz is not None and run_hz is not None and start_hz > run_hz:
         raise RuleWarning(
             "start-above-run",
             f"axis {AXIS_NAMES[axis]} starts at {format_number(start_hz)} Hz (P04), "

@@ -36,7 +36,6 @@ class Failure(NamedTuple):
     program: Program
     word: Word
     call: int  # the block of the innermost open call, or -1
-    last_in_main: int  # the last block of the main program that ran
 
 
 @dataclass
@@ -61,19 +60,16 @@ class FirstPath:
     def _first_failure(self) -> Failure | None:
         graph = self._graph
         block: int | None = 0
-        last_in_main = 0
         for _ in range(_MAX_BLOCKS):
             if block is None:
                 break
-            if block in graph.main.blocks and graph.basic_blocks[block].last >= 0:
-                last_in_main = block
             try:
                 block = self._step(block)
             except ProgramError as error:
                 assert block is not None
                 word = graph.word(block, self._word_index)
                 program, call = graph.units[block].program, self._frames[-1].call
-                return Failure(error.with_traceback(None), program, word, call, last_in_main)
+                return Failure(error.with_traceback(None), program, word, call)
         return None
 
     def _step(self, block: int) -> int | None:

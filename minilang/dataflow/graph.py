@@ -14,7 +14,7 @@ from minilang.dataflow.effects import Exit
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din, messages
 from minilang.semantics.folder import ProgramFinder
-from minilang.semantics.targets import line_of, missing_line, register_of
+from minilang.semantics.targets import line_of, missing_line, register_of, target_of
 from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -51,13 +51,9 @@ class Unit:
             for each in (kind, *kind.__subclasses__()):
                 yield from self.words.get(each, ())
 
-    def targets(self) -> Iterator[tuple[Word, o.Target]]:
-        for word in self.words_of(n.HasTarget):
-            yield word, word.node.target  # type: ignore[union-attr]
-
 
 class Destination(NamedTuple):
-    unit: Unit | None  # None if the program cannot be had
+    unit: Unit | None  # None if the program cannot be loaded
     lines: tuple[int, ...] | None  # None if it could be any; empty if it is none
     fault: ProgramError | None = None
     blocks: tuple[int, ...] = ()  # the first one of each of those lines
@@ -105,7 +101,7 @@ class Graph:
     def _load_named_programs(self, units: list[Unit], find: ProgramFinder) -> list[Unit]:
         self._named |= {unit.program.name.upper(): unit for unit in reversed(units)}
         for unit in units:
-            for _, target in unit.targets():
+            for target in (target_of(word.node) for word in unit.words_of(n.HasTarget)):
                 if isinstance(target, o.ProgramTarget) and target.name.upper() not in self._named:
                     other = self._named[target.name.upper()] = _load(target.name, find)
                     if isinstance(other, Unit):

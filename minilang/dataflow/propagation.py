@@ -117,8 +117,6 @@ class Propagation:
         self.values = [None] * len(self.states)
         for found in (self.destinations, self.fall_through_states, self.subroutines, self.faults):
             found.clear()
-        for block, basic_block in enumerate(self.graph.basic_blocks):
-            self._evaluate(block, basic_block, {})
 
     def _queue_all(self, blocks: Iterable[int]) -> None:
         for block in blocks:
@@ -153,15 +151,6 @@ class Propagation:
             else:
                 self._next_sweep.append(block)
 
-    def _evaluate(self, block: int, basic_block: BasicBlock, values: Values) -> bool | None:
-        faults: list[Fault] = []
-        outcome = evaluate(basic_block, values, self.external, faults)
-        if faults:
-            self.faults[block] = faults
-        elif block in self.faults:
-            del self.faults[block]
-        return outcome
-
     def _visit(self, block: int) -> None:
         basic_block, values = self.graph.basic_blocks[block], self.values[block]
         state = self.states[block] & basic_block.keep | basic_block.gen
@@ -169,8 +158,11 @@ class Propagation:
         if basic_block.operations:
             if basic_block.writes and values is not None:
                 operands = values = values.copy()
-            if (outcome := self._evaluate(block, basic_block, operands)) is not None:
+            faults: list[Fault] = []
+            if (outcome := evaluate(basic_block, operands, self.external, faults)) is not None:
                 state &= _OUTCOMES[outcome]
+            if faults or block in self.faults:  # only the last visit counts
+                self.faults[block] = faults
         if basic_block.condition:
             met = state & basic_block.keep_if_met, values if state & f.CAN_MEET else None
             failed = state & basic_block.keep_if_failed, values if state & f.CAN_FAIL else None
@@ -349,17 +341,11 @@ def _summarise(subroutine: Subroutine) -> Summary:
 
 
 def evaluate(
-    basic_block: BasicBlock,
-    values: Values,
-    external: frozenset[int],
-    faults: list[Fault],
-    before: int | None = None,
+    basic_block: BasicBlock, values: Values, external: frozenset[int], faults: list[Fault]
 ) -> bool | None:
-    """Run the block's operations, or those before one word. Returns the last test's outcome."""
+    """Run the block's operations on the values, and return the outcome of its last test."""
     outcome = None
     for index, operation in basic_block.operations:
-        if before is not None and index >= before:
-            break
         try:
             result = operation(values)
         except ProgramError as error:

@@ -22,15 +22,12 @@ def plain_number(value: float) -> int | float:
 def truncate(value: float, decimals: int) -> float:
     """Cut the decimal value toward zero, so that 0.29 stays 0.29 whatever its binary form."""
     unit = Decimal(1).scaleb(-decimals)
-    return float(_decimal(value).quantize(unit, ROUND_DOWN, _WIDE)) + 0.0
+    # Fifteen digits drop the noise that arithmetic leaves: 0.7 + 0.1 is 0.8, not 0.79999….
+    exact = Decimal(value) if float(value).is_integer() else Decimal(f"{value:.15g}")
+    return float(exact.quantize(unit, ROUND_DOWN, _WIDE)) + 0.0
 
 
 def round_to_steps(steps: float) -> int:
     """Round to the nearest whole step, halves away from zero."""
     # 0.015 / 0.01 is slightly under 1.5 in binary, and must still count as a half.
     return int(math.copysign(math.floor(round(abs(steps), 6) + 0.5), steps))
-
-
-def _decimal(value: float) -> Decimal:
-    # Fifteen digits drop the noise that arithmetic leaves: 0.7 + 0.1 is 0.8, not 0.79999….
-    return Decimal(value) if float(value).is_integer() else Decimal(f"{value:.15g}")

@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 import minilang
 from minilang.compiler.image import image_of
 from minilang.dataflow.analysis import Analysis
+from minilang.dataflow.constants import choices
+from minilang.dataflow.graph import word_index
+from minilang.dataflow.propagation import evaluate
 from minilang.ide.formatter import format_program
 from minilang.lint.checker import check, findings
 from minilang.lint.config import Settings
@@ -46,6 +49,17 @@ def watched_run(program, seed):
     return simulate(machine, interpreter, MAX_TIME_S), ran
 
 
+def register_values(analysis, word, register):
+    """Find what the analysis says the register may hold just before the word. None if unknown."""
+    if (block := analysis.graph.block_of(word)) is None:
+        return None
+    whole, index = analysis.graph.basic_blocks[block], word_index(analysis.program, word)
+    before = replace(whole, operations=[each for each in whole.operations if each[0] < index])
+    values = dict(analysis.flow.values[block] or {})
+    evaluate(before, values, analysis.flow.external, [])
+    return choices(values.get(register))
+
+
 def outcome(program):
     """Columns move when words are respaced, and messages quote words as they are spelt."""
     result = minilang.run(program, max_time=MAX_TIME_S)
@@ -79,7 +93,7 @@ def test_what_the_linter_claims_is_what_a_run_does():
             inside = [s for s in dead if (s.line, s.column) <= place < (s.end_line, s.end_column)]
             assert not inside, (program.text, word)
             for number, value in enumerate(registers, 1):
-                known = analysis.register_values(word, number)
+                known = register_values(analysis, word, number)
                 assert known is None or value in known, (program.text, word, number)
                 claims += known is not None
         # An error on a word that ran and was survived must come true later in the run.

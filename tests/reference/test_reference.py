@@ -1,6 +1,8 @@
 """The reference tables: every example is true, and the pages made from them are current."""
 
 import re
+import tomllib
+from importlib import import_module
 
 import pytest
 
@@ -12,6 +14,7 @@ from minilang.reference.instructions import FORMS
 from minilang.semantics.validation import is_direct_only
 from minilang.syntax.words import parse_word, spell
 from tests.reference.pages import pages
+from tests.support import ROOT
 from tests.syntax.forms import DIRECT_FORMS, PROGRAM_FORMS
 
 
@@ -34,6 +37,22 @@ def check_example(folder, page, example):
 
 def test_every_rule_has_a_page_and_every_page_a_rule():
     assert rule_pages().keys() == RULES.keys()
+
+
+def test_each_rule_is_declared_once_and_its_page_is_beside_it():
+    declared = []
+    for path in (ROOT / "minilang" / "lint" / "rules").glob("[a-z]*.py"):
+        names = [rule.name for rule in import_module(f"minilang.lint.rules.{path.stem}").RULES]
+        beside = tomllib.loads(path.with_suffix(".toml").read_text(encoding="utf-8"))
+        assert set(names) == beside.keys(), path.name
+        declared += names
+    assert sorted(declared) == sorted(RULES)
+
+
+def test_a_check_loads_no_page():
+    rule_pages.cache_clear()
+    assert minilang.check("X+R1 ; noqa: no-such-rule")
+    assert rule_pages.cache_info().misses == 0
 
 
 @pytest.mark.parametrize("name", RULES)

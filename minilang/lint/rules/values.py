@@ -90,7 +90,7 @@ def _propagated_faults(analysis: Analysis) -> Iterator[Finding]:
     graph, flow = analysis.graph, analysis.flow
     faults = {block: found for block, found in flow.faults.items() if block in graph.main.blocks}
     for block in graph.main.blocks:
-        if not flow.states[block]:  # unreachable code is still checked, with no known values
+        if not flow.states[block] or not flow.is_complete:  # check it with no known values
             unreached: list[Fault] = faults.setdefault(block, [])
             evaluate(graph.basic_blocks[block], {}, flow.external, unreached)
     for block, found in faults.items():
@@ -102,13 +102,14 @@ def _propagated_faults(analysis: Analysis) -> Iterator[Finding]:
 
 
 def _first_path_fault(analysis: Analysis) -> Iterator[Finding]:
-    graph, failure = analysis.graph, analysis.first_path.failure
+    graph, path, failure = analysis.graph, analysis.first_path.path, analysis.first_path.failure
     if failure is None:
         return
     word, where = failure.word, ""
     if failure.program is not analysis.program:
         where = f", on line {word.line} of {failure.program.name}"
-        word = graph.word(failure.last_in_main)
+        in_main = (block for block in reversed(path) if block in graph.main.blocks)
+        word = graph.word(next(block for block in in_main if graph.words(block)))
     elif failure.call in graph.main.blocks:
         where = f", when called from line {graph.lines[failure.call].number}"
     yield Finding.of_error(word, failure.error, where)
