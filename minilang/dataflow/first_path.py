@@ -49,7 +49,7 @@ class FirstPath:
     def __init__(self, graph: Graph, values: Values, external: frozenset[int]) -> None:
         self._graph = graph
         self._values: Values = {CYCLE_SLOT: NO_CYCLE, **values}
-        self._unknowable = external
+        self._external = external
         self._frames = [_Frame()]
         self._condition: bool | None = False  # None if unknown
         self._word_index = 0  # of the word that is blamed for an error
@@ -80,7 +80,7 @@ class FirstPath:
             if type(held) is Unset and block_risk.good == f.SET[held.register]:
                 self.unset[block] = self.unset.get(block, 0) | block_risk.good
         faults: list[Fault] = []
-        outcome = evaluate(basic_block, self._values, self._unknowable, faults)
+        outcome = evaluate(basic_block, self._values, self._external, faults)
         for index, error in faults:
             if not isinstance(error, RuleWarning):
                 self._word_index = index
