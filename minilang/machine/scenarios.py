@@ -14,7 +14,7 @@ from minilang.runtime.result import RunResult
 from minilang.semantics.folder import finder_for
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.simulation.runner import machine_for
-from minilang.simulation.scenario.gauges import Stage
+from minilang.simulation.scenario.comparisons import ScenarioRun
 from minilang.simulation.scenario.player import Player
 from minilang.simulation.scenario.schema import Scenario, load_scenario
 from minilang.support.toml import located
@@ -64,5 +64,5 @@ def play(run: PreparedRun, scenario: Scenario) -> Verdict:
             errors, machine = refusals(program, SIMULATOR), machine_for(program, find)
         if errors:  # first, since a word that does not parse may be the one that names an axis
             return Verdict.refused(RunResult.refused(errors, program.name))
-        player = Player(scenario, Stage(program, machine, recorder))
+        player = Player(scenario, ScenarioRun(program, machine, recorder))
     return player.verdict(run._replace(recorder=recorder).simulate(machine))

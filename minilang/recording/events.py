@@ -11,7 +11,7 @@ from minilang.recording.lines import LineTally
 MoveKind = Literal["rapid", "G01", "free", "home"]
 SignalKind = Literal["input", "output", "analog", "register", "encoder", "key"]
 AxisKind = Literal["move", "position", "stop", "still", "fault"]
-Kind = AxisKind | SignalKind | Literal["line", "display", "serial", "entry", "gap", "end"]
+EventKind = AxisKind | SignalKind | Literal["line", "display", "serial", "entry", "gap", "end"]
 
 BACKLOG_EVENTS = 40_000
 _BATCH_EVENTS = 250
@@ -22,7 +22,7 @@ class Event(NamedTuple):
     """One row of a trace. docs/report.md says what each kind puts in `name` and `value`."""
 
     time_s: float
-    kind: Kind
+    kind: EventKind
     line: LineTally | None  # the line that was running
     name: str = ""
     value: float | str = ""
@@ -33,7 +33,7 @@ class Event(NamedTuple):
 Listener = Callable[[Sequence[Event]], None]
 
 
-class Relay:
+class EventQueue:
     """Calls the listeners from a thread of its own, so a slow disk cannot delay a machine's stop.
 
     When they fall behind, a simulation waits (`may_wait`). A real run cannot: it drops events,
@@ -64,7 +64,7 @@ class Relay:
         events.append(event)
 
     def close(self, last: Event | None) -> None:
-        """Returns once the listeners have heard everything."""
+        """Queue the last event, and wait until the listeners have received all of them."""
         if last:
             if self._dropped:
                 self._note_gap(last)

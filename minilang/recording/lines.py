@@ -18,7 +18,7 @@ class LineTally:
 
 
 def first_instruction(line: Line) -> Word | None:
-    """None for a line that cannot run: it is empty, or holds only labels and comments."""
+    """Return the first word that runs; None if the line has only labels and comments."""
     return next((word for word in line.words if not isinstance(word.node, Label)), None)
 
 
@@ -41,7 +41,7 @@ class Coverage:
 
     @property
     def counts(self) -> tuple[int, int]:
-        """The lines that ran, and all that can."""
+        """Return how many lines ran, and how many can run."""
         return sum(map(len, self.ran.values())), sum(map(len, self.runnable.values()))
 
     def add(self, other: "Coverage") -> None:
@@ -51,7 +51,7 @@ class Coverage:
 
 
 class LineCounter:
-    """`observe` is an Interpreter's observer."""
+    """Counts and times the lines. Pass `observe` to an Interpreter as its observer."""
 
     def __init__(self, now_s: Callable[[], float], on_line: Callable[[float], None] | None) -> None:
         self.tallies: dict[tuple[Program, int], LineTally] = {}
@@ -61,11 +61,11 @@ class LineCounter:
         self._on_line = on_line
         self._since_s = 0.0
         # By id, since hashing a word is slow. The interpreter keeps each location alive.
-        self._known: dict[int, tuple[LineTally, bool]] = {}
+        self._by_location: dict[int, tuple[LineTally, bool]] = {}
 
     def observe(self, location: Location) -> None:
         self.location = location
-        tally, starts_line = self._known.get(id(location)) or self._learn(location)
+        tally, starts_line = self._by_location.get(id(location)) or self._look_up(location)
         if starts_line:
             tally.count += 1
         if tally is not self.current:
@@ -80,9 +80,9 @@ class LineCounter:
             self.current.time_s += time_s - self._since_s
         self._since_s = time_s
 
-    def _learn(self, location: Location) -> tuple[LineTally, bool]:
+    def _look_up(self, location: Location) -> tuple[LineTally, bool]:
         program, word = location
         tally = self.tallies.setdefault((program, word.line), LineTally(program, word.line))
         starts_line = word is first_instruction(program.lines[word.line - 1])
-        self._known[id(location)] = tally, starts_line
+        self._by_location[id(location)] = tally, starts_line
         return tally, starts_line

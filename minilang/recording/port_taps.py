@@ -1,9 +1,9 @@
-"""Ports that pass each call on unchanged, and then tell a recorder what it revealed."""
+"""Port taps: they pass each call on unchanged, and report what they saw to a recorder."""
 
 from collections.abc import Callable
 from typing import Protocol
 
-from minilang.recording.events import Kind, MoveKind
+from minilang.recording.events import EventKind, MoveKind
 from minilang.reference.parameters import P
 from minilang.runtime.axis import ControlledAxis
 from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile, Signal, Terminal
@@ -16,7 +16,7 @@ _STALE_S = 0.25  # until then, an unchanged reading may only be a driver's cache
 class Emit(Protocol):
     def __call__(
         self,
-        kind: Kind,
+        kind: EventKind,
         name: str,
         value: float | str = "",
         steps: float | None = None,
@@ -25,11 +25,11 @@ class Emit(Protocol):
 
 
 def p20_at(axis: ControlledAxis, steps: float) -> float:
-    """What P20 reads that many steps from home. It asks no device."""
+    """Return what P20 reads that many steps from home. It asks no device."""
     return (steps - axis.steps_at(P.POSITION, 0)) * axis.read_parameter(P.UNITS_PER_STEP)
 
 
-class OverheardAxis:
+class AxisTap:
     """Takes the speed from successive readings, unless a simulation gives `exact` samples."""
 
     def __init__(self, port: Axis, now_s: Callable[[], float], emit: Emit) -> None:
@@ -46,9 +46,11 @@ class OverheardAxis:
         self._move: MoveKind | None = None
         self._arrived = False  # the move has ended, and its last position is yet to be read
         self._steps = 0.0  # as last read
-        self._sample: tuple[float, float, float] | None = None  # P20, steps and Hz, as last told
+        self._sample: tuple[float, float, float] | None = (
+            None  # P20, steps and Hz, as last recorded
+        )
         self._sampled_s = 0.0
-        self._trouble: str | None = None
+        self._fault: str | None = None
 
     def attach(self, axis: ControlledAxis) -> None:
         self._axis = axis
@@ -63,13 +65,13 @@ class OverheardAxis:
                 self._emit("position", self._axis.name, *sample)
 
     def came_to_rest(self) -> None:
-        """Its owner has stopped it behind the interpreter's back, and read its position."""
+        """Record a stop that the run's owner made without the interpreter, at the last reading."""
         self._arrived = self._move is not None
         self.sample(self._steps, 0)
-        self._note_arrival()
+        self._record_arrival()
 
     def flush(self) -> None:
-        """Tell the last reading, if it came too soon after the one before."""
+        """Record the last reading, if it came too soon after the one before."""
         if not self.exact and self._sample:
             self.sample(self._steps, self._sample[2])
 
@@ -81,82 +83,84 @@ class OverheardAxis:
 
     def status(self) -> AxisStatus:
         status = self._port.status()
-        trouble = status.fault or ("limit switch" if status.limit_stop else None)
-        if trouble != self._trouble and self._axis:
-            self._trouble = trouble
-            if trouble:
-                self._emit("fault", self._axis.name, trouble)
+        fault = status.fault or ("limit switch" if status.limit_stop else None)
+        if fault != self._fault and self._axis:
+            self._fault = fault
+            if fault:
+                self._emit("fault", self._axis.name, fault)
         return status
 
     def position_steps(self) -> float:
         before, self._steps = self._steps, self._port.position_steps()
         if self._arrived or not self._move:
             self.sample(self._steps, 0)
-            self._note_arrival()
+            self._record_arrival()
         elif not self.exact and self._sample:
-            self._estimate(before, self._sample[1])
+            self._estimate_speed(before, self._sample[1])
         return self._steps
 
     def move_to(self, target_steps: int, profile: Profile) -> None:
         self._port.move_to(target_steps, profile)
-        self._began("G01" if profile.interpolated else "rapid", target_steps, profile)
+        self._record_start("G01" if profile.interpolated else "rapid", target_steps, profile)
 
     def run(self, direction: Direction, profile: Profile) -> None:
         self._port.run(direction, profile)
-        self._began("free", None, profile)
+        self._record_start("free", None, profile)
 
     def home(self, homing: Homing) -> None:
         self._port.home(homing)
-        self._began("home", None, homing.search)
+        self._record_start("home", None, homing.search)
 
     def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
         self._port.stop(emergency_ramp_hz_per_s)
         if self._move and self._axis:
             self._emit("stop", self._axis.name, "emergency" if emergency_ramp_hz_per_s else "")
 
-    def _estimate(self, before: float, told_steps: float) -> None:
+    def _estimate_speed(self, before: float, sampled_steps: float) -> None:
         steps, seconds = self._steps, self._now_s() - self._sampled_s
         if self._move == "home" and steps == 0:
             self.sample(steps, 0)  # the device has zeroed its counter: a jump, but no motion
-        elif (steps - before) * (before - told_steps) < 0:
+        elif (steps - before) * (before - sampled_steps) < 0:
             self.sample(before, 0)  # it has turned, and an extreme must not be lost
         elif seconds >= (_SPEED_WINDOW_S if steps != before else _STALE_S):
-            self.sample(steps, (steps - told_steps) / seconds)
+            self.sample(steps, (steps - sampled_steps) / seconds)
 
-    def _began(self, move: MoveKind, target_steps: int | None, profile: Profile) -> None:
+    def _record_start(self, move: MoveKind, target_steps: int | None, profile: Profile) -> None:
         self._move, self._arrived = move, False
         if self._axis:
             self._emit("move", self._axis.name, move, target_steps, profile.run_hz)
             self.sample(self._steps, 0, always=True)
 
-    def _note_arrival(self) -> None:
+    def _record_arrival(self) -> None:
         if self._arrived and self._axis:
             self._emit("still", self._axis.name)
         self._move, self._arrived = None, False
 
 
-class OverheardSignal:
-    def __init__(self, signal: Signal, heard: Callable[[float], None], digital: bool) -> None:
+class SignalTap:
+    def __init__(self, signal: Signal, on_value: Callable[[float], None], digital: bool) -> None:
         self._signal = signal
-        self._heard = heard
+        self._on_value = on_value
         self._digital = digital
 
     def read(self) -> float:
         value = self._signal.read()
-        self._heard(int(bool(value)) if self._digital else value)
+        self._on_value(int(bool(value)) if self._digital else value)
         return value
 
     def write(self, value: float) -> None:
         self._signal.write(value)
-        self._heard(value)
+        self._on_value(value)
 
 
-class OverheardTerminal:
-    def __init__(self, terminal: Terminal, emit: Emit, key: Callable[[str, float], None]) -> None:
+class TerminalTap:
+    def __init__(
+        self, terminal: Terminal, emit: Emit, on_key: Callable[[str, float], None]
+    ) -> None:
         self.rows = terminal.rows
         self._terminal = terminal
         self._emit = emit
-        self._key = key
+        self._on_key = on_key
 
     def write(self, row: int, column: int, text: str) -> None:
         before = self.rows()[row - 1]
@@ -166,7 +170,7 @@ class OverheardTerminal:
 
     def is_pressed(self, key: str) -> bool:
         pressed = self._terminal.is_pressed(key)
-        self._key(key, int(pressed))
+        self._on_key(key, int(pressed))
         return pressed
 
     def take_entry(self) -> float | None:

@@ -1,12 +1,12 @@
-"""Records a run on any machine by overhearing what the interpreter does with its ports."""
+"""Records a run on any machine, through taps on the interpreter's ports."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from minilang.recording.events import Event, Kind, Listener, Relay, SignalKind
+from minilang.recording.events import Event, EventKind, EventQueue, Listener, SignalKind
 from minilang.recording.lines import LineCounter
-from minilang.recording.port_taps import OverheardAxis, OverheardSignal, OverheardTerminal
+from minilang.recording.port_taps import AxisTap, SignalTap, TerminalTap
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
@@ -23,7 +23,7 @@ def build_interpreter(
     find: ProgramFinder,
     recorder: "Recorder | None" = None,
 ) -> Interpreter:
-    """A run that is ready to start. With no recorder, nothing stands between it and its ports."""
+    """Build a run that is ready to start. With no recorder, its ports get no taps."""
     if recorder is None:
         return Interpreter(program, Controller(ports, options), find)
     controller = recorder.controller_for(ports, options)
@@ -32,7 +32,7 @@ def build_interpreter(
 
 
 class Recorder:
-    """Counts the lines of one run, and tells the listeners its events. It asks no device anything.
+    """Counts the lines of one run, and sends its events to the listeners. It asks no device.
 
     Its owner calls `finish` once the axes are stopped, however the run ended.
     """
@@ -41,45 +41,45 @@ class Recorder:
         self.controller: Controller | None = None  # None until the run starts
         self.ports: Ports | None = None
         self.find: ProgramFinder | None = None
-        self.axes: dict[int, OverheardAxis] = {}
-        self.relay = Relay(listeners) if listeners else None
-        self._now_s: Callable[[], float] = float
+        self.axes: dict[int, AxisTap] = {}
+        self.queue = EventQueue(listeners) if listeners else None
+        self._now_s: Callable[[], float] = lambda: 0.0
         self.lines = LineCounter(self._now_s, None)
         self._levels: dict[tuple[SignalKind, int | str], float] = {}
 
     def controller_for(self, ports: Ports, options: Options) -> Controller:
         self.ports, self._now_s = ports, ports.clock.now_s
-        self.lines = LineCounter(self._now_s, self._line if self.relay else None)
-        self.controller = Controller(self._overheard(ports) if self.relay else ports, options)
+        self.lines = LineCounter(self._now_s, self._record_line if self.queue else None)
+        self.controller = Controller(self._tapped(ports) if self.queue else ports, options)
         for number, axis in self.axes.items():
             axis.attach(self.controller.axes[number])
         return self.controller
 
     def emit(
         self,
-        kind: Kind,
+        kind: EventKind,
         name: str,
         value: float | str = "",
         steps: float | None = None,
         speed_hz: float | None = None,
     ) -> None:
-        if self.relay:
+        if self.queue:
             line = self.lines.current
-            self.relay.put(Event(self._now_s(), kind, line, name, value, steps, speed_hz))
+            self.queue.put(Event(self._now_s(), kind, line, name, value, steps, speed_hz))
 
     def signal(self, kind: SignalKind, name: int | str, value: float) -> None:
-        """A signal was seen or set. Only its first value and its changes are events."""
+        """Record a signal's value, if it is the first or has changed."""
         if self._levels.get((kind, name)) != value:
             self._levels[kind, name] = value
             self.emit(kind, str(name), value)
 
     def came_to_rest(self, axis_number: int) -> None:
-        """For an owner that has stopped the axis itself, and then let the controller observe it."""
+        """Record a stop that the owner made itself. Let the controller observe the axis first."""
         if axis_number in self.axes:
             self.axes[axis_number].came_to_rest()
 
     def finish(self, result: RunResult | None) -> None:
-        """`result` is None if the run never began."""
+        """End the recording. `result` is None if the run never began."""
         last = None
         if result:
             self._now_s = lambda: result.time
@@ -89,23 +89,23 @@ class Recorder:
             last = Event(
                 result.time, "end", self.lines.current, result.status, result.message or ""
             )
-        if self.relay:
-            self.relay.close(last)
+        if self.queue:
+            self.queue.close(last)
 
     def programs(self, main: Program) -> list[Program]:
-        """The program, and those that it can call."""
+        """Return the program, and those that it can call."""
         return reachable_programs(main, self.find) if self.find else [main]
 
-    def _line(self, now_s: float) -> None:
-        if self.relay:
-            self.relay.put(Event(now_s, "line", self.lines.current))
+    def _record_line(self, now_s: float) -> None:
+        if self.queue:
+            self.queue.put(Event(now_s, "line", self.lines.current))
 
-    def _overheard(self, ports: Ports) -> Ports:
-        def each(kind: SignalKind, signals: Mapping[int, Signal]) -> dict[int, Signal]:
-            return {number: one(kind, number, signal) for number, signal in signals.items()}
+    def _tapped(self, ports: Ports) -> Ports:
+        def tap_all(kind: SignalKind, signals: Mapping[int, Signal]) -> dict[int, Signal]:
+            return {number: tap(kind, number, signal) for number, signal in signals.items()}
 
-        def one(kind: SignalKind, name: int | str, signal: Signal) -> Signal:
-            return OverheardSignal(signal, partial(self.signal, kind, name), kind == "input")
+        def tap(kind: SignalKind, name: int | str, signal: Signal) -> Signal:
+            return SignalTap(signal, partial(self.signal, kind, name), kind == "input")
 
         def serial(interface: int, text: str) -> None:
             if ports.serial:
@@ -114,16 +114,16 @@ class Recorder:
 
         setups = {}
         for number, setup in sorted(ports.axes.items()):
-            self.axes[number] = OverheardAxis(setup.port, self._now_s, self.emit)
-            encoder = setup.encoder and one("encoder", AXIS_NAMES[number], setup.encoder)
+            self.axes[number] = AxisTap(setup.port, self._now_s, self.emit)
+            encoder = setup.encoder and tap("encoder", AXIS_NAMES[number], setup.encoder)
             setups[number] = replace(setup, port=self.axes[number], encoder=encoder)
         return replace(
             ports,
             axes=setups,
-            inputs=each("input", ports.inputs),
-            outputs=each("output", ports.outputs),
-            analog=each("analog", ports.analog),
-            registers=each("register", ports.registers),
-            terminal=OverheardTerminal(ports.terminal, self.emit, partial(self.signal, "key")),
+            inputs=tap_all("input", ports.inputs),
+            outputs=tap_all("output", ports.outputs),
+            analog=tap_all("analog", ports.analog),
+            registers=tap_all("register", ports.registers),
+            terminal=TerminalTap(ports.terminal, self.emit, partial(self.signal, "key")),
             serial=serial,
         )

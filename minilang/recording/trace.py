@@ -52,8 +52,8 @@ def _row(event: Event) -> tuple[str | int, ...]:
     return (
         f"{time_s:.6f}",
         kind,
-        name and _text(name),
-        value and _text(value) if isinstance(value, str) else format_number(value),
+        _text(name),
+        _text(value) if isinstance(value, str) else format_number(value),
         "" if steps is None else format_number(steps),
         "" if speed_hz is None else format_number(round(speed_hz, 2)),
         _text(line.program.name) if line else "",
@@ -62,5 +62,5 @@ def _row(event: Event) -> tuple[str | int, ...]:
 
 
 def _text(text: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Escape a cell that starts like a formula, which a spreadsheet would run."""
     return f"'{text}" if text.startswith(_FORMULA_STARTS) else text

@@ -29,6 +29,6 @@ class Verdict:
 
     @classmethod
     def refused(cls, result: RunResult) -> "Verdict":
-        """A program that does not start fails, even where the scenario expects an error."""
+        """Fail a program that does not start, even where the scenario expects an error."""
         errors = counted(len(result.diagnostics), "error")
         return cls(result, [Failure("program", "the program", "no errors", errors)])

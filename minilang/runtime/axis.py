@@ -47,7 +47,7 @@ class ControlledAxis:
         self._encoder_origin: dict[int, float] = {P.ABSOLUTE_POSITION: 0, P.ENCODER_COUNT: 0}
         self._motion: Motion | None = None
         self._commanded_steps: int | None = None
-        self._trouble_seen: str | None = None
+        self._reported_cause: str | None = None
         # P03 first: the counters are given in the units that it defines.
         for parameter, value in sorted(setup.parameters.items()):
             self.write_parameter(parameter, value)
@@ -75,7 +75,7 @@ class ControlledAxis:
         elif number == P.RUN_HZ and self.is_running_free:
             self.port.change_speed(value)
         elif role is Role.COUNTER or number == P.UNITS_PER_STEP:
-            # P20 jumps here, and a moving axis leaves either reading at once.
+            # P20 jumps here, so record it before and after: both may be extremes.
             self.is_moving()
             self.observe()
             self._values[number] = value
@@ -89,14 +89,14 @@ class ControlledAxis:
                 self._saved[number] = value
 
     def restart(self) -> None:
-        """Back to the state after power-up: saved parameters, and counters at 0."""
+        """Return to the state after power-up: saved parameters, and counters at 0."""
         self.port.reset()
         for number, value in self._saved.items():
             if value != self._values[number] or PARAMETERS[number].role is Role.COUNTER:
                 self.write_parameter(number, value)
 
     def observe(self) -> None:
-        """Note the position. An axis turns only after a stop, so looking then finds extremes."""
+        """Record the position. An axis reverses only after a stop, so no extreme is missed."""
         self.last_position = self._read_counter(P.POSITION)
         self.least = min(self.least, self.last_position)
         self.greatest = max(self.greatest, self.last_position)
@@ -108,11 +108,11 @@ class ControlledAxis:
         return exact_steps(distance, self._values[P.UNITS_PER_STEP], self.name)
 
     def steps_at(self, counter: P, position: float) -> int:
-        """Steps from home at which the counter would read `position`."""
+        """Return the steps from home at which the counter would read `position`."""
         return self._origin_steps[counter] + self.steps(position)
 
     def steps_beyond(self, position: float, direction: Direction) -> int | None:
-        """The first step at which P21 is past `position`; unknown if an encoder drives P21."""
+        """Return the first step at which P21 is past `position`; None if an encoder drives P21."""
         if self._setup.encoder:
             return None
         steps = self._exact_steps(position)
@@ -121,7 +121,7 @@ class ControlledAxis:
 
     @property
     def resting_steps(self) -> int:
-        """Where relative moves start. A servo's small error must not add up from move to move."""
+        """Return where relative moves start. A servo's small errors must not add up."""
         if self._commanded_steps is not None:
             return self._commanded_steps
         return round_to_steps(self.port.position_steps())
@@ -158,23 +158,24 @@ class ControlledAxis:
         self, target_steps: int, profile: Profile, stop_when: Callable[[], bool] | None = None
     ) -> Motion:
         direction: Direction = 1 if target_steps >= self.resting_steps else -1
-        arrival = self._leg(self._within_limits(target_steps, direction), profile)
+        arrival = self._plan_leg(self._within_limits(target_steps, direction), profile)
         backlash_steps = self.steps(self._values[P.BACKLASH])
         moves = arrival.target_steps != self.resting_steps
         if moves and backlash_steps * direction > 0 and not profile.interpolated:
             turn_steps = self._within_limits(target_steps + backlash_steps, direction)
-            arrival = replace(self._leg(turn_steps, profile), then=arrival)
+            arrival = replace(self._plan_leg(turn_steps, profile), then=arrival)
         return replace(arrival, stop_when=stop_when)
 
     def plan_free_run(self, direction: Direction) -> Motion:
         # A device carries on if the host dies, so a free run gets an end wherever one is known.
         ends = [self._software_limit(direction)]
         if self._setup.travel_steps:
-            ends.append(self._setup.travel_steps[direction > 0])
+            low, high = self._setup.travel_steps
+            ends.append(high if direction > 0 else low)
         known = [end * direction for end in ends if end is not None]
         if known:
             end_steps = max(min(known), self.resting_steps * direction) * direction
-            return replace(self._leg(end_steps, self.profile()), free=True)
+            return replace(self._plan_leg(end_steps, self.profile()), free=True)
         if not self._setup.endless:
             raise ProgramError(
                 f"{messages.endless_free_run(self.name)}; "
@@ -201,7 +202,7 @@ class ControlledAxis:
             switch_ramp_hz_per_s=self._values[P.EMERGENCY_RAMP] if linear else None,
         )
 
-    def _leg(self, target_steps: int, profile: Profile) -> Motion:
+    def _plan_leg(self, target_steps: int, profile: Profile) -> Motion:
         low, high = self._setup.travel_steps or (POSITION_STEPS[0], POSITION_STEPS[-1])
         if not low <= target_steps <= high:
             raise ProgramError(
@@ -216,7 +217,7 @@ class ControlledAxis:
         return self.steps_at(P.POSITION, limit) if limit else None
 
     def _within_limits(self, target_steps: int, direction: Direction) -> int:
-        """P23 and P24 end a move early, as they do on the controller."""
+        """Shorten the move to P23 or P24, as the controller does."""
         limit = self._software_limit(direction)
         if limit is None or (target_steps - limit) * direction <= 0:
             return target_steps
@@ -225,8 +226,8 @@ class ControlledAxis:
     def _require_ready(self) -> None:
         status = self.port.status()
         if status.fault:
-            self._trouble_seen = None
-            self._look_for_trouble(status)
+            self._reported_cause = None
+            self._check_for_emergency(status)
         if not status.powered:
             raise ProgramError(f"{messages.power_off(self.name)}; turn it on with {self.name}MA")
 
@@ -237,48 +238,50 @@ class ControlledAxis:
             return
         self.observe()
         self._motion = motion
-        self._commanded_steps = self._trouble_seen = None
+        self._commanded_steps = self._reported_cause = None
         motion.send()
 
     def is_moving(self) -> bool:
-        return self.port.is_moving() or (self._motion is not None and self._conclude(self._motion))
+        if self.port.is_moving():
+            return True
+        return self._motion is not None and self._finish_motion(self._motion)
 
     @property
     def is_running_free(self) -> bool:
         return self.is_moving() and self._motion is not None and self._motion.free
 
     def stop(self, *, emergency: bool = False) -> None:
-        self._forget_plans()
+        self._cancel_plans()
         self.port.stop(self._values[P.EMERGENCY_RAMP] if emergency else None)
 
     def set_power(self, on: bool) -> None:
         if not on:
-            self._forget_plans()
+            self._cancel_plans()
             self._commanded_steps = None
         self.port.set_power(on)
 
     def supervise(self) -> None:
-        """Do what must not wait for the program: watch the stop input, the drive and switches."""
+        """Check what cannot wait for the program: the stop input, the drive and the switches."""
         stop_when = self._motion.stop_when if self._motion else None
         if stop_when and stop_when():
             self.stop()
         self.is_moving()
         self.observe()
-        self._look_for_trouble(self.port.status())
+        self._check_for_emergency(self.port.status())
 
-    def _forget_plans(self) -> None:
+    def _cancel_plans(self) -> None:
         if self._motion is not None:
             self._motion = Motion(self._motion.send, homing=self._motion.homing)
 
-    def _conclude(self, motion: Motion) -> bool:
-        """The port has come to rest. True if there is a further leg."""
+    def _finish_motion(self, motion: Motion) -> bool:
+        """Update the state after the port has stopped. Return True if a further leg follows."""
         self._motion = None
         status = self.port.status()
         if motion.homing and status.referenced:
             self._origin_steps = dict.fromkeys(_STEP_COUNTERS, 0)
             self._write_counter(P.ABSOLUTE_POSITION, 0)
         self.observe()
-        self._look_for_trouble(status)
+        self._check_for_emergency(status)
         if status.fault or status.limit_stop:
             return False
         self._commanded_steps = motion.target_steps
@@ -286,16 +289,21 @@ class ControlledAxis:
             self.start(motion.then)
         return motion.then is not None
 
-    def _look_for_trouble(self, status: AxisStatus) -> None:
-        trouble = None
+    def _check_for_emergency(self, status: AxisStatus) -> None:
+        cause = None
         if status.fault:
-            trouble = f"the drive of axis {self.name} reports a fault: {status.fault}"
+            cause = f"the drive of axis {self.name} reports a fault: {status.fault}"
         elif status.limit_stop:
-            side = "+ " if status.on_plus_switch else "- " if status.on_minus_switch else ""
-            trouble = f"axis {self.name} ran into its {side}limit switch"
-        seen, self._trouble_seen = self._trouble_seen, trouble
-        if trouble and not seen:
-            self._forget_plans()
+            cause = f"axis {self.name} ran into its {_pressed_switch(status)}"
+        seen, self._reported_cause = self._reported_cause, cause
+        if cause and not seen:
+            self._cancel_plans()
             self._commanded_steps = None
-            self.emergency = trouble
-            raise EmergencyStopError(trouble)
+            self.emergency = cause
+            raise EmergencyStopError(cause)
+
+
+def _pressed_switch(status: AxisStatus) -> str:
+    if status.on_plus_switch:
+        return "+ limit switch"
+    return "- limit switch" if status.on_minus_switch else "limit switch"

@@ -15,7 +15,7 @@ from minilang.runtime.digital import DigitalPorts, require
 from minilang.runtime.display import Display
 from minilang.runtime.ports import Ports
 from minilang.runtime.registers import DeviceRegisters, Registers
-from minilang.runtime.settings import Settings
+from minilang.runtime.settings import ControllerSettings
 
 KEPT_SERIAL_CHARACTERS = 1_000_000  # the newest; an endless program must not fill the memory
 
@@ -46,7 +46,7 @@ class Controller:
         self.ports = ports
         self.angles = options.angles
         self.random = random.Random(options.seed)
-        self.settings = Settings()
+        self.settings = ControllerSettings()
         self.digital = DigitalPorts(ports)
         self.display = Display(ports.terminal)
         self.axes = {n: ControlledAxis(n, setup) for n, setup in sorted(ports.axes.items())}
@@ -70,8 +70,9 @@ class Controller:
             for axis, motion in motions.items():
                 axis.start(motion)
             return
-        for axis in self.held.keys() & motions.keys():
-            raise ProgramError(messages.move_already_held(axis.name))
+        for axis in motions:
+            if axis in self.held:
+                raise ProgramError(messages.move_already_held(axis.name))
         self.held.update(motions)
 
     def stop(self, axes: Iterable[ControlledAxis], *, emergency: bool = False) -> None:
@@ -86,20 +87,20 @@ class Controller:
         self.stop(self.axes.values(), emergency=True)
 
     def supervise(self) -> None:
-        """Call whenever the machine may have changed, whether or not a program runs."""
+        """Check every axis. Call it whenever the machine may have changed, even with no program."""
         for axis in self.axes.values():
             with suppress(EmergencyStopError):  # it stays on record for take_emergency
                 axis.supervise()
 
     def take_emergency(self) -> str | None:
-        """The cause of an emergency stop that nobody has dealt with yet."""
+        """Return and clear the cause of an emergency stop that is not handled yet."""
         causes = [axis.emergency for axis in self.axes.values() if axis.emergency]
         for axis in self.axes.values():
             axis.emergency = None
         return "; ".join(causes) or None
 
     def restart(self) -> None:
-        """What CR does once the axes stand."""
+        """Reset the state as CR does. The axes must stand."""
         for axis in self.axes.values():
             axis.restart()
         for number in VOLATILE_REGISTERS:
@@ -116,7 +117,7 @@ class Controller:
     def timer_ms(self) -> float:
         left_ms = (self._timer_ends_s - self.ports.clock.now_s()) * 1000
         # The small term keeps binary noise from rounding a whole millisecond up.
-        return max(0.0, -((1e-4 - left_ms) // 1))
+        return float(max(0, math.ceil(left_ms - 1e-4)))
 
     def send(self, interface: int, text: str) -> None:
         if self.ports.serial:

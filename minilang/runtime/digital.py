@@ -7,10 +7,10 @@ from minilang.errors import ProgramError
 from minilang.reference import messages
 from minilang.runtime.ports import Ports
 
-Port = TypeVar("Port")
+_Item = TypeVar("_Item")
 
 
-def require(available: Mapping[int, Port], number: int, what: str) -> Port:
+def require(available: Mapping[int, _Item], number: int, what: str) -> _Item:
     if number not in available:
         raise ProgramError(f"this machine has no {what}")
     return available[number]
@@ -28,7 +28,7 @@ class DigitalPorts:
         return number in self._inputs
 
     def input(self, number: int, on: bool = True) -> Callable[[], bool]:
-        """A test of whether the input is in that state."""
+        """Return a function that tests whether the input is in that state."""
         read = require(self._inputs, number, f"input {number}").read
 
         def is_in_state() -> bool:
@@ -39,12 +39,12 @@ class DigitalPorts:
         return is_in_state
 
     def outputs(self, numbers: Sequence[int]) -> Callable[[Sequence[bool]], None]:
-        """A way to set these outputs, in order. It sets all of them or none."""
+        """Return a function that sets these outputs in order: all of them, or none."""
         signals = [require(self._outputs, number, f"output {number}") for number in numbers]
 
         def write(levels: Sequence[bool]) -> None:
-            for number in self._input_pins.intersection(numbers):
-                raise ProgramError(messages.pin_is_input(number))
+            if input_pins := self._input_pins.intersection(numbers):
+                raise ProgramError(messages.pin_is_input(min(input_pins)))
             for number, signal, on in zip(numbers, signals, levels, strict=True):
                 signal.write(int(on))
                 if on:
@@ -55,7 +55,7 @@ class DigitalPorts:
         return write
 
     def configure_pins(self, bits: str) -> None:
-        """EAS: 1 makes a pin an input, which stops driving it; 0 an output, which reads back."""
+        """Apply EAS: 1 makes a pin an input and turns it off; 0 an output that reads back."""
         input_pins = {number for number, bit in enumerate(bits, 1) if bit == "1"}
         self._switch_off(self.outputs_on & input_pins)
         self._input_pins = input_pins

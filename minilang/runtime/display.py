@@ -12,7 +12,7 @@ class Display:
 
     def show_text(self, row: int, column: int, text: str) -> None:
         self._terminal.write(row, column, text)
-        # Text over a number's digits ends that number's claim on them.
+        # Forget the numbers that this text overwrites.
         self._number_widths = {
             (other_row, start): width
             for (other_row, start), width in self._number_widths.items()
@@ -20,7 +20,7 @@ class Display:
         }
 
     def show_number(self, row: int, column: int, value: float, decimals: int | None) -> None:
-        """A number replaces the last one at its place whole: 7 after 512 is not 712."""
+        """Write a number, and erase the rest of the one before: 7 after 512 is not 712."""
         text = format_number(value) if decimals is None else f"{value:z.{decimals}f}"
         self._terminal.write(row, column, text.ljust(self._number_widths.get((row, column), 0)))
         self._number_widths[row, column] = len(text)

@@ -19,7 +19,7 @@ class Location(NamedTuple):
     word: Word
 
 
-class Pass(NamedTuple):
+class Redirect(NamedTuple):
     """Go on at that step. No instruction ran, so no time passes."""
 
     to: int
@@ -27,13 +27,13 @@ class Pass(NamedTuple):
 
 # What a step gives back: None clears the condition byte, a bool sets it, and either goes on to
 # the next step. An int is the step to go on at, with the condition byte left alone.
-Outcome = bool | int | None
-Waiting = Generator[Wait, None, Outcome]
-Step = Callable[[], Outcome | Waiting | Pass]
+StepResult = bool | int | None
+Waiting = Generator[Wait, None, StepResult]
+Step = Callable[[], StepResult | Waiting | Redirect]
 
 
 @dataclass
-class Frame:
+class CallFrame:
     entry: int
     return_to: int
     repeats_left: dict[int, int] = field(default_factory=dict)  # by the NW's step
@@ -42,7 +42,7 @@ class Frame:
 class Flow:
     def __init__(self) -> None:
         self.condition: bool | None = None
-        self.frames = [Frame(entry=END, return_to=END)]
+        self.frames = [CallFrame(entry=END, return_to=END)]
         self.handler: int | None = None
         self.din_mode = False  # G00, G01 or G90 has run
         self.absolute = False
@@ -53,11 +53,11 @@ class Flow:
     def call(self, entry: int, return_to: int) -> int:
         if len(self.frames) > MAX_CALL_DEPTH:
             raise ProgramError(f"{messages.CALLS_TOO_DEEP}; {messages.CALLS_TOO_DEEP_HELP}")
-        self.frames.append(Frame(entry, return_to))
+        self.frames.append(CallFrame(entry, return_to))
         return entry
 
     def leave_call(self) -> int:
-        """Where the caller goes on. With no call open, that is the end."""
+        """Close the innermost call and return the step after it; END if no call is open."""
         return self.frames.pop().return_to if len(self.frames) > 1 else END
 
     def abandon_calls(self) -> None:

@@ -6,7 +6,7 @@ from typing import cast
 from minilang.reference.numbers import plain_number
 from minilang.runtime.axis import EmergencyStopError
 from minilang.runtime.controller import Controller
-from minilang.runtime.flow import END, Flow, Location, Pass, Waiting
+from minilang.runtime.flow import END, Flow, Location, Redirect, Waiting
 from minilang.runtime.instructions import build_step
 from minilang.runtime.instructions.motion import standstill
 from minilang.runtime.linker import Linker
@@ -28,7 +28,7 @@ class Interpreter:
     Call `resume` until `finished`. When it raises, the run is over and the axes may still be
     moving: the owner stops them, since only it knows how to reach each one in time.
 
-    `observer` hears of each instruction just before it runs. With `direct`, the words are a
+    `observer` is called with each instruction just before it runs. With `direct`, the words are a
     telegram's: the axes carry on after the last one, and emergency stops are left to the owner.
     """
 
@@ -51,23 +51,23 @@ class Interpreter:
         self._next = self._linker.line_start(program, start_line)
         self._last = END
         self._waiting: Waiting | None = None
-        self._remark: str | None = None
+        self._warning: str | None = None
 
     @property
     def location(self) -> Location | None:
-        """The instruction that is waiting, failed, or ran last."""
+        """Return the instruction that is waiting, failed, or ran last."""
         return self._linker.locations[self._last]
 
     @property
     def condition(self) -> bool | None:
-        """The condition byte; None if the last instruction was no test."""
+        """Return the condition byte; None if the last instruction was no test."""
         return self._flow.condition
 
     def resume(self) -> Wait | None:
         """Run on. None means that the program has finished, or that the clock has paused it."""
         if not self._direct:
             self.controller.supervise()
-            self._answer_emergency()
+            self._handle_emergency()
         while not self.finished:
             try:
                 if self._waiting is None:
@@ -81,7 +81,7 @@ class Interpreter:
             except EmergencyStopError:
                 if self._direct:
                     raise
-                self._answer_emergency()
+                self._handle_emergency()
         return None
 
     def _run(self) -> None:
@@ -99,14 +99,14 @@ class Interpreter:
                         last, index = index, index + 1
                     elif type(outcome) is int:
                         last, index = index, outcome
-                    elif type(outcome) is not Pass:
+                    elif type(outcome) is not Redirect:
                         self._waiting, last = cast(Waiting, outcome), index
                         return
                     elif index == END:
                         self._waiting = self._ending()
                         return
                     else:
-                        last, index = self._last_before(index, last), outcome.to
+                        last, index = self._last_after_redirect(index, last), outcome.to
                         break  # no instruction ran, so there is no tick
                 else:
                     if clock.tick():
@@ -117,8 +117,8 @@ class Interpreter:
         finally:
             self._next, self._last = index, last
 
-    def _last_before(self, index: int, last: int) -> int:
-        """After a return from another program, the call counts as what ran last."""
+    def _last_after_redirect(self, index: int, last: int) -> int:
+        """Return the step that ran last. After a return from another program, it is the call."""
         here, there = self._linker.locations[index - 1], self._linker.locations[last]
         return index - 1 if here and there and here.program is not there.program else last
 
@@ -140,14 +140,14 @@ class Interpreter:
         if not self._direct:
             if controller.held:
                 names = ", ".join(axis.name for axis in controller.held)
-                self._remark = f"S1 held a move of {names}, and no S0 started it"
+                self._warning = f"S1 held a move of {names}, and no S0 started it"
             controller.held = None
             controller.stop([axis for axis in controller.axes.values() if axis.is_running_free])
             yield from standstill(controller.axes.values())
         self.finished = True
         return END
 
-    def _answer_emergency(self) -> None:
+    def _handle_emergency(self) -> None:
         cause = self.controller.take_emergency()
         if cause is None:
             return
@@ -159,13 +159,13 @@ class Interpreter:
 
     def _enter_handler(self, handler: int) -> Waiting:
         yield from standstill(self.controller.axes.values())
-        # A fault inside the handler must end the run, so it is spent until FN or FP runs again.
+        # A fault inside the handler must end the run, so it is off until FN or FP runs again.
         self._flow.handler = self._flow.condition = self._flow.cycle = None
         self._flow.abandon_calls()
         return handler
 
     def result(self, status: Status, message: str | None = None) -> RunResult:
-        """The state as last seen. It asks no device, so it also works after a link has failed."""
+        """Return the state as last seen. It asks no device, so it works after a link failure."""
         controller, location = self.controller, self.location
         values = enumerate(map(plain_number, controller.register_values))
         diagnostics = []
@@ -178,7 +178,7 @@ class Interpreter:
             program=(location.program if location else self._program).name,
             line=location.word.line if location else None,
             column=location.word.column if location else None,
-            message=message or self._remark,
+            message=message or self._warning,
             registers={number: value for number, value in values if value},
             outputs=sorted(controller.digital.outputs_on),
             axes={

@@ -8,7 +8,7 @@ from minilang.syntax import nodes as n
 from minilang.syntax.program import Line, Word
 
 
-class Group(NamedTuple):
+class WordGroup(NamedTuple):
     """The words of a DIN block that act together."""
 
     axis_words: list[Word]
@@ -29,11 +29,11 @@ class LineFacts:
         return block_kind(self._line)
 
     @cached_property
-    def groups(self) -> dict[int, Group]:
-        """By the column of each word in the group."""
+    def groups(self) -> dict[int, WordGroup]:
+        """Map each word's column to its group."""
         by_column = {}
         for words in groups_in(self._line):
-            group = Group(
+            group = WordGroup(
                 [word for word in words if is_axis_word(word.node)],
                 [word.node.code for word in words if isinstance(word.node, n.Mode)],
                 any(isinstance(word.node, n.SetOrigin) for word in words),

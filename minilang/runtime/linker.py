@@ -7,7 +7,7 @@ from functools import partial
 from minilang.errors import InputError, ProgramError
 from minilang.reference import messages
 from minilang.runtime.controller import Controller
-from minilang.runtime.flow import END, Flow, Location, Outcome, Pass, Step, Waiting
+from minilang.runtime.flow import END, Flow, Location, Redirect, Step, StepResult, Waiting
 from minilang.runtime.line_facts import LineFacts
 from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.ranges import out_of_range
@@ -19,7 +19,7 @@ from minilang.syntax.program import Program, Word
 
 @dataclass(frozen=True)
 class Site:
-    """What building one word's step has to hand."""
+    """One word's place in the linked program, and all that building its step needs."""
 
     controller: Controller
     flow: Flow
@@ -42,7 +42,7 @@ class Linker:
         build: Builder,
         observer: Callable[[Location], None] | None,
     ) -> None:
-        self.steps: list[Step] = [partial(Pass, END)]
+        self.steps: list[Step] = [partial(Redirect, END)]
         self.locations: list[Location | None] = [None]
         self._controller = controller
         self._flow = flow
@@ -89,11 +89,11 @@ class Linker:
                 site = Site(self._controller, self._flow, self, program, word, line_facts, index)
                 self.steps.append(self._observed(self._step(site), Location(program, word)))
                 self.locations.append(Location(program, word))
-        self.steps.append(partial(Pass, END))
+        self.steps.append(partial(Redirect, END))
         self.locations.append(None)
 
     def _step(self, site: Site) -> Step:
-        """A word that cannot run fails when the program reaches it, not before."""
+        """Build the step. A word that cannot run fails only when the program reaches it."""
         try:
             if site.word.node is None:
                 raise ProgramError("this word is not an instruction")
@@ -108,17 +108,17 @@ class Linker:
         if observer is None:
             return step
 
-        def observed() -> Outcome | Waiting | Pass:
+        def observed() -> StepResult | Waiting | Redirect:
             observer(location)
             return step()
 
         return observed
 
-    def _end_of_line(self, program: Program, following: int) -> Pass:
+    def _end_of_line(self, program: Program, following: int) -> Redirect:
         cycle_program, entry = self._flow.cycle or (None, END)
         if cycle_program is not program or any(f.entry == entry for f in self._flow.frames):
-            return Pass(following)
-        return Pass(self._flow.call(entry, following))
+            return Redirect(following)
+        return Redirect(self._flow.call(entry, following))
 
 
 def _fail(message: str) -> None:

@@ -17,7 +17,7 @@ from minilang.syntax.operands import Direction as Direction
 
 class Clock(Protocol):
     def now_s(self) -> float:
-        """Time since the run began."""
+        """Return the time since the run began."""
 
     def tick(self) -> bool:
         """Count one instruction. True makes the interpreter return to its owner.
@@ -75,7 +75,7 @@ class Axis(Protocol):
     """One motor. Commands return at once; moves are started only while the axis stands."""
 
     def is_moving(self) -> bool:
-        """True from the moment a move was commanded until it has ended and settled."""
+        """Return True from the moment a move was commanded until it has ended and settled."""
 
     def position_steps(self) -> float: ...
 
@@ -100,10 +100,10 @@ class Axis(Protocol):
         """Clear a drive fault and a limit stop."""
 
     def read_parameter(self, number: int) -> float:
-        """A parameter whose role is DRIVE or READ_ONLY."""
+        """Read a parameter whose role is DRIVE or READ_ONLY."""
 
     def write_parameter(self, number: int, value: float) -> None:
-        """A parameter whose role is DRIVE. The value is within the manual's range."""
+        """Write a parameter whose role is DRIVE. The value is within the manual's range."""
 
 
 class Signal(Protocol):
@@ -121,13 +121,13 @@ class Terminal(Protocol):
         """Overwrite from that place on. What passes the right edge is not shown."""
 
     def rows(self) -> list[str]:
-        """What the display shows, without trailing blanks."""
+        """Return what the display shows, without trailing blanks."""
 
     def is_pressed(self, key: str) -> bool:
-        """Keys are "F1" to "F6", or one character of 0-9 L R U D H B C E P ? + - and the dot."""
+        """Test a key: "F1" to "F6", or one of 0-9 L R U D H B C E P ? + - and the dot."""
 
     def take_entry(self) -> float | None:
-        """The next number that the operator has confirmed with ENTER, if there is one."""
+        """Return the next number that the operator has confirmed with ENTER, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -150,4 +150,4 @@ class Ports:
     analog: Mapping[int, Signal]
     terminal: Terminal
     registers: Mapping[int, Signal] = field(default_factory=dict)  # those that live on a device
-    serial: Callable[[int, str], None] | None = None  # hears each D: interface number and text
+    serial: Callable[[int, str], None] | None = None  # gets the interface and text of each D

@@ -36,7 +36,7 @@ class RunResult:
 
     @classmethod
     def refused(cls, errors: Sequence[Diagnostic], program: str) -> "RunResult":
-        """The result for a program that was never started."""
+        """Build the result for a program that was never started."""
         first = errors[0]
         return cls(
             "error",

@@ -7,7 +7,7 @@ from minilang.reference.limits import MAX_NAME_LENGTH
 
 
 @dataclass
-class Settings:
+class ControllerSettings:
     autostart: str = ""
     checksum: bool = False
     panel: int = 1  # 0 is none
@@ -21,7 +21,7 @@ class Settings:
         return self.locks if self.password and not self._password_given else 0
 
     def set_autostart(self, name: str) -> None:
-        self.autostart = _short(name, "a program name")
+        self.autostart = _require_short(name, "a program name")
 
     def unlock(self, password: str) -> None:
         if password != self.password:
@@ -30,7 +30,7 @@ class Settings:
 
     def set_password(self, password: str) -> None:
         self._require_unlocked()
-        self.password = _short(password, "a password")
+        self.password = _require_short(password, "a password")
 
     def set_locks(self, mask: int) -> None:
         self._require_unlocked()
@@ -44,7 +44,7 @@ class Settings:
             raise ProgramError("the controller is locked; give its password with PA first")
 
 
-def _short(name: str, what: str) -> str:
+def _require_short(name: str, what: str) -> str:
     if len(name) > MAX_NAME_LENGTH:
         raise ProgramError(f"{what} has at most {MAX_NAME_LENGTH} characters")
     return name

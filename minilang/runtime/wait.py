@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Wait:
-    """Resuming early is harmless: the interpreter looks again, and pauses again if it must.
+    """Why a program has paused. Resuming early is harmless: it checks, and pauses again.
 
     The owner resumes whenever the machine may have changed (an input, a key, an axis that stops,
     turns or faults), and no later than the time or the position named here.

@@ -14,7 +14,7 @@ INDEX_PERIOD_STEPS = 800  # one turn of a 200-step motor at the factory's quarte
 
 
 class SimulatedAxis:
-    """Each command plans the whole move, and the state at any time is looked up in that plan.
+    """An Axis port. Each command plans a whole move, and the state is looked up in that plan.
 
     `switches` are the positions of the - and + limit switch at the start. With None, one switch
     appears HOME_SWITCH_STEPS away when the first reference run looks for it.
@@ -66,8 +66,10 @@ class SimulatedAxis:
         )
 
     def move_to(self, target_steps: float, profile: Profile) -> None:
-        self._begin(profile)
-        self._follow(self._leg(self._now_s(), self._whole_steps(), target_steps + self._zero_steps))
+        self._prepare_move(profile)
+        self._start_leg(
+            self._leg(self._now_s(), self._whole_steps(), target_steps + self._zero_steps)
+        )
 
     def run(self, direction: Direction, profile: Profile) -> None:
         self.move_to(direction * math.inf, profile)
@@ -78,12 +80,12 @@ class SimulatedAxis:
             return
         self._profile = replace(self._profile, run_hz=run_hz)
         position, speed_hz = leg.state_at(now_s)
-        self._follow(self._leg(now_s, position, self._goal_steps, from_hz=speed_hz))
+        self._start_leg(self._leg(now_s, position, self._goal_steps, from_hz=speed_hz))
 
     def home(self, homing: Homing) -> None:
-        self._begin(homing.search)
+        self._prepare_move(homing.search)
         self._referenced, self._homing = False, True
-        self._adopt(self._homing_legs(homing))
+        self._set_legs(self._homing_legs(homing))
 
     def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
         self._finish_homing()
@@ -95,15 +97,15 @@ class SimulatedAxis:
             leg = leg.braked(now_s, self._profile.start_hz, ramp_hz_per_s)
         if self._homing or now_s >= self._limit_at_s:
             self._homing = False
-            self._adopt([leg])
+            self._set_legs([leg])
         else:
-            self._follow(leg)
+            self._start_leg(leg)
         self._goal_steps = None
 
     def set_power(self, on: bool) -> None:
         self._powered = on
         if not on:
-            self._stop_dead()
+            self._stop_instantly()
 
     def reset(self) -> None:
         self._fault, self.step_failure = None, False
@@ -121,7 +123,7 @@ class SimulatedAxis:
         return self._homing and self.is_moving()
 
     def speed_hz(self) -> float:
-        """Negative in the - direction."""
+        """Return the speed, which is negative in the - direction."""
         leg = self._current_leg()
         return leg.direction * leg.state_at(self._now_s())[1]
 
@@ -130,18 +132,18 @@ class SimulatedAxis:
         self._zero_steps = self._whole_steps() - steps
 
     def fail(self, fault: str) -> None:
-        """The drive trips, and the motor stops where it is. `reset` clears the fault."""
+        """Set a drive fault, which stops the motor where it is. `reset` clears it."""
         self._fault = fault
-        self._stop_dead()
+        self._stop_instantly()
 
     def next_event_s(self) -> float:
-        """When the axis next stops, turns or hits a switch; infinite if it never will."""
+        """Return when the axis next stops, turns or hits a switch; infinite if it never will."""
         now_s = self._now_s()
         times = (self._limit_at_s, self._still_at_s, *(leg.end_s for leg in self.legs))
         return min((time_s for time_s in times if time_s > now_s), default=math.inf)
 
     def time_at(self, position_steps: float) -> float:
-        """When the running leg reaches that position; infinite if it does not."""
+        """Return when the running leg reaches that position; infinite if it does not."""
         leg, ahead_steps = self._current_leg(), position_steps + self._zero_steps
         if (ahead_steps - self._whole_steps()) * leg.direction <= 0:
             return math.inf
@@ -149,7 +151,7 @@ class SimulatedAxis:
 
     # Planning
 
-    def _begin(self, profile: Profile) -> None:
+    def _prepare_move(self, profile: Profile) -> None:
         if self._fault or not self._powered:
             raise ProgramError(f"the axis cannot move: {self._fault or 'its power stage is off'}")
         if self.is_moving():
@@ -172,15 +174,15 @@ class SimulatedAxis:
             ramp_hz_per_s=profile.ramp_hz_per_s,
         )
 
-    def _follow(self, leg: Leg) -> None:
-        """Take the leg, as far as a limit switch lets it go."""
+    def _start_leg(self, leg: Leg) -> None:
+        """Start the leg, and shorten it if a limit switch is in its way."""
         self._goal_steps, self._limit_at_s = leg.end_steps, math.inf
         switch, ramp = self._switches.get(leg.direction), self._profile.switch_ramp_hz_per_s
         if switch is not None and ramp is not None and leg.phases:
             self._limit_at_s = leg.time_at(switch)
             if math.isfinite(self._limit_at_s):
                 leg = leg.braked(self._limit_at_s, self._profile.start_hz, ramp)
-        self._adopt([leg])
+        self._set_legs([leg])
 
     def _homing_legs(self, homing: Homing) -> list[Leg]:
         toward, search = homing.direction, homing.search
@@ -212,13 +214,13 @@ class SimulatedAxis:
             creep_to((here * onward // INDEX_PERIOD_STEPS + 1) * INDEX_PERIOD_STEPS * onward)
         return legs
 
-    def _adopt(self, legs: list[Leg]) -> None:
+    def _set_legs(self, legs: list[Leg]) -> None:
         self.legs = legs
         self._still_at_s = legs[-1].end_s + self._profile.settle_s
         if self._on_plan:
             self._on_plan()
 
-    def _stop_dead(self) -> None:
+    def _stop_instantly(self) -> None:
         self._finish_homing()
         now_s, here = self._now_s(), self._whole_steps()
         self.legs, self._still_at_s = [Leg(now_s, here, here, 1, ())], now_s
@@ -242,7 +244,7 @@ class SimulatedAxis:
         return next((leg for leg in reversed(self.legs) if leg.start_s <= now_s), self.legs[0])
 
     def _whole_steps(self) -> int:
-        """The steps done so far: a motor is never part of the way through one."""
+        """Return the steps done so far: a motor is never part of the way through one."""
         leg = self._current_leg()
         position = leg.state_at(self._now_s())[0]
         return leg.direction * math.floor(position * leg.direction + 1e-4)

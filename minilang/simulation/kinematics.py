@@ -62,7 +62,7 @@ class Leg:
         return self.start_s + sum(phase.duration_s for phase in self.phases)
 
     def state_at(self, time_s: float) -> tuple[float, float]:
-        """The position in steps, and the unsigned speed in Hz."""
+        """Return the position in steps, and the unsigned speed in Hz."""
         seconds, steps = time_s - self.start_s, 0.0
         if seconds < 0:
             return self.start_steps, 0.0
@@ -75,7 +75,7 @@ class Leg:
         return self.end_steps, 0.0
 
     def time_at(self, position_steps: float) -> float:
-        """When the leg is at or past that position. Infinite if it ends before."""
+        """Return when the leg is at or past that position. Infinite if it ends before."""
         if (self.end_steps - position_steps) * self.direction < 0:
             return math.inf
         time_s, steps = self.start_s, max(0, (position_steps - self.start_steps) * self.direction)
@@ -87,7 +87,7 @@ class Leg:
         return time_s
 
     def braked(self, time_s: float, end_hz: float, ramp_hz_per_s: float) -> "Leg":
-        """The same until that time, then slowing to a stop on a whole step."""
+        """Return this leg, but braking from that time on to a stop on a whole step."""
         position, speed_hz = self.state_at(time_s)
         onward = position * self.direction + braking_steps(speed_hz, end_hz, ramp_hz_per_s)
         end_steps = math.ceil(round(onward, 6)) * self.direction

@@ -32,12 +32,12 @@ class Change(NamedTuple):
     at_s: float = 0
 
 
-class Watcher(Protocol):
-    def look(self) -> None:
-        """Called after each event, new move and wait, and at the time that it asked for."""
+class Monitor(Protocol):
+    def poll(self) -> None:
+        """Read the machine. Called after each event, new move and wait, and at `next_poll_s`."""
 
-    def next_look_s(self) -> float:
-        """Later than now; infinite if it has no wish."""
+    def next_poll_s(self) -> float:
+        """Return the time of the next poll: later than now, or infinite for none."""
 
 
 class SimulatedMachine:
@@ -61,9 +61,9 @@ class SimulatedMachine:
         )
         self._scheduled: list[tuple[float, int, Callable[[], object]]] = []
         self._order = itertools.count()  # events at one time happen as they were scheduled
-        self.events_applied = self.plans_made = 0  # lets a watcher see that nothing has changed
-        self.sampler: Watcher | None = None  # only looks, so a run is the same without it
-        self.director: Watcher | None = None  # may schedule events, so its looks can end a wait
+        self.events_applied = self.plans_made = 0  # lets a monitor see that nothing has changed
+        self.sampler: Monitor | None = None  # only reads, so a run is the same without it
+        self.player: Monitor | None = None  # may schedule events, so its polls can end a wait
 
     def schedule(self, at_s: float, action: Callable[[], object]) -> None:
         if not 0 <= at_s < math.inf:
@@ -78,42 +78,43 @@ class SimulatedMachine:
         self._schedule_change("analog input", self.analog, ANALOG_VALUES, change)
 
     def apply_due_events(self) -> None:
-        self.look()
+        self.poll()
         while self._scheduled and self._scheduled[0][0] <= self.clock.now_s():
-            heapq.heappop(self._scheduled)[2]()
+            _, _, action = heapq.heappop(self._scheduled)
+            action()
             self.events_applied += 1
-            self.look()
+            self.poll()
 
-    def look(self) -> None:
+    def poll(self) -> None:
         if self.sampler:
-            self.sampler.look()
-        if self.director:
-            self.director.look()
+            self.sampler.poll()
+        if self.player:
+            self.player.poll()
 
     def next_event_s(self) -> float:
         scheduled_s = self._scheduled[0][0] if self._scheduled else math.inf
-        if self.director:
-            scheduled_s = min(scheduled_s, self.director.next_look_s())
+        if self.player:
+            scheduled_s = min(scheduled_s, self.player.next_poll_s())
         return min((scheduled_s, *(axis.next_event_s() for axis in self.axes.values())))
 
     def set_alarm(self, until_s: float) -> None:
-        """Take the turn back from the interpreter when anything is due, and by that time."""
-        sample_s = self.sampler.next_look_s() if self.sampler else math.inf
+        """Pause the interpreter when anything is due, and at `until_s` at the latest."""
+        sample_s = self.sampler.next_poll_s() if self.sampler else math.inf
         self.clock.set_alarm(min(until_s, self.next_event_s(), sample_s))
 
     def pass_time(self, until_s: float) -> None:
-        """No event may be due before that time."""
-        while self.sampler and (sample_s := self.sampler.next_look_s()) < until_s:
+        """Advance the clock, sampling on the way. No event may be due before that time."""
+        while self.sampler and (sample_s := self.sampler.next_poll_s()) < until_s:
             self.clock.advance_to(sample_s)
-            self.sampler.look()
+            self.sampler.poll()
         self.clock.advance_to(until_s)
 
     def finish_instruction(self) -> None:
-        """What fell due in the last instruction's millisecond happens at its own time.
+        """Apply what fell due in the last instruction's millisecond, each at its own time.
 
-        The program cannot tell, so a machine that nobody watches skips this.
+        The program cannot tell, so a machine with no monitor skips this.
         """
-        if self.sampler or self.director:
+        if self.sampler or self.player:
             end_s = self.clock.now_s()
             self.clock.take_back_tick()
             while self.clock.now_s() < end_s:
@@ -124,7 +125,7 @@ class SimulatedMachine:
         axis = self.axes[number]
         self.plans_made += 1
         # Starting into a switch that is already pressed stops the axis at once.
-        at_once = axis.status().limit_stop or self.sampler or self.director
+        at_once = axis.status().limit_stop or self.sampler or self.player
         self.clock.alarm_no_later_than(self.clock.now_s() if at_once else axis.next_event_s())
 
     def _schedule_change(

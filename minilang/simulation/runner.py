@@ -42,10 +42,10 @@ def run_simulated(
     for change in analog:
         machine.schedule_analog(change)
     interpreter = build_interpreter(program, machine.ports, options, find, recorder)
-    if not (recorder and recorder.relay):
+    if not (recorder and recorder.queue):
         return simulate(machine, interpreter, max_time_s)
     machine.sampler = sampler = Sampler(machine, recorder)
-    recorder.relay.may_wait = True
+    recorder.queue.may_wait = True
     try:
         return simulate(machine, interpreter, max_time_s)
     finally:
@@ -53,7 +53,7 @@ def run_simulated(
 
 
 def machine_for(program: Program, find: ProgramFinder) -> SimulatedMachine:
-    """The machine that a program gets when no machine file describes one."""
+    """Build the machine that a program gets when no machine file describes one."""
     return SimulatedMachine(named_axes(reachable_programs(program, find)))
 
 
@@ -69,7 +69,7 @@ def advance(machine: SimulatedMachine, interpreter: Interpreter, until_s: float)
             break
         machine.set_alarm(until_s)
         if wait := interpreter.resume():
-            machine.look()
+            machine.poll()
             wake_s = _wake_time_s(machine, wait)
             if wake_s == math.inf:
                 return wait
@@ -113,8 +113,8 @@ def simulate(machine: SimulatedMachine, interpreter: Interpreter, max_time_s: fl
 
 def _brake(machine: SimulatedMachine, controller: Controller) -> None:
     controller.brake()
-    machine.look()
+    machine.poll()
     while moving := [axis for axis in machine.axes.values() if axis.is_moving()]:
         machine.pass_time(min(axis.next_event_s() for axis in moving))
-        machine.look()
+        machine.poll()
     controller.supervise()

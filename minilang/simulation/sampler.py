@@ -16,7 +16,7 @@ _SAMPLES_PER_RAMP = 8
 _SHORTEST_INTERVAL_S = 0.005
 
 
-class _Stretch(NamedTuple):
+class _TimedPhase(NamedTuple):
     """A time of constant acceleration, or of rest. Speeds are signed."""
 
     start_s: float
@@ -38,18 +38,20 @@ class _Stretch(NamedTuple):
         return self.end_s if now_s + 1.3 * interval_s > self.end_s else now_s + interval_s
 
 
-def _stretch_at(legs: list[Leg], now_s: float) -> _Stretch:
+def _phase_at(legs: list[Leg], now_s: float) -> _TimedPhase:
     for leg in legs:
         if now_s < leg.start_s:
-            return _Stretch(now_s, leg.start_s)
+            return _TimedPhase(now_s, leg.start_s)
         start_s, sign = leg.start_s, leg.direction
         durations_s = accumulate(phase.duration_s for phase in leg.phases)
         for phase, since_s in zip(leg.phases, durations_s, strict=True):
             end_s = leg.start_s + since_s
             if now_s < end_s:
-                return _Stretch(start_s, end_s, sign * phase.speed_hz, sign * phase.ramp_hz_per_s)
+                return _TimedPhase(
+                    start_s, end_s, sign * phase.speed_hz, sign * phase.ramp_hz_per_s
+                )
             start_s = end_s
-    return _Stretch(now_s, math.inf)
+    return _TimedPhase(now_s, math.inf)
 
 
 class Sampler:
@@ -58,7 +60,7 @@ class Sampler:
     def __init__(self, machine: SimulatedMachine, recorder: Recorder) -> None:
         self._machine = machine
         self._recorder = recorder
-        self._stretches = dict.fromkeys(machine.axes, _Stretch(0, math.inf))
+        self._phases = dict.fromkeys(machine.axes, _TimedPhase(0, math.inf))
         self._next_s = math.inf
         self._events_seen = self._plans_seen = 0
         self._inputs: dict[SignalKind, dict[int, SimulatedSignal]] = {
@@ -69,14 +71,14 @@ class Sampler:
         for axis in recorder.axes.values():
             axis.exact = True
 
-    def next_look_s(self) -> float:
+    def next_poll_s(self) -> float:
         return self._next_s
 
-    def look(self) -> None:
+    def poll(self) -> None:
         machine = self._machine
         if self._events_seen != machine.events_applied:
             self._events_seen = machine.events_applied
-            self._look_at_inputs()
+            self._record_inputs()
         if self._plans_seen != machine.plans_made or machine.clock.now_s() >= self._next_s:
             self.sample()
 
@@ -89,8 +91,8 @@ class Sampler:
         )
 
     def _sample_axis(self, number: int, axis: SimulatedAxis, now_s: float) -> float:
-        old, new = self._stretches[number], _stretch_at(axis.legs, now_s)
-        self._stretches[number] = new
+        old, new = self._phases[number], _phase_at(axis.legs, now_s)
+        self._phases[number] = new
         if old.moves or new.moves:
             sample, steps = self._recorder.axes[number].sample, axis.position_steps()
             # A stepper jumps to its start frequency, and back: two samples at one time.
@@ -100,7 +102,7 @@ class Sampler:
             sample(steps, after_hz)
         return new.next_sample_s(now_s)
 
-    def _look_at_inputs(self) -> None:
+    def _record_inputs(self) -> None:
         for kind, signals in self._inputs.items():
             for number, signal in signals.items():
                 if signal.value or (kind, number) in self._used:

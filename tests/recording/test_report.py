@@ -202,12 +202,12 @@ def test_thinned_lines_keep_long_waits_and_every_line():
 def test_a_path_with_too_many_segments_is_coarsened_and_keeps_its_shape(monkeypatch):
     monkeypatch.setattr(path_module, "MAX_SEGMENTS", 300)
     path = PlanePath(("X", "Y"))
-    path.hear(Event(0, "position", None, "X", steps=1_000_000))
-    path.hear(Event(0, "move", None, "X", "G01"))
+    path.add_event(Event(0, "position", None, "X", steps=1_000_000))
+    path.add_event(Event(0, "move", None, "X", "G01"))
     for index in range(1, 5001):
         for name, wave in (("X", math.cos), ("Y", math.sin)):
             steps = round(1e6 * wave(math.tau * index / 5000))
-            path.hear(Event(index, "position", None, name, steps=steps))
+            path.add_event(Event(index, "position", None, name, steps=steps))
     path.flush()
     assert 50 < len(path.segments) <= 300
     assert all(math.hypot(x, y) == pytest.approx(1e6, rel=0.04) for _, x, y, _, _ in path.segments)

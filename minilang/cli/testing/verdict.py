@@ -14,7 +14,7 @@ _SHOWN_RANGES = 12
 
 
 def verdict_rows(verdict: Verdict) -> Iterator[str]:
-    """Each failure with its program line, then the notes. Nothing if all went well."""
+    """Yield each failure with its program line, then the notes. Nothing if all went well."""
     for failure in verdict.failures:
         yield from _failure_rows(failure)
     for note in verdict.notes:
@@ -31,7 +31,8 @@ def _failure_rows(failure: Failure) -> Iterator[str]:
 
 
 def _short(text: str) -> str:
-    return plain(text[:_SHOWN_CHARACTERS]) + "…" * (len(text) > _SHOWN_CHARACTERS)
+    shown = plain(text[:_SHOWN_CHARACTERS])
+    return f"{shown}…" if len(text) > _SHOWN_CHARACTERS else shown
 
 
 def coverage_rows(coverage: Coverage) -> Iterator[str]:
@@ -44,7 +45,9 @@ def coverage_rows(coverage: Coverage) -> Iterator[str]:
 
 
 def _ranges(runnable: Iterable[int], ran: set[int]) -> str:
-    """Comments and empty lines do not break a range."""
-    runs = [list(run) for did, run in groupby(sorted(runnable), ran.__contains__) if not did]
-    texts = [f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs]
-    return ", ".join(texts[:_SHOWN_RANGES]) + ", …" * (len(texts) > _SHOWN_RANGES)
+    """List the lines that never ran as ranges. Comments and empty lines do not break one."""
+    groups = groupby(sorted(runnable), lambda number: number in ran)
+    gaps = [list(numbers) for did_run, numbers in groups if not did_run]
+    texts = [f"{gap[0]}-{gap[-1]}" if len(gap) > 1 else str(gap[0]) for gap in gaps]
+    shown = ", ".join(texts[:_SHOWN_RANGES])
+    return f"{shown}, …" if len(texts) > _SHOWN_RANGES else shown

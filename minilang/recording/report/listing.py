@@ -15,7 +15,7 @@ _LINE_CHARACTERS = 500
 _CONTEXT_LINES = 10
 
 
-class Row(NamedTuple):
+class ListingRow(NamedTuple):
     key: int  # names the line among those of all programs
     number: int
     pieces: list[tuple[str, str]]  # a style ("", "label" or "comment") and its text
@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 class Listing(NamedTuple):
     program: Program
-    rows: list[Row]
+    rows: list[ListingRow]
     skipped_after: int
 
     @property
@@ -43,11 +43,11 @@ def listings(
     tallies: Mapping[tuple[Program, int], LineTally],
     focus: tuple[Program, int | None],
 ) -> list[Listing]:
-    """As many lines as fit, and always those around `focus`."""
+    """List as many lines as fit, and always those around `focus`."""
     room_bytes, found = _LISTING_BYTES, []
     for program in programs:
         trailer = {comment.line: comment.text for comment in program.trailer}
-        rows: list[Row] = []
+        rows: list[ListingRow] = []
         shown = 0
         for line in program.lines:
             is_near = program is focus[0] and abs(line.number - (focus[1] or 0)) <= _CONTEXT_LINES
@@ -57,7 +57,9 @@ def listings(
                 key = line_key(programs, program, line.number)
                 tally, runnable = tallies.get((program, line.number)), first_instruction(line)
                 skipped, shown = line.number - shown - 1, line.number
-                rows.append(Row(key, line.number, pieces, tally, runnable is not None, skipped))
+                rows.append(
+                    ListingRow(key, line.number, pieces, tally, runnable is not None, skipped)
+                )
         found.append(Listing(program, rows, len(program.lines) - shown))
     return found
 

@@ -127,7 +127,7 @@ def _data(
     return {
         "ticksPerSecond": _TICKS_PER_S,
         "end": result.time,
-        "simulated": bool(recorder.relay and recorder.relay.may_wait),
+        "simulated": bool(recorder.queue and recorder.queue.may_wait),
         "faults": [fault.time_s for fault in timeline.faults],
         "programs": [program.name for program in programs],
         "lines": {

@@ -18,7 +18,7 @@ SIGNAL_KINDS: tuple[str, ...] = get_args(SignalKind)
 
 @dataclass
 class AxisHistory:
-    """In steps from home. The figures are exact, and leave out reference runs."""
+    """One axis over time, in steps from home. The exact figures leave out reference runs."""
 
     curve: Curve = field(default_factory=Curve)  # time, steps, Hz
     homing: Curve = field(default_factory=Curve)  # time, 1 while on a reference run
@@ -35,12 +35,13 @@ class AxisHistory:
             self.least_steps = min(self.least_steps, steps)
             self.greatest_steps = max(self.greatest_steps, steps)
             self.top_speed_hz = max(self.top_speed_hz, abs(speed_hz))
-            self.distance_steps += 0 if self.steps is None else abs(steps - self.steps)
+            if self.steps is not None:
+                self.distance_steps += abs(steps - self.steps)
         self.steps = steps
 
 
 class Timeline:
-    """A Listener. `plane` names the two axes whose path is wanted."""
+    """A Listener that collects the data for a report. `plane` names the axes of the path."""
 
     def __init__(self, plane: tuple[str, str] | None) -> None:
         self.axes: dict[str, AxisHistory] = defaultdict(AxisHistory)
@@ -81,7 +82,7 @@ class Timeline:
     def _follow_axis(self, event: Event) -> None:
         axis = self.axes[event.name]
         if self.path and event.name in self.path.names:
-            self.path.hear(event)
+            self.path.add_event(event)
         if event.kind == "position" and event.steps is not None:
             axis.curve.points.append((event.time_s, event.steps, event.speed_hz or 0))
             axis.reach(event.steps, event.speed_hz or 0)

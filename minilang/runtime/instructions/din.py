@@ -9,10 +9,10 @@ from minilang.reference import din, messages
 from minilang.reference.parameters import P
 from minilang.runtime.axis import ControlledAxis, Motion
 from minilang.runtime.controller import Controller
-from minilang.runtime.flow import Flow, Outcome, Pass, Step, Waiting
+from minilang.runtime.flow import Flow, Redirect, Step, StepResult, Waiting
 from minilang.runtime.instructions import io, motion
 from minilang.runtime.instructions.jumps import destination
-from minilang.runtime.instructions.operands import Builders, duration
+from minilang.runtime.instructions.operands import Builders, duration, no_operation
 from minilang.runtime.instructions.system import pause
 from minilang.runtime.linker import Site
 from minilang.runtime.ports import Profile
@@ -36,7 +36,7 @@ def _move(node: n.Move, site: Site) -> Step:
     flow, kind = site.flow, site.line.block
     in_block = plain if kind is BlockKind.NEVER else _axis_word(node, site)
 
-    def step() -> Outcome | Waiting | Pass:
+    def step() -> StepResult | Waiting | Redirect:
         if kind is BlockKind.ALWAYS or (kind is BlockKind.IN_DIN_MODE and flow.din_mode):
             return in_block()
         if flow.absolute:
@@ -51,7 +51,7 @@ def _move(node: n.Move, site: Site) -> Step:
 
 
 def _axis_word(node: n.Move, site: Site) -> Step:
-    """Each word notes its value. The last one in its group moves all the axes."""
+    """Build a step that stores the word's value. The last one of a group moves all its axes."""
     controller, flow = site.controller, site.flow
     axis, amount = controller.axis(node.axis), motion.signed_amount(node, site)
     axis_words, modes, sets_origin = site.line.groups[site.word.column]
@@ -68,12 +68,12 @@ def _axis_word(node: n.Move, site: Site) -> Step:
             _set_mode(flow, code)
         if sets_origin:
             return (yield from _set_positions(controller, flow.block))
-        return (yield from _together(controller, partial(_plan_block, flow)))
+        return (yield from _move_together(controller, partial(_plan_block, flow)))
 
     return step
 
 
-def _together(
+def _move_together(
     controller: Controller, plan: Callable[[], Mapping[ControlledAxis, Motion]]
 ) -> Waiting:
     if controller.held is not None:
@@ -93,14 +93,14 @@ def _plan_block(flow: Flow) -> dict[ControlledAxis, Motion]:
     distances = {axis: abs(target - axis.resting_steps) for axis, target in targets.items()}
     profiles = {axis: axis.profile() for axis in targets if distances[axis]}
     if flow.interpolated and profiles:
-        profiles = _along_a_line(profiles, distances)
+        profiles = _interpolated_profiles(profiles, distances)
     return {axis: axis.plan_move(targets[axis], profile) for axis, profile in profiles.items()}
 
 
-def _along_a_line(
+def _interpolated_profiles(
     profiles: Mapping[ControlledAxis, Profile], distances: Mapping[ControlledAxis, int]
 ) -> dict[ControlledAxis, Profile]:
-    """One trapezoid for the fraction of the line covered, scaled by each axis's distance."""
+    """Scale one common trapezoid by each axis's distance, so that the path is straight."""
     start = min(profile.start_hz / distances[axis] for axis, profile in profiles.items())
     run = min(profile.run_hz / distances[axis] for axis, profile in profiles.items())
     ramp = min(profile.ramp_hz_per_s / distances[axis] for axis, profile in profiles.items())
@@ -126,7 +126,7 @@ def _set_positions(controller: Controller, positions: Mapping[ControlledAxis, fl
 
 def _set_origin(node: n.SetOrigin, site: Site) -> Step:
     if site.line.groups[site.word.column].axis_words:
-        return _marker(node, site)  # its axis words do the work
+        return no_operation(node, site)  # its axis words do the work
     zeros = dict.fromkeys(site.controller.axes.values(), 0.0)
     return partial(_set_positions, site.controller, zeros)
 
@@ -135,7 +135,7 @@ def _home_axes(node: n.HomeAxes, site: Site) -> Step:
     controller = site.controller
     axes = [controller.axis(number) for number in node.axes or controller.axes]
     return partial(
-        _together,
+        _move_together,
         controller,
         lambda: {axis: axis.plan_homing(-1, to_switch=True, to_index=False) for axis in axes},
     )
@@ -166,11 +166,6 @@ def _start_cycle(node: n.StartCycle, site: Site) -> Step:
     return step
 
 
-def _marker(node: n.Instruction, site: Site) -> Step:
-    """A word that gives others their meaning. Reaching it only clears the condition byte."""
-    return lambda: None
-
-
 BUILDERS: Builders = {
     n.Move: _move,
     n.Mode: lambda node, site: partial(_set_mode, site.flow, node.code),
@@ -181,5 +176,5 @@ BUILDERS: Builders = {
     n.Switch: lambda node, site: io.switching(din.SWITCHED_OUTPUTS[node.code], site),
     n.StartCycle: _start_cycle,
     n.EndCycle: lambda node, site: partial(setattr, site.flow, "cycle", None),
-    n.SubroutineStart: _marker,
+    n.SubroutineStart: no_operation,
 }

@@ -18,7 +18,7 @@ from minilang.syntax import operands as o
 
 def input_bits(ports: o.PortRange, site: Site) -> Callable[[], int]:
     tests = [site.controller.digital.input(number) for number in reversed(ports.numbers)]
-    return lambda: sum(is_on() << bit for bit, is_on in enumerate(tests))
+    return lambda: sum(1 << bit for bit, is_on in enumerate(tests) if is_on())
 
 
 def input_digits(source: o.InputDigits, site: Site) -> Callable[[], float]:
@@ -45,11 +45,11 @@ def switching(levels: Mapping[int, bool], site: Site) -> Step:
 
 
 def wait_for_input(state: o.PortState, site: Site) -> Callable[[], Waiting]:
-    is_there = site.controller.digital.input(state.number, state.on)
+    is_in_state = site.controller.digital.input(state.number, state.on)
     wait = Wait(f"input {state.number} to turn {'on' if state.on else 'off'}")
 
     def waiting() -> Waiting:
-        while not is_there():
+        while not is_in_state():
             yield wait
         return None
 

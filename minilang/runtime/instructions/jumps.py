@@ -15,8 +15,7 @@ from minilang.syntax import operands as o
 
 
 def destination(target: o.Target, site: Site) -> Callable[[], int]:
-    """Finds the target's step when asked, so a bad target fails only if it is taken."""
-
+    """Return a function that finds the target's step, so a bad target fails only when taken."""
     register = register_of(target)
     read = reader(register, site) if register else lambda: None
 

@@ -36,7 +36,7 @@ def signed_amount(node: n.Move, site: Site) -> Callable[[], float]:
     return (lambda: -read()) if node.sign == "-" else read
 
 
-def _starting(axis: ControlledAxis, plan: Callable[[], Motion], site: Site) -> Step:
+def _start_when_still(axis: ControlledAxis, plan: Callable[[], Motion], site: Site) -> Step:
     def step() -> Waiting:
         yield from standstill([axis])
         site.controller.start({axis: plan()})
@@ -58,12 +58,12 @@ def move(node: n.Move, site: Site) -> Step:
         profile = axis.profile(creep=stop is not None and not stop.fast)
         return axis.plan_move(target_steps, profile, stop_when)
 
-    return _starting(axis, plan, site)
+    return _start_when_still(axis, plan, site)
 
 
 def _free_run(node: n.FreeRun, site: Site) -> Step:
     axis = site.controller.axis(node.axis)
-    return _starting(axis, partial(axis.plan_free_run, node.direction), site)
+    return _start_when_still(axis, partial(axis.plan_free_run, node.direction), site)
 
 
 def _home(node: n.Home, site: Site) -> Step:
@@ -71,7 +71,7 @@ def _home(node: n.Home, site: Site) -> Step:
     plan = partial(
         axis.plan_homing, node.direction, to_switch=node.to_switch, to_index=node.to_index
     )
-    return _starting(axis, plan, site)
+    return _start_when_still(axis, plan, site)
 
 
 def _stop(node: n.Stop, site: Site) -> Step:

@@ -40,8 +40,13 @@ def duration(operand: o.Value, site: Site) -> Callable[[], float]:
     return lambda: time_span(read())
 
 
+def no_operation(node: Instruction, site: Site) -> Step:
+    """Build a step that only clears the condition byte."""
+    return lambda: None
+
+
 def discarding(read: Callable[[], object]) -> Step:
-    """A read instruction in a program: there is nobody to answer."""
+    """Build a step that reads and drops the value: in a program, nobody gets the answer."""
 
     def step() -> None:
         read()

@@ -1,19 +1,19 @@
 """Delays, the timer, reset, and the controller's settings."""
 
-import operator
 from collections.abc import Callable
 from functools import partial
 
+from minilang.reference.arithmetic import COMPARISONS
 from minilang.reference.numbers import format_number
 from minilang.runtime.flow import END, Step, Waiting
 from minilang.runtime.instructions.motion import standstill
-from minilang.runtime.instructions.operands import Builders, duration, reader
+from minilang.runtime.instructions.operands import Builders, duration, no_operation, reader
 from minilang.runtime.linker import Site
 from minilang.runtime.wait import Wait
 from minilang.syntax import nodes as n
 
 
-def pause(seconds: float, site: Site, cut_short: Callable[[], bool] = bool) -> Waiting:
+def pause(seconds: float, site: Site, cut_short: Callable[[], bool] = lambda: False) -> Waiting:
     now_s = site.controller.ports.clock.now_s
     end_s = now_s() + seconds
     wait = Wait(f"{format_number(seconds)} s to pass", until_s=end_s)
@@ -33,7 +33,7 @@ def _set_timer(node: n.SetTimer, site: Site) -> Step:
 
 
 def _check_timer(node: n.CheckTimer, site: Site) -> Step:
-    holds = {"=": operator.eq, "<": operator.lt, ">": operator.gt}[node.operator]
+    holds = COMPARISONS[node.operator]
     left_ms, limit_ms = site.controller.timer_ms, reader(node.milliseconds, site)
     return lambda: holds(left_ms(), limit_ms())
 
@@ -48,11 +48,6 @@ def _reset(node: n.ResetController, site: Site) -> Step:
         return END
 
     return step
-
-
-def _query(node: n.Query, site: Site) -> Step:
-    """ITR and PWR only answer, and in a program nobody listens."""
-    return lambda: None
 
 
 def _set_checksum(node: n.SetChecksum, site: Site) -> Step:
@@ -76,7 +71,7 @@ BUILDERS: Builders = {
     n.SetTimer: _set_timer,
     n.CheckTimer: _check_timer,
     n.ResetController: _reset,
-    n.Query: _query,
+    n.Query: no_operation,  # ITR and PWR only answer
     n.SetChecksum: _set_checksum,
     n.SetPanel: _set_panel,
     n.SetAutostart: _set_autostart,

@@ -7,96 +7,112 @@ from functools import partial
 
 from minilang.recording.lines import Coverage, LineTally
 from minilang.recording.verdict import Failure, Verdict
+from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
-from minilang.simulation.scenario.gauges import Gauge, PositionGauge, Stage, gauges_for, quoted
-from minilang.simulation.scenario.schema import Check, Event, Scenario, State
+from minilang.simulation.scenario.comparisons import (
+    Comparison,
+    PositionComparison,
+    ScenarioRun,
+    comparisons_for,
+    quoted,
+    require_ports,
+)
+from minilang.simulation.scenario.schema import Check, Scenario, ScenarioEvent, State
 from minilang.syntax import nodes as n
 
 _CHANGE_P20_WITHOUT_MOVING = (n.SetParameter, n.SetOrigin, n.Move, n.ResetController)
 
 
 @dataclass
-class _Cue:
+class _Trigger:
     """When an event or a check takes place."""
 
     key: str
-    entry: Event | Check
+    entry: ScenarioEvent | Check
     action: Callable[[], None]
-    condition: list[Gauge]
+    condition: list[Comparison]
     was_met: bool = False
     met_s: float | None = None  # when the condition last became true
-    happened: bool = False
+    fired: bool = False
 
-    def happen(self) -> None:
-        self.happened = True
+    def fire(self) -> None:
+        self.fired = True
         self.action()
 
 
-class _GlancingClock:
-    """Lets the player look at what each instruction did, before its time passes."""
+class _HookedClock:
+    """A Clock that calls a function after each instruction, before its time passes."""
 
-    def __init__(self, stage: Stage, glance: Callable[[], None]) -> None:
-        self.now_s = stage.machine.clock.now_s
-        self._tick = stage.machine.clock.tick
-        self._glance = glance
+    def __init__(self, run: ScenarioRun, after_instruction: Callable[[], None]) -> None:
+        self.now_s = run.machine.clock.now_s
+        self._tick = run.machine.clock.tick
+        self._after_instruction = after_instruction
 
     def tick(self) -> bool:
-        self._glance()
+        self._after_instruction()
         return self._tick()
 
 
 class Player:
-    """Creating one prepares the stage's machine. Run the program on it, then take the verdict."""
+    """Prepares the machine when it is created. Run the program on it, then take the verdict."""
 
-    def __init__(self, scenario: Scenario, stage: Stage) -> None:
-        self._scenario, self._stage = scenario, stage
-        self._machine = machine = stage.machine
-        self._positions: list[PositionGauge] = []
+    def __init__(self, scenario: Scenario, run: ScenarioRun) -> None:
+        self._scenario, self._run = scenario, run
+        self._machine = machine = run.machine
+        self._positions: list[PositionComparison] = []
         self._failures: dict[str, Failure] = {}  # each expectation's first
-        self._worst: dict[Gauge, float] = {}
+        self._worst: dict[Comparison, float] = {}
         self._plans_seen = 0
-        self._cues = [
+        self._triggers = [
             *(self._event(f"event[{i}]", event) for i, event in enumerate(scenario.events, 1)),
             *(self._check(f"check[{i}]", check) for i, check in enumerate(scenario.checks, 1)),
         ]
-        self._waiting = [cue for cue in self._cues if cue.condition]
-        self._always = self._gauges(scenario.always, "always")
-        self._final = self._gauges(scenario.expect, "expect")
-        self._stamps: dict[Gauge, object] = {}
-        self._changed_on: dict[Gauge, LineTally | None] = {}
-        machine.director = self
-        machine.ports = replace(machine.ports, clock=_GlancingClock(stage, self._glance))
+        self._conditional = [trigger for trigger in self._triggers if trigger.condition]
+        self._always = self._comparisons(scenario.always, "always")
+        self._final = self._comparisons(scenario.expect, "expect")
+        self._versions: dict[Comparison, object] = {}
+        self._changed_on: dict[Comparison, LineTally | None] = {}
+        machine.player = self
+        machine.ports = replace(machine.ports, clock=_HookedClock(run, self._after_instruction))
 
     # Setting up
 
-    def _gauges(self, state: State, key: str) -> list[Gauge]:
-        gauges = list(gauges_for(state, key, self._stage))
-        self._positions += [gauge for gauge in gauges if isinstance(gauge, PositionGauge)]
-        return gauges
+    def _comparisons(self, state: State, key: str) -> list[Comparison]:
+        comparisons = list(comparisons_for(state, key, self._run))
+        self._positions += [
+            comparison for comparison in comparisons if isinstance(comparison, PositionComparison)
+        ]
+        return comparisons
 
-    def _cue(self, key: str, entry: Event | Check, action: Callable[[], None]) -> _Cue:
-        cue = _Cue(key, entry, action, self._gauges(entry.when or State(), f"{key}.when"))
-        if entry.at is not None:
-            self._machine.schedule(entry.at, cue.happen)
-        return cue
-
-    def _event(self, key: str, event: Event) -> _Cue:
-        stage = self._stage
-        stage.require_ports("inputs", list(event.inputs), key)
-        stage.require_ports("analog", list(event.analog), key)
-        faults, step_failures = (
-            {stage.axis_number(name, f"{key}.{kind}.{name}"): name for name in getattr(event, kind)}
-            for kind in ("faults", "step_failures")
+    def _new_trigger(
+        self, key: str, entry: ScenarioEvent | Check, action: Callable[[], None]
+    ) -> _Trigger:
+        trigger = _Trigger(
+            key, entry, action, self._comparisons(entry.when or State(), f"{key}.when")
         )
-        return self._cue(key, event, partial(self._play, event, faults, step_failures))
+        if entry.at is not None:
+            self._machine.schedule(entry.at, trigger.fire)
+        return trigger
 
-    def _check(self, key: str, check: Check) -> _Cue:
-        return self._cue(key, check, partial(self._judge_now, self._gauges(check, key)))
+    def _event(self, key: str, event: ScenarioEvent) -> _Trigger:
+        run = self._run
+        require_ports(event.inputs, run.machine.ports.inputs, f"{key}.inputs", "input")
+        require_ports(event.analog, run.machine.ports.analog, f"{key}.analog", "analog input")
+        for name in event.faults:
+            run.axis_number(name, f"{key}.faults.{name}")
+        for name in event.step_failures:
+            run.axis_number(name, f"{key}.step_failures.{name}")
+        return self._new_trigger(key, event, partial(self._play, event))
+
+    def _check(self, key: str, check: Check) -> _Trigger:
+        return self._new_trigger(
+            key, check, partial(self._check_now, self._comparisons(check, key))
+        )
 
     # Playing
 
-    def _play(self, event: Event, faults: dict[int, str], step_failures: dict[int, str]) -> None:
+    def _play(self, event: ScenarioEvent) -> None:
         machine = self._machine
         self._switch(event, inverted=False)
         if event.duration:
@@ -105,101 +121,111 @@ class Player:
         for number, reading in event.analog.items():
             machine.analog[number].write(reading)
         for number, value in event.registers.items():
-            self._stage.controller.registers[number] = value
+            self._run.controller.registers[number] = value
         if event.enter is not None:
             machine.terminal.entries.append(event.enter)
-        for number, name in faults.items():
-            machine.axes[number].fail(event.faults[name])
-        for number, name in step_failures.items():
-            machine.axes[number].step_failure = event.step_failures[name]
+        for name, fault in event.faults.items():
+            machine.axes[AXIS_NUMBERS[name]].fail(fault)
+        for name, failed in event.step_failures.items():
+            machine.axes[AXIS_NUMBERS[name]].step_failure = failed
 
-    def _switch(self, event: Event, *, inverted: bool) -> None:
+    def _switch(self, event: ScenarioEvent, *, inverted: bool) -> None:
         for number, on in event.inputs.items():
             self._machine.inputs[number].write(int(on != inverted))
         pressed = self._machine.terminal.pressed
         for key, down in event.keys.items():
-            (pressed.add if down != inverted else pressed.discard)(key)
+            if down != inverted:
+                pressed.add(key)
+            else:
+                pressed.discard(key)
 
-    def look(self) -> None:
+    def poll(self) -> None:
         self._plans_seen = self._machine.plans_made
-        for gauge in self._positions:
-            gauge.refresh()
-        self._weigh()
+        for comparison in self._positions:
+            comparison.refresh()
+        self._evaluate()
 
-    def next_look_s(self) -> float:
-        return min((gauge.next_change_s for gauge in self._positions), default=math.inf)
+    def next_poll_s(self) -> float:
+        return min((comparison.next_change_s for comparison in self._positions), default=math.inf)
 
-    def _glance(self) -> None:
-        """After each instruction, so it leaves positions alone unless they may have changed."""
-        location, machine = self._stage.recorder.lines.location, self._machine
+    def _after_instruction(self) -> None:
+        """Evaluate the comparisons. To save time, read positions only if they may have changed."""
+        location, machine = self._run.recorder.lines.location, self._machine
         if self._plans_seen != machine.plans_made or (
             location and type(location.word.node) in _CHANGE_P20_WITHOUT_MOVING
         ):
-            self.look()
-            machine.clock.alarm_no_later_than(self.next_look_s())
+            self.poll()
+            machine.clock.alarm_no_later_than(self.next_poll_s())
         else:
-            self._weigh()
+            self._evaluate()
 
-    def _weigh(self) -> None:
-        for cue in self._waiting:
-            is_met = not any(gauge.excess() for gauge in cue.condition)
-            if is_met and not cue.was_met:
-                self._trigger(cue)
-            cue.was_met = is_met
-        for gauge in self._always:
-            if (excess := gauge.excess()) > self._worst.get(gauge, 0) and gauge.applies_always:
-                self._worst[gauge] = excess
-                first = self._failure(gauge, f"{gauge.subject} at all times", "first broken")
-                first = self._failures.setdefault(gauge.key, first)
-                self._failures[gauge.key] = first._replace(actual=gauge.actual)
-        for gauge in self._final:
-            if (stamp := gauge.stamp()) != self._stamps.setdefault(gauge, stamp):
-                self._stamps[gauge] = stamp
-                self._changed_on[gauge] = self._stage.recorder.lines.current
+    def _evaluate(self) -> None:
+        for trigger in self._conditional:
+            is_met = not any(comparison.deviation() for comparison in trigger.condition)
+            if is_met and not trigger.was_met:
+                self._schedule(trigger)
+            trigger.was_met = is_met
+        for comparison in self._always:
+            deviation = comparison.deviation()
+            if deviation > self._worst.get(comparison, 0) and comparison.applies_always:
+                self._worst[comparison] = deviation
+                first = self._failure(
+                    comparison, f"{comparison.subject} at all times", "first broken"
+                )
+                first = self._failures.setdefault(comparison.key, first)
+                self._failures[comparison.key] = first._replace(actual=comparison.actual)
+        for comparison in self._final:
+            version = comparison.version()
+            if version != self._versions.setdefault(comparison, version):
+                self._versions[comparison] = version
+                self._changed_on[comparison] = self._run.recorder.lines.current
 
-    def _trigger(self, cue: _Cue) -> None:
+    def _schedule(self, trigger: _Trigger) -> None:
         now_s = self._machine.clock.now_s()
         # Once an instant, or two events that undo each other would stop the clock.
-        if cue.met_s is None or (cue.entry.repeat and now_s > cue.met_s):
-            cue.met_s = now_s
-            self._machine.schedule(now_s + cue.entry.after, cue.happen)
+        if trigger.met_s is None or (trigger.entry.repeat and now_s > trigger.met_s):
+            trigger.met_s = now_s
+            self._machine.schedule(now_s + trigger.entry.after, trigger.fire)
 
     # Judging
 
-    def _failure(self, gauge: Gauge, subject: str, role: str) -> Failure:
+    def _failure(self, comparison: Comparison, subject: str, role: str) -> Failure:
         role = f"{role} at {self._now()}"
-        line = self._stage.recorder.lines.current
-        return Failure(gauge.key, subject, gauge.expected, gauge.actual, line, role)
+        line = self._run.recorder.lines.current
+        return Failure(comparison.key, subject, comparison.expected, comparison.actual, line, role)
 
     def _now(self) -> str:
         return f"{format_number(round(self._machine.clock.now_s(), 4))} s"
 
-    def _judge_now(self, gauges: list[Gauge]) -> None:
-        for gauge in gauges:
-            if gauge.excess():
-                failure = self._failure(gauge, f"{gauge.subject} at {self._now()}", "running")
-                self._failures.setdefault(gauge.key, failure)
+    def _check_now(self, comparisons: list[Comparison]) -> None:
+        for comparison in comparisons:
+            if comparison.deviation():
+                failure = self._failure(
+                    comparison, f"{comparison.subject} at {self._now()}", "running"
+                )
+                self._failures.setdefault(comparison.key, failure)
 
     def verdict(self, result: RunResult) -> Verdict:
-        recorder = self._stage.recorder
-        coverage = Coverage.of(recorder.programs(self._stage.program), recorder.lines.tallies)
-        self.look()
+        recorder = self._run.recorder
+        coverage = Coverage.of(recorder.programs(self._run.program), recorder.lines.tallies)
+        self.poll()
         failures = [*self._judge_outcome(result), *self._failures.values(), *self._judge_end()]
         notes = []
-        for cue in self._cues:
-            if not cue.happened:
-                waited = cue.condition and cue.met_s is None
+        for trigger in self._triggers:
+            if not trigger.fired:
+                waited = trigger.condition and trigger.met_s is None
                 why = "its condition was never met" if waited else f"the run ended at {self._now()}"
-                if isinstance(cue.entry, Check):
-                    failures.append(Failure(cue.key, "this check", "to take place", why))
+                if isinstance(trigger.entry, Check):
+                    failures.append(Failure(trigger.key, "this check", "to take place", why))
                 else:
-                    notes.append(f"{cue.key} never happened: {why}")
+                    notes.append(f"{trigger.key} never happened: {why}")
         return Verdict(result, failures, notes, coverage)
 
     def _judge_outcome(self, result: RunResult) -> Iterator[Failure]:
         expect, message = self._scenario.expect, result.message or ""
-        ended = partial(Failure, line=self._stage.recorder.lines.current, role="ran last")
-        if result.status != (status := expect.status or "finished"):
+        ended = partial(Failure, line=self._run.recorder.lines.current, role="ran last")
+        status = expect.status or "finished"
+        if result.status != status:
             actual = f"{result.status} ({message})" if message else result.status
             yield ended("expect.status", "the outcome", status, actual)
         if expect.message is not None and expect.message not in message:
@@ -208,7 +234,7 @@ class Player:
         if expect.time is not None:
             # A plain number is compared with the time as `run` prints it.
             time_s = round(result.time, 3 if expect.time.least == expect.time.greatest else 6)
-            if expect.time.excess(time_s):
+            if expect.time.deviation(time_s):
                 wanted, actual = f"{expect.time.text} s", f"{format_number(time_s)} s"
                 yield ended("expect.time", "the cycle time", wanted, actual)
         if expect.serial is not None and expect.serial != result.serial:
@@ -216,14 +242,14 @@ class Player:
             yield ended("expect.serial", "the serial output", *texts)
 
     def _judge_end(self) -> Iterator[Failure]:
-        for gauge in self._final:
-            if gauge.excess():
-                changed_on = self._changed_on.get(gauge)
+        for comparison in self._final:
+            if comparison.deviation():
+                changed_on = self._changed_on.get(comparison)
                 yield Failure(
-                    gauge.key,
-                    f"{gauge.subject} at the end",
-                    gauge.expected,
-                    gauge.actual,
-                    changed_on or self._stage.recorder.lines.current,
+                    comparison.key,
+                    f"{comparison.subject} at the end",
+                    comparison.expected,
+                    comparison.actual,
+                    changed_on or self._run.recorder.lines.current,
                     "changed it last" if changed_on else "ran last; no line changed it",
                 )

@@ -45,8 +45,8 @@ class Bounds:
     greatest: float
     text: str
 
-    def excess(self, value: float) -> float:
-        """How far the value, as it is printed, lies outside; 0 inside."""
+    def deviation(self, value: float) -> float:
+        """Return how far the value, as it is printed, lies outside; 0 inside."""
         value = plain_number(value)
         return max(0.0, self.least - value, value - self.greatest)
 
@@ -78,7 +78,7 @@ def _bounds(value: Any, key: str) -> Bounds:
 
 
 def _level(value: Any, key: str) -> bool:
-    """1 and 0 count too, as they do in `--input`."""
+    """Read true or false; also 1 or 0, as `--input` does."""
     return bool(value) if value in (0, 1) else convert(value, bool, key)
 
 
@@ -102,7 +102,7 @@ class State(Struct, kw_only=True):
         return not any(getattr(self, name) for name in State.__struct_fields__)
 
 
-class Ending(State, kw_only=True):
+class FinalState(State, kw_only=True):
     status: Status | None = None  # "finished" is expected anyway, but then does not count
     time: Bounds | None = None
     message: Annotated[str, Meta(min_length=1)] | None = None
@@ -121,12 +121,12 @@ class Check(State, kw_only=True):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _require_one_cue(self)
+        _require_one_trigger(self)
         if self.is_empty:
             raise InputError("it expects nothing; add, say, positions.X = 0 or outputs.1 = true")
 
 
-class Event(Struct, kw_only=True):
+class ScenarioEvent(Struct, kw_only=True):
     at: Seconds | None = None
     when: State | None = None
     after: Seconds = 0
@@ -141,7 +141,7 @@ class Event(Struct, kw_only=True):
     step_failures: dict[str, bool] = {}
 
     def __post_init__(self) -> None:
-        _require_one_cue(self)
+        _require_one_trigger(self)
         require_known(self.keys, KEYS, "keys")
         require_known(self.faults, AXIS_NAMES.values(), "faults")
         require_known(self.step_failures, AXIS_NAMES.values(), "step_failures")
@@ -152,7 +152,7 @@ class Event(Struct, kw_only=True):
             raise InputError("it does nothing; add, say, inputs.1 = true")
 
 
-def _require_one_cue(entry: Check | Event) -> None:
+def _require_one_trigger(entry: Check | ScenarioEvent) -> None:
     if (entry.at is None) == (entry.when is None):
         raise InputError("give either a time (at = 0.5) or a condition (when.outputs.1 = true)")
     if entry.when is None and (entry.repeat or entry.after):
@@ -169,17 +169,17 @@ class Scenario(Struct, kw_only=True):
     angles: Angles = "radians"
     seed: int = 0
     registers: dict[Register, float] = {}
-    events: list[Event] = field(default_factory=list, name="event")
+    events: list[ScenarioEvent] = field(default_factory=list, name="event")
     checks: list[Check] = field(default_factory=list, name="check")
     always: State = field(default_factory=State)
-    expect: Ending = field(default_factory=Ending)
+    expect: FinalState = field(default_factory=FinalState)
 
     @property
     def options(self) -> Options:
         return Options(self.registers, self.angles, self.seed)
 
     def overridden(self, registers: Mapping[int, float], **settings: object) -> "Scenario":
-        """With further registers, and those settings that are not None."""
+        """Return a copy with further registers, and with those settings that are not None."""
         given = {name: value for name, value in settings.items() if value is not None}
         return structs.replace(self, registers={**self.registers, **registers}, **given)
 
@@ -197,22 +197,27 @@ def load_scenario(path: Path) -> Scenario:
 
     table = read_toml(path)
     with located(path):
-        if isinstance(version := table.get("version"), int) and version > VERSION:
+        version = table.get("version")
+        if isinstance(version, int) and version > VERSION:
             raise InputError(f"version {version} needs a newer minilang; this one reads {VERSION}")
         return convert(table, Scenario, readers={Bounds: _bounds, bool: _level, Path: beside})
 
 
 def find_scenarios(paths: Iterable[Path]) -> list[Path]:
-    """A file counts whatever its name. A folder is searched, apart from its hidden folders."""
+    """List the files given, whatever their names, and the scenarios in the folders given."""
     found: list[Path] = []
     for path in paths:
-        inside = [
-            file
-            for file in sorted(path.rglob("*") if path.is_dir() else ())
-            if file.name.lower().endswith(SUFFIX)
-            and not any(part.startswith(".") for part in file.relative_to(path).parts)
-        ]
-        if path.is_dir() and not inside:
-            raise InputError(f"there are no scenarios in {path}: their names end in {SUFFIX}")
-        found += inside or [path]
+        found += _scenarios_in(path) if path.is_dir() else [path]
     return list(dict.fromkeys(found))
+
+
+def _scenarios_in(folder: Path) -> list[Path]:
+    files = [
+        file
+        for file in sorted(folder.rglob("*"))
+        if file.name.lower().endswith(SUFFIX)
+        and not any(part.startswith(".") for part in file.relative_to(folder).parts)  # hidden
+    ]
+    if not files:
+        raise InputError(f"there are no scenarios in {folder}: their names end in {SUFFIX}")
+    return files
