@@ -13,7 +13,7 @@ from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.request import PreparedRun
 from minilang.runtime.ports import Axis, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
-from minilang.simulation.machine import AxisModel, SimulatedMachine
+from minilang.simulation.machine import SimulatedMachine
 
 
 def dry_run(run: PreparedRun) -> RunResult:
@@ -28,7 +28,7 @@ def dry_run(run: PreparedRun) -> RunResult:
 def simulated_machine(machine: Machine) -> SimulatedMachine:
     """Build a simulator that has only the file's axes and signals."""
     simulated = SimulatedMachine(
-        {number: AxisModel(axis.settings.switches) for number, axis in machine.axes.items()}
+        machine.axes, {number: axis.settings.switches for number, axis in machine.axes.items()}
     )
     ports, setups = simulated.ports, {}
     for number, axis in machine.axes.items():

@@ -15,15 +15,6 @@ from minilang.simulation.clock import VirtualClock
 from minilang.simulation.panel import SimulatedSignal, SimulatedTerminal
 
 
-class AxisModel(NamedTuple):
-    """How one simulated axis differs from the endless default."""
-
-    switches: tuple[int, int] | None = None
-    travel_steps: tuple[int, int] | None = None
-    parameters: Mapping[int, float] = {}
-    endless: bool = True
-
-
 class Change(NamedTuple):
     """An input takes a value at a time."""
 
@@ -41,21 +32,22 @@ class Monitor(Protocol):
 
 
 class SimulatedMachine:
-    def __init__(self, axes: Iterable[int] | Mapping[int, AxisModel]) -> None:
-        models = axes if isinstance(axes, Mapping) else dict.fromkeys(axes, AxisModel())
+    """`switches` holds the positions of the - and + limit switch, by axis number."""
+
+    def __init__(
+        self, axes: Iterable[int], switches: Mapping[int, tuple[int, int] | None] | None = None
+    ) -> None:
+        switches = switches or {}
         self.clock = VirtualClock()
         self.axes = {
-            number: SimulatedAxis(self.clock, model.switches, partial(self._replanned, number))
-            for number, model in models.items()
+            number: SimulatedAxis(self.clock, switches.get(number), partial(self._on_plan, number))
+            for number in axes
         }
         self.inputs = {number: SimulatedSignal() for number in PORTS}
         self.outputs = {number: SimulatedSignal() for number in PORTS}
         self.analog = {number: SimulatedSignal() for number in ANALOG_INPUTS}
         self.terminal = SimulatedTerminal()
-        setups = {
-            number: AxisSetup(self.axes[number], m.parameters, m.travel_steps, m.endless)
-            for number, m in models.items()
-        }
+        setups = {number: AxisSetup(axis) for number, axis in self.axes.items()}
         self.ports = Ports(
             self.clock, setups, self.inputs, self.outputs, self.analog, self.terminal
         )
@@ -121,7 +113,7 @@ class SimulatedMachine:
                 self.apply_due_events()
                 self.pass_time(min(end_s, self.next_event_s()))
 
-    def _replanned(self, number: int) -> None:
+    def _on_plan(self, number: int) -> None:
         axis = self.axes[number]
         self.plans_made += 1
         # Starting into a switch that is already pressed stops the axis at once.

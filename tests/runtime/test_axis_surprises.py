@@ -2,13 +2,13 @@
 
 import pytest
 
-from minilang.simulation.machine import AxisModel, SimulatedMachine
+from minilang.simulation.machine import SimulatedMachine
 from tests.runtime.test_interpreter import run_on
 
 
 @pytest.fixture
 def machine():
-    return SimulatedMachine({1: AxisModel(switches=(-1000, 1000))})
+    return SimulatedMachine([1], switches={1: (-1000, 1000)})
 
 
 def test_one_limit_stop_calls_the_handler_once(machine):

@@ -7,7 +7,7 @@ import pytest
 import minilang
 from minilang.runtime.controller import KEPT_SERIAL_CHARACTERS, Controller
 from minilang.runtime.interpreter import Interpreter
-from minilang.simulation.machine import AxisModel, SimulatedMachine
+from minilang.simulation.machine import SimulatedMachine
 from minilang.simulation.panel import SimulatedSignal
 from minilang.simulation.runner import simulate
 
@@ -15,6 +15,12 @@ from minilang.simulation.runner import simulate
 def run_on(machine, text, ports=None):
     interpreter = Interpreter(minilang.parse(text), Controller(ports or machine.ports), {}.get)
     return simulate(machine, interpreter, 100)
+
+
+def machine_with_x(**setup):
+    machine = SimulatedMachine([1, 2])
+    machine.ports.axes[1] = replace(machine.ports.axes[1], **setup)
+    return machine
 
 
 def run_files(folder, **texts):
@@ -83,7 +89,7 @@ def test_with_no_handler_a_fault_ends_the_run_and_stops_the_others():
 
 
 def test_a_handler_that_arms_itself_again_takes_the_next_stop_too():
-    machine = SimulatedMachine({1: AxisModel(switches=(-100, 100))})
+    machine = SimulatedMachine([1], switches={1: (-100, 100)})
     result = run_on(machine, "XP01S1\nFN3 XA500 H\nR1+1 XA0 H R1<3 NE2")
     assert (result.status, result.registers) == ("finished", {1: 3})
 
@@ -96,15 +102,15 @@ def test_a_step_failure_can_be_tested():
 
 @pytest.mark.parametrize("text", ["XA101", "XP20S50 XA151", "G01 Y50 X101", "XP25S5 XA100"])
 def test_a_target_outside_the_travel_moves_nothing(text):
-    result = run_on(SimulatedMachine({1: AxisModel(travel_steps=(0, 100)), 2: AxisModel()}), text)
+    result = run_on(machine_with_x(travel_steps=(0, 100)), text)
     assert "outside its travel" in result.message
     assert result.time < 0.003
 
 
 def test_a_free_run_ends_at_the_travel_or_needs_leave_to_be_endless():
-    bounded = SimulatedMachine({1: AxisModel(travel_steps=(-7, 100), endless=False)})
+    bounded = machine_with_x(travel_steps=(-7, 100), endless=False)
     assert run_on(bounded, "XL- H").axes["X"].position == -7
-    assert "endless" in run_on(SimulatedMachine({1: AxisModel(endless=False)}), "XL-").message
+    assert "endless" in run_on(machine_with_x(endless=False), "XL-").message
 
 
 def test_the_extents_hold_a_counter_value_that_a_moving_axis_leaves_at_once():

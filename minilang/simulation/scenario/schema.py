@@ -19,7 +19,7 @@ from minilang.reference.limits import (
     REGISTERS,
 )
 from minilang.reference.numbers import format_number, plain_number
-from minilang.runtime.controller import Angles, Options
+from minilang.runtime.controller import Angles
 from minilang.runtime.result import Status
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, LONGEST_RUN_S
 from minilang.support.toml import convert, located, read_toml, require_known
@@ -173,10 +173,6 @@ class Scenario(Struct, kw_only=True):
     checks: list[Check] = field(default_factory=list, name="check")
     always: State = field(default_factory=State)
     expect: FinalState = field(default_factory=FinalState)
-
-    @property
-    def options(self) -> Options:
-        return Options(self.registers, self.angles, self.seed)
 
     def overridden(self, registers: Mapping[int, float], **settings: object) -> "Scenario":
         """Return a copy with further registers, and with those settings that are not None."""
