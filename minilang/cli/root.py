@@ -7,6 +7,7 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ import click
 from minilang.errors import MinilangError
 
 EXIT_INTERRUPTED = 130
+PATH = click.Path(path_type=Path)
 
 # A module is imported only when one of its commands runs, which keeps start-up short.
 # Each defines a click command called `<name>_command`.

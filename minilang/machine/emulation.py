@@ -47,7 +47,7 @@ class Emulation:
                 memories[name] = self.emulators[name] = device.emulator(spec)
             else:
                 memories[name] = self.simulated[name] = SimDevice(spec, self.wired)
-        # At rest, whichever way round they are wired.
+        # An inverted signal starts off, like any other.
         pulsed = [
             ref
             for axis in machine.axes.values()

@@ -1,4 +1,4 @@
-"""Runs scenarios, each on the simulator in the shape of the machine file that it names."""
+"""Runs scenarios, each on a simulation of the machine file that it names, if any."""
 
 from dataclasses import replace
 from pathlib import Path

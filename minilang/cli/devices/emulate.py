@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from minilang.cli.root import verbose_option
+from minilang.cli.root import PATH, verbose_option
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.table import DRIVERS, driver_class
 from minilang.support.wording import suggestion
@@ -87,7 +87,7 @@ def _command_for(driver: str) -> click.Command:
         click.Option(["--pty"], is_flag=True, help="Serve a pty in place of TCP."),
         click.Option(
             ["--machine", "machine_file"],
-            type=click.Path(path_type=Path),
+            type=PATH,
             metavar="FILE",
             help="Take address, axes and signals from a machine file.",
         ),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from minilang.cli.root import verbose_option
+from minilang.cli.root import PATH, verbose_option
 from minilang.errors import DeviceError
 
 _WATCH_PERIOD_S = 0.05
@@ -17,7 +17,7 @@ _LEVELS = {"true": 1, "on": 1, "false": 0, "off": 0}
 _machine_option = click.option(
     "--machine",
     "machine_file",
-    type=click.Path(path_type=Path),
+    type=PATH,
     required=True,
     metavar="FILE",
     help="Take the devices from this machine file.",
@@ -115,9 +115,9 @@ def ping_command(machine_file: Path, as_json: bool, emulate: bool) -> None:
     for result in ping_all(machine, emulate=emulate):
         results.append(result)
         if not as_json:
-            verdict = click.style("ok    ", "green") if result.ok else click.style("failed", "red")
+            state = click.style("ok    ", "green") if result.ok else click.style("failed", "red")
             took = f" ({result.seconds * 1000:.0f} ms)" if result.ok else ""
-            click.echo(f"{result.device:{width}}  {verdict}  {plain(result.text)}{took}")
+            click.echo(f"{result.device:{width}}  {state}  {plain(result.text)}{took}")
     if as_json:
         click.echo(json.dumps([result._asdict() for result in results]))
     if failed := [f"{result.device}: {plain(result.text)}" for result in results if not result.ok]:

@@ -11,9 +11,9 @@ import click
 from minilang.cli.mcc.options import (
     connected,
     controller_options,
+    echo_note,
     job_options,
     password_option,
-    tell,
     warn_of_interruption,
 )
 from minilang.cli.render import plain
@@ -103,7 +103,7 @@ def send_command(instructions: tuple[str, ...], force: bool, **options: Any) -> 
             _send(mcc, instruction, force)
     if options["address"] == "@":
         hint = "; add --checksum on for those that demand one"
-        tell(_UNANSWERED + hint if options["checksum"] == "auto" else _UNANSWERED)
+        echo_note(_UNANSWERED + hint if options["checksum"] == "auto" else _UNANSWERED)
 
 
 def _send(mcc: "MccClient", instruction: str, force: bool) -> None:
@@ -125,7 +125,7 @@ def _prompt(mcc: "MccClient", force: bool) -> None:
         except (InputError, RefusedError) as error:
             if not sys.stdin.isatty():
                 raise
-            tell(f"error: {error}")
+            echo_note(f"error: {error}")
 
 
 def _typed_lines() -> Iterator[str]:
@@ -134,7 +134,7 @@ def _typed_lines() -> Iterator[str]:
         return
     with suppress(ImportError):
         import readline  # noqa: F401 - gives `input` its history; Windows has its own
-    tell("Type an instruction, or `exit`. Ctrl-C also stops what you started.")
+    echo_note("Type an instruction, or `exit`. Ctrl-C also stops what you started.")
     with suppress(EOFError):
         while True:
             yield input("mcc> ")

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -11,7 +10,7 @@ import click
 from click.core import ParameterSource
 
 from minilang.cli.render import plain
-from minilang.cli.root import verbose_option
+from minilang.cli.root import PATH, verbose_option
 from minilang.drivers.mcc.progress import Progress
 from minilang.errors import InputError
 
@@ -76,7 +75,7 @@ def job_options(command: Command) -> Command:
         click.option(
             "--backup-dir",
             metavar="DIR",
-            type=click.Path(path_type=Path),
+            type=PATH,
             help="Keep the backups of overwrites here, not in the user's folder.",
         ),
         click.option(
@@ -102,14 +101,14 @@ def writing_options(command: Command) -> Command:
     )
 
 
-def tell(message: str) -> None:
+def echo_note(message: str) -> None:
     """Print on stderr, without the control characters that a controller's names may hold."""
     click.echo("\n".join(map(plain, message.split("\n"))), err=True)
 
 
 def warn_of_interruption(mcc: "MccClient") -> None:
     if warning := mcc.interruption():
-        tell(f"warning: {warning}")
+        echo_note(f"warning: {warning}")
 
 
 class TerminalProgress(Progress):
@@ -131,7 +130,7 @@ class TerminalProgress(Progress):
 
     def note(self, message: str) -> None:
         self.close()
-        tell(message)
+        echo_note(message)
 
     def difference(self, line: str) -> None:
         self.close()
@@ -213,7 +212,7 @@ def _interruptible(*, deferred: bool) -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt as interrupt:
-            tell("\n".join(("interrupted", *getattr(interrupt, "__notes__", ()))))
+            echo_note("\n".join(("interrupted", *getattr(interrupt, "__notes__", ()))))
             raise click.exceptions.Exit(interrupts.exit_code) from interrupt
 
 

@@ -10,14 +10,15 @@ import minilang
 from minilang.cli.mcc.options import (
     connected,
     controller_options,
+    echo_note,
     job_options,
     password_option,
-    tell,
     warn_of_interruption,
     writing_options,
 )
 from minilang.cli.programs.build import echo_lines
 from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.root import PATH
 from minilang.compiler.build import CompileError
 from minilang.errors import InputError, ProgramError
 from minilang.support.files import read_bytes, write_atomically
@@ -26,11 +27,9 @@ from minilang.support.wording import counted
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
 
-_PATH = click.Path(path_type=Path)
-
 
 @click.command("upload")
-@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_PATH)
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=PATH)
 @click.option("--name", metavar="NAME", help="Store it under this name, not the file's.")
 @click.option("--overwrite", is_flag=True, help="Replace a program of the same name.")
 @click.option("--start", is_flag=True, help="Then start the first program.")
@@ -89,7 +88,7 @@ def upload_command(
 
 @click.command("download")
 @click.argument("name")
-@click.option("-o", "--output", metavar="FILE", type=_PATH, help="Write it here, not to stdout.")
+@click.option("-o", "--output", metavar="FILE", type=PATH, help="Write it here, not to stdout.")
 @click.option("--force", is_flag=True, help="Replace a FILE that holds something else.")
 @password_option
 @controller_options
@@ -125,11 +124,11 @@ def ls_command(as_json: bool, **options: Any) -> None:
     elif names:
         click.echo("\n".join(map(plain, names)))
     else:
-        tell("the controller has no programs")
+        echo_note("the controller has no programs")
 
 
 @click.command("backup")
-@click.argument("folder", metavar="DIR", type=_PATH)
+@click.argument("folder", metavar="DIR", type=PATH)
 @job_options
 @password_option
 @controller_options
@@ -145,7 +144,7 @@ def backup_command(folder: Path, **options: Any) -> None:
 
 
 @click.command("restore")
-@click.argument("folder", metavar="DIR", type=_PATH)
+@click.argument("folder", metavar="DIR", type=PATH)
 @click.option("--parameters", is_flag=True, help="Also write the axis parameters.")
 @click.option("--registers", is_flag=True, help="Also write the registers.")
 @click.option("--exact", is_flag=True, help="Remove programs that the backup does not have.")
@@ -187,11 +186,11 @@ def restore_command(
         if save and not dry_run:
             _save(mcc)
         elif parameters and differences and not dry_run:
-            tell("a reset undoes changes to parameters; add --save to keep them")
+            echo_note("a reset undoes changes to parameters; add --save to keep them")
 
 
 def _save(mcc: "MccClient") -> None:
     if mcc.save():
         click.echo("saved to flash memory")
     else:
-        tell("warning: SA was sent, but the controller did not confirm it; some never do")
+        echo_note("warning: SA was sent, but the controller did not confirm it; some never do")

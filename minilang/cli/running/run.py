@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minilang.cli.root import verbose_option
+from minilang.cli.root import PATH, verbose_option
 from minilang.cli.running.options import input_changes, register_values
 from minilang.cli.running.summary import echo_result
 from minilang.machine.dispatch import execute
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @click.command("run")
-@click.argument("file", required=False, type=click.Path(path_type=Path))
+@click.argument("file", required=False, type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option(
     "--max-time",
@@ -59,26 +59,21 @@ if TYPE_CHECKING:
 @click.option(
     "--scenario",
     "scenario_file",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Play this scenario, by default with the program that it names.",
 )
-@click.option(
-    "--trace",
-    type=click.Path(path_type=Path),
-    metavar="OUT.csv",
-    help="Write every event of the run as CSV.",
-)
+@click.option("--trace", type=PATH, metavar="OUT.csv", help="Write every event of the run as CSV.")
 @click.option(
     "--report",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="OUT.html",
     help="Write a page with the run's path, timing and listing.",
 )
 @click.option(
     "--machine",
     "machine_file",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Drive the devices of this machine file, in real time.",
 )
