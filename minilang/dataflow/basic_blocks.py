@@ -114,7 +114,6 @@ def _din_context(group: Sequence[Word], certain: bool) -> DinContext:
         interpolated=paths[-1] if paths else None,
         sets_origin=any(isinstance(node, n.SetOrigin) for node in nodes),
         has_axis_words=any(map(is_axis_word, nodes)),
-        repeats_an_axis=False,
         certain=certain,
     )
 

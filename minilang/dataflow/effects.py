@@ -88,8 +88,8 @@ class DinContext(NamedTuple):
     interpolated: bool | None  # None if it has neither G00 nor G01
     sets_origin: bool
     has_axis_words: bool
-    repeats_an_axis: bool
     certain: bool  # False if the line is a block only in DIN mode
+    repeats_an_axis: bool = False
 
 
 @dataclass(slots=True, eq=False)

@@ -148,16 +148,13 @@ def _move(
     low, high = travel
     if base is None:
         if origin is None and abs(steps) > high - low:
-            raise _outside_travel(
-                f"axis {AXIS_NAMES[axis]} would move {abs(steps)} steps, more than", travel
-            )
+            raise _outside_travel(axis, f"move {abs(steps)} steps, more than", travel)
     elif not low <= base + steps <= high:
-        target = f"{base + steps:.0f} steps from home"
-        raise _outside_travel(f"axis {AXIS_NAMES[axis]} would go to {target}, outside", travel)
+        raise _outside_travel(axis, f"go to {base + steps:.0f} steps from home, outside", travel)
     elif node.stop is None:
         values[axis_slot(axis, _POSITION)] = base + steps
 
 
-def _outside_travel(what: str, travel: tuple[int, int]) -> RuleError:
-    message = f"{what} its travel of {travel[0]} to {travel[1]}"
+def _outside_travel(axis: int, what: str, travel: tuple[int, int]) -> RuleError:
+    message = f"axis {AXIS_NAMES[axis]} would {what} its travel of {travel[0]} to {travel[1]}"
     return RuleError("outside-travel", message, "check the value, P03 and the machine file")

@@ -6,7 +6,6 @@ from functools import lru_cache
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import RuleError
 from minilang.lint.rule import Finding, Rule, replacement
-from minilang.semantics.folder import Folder
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.targets import start_of
 from minilang.support.wording import nearest, shown
@@ -36,8 +35,8 @@ def check(analysis: Analysis) -> Iterator[Finding]:
                 yield from _label_case(analysis, graph.word(block), label, other.program)
         if other is None and isinstance(target, o.ProgramTarget) and isinstance(fault, RuleError):
             missing += 1
-            near = _near_program(analysis.folder, target) if missing <= _MAX_SUGGESTIONS else None
-            yield _missing_program(analysis, graph.word(block), fault, target, near)
+            suggest = missing <= _MAX_SUGGESTIONS
+            yield _missing_program(analysis, graph.word(block), fault, target, suggest)
         elif fault:
             yield Finding.of_error(graph.word(block), fault)
         elif other and other is not unit and (error := _first_error(other.program)):
@@ -72,14 +71,11 @@ def _label_case(
         yield Finding(word, "label-case", message, help, fix)
 
 
-def _near_program(folder: Folder, target: o.ProgramTarget) -> str | None:
-    stems = [path.stem for path in folder.files()]
-    return nearest(target.name, [stem for stem in stems if stem.isascii() and stem.isalnum()])
-
-
 def _missing_program(
-    analysis: Analysis, word: Word, fault: RuleError, target: o.ProgramTarget, near: str | None
+    analysis: Analysis, word: Word, fault: RuleError, target: o.ProgramTarget, suggest: bool
 ) -> Finding:
+    stems = [path.stem for path in analysis.folder.files()] if suggest else []
+    near = nearest(target.name, [stem for stem in stems if stem.isascii() and stem.isalnum()])
     if near and near.upper() != target.name.upper():
         fix = replacement(word, word.text.replace(f"[{target.name}]", f"[{near}]"), safe=False)
         return Finding(word, fault.rule, str(fault), f"did you mean [{near}]?", fix)

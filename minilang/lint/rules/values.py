@@ -34,22 +34,16 @@ class _WordProblem(NamedTuple):
 def check(analysis: Analysis) -> Iterator[Finding]:
     for words in analysis.unit.words.values():
         for word in words:
-            if (problem := _problem_in(word.text)) and not _is_split_by_blank(
-                analysis, word, problem
-            ):
-                fix = (
-                    replacement(word, problem.equivalent, safe=True) if problem.equivalent else None
-                )
-                yield Finding(word, problem.rule, problem.message, problem.help, fix)
+            if (problem := _problem_in(word.text)) is None:
+                continue
+            following = next(words_after(analysis.program, word), word)
+            if problem.rule == "missing-value" and following.node is None:
+                continue  # in `R1S 2500` the mistake is the blank, and the fix `R1S0` would hide it
+            fix = replacement(word, problem.equivalent, safe=True) if problem.equivalent else None
+            yield Finding(word, problem.rule, problem.message, problem.help, fix)
     yield from _propagated_faults(analysis)
     yield from _first_path_fault(analysis)
     yield from _start_above_factory_speed(analysis)
-
-
-def _is_split_by_blank(analysis: Analysis, word: Word, problem: _WordProblem) -> bool:
-    """Detect `R1S 2500`, where the mistake is the blank, and the fix `R1S0` would hide it."""
-    following = next(words_after(analysis.program, word), word)
-    return problem.rule == "missing-value" and following.node is None
 
 
 @lru_cache(16384)
