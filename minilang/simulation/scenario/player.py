@@ -80,17 +80,14 @@ class Player:
 
     def _comparisons(self, state: State, key: str) -> list[Comparison]:
         comparisons = list(comparisons_for(state, key, self._run))
-        self._positions += [
-            comparison for comparison in comparisons if isinstance(comparison, PositionComparison)
-        ]
+        self._positions += [one for one in comparisons if isinstance(one, PositionComparison)]
         return comparisons
 
     def _new_trigger(
         self, key: str, entry: ScenarioEvent | Check, action: Callable[[], None]
     ) -> _Trigger:
-        trigger = _Trigger(
-            key, entry, action, self._comparisons(entry.when or State(), f"{key}.when")
-        )
+        condition = self._comparisons(entry.when or State(), f"{key}.when")
+        trigger = _Trigger(key, entry, action, condition)
         if entry.at is not None:
             self._machine.schedule(entry.at, trigger.fire)
         return trigger
@@ -106,9 +103,8 @@ class Player:
         return self._new_trigger(key, event, partial(self._play, event))
 
     def _check(self, key: str, check: Check) -> _Trigger:
-        return self._new_trigger(
-            key, check, partial(self._check_now, self._comparisons(check, key))
-        )
+        comparisons = self._comparisons(check, key)
+        return self._new_trigger(key, check, partial(self._check_now, comparisons))
 
     # Playing
 
@@ -169,9 +165,7 @@ class Player:
             deviation = comparison.deviation()
             if deviation > self._worst.get(comparison, 0) and comparison.applies_always:
                 self._worst[comparison] = deviation
-                first = self._failure(
-                    comparison, f"{comparison.subject} at all times", "first broken"
-                )
+                first = self._failure(comparison, "at all times", "first broken")
                 first = self._failures.setdefault(comparison.key, first)
                 self._failures[comparison.key] = first._replace(actual=comparison.actual)
         for comparison in self._final:
@@ -189,8 +183,8 @@ class Player:
 
     # Judging
 
-    def _failure(self, comparison: Comparison, subject: str, role: str) -> Failure:
-        role = f"{role} at {self._now()}"
+    def _failure(self, comparison: Comparison, when: str, role: str) -> Failure:
+        subject, role = f"{comparison.subject} {when}", f"{role} at {self._now()}"
         line = self._run.recorder.lines.current
         return Failure(comparison.key, subject, comparison.expected, comparison.actual, line, role)
 
@@ -200,9 +194,7 @@ class Player:
     def _check_now(self, comparisons: list[Comparison]) -> None:
         for comparison in comparisons:
             if comparison.deviation():
-                failure = self._failure(
-                    comparison, f"{comparison.subject} at {self._now()}", "running"
-                )
+                failure = self._failure(comparison, f"at {self._now()}", "running")
                 self._failures.setdefault(comparison.key, failure)
 
     def verdict(self, result: RunResult) -> Verdict:
