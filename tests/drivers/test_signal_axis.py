@@ -2,6 +2,7 @@
 
 from _thread import interrupt_main
 from contextlib import ExitStack
+from threading import Timer
 
 import pytest
 
@@ -73,6 +74,19 @@ def test_the_position_is_read_after_the_moving_signal(positioner):
     minilang.run("X+5 H", machine=bench.path)
     reads = bench.telegrams(lambda request: request[3:5] in (b";1", b":8"))
     assert [each.telegram[3:5] for each in reads[-2:]] == [b";1", b":8"]
+
+
+def test_a_slow_positioner_has_its_whole_timeout_to_start(positioner):
+    bench = positioner(timeout_s=30)
+    motor = bench.emulation.motors[1]
+    move_to = motor.move_to
+
+    def start(*move):
+        with bench.emulation.wired():
+            move_to(*move)
+
+    motor.move_to = lambda *move: Timer(1.3, start, move).start()
+    assert minilang.run("X+5 H", machine=bench.path).axes["X"].position == 5
 
 
 def test_the_fault_signal_ends_the_run(positioner):

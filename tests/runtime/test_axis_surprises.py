@@ -42,3 +42,8 @@ def test_an_axis_that_had_no_torque_moves_on_from_where_it_now_stands(machine, p
 def test_a_small_error_of_a_servo_does_not_add_up(machine):
     machine.schedule(1, lambda: machine.axes[1].set_position(11))
     assert run_on(machine, "X+10 H T2000 X+5 H").axes["X"].position == 15
+
+
+def test_a_reference_run_counts_if_the_stop_came_too_late_for_it(machine):
+    machine.axes[1].stop = lambda *ramp: None
+    assert run_on(machine, "XP20S500 X0- T100 XS H").axes["X"].position == 0
