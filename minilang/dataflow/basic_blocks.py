@@ -3,7 +3,7 @@
 Nothing here depends on the rest of the program, so an edit costs only the lines it touches.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -18,11 +18,11 @@ from minilang.dataflow.effects import (
     transfer_function,
 )
 from minilang.reference import din
-from minilang.semantics.din_blocks import BlockKind, block_kind, groups_in, is_axis_word
+from minilang.semantics.din_blocks import BlockKind, WordGroup, block_kind, groups_in, is_axis_word
 from minilang.semantics.targets import target_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.program import Line, Word
+from minilang.syntax.program import Line
 
 # Returns an extra operation for a word, and the slots that it writes.
 Tracker = Callable[[n.Instruction, DinContext | None], tuple[Operation, int] | None]
@@ -94,7 +94,7 @@ def _din_contexts(line: Line, din_mode: bool) -> dict[int, DinContext]:
     contexts = {}
     for group in groups_in(line):
         shared, named = _din_context(group, certain=kind is BlockKind.ALWAYS), set()
-        for word in group:
+        for word in group.words:
             if is_axis_word(word.node):
                 repeats = word.node.axis in named
                 contexts[indices[word.column]] = shared._replace(repeats_an_axis=repeats)
@@ -104,16 +104,14 @@ def _din_contexts(line: Line, din_mode: bool) -> dict[int, DinContext]:
     return contexts
 
 
-def _din_context(group: Sequence[Word], certain: bool) -> DinContext:
-    nodes = [word.node for word in group]
-    codes = [node.code for node in nodes if isinstance(node, n.Mode)]
-    modes = [code == din.ABSOLUTE for code in codes if code in (din.ABSOLUTE, din.RELATIVE)]
-    paths = [code == din.LINE for code in codes if code in (din.RAPID, din.LINE)]
+def _din_context(group: WordGroup, certain: bool) -> DinContext:
+    modes = [code == din.ABSOLUTE for code in group.modes if code in (din.ABSOLUTE, din.RELATIVE)]
+    paths = [code == din.LINE for code in group.modes if code in (din.RAPID, din.LINE)]
     return DinContext(
         absolute=modes[-1] if modes else None,
         interpolated=paths[-1] if paths else None,
-        sets_origin=any(isinstance(node, n.SetOrigin) for node in nodes),
-        has_axis_words=any(map(is_axis_word, nodes)),
+        sets_origin=group.sets_origin,
+        has_axis_words=bool(group.axis_words),
         certain=certain,
     )
 

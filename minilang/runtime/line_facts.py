@@ -1,19 +1,10 @@
 """What building a word's step must know of the rest of its line. Worked out once a line."""
 
 from functools import cached_property
-from typing import NamedTuple
 
-from minilang.semantics.din_blocks import BlockKind, block_kind, groups_in, is_axis_word
+from minilang.semantics.din_blocks import BlockKind, WordGroup, block_kind, groups_in
 from minilang.syntax import nodes as n
-from minilang.syntax.program import Line, Word
-
-
-class WordGroup(NamedTuple):
-    """The words of a DIN block that act together."""
-
-    axis_words: list[Word]
-    modes: list[int]
-    sets_origin: bool
+from minilang.syntax.program import Line
 
 
 class LineFacts:
@@ -31,12 +22,4 @@ class LineFacts:
     @cached_property
     def groups(self) -> dict[int, WordGroup]:
         """Map each word's column to its group."""
-        by_column = {}
-        for words in groups_in(self._line):
-            group = WordGroup(
-                [word for word in words if is_axis_word(word.node)],
-                [word.node.code for word in words if isinstance(word.node, n.Mode)],
-                any(isinstance(word.node, n.SetOrigin) for word in words),
-            )
-            by_column.update({word.column: group for word in words})
-        return by_column
+        return {word.column: group for group in groups_in(self._line) for word in group.words}

@@ -2,7 +2,7 @@
 
 from enum import Enum
 from itertools import groupby
-from typing import TypeGuard
+from typing import NamedTuple, TypeGuard
 
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Line, Word
@@ -14,6 +14,15 @@ class BlockKind(Enum):
     ALWAYS = "always"  # it has G00, G01, G90, G91 or G92
     IN_DIN_MODE = "in DIN mode"  # only axis, G and M words: a block once G00, G01 or G90 has run
     NEVER = "never"
+
+
+class WordGroup(NamedTuple):
+    """The words of a DIN block that act together."""
+
+    words: list[Word]
+    axis_words: list[Word]
+    modes: list[int]
+    sets_origin: bool
 
 
 def is_axis_word(node: n.Instruction | None) -> TypeGuard[n.Move]:
@@ -34,11 +43,18 @@ def block_kind(line: Line) -> BlockKind:
     return BlockKind.NEVER
 
 
-def groups_in(line: Line) -> list[list[Word]]:
+def groups_in(line: Line) -> list[WordGroup]:
     """Split the line into the runs of words that act together in a block.
 
     That is the whole line, unless a jump, a call or H splits it: axis words on both sides of
     one of those cannot start together.
     """
     runs = groupby(line.words, lambda word: isinstance(word.node, _ENDS_GROUP))
-    return [list(words) for splits, words in runs if not splits]
+    return [_group(list(words)) for splits, words in runs if not splits]
+
+
+def _group(words: list[Word]) -> WordGroup:
+    axis_words = [word for word in words if is_axis_word(word.node)]
+    modes = [word.node.code for word in words if isinstance(word.node, n.Mode)]
+    sets_origin = any(isinstance(word.node, n.SetOrigin) for word in words)
+    return WordGroup(words, axis_words, modes, sets_origin)

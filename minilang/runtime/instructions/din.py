@@ -54,7 +54,7 @@ def _axis_word(node: n.Move, site: Site) -> Step:
     """Build a step that stores the word's value. The last one of a group moves all its axes."""
     controller, flow = site.controller, site.flow
     axis, amount = controller.axis(node.axis), motion.signed_amount(node, site)
-    axis_words, modes, sets_origin = site.line.groups[site.word.column]
+    _, axis_words, modes, sets_origin = site.line.groups[site.word.column]
 
     def step() -> Waiting:
         if site.word is axis_words[0]:
