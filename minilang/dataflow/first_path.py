@@ -31,7 +31,7 @@ from minilang.syntax.program import Program, Word
 _MAX_BLOCKS = 1200
 
 
-class Failure(NamedTuple):
+class FirstPathFailure(NamedTuple):
     error: ProgramError
     program: Program
     word: Word
@@ -57,7 +57,7 @@ class FirstPath:
         self.path: list[int] = []  # the blocks that ran, in order
         self.failure = self._first_failure()
 
-    def _first_failure(self) -> Failure | None:
+    def _first_failure(self) -> FirstPathFailure | None:
         graph = self._graph
         block: int | None = 0
         for _ in range(_MAX_BLOCKS):
@@ -69,7 +69,7 @@ class FirstPath:
                 assert block is not None
                 word = graph.word(block, self._word_index)
                 program, call = graph.units[block].program, self._frames[-1].call
-                return Failure(error.with_traceback(None), program, word, call)
+                return FirstPathFailure(error.with_traceback(None), program, word, call)
         return None
 
     def _step(self, block: int) -> int | None:

@@ -17,7 +17,7 @@ class CheckTable(msgspec.Struct, rename="kebab"):
     per_file_ignores: dict[str, list[str]] = {}
 
 
-class _File(msgspec.Struct):
+class _ConfigFile(msgspec.Struct):
     check: CheckTable = msgspec.field(default_factory=CheckTable)
 
 
@@ -26,7 +26,7 @@ def read_config(path: Path) -> CheckTable:
     with located(path):
         for key in content.keys() & CheckTable.__struct_encode_fields__:
             raise InputError(f"{key}: put it under [check]")
-        table = convert(content, _File).check
+        table = convert(content, _ConfigFile).check
         for number in table.host_registers:
             if number not in REGISTERS:
                 raise InputError(f"check.host-registers: there is no register {number}")
