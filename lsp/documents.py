@@ -7,10 +7,9 @@ from pathlib import Path
 from lsprotocol import types
 from pygls.uris import to_fs_path
 
-from minilang.lint.fixes import LINE_END
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.parser import parse_text
-from minilang.syntax.program import Program
+from minilang.syntax.program import LINE_BREAK, Program
 
 _BYTE_ORDER_MARK = "\ufeff"
 _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
@@ -44,7 +43,7 @@ class TextDocument:
     @cached_property
     def rows(self) -> list[str]:
         """The text's lines. str.splitlines would also break at form feeds and more."""
-        return LINE_END.split(self.text)
+        return LINE_BREAK.split(self.text)
 
     def character(self, line: int, column: int) -> int:
         """Convert our line and column to the editor's offset in that line."""
@@ -82,7 +81,7 @@ class TextDocument:
         return self.text[:start] + change.text + self.text[end:]
 
     def _offset(self, position: types.Position) -> int:
-        ends = islice(LINE_END.finditer(self.text), position.line)
+        ends = islice(LINE_BREAK.finditer(self.text), position.line)
         starts = [0, *(found.end() for found in ends)]
         if position.line >= len(starts):
             return len(self.text)

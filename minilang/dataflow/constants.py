@@ -14,7 +14,7 @@ from minilang.errors import ProgramError
 from minilang.reference import arithmetic, messages
 from minilang.reference.limits import AXIS_NAMES, REGISTERS
 from minilang.reference.numbers import format_number, truncate
-from minilang.reference.parameters import PARAMETERS, P
+from minilang.reference.parameters import PARAMETERS, STEP_COUNTERS, P
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 
@@ -50,7 +50,6 @@ REGISTER_SLOTS = (1 << REGISTERS.stop) - 2
 AXIS_SLOT_KINDS: tuple[int, ...] = (P.UNITS_PER_STEP, P.START_HZ, P.RUN_HZ)
 _AXIS_SLOT_STRIDE = 8
 _MAX_CHOICES = 100
-_STEP_COUNTERS = (P.ELECTRONIC_POSITION, P.POSITION, P.ABSOLUTE_POSITION)
 
 
 class RuleError(ProgramError):
@@ -312,7 +311,7 @@ def _distance_check(axis: int, operand: o.Value, *, creeps: bool = False) -> Ope
 def _set_parameter(node: n.SetParameter) -> Operation:
     axis, parameter = node.parameter.axis, PARAMETERS[node.parameter.number]
     read, slot = reader(node.value), parameter_slot(axis, parameter.number)
-    count = _distance_check(axis, node.value) if parameter.number in _STEP_COUNTERS else None
+    count = _distance_check(axis, node.value) if parameter.number in STEP_COUNTERS else None
     start_slot, run_slot = parameter_slot(axis, P.START_HZ), parameter_slot(axis, P.RUN_HZ)
 
     def operation(values: Values) -> None:

@@ -5,10 +5,9 @@ from itertools import groupby
 from typing import NamedTuple
 
 from minilang.ide.project import Project
-from minilang.lint.fixes import LINE_END
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
-from minilang.syntax.program import Line, Program
+from minilang.syntax.program import LINE_BREAK, Line, Program
 
 
 class Section(NamedTuple):
@@ -56,7 +55,7 @@ def comment_blocks(program: Program) -> Iterator[tuple[int, int]]:
             lines = list(run)
             yield lines[0].number, lines[-1].number
     if program.trailer:
-        rows = len(LINE_END.split(program.tail.rstrip()))
+        rows = len(LINE_BREAK.split(program.tail.rstrip()))
         yield len(program.lines) + 1, len(program.lines) + rows
 
 

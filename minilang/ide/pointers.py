@@ -18,7 +18,7 @@ from minilang.dataflow.effects import Exit
 from minilang.dataflow.graph import Graph
 from minilang.dataflow.propagation import Propagation
 from minilang.reference.limits import REGISTERS
-from minilang.semantics.usage import operands_of, pointers_of, usage_of
+from minilang.semantics.usage import nodes_in, operands_of, pointers_of, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
@@ -61,7 +61,7 @@ def indirect_accesses(programs: list[Program], on_devices: Collection[int]) -> l
         return []
     flow = Propagation(Graph.of(programs), on_devices)
     starts = _enter_everywhere(flow, indirect)
-    nodes = {word.node for program in programs for word in program.words() if word.node}
+    nodes = nodes_in(programs)
     followed = _pointers_and_sources(nodes).difference(on_devices)
     intervals = _IntervalAnalysis(flow, nodes, followed)
     if flow.is_complete:

@@ -1,15 +1,13 @@
 """Applying the fixes that keep a program's meaning."""
 
-import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from minilang.syntax.diagnostic import Diagnostic, Edit
 from minilang.syntax.parser import parse_text
-from minilang.syntax.program import Program
+from minilang.syntax.program import LINE_BREAK, Program
 
 _MAX_ROUNDS = 5  # one fix may reveal another
-LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 class Fixed(NamedTuple):
@@ -20,7 +18,7 @@ class Fixed(NamedTuple):
 
 def apply_edits(text: str, edits: Iterable[Edit]) -> str:
     """Apply edits to the text. They must not overlap."""
-    starts = [0, *(found.end() for found in LINE_END.finditer(text))]
+    starts = [0, *(found.end() for found in LINE_BREAK.finditer(text))]
     pieces, position = [], 0
     for edit in sorted(edits, key=lambda edit: edit.span):
         span = edit.span

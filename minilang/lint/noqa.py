@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from minilang.lint.config import rule_advice
-from minilang.lint.fixes import LINE_END
 from minilang.lint.rules import FAMILIES, RULES
 from minilang.support.wording import shown
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
-from minilang.syntax.program import Program
+from minilang.syntax.program import LINE_BREAK, Program
 
 _NOQA = re.compile(r"\bnoqa\b(?:\s*:\s*(?P<names>[\w-]+(?:\s*,\s*[\w-]+)*))?", re.IGNORECASE)
 _NAME = re.compile(r"[\w-]+")
@@ -59,7 +58,7 @@ def silencing_edit(program: Program, line: int, rule: str) -> Edit:
     for comment in comments:
         if comment.line > len(program.lines):
             return _insertion(comment.line, comment.column + len(comment.text), f" noqa: {rule}")
-    rows = LINE_END.split(program.text.partition("\x1a")[0])
+    rows = LINE_BREAK.split(program.text.partition("\x1a")[0])
     ending = program.lines[0].ending or "\r\n"
     gap = ending if rows[-1] else ""
     if not program.trailer:
@@ -75,7 +74,7 @@ def _comments(program: Program) -> Iterator[_LineComment]:
     for line in program.lines:
         for comment in line.comments:
             yield _LineComment(line.number, line.number, comment.column, comment.text)
-    rows = enumerate(LINE_END.split(program.tail), len(program.lines) + 1)
+    rows = enumerate(LINE_BREAK.split(program.tail), len(program.lines) + 1)
     for entry in (entry for entry in program.trailer if entry.text):
         for number, row in rows:
             if row.lstrip().startswith(entry.text):

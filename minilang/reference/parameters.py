@@ -35,6 +35,9 @@ class P(IntEnum):
     UNITS_PER_COUNT = 39
 
 
+STEP_COUNTERS = (P.ELECTRONIC_POSITION, P.POSITION, P.ABSOLUTE_POSITION)
+
+
 class Role(Enum):
     MOTION = "motion"  # shapes moves; the interpreter applies it
     COUNTER = "counter"  # follows the axis

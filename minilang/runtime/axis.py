@@ -10,10 +10,8 @@ from minilang.reference import messages
 from minilang.reference.arithmetic import exact_steps
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import format_number, round_to_steps
-from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.reference.parameters import PARAMETERS, STEP_COUNTERS, P, Role
 from minilang.runtime.ports import AxisSetup, AxisStatus, Direction, Homing, Profile
-
-_STEP_COUNTERS = (P.ELECTRONIC_POSITION, P.POSITION, P.ABSOLUTE_POSITION)
 
 
 class EmergencyStopError(ProgramError):
@@ -43,7 +41,7 @@ class ControlledAxis:
         self.last_position = 0.0  # P20 when last seen, so that a dead link still gets a report
         self._setup = setup
         self._values: dict[int, float] = {p.number: p.default for p in PARAMETERS.values()}
-        self._origin_steps: dict[int, int] = dict.fromkeys(_STEP_COUNTERS, 0)
+        self._origin_steps: dict[int, int] = dict.fromkeys(STEP_COUNTERS, 0)
         self._encoder_origin: dict[int, float] = {P.ABSOLUTE_POSITION: 0, P.ENCODER_COUNT: 0}
         self._motion: Motion | None = None
         self._commanded_steps: int | None = None
@@ -278,7 +276,7 @@ class ControlledAxis:
         self._motion = None
         status = self.port.status()
         if motion.homing and status.referenced:
-            self._origin_steps = dict.fromkeys(_STEP_COUNTERS, 0)
+            self._origin_steps = dict.fromkeys(STEP_COUNTERS, 0)
             self._write_counter(P.ABSOLUTE_POSITION, 0)
         self.observe()
         self._check_for_emergency(status)

@@ -63,9 +63,12 @@ def pointers_of(node: n.Instruction | None) -> list[int]:
     return [part.number for part in parts if isinstance(part, o.Register) and part.indirect]
 
 
+def nodes_in(programs: Iterable[Program]) -> set[n.Instruction]:
+    return {word.node for program in programs for word in program.words() if word.node}
+
+
 def named_axes(programs: Iterable[Program]) -> list[int]:
-    nodes = {word.node for program in programs for word in program.words() if word.node}
-    return sorted({axis for node in nodes for axis in usage_of(node).axes})
+    return sorted({axis for node in nodes_in(programs) for axis in usage_of(node).axes})
 
 
 def group_ports(group: int) -> range:

@@ -1,5 +1,6 @@
 """A parsed program: its lines, their words with positions, and its comments."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +11,7 @@ from minilang.syntax.diagnostic import Diagnostic, Span
 from minilang.syntax.nodes import Instruction, Label, SubroutineStart
 from minilang.syntax.operands import LabelTarget, SubroutineTarget
 
+LINE_BREAK = re.compile(r"\r\n|\r|\n")
 _DEFINING = (Label, SubroutineStart)  # `A | B` would be built anew for each word
 
 

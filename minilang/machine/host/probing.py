@@ -6,17 +6,16 @@ from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS
 from minilang.errors import DeviceError
 from minilang.machine.host.hardware import Hardware
-from minilang.semantics.usage import usage_of
+from minilang.semantics.usage import nodes_in, usage_of
 from minilang.syntax.program import Program
 
 
 def probe_signals(hardware: Hardware, programs: Iterable[Program]) -> None:
     """Check that the signals exist: a wrong address must show now, and not in mid-move."""
     machine = hardware.machine
-    nodes = {word.node for program in programs for word in program.words() if word.node}
     read: list[SignalRef | None] = []
     written: list[SignalRef | None] = []
-    for usage in map(usage_of, nodes):
+    for usage in map(usage_of, nodes_in(programs)):
         read += [*map(machine.inputs.get, usage.inputs), *map(machine.analog.get, usage.analog)]
         read += map(machine.registers.get, usage.registers_read)
         written += map(machine.outputs.get, usage.outputs)
