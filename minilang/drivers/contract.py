@@ -224,9 +224,7 @@ class Driver(DeviceDefinition[Settings]):
     def emulator(self, spec: EmulatorSpec) -> Emulator:
         """Build one unit that answers as these settings expect."""
 
-    @classmethod
+    @staticmethod
     @abstractmethod
-    def standalone_emulator(
-        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
-    ) -> Emulator:
+    def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         """Build the emulator of `minilang emulate`, given a value for each `emulate_options`."""

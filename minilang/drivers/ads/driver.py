@@ -81,10 +81,8 @@ class AdsDriver(Driver[AdsSettings]):
                 axes[axis.id].plc_enable = lambda: True
         return SerialEmulator(router, spec.clock) if settings.is_serial else TcpEmulator(router)
 
-    @classmethod
-    def standalone_emulator(
-        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
-    ) -> Emulator:
+    @staticmethod
+    def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         if not 0 <= options["axes"] <= len(AXIS_IDS):
             raise InputError(f"--axes goes from 0 to 255, so it cannot be {options['axes']}")
         axes = {

@@ -74,10 +74,8 @@ class KueblerDriver(Driver[KueblerSettings]):
         settings = self.settings
         return KueblerEmulator(spec.clock, registers, settings.address, settings.command_codes)
 
-    @classmethod
-    def standalone_emulator(
-        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
-    ) -> Emulator:
+    @staticmethod
+    def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         cyclic_s = options["cyclic"]
         if cyclic_s and not 0.001 <= cyclic_s <= 3600:
             raise InputError(f"--cyclic takes 0.001 to 3600 seconds, not {cyclic_s:g}")

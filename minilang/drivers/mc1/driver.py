@@ -81,10 +81,8 @@ class Mc100Driver(_Mc1Driver[Mc100Settings]):
     def emulator(self, spec: EmulatorSpec) -> Emulator:
         return Mc100Emulator(spec.clock, sync=bool(self.settings.sync))
 
-    @classmethod
-    def standalone_emulator(
-        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
-    ) -> Emulator:
+    @staticmethod
+    def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         window_s = options["sync_window"]
         if not window_s >= 0 or (window_s and not options["sync"]):
             raise InputError("--sync-window takes seconds such as 0.004, and needs --sync")
@@ -127,10 +125,8 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
     def emulator(self, spec: EmulatorSpec) -> Emulator:
         return Mc200Emulator({axis.id: EmulatedMc200Axis(axis, motor) for axis, motor in spec.axes})
 
-    @classmethod
-    def standalone_emulator(
-        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
-    ) -> Emulator:
+    @staticmethod
+    def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         if not 0 <= options["axes"] <= _MAX_AXES:
             raise InputError(f"--axes takes 0 to {_MAX_AXES}, not {options['axes']}")
         axes: dict[int, EmulatedMc200Axis] = {}

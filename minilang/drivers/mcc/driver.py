@@ -82,10 +82,8 @@ class MccDriver(Driver[MccSettings]):
         emulator.unit.controller.settings.checksum = self.settings.checksum == "on"
         return emulator
 
-    @classmethod
-    def standalone_emulator(
-        cls, clock: Clock, *, pty: bool, options: Mapping[str, Any]
-    ) -> Emulator:
+    @staticmethod
+    def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         firmware = Firmware(
             options["block_header"], options["number_lines"], options["keep_partial"]
         )
