@@ -10,10 +10,10 @@ import click
 
 from minilang.cli.mcc.options import (
     connected,
+    connection_options,
     controller_options,
     echo_note,
     job_options,
-    password_option,
     warn_of_interruption,
 )
 from minilang.cli.render import plain
@@ -30,7 +30,6 @@ _UNANSWERED = "sent to every controller; none answers a broadcast, so nothing is
 @click.argument("name")
 @click.option("--line", default=1, metavar="N", help="Begin at this line, not the first.")
 @job_options
-@password_option
 @controller_options
 def start_command(name: str, line: int, **options: Any) -> None:
     """Start a program that is stored on an MCC."""
@@ -40,7 +39,7 @@ def start_command(name: str, line: int, **options: Any) -> None:
 
 
 @click.command("stop")
-@controller_options
+@connection_options
 def stop_command(**options: Any) -> None:
     """End an MCC's program, and stop its axes.
 
@@ -54,7 +53,6 @@ def stop_command(**options: Any) -> None:
 
 @click.command("status")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-@password_option
 @controller_options
 def status_command(as_json: bool, **options: Any) -> None:
     """Show an MCC's state and the positions of its axes."""
@@ -84,7 +82,6 @@ def status_command(as_json: bool, **options: Any) -> None:
 @click.command("send")
 @click.argument("instructions", metavar="[INSTRUCTION]...", nargs=-1)
 @click.option("--force", is_flag=True, help="Send what erases, or looks mistyped.")
-@password_option
 @controller_options
 def send_command(instructions: tuple[str, ...], force: bool, **options: Any) -> None:
     """Send instructions to an MCC, and print each reply.

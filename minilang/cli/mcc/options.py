@@ -28,7 +28,7 @@ def _with_options(command: Command, *options: Callable[[Command], Command]) -> C
     return command
 
 
-def controller_options(command: Command) -> Command:
+def connection_options(command: Command) -> Command:
     return _with_options(
         command,
         click.option(
@@ -64,9 +64,13 @@ def controller_options(command: Command) -> Command:
     )
 
 
-password_option = click.option(
+_password_option = click.option(
     "--password", envvar="MINILANG_PASSWORD", show_envvar=True, help="Activate a locked controller."
 )
+
+
+def controller_options(command: Command) -> Command:
+    return _with_options(command, _password_option, connection_options)
 
 
 def job_options(command: Command) -> Command:

@@ -12,7 +12,6 @@ from minilang.cli.mcc.options import (
     controller_options,
     echo_note,
     job_options,
-    password_option,
     warn_of_interruption,
     writing_options,
 )
@@ -35,7 +34,6 @@ if TYPE_CHECKING:
 @click.option("--start", is_flag=True, help="Then start the first program.")
 @click.option("--autostart", is_flag=True, help="Make the first program the autostart program.")
 @writing_options
-@password_option
 @controller_options
 def upload_command(
     files: tuple[Path, ...],
@@ -90,7 +88,6 @@ def upload_command(
 @click.argument("name")
 @click.option("-o", "--output", metavar="FILE", type=PATH, help="Write it here, not to stdout.")
 @click.option("--force", is_flag=True, help="Replace a FILE that holds something else.")
-@password_option
 @controller_options
 def download_command(name: str, output: Path | None, force: bool, **options: Any) -> None:
     """Read a program from an MCC.
@@ -112,7 +109,6 @@ def download_command(name: str, output: Path | None, force: bool, **options: Any
 
 @click.command("ls")
 @click.option("--json", "as_json", is_flag=True, help="Print the names as a JSON list.")
-@password_option
 @controller_options
 def ls_command(as_json: bool, **options: Any) -> None:
     """List the programs on an MCC."""
@@ -130,7 +126,6 @@ def ls_command(as_json: bool, **options: Any) -> None:
 @click.command("backup")
 @click.argument("folder", metavar="DIR", type=PATH)
 @job_options
-@password_option
 @controller_options
 def backup_command(folder: Path, **options: Any) -> None:
     """Save an MCC's programs, parameters and registers.
@@ -150,7 +145,6 @@ def backup_command(folder: Path, **options: Any) -> None:
 @click.option("--exact", is_flag=True, help="Remove programs that the backup does not have.")
 @click.option("--dry-run", is_flag=True, help="Show the difference, and change nothing.")
 @writing_options
-@password_option
 @controller_options
 def restore_command(
     folder: Path,
