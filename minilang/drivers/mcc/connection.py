@@ -21,15 +21,6 @@ _PASSWORD = re.compile(rb"(?:^| )P[AS]\S", re.IGNORECASE)
 T = TypeVar("T")
 
 
-class _Frames(FrameReader):
-    def __init__(self, is_wanted: Callable[[bytes], bool]) -> None:
-        super().__init__(PROGRAM_MEMORY_BYTES)
-        self._is_wanted = is_wanted
-
-    def feed(self, data: bytes) -> list[bytes]:
-        return list(filter(self._is_wanted, super().feed(data)))
-
-
 class MccConnection:
     """Talks to one controller. A `checksum` of None is found out with the first telegram."""
 
@@ -135,7 +126,7 @@ class MccConnection:
         with self._hide_password(body):
             return self.link.exchange(
                 protocol.request(self.address, body, checksum=checksum),
-                lambda: _Frames(is_wanted),
+                lambda: FrameReader(PROGRAM_MEMORY_BYTES, is_wanted),
                 self._timeout_s + extra_s,
                 f"address {self.address}",
             )

@@ -209,15 +209,15 @@ class DirectMode:
             stops = ["QPE", *(f"{name}S" for name in self.axis_names())]
             for instruction in stops[done:]:
                 self.execute(instruction, idempotent=True)
-            self.wait_until(partial(self.holds, "SH"), STOPPING_S, "its axes to stop")
+            self.wait_until("SH", STOPPING_S, "its axes to stop")
         except DeviceError as error:
             error.add_note("The stop is not confirmed: the axes may still be moving.")
             raise
 
-    def wait_until(self, is_true: Callable[[], bool], timeout_s: float, what: str) -> None:
+    def wait_until(self, test: str, timeout_s: float, what: str) -> None:
         deadline_s = monotonic() + timeout_s
         self._confirmed.clear()
-        while not is_true():
+        while not self.holds(test):
             if monotonic() > deadline_s:
                 raise DeviceError(f"{self.connection}: waited {timeout_s:g} s in vain for {what}")
             sleep(_POLL_S)

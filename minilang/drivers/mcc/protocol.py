@@ -1,7 +1,7 @@
 """The MCC's telegrams and its block protocol, as bytes. Nothing here does I/O."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import xor
@@ -64,8 +64,9 @@ def request(address: str, body: bytes, *, checksum: bool) -> bytes:
 class FrameReader:
     """Finds what lies between STX and ETX. It drops all else, and any frame over the cap."""
 
-    def __init__(self, max_bytes: int) -> None:
+    def __init__(self, max_bytes: int, is_wanted: Callable[[bytes], bool] = lambda _: True) -> None:
         self._max_bytes = max_bytes
+        self._is_wanted = is_wanted
         self._content: bytearray | None = None  # None between frames
 
     def feed(self, data: bytes) -> list[bytes]:
@@ -82,7 +83,7 @@ class FrameReader:
                 self._content = None
             else:
                 self._content += piece
-        return frames
+        return list(filter(self._is_wanted, frames))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from minilang.compiler.build import STORED
 from minilang.compiler.image import image_of
@@ -117,13 +116,13 @@ def send(direct: DirectMode, telegram: Telegram) -> str | None:
     if all(isinstance(node, _READS) for node in telegram.nodes):
         return _text(connection.request_idempotent(body, bytes))
     if all(isinstance(node, n.WaitStill) for node in telegram.nodes):  # H is for programs only
-        direct.wait_until(partial(direct.holds, "SH"), WAITING_S, "its axes to stop")
+        direct.wait_until("SH", WAITING_S, "its axes to stop")
         return ""
     if body.upper() == protocol.NEXT_LINE:
         return _text(connection.exchange(body).rstrip(protocol.EOT))
     # A new target for a moving axis has sent a real motor far past it.
     for axis in telegram.started_axes:
-        direct.wait_until(partial(direct.holds, f"{axis}=H"), WAITING_S, f"axis {axis} to stop")
+        direct.wait_until(f"{axis}=H", WAITING_S, f"axis {axis} to stop")
     if _SAVE in telegram.nodes:
         reply = connection.request_slow(body)
     else:
