@@ -169,10 +169,15 @@ class WrongModelError(DeviceError):
 
 @dataclass(frozen=True)
 class Mc1Request:
-    frame: bytes
+    opcode: Op
+    data: bytes
     answer: Answer | None = None  # None: only an ACK comes back
     answer_bytes: int = 0  # of data; the length rule does not hold for block reads
     idempotent: bool = True  # whether arriving twice does the same as arriving once
+
+    @property
+    def frame(self) -> bytes:
+        return telegram(self.opcode, self.data)
 
 
 def telegram(opcode: int, data: bytes) -> bytes:
@@ -235,7 +240,7 @@ def parse_reply(request: Mc1Request, received: bytes) -> bytes | None:
     opcode = received[0]
     if request.answer is None and opcode == ACK:
         return b""
-    if opcode in VARIABLE_ANSWER.values() and request.frame[0] == Op.RDVAR:
+    if opcode in VARIABLE_ANSWER.values() and request.opcode == Op.RDVAR:
         length = rule_length(opcode)
     # Table 5 calls the opcode of RDMEM's reply variable, and table 31 makes it D0.
     elif request.answer == (opcode & 0xF8 if request.answer is Answer.MEMORY else opcode):
@@ -247,7 +252,7 @@ def parse_reply(request: Mc1Request, received: bytes) -> bytes | None:
         return None
     if not is_intact(frame):
         raise GarbledError(f"bad checksum in the reply {frame[:8].hex(' ')}")
-    if request.frame[0] == Op.RDVAR and opcode != request.answer:
+    if request.opcode == Op.RDVAR and opcode != request.answer:
         found = Model.MC100 if opcode == Answer.VAR24 else Model.MC200
         raise WrongModelError(f'this controller is an {found.name}; use the driver "{found}"')
     return frame[HEADER_BYTES:]
