@@ -106,8 +106,7 @@ class AdsClient:
 
     def read(self, port: int, group: int, offset: int, size: int) -> bytes:
         """Read up to `size` bytes."""
-        if size > self.max_read_bytes:
-            raise self._too_big("read", size, self.max_read_bytes)
+        self._require_room("read", size, self.max_read_bytes)
         idempotent = port != Port.SYSTEM_SERVICE  # reading a file there moves its pointer
         data = self._request(port, AdsCommand.READ, _pack(PLACE, group, offset, size), idempotent)
         return _counted(data, size)
@@ -128,8 +127,7 @@ class AdsClient:
         *,
         repeatable: bool = False,
     ) -> bytes:
-        if size > self.max_read_bytes:
-            raise self._too_big("read", size, self.max_read_bytes)
+        self._require_room("read", size, self.max_read_bytes)
         body = _pack(EXCHANGE, group, offset, size, len(data)) + data
         return _counted(
             self._request(port, AdsCommand.READ_WRITE, body, idempotent=repeatable), size
@@ -153,8 +151,7 @@ class AdsClient:
         on_change: bool = True,
     ) -> int:
         """Subscribe to a value, and return the handle that its samples will carry."""
-        if size > (room := self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES):
-            raise self._too_big("watch", size, room)
+        self._require_room("watch", size, self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES)
         mode = Transmission.ON_CHANGE if on_change else Transmission.CYCLIC
         times = protocol.to_ticks(max_delay_s), protocol.to_ticks(cycle_s)
         body = _pack(protocol.ADD_NOTIFICATION, group, offset, size, mode, *times)
@@ -185,8 +182,7 @@ class AdsClient:
 
     def _request(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
         """Send a request, and return what follows the result in its reply."""
-        if len(body) > self.max_body_bytes:
-            raise self._too_big("send", len(body), self.max_body_bytes)
+        self._require_room("send", len(body), self.max_body_bytes)
         if not 0 <= port <= 0xFFFF:
             raise InputError(f"{port} is not an AMS port: they go up to 65535")
         attempt = partial(self._attempt, port, command, body, idempotent)
@@ -263,9 +259,10 @@ class AdsClient:
         rival = "; TwinCAT keeps one connection for each computer, so has another program taken it?"
         return rival if lost else ""
 
-    def _too_big(self, verb: str, size: int, room: int) -> InputError:
-        carrier = "AMS over RS232" if self._serial else "this client"
-        return InputError(f"cannot {verb} {size} bytes at once: {carrier} has room for {room}")
+    def _require_room(self, verb: str, size: int, room: int) -> None:
+        if size > room:
+            carrier = "AMS over RS232" if self._serial else "this client"
+            raise InputError(f"cannot {verb} {size} bytes at once: {carrier} has room for {room}")
 
 
 def _pack(layout: struct.Struct, *numbers: int) -> bytes:
