@@ -16,7 +16,7 @@ from pygls.protocol import LanguageServerProtocol, lsp_method
 
 from minilang.errors import MinilangError
 from minilang.ide.completion import TRIGGERS
-from minilang.lint.config import CONFIG_NAME
+from minilang.semantics.config import CONFIG_NAME
 from minilang.semantics.folder import PROGRAM_SUFFIXES
 
 from . import assistance, editing, navigation, structure

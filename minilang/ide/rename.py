@@ -20,8 +20,9 @@ from minilang.ide.symbols import (
     symbol_named,
 )
 from minilang.ide.tokens import TokenKind
-from minilang.lint.config import CONFIG_NAME, find_config, settings_for
+from minilang.lint.config import settings_for
 from minilang.reference.limits import MAX_LABEL_LENGTH, REGISTERS
+from minilang.semantics.config import CONFIG_NAME, find_config
 from minilang.support.toml import read_toml
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.program import Program

@@ -1,6 +1,5 @@
 """Which rules apply to a file: minilang.toml, and the options that override it."""
 
-import os
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -8,15 +7,17 @@ from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.lint.rules import FAMILIES, RULES
+from minilang.semantics.config import CONFIG_NAME as CONFIG_NAME
+from minilang.semantics.config import absolute, find_config
+from minilang.semantics.names import NO_NAMES, Names
 from minilang.support.wording import nearest, shown
-
-CONFIG_NAME = "minilang.toml"
 
 
 class Settings(NamedTuple):
     off: frozenset[str] = frozenset()  # the rules that are not reported
     strict: bool = False  # warnings fail the check
     host_registers: frozenset[int] = frozenset()  # set from outside, at any time
+    names: Names = NO_NAMES
 
 
 def settings_for(
@@ -28,13 +29,6 @@ def settings_for(
     if selected := rules_named(select):
         settings = settings._replace(off=frozenset(RULES) - selected)
     return settings._replace(off=settings.off | rules_named(ignore))
-
-
-def find_config(path: Path) -> Path | None:
-    for folder in _absolute(path).parents:
-        if os.path.isfile(folder / CONFIG_NAME):  # noqa: PTH113 - no error in a locked folder
-            return folder / CONFIG_NAME
-    return None
 
 
 def rules_named(names: Iterable[str]) -> frozenset[str]:
@@ -54,15 +48,12 @@ def rule_advice(name: str) -> str:
     return f"did you mean {near}?" if near else "`minilang explain` lists the rules"
 
 
-def _absolute(path: Path) -> Path:
-    return Path(os.path.normpath(path.absolute()))
-
-
 def _read(config: Path, path: Path) -> Settings:
-    from minilang.lint.config_file import read_config
+    from minilang.semantics.config_file import read_config
     from minilang.support.toml import located
 
-    table, relative = read_config(config), _absolute(path).relative_to(config.parent)
+    content = read_config(config)
+    table, relative = content.check, absolute(path).relative_to(config.parent)
     names = (relative.as_posix().lower(), relative.name.lower())
     with located(config):
         off = rules_named(table.ignore)
@@ -72,4 +63,4 @@ def _read(config: Path, path: Path) -> Settings:
             rules = rules_named(ignored)
             if any(fnmatchcase(name, pattern.lower().replace("\\", "/")) for name in names):
                 off |= rules
-    return Settings(off, table.strict, frozenset(table.host_registers))
+    return Settings(off, table.strict, frozenset(table.host_registers), content.names)

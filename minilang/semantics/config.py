@@ -1,0 +1,31 @@
+"""Finds the minilang.toml that applies to a file. Without one, no TOML reader is imported."""
+
+import os
+from pathlib import Path
+
+from minilang.semantics.names import NO_NAMES, Names
+
+CONFIG_NAME = "minilang.toml"
+
+
+def find_config(path: Path) -> Path | None:
+    """Find the nearest minilang.toml in the file's folder, or above it."""
+    for folder in absolute(path).parents:
+        if os.path.isfile(folder / CONFIG_NAME):  # noqa: PTH113 - no error in a locked folder
+            return folder / CONFIG_NAME
+    return None
+
+
+def names_for(path: Path | None) -> Names:
+    """Read the names for a program, scenario or machine file. Raise InputError for bad ones."""
+    config = find_config(path) if path else None
+    if config is None:
+        return NO_NAMES
+    from minilang.semantics.config_file import read_names
+
+    return read_names(config)
+
+
+def absolute(path: Path) -> Path:
+    """Make the path absolute and free of `..`, without following links."""
+    return Path(os.path.normpath(path.absolute()))
