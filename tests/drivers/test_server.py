@@ -1,3 +1,4 @@
+import os
 import socket
 import time
 
@@ -6,8 +7,9 @@ import pytest
 from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
+from minilang.drivers.link import Link, NoReplyError, PortSettings
 from minilang.errors import InputError
-from tests.drivers.toy import Lines, Parrot, wait_until
+from tests.drivers.toy import Lines, Parrot, ask, wait_until
 
 
 def connect(server):
@@ -56,6 +58,53 @@ def test_pacing_counts_both_directions():
         client.sendall(b"?%b?\n" % (b"x" * 94))
         assert len(receive(client, b"\n")) == 96
         assert time.monotonic() - began_s >= (97 + 96) * 10 / 19200
+
+
+def test_latency_delays_each_reply_but_not_what_the_request_does():
+    with Server(Parrot(), latency_s=0.03) as server, connect(server) as client:
+        for _ in range(2):
+            began_s = time.monotonic()
+            client.sendall(b"?a?\n")
+            receive(client, b"\n")
+            assert time.monotonic() - began_s >= 0.03
+        server.latency_s = 3600
+        client.sendall(b"?b?\n")
+        wait_until(lambda: len(server.emulator.heard) == 3)
+        client.settimeout(0.05)
+        with pytest.raises(TimeoutError):
+            client.recv(1)
+
+
+@pytest.mark.parametrize("as_fault", [False, True])
+def test_a_reset_is_not_an_orderly_end(as_fault):
+    with Server(Parrot()) as server, connect(server) as client:
+        wait_until(lambda: server.client_count)
+        if as_fault:
+            server.inject(Fault.RESET)
+            client.sendall(b"?a?\n")
+        else:
+            server.cut(reset=True)
+        with pytest.raises(ConnectionResetError):
+            client.recv(1)
+        assert server.emulator.heard == []
+
+
+def test_an_idle_connection_is_closed():
+    with Server(Parrot(), idle_timeout_s=0.05) as server:
+        began_s = time.monotonic()
+        with connect(server) as client:
+            assert client.recv(1) == b""
+        assert time.monotonic() - began_s >= 0.05
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pty")
+@pytest.mark.parametrize(("right", "wrong"), [(9600, 57600), (28800, 14400)])
+def test_a_pty_is_silent_at_the_wrong_baud_rate(right, wrong):
+    with Server(Parrot(), pty=True, device_baud=right) as server:
+        with Link(PortSettings(server.url, wrong)) as link, pytest.raises(NoReplyError):
+            ask(link, b"a", 0.1)
+        with Link(PortSettings(server.url, right)) as link:
+            assert ask(link, b"b") == b"b"
 
 
 def test_clients_have_their_own_framing_and_may_come_back():

@@ -1,5 +1,6 @@
 """`minilang emulate`: one subcommand for each driver in the table."""
 
+import math
 import re
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from minilang.drivers.emulation.emulator import EmulateOption
 
 _FAULT_NAMES = [fault.value for fault in Fault]
+_SECONDS = click.FloatRange(0, 3600)
+_LINE_OPTIONS = ("echo", "latency_s", "idle_timeout_s", "device_baud")  # named as in Server
 
 
 class _EmulateGroup(click.Group):
@@ -95,6 +98,24 @@ def _command_for(driver: str) -> click.Command:
         click.Option(
             ["--pace"], type=click.IntRange(50), metavar="BAUD", help="Be as slow as this line."
         ),
+        click.Option(
+            ["--latency", "latency_s"],
+            type=_SECONDS,
+            metavar="SECONDS",
+            help="Delay each reply, as a USB adapter does.",
+        ),
+        click.Option(
+            ["--idle-timeout", "idle_timeout_s"],
+            type=_SECONDS,
+            metavar="SECONDS",
+            help="Close a TCP connection that is unused for so long.",
+        ),
+        click.Option(
+            ["--device-baud"],
+            type=click.IntRange(50),
+            metavar="BAUD",
+            help="With --pty, stay silent to a client at any other speed.",
+        ),
         click.Option(["--echo"], is_flag=True, help="Echo requests, as RS-485 adapters may."),
         click.Option(
             ["--fault", "faults"],
@@ -119,7 +140,6 @@ def _serve(
     machine_file: Path | None,
     device: str | None,
     pace: int | None,
-    echo: bool,
     faults: list[tuple[Fault, int]],
     **options: Any,
 ) -> None:
@@ -135,7 +155,14 @@ def _serve(
         raise click.UsageError("give --listen or --pty, not both")
     if device and not machine_file:
         raise click.UsageError("--device needs --machine")
-    server_options: dict[str, Any] = {"pty": pty, "listen": listen, "baud": pace, "echo": echo}
+    if "device_baud" in given and not pty:
+        raise click.UsageError("--device-baud needs --pty: a TCP client has no baud rate")
+    if "idle_timeout_s" in given and pty:
+        raise click.UsageError("--idle-timeout is for TCP, not for --pty")
+    line = {name: value for name in _LINE_OPTIONS if (value := options.pop(name))}
+    if any(map(math.isnan, line.values())):
+        raise click.UsageError("nan is no number of seconds")
+    server_options: dict[str, Any] = {"pty": pty, "listen": listen, "baud": pace, **line}
     if machine_file is None:
         emulator = driver_class(driver).standalone_emulator(RealClock(), pty=pty, options=options)
         server = Server(emulator, **server_options)

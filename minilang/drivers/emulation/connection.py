@@ -3,6 +3,7 @@
 import math
 import os
 import socket
+import struct
 import sys
 from collections import deque
 from collections.abc import Callable
@@ -17,6 +18,8 @@ _BACKLOG_PIECES = 4096  # beyond this, a client is not read from and unasked out
 _BACKLOG_BYTES = 4 << 20  # a client that leaves this much unread is dropped
 _PACED_PIECE_BYTES = 16
 _CHUNK_BYTES = 4096
+_LINGER_FOR_NO_TIME = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+_TCGETS2, _TERMIOS2 = 0x802C542A, struct.Struct("40xI")  # Linux: it ends with the output speed
 
 
 class Stream(Protocol):
@@ -30,13 +33,17 @@ class Stream(Protocol):
 
 
 class Pty:
-    """The master side. The other side stays open too, so that clients can come and go."""
+    """The master side. The other side stays open too, so that clients can come and go.
+
+    With `baud`, what a client sends at any other speed is lost, as it is to a real device.
+    """
 
     path: str
     _master: int
     _slave: int
 
-    def __init__(self) -> None:
+    def __init__(self, baud: int | None = None) -> None:
+        self._baud = baud
         if sys.platform == "win32":
             raise InputError("Windows has no ptys; use --listen, and socket:// as the port")
         import tty
@@ -50,7 +57,10 @@ class Pty:
         return self._master
 
     def recv(self, size: int, /) -> bytes:
-        return os.read(self._master, size)
+        data = os.read(self._master, size)
+        if self._baud and self._client_baud() != self._baud:
+            raise BlockingIOError
+        return data
 
     def send(self, data: bytes, /) -> int:
         with suppress(BlockingIOError):
@@ -60,6 +70,16 @@ class Pty:
     def close(self) -> None:
         os.close(self._master)
         os.close(self._slave)
+
+    def _client_baud(self) -> int:
+        assert sys.platform != "win32"
+        import fcntl
+        import termios
+
+        if sys.platform == "linux":  # its termios has codes, and none for a rate such as 28800
+            settings = fcntl.ioctl(self._slave, _TCGETS2, bytes(_TERMIOS2.size))
+            return int(_TERMIOS2.unpack(settings)[0])
+        return int(termios.tcgetattr(self._slave)[5])
 
 
 def accept(listener: socket.socket) -> Stream:
@@ -82,6 +102,7 @@ class PeerConnection:
         self._outgoing: deque[tuple[float, bytes]] = deque()
         self._in_free_s = self._out_free_s = 0.0
         self._gap_ends_s = math.inf
+        self._received_s = monotonic()
 
     def send(self, data: bytes) -> None:
         if len(self._outgoing) < _BACKLOG_PIECES:
@@ -89,6 +110,17 @@ class PeerConnection:
 
     def close(self) -> None:
         self.is_closing = True
+
+    def reset(self) -> None:
+        """Close with a TCP reset in place of an orderly end."""
+        if isinstance(self.stream, socket.socket):
+            with suppress(OSError):
+                self.stream.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _LINGER_FOR_NO_TIME)
+        self.close()
+
+    @property
+    def last_used_s(self) -> float:
+        return max(self._received_s, self._out_free_s)
 
     @property
     def wants_input(self) -> bool:
@@ -109,7 +141,7 @@ class PeerConnection:
         if not data:
             self.close()
             return
-        now_s = monotonic()
+        now_s = self._received_s = monotonic()
         if echo:
             self.transmit(data, now_s)
         self._in_free_s = max(now_s, self._in_free_s) + len(data) * self._byte_s()

@@ -14,6 +14,7 @@ class Fault(Enum):
     GARBLE_REQUEST = "garble-request"
     CUT_BEFORE = "cut-before"  # hang up before the request acts; a pty is then gone for good
     CUT_AFTER = "cut-after"  # hang up after it has acted, with no reply
+    RESET = "reset"  # as CUT_BEFORE, but with a TCP reset
     HANG = "hang"  # stay connected, and ignore this request and all that follow
 
     @property

@@ -34,7 +34,10 @@ class Server:
 
     Hold `lock` while you touch the emulator from another thread. `baud` paces both directions
     at `bits_per_byte`; `echo` repeats the client's bytes as a two-wire adapter does; `hung`
-    ignores every request. All three may be changed at any time. `wiring` is called before and
+    ignores every request; `latency_s` delays each reply as a USB adapter does; a TCP connection
+    that is unused for `idle_timeout_s` is closed. All five may be changed at any time.
+
+    With `device_baud`, a pty's client is heard only at that speed. `wiring` is called before and
     after each telegram, to connect the emulator to the rest of an emulated machine.
     """
 
@@ -47,11 +50,15 @@ class Server:
         baud: int | None = None,
         bits_per_byte: int = 10,
         echo: bool = False,
+        latency_s: float = 0,
+        idle_timeout_s: float | None = None,
+        device_baud: int | None = None,
         lock: AbstractContextManager[Any] | None = None,
         wiring: Callable[[], None] = lambda: None,
     ) -> None:
         self.emulator = emulator
         self.baud, self.bits_per_byte, self.echo, self.hung = baud, bits_per_byte, echo, False
+        self.latency_s, self.idle_timeout_s = latency_s, idle_timeout_s
         self.lock = lock or threading.RLock()
         self.reply_count = self.bytes_received = self.bytes_replied = 0
         self._received: deque[Received] = deque(maxlen=_KEPT_TELEGRAMS)
@@ -64,7 +71,7 @@ class Server:
         self._stopping = False
         self._ticked_s = monotonic()
         if pty:
-            terminal = Pty()
+            terminal = Pty(device_baud)
             self.url = terminal.path
             self._adopt(terminal)
         else:
@@ -97,6 +104,11 @@ class Server:
         with self.lock:
             return list(self._received)
 
+    @property
+    def client_count(self) -> int:
+        with self.lock:
+            return len(self._connections)
+
     def inject(self, fault: Fault, at: int = 1, **details: Any) -> Injection:
         """Make the `at`th request or reply from now fail. For the details, see Injection."""
         injection = Injection(fault, at, **details)
@@ -104,10 +116,12 @@ class Server:
             self._injections.append(injection)
         return injection
 
-    def cut(self) -> None:
-        """Hang up on every client now. Over TCP they can connect again."""
+    def cut(self, *, reset: bool = False) -> None:
+        """Hang up on every client now, with a TCP reset if asked. They can connect again."""
         with self.lock:
             for connection in self._connections:
+                if reset:
+                    connection.reset()
                 connection.close()
         self._wake()
 
@@ -170,10 +184,14 @@ class Server:
                 self.emulator.tick()
         for connection in list(self._connections):
             connection.flush()
-            if connection.is_closing:
+            if connection.is_closing or self._is_idle(connection):
                 self._connections.remove(connection)
                 connection.stream.close()
                 self.emulator.disconnected(connection)
+
+    def _is_idle(self, connection: PeerConnection) -> bool:
+        idle_s = monotonic() - connection.last_used_s
+        return self._listener is not None and idle_s > (self.idle_timeout_s or math.inf)
 
     def _adopt(self, stream: Stream) -> None:
         connection = PeerConnection(stream, self.emulator.framer(), self._byte_s)
@@ -197,6 +215,9 @@ class Server:
         self._trace("<", request)
         faults = self._firing(request, replies=False)
         self.hung = self.hung or Fault.HANG in faults
+        if Fault.RESET in faults:
+            connection.reset()
+            return False
         if self.hung or Fault.DROP_REQUEST in faults or Fault.CUT_BEFORE in faults:
             return Fault.CUT_BEFORE not in faults
         telegrams = [request]
@@ -209,7 +230,7 @@ class Server:
         if Fault.CUT_AFTER in faults:
             return False
         for reply in replies:
-            self._reply(request, reply, arrived_s, connection)
+            self._reply(request, reply, arrived_s + self.latency_s, connection)
         return True
 
     def _reply(
