@@ -24,6 +24,10 @@ def _substitute(character: str) -> str:
     return " " if character.isspace() else "\ufffd"
 
 
+def echo_warning(text: str) -> None:
+    click.echo(f"{click.style('warning:', fg='yellow', bold=True)} {plain(text)}", err=True)
+
+
 def echo_diagnostics(
     diagnostics: Iterable[Diagnostic], programs: Iterable[Program] = (), *, err: bool = False
 ) -> None:

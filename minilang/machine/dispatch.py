@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,13 +45,13 @@ def execute(
     program = parse_file(source) if isinstance(source, Path) else source
     run = PreparedRun(program, finder_for(program), request)
     if not (request.trace or request.report):
-        return _dispatch(run, scenario, interrupts, run_on_host)
+        return _with_warnings(_dispatch(run, scenario, interrupts, run_on_host), request)
     from minilang.recording.outputs import Recording
 
     recording = Recording(program, run.find, request.trace, request.report)
     run = run._replace(recorder=recording.recorder)
     try:
-        outcome = _dispatch(run, scenario, interrupts, run_on_host)
+        outcome = _with_warnings(_dispatch(run, scenario, interrupts, run_on_host), request)
     except BaseException:
         recording.abandon()
         raise
@@ -60,6 +61,11 @@ def execute(
     except InputError as error:  # how the run ended matters more, and must still be told
         return outcome._replace(output_error=error)
     return outcome
+
+
+def _with_warnings(outcome: RunOutcome, request: RunRequest) -> RunOutcome:
+    """Give the result every warning, also if the run ended before its first instruction."""
+    return outcome._replace(result=replace(outcome.result, warnings=request.warnings.texts))
 
 
 def _dispatch(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.runtime.controller import Angles, Options
 from minilang.runtime.result import RunInterrupted, RunResult
+from minilang.runtime.warnings import RunWarnings
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, run_simulated
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class RunRequest:
     scenario_file: Path | None = None
     trace: Path | None = None
     report: Path | None = None
+    warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)  # the run fills it
 
     @property
     def is_host_run(self) -> bool:
@@ -57,7 +59,7 @@ class RunRequest:
 
     def options(self) -> Options:
         angles = "radians" if self.angles is None else self.angles
-        return Options(self.registers, angles, self.seed)
+        return Options(self.registers, angles, self.seed, self.warnings)
 
 
 class PreparedRun(NamedTuple):

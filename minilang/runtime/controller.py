@@ -16,6 +16,7 @@ from minilang.runtime.display import Display
 from minilang.runtime.ports import Ports
 from minilang.runtime.registers import DeviceRegisters, Registers
 from minilang.runtime.settings import ControllerSettings
+from minilang.runtime.warnings import RunWarnings
 
 KEPT_SERIAL_CHARACTERS = 1_000_000  # the newest; an endless program must not fill the memory
 
@@ -27,6 +28,7 @@ class Options:
     registers: Mapping[int, float] = field(default_factory=dict)  # their values at the start
     angles: Angles = "radians"
     seed: int | None = None  # for RAND
+    warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)
 
     def __post_init__(self) -> None:
         if self.angles not in ("radians", "degrees"):
@@ -44,6 +46,7 @@ class Controller:
     def __init__(self, ports: Ports, options: Options | None = None) -> None:
         options = options or Options()
         self.ports = ports
+        self.warnings = options.warnings
         self.angles = options.angles
         self.random = random.Random(options.seed)
         self.settings = ControllerSettings()

@@ -18,6 +18,10 @@ class Location(NamedTuple):
     program: Program
     word: Word
 
+    @property
+    def place(self) -> str:
+        return f"{self.program.label}:{self.word.line}"
+
 
 class Redirect(NamedTuple):
     """Go on at that step. No instruction ran, so no time passes."""

@@ -51,7 +51,8 @@ class Interpreter:
         self._next = self._linker.line_start(program, start_line)
         self._last = END
         self._waiting: Waiting | None = None
-        self._warning: str | None = None
+        self._note: str | None = None
+        controller.warnings.current_place = self._current_place
 
     @property
     def location(self) -> Location | None:
@@ -62,6 +63,10 @@ class Interpreter:
     def condition(self) -> bool | None:
         """Return the condition byte; None if the last instruction was no test."""
         return self._flow.condition
+
+    def _current_place(self) -> str | None:
+        """Return the line that is waiting or ran last. A step that never waits names its own."""
+        return self.location.place if self.location else None
 
     def resume(self) -> Wait | None:
         """Run on. None means that the program has finished, or that the clock has paused it."""
@@ -140,7 +145,8 @@ class Interpreter:
         if not self._direct:
             if controller.held:
                 names = ", ".join(axis.name for axis in controller.held)
-                self._warning = f"S1 held a move of {names}, and no S0 started it"
+                self._note = f"S1 held a move of {names}, and no S0 started it"
+                controller.warnings.add_here(self._note)
             controller.held = None
             controller.stop([axis for axis in controller.axes.values() if axis.is_running_free])
             yield from standstill(controller.axes.values())
@@ -178,7 +184,7 @@ class Interpreter:
             program=(location.program if location else self._program).name,
             line=location.word.line if location else None,
             column=location.word.column if location else None,
-            message=message or self._warning,
+            message=message or self._note,
             registers={number: value for number, value in values if value},
             outputs=sorted(controller.digital.outputs_on),
             axes={
@@ -190,4 +196,5 @@ class Interpreter:
             display=controller.ports.terminal.rows(),
             serial=controller.serial,
             diagnostics=tuple(diagnostics),
+            warnings=controller.warnings.texts,
         )

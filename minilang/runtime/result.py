@@ -33,6 +33,7 @@ class RunResult:
     serial: str = ""
     diagnostics: tuple[Diagnostic, ...] = ()  # why it failed, stalled or was refused, and where
     started: bool = True  # False if it was refused before its first instruction
+    warnings: list[str] = field(default_factory=list)  # each begins with its line, if it has one
 
     @classmethod
     def refused(cls, errors: Sequence[Diagnostic], program: str) -> "RunResult":

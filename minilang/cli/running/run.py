@@ -1,15 +1,18 @@
 """`minilang run`"""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH, verbose_option
 from minilang.cli.running.options import input_changes, register_values
 from minilang.cli.running.summary import echo_result
 from minilang.machine.dispatch import execute
 from minilang.machine.request import RunOutcome, RunRequest
+from minilang.runtime.warnings import RunWarnings
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S
 from minilang.support.interrupts import Interrupts
 
@@ -82,20 +85,29 @@ if TYPE_CHECKING:
 @verbose_option
 def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
     """Run a program in the simulator, or on a machine's devices."""
-    request = RunRequest(**options)  # each option is named after its field
+    warnings = RunWarnings(echo_warning)
+    request = RunRequest(**options, warnings=warnings)  # each option is named after its field
     if conflict := request.conflict():
         raise click.UsageError(conflict)
     if file is None and request.scenario_file is None:
         raise click.UsageError("Missing argument 'FILE'.")
-    outcome = execute(file, request, Interrupts(), _run_on_host)
+    outcome = execute(file, request, Interrupts(), partial(_run_on_host, warnings))
     _echo_outcome(outcome, as_json=as_json)
     raise click.exceptions.Exit(outcome.exit_code)
 
 
-def _run_on_host(run: "HostRun") -> RunOutcome:
+def _run_on_host(warnings: RunWarnings, run: "HostRun") -> RunOutcome:
+    from concurrent.futures import ThreadPoolExecutor
+
     from minilang.cli.running.host import run_on_terminal
 
-    return run_on_terminal(run)
+    # Another thread prints, so that a blocked terminal cannot leave the axes unwatched.
+    with ThreadPoolExecutor(1) as printer:
+        warnings.listener = lambda text: printer.submit(echo_warning, text)
+        try:
+            return run_on_terminal(run)
+        finally:
+            warnings.listener = echo_warning
 
 
 def _echo_outcome(outcome: RunOutcome, *, as_json: bool) -> None:
