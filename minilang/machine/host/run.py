@@ -9,21 +9,19 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from minilang.drivers.axis import DeviceAxis
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.signal_reader import require_storable
-from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.pacing import PacedClock, PacedSignal
-from minilang.machine.host.probing import probe_signals
-from minilang.machine.host.stopping import StopReport, stop_machine
+from minilang.machine.host.session import Session
+from minilang.machine.host.stopping import StopReport
 from minilang.machine.request import PreparedRun, RunOutcome
 from minilang.recording.recorder import build_interpreter
 from minilang.reference.numbers import format_number, plain_number
-from minilang.reference.parameters import PARAMETERS, P
+from minilang.reference.parameters import P
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.ports import Ports, Terminal
 from minilang.runtime.result import RunResult, Status
@@ -33,7 +31,6 @@ from minilang.simulation.machine import Change
 from minilang.simulation.panel import SimulatedTerminal
 from minilang.support.interrupts import Interrupts
 
-HEARTBEAT_S = 0.5
 _SIGNAL_CHECK_S = 0.02  # a signal does not end a wait on Windows, or if another thread took it
 
 
@@ -71,12 +68,11 @@ class HostRun:
         self.interpreter: Interpreter | None = None  # other threads may look, to show progress
         self.wait: Wait | None = None
         self._max_time_s = request.max_time_s or math.inf
-        self._hardware = Hardware(machine, emulate=request.emulate)
+        self._session = Session(machine, emulate=request.emulate)
         changes = [self._scheduled("input", change) for change in request.inputs]
         changes += [self._scheduled("analog input", change) for change in request.analog]
         self._changes = sorted(changes, key=lambda change: change[0])
         self._clock = PacedClock()
-        self._axes: dict[int, DeviceAxis] = {}
         self._failure: BaseException | None = None
 
     @property
@@ -85,19 +81,17 @@ class HostRun:
 
     def run(self, interrupts: Interrupts) -> RunOutcome:
         """Run the program. If it is aborted, stop the machine before returning."""
-        hardware, program, name = self._hardware, self._program, self._program.name
+        session, program, name = self._session, self._program, self._program.name
         with ExitStack() as stack:
             try:
                 entries = self.operator.enters_numbers
                 if errors := reasons_to_refuse(
-                    program, self._find, hardware.machine, entries=entries
+                    program, self._find, session.machine, entries=entries
                 ):
                     refusal = HostResult(**vars(RunResult.refused(errors, name)))
                     return RunOutcome(refusal, ProgramError(refusal.message))
-                stack.enter_context(hardware)
-                for device in hardware.machine.devices:
-                    hardware.connect(device)
-                probe_signals(hardware, reachable_programs(program, self._find))
+                stack.enter_context(session)
+                session.survey(reachable_programs(program, self._find))
                 interrupts.defer()
                 interrupts.catch("SIGQUIT", "SIGTSTP")  # or Ctrl-Z would leave the axes unwatched
             except (DeviceError, KeyboardInterrupt) as cause:
@@ -118,7 +112,7 @@ class HostRun:
 
     def _supervise(self, interrupts: Interrupts) -> RunOutcome:
         clock = self._clock = PacedClock()
-        self._axes = self._hardware.axes(clock)
+        self._session.on_drive_fault = clock.end_turn
         ended = threading.Event()
         thread = threading.Thread(target=self._work, args=(ended, interrupts), daemon=True)
         cause: BaseException | None = None
@@ -137,7 +131,7 @@ class HostRun:
             cause = KeyboardInterrupt()
         clock.cancelled = True
         ended_s = clock.now_s()
-        report = stop_machine(self._hardware, self._axes, self._emergency_ramps(), thread)
+        report = self._session.stop(thread, self._emergency_ramps())
         self._record_final_state(report)
         if cause is not None:
             return RunOutcome(self._result(*_describe(cause), report), cause)
@@ -150,12 +144,12 @@ class HostRun:
         if self.interpreter:
             controlled = self.interpreter.controller.axes
             return {n: axis.read_parameter(P.EMERGENCY_RAMP) for n, axis in controlled.items()}
-        return dict.fromkeys(self._axes, PARAMETERS[P.EMERGENCY_RAMP].default)
+        return {}
 
     def _record_final_state(self, report: StopReport) -> None:
         if self.interpreter is None:
             return
-        controller, machine = self.interpreter.controller, self._hardware.machine
+        controller, machine = self.interpreter.controller, self._session.machine
         for axis in controller.axes.values():
             if axis.name not in report.not_stopped:
                 with suppress(DeviceError):
@@ -186,7 +180,7 @@ class HostRun:
         return HostResult(**vars(result), **vars(report))
 
     def _scheduled(self, what: str, change: Change) -> tuple[float, Callable[[], None]]:
-        machine, emulation = self._hardware.machine, self._hardware.emulation
+        machine, emulation = self._session.machine, self._session.hardware.emulation
         ref = (machine.inputs if what == "input" else machine.analog).get(change.number)
         title = f"{what} {change.number}"
         if ref is None:
@@ -215,13 +209,11 @@ class HostRun:
 
     def _interpret(self) -> None:
         clock = self._clock
-        for axis in self._axes.values():
-            axis.native.prepare()
+        self._session.prepare()
         interpreter = self.interpreter = build_interpreter(
             self._program, self._ports(), self._options, self._find, self._recorder
         )
         clock.rest(None)
-        beat_s = clock.now_s()
         while not clock.cancelled:
             while self._changes and self._changes[0][0] <= clock.now_s():
                 self._changes.pop(0)[1]()
@@ -229,20 +221,17 @@ class HostRun:
             if interpreter.finished:
                 interpreter.controller.supervise()
                 return
-            if clock.now_s() - beat_s > HEARTBEAT_S:
-                for name in self._hardware.links:  # polling an axis does not show that its PLC runs
-                    self._hardware.devices[name].ping()
-                beat_s = clock.now_s()
+            self._session.watch()
             clock.rest(self.wait)
 
     def _ports(self) -> Ports:
-        hardware, machine, clock = self._hardware, self._hardware.machine, self._clock
+        hardware, machine, clock = self._session.hardware, self._session.machine, self._clock
 
         def paced(ref: SignalRef, *, is_input: bool = False) -> PacedSignal:
             return PacedSignal(hardware.signal(ref), clock, is_input=is_input)
 
         setups = {}
-        for number, port in self._axes.items():
+        for number, port in self._session.axes.items():
             axis = machine.axes[number]
             encoder = axis.settings.encoder
             setups[number] = axis.setup(port, paced(encoder) if encoder else None)
