@@ -11,7 +11,7 @@ from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.runtime.controller import Angles, Options
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.warnings import RunWarnings
-from minilang.simulation.runner import DEFAULT_MAX_TIME_S, run_simulated
+from minilang.simulation.runner import DEFAULT_MAX_TIME_S, Advance, run_simulated
 
 if TYPE_CHECKING:
     from minilang.recording.recorder import Recorder
@@ -40,6 +40,7 @@ class RunRequest:
     trace: Path | None = None
     report: Path | None = None
     warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)  # the run fills it
+    advance_with: Advance | None = None  # for the debugger
 
     @property
     def is_host_run(self) -> bool:
@@ -81,6 +82,7 @@ class PreparedRun(NamedTuple):
             machine=machine,
             recorder=self.recorder,
             find=self.find,
+            advance_with=request.advance_with,
         )
 
 

@@ -68,6 +68,19 @@ class Interpreter:
         """Return the line that is waiting or ran last. A step that never waits names its own."""
         return self.location.place if self.location else None
 
+    @property
+    def call_depth(self) -> int:
+        return len(self._flow.frames) - 1
+
+    def open_calls(self) -> list[Location]:
+        """Return the instructions whose calls have not returned yet, the outermost first."""
+        callers = (self._linker.locations[frame.return_to - 1] for frame in self._flow.frames[1:])
+        return [location for location in callers if location]
+
+    def add_observer(self, observer: Observer) -> None:
+        """Call `observer` too before each instruction, ahead of any other observer."""
+        self._linker.add_observer(observer)
+
     def resume(self) -> Wait | None:
         """Run on. None means that the program has finished, or that the clock has paused it."""
         if not self._direct:

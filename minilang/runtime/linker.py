@@ -48,7 +48,7 @@ class Linker:
         self._flow = flow
         self._find = find
         self._build = build
-        self._observer = observer
+        self._observers = [observer] if observer else []
         self._line_starts: dict[Program, list[int]] = {}
 
     def line_start(self, program: Program, line: int) -> int:
@@ -69,6 +69,14 @@ class Linker:
             raise ProgramError(f"program {name} has an error: {errors[0]}")
         return program
 
+    def add_observer(self, observer: Callable[[Location], None]) -> None:
+        """Call `observer` before each instruction, ahead of the observers that there are."""
+        self._observers.append(observer)
+        for index, location in enumerate(self.locations):
+            # The end of a line shares the location of the word before it, and is no instruction.
+            if location and location is not self.locations[index - 1]:
+                self.steps[index] = _observed(self.steps[index], location, observer)
+
     def _link(self, program: Program) -> None:
         has_cycle = any(isinstance(word.node, n.StartCycle) for word in program.words())
         slots: list[Word | None] = []  # None is the end of a line, where G79 makes its call
@@ -87,8 +95,11 @@ class Linker:
             else:
                 line_facts = facts[word.line - 1]
                 site = Site(self._controller, self._flow, self, program, word, line_facts, index)
-                self.steps.append(self._observed(self._step(site), Location(program, word)))
-                self.locations.append(Location(program, word))
+                step, location = self._step(site), Location(program, word)
+                for observer in self._observers:
+                    step = _observed(step, location, observer)
+                self.steps.append(step)
+                self.locations.append(location)
         self.steps.append(partial(Redirect, END))
         self.locations.append(None)
 
@@ -103,22 +114,19 @@ class Linker:
         except ProgramError as error:
             return partial(_fail, str(error))
 
-    def _observed(self, step: Step, location: Location) -> Step:
-        observer = self._observer
-        if observer is None:
-            return step
-
-        def observed() -> StepResult | Waiting | Redirect:
-            observer(location)
-            return step()
-
-        return observed
-
     def _end_of_line(self, program: Program, following: int) -> Redirect:
         cycle_program, entry = self._flow.cycle or (None, END)
         if cycle_program is not program or any(f.entry == entry for f in self._flow.frames):
             return Redirect(following)
         return Redirect(self._flow.call(entry, following))
+
+
+def _observed(step: Step, location: Location, observer: Callable[[Location], None]) -> Step:
+    def observed() -> StepResult | Waiting | Redirect:
+        observer(location)
+        return step()
+
+    return observed
 
 
 def _fail(message: str) -> None:

@@ -1,7 +1,7 @@
 """Runs a program on a simulated machine, jumping from one event to the next."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from minilang.errors import InputError, ProgramError
 from minilang.recording.recorder import Recorder, build_interpreter
@@ -20,6 +20,9 @@ from minilang.syntax.program import Program
 DEFAULT_MAX_TIME_S = 3600.0
 LONGEST_RUN_S = 1e9  # some thirty years; beyond, a double no longer resolves a microsecond
 
+# Takes the place of `advance`, and must call it. The debugger uses this to halt a run.
+Advance = Callable[[SimulatedMachine, Interpreter, float], Wait | None]
+
 
 def run_simulated(
     program: Program,
@@ -31,6 +34,7 @@ def run_simulated(
     machine: SimulatedMachine | None = None,
     recorder: Recorder | None = None,
     find: ProgramFinder | None = None,
+    advance_with: Advance | None = None,
 ) -> RunResult:
     """Check the program and simulate it. With no `machine`, it gets the axes that it names."""
     if errors := refusals(program, SIMULATOR):
@@ -43,11 +47,11 @@ def run_simulated(
         machine.schedule_analog(change)
     interpreter = build_interpreter(program, machine.ports, options, find, recorder)
     if not (recorder and recorder.queue):
-        return simulate(machine, interpreter, max_time_s)
+        return simulate(machine, interpreter, max_time_s, advance_with)
     machine.sampler = sampler = Sampler(machine, recorder)
     recorder.queue.may_wait = True
     try:
-        return simulate(machine, interpreter, max_time_s)
+        return simulate(machine, interpreter, max_time_s, advance_with)
     finally:
         sampler.sample()  # the run may end in the middle of a move
 
@@ -57,10 +61,16 @@ def machine_for(program: Program, find: ProgramFinder) -> SimulatedMachine:
     return SimulatedMachine(named_axes(reachable_programs(program, find)))
 
 
-def advance(machine: SimulatedMachine, interpreter: Interpreter, until_s: float) -> Wait | None:
+def advance(
+    machine: SimulatedMachine,
+    interpreter: Interpreter,
+    until_s: float,
+    on_wait: Callable[[Wait], None] | None = None,
+) -> Wait | None:
     """Run until the program finishes or the clock reaches `until_s`.
 
     Stops early, and returns the wait, if nothing that is planned or scheduled can end it.
+    `on_wait` is called each time that the clock has moved on during a wait.
     """
     clock = machine.clock
     while not interpreter.finished:
@@ -74,6 +84,8 @@ def advance(machine: SimulatedMachine, interpreter: Interpreter, until_s: float)
             if wake_s == math.inf:
                 return wait
             machine.pass_time(min(wake_s, until_s))
+            if on_wait:
+                on_wait(wait)
         elif not interpreter.finished:
             machine.finish_instruction()
     return None
@@ -88,13 +100,18 @@ def _wake_time_s(machine: SimulatedMachine, wait: Wait) -> float:
     return wake_s
 
 
-def simulate(machine: SimulatedMachine, interpreter: Interpreter, max_time_s: float) -> RunResult:
+def simulate(
+    machine: SimulatedMachine,
+    interpreter: Interpreter,
+    max_time_s: float,
+    advance_with: Advance | None = None,
+) -> RunResult:
     """Run to the end, whatever that is. Ctrl-C raises RunInterrupted, which has the result."""
     if not 0 < max_time_s <= LONGEST_RUN_S:
         raise InputError(f"the time limit must be above 0 and at most {LONGEST_RUN_S:.0f} s")
     controller = interpreter.controller
     try:
-        wait = advance(machine, interpreter, max_time_s)
+        wait = (advance_with or advance)(machine, interpreter, max_time_s)
     except ProgramError as error:
         _brake(machine, controller)
         return interpreter.result("error", str(error))
