@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from minilang.errors import InputError
 from minilang.machine.request import PreparedRun, RunOutcome, RunRequest
 from minilang.runtime.result import RunInterrupted, RunResult
-from minilang.semantics.folder import finder_for
+from minilang.semantics.folder import finder_for, reachable_programs
 from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program
 
@@ -35,19 +35,17 @@ def execute(
     A scenario brings its own program if `source` is None. A command passes `interrupts`, which
     catches signals during a simulation, and `run_on_host`, which shows a run on the devices.
     """
-    scenario = None
-    if request.scenario_file:
-        from minilang.machine.scenarios import with_scenario
-
-        request, scenario = with_scenario(request, request.scenario_file)
-        source = scenario.program if source is None else source
-    assert source is not None
-    program = parse_file(source) if isinstance(source, Path) else source
-    run = PreparedRun(program, finder_for(program), request)
+    run, scenario = prepare(source, request)
+    program, request = run.program, run.request
     if not (request.trace or request.report):
         return _with_warnings(_dispatch(run, scenario, interrupts, run_on_host), request)
     from minilang.recording.outputs import Recording
+    from minilang.support.output_paths import require_output_path
 
+    reads = [request.machine_file, request.scenario_file]
+    reads += [each.path for each in reachable_programs(program, run.find)]
+    for path in filter(None, (request.trace, request.report)):
+        require_output_path(path, reads=reads)
     recording = Recording(program, run.find, request.trace, request.report)
     run = run._replace(recorder=recording.recorder)
     try:
@@ -68,6 +66,36 @@ def _with_warnings(outcome: RunOutcome, request: RunRequest) -> RunOutcome:
     return outcome._replace(result=replace(outcome.result, warnings=request.warnings.texts))
 
 
+def prepare(
+    source: Program | Path | None, request: RunRequest
+) -> tuple[PreparedRun, Scenario | None]:
+    """Read the scenario, if there is one, and the program."""
+    scenario = None
+    if request.scenario_file:
+        from minilang.machine.scenarios import with_scenario
+
+        request, scenario = with_scenario(request, request.scenario_file)
+        source = scenario.program if source is None else source
+    assert source is not None
+    program = parse_file(source) if isinstance(source, Path) else source
+    run = PreparedRun(program, finder_for(program), request)
+    return run, scenario
+
+
+def simulate_prepared(run: PreparedRun, scenario: Scenario | None) -> RunOutcome:
+    """Play the scenario, make the dry run or simulate. This never opens a device."""
+    if scenario:
+        from minilang.machine.scenarios import play
+
+        verdict = play(run, scenario)
+        return RunOutcome(verdict.result, verdict=verdict)
+    if run.request.dry_run:
+        from minilang.machine.dry_run import dry_run
+
+        return RunOutcome(dry_run(run))
+    return RunOutcome(run.simulate())
+
+
 def _dispatch(
     run: PreparedRun,
     scenario: Scenario | None,
@@ -81,16 +109,7 @@ def _dispatch(
         return run_on_host(HostRun(run))
     try:
         with interrupts or nullcontext():
-            if scenario:
-                from minilang.machine.scenarios import play
-
-                verdict = play(run, scenario)
-                return RunOutcome(verdict.result, verdict=verdict)
-            if request.dry_run:
-                from minilang.machine.dry_run import dry_run
-
-                return RunOutcome(dry_run(run))
-            return RunOutcome(run.simulate())
+            return simulate_prepared(run, scenario)
     except KeyboardInterrupt as interrupt:
         if interrupts is None:
             raise

@@ -1,5 +1,7 @@
 """Runs scenarios, each on a simulation of the machine file that it names, if any."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,6 +31,14 @@ def judge(path: Path) -> Verdict:
             raise InputError("this scenario expects nothing; add [expect], [always] or [[check]]")
         program = parse_file(scenario.program)
     return play(PreparedRun(program, finder_for(program), request), scenario)
+
+
+def files_named_in(paths: Iterable[Path]) -> Iterator[Path | None]:
+    """Yield the program and machine file of each scenario that can be read."""
+    for path in paths:
+        with suppress(InputError):  # it is reported when the scenario runs
+            scenario = load_scenario(path)
+            yield from (scenario.program, scenario.machine)
 
 
 def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario]:

@@ -10,12 +10,12 @@ from pathlib import Path
 from minilang.errors import InputError
 from minilang.semantics.targets import target_of
 from minilang.support.decoding import decode
+from minilang.support.files import PROGRAM_SUFFIXES as PROGRAM_SUFFIXES
 from minilang.support.files import read_bytes
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
-PROGRAM_SUFFIXES = (".mlg", ".apr", ".din")
 _NAMED_PROGRAM = re.compile(rb"[Pp]\[([0-9A-Za-z]+)\]")
 
 # Gives the same Program each time for one name, or None if there is no such program.

@@ -1,7 +1,8 @@
 """Reading users' files within a size limit, and writing them so that a crash loses nothing."""
 
 import os
-import shutil
+import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import BinaryIO
 from minilang.errors import InputError
 
 MAX_FILE_BYTES = 8 * 1024 * 1024
+PROGRAM_SUFFIXES = (".mlg", ".apr", ".din")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -54,16 +56,30 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
         with scratch.open("xb") as stream:
+            if path.exists():  # first, so that a private file's text is never open to others
+                _copy_owner_and_mode(path, scratch)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        if path.exists():
-            shutil.copymode(path, scratch)
         scratch.replace(path)
     finally:
         with suppress(OSError):
             scratch.unlink()
     sync_folder(path.parent)
+
+
+def _copy_owner_and_mode(old: Path, new: Path) -> None:
+    """Copy as much as this user may: only root can give a file away."""
+    status = old.stat()
+    if sys.platform != "win32":
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    if sys.platform == "linux":
+        with suppress(OSError):  # an access control list is one of these
+            for name in os.listxattr(old):
+                os.setxattr(new, name, os.getxattr(old, name))
+    new.chmod(stat.S_IMODE(status.st_mode))  # last, since a new owner clears some bits
 
 
 def sync_folder(folder: Path) -> None:

@@ -8,9 +8,10 @@ import click
 import minilang
 from minilang.cli.render import echo_diagnostics, plain
 from minilang.compiler.build import CompileError
-from minilang.errors import InputError, ProgramError
+from minilang.errors import ProgramError
 from minilang.support.decoding import WINDOWS_1252
-from minilang.support.files import write_atomically
+from minilang.support.files import PROGRAM_SUFFIXES, write_atomically
+from minilang.support.output_paths import require_output_path
 
 
 @click.command("build")
@@ -28,8 +29,8 @@ def build_command(file: Path, output: Path | None) -> None:
     Comments are gone, every line is at its number and ends in CR, and text is Windows-1252.
     """
     program = minilang.parse(file)
-    if output and output.exists() and output.samefile(file):
-        raise InputError(f"{output} is the source, which would lose its comments; name a new file")
+    if output:
+        require_output_path(output, reads=[file], makes=PROGRAM_SUFFIXES)
     try:
         image = minilang.compile(program)
     except CompileError as error:

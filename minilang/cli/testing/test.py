@@ -10,12 +10,12 @@ from minilang.cli.render import echo_diagnostics, plain
 from minilang.cli.testing.junit import Case, junit_xml
 from minilang.cli.testing.verdict import coverage_rows, verdict_rows
 from minilang.errors import InputError, ProgramError
-from minilang.machine.scenarios import judge
+from minilang.machine.scenarios import files_named_in, judge
 from minilang.recording.lines import Coverage
-from minilang.recording.outputs import require_output_path
 from minilang.reference.numbers import format_number
 from minilang.simulation.scenario.schema import find_scenarios
 from minilang.support.files import write_atomically
+from minilang.support.output_paths import require_output_path
 
 _INDENT = " " * 8
 
@@ -37,7 +37,7 @@ def test_command(paths: tuple[Path, ...], junit: Path | None) -> None:
     """
     files = find_scenarios(paths)
     if junit:
-        require_output_path(junit)
+        require_output_path(junit, reads=[*files, *files_named_in(files)])
     cases = [_run_and_echo(file) for file in files]
     _echo_totals(cases)
     if junit:
