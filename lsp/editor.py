@@ -1,6 +1,6 @@
 """The open documents, and the files beside them. An open document wins over its file."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,6 +74,12 @@ def _read(path: Path, encoding: str, stamp: tuple[int, ...]) -> TextDocument:
     return TextDocument(from_fs_path(str(path)), path, read_text(path).text, None, encoding)
 
 
+def _load(editor: Editor, loaded: dict[Program, TextDocument], path: Path) -> Program:
+    document = editor.at(path)
+    loaded[document.program] = document
+    return document.program
+
+
 class View:
     """One document among its siblings, for the length of one request."""
 
@@ -84,12 +90,8 @@ class View:
         self._editor = editor
         self._documents = {document.program: document}
         unsaved = (other.program for other in editor.beside(document.path))
-        self.project = Project(self.program, self._load, unsaved)
-
-    def _load(self, path: Path) -> Program:
-        document = self._editor.at(path)
-        self._documents[document.program] = document
-        return document.program
+        # Not a method: that would be a reference cycle, and keep each edit's program alive.
+        self.project = Project(self.program, partial(_load, editor, self._documents), unsaved)
 
     def navigator(self) -> Navigator:
         return Navigator(self.project, lambda: self.checked().analysis)
