@@ -29,6 +29,7 @@ from minilang.errors import DeviceError
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Signal
 
 Settings = TypeVar("Settings", bound=DeviceSettings)
+Warn = Callable[[str], None]
 
 
 class Feature(Enum):
@@ -63,6 +64,9 @@ class Abilities:
     accelerations: ValueRange = field(default_factory=ValueRange)
     prompt_status: bool = False  # a state read after an acknowledged start is never older than it
     settles: bool = False  # the device waits for `settle_s` itself, and says moving until then
+    counts_steps: bool = False  # the position is a count of steps sent: it never jitters or drifts
+    reports_reference: bool = False  # it can say that it is homed, even if it cannot be homed
+    may_wrap: bool = False  # it may reach a target the other way round, as a rotary table does
 
 
 @dataclass(frozen=True)
@@ -148,12 +152,36 @@ class NativeAxis(ABC):
     def write_parameter(self, number: int, value: float) -> None:
         raise NotImplementedError
 
+    def survey(self, needs: frozenset[Feature], warn: Warn) -> None:  # noqa: B027
+        """Raise if the axis is unfit for a run, and warn of risks. Only read.
+
+        `needs` are the kinds of homing that the programs use on this axis.
+        """
+
+    def held_parameters(self) -> Mapping[int, float]:
+        """Read the motion parameters that the device is tuned with. A run starts from them.
+
+        Lengths, speeds and ramps are in device units. P03 is the device's own user unit.
+        """
+        return {}
+
+    def check_homing(self, homing: HomingRun) -> None:  # noqa: B027
+        """Raise the ProgramError that `home` would raise. Only read."""
+
     def prepare(self) -> None:  # noqa: B027
-        """Get ready for a run, by enabling the drive for instance. `ping` and `get` skip this."""
+        """Get ready for a run, by enabling the drive for instance. These are its first orders."""
+
+    def restore(self) -> None:  # noqa: B027
+        """Put back each setting that was changed since `prepare`. The axis stands.
+
+        A DeviceError names the settings that are left changed, with their old values.
+        """
 
 
 class Device(ABC):
     """A device on an open link, which its owner closes. Creating one sends nothing."""
+
+    watch_period_s: ClassVar[float] = 0.5
 
     @abstractmethod
     def ping(self) -> str:
@@ -176,6 +204,20 @@ class Device(ABC):
     def confirm(self, target: Any) -> None:
         """Fail before a run if this target, which the run only writes, does not exist."""
         self.read(target)
+
+    def read_back(self, target: Any) -> float | None:
+        """Read an output's raw value before a run. None if reading it is not safe or possible."""
+        return self.read(target)
+
+    def survey(self, warn: Warn) -> None:  # noqa: B027
+        """Raise if the device is unfit for a run, and note what `watch` compares. Only read."""
+
+    def watch(self) -> None:
+        """Raise DeviceError if the device is gone, has restarted, or is not as `survey` found it.
+
+        It only reads, with few telegrams, and reads again what would end the run.
+        """
+        self.ping()
 
     def native_axis(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         """Make the axis for an `axis_type`. `signal` opens the signals that its keys name."""
