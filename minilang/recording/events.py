@@ -11,11 +11,14 @@ from minilang.recording.lines import LineTally
 MoveKind = Literal["rapid", "G01", "free", "home"]
 SignalKind = Literal["input", "output", "analog", "register", "encoder", "key"]
 AxisKind = Literal["move", "position", "stop", "still", "fault"]
-EventKind = AxisKind | SignalKind | Literal["line", "display", "serial", "entry", "gap", "end"]
+# A "register" is on a device, and a "local register" in the interpreter.
+ProgramKind = Literal["line", "local register", "display", "serial", "entry", "gap", "end"]
+EventKind = AxisKind | SignalKind | ProgramKind
 
 BACKLOG_EVENTS = 40_000
 _BATCH_EVENTS = 250
 _IDLE_S = 0.02
+_DROPPED_FIRST = ("line", "local register")
 
 
 class Event(NamedTuple):
@@ -37,7 +40,7 @@ class EventQueue:
     """Calls the listeners from a thread of its own, so a slow disk cannot delay a machine's stop.
 
     When they fall behind, a simulation waits (`may_wait`). A real run cannot: it drops events,
-    those of lines first, and a `gap` event says how many.
+    those of lines and local registers first, and a `gap` event says how many.
     """
 
     def __init__(self, listeners: Sequence[Listener]) -> None:
@@ -50,18 +53,23 @@ class EventQueue:
         self._thread = threading.Thread(target=self._serve, name="recording", daemon=True)
         self._thread.start()
 
-    def put(self, event: Event) -> None:
+    def put(self, event: Event) -> bool:
+        """Queue the event. Return False if it was dropped."""
         events = self._events
         if len(events) >= BACKLOG_EVENTS // 2:
             if self.may_wait:
-                while events:
-                    time.sleep(_IDLE_S / 4)
-            elif event.kind == "line" or len(events) >= BACKLOG_EVENTS:
+                self.wait_until_empty()
+            elif event.kind in _DROPPED_FIRST or len(events) >= BACKLOG_EVENTS:
                 self._dropped += 1
-                return
+                return False
         elif self._dropped:
             self._note_gap(event)
         events.append(event)
+        return True
+
+    def wait_until_empty(self) -> None:
+        while self._events:
+            time.sleep(_IDLE_S / 4)
 
     def close(self, last: Event | None) -> None:
         """Queue the last event, and wait until the listeners have received all of them."""

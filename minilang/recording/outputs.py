@@ -25,7 +25,13 @@ class Recording:
     """Refuses a path that cannot be written, so create it before anything moves."""
 
     def __init__(
-        self, program: Program, find: ProgramFinder, trace: Path | None, report: Path | None
+        self,
+        program: Program,
+        find: ProgramFinder,
+        trace: Path | None,
+        report: Path | None,
+        *,
+        trace_registers: bool = False,
     ) -> None:
         for path in filter(None, (trace, report)):
             require_output_path(path)
@@ -35,14 +41,17 @@ class Recording:
             raise InputError(f"the trace and the report cannot both go to {trace}")
         self._program = program
         self._report = report
-        self._trace = TraceWriter(trace) if trace else None
+        self._trace = TraceWriter(trace, with_registers=trace_registers) if trace else None
         self._timeline = None
         if report:
             from minilang.recording.report.timeline import Timeline
 
             self._timeline = Timeline(_plane(program, find))
         listeners: list[Listener | None] = [self._trace, self._timeline]
-        self.recorder = Recorder([listener for listener in listeners if listener])
+        self.recorder = Recorder(
+            [listener for listener in listeners if listener],
+            with_registers=trace_registers or report is not None,
+        )
 
     def abandon(self) -> None:
         """Close the trace and write no report. A run that never began changes no file."""

@@ -7,6 +7,7 @@ from functools import partial
 from minilang.recording.events import Event, EventKind, EventQueue, Listener, SignalKind
 from minilang.recording.lines import LineCounter
 from minilang.recording.port_taps import AxisTap, SignalTap, TerminalTap
+from minilang.recording.register_tap import RegisterTap
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
@@ -34,10 +35,11 @@ def build_interpreter(
 class Recorder:
     """Counts the lines of one run, and sends its events to the listeners. It asks no device.
 
-    Its owner calls `finish` once the axes are stopped, however the run ended.
+    Its owner calls `finish` once the axes are stopped, however the run ended. Registers that are
+    on no device are recorded only `with_registers`.
     """
 
-    def __init__(self, listeners: Sequence[Listener] = ()) -> None:
+    def __init__(self, listeners: Sequence[Listener] = (), *, with_registers: bool = False) -> None:
         self.controller: Controller | None = None  # None until the run starts
         self.ports: Ports | None = None
         self.find: ProgramFinder | None = None
@@ -46,6 +48,8 @@ class Recorder:
         self._now_s: Callable[[], float] = lambda: 0.0
         self.lines = LineCounter(self._now_s, None)
         self._levels: dict[tuple[SignalKind, int | str], float] = {}
+        self._with_registers = with_registers
+        self._register_tap: RegisterTap | None = None
 
     def controller_for(self, ports: Ports, options: Options) -> Controller:
         self.ports, self._now_s = ports, ports.clock.now_s
@@ -53,6 +57,11 @@ class Recorder:
         self.controller = Controller(self._tapped(ports) if self.queue else ports, options)
         for number, axis in self.axes.items():
             axis.attach(self.controller.axes[number])
+        if self._with_registers:
+            tap = RegisterTap(self.controller.registers, ports.registers, self._record_register)
+            self.controller.registers = self._register_tap = tap
+            for number, value in options.registers.items():
+                tap.note(number, float(value))
         return self.controller
 
     def emit(
@@ -85,6 +94,9 @@ class Recorder:
             self._now_s = lambda: result.time
             for axis in self.axes.values():
                 axis.flush()
+            if self.queue and self._register_tap:
+                self.queue.wait_until_empty()  # the axes stand, so there is time now
+                self._register_tap.catch_up()
             self.lines.account_until(result.time)
             last = Event(
                 result.time, "end", self.lines.current, result.status, result.message or ""
@@ -99,6 +111,10 @@ class Recorder:
     def _record_line(self, now_s: float) -> None:
         if self.queue:
             self.queue.put(Event(now_s, "line", self.lines.current))
+
+    def _record_register(self, number: int, value: float) -> bool:
+        event = Event(self._now_s(), "local register", self.lines.current, str(number), value)
+        return self.queue is None or self.queue.put(event)
 
     def _tapped(self, ports: Ports) -> Ports:
         def tap_all(kind: SignalKind, signals: Mapping[int, Signal]) -> dict[int, Signal]:

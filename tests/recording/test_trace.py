@@ -258,3 +258,22 @@ def test_the_trace_streams_and_an_interrupted_run_ends_both_files(tmp_path, on_d
         assert of(rows, "output", "value") == [("1",), ("0",)]
         steps, hz = numbers(rows, "position", "steps", "speed_hz")[-1]
         assert steps > 0 and hz == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "cell"),
+    [
+        (";=2+2", ";'=2+2"),
+        ("a;@b;+c;-d;", "a;'@b;'+c;'-d;"),
+        (';"=2+2', ";'\"=2+2"),
+        ("x; =1;", "x;' =1;"),
+        ("=1;=2;", "'=1;'=2;"),
+        ("a;b,c", "a;b,c"),
+    ],
+)
+def test_a_semicolon_is_quoted_and_starts_no_formula(traced, tmp_path, text, cell):
+    assert of(traced(f"D1<{text}>"), "serial", "value") == [(cell,)]
+    written = (tmp_path / "out.csv").read_text()
+    assert ',"{}",'.format(cell.replace('"', '""')) in written
+    in_germany = [part for row in csv.reader(written.splitlines(), delimiter=";") for part in row]
+    assert not [part for part in in_germany if part.lstrip().startswith(tuple("=+-@"))]

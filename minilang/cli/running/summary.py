@@ -1,7 +1,7 @@
 """How the end of a run is printed."""
 
 import json
-import textwrap
+from dataclasses import replace
 
 import click
 
@@ -9,6 +9,7 @@ from minilang.cli.render import echo_diagnostics, plain
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
+from minilang.semantics.names import NO_NAMES, Names
 from minilang.support.wording import counted
 
 _HEADLINES = {
@@ -23,8 +24,9 @@ _SHOWN_REGISTERS = 40
 _SHOWN_SERIAL_CHARACTERS = 200
 
 
-def echo_result(result: RunResult, *, as_json: bool) -> None:
-    echo_diagnostics(result.diagnostics, err=True)
+def echo_result(result: RunResult, *, as_json: bool, names: Names = NO_NAMES) -> None:
+    named = (replace(found, message=names.annotate(found.message)) for found in result.diagnostics)
+    echo_diagnostics(named, err=True)
     if as_json:
         click.echo(json.dumps(result.to_json()))
     elif not result.started:
@@ -32,10 +34,10 @@ def echo_result(result: RunResult, *, as_json: bool) -> None:
         errors = f": {counted(count, 'error')}" if count else ""
         click.echo(f"{plain(result.program)} was not run{errors}", err=True)
     else:
-        click.echo("\n".join(_summary(result)))
+        click.echo("\n".join(_summary(result, names)))
 
 
-def _summary(result: RunResult) -> list[str]:
+def _summary(result: RunResult, names: Names) -> list[str]:
     verb, colour = _HEADLINES[result.status]
     headline = f"{plain(result.program)} {verb} {format_number(round(result.time, 3))} s"
     if result.line is not None and result.status != "finished":
@@ -45,8 +47,9 @@ def _summary(result: RunResult) -> list[str]:
     if result.message and result.message != result.status and not is_already_shown:
         rows += _section("note", [plain(line) for line in result.message.splitlines()])
     rows += _section("axes", _axes(result))
-    rows += _section("outputs on", _wrapped([str(number) for number in result.outputs]))
-    rows += _section("registers", _registers(result))
+    outputs = [names.label("A", number, str(number)) for number in result.outputs]
+    rows += _section("outputs on", _wrapped(outputs))
+    rows += _section("registers", _registers(result, names))
     if any(result.display):
         rows += _section(
             "display", [f"|{plain(r):{len(DISPLAY_COLUMNS)}}|" for r in result.display]
@@ -72,13 +75,22 @@ def _axes(result: RunResult) -> list[str]:
     ]
 
 
-def _registers(result: RunResult) -> list[str]:
-    cells = [f"R{number}={format_number(value)}" for number, value in result.registers.items()]
-    rows = _wrapped(cells[:_SHOWN_REGISTERS])
-    if len(cells) > _SHOWN_REGISTERS:
-        rows.append(f"and {len(cells) - _SHOWN_REGISTERS} more; --json has them all")
+def _registers(result: RunResult, names: Names) -> list[str]:
+    values = result.registers
+    named_first = sorted(values, key=lambda number: not names.name_of("R", number))
+    shown = sorted(named_first[:_SHOWN_REGISTERS])
+    rows = _wrapped([names.label("R", n, f"R{n}={format_number(values[n])}") for n in shown])
+    if len(values) > len(shown):
+        rows.append(f"and {len(values) - len(shown)} more; --json has them all")
     return rows
 
 
 def _wrapped(cells: list[str]) -> list[str]:
-    return textwrap.wrap("  ".join(cells), 80 - len(_INDENT), break_on_hyphens=False)
+    """Fill rows of 80 columns, and split no cell."""
+    rows: list[str] = []
+    for cell in cells:
+        if rows and len(f"{_INDENT}{rows[-1]}  {cell}") <= 80:
+            rows[-1] += f"  {cell}"
+        else:
+            rows.append(cell)
+    return rows
