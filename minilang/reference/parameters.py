@@ -32,6 +32,9 @@ class P(IntEnum):
     LIMIT_PLUS = 23
     LIMIT_MINUS = 24
     BACKLASH = 25
+    ENCODER_TYPE = 34
+    SSI_BITS = 35
+    ENCODER_DIRECTION = 38
     UNITS_PER_COUNT = 39
 
 
@@ -129,7 +132,9 @@ def _choice(
 
 
 _OFF_ON = {0: "off", 1: "on"}
-_RESOLUTIONS = {1: "full step"} | {n: f"1/{n} step" for n in (2, 4, 8, 10, 16, 128, 256)}
+# The programming manual lacks 5, 20, 32 and 64, which the hardware manual lists or clients send.
+_STEP_DIVISIONS = (2, 4, 5, 8, 10, 16, 20, 32, 64, 128, 256)
+_RESOLUTIONS = {1: "full step"} | {n: f"1/{n} step" for n in _STEP_DIVISIONS}
 
 # fmt: off
 _USED = (
@@ -159,11 +164,12 @@ _USED = (
             "The position that XA and G90 moves refer to. Homing zeroes it."),
     _length(21, "absolute counter", Role.COUNTER,
             "The encoder's position, or the step count with no encoder. X> and X< watch it."),
-    Parameter(22, "encoder counter", Role.COUNTER, 0, "counts", "The encoder's raw reading."),
+    Parameter(22, "encoder counter", Role.COUNTER, 0, "counts",
+              "The raw reading of the encoder that P34 selects."),
     _length(23, "software limit +", Role.MOTION, "A move in + ends here. 0 turns it off."),
     _length(24, "software limit -", Role.MOTION, "A move in - ends here. 0 turns it off."),
-    _length(25, "backlash compensation", Role.MOTION,
-            "A move in the direction of its sign overshoots by this much and comes back."),
+    Parameter(25, "backlash compensation", Role.MOTION, 0, "steps",
+              "A move in the direction of its sign overshoots by this much and comes back."),
     _choice(27, "limit switch type", Role.DRIVE, 0, "How the PNP limit switches are wired.",
             {0: "normally closed", 1: "normally open"}),
     _choice(34, "encoder type", Role.DRIVE, 0,
@@ -175,7 +181,8 @@ _USED = (
             {0: "counter"}),
     _choice(38, "encoder direction", Role.DRIVE, 0, "Which way the encoder counts up.",
             {0: "+", 1: "-"}),
-    _factor(39, "encoder conversion factor", "How many user units one encoder count covers."),
+    Parameter(39, "encoder conversion factor", Role.MOTION, 1, minimum=0,
+              help="How many user units one encoder count covers. Some tools write 0 for none."),
     _current(40, "stop current", 2, "at standstill"),
     _current(41, "run current", 6, "while running"),
     _current(42, "boost current", 10, "when P17 asks for boost"),
