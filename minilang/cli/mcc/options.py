@@ -224,9 +224,9 @@ def _interruptible(*, deferred: bool) -> Iterator[None]:
 def _temporary_emulator(address: str, options: dict[str, Any]) -> Iterator[str]:
     from minilang.drivers.clock import RealClock
     from minilang.drivers.emulation.server import Server
-    from minilang.drivers.mcc.emulator.memory import Firmware
+    from minilang.drivers.mcc.emulator.firmware import Firmware
     from minilang.drivers.mcc.emulator.wire import MccEmulator
 
-    firmware = Firmware(options.get("block_header", "name-first"))
+    firmware = Firmware(block_header=options.get("block_header", "name-first"))
     with Server(MccEmulator(RealClock(), address, firmware=firmware)) as server:
         yield server.url

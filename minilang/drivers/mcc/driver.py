@@ -9,7 +9,7 @@ from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.link import Link
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection
 from minilang.drivers.mcc.device import MccAxisSettings, MccDevice
-from minilang.drivers.mcc.emulator.memory import Firmware
+from minilang.drivers.mcc.emulator.firmware import Firmware
 from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.protocol import BLOCK_HEADERS, BROADCAST, DEFAULT_BAUD, parse_address
 from minilang.drivers.mcc.signals import address_of
@@ -54,6 +54,12 @@ class MccDriver(Driver[MccSettings]):
         EmulateOption("block_header", "name-first", "How a program must begin.", BLOCK_HEADERS),
         EmulateOption("number_lines", False, "Send each line of a program with its number."),
         EmulateOption("keep_partial", False, "Keep what arrived of a transfer that broke off."),
+        EmulateOption(
+            "firmware",
+            "",
+            "Another reading of the manual, as NAME=VALUE; repeat it for several.",
+            multiple=True,
+        ),
     )
 
     def address(self, text: str, options: Any) -> Address:
@@ -85,8 +91,10 @@ class MccDriver(Driver[MccSettings]):
     @staticmethod
     def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) -> Emulator:
         firmware = Firmware(
-            options["block_header"], options["number_lines"], options["keep_partial"]
-        )
+            block_header=options["block_header"],
+            line_format="{number} {text}" if options["number_lines"] else "{text}",
+            keeps_partial=options["keep_partial"],
+        ).having(filter(None, options.get("firmware", ())))
         addresses = dict.fromkeys(map(_unit_address, options["address"]))
         units = [MccEmulator(clock, address, options["axes"], firmware) for address in addresses]
         for emulator in units:

@@ -8,7 +8,7 @@ from minilang.drivers.clock import RealClock
 from minilang.drivers.emulation.faults import Fault, Injection
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.mcc.client import MccClient
-from minilang.drivers.mcc.emulator.memory import Firmware
+from minilang.drivers.mcc.emulator.firmware import Firmware
 from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.protocol import StoredProgram
 
@@ -19,8 +19,6 @@ THREE = {
     "Scan": b"X+1 H\r",
     "odd": b"this is; no program\r" + b"T100 " * 50 + b"\r\r",
 }
-
-_LISTED = {}
 
 
 def stored(programs):
@@ -67,20 +65,8 @@ class Wire:
         self.emulator.tick()
 
     def stand_still(self):
-        """For long tests in which nothing moves: no simulation, and listings are remembered."""
-        reply_to, last = self.emulator._reply_to, b""
-
-        def remembering(content, client):
-            nonlocal last
-            # Only after another IP is it certain that this one ends no transfer.
-            is_listing, last = content[:3] == last[:3] == b"0IP", content
-            if not is_listing:
-                return reply_to(content, client)
-            key = content, *held(self.emulator)
-            return _LISTED.get(key) or _LISTED.setdefault(key, reply_to(content, client))
-
+        """For long tests in which nothing moves: no simulation."""
         self.emulator.tick = self.emulator._plan_tick = lambda: None
-        self.emulator._reply_to = remembering
         return self
 
     def inject(self, fault, at=1, **details):

@@ -24,7 +24,6 @@ from minilang.syntax import nodes as n
 from minilang.syntax.operands import Number
 from minilang.syntax.program import Program, Word
 
-VERSION = "MCC Minilog V1.0"
 _SAVING_MS = 200
 _WORDS_A_TURN = 2000  # NW can make a telegram as long as it likes
 _PROGRAMS_ONLY = (
@@ -60,7 +59,7 @@ class DirectTelegram:
             raise ProgramError("a telegram holds one line of instructions")
         line = text.lines[0]
         self._nodes = {word.column: _checked(word) for word in line.words}
-        words = tuple(word._replace(node=_for_interpreter(word.node)) for word in line.words)
+        words = tuple(word._replace(node=self._for_interpreter(word.node)) for word in line.words)
         program = replace(text, lines=(line._replace(words=words),))
         self._interpreter = Interpreter(
             program, unit.controller, unit.memory.parsed, observer=self._before, direct=True
@@ -82,13 +81,31 @@ class DirectTelegram:
         # The reply to RnnST says only that there is a terminal.
         return self._interpreter.finished or isinstance(self._last, n.EnterRegister)
 
+    def _for_interpreter(self, node: n.Instruction | None) -> n.Instruction | None:
+        if node == n.Command("SA"):
+            return n.Delay(Number(_SAVING_MS))
+        return _NO_OPERATION if is_direct_only(node) or self._goes_on_running(node) else node
+
+    def _goes_on_running(self, node: n.Instruction | None) -> bool:
+        """Tell whether this repeats the free run under way, as clients do after a new P14."""
+        return (
+            isinstance(node, n.FreeRun)
+            and self._unit.free_runs.get(node.axis) == node.direction
+            and self._controller.axis(node.axis).is_running_free
+        )
+
     def _before(self, location: Location) -> None:
         self._note_condition()
         node = self._last = self._nodes[location.word.column]
         if self._unit.is_locked(_locks_of(node)):
             raise DeclinedError("it is locked")
-        if isinstance(node, STARTS) and self._controller.axis(node.axis).is_moving():
+        is_busy = isinstance(node, STARTS) and self._controller.axis(node.axis).is_moving()
+        if is_busy and not self._goes_on_running(node):
             raise DeclinedError("the axis is moving")
+        usage = usage_of(node)
+        written = [usage.register_written.number] if usage.register_written else []
+        if max((*usage.registers_read, *written), default=0) > self._unit.firmware.registers:
+            raise ProgramError("there is no such register")
         if (answer := self._question(node)) is not None:
             self._answers.append(answer)
         else:
@@ -122,14 +139,13 @@ class DirectTelegram:
             case n.ReadBaud(interface):
                 return str(unit.baud_rates[interface])
             case n.ReadProgramName(index):
-                if not 1 <= index <= len(unit.memory.programs):
+                if (name := unit.memory.listed(index)) is None:
                     raise DeclinedError("the list ends here")
-                return unit.memory.programs[index - 1].name
+                return name
             case n.ReadProgramLine(name, line):
-                program = unit.memory.parsed(name)
-                if program is None or not 1 <= line <= len(program.lines):
+                if (text := unit.memory.single_line(name, line)) is None:
                     raise DeclinedError("there is no such line")
-                return program.lines[line - 1].text
+                return text.decode(WINDOWS_1252, "replace")
         return None
 
     def _query(self, code: str) -> str:
@@ -146,12 +162,14 @@ class DirectTelegram:
             case "SUI":
                 both = AxisBit.MINUS_SWITCH | AxisBit.PLUS_SWITCH
                 return "I=" + "".join(_SWITCH_SIGNS[bits & both] for bits in unit.axis_bits())
+            case "IBR" if not settings.autostart and unit.firmware.no_autostart == "nak":
+                raise DeclinedError("there is no autostart name")
         return {
             "S": f"{len(unit.machine.axes)} IO",
             "IAR": str(len(unit.machine.axes)),
-            "IBR": settings.autostart,
+            "IBR": unit.memory.filled(settings.autostart),
             "ITR": f"{settings.checksum:d}",
-            "IVR": VERSION,
+            "IVR": unit.firmware.version,
             "PWR": f"{settings.unlocked:d}{settings.locks}",
         }[code]
 
@@ -165,12 +183,14 @@ class DirectTelegram:
         match node:
             case n.StartProgram(name, line):
                 unit.start(name, line)
+            case n.FreeRun(axis, direction):
+                unit.free_runs[axis] = direction
             case n.SetBaud(interface, baud):
                 unit.baud_rates[interface] = baud
             case n.ResetController():
-                self.resets, unit.software_remote, unit.programming_error = True, False, False
-                unit.end_program()
-            case n.Command("QPE"):
+                self.resets = True
+                unit.reset()
+            case n.Command("QPE") if unit.firmware.qpe_ends_program:
                 unit.end_program()
             case n.Command("IFR"):
                 unit.software_remote = True
@@ -181,13 +201,13 @@ class DirectTelegram:
                 if unit.running:
                     raise DeclinedError("a program is running")
                 unit.memory.delete_all()
-                unit.controller.settings.set_autostart("")
+                if not unit.firmware.delete_keeps_autostart:
+                    unit.controller.settings.set_autostart("")
             case n.Command("QDR"):
                 values = unit.controller.register_values
                 values[:] = [0.0] * len(values)
             case n.Command("SA"):
-                for axis in unit.controller.axes.values():
-                    axis.save_parameters()
+                unit.save()
 
 
 def _checked(word: Word) -> n.Instruction:
@@ -197,12 +217,6 @@ def _checked(word: Word) -> n.Instruction:
     if isinstance(node, n.BeginUpload | n.BeginDownload):
         raise ProgramError("a transfer begins with a telegram of its own")
     return node
-
-
-def _for_interpreter(node: n.Instruction | None) -> n.Instruction | None:
-    if node == n.Command("SA"):
-        return n.Delay(Number(_SAVING_MS))
-    return _NO_OPERATION if is_direct_only(node) else node
 
 
 def _locks_of(node: n.Instruction) -> Lock:

@@ -4,8 +4,9 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
-from minilang.drivers.mcc.emulator.memory import EmulatedMemory, Firmware
-from minilang.drivers.mcc.protocol import DEFAULT_BAUD
+from minilang.drivers.mcc.emulator.firmware import Firmware
+from minilang.drivers.mcc.emulator.memory import EmulatedMemory
+from minilang.drivers.mcc.protocol import DEFAULT_BAUD, StoredProgram
 from minilang.drivers.mcc.status import AxisBit, Lock, SystemBit
 from minilang.errors import ProgramError
 from minilang.reference.limits import SERIAL_INTERFACES
@@ -52,7 +53,34 @@ class EmulatedUnit:
         self.memory = EmulatedMemory(firmware)
         self.baud_rates = dict.fromkeys(SERIAL_INTERFACES, DEFAULT_BAUD)
         self.software_remote = self.programming_error = False
+        self.enabled = True  # the Enable input
         self.running: Interpreter | None = None
+        self.free_runs: dict[int, int] = {}  # by axis, the direction of direct mode's last XL
+        self._referenced: set[int] = set()
+        self._flash: tuple[list[StoredProgram], str] = ([], "")
+
+    @property
+    def firmware(self) -> Firmware:
+        return self.memory.firmware
+
+    def save(self) -> None:
+        """Write the flash memory, as SA does."""
+        for axis in self.controller.axes.values():
+            axis.save_parameters()
+        self._flash = list(self.memory.programs), self.controller.settings.autostart
+
+    def reset(self) -> None:
+        """Forget what CR and a power cut both clear, beside the controller's state."""
+        self.software_remote = self.programming_error = False
+        self._referenced.clear()
+        self.end_program()
+
+    def power_cycle(self) -> None:
+        self.reset()
+        self.controller.restart()
+        self.memory.forget_transfers()
+        if self.firmware.needs_save:
+            self.memory.programs[:], self.controller.settings.autostart = self._flash
 
     def advance_to(self, time_s: float) -> None:
         if self.running:
@@ -76,10 +104,20 @@ class EmulatedUnit:
                 break
             self.machine.clock.advance_to(event_s)
         self.machine.clock.advance_to(time_s)
+        self._note_references()
+
+    def _note_references(self) -> None:
+        """Keep SE's reference bit: by the manual, a new homing run does not clear it."""
+        for number, axis in self.machine.axes.items():
+            if (state := axis.status()).limit_stop:
+                self._referenced.discard(number)
+            elif state.referenced:
+                self._referenced.add(number)
 
     def start(self, name: str, line: int) -> None:
         if self.running or (program := self.memory.parsed(name)) is None:
             raise DeclinedError("a program is running, or there is none of that name")
+        self.free_runs.clear()
         self.running = Interpreter(program, self.controller, self.memory.parsed, start_line=line)
 
     def end_program(self) -> None:
@@ -87,7 +125,10 @@ class EmulatedUnit:
         self.running = self.controller.held = None
 
     def is_locked(self, lock: Lock) -> bool:
-        return bool(lock & self.controller.settings.locks_in_force)
+        settings = self.controller.settings
+        if settings.password and not self.firmware.password_lifts_locks:
+            return bool(lock & settings.locks)
+        return bool(lock & settings.locks_in_force)
 
     def is_moving(self) -> bool:
         return any(axis.is_moving() for axis in self.machine.axes.values())
@@ -100,17 +141,18 @@ class EmulatedUnit:
             SystemBit.LIMIT_SWITCH: any(state.limit_stop for state in states),
             SystemBit.POWER_STAGE_FAILURE: any(state.fault for state in states),
             SystemBit.PROGRAMMING_ERROR: self.programming_error,
-            SystemBit.ENABLED: True,
+            SystemBit.ENABLED: self.enabled,
             SystemBit.COMPUTER_MODE: True,
         }
         self.programming_error = False
         return SystemBit(sum(bit for bit, on in bits.items() if on))
 
     def axis_bits(self) -> list[AxisBit]:
-        return [_axis_bits(axis) for _, axis in sorted(self.machine.axes.items())]
+        axes = sorted(self.machine.axes.items())
+        return [_axis_bits(axis, number in self._referenced) for number, axis in axes]
 
 
-def _axis_bits(axis: SimulatedAxis) -> AxisBit:
+def _axis_bits(axis: SimulatedAxis, was_referenced: bool) -> AxisBit:
     standing, state = not axis.is_moving(), axis.status()
     bits = {
         AxisBit.POWER_STAGE_ERROR: state.fault is not None,
@@ -119,6 +161,6 @@ def _axis_bits(axis: SimulatedAxis) -> AxisBit:
         AxisBit.PLUS_SWITCH: state.on_plus_switch,
         AxisBit.STEP_FAILURE: state.step_failure,
         AxisBit.STANDING: standing,
-        AxisBit.REFERENCED: state.referenced,
+        AxisBit.REFERENCED: state.referenced or was_referenced,
     }
     return AxisBit(sum(bit for bit, on in bits.items() if on))

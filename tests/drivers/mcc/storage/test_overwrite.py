@@ -243,7 +243,7 @@ def test_an_unwritable_backup_folder(tmp_path):
 
 
 def test_a_firmware_with_the_other_header(backups):
-    wire = Wire(THREE, "main", block_header="etb-first", numbers_lines=True)
+    wire = Wire(THREE, "main", block_header="etb-first", line_format="{number} {text}")
     with pytest.raises(DeviceError, match=r"(?s)rehearsal failed.*--block-header"):
         overwrite(wire)
     assert held(wire.emulator) == THREE
@@ -251,12 +251,9 @@ def test_a_firmware_with_the_other_header(backups):
     assert is_done(wire.emulator, backups)
 
 
-def test_a_firmware_that_drops_empty_lines(monkeypatch):
-    wire = Wire(THREE)
-    store = wire.unit.memory._store
-    mangle = lambda name, text: store(name, text.replace(b"\r\r", b"\r"))  # noqa: E731
-    monkeypatch.setattr(wire.unit.memory, "_store", mangle)
-    with pytest.raises(DeviceError, match="differs from line 3"):
+def test_a_firmware_that_drops_empty_lines():
+    wire = Wire(THREE, stores="no-empty-lines")
+    with pytest.raises(DeviceError, match="differs from line "):
         overwrite(wire)
     assert DELETE not in wire.sent
 
@@ -361,10 +358,10 @@ def test_naks_on_the_line_do_not_keep_the_old_version_out_of_the_backup(backups)
     assert list(read_backup(overwrite(wire).backup).programs) == stored(THREE)
 
 
-@pytest.mark.parametrize("numbers_lines", [False, True])
-def test_a_program_whose_lines_begin_with_their_numbers_keeps_them(numbers_lines):
+@pytest.mark.parametrize("line_format", ["{text}", "{number} {text}"])
+def test_a_program_whose_lines_begin_with_their_numbers_keeps_them(line_format):
     listing = {"pasted": b"1 X+100\r2 H\r"}
-    wire = Wire(listing | THREE, numbers_lines=numbers_lines)
+    wire = Wire(listing | THREE, line_format=line_format)
     assert list(read_backup(overwrite(wire).backup).programs) == stored(listing | THREE)
     assert held(wire.emulator) == listing | GOAL
 
@@ -479,11 +476,10 @@ def test_another_controller_gets_nothing_of_the_job(programs, backups):
     assert is_done(wire.emulator, backups)
 
 
-def test_another_firmware_on_the_same_port(monkeypatch):
+def test_another_firmware_on_the_same_port():
     interrupted()
-    monkeypatch.setattr("minilang.drivers.mcc.emulator.direct.VERSION", "MCC Minilog V2.0")
     with pytest.raises(InputError, match=r"its controller was `MCC Minilog V1\.0`"):
-        overwrite(Wire())
+        overwrite(Wire(version="MCC Minilog V2.0"))
 
 
 @pytest.mark.parametrize(
