@@ -35,13 +35,18 @@ class AxisRules:
 
     def require(self, feature: Feature) -> None:
         if feature not in self.abilities.features:
-            raise ProgramError(f"axis {self.name} cannot {feature.value}")
+            raise ProgramError(f"axis {self.name} cannot {feature.value}{self._why_not(feature)}")
 
     def require_parameter(self, number: int) -> None:
         needs_device = lives_on_device(number) or number in _DEVICE_MOTION_PARAMETERS
         if needs_device and number not in self.abilities.parameters:
             title = f"P{number:02} ({PARAMETERS[number].name})"
-            raise ProgramError(f"{title} would have no effect on axis {self.name}")
+            reason = self._why_not(number)
+            raise ProgramError(f"{title} would have no effect on axis {self.name}{reason}")
+
+    def _why_not(self, lacking: Feature | int) -> str:
+        reason = self.abilities.reasons.get(lacking)
+        return f": {reason}" if reason else ""
 
     def require_homing(self, direction: int, *, to_switch: bool, to_index: bool) -> None:
         if to_switch:

@@ -9,6 +9,7 @@ Raise InputError for a mistake in the machine file (the loader adds the key), Pr
 request that is refused before anything is sent, and DeviceError when the device fails or refuses.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -67,6 +68,8 @@ class Abilities:
     counts_steps: bool = False  # the position is a count of steps sent: it never jitters or drifts
     reports_reference: bool = False  # it can say that it is homed, even if it cannot be homed
     may_wrap: bool = False  # it may reach a target the other way round, as a rotary table does
+    jerk: float = math.inf  # the device's own limit, in its units per second cubed
+    reasons: Mapping[Feature | int, str] = field(default_factory=dict)  # why something is lacking
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,7 @@ class Speeds:
     settle_s: float
     switch_deceleration: float | None  # None while P01 is 0
     interpolated: bool
+    jerk: float | None = None  # None leaves it to the device
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,15 @@ class NativeState:
     moving: bool  # read it before the position, so that a standing axis's position is final
     status: AxisStatus = field(default_factory=AxisStatus)
     set_position: float | None = None  # a servo's demand; arrival is then judged by this
+    stop_cause: str | None = None  # who cut the present move short, as in "the PLC stopped it"
+
+
+class TextValueError(DeviceError):
+    """A signal holds text, which a program cannot use but `get` can print."""
+
+    def __init__(self, message: str, text: str) -> None:
+        super().__init__(message)
+        self.text = text
 
 
 class DriveFaultError(DeviceError):
@@ -152,6 +165,10 @@ class NativeAxis(ABC):
     def write_parameter(self, number: int, value: float) -> None:
         raise NotImplementedError
 
+    def narrowed(self, abilities: Abilities) -> Abilities:
+        """Say what the axis can do, now that the device can be asked. Only read."""
+        return abilities
+
     def survey(self, needs: frozenset[Feature], warn: Warn) -> None:  # noqa: B027
         """Raise if the axis is unfit for a run, and warn of risks. Only read.
 
@@ -181,8 +198,6 @@ class NativeAxis(ABC):
 class Device(ABC):
     """A device on an open link, which its owner closes. Creating one sends nothing."""
 
-    watch_period_s: ClassVar[float] = 0.5
-
     @abstractmethod
     def ping(self) -> str:
         """Prove that it answers and is what the file says; describe it in a few words.
@@ -204,6 +219,9 @@ class Device(ABC):
     def confirm(self, target: Any) -> None:
         """Fail before a run if this target, which the run only writes, does not exist."""
         self.read(target)
+
+    def confirm_parts(self, axes: Sequence[Any], targets: Sequence[Any]) -> None:  # noqa: B027
+        """Fail if the part of the device that has these axes or signals is missing."""
 
     def read_back(self, target: Any) -> float | None:
         """Read an output's raw value before a run. None if reading it is not safe or possible."""
