@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
+from minilang.drivers.contract import Feature
 from minilang.drivers.emulation.wiring import encoder_counts
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
@@ -11,7 +12,9 @@ from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.request import PreparedRun
-from minilang.runtime.ports import Axis, Direction, Homing, Profile
+from minilang.reference.parameters import PARAMETERS, P
+from minilang.runtime.axis import pressed_switch
+from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
 from minilang.simulation.machine import SimulatedMachine
 
@@ -34,7 +37,8 @@ def simulated_machine(machine: Machine) -> SimulatedMachine:
     for number, axis in machine.axes.items():
         port = simulated.axes[number]
         encoder = _Encoder(port, axis) if axis.settings.encoder else None
-        setups[number] = axis.setup(cast(Axis, _CheckedAxis(port, axis)), encoder)
+        setup = axis.setup(cast(Axis, _CheckedAxis(port, axis)), encoder)
+        setups[number] = replace(setup, scale_encoder=port.encoder.scale)
     simulated.ports = replace(
         ports,
         axes=setups,
@@ -47,22 +51,36 @@ def simulated_machine(machine: Machine) -> SimulatedMachine:
 
 
 class _CheckedAxis:
-    """Makes the checks that DeviceAxis makes before a motion, and then passes the call on."""
+    """Makes the checks that DeviceAxis makes before a motion, and then passes the call on.
+
+    A device that cannot report its switches has them wired to its drive. There, reaching one is a
+    drive fault whatever P01 is.
+    """
 
     def __init__(self, port: Axis, rules: MachineAxis) -> None:
         self._port = port
         self._rules = rules
+        reports_switches = Feature.SWITCH_STATUS in rules.abilities.features
+        self._switches_trip = rules.settings.switches is not None and not reports_switches
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._port, name)
 
+    def status(self) -> AxisStatus:
+        status = self._port.status()
+        if self._switches_trip and status.limit_stop and not status.fault:
+            return replace(status, fault=f"it ran into its {pressed_switch(status)}")
+        return status
+
     def move_to(self, target_steps: int, profile: Profile) -> None:
         self._rules.move(target_steps, profile, self._port.position_steps)
-        self._port.move_to(target_steps, profile)
+        # A free run that has an end reaches the device as a plain move.
+        profile = replace(profile, free_run_switch_ramp_hz_per_s=None)
+        self._port.move_to(target_steps, self._as_wired(profile))
 
     def run(self, direction: Direction, profile: Profile) -> None:
         self._rules.free_run(profile)
-        self._port.run(direction, profile)
+        self._port.run(direction, self._as_wired(profile))
 
     def change_speed(self, run_hz: float) -> None:
         self._rules.speed_change(run_hz)
@@ -71,6 +89,11 @@ class _CheckedAxis:
     def home(self, homing: Homing) -> None:
         self._rules.homing(homing)
         self._port.home(homing)
+
+    def _as_wired(self, profile: Profile) -> Profile:
+        if not self._switches_trip or profile.switch_ramp_hz_per_s:
+            return profile
+        return replace(profile, switch_ramp_hz_per_s=PARAMETERS[P.EMERGENCY_RAMP].default)
 
 
 @dataclass

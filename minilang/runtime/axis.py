@@ -12,6 +12,10 @@ from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.reference.parameters import PARAMETERS, STEP_COUNTERS, P, Role
 from minilang.runtime.ports import AxisSetup, AxisStatus, Direction, Homing, Profile
+from minilang.runtime.warnings import RunWarnings
+
+_SSI_ENCODERS = (2, 3)  # values of P34
+_LENGTHS = (P.HOME_OFFSET_PLUS, P.HOME_OFFSET_MINUS, P.LIMIT_PLUS, P.LIMIT_MINUS)
 
 
 class EmergencyStopError(ProgramError):
@@ -28,28 +32,38 @@ class Motion:
     homing: bool = False
     stop_when: Callable[[], bool] | None = None
     then: "Motion | None" = None  # the way back from a backlash overshoot
+    direction: Direction | None = None  # None for homing, and for a move of no steps
+    replan: "Callable[[], Motion] | None" = None  # with the limits that hold by then
+    warning: str | None = None  # given when it starts
 
 
 class ControlledAxis:
-    def __init__(self, number: int, setup: AxisSetup) -> None:
+    def __init__(self, number: int, setup: AxisSetup, warnings: RunWarnings) -> None:
         self.name = AXIS_NAMES[number]
         self.number = number
         self.port = setup.port
+        self.jerk_hz_per_s2 = setup.jerk_hz_per_s2
         self.emergency: str | None = None  # stays until the controller takes it
         self.least = math.inf  # the extremes of P20
         self.greatest = -math.inf
         self.last_position = 0.0  # P20 when last seen, so that a dead link still gets a report
+        self.move_place: str | None = None  # the line that ordered the last move
         self._setup = setup
+        self._warnings = warnings
+        self._switch_ends_move = False  # with no emergency
         self._values: dict[int, float] = {p.number: p.default for p in PARAMETERS.values()}
         self._origin_steps: dict[int, int] = dict.fromkeys(STEP_COUNTERS, 0)
         self._encoder_origin: dict[int, float] = {P.ABSOLUTE_POSITION: 0, P.ENCODER_COUNT: 0}
         self._motion: Motion | None = None
         self._commanded_steps: int | None = None
         self._reported_cause: str | None = None
+        self._values.update(setup.held)
+        # The device's lengths keep their size when P03 changes, until they are written.
+        self._held_steps = {n: steps for n, steps in setup.held.items() if n in _LENGTHS}
         # P03 first: the counters are given in the units that it defines.
         for parameter, value in sorted(setup.parameters.items()):
             self.write_parameter(parameter, value)
-        self._saved = dict(self._values)
+        self._saved, self._saved_held_steps = dict(self._values), dict(self._held_steps)
         self.least, self.greatest = math.inf, -math.inf  # setting up is no part of the run
         self.observe()
 
@@ -80,8 +94,16 @@ class ControlledAxis:
             self._write_counter(number, value)
             self.observe()
         self._values[number] = value
+        self._held_steps.pop(number, None)
+        if number == P.UNITS_PER_STEP:
+            for length, steps in self._held_steps.items():
+                self._values[length] = _without_noise(steps * value)
+        if self._setup.scale_encoder and number in (P.UNITS_PER_STEP, P.UNITS_PER_COUNT):
+            scale = self._values[P.UNITS_PER_STEP] / self._values[P.UNITS_PER_COUNT]
+            self._setup.scale_encoder(scale)
 
     def save_parameters(self) -> None:
+        self._saved_held_steps = dict(self._held_steps)
         for number, value in self._values.items():
             if PARAMETERS[number].role in (Role.MOTION, Role.DRIVE):
                 self._saved[number] = value
@@ -92,6 +114,7 @@ class ControlledAxis:
         for number, value in self._saved.items():
             if value != self._values[number] or PARAMETERS[number].role is Role.COUNTER:
                 self.write_parameter(number, value)
+        self._held_steps = dict(self._saved_held_steps)
 
     def observe(self) -> None:
         """Record the position. An axis reverses only after a stop, so no extreme is missed."""
@@ -102,6 +125,17 @@ class ControlledAxis:
     def steps(self, distance: float) -> int:
         return round_to_steps(self._exact_steps(distance))
 
+    def steps_after(self, distance: float) -> int:
+        """Return the target of a relative move, and warn if the distance is too short for one."""
+        steps = self.steps(distance)
+        if distance and not steps:
+            self._warnings.add_here(
+                f"axis {self.name} does not move: {abs(distance):.7g} is less than half a step, "
+                f"and one step (P03) is {self._values[P.UNITS_PER_STEP]:.7g}",
+                kind=f"{self.name} too short",
+            )
+        return self.resting_steps + steps
+
     def _exact_steps(self, distance: float) -> float:
         return exact_steps(distance, self._values[P.UNITS_PER_STEP], self.name)
 
@@ -110,9 +144,14 @@ class ControlledAxis:
         return self._origin_steps[counter] + self.steps(position)
 
     def steps_beyond(self, position: float, direction: Direction) -> int | None:
-        """Return the first step at which P21 is past `position`; None if an encoder drives P21."""
+        """Return the first step at which P21 may be past `position`; None if nobody can tell."""
         if self._setup.encoder:
             return None
+        if self._follows_encoder(P.ABSOLUTE_POSITION):
+            gap = abs(position - self._read_counter(P.ABSOLUTE_POSITION))
+            ahead = math.floor(self._exact_steps(gap - self._values[P.UNITS_PER_COUNT]))
+            heading = -direction if self._values[P.ENCODER_DIRECTION] else direction
+            return round(self.port.position_steps()) + heading * max(1, ahead)
         steps = self._exact_steps(position)
         past = direction * (math.floor(round(direction * steps, 6)) + 1)
         return self._origin_steps[P.ABSOLUTE_POSITION] + past
@@ -124,21 +163,36 @@ class ControlledAxis:
             return self._commanded_steps
         return round_to_steps(self.port.position_steps())
 
+    @property
+    def has_encoder(self) -> bool:
+        return self._setup.encoder is not None or self._values[P.ENCODER_TYPE] != 0
+
+    def _follows_encoder(self, number: int) -> bool:
+        if number == P.ABSOLUTE_POSITION and not (self._setup.encoder or self._setup.scale_encoder):
+            return False  # a controller's own P22 may wrap around, so P21 counts the steps
+        return number in self._encoder_origin and self.has_encoder
+
+    def _encoder_counts(self) -> float:
+        encoder = self._setup.encoder
+        return encoder.read() if encoder else self.port.read_parameter(P.ENCODER_COUNT)
+
     def _read_counter(self, number: int) -> float:
-        if self._setup.encoder and number in self._encoder_origin:
-            counts = self._setup.encoder.read() - self._encoder_origin[number]
-            return counts * self._units_per_count(number)
+        if self._follows_encoder(number):
+            counts = self._encoder_counts() - self._encoder_origin[number]
+            is_ssi = self._values[P.ENCODER_TYPE] in _SSI_ENCODERS and not self._setup.encoder
+            if number == P.ENCODER_COUNT and is_ssi and self._setup.scale_encoder:
+                counts %= 2 ** self._values[P.SSI_BITS]
+            return _without_noise(counts * self._units_per_count(number))
         if number == P.ENCODER_COUNT:
             return self._values[number]
         steps = self.port.position_steps() - self._origin_steps[number]
-        # Fifteen digits, so that 3 steps of 0.1 compare equal to 0.3.
-        return float(f"{steps * self._values[P.UNITS_PER_STEP]:.15g}")
+        return _without_noise(steps * self._values[P.UNITS_PER_STEP])
 
     def _write_counter(self, number: int, value: float) -> None:
-        if self._setup.encoder and number in self._encoder_origin:
+        if self._follows_encoder(number):
             counts = value / self._units_per_count(number)
-            self._encoder_origin[number] = self._setup.encoder.read() - counts
-        elif number in self._origin_steps:
+            self._encoder_origin[number] = self._encoder_counts() - counts
+        if number in self._origin_steps:
             self._origin_steps[number] = self.resting_steps - self.steps(value)
 
     def _units_per_count(self, number: int) -> float:
@@ -157,14 +211,22 @@ class ControlledAxis:
     ) -> Motion:
         direction: Direction = 1 if target_steps >= self.resting_steps else -1
         arrival = self._plan_leg(self._within_limits(target_steps, direction), profile)
-        backlash_steps = self.steps(self._values[P.BACKLASH])
-        moves = arrival.target_steps != self.resting_steps
-        if moves and backlash_steps * direction > 0 and not profile.interpolated:
+        backlash_steps = round_to_steps(self._values[P.BACKLASH])
+        warning = None
+        if arrival.target_steps != target_steps and not (stop_when and arrival.direction):
+            warning = self._cut_short(direction, moves=arrival.direction is not None)
+        if arrival.direction and backlash_steps * direction > 0 and not profile.interpolated:
             turn_steps = self._within_limits(target_steps + backlash_steps, direction)
-            arrival = replace(self._plan_leg(turn_steps, profile), then=arrival)
-        return replace(arrival, stop_when=stop_when)
+            back = replace(arrival, stop_when=stop_when, direction=-1 if direction > 0 else 1)
+            arrival = replace(self._plan_leg(turn_steps, profile), then=back)
+        replan = partial(self.plan_move, target_steps, profile, stop_when)
+        return replace(arrival, stop_when=stop_when, replan=replan, warning=warning)
 
     def plan_free_run(self, direction: Direction) -> Motion:
+        profile = replace(
+            self.profile(), free_run_switch_ramp_hz_per_s=self._values[P.EMERGENCY_RAMP]
+        )
+        replan = partial(self.plan_free_run, direction)
         # A device carries on if the host dies, so a free run gets an end wherever one is known.
         ends = [self._software_limit(direction)]
         if self._setup.travel_steps:
@@ -173,14 +235,15 @@ class ControlledAxis:
         known = [end * direction for end in ends if end is not None]
         if known:
             end_steps = max(min(known), self.resting_steps * direction) * direction
-            return replace(self._plan_leg(end_steps, self.profile()), free=True)
+            return replace(self._plan_leg(end_steps, profile), free=True, replan=replan)
         if not self._setup.endless:
             raise ProgramError(
                 f"{messages.endless_free_run(self.name)}; "
                 "give the axis a `travel`, or `endless = true`, in the machine file"
             )
         self._require_ready()
-        return Motion(partial(self.port.run, direction, self.profile()), free=True)
+        send = partial(self.port.run, direction, profile)
+        return Motion(send, free=True, direction=direction, replan=replan)
 
     def plan_homing(self, direction: Direction, *, to_switch: bool, to_index: bool) -> Motion:
         self._require_ready()
@@ -188,7 +251,8 @@ class ControlledAxis:
         search = self._profile(self._values[P.HOMING_HZ], P.HOMING_RAMP, P.HOMING_SETTLE_MS)
         leave_hz = self._values[P.HOMING_LEAVE_HZ]
         homing = Homing(direction, search, leave_hz, self.steps(offset), to_switch, to_index)
-        return Motion(partial(self.port.home, homing), homing=True)
+        replan = partial(self.plan_homing, direction, to_switch=to_switch, to_index=to_index)
+        return Motion(partial(self.port.home, homing), homing=True, replan=replan)
 
     def _profile(self, run_hz: float, ramp: P, settle: P) -> Profile:
         linear = self._values[P.MOVEMENT_TYPE] == 1
@@ -208,7 +272,18 @@ class ControlledAxis:
                 f"outside its travel of {low} to {high}"
             )
         self._require_ready()
-        return Motion(partial(self.port.move_to, target_steps, profile), target_steps)
+        send, steps = (
+            partial(self.port.move_to, target_steps, profile),
+            target_steps - self.resting_steps,
+        )
+        return Motion(send, target_steps, direction=(1 if steps > 0 else -1) if steps else None)
+
+    def _cut_short(self, direction: Direction, *, moves: bool) -> str:
+        number = P.LIMIT_PLUS if direction > 0 else P.LIMIT_MINUS
+        limit = f"its software limit P{number} = {format_number(self._values[number])}"
+        if moves:
+            return f"axis {self.name} stops short of its target, at {limit}"
+        return f"axis {self.name} does not move: it is already at or past {limit}"
 
     def _software_limit(self, direction: Direction) -> int | None:
         limit = self._values[P.LIMIT_PLUS if direction > 0 else P.LIMIT_MINUS]
@@ -237,7 +312,10 @@ class ControlledAxis:
         self.observe()
         self._motion = motion
         self._commanded_steps = self._reported_cause = None
+        self._switch_ends_move = motion.free and self._values[P.MOVEMENT_TYPE] == 0
         motion.send()
+        if motion.warning:
+            self._warnings.add(motion.warning, place=self.move_place, kind=f"{self.name} limited")
 
     def is_moving(self) -> bool:
         if self.port.is_moving():
@@ -247,6 +325,11 @@ class ControlledAxis:
     @property
     def is_running_free(self) -> bool:
         return self.is_moving() and self._motion is not None and self._motion.free
+
+    @property
+    def is_under_way(self) -> bool:
+        """Tell whether a move of the program is still running. It raises no emergency."""
+        return self._motion is not None and self.port.is_moving()
 
     def stop(self, *, emergency: bool = False) -> None:
         self._cancel_plans()
@@ -265,11 +348,14 @@ class ControlledAxis:
             self.stop()
         self.is_moving()
         self.observe()
-        self._check_for_emergency(self.port.status())
+        status = self.port.status()
+        self._warn_of_switch(self._motion, status)
+        self._check_for_emergency(status)
 
     def _cancel_plans(self) -> None:
         if self._motion is not None:
-            self._motion = Motion(self._motion.send, homing=self._motion.homing)
+            motion = self._motion
+            self._motion = Motion(motion.send, homing=motion.homing, direction=motion.direction)
 
     def _finish_motion(self, motion: Motion) -> bool:
         """Update the state after the port has stopped. Return True if a further leg follows."""
@@ -279,20 +365,31 @@ class ControlledAxis:
             self._origin_steps = dict.fromkeys(STEP_COUNTERS, 0)
             self._write_counter(P.ABSOLUTE_POSITION, 0)
         self.observe()
+        self._warn_of_switch(motion, status)
         self._check_for_emergency(status)
         if status.fault or status.limit_stop:
             return False
         self._commanded_steps = motion.target_steps
         if motion.then:
             self.start(motion.then)
-        return motion.then is not None
+        return self._motion is not None
+
+    def _warn_of_switch(self, motion: Motion | None, status: AxisStatus) -> None:
+        if motion is None or motion.direction is None or status.limit_stop or status.fault:
+            return
+        if status.on_plus_switch if motion.direction > 0 else status.on_minus_switch:
+            self._warnings.add(
+                f"axis {self.name} runs past its {'+' if motion.direction > 0 else '-'} limit "
+                "switch; a switch ends a move only if P01 is 1, or if it is wired to the drive",
+                place=self.move_place,
+            )
 
     def _check_for_emergency(self, status: AxisStatus) -> None:
         cause = None
         if status.fault:
             cause = f"the drive of axis {self.name} reports a fault: {status.fault}"
-        elif status.limit_stop:
-            cause = f"axis {self.name} ran into its {_pressed_switch(status)}"
+        elif status.limit_stop and not self._switch_ends_move:
+            cause = f"axis {self.name} ran into its {pressed_switch(status)}"
         seen, self._reported_cause = self._reported_cause, cause
         if cause and not seen:
             self._cancel_plans()
@@ -301,7 +398,12 @@ class ControlledAxis:
             raise EmergencyStopError(cause)
 
 
-def _pressed_switch(status: AxisStatus) -> str:
+def _without_noise(value: float) -> float:
+    """Keep fifteen digits, so that 3 steps of 0.1 compare equal to 0.3."""
+    return float(f"{value:.15g}")
+
+
+def pressed_switch(status: AxisStatus) -> str:
     if status.on_plus_switch:
         return "+ limit switch"
     return "- limit switch" if status.on_minus_switch else "limit switch"

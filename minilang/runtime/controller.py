@@ -52,13 +52,17 @@ class Controller:
         self.settings = ControllerSettings()
         self.digital = DigitalPorts(ports)
         self.display = Display(ports.terminal)
-        self.axes = {n: ControlledAxis(n, setup) for n, setup in sorted(ports.axes.items())}
+        self.axes = {
+            n: ControlledAxis(n, setup, self.warnings) for n, setup in sorted(ports.axes.items())
+        }
         self.register_values = [0.0] * REGISTERS.stop  # as last seen; index 0 is spare
         self.registers: Registers = self.register_values
         if ports.registers:
             self.registers = DeviceRegisters(self.register_values, ports.registers)
         for number, value in options.registers.items():
             self.registers[number] = float(value)
+        # Writing a device's register is an effect in itself.
+        self.unused_first_values = set(options.registers) - set(ports.registers)
         self.emergency_line = 0
         self.held: dict[ControlledAxis, Motion] | None = None  # between S1 and S0
         self._timer_ends_s = 0.0
@@ -69,14 +73,22 @@ class Controller:
 
     def start(self, motions: Mapping[ControlledAxis, Motion]) -> None:
         """Start these moves together, or hold them for S0."""
-        if self.held is None:
-            for axis, motion in motions.items():
-                axis.start(motion)
-            return
         for axis in motions:
-            if axis in self.held:
+            if self.held and axis in self.held:
                 raise ProgramError(messages.move_already_held(axis.name))
-        self.held.update(motions)
+            axis.move_place = self.warnings.current_place()
+        if self.held is not None:
+            self.held.update(motions)
+            return
+        for axis, motion in motions.items():
+            axis.start(motion)
+
+    def release(self) -> None:
+        """Start the moves that S1 held. All are planned again first: a limit may have changed."""
+        held, self.held = self.held or {}, None
+        motions = {axis: motion.replan() for axis, motion in held.items() if motion.replan}
+        for axis, motion in (held | motions).items():
+            axis.start(motion)
 
     def stop(self, axes: Iterable[ControlledAxis], *, emergency: bool = False) -> None:
         for axis in axes:

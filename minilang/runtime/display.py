@@ -19,11 +19,12 @@ class Display:
             if other_row != row or start >= column + len(text) or start + width <= column
         }
 
-    def show_number(self, row: int, column: int, value: float, decimals: int | None) -> None:
-        """Write a number, and erase the rest of the one before: 7 after 512 is not 712."""
+    def show_number(self, row: int, column: int, value: float, decimals: int | None) -> str:
+        """Write a number, and return its text. It erases the one before: 7 after 512 is not 712."""
         text = format_number(value) if decimals is None else f"{value:z.{decimals}f}"
         self._terminal.write(row, column, text.ljust(self._number_widths.get((row, column), 0)))
         self._number_widths[row, column] = len(text)
+        return text
 
     def erase_row(self, row: int, from_column: int = 1) -> None:
         self.show_text(row, from_column, " " * len(DISPLAY_COLUMNS))

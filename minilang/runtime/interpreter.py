@@ -6,6 +6,7 @@ from typing import cast
 from minilang.reference.numbers import plain_number
 from minilang.runtime.axis import EmergencyStopError
 from minilang.runtime.controller import Controller
+from minilang.runtime.first_values import warn_of_unnamed
 from minilang.runtime.flow import END, Flow, Location, Redirect, Waiting
 from minilang.runtime.instructions import build_step
 from minilang.runtime.instructions.motion import standstill
@@ -13,7 +14,7 @@ from minilang.runtime.linker import Linker
 from minilang.runtime.ports import TickBatcher
 from minilang.runtime.result import AxisResult, RunResult, Status
 from minilang.runtime.wait import Wait
-from minilang.semantics.folder import ProgramFinder
+from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
 
@@ -47,6 +48,8 @@ class Interpreter:
         self._program = program
         self._direct = direct
         self._flow = Flow()
+        if controller.unused_first_values and not direct:
+            warn_of_unnamed(controller, reachable_programs(program, find))
         self._linker = Linker(controller, self._flow, find, build_step, observer)
         self._next = self._linker.line_start(program, start_line)
         self._last = END

@@ -7,6 +7,7 @@ from functools import partial
 from minilang.errors import InputError, ProgramError
 from minilang.reference import messages
 from minilang.runtime.controller import Controller
+from minilang.runtime.first_values import watched
 from minilang.runtime.flow import END, Flow, Location, Redirect, Step, StepResult, Waiting
 from minilang.runtime.line_facts import LineFacts
 from minilang.semantics.folder import ProgramFinder
@@ -28,6 +29,10 @@ class Site:
     word: Word
     line: LineFacts
     index: int
+
+    def warn(self, message: str, *, kind: str | None = None) -> None:
+        place = Location(self.program, self.word).place
+        self.controller.warnings.add(message, place=place, kind=kind)
 
 
 Builder = Callable[[n.Instruction, Site], Step]
@@ -96,6 +101,8 @@ class Linker:
                 line_facts = facts[word.line - 1]
                 site = Site(self._controller, self._flow, self, program, word, line_facts, index)
                 step, location = self._step(site), Location(program, word)
+                if self._controller.unused_first_values:
+                    step = watched(step, location, self._controller, self.steps)
                 for observer in self._observers:
                     step = _observed(step, location, observer)
                 self.steps.append(step)

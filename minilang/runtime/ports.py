@@ -8,6 +8,7 @@ A port raises ProgramError for a request that it cannot serve, before it sends a
 DeviceError when the device or its link fails.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -46,6 +47,9 @@ class Profile:
     settle_s: float = 0.0  # the axis counts as moving until this has passed
     switch_ramp_hz_per_s: float | None = None  # brakes at a limit switch; None runs past it
     interpolated: bool = False  # part of a G01 line: speeds are scaled to this axis's share
+    # Takes the place of a missing switch ramp in a free run, which a switch ends whatever P01 is.
+    free_run_switch_ramp_hz_per_s: float | None = None
+    jerk_hz_per_s2: float | None = None  # this axis's share of a G01 line's jerk
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ class Axis(Protocol):
         """Clear a drive fault and a limit stop."""
 
     def read_parameter(self, number: int) -> float:
-        """Read a parameter whose role is DRIVE or READ_ONLY."""
+        """Read a parameter whose role is DRIVE or READ_ONLY, or P22 once P34 is set."""
 
     def write_parameter(self, number: int, value: float) -> None:
         """Write a parameter whose role is DRIVE. The value is within the manual's range."""
@@ -137,6 +141,11 @@ class AxisSetup:
     travel_steps: tuple[int, int] | None = None  # a target outside it is refused
     endless: bool = True  # whether a free run may go out with no travel to end it
     encoder: Signal | None = None  # counts; feeds P21 and P22
+    # Only for a simulated axis: gives the encoder that P34 connects its counts for each step.
+    scale_encoder: Callable[[float], None] | None = None
+    # The MOTION parameters that the device is tuned with, lengths in steps. They are not sent.
+    held: Mapping[int, float] = field(default_factory=dict)
+    jerk_hz_per_s2: float = math.inf  # the most that its device allows
 
 
 @dataclass(frozen=True)

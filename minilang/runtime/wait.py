@@ -14,3 +14,4 @@ class Wait:
     reason: str  # completes "waiting for …", as in "input 3 to turn on"
     until_s: float | None = None
     crossing: tuple[int, int] | None = None  # an axis number, and the position in steps to reach
+    axis: int | None = None  # the number of the axis that must stop

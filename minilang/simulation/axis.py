@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from minilang.errors import ProgramError
-from minilang.reference.parameters import PARAMETERS
+from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
+from minilang.simulation.encoder import SimulatedEncoder
 from minilang.simulation.kinematics import Leg, leg_between
 
 HOME_SWITCH_STEPS = 1000
+BETWEEN_SWITCHES_STEPS = 100_000
 INDEX_PERIOD_STEPS = 800  # one turn of a 200-step motor at the factory's quarter steps
 
 
@@ -17,7 +19,8 @@ class SimulatedAxis:
     """An Axis port. Each command plans a whole move, and the state is looked up in that plan.
 
     `switches` are the positions of the - and + limit switch at the start. With None, one switch
-    appears HOME_SWITCH_STEPS away when the first reference run looks for it.
+    appears HOME_SWITCH_STEPS away when the first reference run looks for it. A linear axis
+    gets its other switch in the same way, beyond every position that it has had.
     `on_plan` is called whenever the time of the next event may have changed.
     """
 
@@ -42,6 +45,8 @@ class SimulatedAxis:
         self._powered = True
         self._fault: str | None = None
         self._parameters: dict[int, float] = {}
+        self._reach_steps = {-1: 0, 1: 0}  # how far it has been in each direction
+        self.encoder = SimulatedEncoder(self._whole_steps)
 
     # The Axis port
 
@@ -112,15 +117,25 @@ class SimulatedAxis:
         self._clear_limit_stop()
 
     def read_parameter(self, number: int) -> float:
+        if number == P.ENCODER_COUNT:
+            return self.encoder.read()
         return self._parameters.get(number, PARAMETERS[number].default)
 
     def write_parameter(self, number: int, value: float) -> None:
         self._parameters[number] = value
+        self.encoder.configure(
+            connected=self.read_parameter(P.ENCODER_TYPE) != 0,
+            reverse=self.read_parameter(P.ENCODER_DIRECTION) == 1,
+        )
 
     # For emulators, scenarios and the simulation's loop
 
     def is_homing(self) -> bool:
         return self._homing and self.is_moving()
+
+    def endless_direction(self) -> Direction | None:
+        """Return the direction of a motion that nothing will end, if there is one."""
+        return self.legs[-1].direction if self._still_at_s == math.inf else None
 
     def speed_hz(self) -> float:
         """Return the speed, which is negative in the - direction."""
@@ -159,6 +174,8 @@ class SimulatedAxis:
         self._finish_homing()
         self._clear_limit_stop()
         self._profile = profile
+        for side, reach in self._reach_steps.items():
+            self._reach_steps[side] = max(reach, side * self._whole_steps())
 
     def _leg(
         self, start_s: float, start_steps: float, end_steps: float, from_hz: float | None = None
@@ -177,7 +194,8 @@ class SimulatedAxis:
     def _start_leg(self, leg: Leg) -> None:
         """Start the leg, and shorten it if a limit switch is in its way."""
         self._goal_steps, self._limit_at_s = leg.end_steps, math.inf
-        switch, ramp = self._switches.get(leg.direction), self._profile.switch_ramp_hz_per_s
+        switch, profile = self._switches.get(leg.direction), self._profile
+        ramp = profile.switch_ramp_hz_per_s or profile.free_run_switch_ramp_hz_per_s
         if switch is not None and ramp is not None and leg.phases:
             self._limit_at_s = leg.time_at(switch)
             if math.isfinite(self._limit_at_s):
@@ -202,6 +220,11 @@ class SimulatedAxis:
         if homing.to_switch:
             if not self._switches:
                 self._switches[toward] = int(here) + toward * HOME_SWITCH_STEPS
+            elif toward not in self._switches and search.switch_ramp_hz_per_s:
+                self._switches[toward] = toward * max(
+                    toward * self._switches[-toward] + BETWEEN_SWITCHES_STEPS,
+                    self._reach_steps[toward] + HOME_SWITCH_STEPS,
+                )
             seek = self._leg(time_s, here, toward * math.inf)
             if (switch := self._switches.get(toward)) is None:
                 return [seek]

@@ -47,7 +47,10 @@ class SimulatedMachine:
         self.outputs = {number: SimulatedSignal() for number in PORTS}
         self.analog = {number: SimulatedSignal() for number in ANALOG_INPUTS}
         self.terminal = SimulatedTerminal()
-        setups = {number: AxisSetup(axis) for number, axis in self.axes.items()}
+        setups = {
+            number: AxisSetup(axis, scale_encoder=axis.encoder.scale)
+            for number, axis in self.axes.items()
+        }
         self.ports = Ports(
             self.clock, setups, self.inputs, self.outputs, self.analog, self.terminal
         )

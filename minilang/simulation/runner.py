@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from minilang.errors import InputError, ProgramError
 from minilang.recording.recorder import Recorder, build_interpreter
+from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.numbers import format_number
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
@@ -121,11 +122,27 @@ def simulate(
         axis.observe()
     if wait:
         message = f"waiting for {wait.reason}, which nothing will bring about"
-        return interpreter.result("stalled", message)
+        return interpreter.result("stalled", message + _stall_cause(machine, wait))
     if not interpreter.finished:
         message = f"still running after {format_number(max_time_s)} s"
         return interpreter.result("time-limit", message)
     return interpreter.result("finished")
+
+
+def _stall_cause(machine: SimulatedMachine, wait: Wait) -> str:
+    """Write the end of the message, if the wait is for an axis whose motion has no end."""
+    if wait.axis is None or (direction := machine.axes[wait.axis].endless_direction()) is None:
+        return ""
+    name, side = AXIS_NAMES[wait.axis], "+" if direction > 0 else "-"
+    if machine.axes[wait.axis].is_homing():
+        return (
+            f": it looks for a {side} switch, but with P01 = 0 it has only the other one; "
+            f"a linear axis needs {name}P01S1"
+        )
+    return (
+        f": it runs free, and the simulation knows of no {side} switch; "
+        f"stop it with {name}S, or give it `switches` in a machine file"
+    )
 
 
 def _brake(machine: SimulatedMachine, controller: Controller) -> None:

@@ -118,3 +118,35 @@ def test_a_reference_run_that_is_stopped_does_not_reset_the_position():
 def test_no_kind_of_move_starts_with_the_power_stage_off(move):
     result = minilang.run(f"XMD\n{move}")
     assert result.status == "error" and "turn it on with XMA" in result.message
+
+
+@pytest.mark.parametrize(("units", "turn"), [("XP03S0.001", 1.05), ("XP03S0.5", 26)])
+def test_backlash_is_in_steps(units, turn):
+    for setup in (f"{units} XP25S50", f"XP25S50 {units}"):
+        axis = minilang.run(f"{setup} X+1 H").axes["X"]
+        assert (axis.position, axis.max) == (1, turn)
+
+
+def test_the_way_back_from_an_overshoot_watches_the_stop_input():
+    # At 400 Hz, it turns at 800 after 2 s, and is half the way back half a second later.
+    axis = minilang.run("XP16S0 XP25S400 X+400vE1S H", inputs=[(1, 1, 2.502)]).axes["X"]
+    assert (axis.position, axis.max) == (pytest.approx(600, abs=1), 800)
+
+
+@pytest.mark.parametrize(
+    ("program", "position"),
+    [
+        ("S1 X+500 XP23S100 S0", 100),
+        ("S1 X-500 XP24S-100 S0", -100),
+        ("XP23S100 S1 X+500 XP23S0 S0", 500),
+        ("S1 XL+ XP23S100 S0 H", 100),
+        ("R1S500 S1 X+R1 R1S7 S0", 500),
+    ],
+)
+def test_a_held_move_obeys_the_limits_at_its_start(program, position):
+    assert minilang.run(program).axes["X"].position == position
+
+
+def test_no_held_move_starts_if_one_of_them_cannot():
+    result = minilang.run("S1 X+500 Y+500 YMD S0")
+    assert "YMA" in result.message and result.axes["X"].max == 0

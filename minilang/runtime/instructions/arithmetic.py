@@ -116,7 +116,14 @@ def _shift(node: n.Shift, site: Site) -> Step:
 
 def _check_bit(node: n.CheckBit, site: Site) -> Step:
     read = reader(node.register, site)
-    return lambda: has_bit(read(), node.position)
+    if node.position:
+        return lambda: has_bit(read(), node.position)
+
+    def step() -> bool:
+        site.warn("BT0 is never met here: bits count from 1, so the lowest is BT1")
+        return False
+
+    return step
 
 
 def _logic(node: n.Logic, site: Site) -> Step:

@@ -1,5 +1,6 @@
 """DIN 66025: blocks of axis words, and the G and M words that are no jumps."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -85,9 +86,7 @@ def _move_together(
 
 def _plan_block(flow: Flow) -> dict[ControlledAxis, Motion]:
     targets = {
-        axis: axis.steps_at(P.POSITION, value)
-        if flow.absolute
-        else axis.resting_steps + axis.steps(value)
+        axis: axis.steps_at(P.POSITION, value) if flow.absolute else axis.steps_after(value)
         for axis, value in flow.block.items()
     }
     distances = {axis: abs(target - axis.resting_steps) for axis, target in targets.items()}
@@ -104,6 +103,7 @@ def _interpolated_profiles(
     start = min(profile.start_hz / distances[axis] for axis, profile in profiles.items())
     run = min(profile.run_hz / distances[axis] for axis, profile in profiles.items())
     ramp = min(profile.ramp_hz_per_s / distances[axis] for axis, profile in profiles.items())
+    jerk = min(axis.jerk_hz_per_s2 / distances[axis] for axis in profiles)
     return {
         axis: replace(
             profile,
@@ -112,6 +112,7 @@ def _interpolated_profiles(
             run_hz=min(run * distances[axis], profile.run_hz),
             ramp_hz_per_s=min(ramp * distances[axis], profile.ramp_hz_per_s),
             interpolated=True,
+            jerk_hz_per_s2=jerk * distances[axis] if math.isfinite(jerk) else None,
         )
         for axis, profile in profiles.items()
     }

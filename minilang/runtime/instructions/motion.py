@@ -27,7 +27,7 @@ _STATES: dict[str, Callable[[AxisStatus], bool]] = {
 def standstill(axes: Iterable[ControlledAxis]) -> Waiting:
     for axis in axes:
         while axis.is_moving():
-            yield Wait(f"axis {axis.name} to stop")
+            yield Wait(f"axis {axis.name} to stop", axis=axis.number)
     return None
 
 
@@ -54,7 +54,7 @@ def move(node: n.Move, site: Site) -> Step:
         if node.origin:
             target_steps = axis.steps_at(_ORIGINS[node.origin], amount())
         else:
-            target_steps = axis.resting_steps + axis.steps(amount())
+            target_steps = axis.steps_after(amount())
         profile = axis.profile(creep=stop is not None and not stop.fast)
         return axis.plan_move(target_steps, profile, stop_when)
 
@@ -109,12 +109,11 @@ def _wait_position(node: n.WaitPosition, site: Site) -> Step:
 
     def step() -> Waiting:
         position = read()
-        steps = axis.steps_beyond(position, node.direction)
         reason = f"axis {axis.name} to pass {format_number(position)}"
         while axis.is_moving():
             if (axis.read_parameter(P.ABSOLUTE_POSITION) - position) * node.direction > 0:
                 break
-            if steps is None:
+            if (steps := axis.steps_beyond(position, node.direction)) is None:
                 yield Wait(reason, until_s=site.controller.ports.clock.now_s() + _ENCODER_POLL_S)
             else:
                 yield Wait(reason, crossing=(axis.number, steps))
@@ -135,10 +134,14 @@ def _hold_moves(node: n.HoldMoves, site: Site) -> Step:
     return step
 
 
-def _release_moves(node: n.ReleaseMoves, site: Site) -> Step:
+def _power(node: n.Power, site: Site) -> Step:
+    axis = site.controller.axis(node.axis)
+
     def step() -> None:
-        held, site.controller.held = site.controller.held, None
-        site.controller.start(held or {})
+        cuts_a_move = not node.on and axis.is_under_way
+        axis.set_power(node.on)
+        if cuts_a_move:
+            site.warn(f"the power of axis {axis.name} goes off while it moves; put H before this")
 
     return step
 
@@ -148,12 +151,12 @@ BUILDERS: Builders = {
     n.Home: _home,
     n.Stop: _stop,
     n.ResetAxis: _reset_axis,
-    n.Power: lambda node, site: partial(site.controller.axis(node.axis).set_power, node.on),
+    n.Power: _power,
     n.CheckAxis: _check_axis,
     n.WaitPosition: _wait_position,
     n.ReadParameter: lambda node, site: discarding(reader(node.parameter, site)),
     n.SetParameter: _set_parameter,
     n.WaitStill: lambda node, site: partial(standstill, site.controller.axes.values()),
     n.HoldMoves: _hold_moves,
-    n.ReleaseMoves: _release_moves,
+    n.ReleaseMoves: lambda node, site: site.controller.release,
 }

@@ -5,6 +5,8 @@ from functools import partial
 from typing import Any
 
 from minilang.reference.arithmetic import time_span
+from minilang.reference.parameters import P
+from minilang.runtime.axis import ControlledAxis
 from minilang.runtime.flow import Step
 from minilang.runtime.linker import Site
 from minilang.runtime.registers import pointed_to
@@ -25,7 +27,19 @@ def reader(operand: o.Value | o.Hexadecimal | o.AxisParameter, site: Site) -> Ca
         case o.Register(pointer):
             return lambda: registers[pointed_to(registers, pointer)]
         case o.AxisParameter(axis, number):
-            return partial(site.controller.axis(axis).read_parameter, number)
+            controlled = site.controller.axis(axis)
+            if number == P.ENCODER_COUNT:
+                return partial(_encoder_count, controlled, site)
+            return partial(controlled.read_parameter, number)
+
+
+def _encoder_count(axis: ControlledAxis, site: Site) -> float:
+    if not axis.has_encoder:
+        site.warn(
+            f"P22 does not follow axis {axis.name}, which has no encoder; "
+            "set P34, or give the axis an `encoder` in the machine file"
+        )
+    return axis.read_parameter(P.ENCODER_COUNT)
 
 
 def address(register: o.Register, site: Site) -> Callable[[], int]:

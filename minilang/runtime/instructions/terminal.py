@@ -4,10 +4,12 @@ from functools import partial
 
 from minilang.errors import ProgramError
 from minilang.reference import messages
+from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.runtime.flow import Step, Waiting
 from minilang.runtime.instructions.operands import Builders, address, reader
 from minilang.runtime.linker import Site
 from minilang.runtime.wait import Wait
+from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 
 
@@ -15,13 +17,31 @@ def _show_text(node: n.ShowText, site: Site) -> Step:
     display, (row, column) = site.controller.display, node.place.row_and_column
     if not node.text:
         return partial(display.erase_row, row, column)
-    return partial(display.show_text, row, column, node.text)
+
+    def step() -> None:
+        display.show_text(row, column, node.text)
+        _warn_if_cut(node.text, column, site)
+
+    return step
+
+
+def _warn_if_cut(text: str, column: int, site: Site) -> None:
+    room = len(DISPLAY_COLUMNS) - column + 1
+    if text[room:].strip():
+        site.warn(
+            f"the display shows only {shown(text[:room])} of {shown(text)}: "
+            f"it has {len(DISPLAY_COLUMNS)} columns",
+            kind="cut off",
+        )
 
 
 def _show_register(node: n.ShowRegister | n.EnterRegister, site: Site) -> Step:
-    show = partial(site.controller.display.show_number, *node.place.row_and_column)
-    read = reader(node.register, site)
-    return lambda: show(read(), node.place.decimals)
+    row, column = node.place.row_and_column
+    show, read = (
+        partial(site.controller.display.show_number, row, column),
+        reader(node.register, site),
+    )
+    return lambda: _warn_if_cut(show(read(), node.place.decimals), column, site)
 
 
 def _enter_register(node: n.EnterRegister, site: Site) -> Step:
