@@ -46,7 +46,9 @@ def execute(
     reads += [each.path for each in reachable_programs(program, run.find)]
     for path in filter(None, (request.trace, request.report)):
         require_output_path(path, reads=reads)
-    recording = Recording(program, run.find, request.trace, request.report)
+    recording = Recording(
+        program, run.find, request.trace, request.report, trace_registers=request.trace_registers
+    )
     run = run._replace(recorder=recording.recorder)
     try:
         outcome = _with_warnings(_dispatch(run, scenario, interrupts, run_on_host), request)

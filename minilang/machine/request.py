@@ -38,6 +38,7 @@ class RunRequest:
     dry_run: bool = False
     scenario_file: Path | None = None
     trace: Path | None = None
+    trace_registers: bool = False
     report: Path | None = None
     warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)  # the run fills it
     advance_with: Advance | None = None  # for the debugger
@@ -48,6 +49,8 @@ class RunRequest:
 
     def conflict(self) -> str | None:
         """Say which options do not go together, if any."""
+        if self.trace_registers and self.trace is None:
+            return "--trace-registers needs --trace OUT.csv"
         if self.emulate and self.dry_run:
             return "give --emulate or --dry-run, not both"
         if self.scenario_file:

@@ -99,8 +99,8 @@ class ControlledAxis:
             for length, steps in self._held_steps.items():
                 self._values[length] = _without_noise(steps * value)
         if self._setup.scale_encoder and number in (P.UNITS_PER_STEP, P.UNITS_PER_COUNT):
-            scale = self._values[P.UNITS_PER_STEP] / self._values[P.UNITS_PER_COUNT]
-            self._setup.scale_encoder(scale)
+            step, count = self._values[P.UNITS_PER_STEP], self._values[P.UNITS_PER_COUNT]
+            self._setup.scale_encoder(step / count if count else 1)
 
     def save_parameters(self) -> None:
         self._saved_held_steps = dict(self._held_steps)
@@ -190,7 +190,9 @@ class ControlledAxis:
 
     def _write_counter(self, number: int, value: float) -> None:
         if self._follows_encoder(number):
-            counts = value / self._units_per_count(number)
+            if value and not self._units_per_count(number):
+                raise ProgramError(f"axis {self.name}: P21 cannot be set while P39 is 0")
+            counts = value / self._units_per_count(number) if value else 0
             self._encoder_origin[number] = self._encoder_counts() - counts
         if number in self._origin_steps:
             self._origin_steps[number] = self.resting_steps - self.steps(value)

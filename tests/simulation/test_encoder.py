@@ -24,6 +24,11 @@ def test_counters(program, p22, p21):
     assert (registers.get(1, 0), registers.get(2, 0)) == (p22, p21)
 
 
+def test_a_factor_of_0_keeps_p21_at_0():
+    assert minilang.run("XP39S0 XP34S1 X0- H X+5 H R1SXP21 R2S1").registers == {2: 1}
+    assert "while P39 is 0" in minilang.run("XP39S0 XP34S1 XP21S5").message
+
+
 def test_homing_zeroes_p21():
     assert minilang.run("XP34S1 X0- H XP39S0.5 X+40 H R1SXP21").registers == {1: 40}
 

@@ -13,6 +13,8 @@ from minilang.cli.running.summary import echo_result
 from minilang.machine.dispatch import execute
 from minilang.machine.request import RunOutcome, RunRequest
 from minilang.runtime.warnings import RunWarnings
+from minilang.semantics.config import names_for
+from minilang.semantics.names import Names
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S
 from minilang.support.interrupts import Interrupts
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @click.command("run")
-@click.argument("file", required=False, type=PATH)
+@click.argument("file", required=False, type=PATH, is_eager=True)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 @click.option(
     "--max-time",
@@ -36,7 +38,7 @@ if TYPE_CHECKING:
     callback=register_values,
     metavar="R1=5",
     multiple=True,
-    help="Give a register its first value.",
+    help="Give a register its first value, by number or name.",
 )
 @click.option(
     "--input",
@@ -62,11 +64,13 @@ if TYPE_CHECKING:
 @click.option(
     "--scenario",
     "scenario_file",
+    is_eager=True,  # as FILE is: names in the other options come from its folder
     type=PATH,
     metavar="FILE",
     help="Play this scenario, by default with the program that it names.",
 )
 @click.option("--trace", type=PATH, metavar="OUT.csv", help="Write every event of the run as CSV.")
+@click.option("--trace-registers", is_flag=True, help="Add each change of a register to the trace.")
 @click.option(
     "--report",
     type=PATH,
@@ -85,14 +89,16 @@ if TYPE_CHECKING:
 @verbose_option
 def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
     """Run a program in the simulator, or on a machine's devices."""
-    warnings = RunWarnings(echo_warning)
+    warnings = RunWarnings()
     request = RunRequest(**options, warnings=warnings)  # each option is named after its field
     if conflict := request.conflict():
         raise click.UsageError(conflict)
     if file is None and request.scenario_file is None:
         raise click.UsageError("Missing argument 'FILE'.")
+    names = names_for(file or request.scenario_file)
+    warnings.listener = lambda text: echo_warning(names.annotate(text))
     outcome = execute(file, request, Interrupts(), partial(_run_on_host, warnings))
-    _echo_outcome(outcome, as_json=as_json)
+    _echo_outcome(outcome, names, as_json=as_json)
     raise click.exceptions.Exit(outcome.exit_code)
 
 
@@ -102,18 +108,19 @@ def _run_on_host(warnings: RunWarnings, run: "HostRun") -> RunOutcome:
     from minilang.cli.running.host import run_on_terminal
 
     # Another thread prints, so that a blocked terminal cannot leave the axes unwatched.
+    echo = warnings.listener or echo_warning
     with ThreadPoolExecutor(1) as printer:
-        warnings.listener = lambda text: printer.submit(echo_warning, text)
+        warnings.listener = lambda text: printer.submit(echo, text)
         try:
             return run_on_terminal(run)
         finally:
-            warnings.listener = echo_warning
+            warnings.listener = echo
 
 
-def _echo_outcome(outcome: RunOutcome, *, as_json: bool) -> None:
+def _echo_outcome(outcome: RunOutcome, names: Names, *, as_json: bool) -> None:
     if outcome.output_error:
         click.echo(f"error: {outcome.output_error}", err=True)
-    echo_result(outcome.result, as_json=as_json)
+    echo_result(outcome.result, as_json=as_json, names=names)
     if outcome.verdict and outcome.result.started:
         from minilang.cli.testing.verdict import verdict_rows
 

@@ -48,7 +48,10 @@ class EmulatedUnit:
         if not isinstance(axes, int):
             self.machine.axes.update(axes)
         self.clock = _SharedClock(self.machine.clock)
-        setups = {number: AxisSetup(axis) for number, axis in self.machine.axes.items()}
+        setups = {
+            number: AxisSetup(axis, scale_encoder=axis.encoder.scale)
+            for number, axis in self.machine.axes.items()
+        }
         self.controller = Controller(replace(self.machine.ports, clock=self.clock, axes=setups))
         self.memory = EmulatedMemory(firmware)
         self.baud_rates = dict.fromkeys(SERIAL_INTERFACES, DEFAULT_BAUD)
