@@ -20,7 +20,7 @@ def parse(source: Source) -> Program:
     """Parse program text (`str`), a file's content (`bytes`) or a file (`Path`).
 
     A bad word raises nothing: it gets no node, and an entry in the program's `diagnostics`.
-    A file that is missing, binary or over 8 MB raises InputError.
+    A file that is missing, binary or beyond the size limits raises InputError.
     """
     from minilang.support.decoding import decode
     from minilang.syntax.parser import parse_file, parse_text

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.semantics.targets import target_of
 from minilang.support.decoding import decode
 from minilang.support.files import PROGRAM_SUFFIXES as PROGRAM_SUFFIXES
 from minilang.support.files import read_bytes
+from minilang.support.limits import MAX_FILE_BYTES, MAX_INSTRUCTIONS, MAX_LINES
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
@@ -25,6 +27,34 @@ ProgramFinder = Callable[[str], Program | None]
 
 def _read_program(path: Path) -> Program:
     return _parse(path, read_bytes(path))
+
+
+class _Size(NamedTuple):
+    """How much a run has read. Its programs together have the limits of one."""
+
+    lines: int = 0
+    instructions: int = 0
+    characters: int = 0
+
+    def plus(self, program: Program) -> "_Size":
+        lines = program.lines
+        return _Size(
+            self.lines + len(lines),
+            self.instructions + sum(len(line.words) for line in lines),
+            self.characters + sum(len(line.text) for line in lines),
+        )
+
+    def require_within_limits(self, main: Program) -> None:
+        limits = (MAX_LINES, MAX_INSTRUCTIONS, MAX_FILE_BYTES)
+        for noun, count, limit in zip(self._fields, self, limits, strict=True):
+            if count > limit:
+                raise TooLargeError(
+                    f"{main.label} and the programs that it calls have more than {limit:,} {noun}"
+                )
+
+
+class TooLargeError(InputError):
+    """The programs of one run are beyond the limits together."""
 
 
 class Folder:
@@ -56,9 +86,17 @@ class Folder:
         found: dict[str, Program | None] = {main.name.upper(): main}
         suffix = main.path.suffix if main.path else ""
 
+        size: _Size | None = None  # most programs call no other
+
         def find(name: str) -> Program | None:
+            nonlocal size
             if name.upper() not in found:
-                found[name.upper()] = self._program_named(name, suffix)
+                size = size or _Size().plus(main)
+                size.require_within_limits(main)
+                program = self._program_named(name, suffix)
+                size = size.plus(program) if program else size
+                size.require_within_limits(main)
+                found[name.upper()] = program
             return found[name.upper()]
 
         return find
@@ -123,11 +161,15 @@ def reachable_programs(main: Program, find: ProgramFinder) -> list[Program]:
     for program in programs:
         for word in program.words():
             if isinstance(target := target_of(word.node), ProgramTarget):
-                with suppress(InputError):  # reported where the program is needed
+                try:
                     other = find(target.name)
-                    if other is not None and other not in seen:
-                        programs.append(other)
-                        seen.add(other)
+                except TooLargeError:
+                    raise
+                except InputError:  # reported where the program is needed
+                    continue
+                if other is not None and other not in seen:
+                    programs.append(other)
+                    seen.add(other)
     return programs
 
 

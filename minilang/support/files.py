@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from minilang.errors import InputError
+from minilang.support.limits import MAX_FILE_BYTES
 
-MAX_FILE_BYTES = 8 * 1024 * 1024
 PROGRAM_SUFFIXES = (".mlg", ".apr", ".din")
 
 

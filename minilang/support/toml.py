@@ -15,6 +15,7 @@ import msgspec
 
 from minilang.errors import InputError
 from minilang.support.decoding import read_text
+from minilang.support.limits import MAX_TOML_KEY_DEPTH, MAX_TOML_KEYS
 from minilang.support.wording import suggestion
 
 T = TypeVar("T")
@@ -37,6 +38,22 @@ _COMMON_MISTAKES = (
     (r"= *(?!true|false)[A-Za-z/][^\"']*$", 'text needs "quotes"; true and false are lower case'),
 )
 _SHOWN_CHARACTERS = 40
+_PART = r"""(?: [\w-]++ | "(?: [^"\\\n] | \\. )*+"?+ | '[^'\n]*+'?+ )"""
+_DOT = r"[ \t]*+ \. [ \t]*+"
+_KEY_PART = re.compile(_PART, re.VERBOSE)
+# Skips values, comments and punctuation. A value such as 1.5 reads like a key of two parts.
+_NEXT_KEY = re.compile(
+    rf"""
+    (?: \"{{3}} (?: [^"\\] | \\[\s\S] | "(?!"") )*+ "{{0,5}}
+      | '{{3}} (?: [^'] | '(?!'') )*+ '{{0,5}}
+      | \# .*+
+      | [^\w"'\#-]++
+      | {_PART} (?: {_DOT} {_PART} )?+ (?! [ \t]*+ [=\].] )
+    )*+
+    ( {_PART} (?: {_DOT} {_PART} ){{0,{MAX_TOML_KEY_DEPTH}}}+ )
+    """,
+    re.VERBOSE,
+)
 
 
 class SettingError(InputError):
@@ -51,10 +68,26 @@ class SettingError(InputError):
 def read_toml(path: Path) -> dict[str, Any]:
     """Read a TOML file, in any encoding that a program may have."""
     text = re.sub("\r\n?", "\n", read_text(path).text).removesuffix("\x1a")
+    _require_keys_within_limits(text, path)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from error
+
+
+def _require_keys_within_limits(text: str, path: Path) -> None:
+    """Refuse what tomllib cannot afford: its cost grows with the square of a key's depth."""
+    keys = position = 0
+    while found := _NEXT_KEY.match(text, position):
+        position, depth = found.end(), len(_KEY_PART.findall(found[1]))
+        if depth > MAX_TOML_KEY_DEPTH:
+            line = text.count("\n", 0, position) + 1
+            reason = f"the key on line {line} has more than {MAX_TOML_KEY_DEPTH} parts"
+            raise InputError(f"cannot read {path}: {reason}; is it the right file?")
+        if (keys := keys + depth) > MAX_TOML_KEYS:
+            raise InputError(
+                f"cannot read {path}: it has more than {MAX_TOML_KEYS:,} keys; split it"
+            )
 
 
 def _advice(text: str, message: str) -> str:

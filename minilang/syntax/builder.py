@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from lark import Token
@@ -57,6 +58,8 @@ def _ports(first: Token, last: Token) -> o.PortRange:
     return o.PortRange(_int(first), _int(last))
 
 
+_port_state = lru_cache(256)(o.PortState)  # shared, since one word may hold thousands
+
 RULES: dict[str, Callable[..., object]] = {
     # Operands
     "register": lambda number: o.Register(_int(number)),
@@ -66,7 +69,7 @@ RULES: dict[str, Callable[..., object]] = {
     "whole_number": lambda digits: o.Number(_int(digits), str(digits)),
     "hexadecimal": lambda digits: o.Hexadecimal(_int(digits, 16)),
     "parameter": lambda axis, number: o.AxisParameter(_axis(axis[0]), _int(number)),
-    "port_state": lambda number, level: o.PortState(_int(number), level in "Ss"),
+    "port_state": lambda number, level: _port_state(_int(number), level in "Ss"),
     "text": lambda text: o.Text(text[1:-1]),
     "input_bits": _ports,
     "input_digits": lambda first, last, k: o.InputDigits(_ports(first, last), _int(k or "")),

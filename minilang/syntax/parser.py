@@ -1,11 +1,19 @@
 """From text to a Program: lines, the trailer, comments and words."""
 
 import re
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice, takewhile
 from pathlib import Path
 
+from minilang.errors import InputError
 from minilang.support.decoding import read_text
+from minilang.support.limits import (
+    MAX_COMMENTS,
+    MAX_FILE_BYTES,
+    MAX_INSTRUCTIONS,
+    MAX_LINES,
+)
 from minilang.support.wording import shown
 from minilang.syntax.causes import Cause
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
@@ -36,27 +44,76 @@ def parse_file(path: Path) -> Program:
 
 
 def parse_text(text: str, *, path: Path | None = None, name: str | None = None) -> Program:
-    """Parse a program. This never fails: a bad word gets a diagnostic and no node."""
+    """Parse a program. A bad word gets a diagnostic and no node; only a size limit raises."""
     name = name or (path.stem if path else "program")
     label = str(path or f"<{name}>")
     text = text.removeprefix("\ufeff")
-    rows = _LINE.findall(_before_ctrl_z(text))
+    rows = _rows_within_limits(_before_ctrl_z(text), label)
     count = next((i for i, row in enumerate(rows) if _TRAILER_MARK.fullmatch(row[0])), len(rows))
+    if len(text) > min(MAX_INSTRUCTIONS, MAX_COMMENTS):
+        _require_pieces_within_limits(rows[:count], label)
     lines = []
     diagnostics = []
     for number, (row, ending) in enumerate(rows[:count], 1):
-        pieces, comments = _split(row)
-        words = []
-        for word_text, column, outcome in pieces:
-            if isinstance(outcome, Cause):
-                words.append(Word(word_text, number, column, None))
-                diagnostics.append(_diagnostic(label, words[-1], outcome))
-            else:
-                words.append(Word(word_text, number, column, outcome))
-        lines.append(Line(number, row, ending, tuple(words), comments))
+        line, mistakes = _line(number, row, ending)
+        lines.append(line)
+        if mistakes:
+            diagnostics += [_diagnostic(label, word, cause) for word, cause in mistakes]
     trailer, strays = _read_trailer([row for row, _ in rows[count:]], count + 1, label)
     tail = text[sum(len(line.text) + len(line.ending) for line in lines) :]
     return Program(name, path, tuple(lines), trailer, tail, (*diagnostics, *strays))
+
+
+def parse_or_stub(text: str, *, path: Path | None = None) -> Program:
+    """Parse for an editor. Beyond a limit, the text stays unread and one diagnostic says why."""
+    try:
+        return parse_text(text, path=path)
+    except InputError as error:
+        stub = parse_text("", path=path)
+        diagnostic = _diagnostic(stub.label, Word("", 1, 1, None), Cause(str(error)))
+        return replace(stub, tail=text, diagnostics=(diagnostic,))
+
+
+def _rows_within_limits(text: str, label: str) -> list[tuple[str, str]]:
+    if len(text) > MAX_FILE_BYTES:
+        raise _too_large(label, "it is larger than 8 MB")
+    breaks = text.count("\n") + text.count("\r") - text.count("\r\n")
+    if breaks + (not text.endswith(("\r", "\n"))) > MAX_LINES:
+        raise _too_large(label, f"it has more than {MAX_LINES:,} lines")
+    return _LINE.findall(text)
+
+
+def _require_pieces_within_limits(rows: list[tuple[str, str]], label: str) -> None:
+    """Count before any word is parsed, so that a refusal comes at once."""
+    instructions = comments = 0
+    for row, _ in rows:
+        for found in _PIECE.finditer(row):
+            if found.lastgroup:
+                comments += 1
+            else:
+                instructions += 1
+            if instructions > MAX_INSTRUCTIONS:
+                raise _too_large(label, f"it has more than {MAX_INSTRUCTIONS:,} instructions")
+            if comments > MAX_COMMENTS:
+                raise _too_large(label, f"it has more than {MAX_COMMENTS:,} comments")
+
+
+def _too_large(label: str, reason: str) -> InputError:
+    return InputError(f"cannot read {label}: {reason}; is it the right file?")
+
+
+@lru_cache(_CACHED_LINES)
+def _line(number: int, row: str, ending: str) -> tuple[Line, tuple[tuple[Word, Cause], ...]]:
+    """Build a line, and list its bad words. An edit builds only the lines that it changes."""
+    pieces, comments = _split(row)
+    words, mistakes = [], []
+    for text, column, outcome in pieces:
+        if isinstance(outcome, Cause):
+            words.append(Word(text, number, column, None))
+            mistakes.append((words[-1], outcome))
+        else:
+            words.append(Word(text, number, column, outcome))
+    return Line(number, row, ending, tuple(words), comments), tuple(mistakes)
 
 
 def _before_ctrl_z(text: str) -> str:

@@ -77,9 +77,9 @@ class Program:
     @cached_property
     def definitions(self) -> dict[LabelTarget | SubroutineTarget, Word]:
         found: dict[LabelTarget | SubroutineTarget, Word] = {}
-        for word in self.words():
-            if isinstance(word.node, _DEFINING):
-                found.setdefault(key_of(word.node), word)
+        for word in [w for line in self.lines for w in line.words if type(w.node) in _DEFINING]:
+            assert isinstance(word.node, _DEFINING)
+            found.setdefault(key_of(word.node), word)
         return found
 
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from lark import UnexpectedInput
 
+from minilang.support.limits import MAX_WORD_CHARACTERS
 from minilang.syntax.builder import RULES, NumberTooLargeError
 from minilang.syntax.causes import Cause, cause_of
 from minilang.syntax.grammar import word_parser
@@ -22,6 +23,8 @@ _WITH_SMALL_V = {"V", "EV", "VE", "VVE", "BV", "#V"}
 
 @lru_cache(_CACHED_WORDS)
 def parse_word(text: str) -> Instruction | Cause:
+    if len(text) > MAX_WORD_CHARACTERS:
+        return Cause(f"this word has more than {MAX_WORD_CHARACTERS:,} characters")
     normalised = _normalise(text)
     try:
         return _from_template(normalised) or _parse(normalised)
