@@ -2,6 +2,7 @@
 
 import struct
 
+from tests.fuzz.debugger import DEBUGGER_SEEDS
 from tests.fuzz.targets import SEPARATOR
 from tests.support import SAMPLES
 from tests.syntax.forms import DIRECT_FORMS, PROGRAM_FORMS
@@ -44,6 +45,7 @@ SEEDS = {
         b"V12=?\r",
         b"M841=1\r",
     ],
+    "debugger": DEBUGGER_SEEDS,
     "lecom": [conversation(b"0009873", b"671", b"681"), b"\00411:6\5", b"\2:669\3\0"],
     "ads": [
         *(

@@ -20,6 +20,7 @@ from minilang.ide.formatter import format_program
 from minilang.simulation.clock import VirtualClock
 from minilang.syntax.printer import print_program
 from tests.drivers.standalone import standalone_emulator
+from tests.fuzz.debugger import debugger
 
 SEPARATOR = b"\xfe"
 
@@ -134,4 +135,5 @@ TARGETS = {
     "mc1": mc1_wire,
     "lecom": lecom_wire,
     "ads": ads_wire,
+    "debugger": debugger,
 }

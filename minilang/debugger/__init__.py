@@ -1,0 +1,1 @@
+"""The debugger: a simulated run that can be halted, changed and replayed. `dap/` serves it."""

@@ -1,0 +1,1 @@
+"""The Debug Adapter Protocol: messages in, calls on a DebugSession, messages out."""

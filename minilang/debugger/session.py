@@ -1,0 +1,171 @@
+"""A debug session: steps, continues and their reverses. It knows nothing of the protocol."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Literal, NamedTuple
+
+from minilang.debugger.breakpoints import Breakpoint, SourceLine
+from minilang.debugger.launch import Launch
+from minilang.debugger.monitor import BreakpointMonitor, Hit
+from minilang.debugger.state import Edit
+from minilang.debugger.stepped_run import Output, SteppedRun
+from minilang.debugger.timeline import POINTS_PER_SLICE, Timeline
+from minilang.errors import InputError
+
+Reason = Literal["entry", "step", "breakpoint", "data breakpoint", "error", "stall", "end"]
+Step = Literal["into", "over", "out"]
+
+
+class Stop(NamedTuple):
+    reason: Reason
+    text: str = ""
+    breakpoint_ids: Sequence[int] = ()
+
+
+# It yields after each short slice of work. Closing it there leaves the session paused.
+Movement = Generator[None, None, Stop]
+
+
+class DebugSession:
+    """Stands before the first instruction once created. Close it to end its threads."""
+
+    def __init__(self, launch: Launch) -> None:
+        self.launch = launch
+        self.timeline = Timeline(launch)
+        self.stops_on: set[str] = {"error", "stall"}
+        self._breakpoints: Sequence[Breakpoint] = ()
+        self._monitor: BreakpointMonitor | None = None
+        self._stepped_from: dict[int, int] = {}  # where each step by line began, by where it ended
+
+    @property
+    def run(self) -> SteppedRun:
+        return self.timeline.run
+
+    def close(self) -> None:
+        self.timeline.close()
+
+    def set_breakpoints(self, breakpoints: Sequence[Breakpoint]) -> None:
+        self._breakpoints, self._monitor = breakpoints, None
+
+    def edit(self, edit: Edit) -> None:
+        if self.run.phase in ("error", "end"):
+            raise InputError("the run cannot go on from here; step back first, and then set it")
+        self.timeline.edit(edit)
+        self.run.ends_at_stall = False
+
+    def take_output(self) -> list[Output]:
+        output, self.run.output = self.run.output, []
+        return output
+
+    def start(self, *, stop_on_entry: bool) -> Movement:
+        self._monitor = self._new_monitor()
+        hits = self._monitor.hits(self.run)
+        if stop_on_entry and self.run.phase == "instruction":
+            return Stop("entry")
+        return self._stop_here(hits) or (yield from self.resume())
+
+    def resume(self) -> Movement:
+        """Run to the next breakpoint. At a stall where the user changed nothing, end the run."""
+        self._stepped_from.clear()
+        self.run.ends_at_stall = self._is_stalled()
+        return (yield from self._forward(lambda run: False))
+
+    def step(self, step: Step, *, by_instruction: bool = False) -> Movement:
+        origin, depth = self.run.point, self.run.depth
+
+        def has_arrived(run: SteppedRun) -> bool:
+            if run.depth < depth:
+                return True
+            if step == "out" or (step == "over" and run.depth > depth):
+                return False
+            return by_instruction or run.is_at_line_start
+
+        if self.run.phase != "instruction":  # a step back should lead to before the instruction
+            origin = self.run.previous_instruction_point
+        stop = yield from self._forward(has_arrived)
+        if stop.reason == "step" and not by_instruction:
+            self._stepped_from[self.run.point] = origin
+        else:
+            self._stepped_from.pop(self.run.point, None)
+        return stop
+
+    def step_back(self, *, by_instruction: bool = False) -> Movement:
+        """Go back one instruction. By line, undo the last step, or else go back over one line."""
+        run = self.run
+        point = run.previous_instruction_point
+        if not by_instruction:
+            point = self._stepped_from.get(run.point, run.previous_line_point)
+        yield from self._go_back_to(point)
+        return Stop("step")
+
+    def reverse(self) -> Movement:
+        """Go back to the latest hit, which for a write is before its instruction runs."""
+        monitor, now = self._new_monitor(), self.run.point
+        latest: list[Hit] = []
+
+        def visit(run: SteppedRun) -> None:
+            if hits := [hit for hit in monitor.hits(run) if hit.cause_point < now]:
+                point = max(hit.cause_point for hit in latest + hits)
+                latest[:] = [hit for hit in latest + hits if hit.cause_point == point]
+
+        if self._breakpoints:
+            yield from self.timeline.replay(visit)
+        yield from self._go_back_to(latest[0].cause_point if latest else 0)
+        return _stop_for(latest) if latest else Stop("entry", "this is the start of the run")
+
+    def _go_back_to(self, point: int) -> Generator[None, None, None]:
+        yield from self.timeline.go_back_to(point)
+        self._stepped_from = {end: at for end, at in self._stepped_from.items() if end <= point}
+
+    def _forward(self, has_arrived: Callable[[SteppedRun], bool]) -> Movement:
+        run = self.run
+        hits: list[Hit] = []
+
+        def visit(run: SteppedRun) -> bool:
+            nonlocal hits
+            hits = monitor.hits(run)
+            return bool(hits) or (run.phase == "instruction" and has_arrived(run))
+
+        while run.phase != "end":
+            monitor = yield from self._current_monitor()
+            run.advance(run.point + POINTS_PER_SLICE, visit)
+            self.timeline.prepare_spares(1)
+            if stop := self._stop_here(hits):
+                return stop
+            if run.phase == "instruction" and has_arrived(run):
+                return Stop("step")
+            run.ends_at_stall = self._is_stalled()
+            yield
+        return Stop("end")
+
+    def _stop_here(self, hits: list[Hit]) -> Stop | None:
+        run = self.run
+        if run.phase == "error" and "error" in self.stops_on:
+            return Stop("error", run.message)
+        if self._is_stalled() and "stall" in self.stops_on:
+            return Stop("stall", run.message)
+        return _stop_for(hits) if hits else None
+
+    def _is_stalled(self) -> bool:
+        return self.run.phase == "stall" and self.run.point not in self.run.edits
+
+    def _new_monitor(self) -> BreakpointMonitor:
+        return BreakpointMonitor(self._breakpoints, self.launch)
+
+    def _current_monitor(self) -> Generator[None, None, BreakpointMonitor]:
+        """Return a monitor whose hit counts are those of the current stop point."""
+        while self._monitor is None or self._monitor.point != self.run.point:
+            breakpoints, monitor = self._breakpoints, self._new_monitor()
+            if monitor.counts_hits:
+                yield from self.timeline.replay(monitor.hits)
+            monitor.point = self.run.point
+            if breakpoints is self._breakpoints:  # the user may have changed them meanwhile
+                self._monitor = monitor
+        self._monitor.skip_to(self.run)
+        return self._monitor
+
+
+def _stop_for(hits: Sequence[Hit]) -> Stop:
+    is_on_line = all(isinstance(hit.breakpoint.place, SourceLine) for hit in hits)
+    text = "; ".join(dict.fromkeys(hit.text for hit in hits if hit.text))
+    ids = list(dict.fromkeys(hit.breakpoint.id for hit in hits))
+    return Stop("breakpoint" if is_on_line else "data breakpoint", text, ids)

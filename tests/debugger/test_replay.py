@@ -1,0 +1,125 @@
+"""Any mix of steps forward and back reaches the state of a plain run at that instruction."""
+
+import random
+from contextlib import closing, suppress
+from dataclasses import replace
+
+import pytest
+
+from minilang.debugger import timeline
+from minilang.debugger.breakpoints import Breakpoint
+from minilang.debugger.dap.variables import SCOPES, VariablesView
+from minilang.debugger.launch import Launch
+from minilang.debugger.session import DebugSession
+from minilang.debugger.state import Edit
+from minilang.machine.dispatch import execute
+from minilang.machine.request import RunRequest
+from minilang.semantics.names import Address
+from minilang.simulation.runner import advance
+
+WORDS = [
+    *("R1+1", "R2RAND", "R3SR2 R3/7", "R4SXP20", "R5STT", "R6S7 R[R6]+2", "R1>3", "R8+R9"),
+    *("A1S", "A1R", "R1BA1-4", "E^1S", "D1R1", "R1W1", "T30", "TTS80", "R7+1 NW2"),
+    *("X+300", "XA0", "Y-40", "X+500vE1S", "H", "XS", "X0-", "XP25S10", "X>100", "X=H"),
+    *("U*SUB*", "UE*SUB*", "UP[other]", "NE+1", "S1 X+9 Y+9 S0"),
+]
+SCENARIO = """program = "main.mlg"
+[[event]]
+when.outputs.1 = true
+after = 0.02
+repeat = true
+inputs.1 = true
+duration = 0.05
+[[event]]
+when.positions.X = { min = 150 }
+registers.9 = 4
+[[event]]
+at = 0.4
+faults.Y = "too hot"
+"""
+
+
+def write_random_run(folder, rng):
+    lines = [" ".join(rng.choices(WORDS, k=rng.randint(1, 3))) for _ in range(12)]
+    ending = "R20+1 R20<3 NE2\nPE\n*SUB* R10+1 Y+5\nUP[other] UE\n*FAULT* YC R11SN N1\n"
+    (folder / "main.mlg").write_text("\n".join(["FN*FAULT* XS", *lines, ending]))
+    (folder / "other.mlg").write_text("R12RAND\nA2S UE\n")
+    (folder / "s.toml").write_text(SCENARIO)
+    scenario = folder / "s.toml" if rng.random() < 0.5 else None
+    return folder / "main.mlg", RunRequest(seed=rng.randrange(99), scenario_file=scenario)
+
+
+def state_of(machine, interpreter, location):
+    controller = interpreter.controller
+    return (
+        (location.program.name, location.word),
+        (machine.clock.now_s(), controller.timer_ms(), interpreter.condition),
+        (controller.register_values[:30], sorted(controller.digital.outputs_on)),
+        [(axis.position_steps(), axis.speed_hz()) for axis in machine.axes.values()],
+        (machine.inputs[1].value, machine.terminal.rows(), controller.serial),
+        interpreter.call_depth,
+    )
+
+
+def plain_run(program, request, additions):
+    """Return the state before each instruction of a run that never halts, and its result."""
+    states = []
+
+    def recording(machine, interpreter, until_s):
+        def record(location):
+            if len(states) in additions:
+                interpreter.controller.registers[8] = additions[len(states)]
+            states.append(state_of(machine, interpreter, location))
+
+        interpreter.add_observer(record)
+        return advance(machine, interpreter, until_s)
+
+    return states, execute(program, replace(request, advance_with=recording)).result
+
+
+def finish(movement):
+    with suppress(StopIteration):
+        while True:
+            next(movement)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr(timeline, "SPARE_LAG_POINTS", 5)
+    rng = random.Random(seed)
+    program, request = write_random_run(tmp_path, rng)
+    edits = {}
+    states, result = plain_run(program, request, edits)
+    assert result == execute(program, request).result
+    with closing(DebugSession(Launch(program, request))) as session:
+        session.set_breakpoints([Breakpoint(1, Address("R", 20))])
+        view = VariablesView(session)
+        for _ in range(60):
+            before, choice = session.run.point, rng.randrange(10)
+            if session.run.phase != "instruction" or choice == 0:
+                finish(session.step_back(by_instruction=True))
+                assert session.run.point == max(0, before - 1) or before > len(states)
+            elif choice == 1:
+                edits = {point: value for point, value in edits.items() if point < before}
+                edits[before] = rng.random()
+                session.edit(Edit(Address("R", 8), edits[before]))
+                states, result = plain_run(program, request, edits)
+            elif choice == 2:
+                finish(session.step("into", by_instruction=True))
+                assert session.run.point == before + 1
+            elif choice == 3:
+                finish(rng.choice([session.resume, session.resume, session.reverse])())
+            elif choice < 6:
+                finish(session.step_back())
+            else:
+                finish(session.step(rng.choice(["into", "over"] + ["out"] * session.run.depth)))
+            run = session.run
+            if run.phase == "instruction":
+                for reference in range(2, len(SCOPES)):  # looking must change nothing
+                    view.children(reference)
+                state = state_of(run.state.machine, run.state.interpreter, run.location)
+                assert state == states[run.point]
+            session.timeline.prepare_spares()
+        while session.run.phase != "end":
+            finish(session.resume())
+        assert session.run.outcome.result == result
