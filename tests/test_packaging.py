@@ -9,7 +9,7 @@ import zipfile
 from tests.support import ROOT, SAMPLES
 
 FOLDERS = {"minilang": "minilang", "grammars": "minilang/grammars", "lsp": "minilang/lsp"}
-NOT_SHIPPED = shutil.ignore_patterns("__pycache__", "vscode")
+NOT_SHIPPED = shutil.ignore_patterns("__pycache__", "node_modules", "test", ".npmrc")
 
 
 def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
@@ -32,6 +32,13 @@ def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
 
     # -S leaves the editable install out, so only the wheel can supply the package.
     path = os.pathsep.join([str(tmp_path / "site"), sysconfig.get_path("purelib")])
-    run = [sys.executable, "-S", "-m", "minilang", "run", "--json", SAMPLES / "raster.mlg"]
-    printed = subprocess.check_output(run, cwd=tmp_path, env={**os.environ, "PYTHONPATH": path})
-    assert json.loads(printed)["display"][1] == "Scan done"
+    python = [sys.executable, "-S"]
+    options = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": path}}
+    run = [*python, "-m", "minilang", "run", "--json", SAMPLES / "raster.mlg"]
+    assert json.loads(subprocess.check_output(run, **options))["display"][1] == "Scan done"
+
+    (tmp_path / "extension").mkdir()
+    copy = "from minilang.lsp.vscode.installer import *; copy_sources(Path('extension'))"
+    subprocess.run([*python, "-c", copy], check=True, **options)
+    copied = {path.name for path in (tmp_path / "extension").iterdir()}
+    assert copied >= {"package.json", "extension.js", "bundle.js", "README.md", "LICENSE"}

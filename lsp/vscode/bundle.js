@@ -13,9 +13,9 @@ const { metafile } = esbuild.buildSync({
 });
 
 const packages = Object.keys(metafile.inputs).map((file) => file.match(/.*node_modules\/[^/]+/)?.[0]);
-const licences = ["../..", ...new Set(packages.filter(Boolean))].map((folder) => {
+const licences = [".", ...new Set(packages.filter(Boolean))].flatMap((folder) => {
   const file = fs.readdirSync(folder).find((name) => /^licen[cs]e/i.test(name));
-  const name = folder === "../.." ? "minilang" : path.basename(folder);
-  return `${name}\n\n${fs.readFileSync(path.join(folder, file), "utf8")}`;
+  const name = folder === "." ? "minilang" : path.basename(folder);
+  return file ? `${name}\n\n${fs.readFileSync(path.join(folder, file), "utf8")}` : [];
 });
 fs.writeFileSync("dist/licences.txt", licences.join("\n\n"));
