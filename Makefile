@@ -37,13 +37,14 @@ bench: .venv/installed-dev
 
 fuzz: .venv/installed-dev
 	$(BIN)/python -m pip install -q --disable-pip-version-check atheris
-	for target in program mcc mc1 lecom ads; do \
+	for target in program mcc mc1 lecom ads debugger; do \
 		$(BIN)/python -m tests.fuzz $$target build/fuzz -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
-vsix:
+vsix: .venv/installed-dev
 	mkdir -p dist
-	cd lsp/vscode && npm install --no-audit --no-fund && npm test && npm run package
+	cd lsp/vscode && export PATH="$(CURDIR)/$(BIN):$$PATH" && npm install --no-audit --no-fund --ignore-scripts && npm test
+	$(BIN)/minilang vscode --vsix dist/minilang.vsix
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

@@ -27,7 +27,11 @@ SECTIONS: dict[str, dict[str, str]] = {
         "run": "minilang.cli.running.run",
         "test": "minilang.cli.testing.test",
         "build": "minilang.cli.programs.build",
+    },
+    "Editors": {
+        "vscode": "minilang.lsp.vscode.command",
         "lsp": "minilang.lsp.command",
+        "debug": "minilang.cli.running.debug",
     },
     "phytron MCC": {
         "upload": "minilang.cli.mcc.programs",
