@@ -24,6 +24,7 @@ _ITEM_KINDS = {
     Topic.LABEL: types.CompletionItemKind.Function,
     Topic.PROGRAM: types.CompletionItemKind.File,
     Topic.RULE: types.CompletionItemKind.Constant,
+    Topic.NAME: types.CompletionItemKind.Variable,
 }
 
 
@@ -54,7 +55,8 @@ def hover(view: View, params: types.HoverParams) -> types.Hover | None:
 
 
 def completion(view: View, params: types.CompletionParams) -> types.CompletionList | None:
-    found = proposals_at(view.project, *view.document.locate(params.position))
+    settings, _ = view.settings()
+    found = proposals_at(view.project, *view.document.locate(params.position), settings.names)
     if found is None:
         return None
     replaced = view.document.range(found.replaces)
@@ -70,8 +72,8 @@ def completion(view: View, params: types.CompletionParams) -> types.CompletionLi
             detail=proposal.detail,
             documentation=about and _markup(_paragraphs(about), as_markdown),
             sort_text=f"{index:04}",
-            # Instructions are already chosen by what is typed, some by their title.
-            filter_text=found.typed if proposal.topic is Topic.INSTRUCTION else None,
+            # These are already chosen by what is typed, some by a title or a name.
+            filter_text=found.typed if proposal.topic in (Topic.INSTRUCTION, Topic.NAME) else None,
             insert_text_format=types.InsertTextFormat.Snippet if snippet else None,
             text_edit=types.TextEdit(replaced, snippet or proposal.text),
         )
@@ -85,7 +87,8 @@ def _about_word(view: View, word: Word) -> Iterator[_Paragraph]:
         if parameter := parameter_in(word.text):
             yield from _paragraphs(explain_parameter(parameter))
         return
-    title, summary, *details = _paragraphs(explain_instruction(word.node))
+    settings, _ = view.settings()
+    title, summary, *details = _paragraphs(explain_instruction(word.node, settings.names))
     yield from (title, summary)
     destinations = view.navigator().destinations(view.program, word)
     for program, number in destinations[:_MAX_TARGETS]:

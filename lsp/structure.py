@@ -37,11 +37,12 @@ def range_tokens(view: View, params: types.SemanticTokensRangeParams) -> types.S
 
 
 def inlay_hints(view: View, params: types.InlayHintParams) -> list[types.InlayHint]:
+    settings, _ = view.settings()
     return [
         types.InlayHint(
             view.document.position(hint.line, hint.column), hint.text, padding_left=True
         )
-        for hint in hints_in(view.project, _lines_of(view, params.range))
+        for hint in hints_in(view.project, _lines_of(view, params.range), settings.names)
     ]
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from minilang.ide.explanation import Explanation, explain_instruction, explain_parameter
+from minilang.ide.naming import name_completions
 from minilang.ide.outline import comment_on
 from minilang.ide.project import Project
 from minilang.ide.symbols import word_at
@@ -16,6 +17,7 @@ from minilang.reference.instructions import FORMS, Form
 from minilang.reference.limits import MAX_NAME_LENGTH
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, Role
+from minilang.semantics.names import NOUNS, Names
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import Program, Word
@@ -38,6 +40,7 @@ class Topic(Enum):
     LABEL = auto()
     PROGRAM = auto()
     RULE = auto()
+    NAME = auto()
 
 
 class Proposal(NamedTuple):
@@ -55,7 +58,7 @@ class Proposals(NamedTuple):
     items: list[Proposal]
 
 
-def proposals_at(project: Project, line: int, column: int) -> Proposals | None:
+def proposals_at(project: Project, line: int, column: int, names: Names) -> Proposals | None:
     program = project.main
     if line > len(program.lines) and program.tail:
         return None
@@ -69,6 +72,8 @@ def proposals_at(project: Project, line: int, column: int) -> Proposals | None:
     word = word_at(program, line, column) or Word("", line, column, None)
     cursor = column - word.column
     start, end, items = _in_word(project, word.text, cursor)
+    if start == 0:
+        items = [*_names(word.text[:cursor], names), *items]
     span = Span(line, word.column + start, line, word.column + end)
     return Proposals(span, word.text[start:cursor], items)
 
@@ -151,6 +156,11 @@ def _values(before: str) -> Iterator[Proposal]:
     if parameter := parameter_in(before):
         for value, meaning in parameter.choices.items():
             yield Proposal(Topic.VALUE, str(value), meaning, str(value))
+
+
+def _names(typed: str, names: Names) -> Iterator[Proposal]:
+    for address, name, word in name_completions(typed, names):
+        yield Proposal(Topic.NAME, name, f"{address}, {NOUNS[address.prefix]}", word)
 
 
 def _instructions(typed: str) -> list[Proposal]:

@@ -3,10 +3,12 @@
 from dataclasses import fields, is_dataclass
 from typing import NamedTuple
 
+from minilang.ide.naming import with_names
 from minilang.reference.instructions import FORMS, Form
 from minilang.reference.limits import AXIS_NAMES, REGISTER_BITS
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, Parameter, Role
+from minilang.semantics.names import NO_NAMES, Names
 from minilang.semantics.usage import group_ports, pointers_of, usage_of
 from minilang.support.wording import counted
 from minilang.syntax import nodes as n
@@ -30,7 +32,7 @@ class Explanation(NamedTuple):
     details: tuple[str, ...]  # plain text, a paragraph each
 
 
-def explain_instruction(node: n.Instruction) -> Explanation:
+def explain_instruction(node: n.Instruction, names: Names = NO_NAMES) -> Explanation:
     form, parameter = form_of(node), usage_of(node).parameter
     assert is_dataclass(node)
     words = {field.name: _phrase(getattr(node, field.name)) for field in fields(node)}
@@ -42,7 +44,7 @@ def explain_instruction(node: n.Instruction) -> Explanation:
         details.append(f"R[R{number}] is the register whose number R{number} holds.")
     if form.direct_only:
         details.append("It works only in direct mode (`minilang send`), not in a program.")
-    summary = form.sentence.format_map(words | _special_phrases(node))
+    summary = with_names(form.sentence.format_map(words | _special_phrases(node)), node, names)
     return Explanation(form.title, summary, tuple(filter(None, details)))
 
 

@@ -3,14 +3,14 @@
 No line moves, and a label is no instruction, so every run stays exactly as it was.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from itertools import chain, count
 from typing import NamedTuple
 
 from minilang.ide.project import Project, Refactoring
-from minilang.ide.symbols import names_in_use
+from minilang.ide.symbols import Symbol, names_in_use, symbol_named
 from minilang.ide.tokens import TokenKind, tokens_of
 from minilang.reference.limits import MAX_LABEL_LENGTH, MAX_LABELS
 from minilang.semantics.targets import line_operand, register_of, target_of
@@ -36,6 +36,7 @@ class Unconverted(NamedTuple):
 class Labelling(Refactoring):
     converted: int = 0
     unconverted: list[Unconverted] = field(default_factory=list)
+    definitions: Refactoring = field(default_factory=Refactoring)  # the new labels alone
 
 
 def has_line_number(word: Word) -> bool:
@@ -45,7 +46,7 @@ def has_line_number(word: Word) -> bool:
 
 def label_jump(project: Project, word: Word) -> Labelling:
     """Convert one jump of the main program."""
-    return _Labeller(project).convert([(project.main, word)])
+    return _Labeller(project, project.programs).convert([(project.main, word)])
 
 
 def label_all_jumps(project: Project) -> Labelling:
@@ -54,16 +55,29 @@ def label_all_jumps(project: Project) -> Labelling:
     jumps = [
         (program, word)
         for program in project.programs
-        for word in program.words()
-        if has_line_number(word)
-        and (program is main or project.target_program(program, word) is main)
-        and not _restarts_its_line(word)
+        for word in _numeric_jumps(program)
+        if program is main or project.target_program(program, word) is main
     ]
-    result = _Labeller(project).convert(jumps)
-    for word in main.words():
-        if isinstance(word.node, n.Assign) and word.node.source in _LINE_NUMBER_SOURCES:
-            result.unconverted.append(Unconverted(main, word, "the value read is a line number"))
+    result = _Labeller(project, project.programs).convert(jumps)
+    result.unconverted += _line_number_reads(main)
     result.notes += project.unread_notes()
+    return result
+
+
+def label_programs(project: Project, programs: Sequence[Program]) -> Labelling:
+    """Convert the jumps of these programs, and edit no other. Note others' jumps into them."""
+    given = set(programs)
+    jumps = [(program, word) for program in programs for word in _numeric_jumps(program)]
+    result = _Labeller(project, programs).convert(jumps)
+    for program in programs:
+        result.unconverted += _line_number_reads(program)
+    result.unconverted += (
+        Unconverted(other, word, "its file is not among those given")
+        for other in project.programs
+        if other not in given
+        for word in _numeric_jumps(other)
+        if project.target_program(other, word) in given
+    )
     return result
 
 
@@ -79,6 +93,16 @@ def unconverted_notes(project: Project, unconverted: Iterable[Unconverted], most
     return notes
 
 
+def _numeric_jumps(program: Program) -> Iterator[Word]:
+    return (w for w in program.words() if has_line_number(w) and not _restarts_its_line(w))
+
+
+def _line_number_reads(program: Program) -> Iterator[Unconverted]:
+    for word in program.words():
+        if isinstance(word.node, n.Assign) and word.node.source in _LINE_NUMBER_SOURCES:
+            yield Unconverted(program, word, "the value read is a line number")
+
+
 def _restarts_its_line(word: Word) -> bool:
     """Tell whether this is `N-0`, which needs no label: no inserted line can break it."""
     target = target_of(word.node)
@@ -88,9 +112,9 @@ def _restarts_its_line(word: Word) -> bool:
 class _Labels:
     """The labels of a program that jumps go to, including those added so far."""
 
-    def __init__(self, project: Project, program: Program) -> None:
-        # Undefined names count: defining one would give a broken jump somewhere to go.
-        self.taken = {key.name for key in names_in_use(project, program, TokenKind.LABEL)}
+    def __init__(self, program: Program, taken: set[Symbol]) -> None:
+        self._program = program
+        self._taken = taken
         self.count = sum(1 for word in program.words() if isinstance(word.node, n.Label))
         self.names: dict[int, str] = {}
         for word in program.definitions.values():
@@ -100,19 +124,27 @@ class _Labels:
     def new_name(self, line: int) -> str:
         numbered = (f"L{line}{letter}" for letter in ("", *"ABCDEF"))
         candidates = chain(numbered, (f"J{i}" for i in count(1)))
-        name = next(c for c in candidates if len(c) <= MAX_LABEL_LENGTH and c not in self.taken)
-        self.taken.add(name)
-        self.names[line] = name
+        labels = (symbol_named(TokenKind.LABEL, name, self._program) for name in candidates)
+        label = next(c for c in labels if len(c.name) <= MAX_LABEL_LENGTH and c not in self._taken)
+        self._taken.add(label)
+        self.names[line] = label.name
         self.count += 1
-        return name
+        return label.name
 
 
 class _Labeller:
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: Project, editable: Sequence[Program]) -> None:
         self._project = project
-        self._labels_of = cache(lambda program: _Labels(project, program))
+        self._editable = set(editable)
+        self._labels_of = cache(lambda program: _Labels(program, self._labels_in_use))
         self._block_numbers = cache(_block_number_lines)
         self._result = Labelling()
+
+    @cached_property
+    def _labels_in_use(self) -> set[Symbol]:
+        """Undefined labels count: defining one would give a broken jump somewhere to go."""
+        programs = list(self._editable.union(self._project.programs))
+        return names_in_use(self._project, programs, TokenKind.LABEL)
 
     def convert(self, jumps: Iterable[tuple[Program, Word]]) -> Labelling:
         for program, word in jumps:
@@ -138,11 +170,15 @@ class _Labeller:
             return "a label would hide a G-code block number, which is an error here"
         labels = self._labels_of(there)
         if line.number not in labels.names:
+            if there not in self._editable:
+                return f"its target needs a label, and {there.label} is not among the files given"
             if there.trailer and line is there.lines[-1] and not line.text.strip():
                 return "the target is the empty line that sets the comment trailer apart"
             if labels.count >= MAX_LABELS:
                 return f"a program holds at most {MAX_LABELS} labels"
-            self._result.add(there, _definition(line, labels.new_name(line.number)))
+            definition = _definition(line, labels.new_name(line.number))
+            self._result.add(there, definition)
+            self._result.definitions.add(there, definition)
         self._result.add(program, _reference(word, labels.names[line.number]))
         return None
 

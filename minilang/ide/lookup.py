@@ -1,8 +1,11 @@
 """What `minilang explain` says: about an instruction, a parameter or a rule, or a list of them."""
 
+import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 from minilang.errors import InputError
@@ -13,6 +16,8 @@ from minilang.lint.pages import rule_pages
 from minilang.lint.rules import FAMILIES, RULES
 from minilang.reference.instructions import FORMS, TARGETS_NOTE, VALUES_NOTE
 from minilang.reference.parameters import PARAMETERS, Role
+from minilang.semantics.folder import PROGRAM_SUFFIXES
+from minilang.semantics.names import NO_NAMES, NOUNS, Names
 from minilang.support.wording import nearest, shown
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Word
@@ -40,9 +45,30 @@ class HelpSection(NamedTuple):
     lines: Iterable[str] = ()  # shown as they are, below the paragraphs
 
 
-def look_up(query: str) -> list[HelpSection]:
-    """Explain an instruction, a parameter, a rule or a list. Raises InputError for other text."""
+def file_meant(query: str) -> Path | None:
+    """Return the program that the query names, if any. `H` is an instruction even beside a file H."""
+    path = Path(query)
+    if path.suffix.lower() in PROGRAM_SUFFIXES:
+        return path
+    if not os.path.isfile(query):  # noqa: PTH113 - no error for a query that is too long
+        return None
+    try:
+        look_up(query)
+    except InputError:
+        return path
+    return None
+
+
+def look_up(query: str, names: Names = NO_NAMES) -> list[HelpSection]:
+    """Explain an instruction, parameter, rule, list or name. Raises InputError for other text."""
     query = query.strip()
+    address = names.find(query)
+    if address and (given := names.name_of(*address)):
+        about_name = f"minilang.toml gives this name to {NOUNS[address.prefix]} {address.number}."
+        sections = [HelpSection(f"{address}: {given}", [about_name])]
+        with suppress(InputError):  # a name may also be an instruction or a rule
+            sections += look_up(query)
+        return sections
     name = query.lower().replace("_", "-")
     if name in RULES:
         return list(_rule(name))
@@ -66,16 +92,16 @@ def look_up(query: str) -> list[HelpSection]:
             diagnostic = program.diagnostics[0]
             raise InputError("; ".join(filter(None, (diagnostic.message, diagnostic.help))))
         raise InputError(f"{problem}; `minilang explain` lists them")
-    return [_instruction(word) for word in program.words()]
+    return [_instruction(word, names) for word in program.words()]
 
 
 def _paragraphs(explanation: Explanation) -> list[str]:
     return [explanation.summary, *explanation.details]
 
 
-def _instruction(word: Word) -> HelpSection:
+def _instruction(word: Word, names: Names) -> HelpSection:
     assert word.node is not None
-    about = explain_instruction(word.node)
+    about = explain_instruction(word.node, names)
     problems = check(parse_text(word.text), settings_for(None, select=[_SINGLE_WORD_RULES]))
     remarks = [f"{found.severity}[{found.rule}]: {found.message}" for found in problems]
     return HelpSection(f"{spell(word.text)}: {about.title}", [*_paragraphs(about), *remarks])

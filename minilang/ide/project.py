@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from minilang.errors import InputError
+from minilang.lint.fixes import apply_edits
 from minilang.semantics.folder import Folder, reachable_programs
 from minilang.semantics.targets import line_of, target_of
 from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Edit
-from minilang.syntax.parser import parse_file
+from minilang.syntax.parser import parse_file, parse_text
 from minilang.syntax.program import Line, Program, Word
 
 
@@ -36,6 +37,12 @@ class Refactoring:
     def add(self, program: Program, edit: Edit) -> None:
         self.edits.setdefault(program, []).append(edit)
 
+    def applied_to(self, program: Program) -> Program:
+        if program not in self.edits:
+            return program
+        text = apply_edits(program.text, self.edits[program])
+        return parse_text(text, path=program.path, name=program.name)
+
 
 class Project:
     """Reads each file at most once, and only when a question needs it."""
@@ -47,8 +54,8 @@ class Project:
         unsaved: Iterable[Program] = (),
     ) -> None:
         self.main = main
-        self._program_at = cache(lambda path: main if path == main.path else load(path))
-        self.folder = Folder(main.path and main.path.parent, self._program_at, unsaved)
+        self.load = cache(lambda path: main if path == main.path else load(path))
+        self.folder = Folder(main.path and main.path.parent, self.load, unsaved)
         self._finder = cache(self.folder.finder)
 
     def find(self, caller: Program, name: str) -> Program | None:
@@ -70,7 +77,7 @@ class Project:
         for path in self.files:
             with suppress(InputError):
                 if path != self.main.path:
-                    programs.append(self._program_at(path))
+                    programs.append(self.load(path))
         return programs
 
     def unread_notes(self) -> list[str]:

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from minilang.errors import InputError
 from minilang.ide.pointers import indirect_accesses
 from minilang.ide.project import Project, Refactoring
+from minilang.ide.rename_names import move_name
 from minilang.ide.symbols import (
     Occurrence,
     Symbol,
@@ -59,6 +60,7 @@ def rename(project: Project, found: Occurrence, new_name: str) -> Refactoring:
         result.add(each.program, Edit(each.token.name_span(each.word), text))
     if new != symbol and is_register:
         result.notes += _check_register(project, symbol, new, set(result.edits))
+        move_name(project, _register_number(symbol.name) or 0, int(text), result)
     elif new != symbol:
         _check_name(project, new)
     result.notes += project.unread_notes()
@@ -80,7 +82,7 @@ def _name(symbol: Symbol, typed: str) -> str:
 def _check_name(project: Project, new: Symbol) -> None:
     owner = new.program
     assert owner is not None
-    if new in names_in_use(project, owner, new.kind):
+    if new in names_in_use(project, project.programs, new.kind):
         other = occurrences(project, new, project.programs)[0]
         raise InputError(f"That name is taken: {project.cite(other.program, other.word)}.")
     _refuse_ambiguity(project, owner)
@@ -99,7 +101,10 @@ def _register_number(text: str) -> int | None:
 
 def _register_digits(typed: str) -> str:
     if not (number := _register_number(typed)):
-        raise InputError("A register has a number and no name: give one from R1 to R1000.")
+        raise InputError(
+            "In a program, a register has a number and no name: give one from R1 to R1000. "
+            f"Names go under [names] in {CONFIG_NAME}."
+        )
     return str(number)
 
 

@@ -80,11 +80,10 @@ def all_occurrences(project: Project, symbol: Symbol) -> list[Occurrence]:
     return [each for each in found if each.program in sharing]
 
 
-def names_in_use(project: Project, owner: Program, kind: TokenKind) -> set[Symbol]:
-    """Collect the owner's labels or subroutines that are defined, or that any program uses."""
-    found = _search(project, project.programs, r"\*" if kind is TokenKind.LABEL else "L")
-    symbols = (each.symbol for each in found)
-    return {symbol for symbol in symbols if symbol.kind is kind and symbol.program is owner}
+def names_in_use(project: Project, programs: list[Program], kind: TokenKind) -> set[Symbol]:
+    """Collect the labels or subroutines that these programs define or use."""
+    found = _search(project, programs, r"\*" if kind is TokenKind.LABEL else "L")
+    return {each.symbol for each in found if each.symbol.kind is kind}
 
 
 def is_volatile(register: Symbol) -> bool:

@@ -21,41 +21,87 @@ _DIFF_COLOURS = {"+": "green", "-": "red", "@": "cyan"}
 @paths_argument
 @click.option("--check", is_flag=True, help="Write nothing; fail if a file would change.")
 @click.option("--diff", is_flag=True, help="Like --check, and print what would change.")
+@click.option("--labels", is_flag=True, help="Also turn jumps to line numbers into labels.")
 @stdin_filename_option
 def fmt_command(
-    paths: tuple[Path, ...], check: bool, diff: bool, stdin_filename: Path | None
+    paths: tuple[Path, ...], check: bool, diff: bool, labels: bool, stdin_filename: Path | None
 ) -> None:
     """Tidy case, dashes, spacing and comments.
 
-    A PATH is a file, a folder, or - for stdin. No line moves, and the controller gets the same
-    bytes as before.
+    A PATH is a file, a folder, or - for stdin. No line moves, and the program does what it did.
+    Without --labels, the controller even gets the same bytes as before.
     """
-    changes: list[bool] = []
+    output = _Output(check=check, diff=diff)
+    files: list[Document] = []
 
     def handle(document: Document, is_stdin: bool) -> None:
-        program = document.program
-        text = format_program(program)
+        if not labels:
+            output.put(document, document.program, is_stdin)
+        elif is_stdin:
+            _label([document], output, is_stdin)
+        else:
+            files.append(document)
+
+    all_read = for_each_document(paths, stdin_filename, handle)
+    all_written = not files or _label_files(files, output)
+    if changes := output.changes:
+        verb = "changed" if output.writes else "would change"
+        count = counted(changes.count(True), "file")
+        click.echo(f"{count} {verb}, {changes.count(False)} already tidy.", err=True)
+    if not (all_read and all_written):
+        raise click.exceptions.Exit(InputError.exit_code)
+    if not output.writes and any(changes):
+        raise click.exceptions.Exit(ProgramError.exit_code)
+
+
+class _Output:
+    """Saves or prints each file's new text, and notes whether it differs."""
+
+    def __init__(self, *, check: bool, diff: bool) -> None:
+        self.changes: list[bool] = []
+        self.writes = not (check or diff)
+        self._diff = diff
+
+    def put(self, document: Document, edited: Program, is_stdin: bool) -> None:
+        program, text = document.program, format_program(edited)
         differs = text != program.text
-        if diff:
+        if self._diff:
             _print_diff(program, parse_text(text))
-        elif check:
+        elif not self.writes:
             if differs:
                 click.echo(f"would reformat {plain(program.label)}")
         elif is_stdin:
             click.echo(document.encode(text), nl=False)
         elif differs:
             document.save(text)
-        changes.append(differs)
+        self.changes.append(differs)
 
-    all_read = for_each_document(paths, stdin_filename, handle)
-    if changes:
-        verb = "would change" if check or diff else "changed"
-        files = counted(changes.count(True), "file")
-        click.echo(f"{files} {verb}, {changes.count(False)} already tidy.", err=True)
-    if not all_read:
-        raise click.exceptions.Exit(InputError.exit_code)
-    if (check or diff) and any(changes):
-        raise click.exceptions.Exit(ProgramError.exit_code)
+
+def _label_files(files: list[Document], output: _Output) -> bool:
+    """Label folder by folder. Report a folder that fails, and then return False."""
+    from minilang.ide.folder_labelling import by_folder
+
+    all_written = True
+    for documents in by_folder(files):
+        try:
+            _label(documents, output, is_stdin=False)
+        except InputError as error:
+            click.echo(f"error: {plain(str(error))}", err=True)
+            all_written = False
+    return all_written
+
+
+def _label(documents: list[Document], output: _Output, is_stdin: bool) -> None:
+    from minilang.ide.folder_labelling import label_documents, save_definitions
+
+    labelling = label_documents(documents)
+    for program, word, reason in labelling.unconverted:
+        note = f"{program.label}:{word.line}:{word.column}: {word.text} stays as it is: {reason}"
+        click.echo(plain(note), err=True)
+    if output.writes and not is_stdin:
+        save_definitions(documents, labelling)
+    for document in documents:
+        output.put(document, labelling.applied_to(document.program), is_stdin)
 
 
 def _print_diff(before: Program, after: Program) -> None:
