@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 from lsprotocol import types
 
+from minilang.ide.axis_words import axis_word_summaries
 from minilang.ide.completion import Proposal, Topic, proposals_at
 from minilang.ide.explanation import Explanation, explain_instruction, explain_parameter
 from minilang.ide.outline import comment_on
 from minilang.ide.symbols import word_at
 from minilang.ide.tokens import parameter_in
+from minilang.semantics.din_blocks import is_axis_word
 from minilang.syntax.program import Word
 
 from .editor import View
@@ -89,6 +91,9 @@ def _about_word(view: View, word: Word) -> Iterator[_Paragraph]:
         return
     settings, _ = view.settings()
     title, summary, *details = _paragraphs(explain_instruction(word.node, settings.names))
+    if is_axis_word(word.node):
+        in_context = axis_word_summaries(view.checked().analysis, settings.names)
+        summary = _Paragraph(in_context.get(word, summary.text))
     yield from (title, summary)
     destinations = view.navigator().destinations(view.program, word)
     for program, number in destinations[:_MAX_TARGETS]:

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 from minilang.dataflow.analysis import Analysis
+from minilang.ide.axis_words import axis_word_summaries
 from minilang.ide.explanation import explain_instruction
 from minilang.ide.naming import addresses_in
 from minilang.ide.navigation import Navigator
@@ -36,9 +37,10 @@ class CrossReference(NamedTuple):
 
 def explained_lines(project: Project, settings: Settings) -> Iterator[ExplainedLine]:
     program = project.main
-    analysis = partial(Analysis, program, project.folder, host_registers=settings.host_registers)
-    navigator = Navigator(project, cache(analysis))
+    analysis = Analysis(program, project.folder, host_registers=settings.host_registers)
+    navigator = Navigator(project, lambda: analysis)
     summary_of = cache(lambda node: explain_instruction(node, settings.names).summary)
+    in_context = axis_word_summaries(analysis, settings.names)
     mistakes = {found.span[:2]: found.message for found in reversed(program.diagnostics)}
     comments = {comment.line: f"  ; {comment.text}" for comment in program.trailer}
     sources: dict[int, list[int]] = defaultdict(list)
@@ -51,7 +53,8 @@ def explained_lines(project: Project, settings: Settings) -> Iterator[ExplainedL
         if word.node is None:
             reason = mistakes.get((word.line, word.column), "see `minilang check`")
             return f"This is no instruction: {reason}."
-        return summary_of(word.node) + _destination(project, navigator, word)
+        summary = in_context.get(word) or summary_of(word.node)
+        return summary + _destination(project, navigator, word)
 
     for line in program.lines:
         text = (line.text.rstrip() + comments.get(line.number, "")).expandtabs()

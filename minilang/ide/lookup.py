@@ -46,7 +46,7 @@ class HelpSection(NamedTuple):
 
 
 def file_meant(query: str) -> Path | None:
-    """Return the program that the query names, if any. `H` is an instruction even beside a file H."""
+    """Return the file that the query names, if any. `H` is an instruction even beside a file H."""
     path = Path(query)
     if path.suffix.lower() in PROGRAM_SUFFIXES:
         return path

@@ -34,7 +34,11 @@ def with_names(sentence: str, node: n.Instruction, names: Names) -> str:
     if not used:
         return sentence
     sentence = Names({str(address): name for address, name in used.items()}).annotate(sentence)
-    rest = [f"{address} is {name}" for address, name in used.items() if f"({name})" not in sentence]
+    rest = [
+        f"{address} is named {name}"
+        for address, name in used.items()
+        if f"({name})" not in sentence
+    ]
     return f"{sentence} {', '.join(rest)}." if rest else sentence
 
 

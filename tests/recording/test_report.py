@@ -13,10 +13,12 @@ from minilang.recording.events import Event
 from minilang.recording.lines import LineTally
 from minilang.recording.recorder import Recorder
 from minilang.recording.report import path as path_module
+from minilang.recording.report import switches as switches_module
 from minilang.recording.report import timeline as timeline_module
 from minilang.recording.report.page import duration, render
 from minilang.recording.report.path import PlanePath
 from minilang.recording.report.series import Curve, Spans
+from minilang.recording.report.switches import Switch
 from minilang.recording.report.timeline import Timeline
 from minilang.runtime.controller import Options
 from minilang.simulation.runner import run_simulated
@@ -57,7 +59,7 @@ class Page:
         return self.text("<header>.*<main")
 
     def segments(self, style):
-        return [tuple(s[1:5]) for s in self.data["path"]["segments"] if s[0] == style]
+        return [tuple(s[1:5]) for s in self.data["planes"][0]["segments"] if s[0] == style]
 
 
 @pytest.fixture
@@ -114,6 +116,55 @@ def test_the_path_tells_g01_from_rapid_and_leaves_out_homing(report):
     assert page.segments("G01") == [(500, 0, 3500, 1000)]
     assert page.segments("rapid") == [(0, 0, 500, 0), (3500, 1000, 3500, 0)]
     assert [rest[:2] for rest in page.segments("rest")] == [(500, 0), (3500, 1000), (3500, 0)]
+
+
+@pytest.mark.parametrize(
+    ("text", "planes"),
+    [
+        ("X+9 Y+9 Z+9 H", ["XY", "XZ", "YZ"]),
+        ("X+9 Y0- Z+9 H", ["XZ"]),
+        ("X+9 YP14S500 H", ["XY"]),
+        ("X+9 H", []),
+    ],
+)
+def test_each_pair_of_axes_that_moved_is_a_plane(report, text, planes):
+    assert ["".join(plane["axes"]) for plane in report(text).data["planes"]] == planes
+
+
+def test_a_switch_is_marked_once_for_each_place_also_on_the_fly(report):
+    text = "A2R X0- A9S H YA70 H\nA1S A1R NW3\nX+10000 X>5000 A2S H A2R"
+    rows = report(text).data["switches"]["rows"]
+    assert [(output, on) for output, on, *_ in rows] == [(1, 1), (1, 0), (2, 1), (2, 0)]
+    # The instruction after the wait comes up to 1 ms later, which is 4 steps.
+    assert [row[3] for row in rows] == pytest.approx([0, 0, 5002, 10000], abs=3)
+    assert {row[4] for row in rows} == {70}
+
+
+def test_the_page_says_when_it_has_no_room_for_more_marks(report, monkeypatch):
+    monkeypatch.setattr(switches_module, "MAX_SWITCHES", 10)
+    page = report("X+9 Y+9 H A1S A1R NW20")
+    assert len(page.data["switches"]["rows"]) == 10
+    assert "only up to" in page.html
+
+
+def test_registers_and_ports_have_their_names(report, tmp_path):
+    (tmp_path / "minilang.toml").write_text('names = { R7 = "größe", A3 = "lamp", E1 = "go" }')
+    page = report("R7S1234.56789 T8 R7*2 A3S E1S", exit_code=1)
+    assert page.data["registers"][0]["curve"] == [[0, 100], [1234.56789, 2469.13578]]
+    assert page.text('<button id="R7".*?</button>') == "R7 größe 2469.13578"
+    assert "Outputs on 3 (lamp)" in page.text('<div class="ending">.*?</dl>')
+    assert "waiting for input 1 (go)" in page.head
+    assert [signal["alias"] for signal in page.data["signals"]] == ["go", "lamp"]
+
+
+def test_busy_registers_keep_their_extremes_and_cost_the_rest_nothing(report, monkeypatch):
+    monkeypatch.setattr(timeline_module, "MAX_REGISTER_POINTS", 300)
+    page = report("R2S7 X+9 H\nR1+1 NW900\nR1S-5 R1S0 R2S8\nR1+1 NW500")
+    busy, quiet = page.data["registers"]
+    assert len(busy["curve"][1]) <= 300
+    assert (min(busy["curve"][1]), max(busy["curve"][1]), busy["curve"][1][-1]) == (-5, 901, 501)
+    assert (quiet["curve"][1], quiet["thinnedUntil"]) == ([7, 8], -1)
+    assert page.data["axes"][0]["thinnedUntil"] == -1
 
 
 def test_a_rapid_move_of_two_axes_is_drawn_as_they_run(report):
@@ -222,11 +273,16 @@ def test_the_fullest_possible_page_stays_under_5_mb():
     far = -(2.0**31) + 0.25
     points = [(i * 0.04, far, -39999.99) for i in range(timeline_module.MAX_POINTS)]
     timeline.axes["X"].curve.points = points
-    timeline.path.segments = {
+    timeline.paths[0].segments = {
         ("rapid", far + i, far, far, far): (3600, 3600) for i in range(path_module.MAX_SEGMENTS)
     }
+    for index in range(timeline_module.MAX_REGISTER_POINTS):
+        timeline.registers[1 + index % 1000].points.append((index * 0.07, -math.pi * 1e200 * index))
+    timeline.switches.first_times_s = {
+        Switch(64, True, (far + i, far)): 3600 for i in range(switches_module.MAX_SWITCHES)
+    }
     page = render(program, replace(result, time=3600), recorder, timeline, "")
-    assert 4_000_000 < len(page.encode()) < 5_000_000
+    assert 3_500_000 < len(page.encode()) < 5_000_000
 
 
 @pytest.mark.parametrize(

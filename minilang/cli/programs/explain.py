@@ -8,11 +8,13 @@ from pathlib import Path
 import click
 
 from minilang.cli.render import plain
+from minilang.errors import InputError
 from minilang.ide.annotated_listing import cross_references, explained_lines
 from minilang.ide.lookup import HelpSection, file_meant, look_up
 from minilang.ide.project import Project
 from minilang.lint.config import settings_for
 from minilang.semantics.config import CONFIG_NAME, names_for
+from minilang.semantics.names import NO_NAMES, Names
 from minilang.syntax.parser import parse_file
 
 _MAX_WIDTH = 100
@@ -35,8 +37,16 @@ def explain_command(words: tuple[str, ...]) -> None:
         for row in _listing(file, width):
             click.echo(row)
     else:
-        sections = look_up(query, names_for(Path(CONFIG_NAME)))
+        sections = look_up(query, _names_here())
         click.echo("\n\n".join(_render(section, width) for section in sections))
+
+
+def _names_here() -> Names:
+    try:
+        return names_for(Path(CONFIG_NAME))
+    except InputError as error:  # help must be there most of all when something is wrong
+        click.echo(f"warning: {plain(str(error))}", err=True)
+        return NO_NAMES
 
 
 def _render(section: HelpSection, width: int) -> str:

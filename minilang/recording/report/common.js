@@ -1,4 +1,4 @@
-// The run's data in seconds and user units, and what both diagrams need.
+// The run's data in seconds and user units, and what all parts of the page need.
 // Text reaches the page only through textContent, never as markup.
 
 const raw = JSON.parse(document.getElementById("data").textContent);
@@ -45,6 +45,14 @@ class Curve {
   }
 }
 
+// What is known to start at 0 gets that point. A device's value is unknown until it is first seen.
+function steppedCurve([ticks, values], startsAtZero) {
+  const times = seconds(ticks), start = startsAtZero && times[0] > 0 ? [0] : [];
+  return new Curve([...start, ...times], [...start, ...values], true);
+}
+
+const HALF_TICK = 0.5 / raw.ticksPerSecond;
+
 const run = {
   end: Math.max(raw.end, 0.001),
   axes: raw.axes.map((axis, index) => {
@@ -61,12 +69,15 @@ const run = {
       homing: new Curve([0, ...seconds(axis.homing[0])], [0, ...axis.homing[1]], true),
     };
   }),
-  signals: raw.signals.map(({ curve: [ticks, values], ...signal }) => {
-    // A simulated signal starts at 0. A real one is unknown until it is read or written.
-    const times = seconds(ticks), start = raw.simulated && times[0] > 0 ? [0] : [];
-    return { ...signal, curve: new Curve([...start, ...times], [...start, ...values], true) };
-  }),
+  signals: raw.signals.map((signal) => ({ ...signal, curve: steppedCurve(signal.curve, raw.simulated) })),
+  registers: raw.registers.map((register) => ({
+    ...register,
+    writes: register.curve[0].length,
+    curve: steppedCurve(register.curve, raw.simulated || !register.onDevice),
+  })),
 };
+
+const lastMoment = ([start, end]) => Math.max(start, end - HALF_TICK);
 
 const lines = (() => {
   const edges = seconds(raw.lines.edges), { keys } = raw.lines;
@@ -78,6 +89,15 @@ const lines = (() => {
       const exact = starts[i] <= time && time <= ends[i] + 1 / raw.ticksPerSecond;
       if (!exact && starts[i + 1] - time < time - ends[i]) i++;
       return { key: keys[i], exact };
+    },
+    spanAt(time) {
+      const i = Math.max(0, lastUpTo(starts, time));
+      return [starts[i], ends[i]];
+    },
+    // The last moment of the line that ran `offset` lines after the one at `time`.
+    stepFrom(time, offset) {
+      const i = Math.min(keys.length - 1, Math.max(0, lastUpTo(starts, time) + offset));
+      return i < 0 ? 0 : lastMoment([starts[i], ends[i]]);
     },
     spansOf: (key) => keys.flatMap((other, i) => (other === key ? [[starts[i], ends[i]]] : [])),
     title(key) {
@@ -122,6 +142,9 @@ function multiples(step, from, to) {
 }
 
 const shown = (value, decimals = 7) => String(Number(value.toFixed(decimals)));
+// At most six digits, for where there is little room.
+const brief = (value) => (Math.abs(value) < 1e9 ? shown(Number.isInteger(value) ? value : Number(value.toPrecision(6))) : value.toExponential(2));
+const byId = (id) => document.getElementById(id);
 const crisp = (pixel) => Math.round(pixel) + 0.5;
 
 // Where a pointer is, in the units of the diagram's viewBox.

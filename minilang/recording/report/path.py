@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from minilang.recording.events import Event
 
 MAX_SEGMENTS = 12_000
+_FEWEST_SEGMENTS = 200
 _TOLERANCE_STEPS = 1.5  # whole steps stray up to √2 from a true line
 
 Style = Literal["rapid", "G01", "rest"]
@@ -47,8 +48,10 @@ class PlanePath:
     Reference runs are left out: they move the origin.
     """
 
-    def __init__(self, names: tuple[str, str]) -> None:
+    def __init__(self, names: tuple[str, str], share: float = 1) -> None:
+        """`share` is the part of MAX_SEGMENTS that it may keep."""
         self.names = names
+        self._max_segments = MAX_SEGMENTS * share
         self.segments: dict[Segment, tuple[float, float]] = {}  # with the times of the first pass
         self.grid_steps = 0.0
         self._moves: dict[str, object] = {}
@@ -77,6 +80,10 @@ class PlanePath:
         self._add_pending_point()
         self._end_stroke()
 
+    def shrink(self, share: float) -> None:
+        self._max_segments = max(_FEWEST_SEGMENTS, self._max_segments * share)
+        self._coarsen_to(self._max_segments)
+
     def _add_pending_point(self) -> None:
         if self._pending is None:
             return
@@ -96,9 +103,12 @@ class PlanePath:
 
     def _store(self, style: Style, start: _TimedPoint, end: _TimedPoint) -> None:
         self._add((style, start.x, start.y, end.x, end.y), (start.time_s, end.time_s))
-        if len(self.segments) > MAX_SEGMENTS:
-            while len(self.segments) > MAX_SEGMENTS * 3 // 4:
-                self._coarsen()
+        if len(self.segments) > self._max_segments:
+            self._coarsen_to(self._max_segments * 3 / 4)
+
+    def _coarsen_to(self, count: float) -> None:
+        while len(self.segments) > count:
+            self._coarsen()
 
     def _add(self, segment: Segment, times_s: tuple[float, float]) -> None:
         style, x0, y0, x1, y1 = segment

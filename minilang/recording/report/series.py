@@ -1,7 +1,8 @@
 """Points over time that can be thinned again and again, and still keep their extremes."""
 
+import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 from typing import Generic, TypeVar
@@ -10,6 +11,8 @@ from minilang.recording.lines import LineTally
 
 Span = tuple[float, float, LineTally]  # a line ran from the first time to the second
 Point = TypeVar("Point", tuple[float, ...], Span)
+
+_FEWEST_POINTS = 16  # a shorter series cannot be halved and keep its extremes
 
 
 class Series(Generic[Point]):
@@ -63,6 +66,40 @@ class Spans(Series[Span]):
             first = {(s[2], s[0] // spread_s): s for s in reversed(self.points)}
             chosen.update(map(id, first.values()))
         return [span for span in self.points if id(span) in chosen]
+
+
+class PointBudget:
+    """Holds several series to a number of points in all, by thinning the longest."""
+
+    def __init__(self, limit: float, series: Callable[[], Sequence[Curve | Spans]]) -> None:
+        self._limit = self._room = limit
+        self._series = series
+
+    @property
+    def resolution_s(self) -> float:
+        return max((one.resolution_s for one in self._series()), default=0)
+
+    def spend(self, points: int) -> None:
+        """Note that up to this many points were added."""
+        self._room -= points
+        if self._room < 0:
+            self._thin_to(self._limit * 0.9)
+
+    def shrink(self, share: float) -> None:
+        self._limit *= share
+        self._thin_to(self._limit)
+
+    def _thin_to(self, wanted: float) -> None:
+        series = self._series()
+        count = sum(len(one.points) for one in series)
+        longest_first = sorted((-len(one.points), index) for index, one in enumerate(series))
+        while count > wanted and -longest_first[0][0] >= _FEWEST_POINTS:
+            index = longest_first[0][1]
+            count -= len(series[index].points)
+            series[index].thin()
+            count += len(series[index].points)
+            heapq.heapreplace(longest_first, (-len(series[index].points), index))
+        self._room = self._limit - count
 
 
 def _duration_s(span: Span) -> float:

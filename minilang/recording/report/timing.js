@@ -1,16 +1,17 @@
-// Positions, speeds and signals, one lane each, on one time axis.
+// Positions, speeds, signals and registers, one lane each, on one time axis.
 
 class TimingDiagram {
   static LEFT = 104;
-  static RIGHT = 62;
+  static NAME_CHARACTERS = 16;
+  static RIGHT = 72;
   static BELOW = 20;
-  static PREFIXES = { input: "In ", output: "Out ", analog: "Analog ", register: "R", encoder: "Encoder ", key: "Key " };
+  static PREFIXES = { input: "In ", output: "Out ", analog: "Analog ", encoder: "Encoder ", key: "Key " };
 
   constructor(svg) {
     this.svg = svg;
     this.view = [0, run.end];
     const moving = run.axes.filter((axis) => axis.moves), tall = moving.length < 3;
-    this.lanes = [
+    this.machineLanes = [
       ...moving.flatMap((axis) => {
         const { style, decimals, thinnedUntil } = axis, shared = { style, decimals, thinnedUntil };
         return [
@@ -18,10 +19,19 @@ class TimingDiagram {
           { unit: `${axis.unit}/s`, curve: axis.speed, height: tall ? 52 : 40, filled: true, ...shared },
         ];
       }),
-      ...run.signals.map(({ kind, name, curve, thinnedUntil }) => {
+      ...run.signals.map(({ kind, name, alias, curve, thinnedUntil }) => {
         const digital = ["input", "output", "key"].includes(kind), title = TimingDiagram.PREFIXES[kind] + name;
-        return { title, curve, digital, filled: digital, height: digital ? 20 : 48, style: kind, thinnedUntil };
+        return { title, alias, curve, digital, filled: digital, height: digital ? 20 : 48, style: kind, thinnedUntil };
       }),
+    ];
+  }
+
+  setRegisters(registers) {
+    const { svg } = this;
+    this.lanes = [
+      ...this.machineLanes,
+      ...registers.map(({ number, alias, curve, thinnedUntil }) => (
+        { title: `R${number}`, alias, curve, thinnedUntil, height: 36, style: "register", brief: true })),
     ];
     this.leastHeight = Math.max(40, this.lanes.reduce((sum, lane) => sum + lane.height, 0));
     svg.parentElement.style.minHeight = `${this.leastHeight + TimingDiagram.BELOW}px`;
@@ -29,7 +39,7 @@ class TimingDiagram {
 
   draw() {
     const { svg } = this, width = svg.clientWidth;
-    this.left = TimingDiagram.LEFT;
+    this.left = TimingDiagram.LEFT + (this.lanes.some((lane) => lane.alias) ? 46 : 0);
     this.right = width - TimingDiagram.RIGHT;
     const stretch = Math.min(2, (svg.clientHeight - TimingDiagram.BELOW) / this.leastHeight);
     this.bottom = this.leastHeight * stretch;
@@ -71,15 +81,14 @@ class TimingDiagram {
     const y = high > low ? linear(low, high, top + height - pad, top + pad) : () => level;
     if (lane.title) {
       add(group, "path", { class: lane.digital ? "grid" : "frame", d: `M0 ${crisp(top)}H${this.right + TimingDiagram.RIGHT}` });
-      add(group, "text", { class: "title", y: lane.unit ? middle - 6 : middle }, lane.title);
     }
-    if (lane.unit) add(group, "text", { y: lane.title ? middle + 7 : middle }, lane.unit);
+    this.drawTitle(group, lane, middle);
     lane.reading = add(group, "text", { class: "reading", x: this.right + TimingDiagram.RIGHT, y: middle, "text-anchor": "end" });
     if (!points.length) return;
     const zero = y(low) - y(0) > 11 && y(0) - y(high) > 11 ? [0] : [];
     for (const value of lane.digital ? [] : new Set([low, high, ...zero])) {
       add(group, "path", { class: "grid", d: `M${this.left - 3} ${crisp(y(value))}H${this.right}` });
-      add(group, "text", { x: this.left - 6, y: y(value) + 3.5, "text-anchor": "end" }, shown(value, lane.decimals));
+      add(group, "text", { x: this.left - 6, y: y(value) + 3.5, "text-anchor": "end" }, TimingDiagram.number(lane, value));
     }
     for (const [from, to] of beyondTravel(lane.axis, [y.invert?.(top + height - 2), y.invert?.(top + 2)])) {
       add(group, "path", { class: "beyond-travel", d: `M${this.left} ${y(from)}H${this.right}V${y(to)}H${this.left}Z` });
@@ -88,6 +97,22 @@ class TimingDiagram {
     const d = this.outline(points, y);
     if (lane.filled) add(group, "path", { class: "area", d: `${d}V${y(0)}H${this.x(points[0][0])}Z` });
     add(group, "path", { class: "curve thin", d });
+  }
+
+  // A name stands below the title; in a digital lane there is room only beside it.
+  drawTitle(group, { title, unit, alias, digital }, middle) {
+    const most = TimingDiagram.NAME_CHARACTERS, name = alias?.length > most ? `${alias.slice(0, most - 1)}…` : alias;
+    const below = unit ?? (digital ? null : name);
+    if (title) {
+      const text = add(group, "text", { class: "title", y: below ? middle - 6 : middle }, title);
+      if (name && digital) add(text, "tspan", { dx: 5 }, name);
+      if (alias) add(text, "title", {}, alias);
+    }
+    if (below) add(group, "text", { y: title ? middle + 7 : middle }, below);
+  }
+
+  static number(lane, value) {
+    return lane.brief ? brief(value) : shown(value, lane.decimals);
   }
 
   drawPosition(group, axis, y) {
@@ -141,7 +166,7 @@ class TimingDiagram {
     this.cursor.setAttribute("d", visible ? `M${crisp(this.x(time))} 0V${this.bottom}` : "");
     for (const lane of this.lanes) {
       const at = time ?? this.view[1], value = lane.curve.at(at);
-      const text = value === undefined ? "?" : lane.digital ? ["off", "on"][value] : shown(value, lane.decimals);
+      const text = value === undefined ? "?" : lane.digital ? ["off", "on"][value] : TimingDiagram.number(lane, value);
       lane.reading.textContent = (at < lane.thinnedUntil ? "≈ " : "") + text;
     }
   }

@@ -1,0 +1,50 @@
+"""An axis as the report shows it."""
+
+import math
+from dataclasses import dataclass
+
+from minilang.recording.recorder import Recorder
+from minilang.recording.report.timeline import AxisHistory, Timeline
+from minilang.reference.limits import AXIS_NUMBERS
+from minilang.reference.numbers import format_number
+from minilang.reference.parameters import P
+
+_UNITS = {1: "steps", 2: "mm", 3: "in", 4: "°"}
+
+
+@dataclass(frozen=True)
+class AxisView:
+    """Positions are from home, in the user units that the axis had at the end."""
+
+    name: str
+    history: AxisHistory
+    units_per_step: float
+    unit: str
+    travel_steps: tuple[int, int] | None
+
+    @property
+    def extent_steps(self) -> tuple[float, float] | None:
+        least, greatest = self.history.least_steps, self.history.greatest_steps
+        return (least, greatest) if least <= greatest else None
+
+    def percent(self, steps: float) -> float:
+        """Its place on a bar that spans the travel and the extent."""
+        ends: list[float] = [*(self.travel_steps or ()), *(self.extent_steps or ())]
+        return round(100 * (steps - min(ends)) / (max(ends) - min(ends) or 1), 2)
+
+    def show(self, steps: float) -> str:
+        decimals = max(0, math.ceil(-math.log10(self.units_per_step))) + 1
+        return format_number(round(steps * self.units_per_step, decimals))
+
+
+def axis_views(recorder: Recorder, timeline: Timeline) -> list[AxisView]:
+    if not (recorder.controller and recorder.ports):
+        return []
+    views = []
+    for name, history in timeline.axes.items():
+        axis = recorder.controller.axes[AXIS_NUMBERS[name]]
+        scale, unit = axis.read_parameter(P.UNITS_PER_STEP), int(axis.read_parameter(P.UNIT))
+        unit_name = "units" if unit == 1 and scale != 1 else _UNITS[unit]
+        travel_steps = recorder.ports.axes[axis.number].travel_steps
+        views.append(AxisView(name, history, scale, unit_name, travel_steps))
+    return views
