@@ -41,7 +41,10 @@ def explained_lines(project: Project, settings: Settings) -> Iterator[ExplainedL
     navigator = Navigator(project, lambda: analysis)
     summary_of = cache(lambda node: explain_instruction(node, settings.names).summary)
     in_context = axis_word_summaries(analysis, settings.names)
-    mistakes = {found.span[:2]: found.message for found in reversed(program.diagnostics)}
+    mistakes = {
+        (found.span.line, found.span.column): found.message
+        for found in reversed(program.diagnostics)
+    }
     comments = {comment.line: f"  ; {comment.text}" for comment in program.trailer}
     sources: dict[int, list[int]] = defaultdict(list)
     for word in program.words():

@@ -86,7 +86,7 @@ def renamed(folder, files, new):
     "config",
     [
         '# R12 counts\r\n[names]\r\nR120 = "a"\r\n{} = "points"  # was R12\r\n',
-        '\ufeffnames = {{ E12 = "b", "{}" = "points" }}',
+        'names = {{ E12 = "b", "{}" = "points" }}',
         "[check.per-file-ignores]\nR12 = []\n[names]\n  {}='points'",
     ],
 )

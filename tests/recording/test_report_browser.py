@@ -1,30 +1,10 @@
-"""The report in a real browser. An added script plays the user, and notes what it sees."""
-
-import json
-import os
-import re
-import shutil
-import subprocess
-from html import unescape
+"""The report in a real browser: times, lines and users' text."""
 
 import pytest
 
-from tests.support import cli
+from tests.recording.browser import browse, needs_browser
 
-NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
-BROWSER = next(filter(None, map(shutil.which, NAMES)), None)
-FLAGS = [
-    "--headless",
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--window-size=1400,900",
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-]
-pytestmark = pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome on PATH")
+pytestmark = needs_browser
 
 MARKUP = "</script><script>window.injected = 1</script><img onerror='window.injected = 1'><!--"
 # Line 1 moves until 3.331 s, line 2 waits until 4.333 s, and line 3 moves until 7.664 s.
@@ -35,11 +15,7 @@ A1R </script>W1 D1<&amp; {{{{ 7*7 }}}}> PE
 A2S
 """
 
-WATCH_ERRORS = "<script>errors = []; onerror = (message) => errors.push(message)</script>"
-USER = """<script>{
-const $ = (selector) => document.querySelector(selector), seen = { errors };
-const fire = (element, type, clientX = 0, clientY = 0) =>
-  element.dispatchEvent(new PointerEvent(type, { clientX, clientY, bubbles: type !== "pointerleave" }));
+USER = """
 // The scale is read off the drawn labels, as a person would read it.
 const labelX = (text) => {
   const label = [...document.querySelectorAll("#chart > text")].find((t) => t.textContent === text);
@@ -87,34 +63,12 @@ seen.text = {
   display: $("#display div").textContent,
   serial: $(".ending code").textContent,
 };
-document.body.replaceChildren(Object.assign(document.createElement("pre"), { textContent: JSON.stringify(seen) }));
-}</script>"""  # noqa: E501
-
-
-@pytest.fixture(scope="module")
-def seen(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("browser")
-    program, page = folder / "demo.mlg", folder / "out.html"
-    program.write_text(PROGRAM)
-    assert cli("run", program, "--report", page).exit_code == 0
-    html = page.read_text(encoding="utf-8")
-    html = html.replace("<body>", f"<body>{WATCH_ERRORS}").replace("</body>", f"{USER}</body>")
-    page.write_text(html, encoding="utf-8")
-    command = [
-        BROWSER,
-        *FLAGS,
-        f"--user-data-dir={folder / 'profile'}",
-        "--dump-dom",
-        page.as_uri(),
-    ]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=100)
-    found = re.search("<body><pre>(.*)</pre>", done.stdout)
-    assert found, done.stderr
-    return json.loads(unescape(found[1]))
+"""
 
 
 # One test, since each worker of a parallel run would start a browser of its own.
-def test_the_page_links_times_and_lines_and_keeps_text_as_text(seen):
+def test_the_page_links_times_and_lines_and_keeps_text_as_text(tmp_path):
+    seen = browse(tmp_path, PROGRAM, USER)
     assert seen["errors"] == []
 
     # A moment shows its line, and the values then: X, its speed, Y, its speed, output 1.
