@@ -8,7 +8,7 @@ from lsprotocol import types
 from pygls.uris import to_fs_path
 
 from minilang.syntax.diagnostic import Edit, Span
-from minilang.syntax.parser import parse_text
+from minilang.syntax.parser import parse_or_stub
 from minilang.syntax.program import LINE_BREAK, Program
 
 _BYTE_ORDER_MARK = "\ufeff"
@@ -38,7 +38,7 @@ class TextDocument:
 
     @cached_property
     def program(self) -> Program:
-        return parse_text(self.text, path=self.path)
+        return parse_or_stub(self.text, path=self.path)
 
     @cached_property
     def rows(self) -> list[str]:

@@ -64,6 +64,8 @@ def rename(
 
 
 def formatting(view: View, params: object) -> list[types.TextEdit]:
+    if not view.program.lines:  # empty, or too large to be parsed
+        return []
     edits = _line_edits(view, format_program(view.program))
     return [view.document.text_edit(edit) for edit in edits]
 
