@@ -1,4 +1,4 @@
-"""The Axis port on top of any NativeAxis: knowing when a move has begun, and when it is over."""
+"""The Axis port on top of any NativeAxis: following its moves, and doubting what does not fit."""
 
 import math
 import time
@@ -6,8 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import DriveFaultError, Feature, NativeAxis, NativeState, Speeds
+from minilang.drivers.contract import (
+    DriveFaultError,
+    Feature,
+    HomingRun,
+    NativeAxis,
+    NativeState,
+    Speeds,
+    Warn,
+)
+from minilang.drivers.expectation import Expectation, Move
 from minilang.drivers.link import ReplyError
+from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
@@ -16,6 +26,8 @@ from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
 MOVING_STATE_AGE_S = 0.008
 RESTING_STATE_AGE_S = 0.1
 MIN_START_TIMEOUT_S = 1.0
+_STARTS_TOGETHER_S = 0.02
+_LOST_ENABLE = "its enable was withdrawn"
 
 
 class StateCache:
@@ -42,16 +54,14 @@ class StateCache:
 
 
 @dataclass
-class _Move:
-    before: NativeState
-    target: float | None  # None for a free run or homing
-    homing: bool
-    speeds: Speeds
-    progress: tuple[float, float]  # the position and time at which it last got somewhere
-    began: bool = False  # the device's state is known to be about this move
-    stopped: bool = False
-    unconfirmed: ReplyError | None = None  # why the start was not acknowledged
-    still_since_s: float | None = None
+class AxisGroup:
+    """What the axes of one machine share."""
+
+    warn: Warn = lambda text: None
+    on_fault: Callable[[], None] = lambda: None  # a drive has refused a command with a fault
+    is_watched: bool = False  # the owner calls `poll`, so a standing axis needs no other reading
+    is_stopping: bool = False  # all that matters now is whether they stand
+    last_start_s: float = -math.inf
 
 
 class DeviceAxis:
@@ -60,6 +70,8 @@ class DeviceAxis:
     A short move may also fit between two polls. So a move is over only on evidence: the axis stands
     at its target, or it has been seen to begin and was then stopped. With no such evidence in
     `start_timeout_s`, the device has failed.
+
+    A reading that no order explains is read again. If it holds, it raises DeviceError.
     """
 
     def __init__(
@@ -69,20 +81,23 @@ class DeviceAxis:
         clock: Clock,
         cache: StateCache,
         start_timeout_s: float = MIN_START_TIMEOUT_S,
-        on_fault: Callable[[], None] = lambda: None,
+        group: AxisGroup | None = None,
     ) -> None:
         self.name = rules.name
         self.native = native
-        self._rules = rules
+        self.rules = rules
         self._settings = rules.settings
-        self._abilities = rules.abilities
         self._clock = clock
         self._cache = cache
         self._start_timeout_s = start_timeout_s
-        self._on_fault = on_fault
-        self._move: _Move | None = None
+        self._group = group or AxisGroup()
+        self._move: Move | None = None
         self._settled_at_s = -math.inf
-        self._last: NativeState | None = None
+        self._reading: NativeState | None = None  # as the device gave it
+        self._last: NativeState | None = None  # the same, with a lost enable as its fault
+        self._expected: Expectation | None = None
+        self._homing_unfinished = False  # the device's "referenced" may be from before
+        self._enable_loss_unreported = False
 
     @property
     def may_be_moving(self) -> bool:
@@ -94,37 +109,43 @@ class DeviceAxis:
         return self._move is not None or state.moving or self._clock.now_s() < self._settled_at_s
 
     def position_steps(self) -> float:
-        return self._rules.steps(self._state().position)
+        return self.rules.steps(self._state().position)
 
     def status(self) -> AxisStatus:
-        status = self._state().status
-        if (move := self._move) is None:
-            return status
-        # Until the move has begun, a limit stop is the one that ended the move before.
-        stale = not move.began and move.before.status.limit_stop
-        return replace(
-            status,
-            limit_stop=status.limit_stop and not stale,
-            referenced=status.referenced and not move.homing,
-        )
+        status = self._status()
+        if self._enable_loss_unreported:  # even if it has come back since
+            self._enable_loss_unreported = False
+            return replace(status, fault=status.fault or _LOST_ENABLE)
+        return status
+
+    def poll(self, max_age_s: float = 0) -> None:
+        """Look at the axis, unless that was done lately. Raise if it is not as it should be."""
+        self._state(max_age_s)
+
+    def survey(self) -> NativeState:
+        """Read the axis as it is, and judge later readings by that."""
+        self._expected, self._enable_loss_unreported = None, False
+        return self._accept(self._agreed_reading())
 
     def move_to(self, target_steps: int, profile: Profile) -> None:
-        target, speeds = self._rules.move(target_steps, profile, self.position_steps)
+        target, speeds = self.rules.move(target_steps, profile, self.position_steps)
+        self._check_reference()
         self._start(lambda: self.native.move_to(target, speeds), speeds, target=target)
 
     def run(self, direction: Direction, profile: Profile) -> None:
-        speeds = self._rules.free_run(profile)
+        speeds = self.rules.free_run(profile)
+        self._check_reference()
         self._start(lambda: self.native.run(direction, speeds), speeds)
 
     def change_speed(self, run_hz: float) -> None:
-        speed = self._rules.speed_change(run_hz)
+        speed = self.rules.speed_change(run_hz)
         if self._move and not self._move.stopped:
             self._move.speeds = replace(self._move.speeds, run=speed)
             self._command(lambda: self.native.change_speed(speed))
 
     def home(self, homing: Homing) -> None:
-        run = self._rules.homing(homing)
-        self._start(lambda: self.native.home(run), run.search, homing=True)
+        run = self.rules.homing(homing)
+        self._start(lambda: self.native.home(run), run.search, homing=run)
 
     def stop(self, emergency_ramp_hz_per_s: float | None = None) -> None:
         self.begin_stop(emergency_ramp_hz_per_s)
@@ -134,33 +155,48 @@ class DeviceAxis:
         """Make the axis brake. `native.end_stop` must follow."""
         if move := self._move:
             move.stopped = True
-        self._command(lambda: self.native.stop(None if ramp is None else self._rules.units(ramp)))
+        self._command(lambda: self.native.stop(None if ramp is None else self.rules.units(ramp)))
 
     def set_power(self, on: bool) -> None:
-        self._rules.require(Feature.POWER)
+        self.rules.require(Feature.POWER)
         if self._move and not on:
             self._move.stopped = True
+        if self._expected:
+            self._expected.switched_off = not on
         self._command(lambda: self.native.set_power(on))
 
     def reset(self) -> None:
-        self._rules.require(Feature.RESET)
+        self.rules.require(Feature.RESET)
+        if self._expected:
+            self._expected.note_reset()
         self._command(self.native.reset)
 
     def read_parameter(self, number: int) -> float:
-        self._rules.require_parameter(number)
+        self.rules.require_parameter(number)
         return self.native.read_parameter(number)
 
     def write_parameter(self, number: int, value: float) -> None:
-        self._rules.require_parameter(number)
+        self.rules.require_parameter(number)
         self._command(lambda: self.native.write_parameter(number, value))
 
-    # Following a move
+    # Giving orders
+
+    def _check_reference(self) -> None:
+        if self._status().referenced or not self.rules.knows_reference:
+            return
+        if self._settings.require_reference:
+            raise ProgramError(self.rules.not_homed())
+        if self._settings.travel:
+            self._group.warn(
+                f"axis {self.name} moves though it is not homed, so its `travel` may not protect "
+                "it; home it first, and set `require_reference = true` to insist on that"
+            )
 
     def _command(self, send: Callable[[], None]) -> None:
         try:
             send()
         except DriveFaultError:
-            self._on_fault()
+            self._group.on_fault()
         finally:
             self._cache.forget(self.native)
 
@@ -170,16 +206,21 @@ class DeviceAxis:
         speeds: Speeds,
         *,
         target: float | None = None,
-        homing: bool = False,
+        homing: HomingRun | None = None,
     ) -> None:
-        if self.is_moving():
+        # One more look would pull apart moves that are meant to start together.
+        follows_a_start = self._clock.now_s() - self._group.last_start_s < _STARTS_TOGETHER_S
+        if not follows_a_start:
+            self.native.confirm_settings()
+        before = self._state(RESTING_STATE_AGE_S if follows_a_start else MOVING_STATE_AGE_S)
+        if self._move or before.moving or self._clock.now_s() < self._settled_at_s:
             raise DeviceError(f"axis {self.name} is moving, though this run did not start it")
-        before = self._state()
-        move = _Move(before, target, homing, speeds, (before.position, self._clock.now_s()))
-        self._move = move
+        progress = before.position, self._clock.now_s()
+        move = self._move = Move(before, target, homing, speeds, progress, before.position)
+        move.seen_unreferenced = not before.status.referenced
         try:
             self._command(send)
-            move.began = self._abilities.prompt_status
+            move.began = self.rules.abilities.prompt_status
         except ReplyError as error:
             move.unconfirmed = error  # a second start could move twice; the state will tell
         except ProgramError:  # nothing was sent
@@ -188,25 +229,102 @@ class DeviceAxis:
         except DeviceError:
             move.stopped = True
             raise
+        self._homing_unfinished = self._homing_unfinished or homing is not None
         # The next instruction may rely on this move, so it waits until that is settled.
         while move.unconfirmed and self._move is move and not move.began:
             time.sleep(MOVING_STATE_AGE_S)
             self._state()
+        self._group.last_start_s = self._clock.now_s()
 
-    def _state(self) -> NativeState:
-        age_s = MOVING_STATE_AGE_S if self.may_be_moving else RESTING_STATE_AGE_S
-        state = self._cache.state(self.native, age_s)
-        if state is not self._last:
-            if not math.isfinite(state.position):
-                raise DeviceError(f"axis {self.name} reports {state.position} as its position")
-            self._last = state
-            if self._move:
-                self._follow(self._move, state)
+    # Reading
+
+    def _status(self) -> AxisStatus:
+        status, move = self._state().status, self._move
+        # Until the move has begun, a limit stop is the one that ended the move before.
+        stale = move is not None and not move.began and move.before.status.limit_stop
+        return replace(
+            status,
+            limit_stop=status.limit_stop and not stale,
+            referenced=status.referenced and not self._homing_unfinished,
+        )
+
+    def _state(self, max_age_s: float | None = None) -> NativeState:
+        if max_age_s is None:
+            max_age_s = math.inf if self._group.is_watched else RESTING_STATE_AGE_S
+        if self.may_be_moving:
+            max_age_s = min(max_age_s, MOVING_STATE_AGE_S)
+        reading = self._cache.state(self.native, max_age_s)
+        if self._last and reading is self._reading:
+            return self._last
+        if self._is_alarming(reading):
+            if not reading.moving:
+                time.sleep(MOVING_STATE_AGE_S)  # or it may be from the same cycle of a PLC
+            reading = self._fresh_reading()
+        elif self._ends_a_stop(reading):
+            reading = self._agreed_reading(reading)
+        return self._accept(reading)
+
+    def _fresh_reading(self) -> NativeState:
+        self._cache.forget(self.native)
+        return self._cache.state(self.native, 0)
+
+    def _agreed_reading(self, *earlier: NativeState) -> NativeState:
+        """Read until two readings agree, for one that later ones are judged by."""
+        return read_until_agreed(
+            self._fresh_reading, 3 - len(earlier), lambda new, old: new in (*earlier, *old)
+        )[-1]
+
+    def _is_alarming(self, reading: NativeState) -> bool:
+        """Tell whether this reading would end the run, or call its handler."""
+        if not math.isfinite(reading.position):
+            return True
+        if self._expected is None or self._last is None or self._group.is_stopping:
+            return False
+        now, before = self._with_lost_enable(reading).status, self._last.status
+        return bool(
+            (now.fault and not before.fault)
+            or (now.limit_stop and not before.limit_stop)
+            or (reading.moving and not self.may_be_moving)
+            or (reading.stop_cause and self._move and not (reading.moving or self._move.stopped))
+            or self._expected.objection(reading, self._move, self._clock.now_s())
+        )
+
+    def _ends_a_stop(self, reading: NativeState) -> bool:
+        """Tell whether the axis has come to rest at a place that no target vouches for."""
+        if reading.moving or self._group.is_stopping or self.rules.abilities.counts_steps:
+            return False
+        return self._move is not None and self._move.stopped
+
+    def _with_lost_enable(self, reading: NativeState) -> NativeState:
+        if self._expected and self._expected.lacks_enable(reading):
+            return replace(reading, status=replace(reading.status, fault=_LOST_ENABLE))
+        return reading
+
+    def _accept(self, reading: NativeState) -> NativeState:
+        if not math.isfinite(reading.position):
+            raise DeviceError(f"axis {self.name} reports {reading.position} as its position")
+        expected = self._expected = self._expected or Expectation(self.rules, reading)
+        move, now_s = self._move, self._clock.now_s()
+        state = self._last = self._with_lost_enable(reading)
+        self._reading = None  # so that an objection is raised for as long as it holds
+        if not self._group.is_stopping and (objection := expected.objection(reading, move, now_s)):
+            raise DeviceError(objection)
+        self._reading = reading
+        self._enable_loss_unreported = self._enable_loss_unreported or state is not reading
+        expected.note(reading, move, now_s)
+        if move:
+            self._follow(move, state)
+            if self._move is None and (move.stopped or state.demand != move.target):
+                expected.note_cut_short(move, now_s)
         return state
 
-    def _follow(self, move: _Move, state: NativeState) -> None:
-        now_s = self._clock.now_s()
+    # Following a move
+
+    def _follow(self, move: Move, state: NativeState) -> None:
+        now_s, status = self._clock.now_s(), state.status
         move.began = move.began or _shows_a_start(move, state)
+        move.seen_unreferenced = move.seen_unreferenced or not status.referenced
+        move.seen_on_switch = move.seen_on_switch or status.on_minus_switch or status.on_plus_switch
         if state.moving:
             move.still_since_s = None
             self._require_progress(move, state, now_s)
@@ -215,30 +333,46 @@ class DeviceAxis:
             move.still_since_s = now_s
         start_timeout_s = MIN_START_TIMEOUT_S if move.stopped else self._start_timeout_s
         waited = now_s - move.still_since_s > start_timeout_s
-        if self._is_over(move, state, trust_state=move.began or (waited and not move.unconfirmed)):
+        trust_state = move.began or (waited and not move.unconfirmed)
+        if move.homing:
+            arrived = trust_state and self._is_at_home(move, state, waited=waited)
+        else:
+            arrived = self._is_at_target(move, state, trust_state=trust_state)
+        if arrived or status.fault or (trust_state and (move.stopped or status.limit_stop)):
             self._move = None
-            if not self._abilities.settles:
+            if arrived and move.homing:
+                self._note_homed(move)
+            if not self.rules.abilities.settles:
                 self._settled_at_s = now_s + move.speeds.settle_s
-        elif waited:
+        elif waited or (state.stop_cause and move.began):
             self._move = None
             if not move.stopped:
                 raise DeviceError(self._describe_failure(move, state))
 
-    def _is_over(self, move: _Move, state: NativeState, *, trust_state: bool) -> bool:
-        """Tell whether a standing axis is done. Without `trust_state`, it may not have started."""
-        if state.status.fault or (trust_state and (move.stopped or state.status.limit_stop)):
-            return True
-        if move.homing:
-            return trust_state and state.status.referenced
+    def _is_at_home(self, move: Move, state: NativeState, *, waited: bool) -> bool:
+        """Tell whether homing has succeeded. "Referenced" alone may be from an earlier time."""
+        at_zero = abs(self.rules.steps(state.demand)) <= self.rules.noise_steps
+        # A PLC may give home another position, and may set it some cycles after the flag.
+        return state.status.referenced and (at_zero or (move.seen_unreferenced and waited))
+
+    def _is_at_target(self, move: Move, state: NativeState, *, trust_state: bool) -> bool:
+        """Tell whether a standing axis has arrived. Without `trust_state`, it may yet start."""
         if move.target is None:
             return False
-        reached = state.position if state.set_position is None else state.set_position
-        miss_steps = abs(self._rules.steps(reached - move.target))
+        miss_steps = abs(self.rules.steps(state.demand - move.target))
         return miss_steps < 0.5 or (trust_state and miss_steps <= self._settings.tolerance)
 
-    def _require_progress(self, move: _Move, state: NativeState, now_s: float) -> None:
+    def _note_homed(self, move: Move) -> None:
+        self._homing_unfinished = False
+        if not (move.began or move.stopped):
+            self._group.warn(
+                f"axis {self.name} was not seen to move while homing; "
+                "its device says that it is referenced and at home, as it did before"
+            )
+
+    def _require_progress(self, move: Move, state: NativeState, now_s: float) -> None:
         position, since_s = move.progress
-        resolution = max(self._settings.step, self._abilities.positions.whole)
+        resolution = max(self._settings.step, self.rules.abilities.positions.whole)
         allowed_s = self._settings.stall_timeout + move.speeds.settle_s
         if abs(state.position - position) >= resolution:
             move.progress = state.position, now_s
@@ -250,29 +384,32 @@ class DeviceAxis:
                 f"for {now_s - since_s:.0f} s; if that is in order, raise its `stall_timeout`"
             )
 
-    def _describe_failure(self, move: _Move, state: NativeState) -> str:
+    def _describe_failure(self, move: Move, state: NativeState) -> str:
         axis, here = f"axis {self.name}", self._format_position(state.position)
-        if not move.began and abs(self._rules.steps(state.position - move.before.position)) < 0.5:
+        if not move.began and abs(self.rules.steps(state.position - move.before.position)) < 0.5:
             cause = move.unconfirmed or "its device took the command, but nothing moved"
             return f"{axis} did not start: {cause}"
+        if state.stop_cause:
+            return f"{axis} stopped at {here}: {state.stop_cause}"
         if move.homing:
             return f"{axis} stopped at {here} without finding home"
         if move.target is None:
             return f"{axis} stopped by itself at {here}"
         target = self._format_position(move.target)
-        return (
-            f"{axis} stopped at {here}, not at its target of {target}; "
-            "if that is near enough, give the axis a `tolerance`"
-        )
+        advice = "something else stopped it or set its counter, or its device restarted"
+        if not self.rules.abilities.counts_steps:
+            advice += "; if that is near enough, give the axis a `tolerance`"
+        return f"{axis} stopped at {here}, not at its target of {target}: {advice}"
 
     def _format_position(self, units: float) -> str:
-        return f"{format_number(self._rules.steps(units))} steps"
+        return f"{format_number(self.rules.steps(units))} steps"
 
 
-def _shows_a_start(move: _Move, state: NativeState) -> bool:
+def _shows_a_start(move: Move, state: NativeState) -> bool:
     before, status = move.before, state.status
     return (
         state.moving
         or (status.limit_stop and not before.status.limit_stop)
-        or (move.homing and status.referenced and not before.status.referenced)
+        or (move.homing is not None and status.referenced and not before.status.referenced)
+        or (move.homing is not None and state.demand == 0 != before.demand)
     )

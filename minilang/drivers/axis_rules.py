@@ -14,6 +14,7 @@ from minilang.runtime.ports import Axis, AxisSetup, Homing, Profile, Signal
 from minilang.simulation.kinematics import trapezoid
 
 _DEVICE_MOTION_PARAMETERS = {P.MOVEMENT_TYPE, P.START_HZ, *range(P.EMERGENCY_RAMP, P.RAMP + 1)}
+HOMING = frozenset({Feature.HOME_MINUS, Feature.HOME_PLUS})
 
 
 def lives_on_device(number: int) -> bool:
@@ -32,6 +33,24 @@ class AxisRules:
         """Describe the axis to the interpreter."""
         settings = self.settings
         return AxisSetup(port, settings.parameters, settings.travel, settings.endless, encoder)
+
+    @property
+    def knows_reference(self) -> bool:
+        """Tell whether the axis can ever say that it is homed."""
+        return self.abilities.reports_reference or not HOMING.isdisjoint(self.abilities.features)
+
+    @property
+    def noise_steps(self) -> float:
+        """Return by how much two readings of a standing axis may differ."""
+        least = 0.5 if self.abilities.counts_steps else 1
+        resolution = self.steps(self.abilities.positions.whole * least)
+        return max(least, resolution, 2 * self.settings.tolerance)
+
+    def not_homed(self) -> str:
+        advice = "home it first"
+        if Feature.HOME_MINUS in self.abilities.features:
+            advice += f", as with {self.name}0- H"
+        return f"axis {self.name} is not homed, and it has `require_reference`; {advice}"
 
     def require(self, feature: Feature) -> None:
         if feature not in self.abilities.features:

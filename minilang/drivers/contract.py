@@ -105,6 +105,10 @@ class NativeState:
     set_position: float | None = None  # a servo's demand; arrival is then judged by this
     stop_cause: str | None = None  # who cut the present move short, as in "the PLC stopped it"
 
+    @property
+    def demand(self) -> float:
+        return self.position if self.set_position is None else self.set_position
+
 
 class TextValueError(DeviceError):
     """A signal holds text, which a program cannot use but `get` can print."""
@@ -188,11 +192,15 @@ class NativeAxis(ABC):
     def prepare(self) -> None:  # noqa: B027
         """Get ready for a run, by enabling the drive for instance. These are its first orders."""
 
-    def restore(self) -> None:  # noqa: B027
-        """Put back each setting that was changed since `prepare`. The axis stands.
+    def confirm_settings(self) -> None:  # noqa: B027
+        """Raise DeviceError if settings that the next move relies on have changed. Only read."""
 
-        A DeviceError names the settings that are left changed, with their old values.
-        """
+    def restore(self) -> None:  # noqa: B027
+        """Put back each setting that was changed since `prepare`. The axis stands."""
+
+    def restoring_advice(self) -> str | None:
+        """Say how to put back by hand what is still changed. None if nothing is. Send nothing."""
+        return None
 
 
 class Device(ABC):

@@ -110,6 +110,7 @@ class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):
     travel: tuple[int, int] | None = None
     switches: tuple[int, int] | None = None
     endless: bool = False
+    require_reference: bool = False
     encoder: SignalRef | None = None
     parameters: dict[int, float] = {}
     tolerance: Annotated[float, msgspec.Meta(ge=0)] = 0  # steps by which a move may miss its target

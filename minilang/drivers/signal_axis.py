@@ -28,6 +28,7 @@ class SignalAxisSettings(AxisSettings, frozen=True, kw_only=True):
     ramp: SignalRef | None = None
     fault: SignalRef | None = None
     reset: SignalRef | None = None
+    referenced: SignalRef | None = None
     pulse: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.02  # seconds; a PLC must see the level
 
     def abilities(self) -> Abilities:
@@ -45,6 +46,8 @@ class SignalAxisSettings(AxisSettings, frozen=True, kw_only=True):
             target_unit=abs(scale) if whole and scale != 1 else None,
             speeds=_rates(self.speed),
             accelerations=_rates(self.ramp),
+            reports_reference=self.referenced is not None,
+            may_wrap=True,
         )
 
 
@@ -93,7 +96,10 @@ class SignalNativeAxis(NativeAxis):
 
     def state(self) -> NativeState:
         axis = self._settings
-        return state_from_signals(self._signal, axis.moving, axis.position, axis.fault)
+        state = state_from_signals(self._signal, axis.moving, axis.position, axis.fault)
+        if axis.referenced and self._signal(axis.referenced).read():
+            return replace(state, status=replace(state.status, referenced=True))
+        return state
 
     def move_to(self, target: float, speeds: Speeds) -> None:
         settings = self._settings

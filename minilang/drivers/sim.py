@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 from minilang.drivers.contract import (
@@ -19,7 +20,7 @@ from minilang.drivers.emulation.emulator import EmulatorSpec
 from minilang.drivers.emulation.motor import Motor
 from minilang.drivers.settings import Address, AxisSettings, DeviceSettings, SignalRef
 from minilang.errors import InputError
-from minilang.reference.parameters import PARAMETERS
+from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.ports import Direction, Homing, Profile, Signal
 
 NAME = "sim"
@@ -96,7 +97,9 @@ class _SimNativeAxis(NativeAxis):
 
     def run(self, direction: Direction, speeds: Speeds) -> None:
         with self._wired():
-            self._motor.run(direction, self._profile(speeds))
+            ramp = PARAMETERS[P.EMERGENCY_RAMP].default
+            profile = replace(self._profile(speeds), free_run_switch_ramp_hz_per_s=ramp)
+            self._motor.run(direction, profile)
 
     def change_speed(self, speed: float) -> None:
         with self._wired():

@@ -38,7 +38,7 @@ def test_a_device_that_is_not_there_is_exit_3_with_json(tmp_path):
     [
         ("X+1\nZ+1", [], 1, "p.mlg:2:1: error[not-on-machine]"),
         ("R1ST", [], 1, "not a terminal"),
-        ("R1/0", [], 1, "p.mlg:1:1: error[run-time-error]"),
+        ("R1/R2", [], 1, "p.mlg:1:1: error[run-time-error]"),
         ("X+1", ["--emulate", "--dry-run"], 2, "not both"),
         ("E1S", ["--max-time", "0.05"], 0, ""),
     ],

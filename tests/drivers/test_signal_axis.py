@@ -146,5 +146,5 @@ def test_an_abort_during_the_start_pulse_ends_the_start_before_the_stop(position
 def test_an_abort_releases_the_stop_only_once_it_is_acknowledged(positioner, lost, level):
     bench = positioner(timeout_s=0.3)
     bench.servers["dut"].inject(Fault.DROP_REPLY, matching=writing(STOP, 1), times=lost)
-    result = minilang.run("X+999999 R1/0", machine=bench.path)
+    result = minilang.run("X+999999 R1/R2", machine=bench.path)
     assert (levels(bench), list(result.not_stopped)) == ([0, level, 0], ["X"] * level)

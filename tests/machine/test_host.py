@@ -72,7 +72,7 @@ def test_a_finished_run_leaves_its_outputs(desk):
 @pytest.mark.parametrize(
     ("ending", "status", "message"),
     [
-        ("R1/0", "error", "zero"),
+        ("R1/R2", "error", "zero"),
         ("YP01S1 Y+500 H", "error", "limit switch"),
         ("H", "time-limit", "still running"),
     ],
@@ -100,7 +100,7 @@ def test_a_drive_fault_goes_to_the_handler_or_ends_the_run(tmp_path, background,
 def test_after_the_stops_and_safe_outputs_only_reads_are_sent(tmp_path):
     entry = ENTRIES["mcc"]
     with bench_for(entry, tmp_path / "machine.toml") as bench:
-        assert minilang.run("A2S X+99999 R1/0 A1S", machine=bench.path).status == "error"
+        assert minilang.run("A2S X+99999 R1/R2 A1S", machine=bench.path).status == "error"
         texts = [each.telegram[2:].split(b":")[0].rstrip(b"\3") for each in bench.telegrams(bool)]
     after = texts[texts.index(b"XSN") :]
     assert after[:3] == [b"XSN", b"YSN", b"A2R"]
@@ -121,7 +121,7 @@ def test_a_cut_link_is_opened_again_to_stop_its_axes(tmp_path, background):
 def test_a_lost_stop_is_sent_again(tmp_path):
     with bench_for(MC200, tmp_path / "machine.toml", timeout_s=0.3) as bench:
         bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=MC200.is_stop)
-        assert minilang.run("X+999999 R1/0", machine=bench.path).not_stopped == {}
+        assert minilang.run("X+999999 R1/R2", machine=bench.path).not_stopped == {}
         assert not bench.is_moving(1)
 
 
@@ -129,7 +129,7 @@ def test_an_axis_that_ignores_the_stop_is_reported(tmp_path, monkeypatch):
     monkeypatch.setattr(stopping, "STANDSTILL_TIMEOUT_S", 0.1)
     with bench_for(MC200, tmp_path / "machine.toml") as bench:
         bench.emulation.motors[1].stop = lambda *ramp: None
-        result = minilang.run("X+999999 R1/0", machine=bench.path)
+        result = minilang.run("X+999999 R1/R2", machine=bench.path)
     assert list(result.not_stopped) == ["X"] and "could not stop axis X" in result.message
 
 

@@ -16,7 +16,7 @@ from tests.machine.bench import SIMULATED, written
 
 ENTRIES = {entry.name: entry for entry in all_entries()}
 MCC, KUEBLER = ENTRIES["mcc"], ENTRIES["kuebler"]
-ABORTED = "A2S X+999999 Y+999999 R1/0"
+ABORTED = "A2S X+999999 Y+999999 R1/R2"
 MCC_NAK = b"\x02\x15\x03"
 
 
@@ -32,7 +32,7 @@ def assert_at_rest(bench, result):
 
 def test_an_axis_that_moves_is_stopped_before_one_that_stands(path):
     with bench_for(MCC, path) as bench:
-        minilang.run("Y+999999 R1/0", machine=path)
+        minilang.run("Y+999999 R1/R2", machine=path)
         assert [each.telegram[2:5] for each in bench.telegrams(MCC.is_stop)[:2]] == [b"YSN", b"XSN"]
 
 
@@ -63,7 +63,7 @@ def test_a_silent_unit_gets_one_try_before_its_neighbour_on_the_bus_is_stopped(t
     emulation = Emulation(load_machine(on_bus("COM1")), ["u11", "u12"])
     with emulation.server(["u11", "u12"]) as server:
         server.inject(Fault.DROP_REPLY, matching=lambda t: is_stop(t) and t[1:3] == b"11", times=99)
-        result = minilang.run("R1/0", machine=on_bus(server.url))
+        result = minilang.run("R1/R2", machine=on_bus(server.url))
         units = [each.telegram[1:3] for each in server.received if is_stop(each.telegram)]
     assert units[:3] == [b"11", b"12", b"11"]
     assert list(result.not_stopped) == ["X", "Y"]
@@ -116,7 +116,7 @@ def test_a_lost_safe_value_is_sent_again_even_if_it_switches_a_command_on(path, 
     with bench_for(entry, path, timeout_s=0.3) as bench:
         server = bench.servers["dut"]
         server.inject(Fault.DROP_REQUEST, matching=lambda sent: b"\x02651" in sent, times=lost)
-        result = minilang.run("R1/0", machine=path)
+        result = minilang.run("R1/R2", machine=path)
         assert list(result.not_safe) == not_safe
         assert bench.outputs_on() == result.outputs == ([] if not_safe else [2])
 
@@ -125,7 +125,7 @@ def test_an_axis_that_is_not_seen_to_stand_is_not_reported_as_stopped(path):
     with bench_for(MCC, path, timeout_s=0.3) as bench:
         server = bench.servers["dut"]
         server.inject(Fault.HANG, 2, matching=lambda _: bench.telegrams(lambda t: b"A2R" in t))
-        result = minilang.run("A2S X+999999 R1/0", machine=path)
+        result = minilang.run("A2S X+999999 R1/R2", machine=path)
     assert "X" in result.not_stopped and "could not stop axis X" in result.message
 
 
@@ -139,5 +139,5 @@ def test_a_bug_in_the_stop_of_one_axis_does_not_keep_the_rest_from_stopping(tmp_
         stop(motor, *ramp)
 
     monkeypatch.setattr(SimulatedAxis, "stop", fail_for_the_first_motor)
-    result = minilang.run("A1S X+999999 Y+999999 R1/0", machine=written(tmp_path, SIMULATED))
+    result = minilang.run("A1S X+999999 Y+999999 R1/R2", machine=written(tmp_path, SIMULATED))
     assert (result.not_stopped, result.not_safe, result.outputs) == ({"X": "a bug"}, {}, [2])

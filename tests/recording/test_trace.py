@@ -160,7 +160,7 @@ def run_on_foreign_ports(text, recorder):
 
 
 def test_the_recorder_asks_the_ports_nothing_of_its_own():
-    text = "X0- Y+50 H A1S E^1S\nX+900 T100 XS H\nXL+ T50 R1/0"
+    text = "X0- Y+50 H A1S E^1S\nX+900 T100 XS H\nXL+ T50 R1/R2"
     recorder = Recorder([len])
     result, calls = run_on_foreign_ports(text, recorder)
     recorder.finish(result)

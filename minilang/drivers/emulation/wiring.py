@@ -93,7 +93,8 @@ class Wiring:
 
 def encoder_counts(axis: AxisSettings, steps: float) -> float:
     """Compute what an encoder that agrees with the motor reads, given the file's P03 and P39."""
-    return steps * _default(axis, P.UNITS_PER_STEP) / _default(axis, P.UNITS_PER_COUNT)
+    units_per_count = _default(axis, P.UNITS_PER_COUNT)
+    return steps * _default(axis, P.UNITS_PER_STEP) / units_per_count if units_per_count else 0
 
 
 def _default(axis: AxisSettings, number: int) -> float:

@@ -73,6 +73,7 @@ class MccDriver(Driver[MccSettings]):
             speeds=_range_of(P.RUN_HZ),
             accelerations=_range_of(P.RAMP),
             settles=True,
+            counts_steps=True,
         )
 
     def connect(self, link: Link) -> Device:

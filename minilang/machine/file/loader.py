@@ -17,6 +17,7 @@ from minilang.drivers.signal_axis import WRITTEN_KEYS, SignalAxisSettings
 from minilang.drivers.table import DRIVERS, driver_class
 from minilang.errors import InputError, ProgramError
 from minilang.machine.file.model import Machine, MachineAxis, port_key
+from minilang.machine.file.safeguard_reader import read_heartbeat, read_interlocks
 from minilang.machine.file.signal_reader import find_device, read_signal, require_writable
 from minilang.reference import limits
 from minilang.reference.parameters import PARAMETERS
@@ -41,6 +42,8 @@ class _File(msgspec.Struct, kw_only=True):
     outputs: dict[str, Any] = {}
     analog: dict[str, Any] = {}
     registers: dict[str, Any] = {}
+    interlocks: dict[str, Any] = {}
+    heartbeat: dict[str, Any] | None = None
 
 
 def load_machine(path: Path) -> Machine:
@@ -59,7 +62,10 @@ def load_machine(path: Path) -> Machine:
             _signals("outputs", file.outputs, limits.PORTS, devices),
             _signals("analog", file.analog, limits.ANALOG_INPUTS, devices),
             _signals("registers", file.registers, limits.REGISTERS, devices),
+            read_interlocks(file.interlocks, devices),
         )
+        if file.heartbeat is not None:
+            machine = replace(machine, heartbeat=read_heartbeat(file.heartbeat, machine))
         _check_buses(machine)
     return machine
 
@@ -194,6 +200,11 @@ def _check_axis(axis: MachineAxis, key: str) -> None:
                 f"{key}.{name}: expected [least, greatest] in steps that fit 32 bits, "
                 f"not {list(ends)}"
             )
+    if settings.require_reference and not axis.knows_reference:
+        raise InputError(
+            f"{key}.require_reference: this axis cannot home, so it could never move; "
+            "give it a `referenced` signal"
+        )
     for number in settings.parameters:
         try:
             axis.require_parameter(number)

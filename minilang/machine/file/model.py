@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,12 @@ class MachineAxis(AxisRules):
 
 
 @dataclass(frozen=True)
+class Heartbeat:
+    signal: SignalRef
+    period_s: float  # between two edges
+
+
+@dataclass(frozen=True)
 class Machine:
     path: Path
     devices: Mapping[str, DeviceDefinition[Any]]
@@ -26,12 +32,17 @@ class Machine:
     outputs: Mapping[int, SignalRef]
     analog: Mapping[int, SignalRef]
     registers: Mapping[int, SignalRef]
+    interlocks: Mapping[str, SignalRef] = field(default_factory=dict)
+    heartbeat: Heartbeat | None = None
 
     def signals(self) -> Iterator[SignalRef]:
         for section in (self.inputs, self.outputs, self.analog, self.registers):
             yield from section.values()
         for axis in self.axes.values():
             yield from axis.settings.signals().values()
+        yield from self.interlocks.values()
+        if self.heartbeat:
+            yield self.heartbeat.signal
 
     def port_settings(self, device: str) -> PortSettings | None:
         settings: PortSettings | None = self.devices[device].settings.port_settings()

@@ -5,17 +5,14 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Self
 
-from minilang.drivers.axis import MIN_START_TIMEOUT_S, DeviceAxis, StateCache
-from minilang.drivers.contract import Device, Driver, NativeAxis
+from minilang.drivers.contract import Device, Driver
 from minilang.drivers.link import CONNECT_TIMEOUT_S, Link
 from minilang.drivers.settings import SignalRef
-from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
 from minilang.drivers.signals import DeviceSignal
 from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
 from minilang.machine.file.loader import require_same_port_settings
 from minilang.machine.file.model import Machine, port_key
-from minilang.machine.host.pacing import PacedClock
 from minilang.support.toml import located
 
 
@@ -71,20 +68,3 @@ class Hardware:
 
     def signal(self, ref: SignalRef) -> DeviceSignal:
         return DeviceSignal(ref, self.devices[ref.device])
-
-    def axes(self, clock: PacedClock) -> dict[int, DeviceAxis]:
-        """Build the axes. Every device must be connected. Nothing is sent."""
-        caches = {name: StateCache(clock, device.poll) for name, device in self.devices.items()}
-        signal_axis_cache = StateCache(clock, lambda native: {native: native.state()})
-        axes = {}
-        for number, axis in self.machine.axes.items():
-            timeout_s = self.machine.devices[axis.device].settings.timeout
-            start_timeout_s = max(MIN_START_TIMEOUT_S, timeout_s)
-            if isinstance(axis.settings, SignalAxisSettings):
-                native: NativeAxis = SignalNativeAxis(axis.settings, self.signal)
-                cache = signal_axis_cache
-            else:
-                native = self.devices[axis.device].native_axis(axis.settings, self.signal)
-                cache = caches[axis.device]
-            axes[number] = DeviceAxis(native, axis, clock, cache, start_timeout_s, clock.end_turn)
-        return axes

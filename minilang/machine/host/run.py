@@ -12,12 +12,15 @@ from functools import partial
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
+from minilang.lint.config import settings_for
+from minilang.machine.checks.linting import check_on
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.signal_reader import require_storable
 from minilang.machine.host.pacing import PacedClock, PacedSignal
 from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import StopReport
+from minilang.machine.host.survey import ProgramRefusedError
 from minilang.machine.request import PreparedRun, RunOutcome
 from minilang.recording.recorder import build_interpreter
 from minilang.reference.numbers import format_number, plain_number
@@ -68,10 +71,12 @@ class HostRun:
         self.interpreter: Interpreter | None = None  # other threads may look, to show progress
         self.wait: Wait | None = None
         self._max_time_s = request.max_time_s or math.inf
-        self._session = Session(machine, emulate=request.emulate)
+        self._session = Session(machine, emulate=request.emulate, warn=request.warnings.add)
         changes = [self._scheduled("input", change) for change in request.inputs]
         changes += [self._scheduled("analog input", change) for change in request.analog]
         self._changes = sorted(changes, key=lambda change: change[0])
+        if request.emulate:
+            self._close_interlocks()
         self._clock = PacedClock()
         self._failure: BaseException | None = None
 
@@ -84,17 +89,16 @@ class HostRun:
         session, program, name = self._session, self._program, self._program.name
         with ExitStack() as stack:
             try:
-                entries = self.operator.enters_numbers
-                if errors := reasons_to_refuse(
-                    program, self._find, session.machine, entries=entries
-                ):
-                    refusal = HostResult(**vars(RunResult.refused(errors, name)))
-                    return RunOutcome(refusal, ProgramError(refusal.message))
+                self._check_text()
                 stack.enter_context(session)
+                self._apply_changes(until_s=0)
                 session.survey(reachable_programs(program, self._find))
                 interrupts.defer()
                 interrupts.catch("SIGQUIT", "SIGTSTP")  # or Ctrl-Z would leave the axes unwatched
-            except (DeviceError, KeyboardInterrupt) as cause:
+            except ProgramRefusedError as cause:
+                refusal = RunResult.refused(cause.diagnostics, name)
+                return RunOutcome(HostResult(**vars(refusal)), cause)
+            except (DeviceError, ProgramError, KeyboardInterrupt) as cause:
                 status, message = _describe(cause)
                 result = HostResult(status, program=name, message=message, started=False)
                 return RunOutcome(result, cause)
@@ -110,9 +114,28 @@ class HostRun:
 
     # The caller's thread
 
+    def _check_text(self) -> None:
+        """Refuse what the machine cannot do, and whatever `check --machine` calls an error."""
+        program, machine = self._program, self._session.machine
+        entries = self.operator.enters_numbers
+        errors = reasons_to_refuse(program, self._find, machine, entries=entries)
+        if not errors:
+            findings = check_on(machine, program, settings_for(program.path))
+            errors = [finding for finding in findings if finding.severity == "error"]
+        if errors:
+            raise ProgramRefusedError(errors)
+
+    def _close_interlocks(self) -> None:
+        """Turn on the emulated interlocks, but for those that the user can set as inputs."""
+        machine = self._session.machine
+        inputs = {(ref.place, ref.bit) for ref in machine.inputs.values()}
+        for ref in machine.interlocks.values():
+            if (ref.place, ref.bit) not in inputs:
+                self._session.hardware.emulation.poke(ref, 1)
+
     def _supervise(self, interrupts: Interrupts) -> RunOutcome:
         clock = self._clock = PacedClock()
-        self._session.on_drive_fault = clock.end_turn
+        self._session.group.on_fault = clock.end_turn
         ended = threading.Event()
         thread = threading.Thread(target=self._work, args=(ended, interrupts), daemon=True)
         cause: BaseException | None = None
@@ -126,6 +149,7 @@ class HostRun:
         if ended.is_set():
             cause = cause or self._failure
             if cause is None:
+                self._session.restore()
                 return RunOutcome(self._result("finished", None, StopReport()))
         elif interrupts.received:
             cause = KeyboardInterrupt()
@@ -133,6 +157,7 @@ class HostRun:
         ended_s = clock.now_s()
         report = self._session.stop(thread, self._emergency_ramps())
         self._record_final_state(report)
+        self._session.restore(report)
         if cause is not None:
             return RunOutcome(self._result(*_describe(cause), report), cause)
         message = f"still running after {format_number(round(ended_s, 1))} s"
@@ -213,16 +238,25 @@ class HostRun:
         interpreter = self.interpreter = build_interpreter(
             self._program, self._ports(), self._options, self._find, self._recorder
         )
+        for number in self._session.found.outputs_on:
+            interpreter.controller.digital.outputs_on.add(number)
+            if self._recorder:
+                self._recorder.signal("output", number, 1)
         clock.rest(None)
         while not clock.cancelled:
-            while self._changes and self._changes[0][0] <= clock.now_s():
-                self._changes.pop(0)[1]()
+            self._apply_changes(until_s=clock.now_s())
             self.wait = interpreter.resume()
             if interpreter.finished:
+                for device in self._session.machine.devices:
+                    self._session.confirm_unchanged(device)
                 interpreter.controller.supervise()
                 return
             self._session.watch()
             clock.rest(self.wait)
+
+    def _apply_changes(self, until_s: float) -> None:
+        while self._changes and self._changes[0][0] <= until_s:
+            self._changes.pop(0)[1]()
 
     def _ports(self) -> Ports:
         hardware, machine, clock = self._session.hardware, self._session.machine, self._clock
@@ -231,10 +265,9 @@ class HostRun:
             return PacedSignal(hardware.signal(ref), clock, is_input=is_input)
 
         setups = {}
-        for number, port in self._session.axes.items():
-            axis = machine.axes[number]
+        for number, axis in machine.axes.items():
             encoder = axis.settings.encoder
-            setups[number] = axis.setup(port, paced(encoder) if encoder else None)
+            setups[number] = self._session.axis_setup(number, paced(encoder) if encoder else None)
         return Ports(
             clock,
             setups,

@@ -1,23 +1,34 @@
 """A machine that is open: surveyed, watched, stopped if need be, put back and closed."""
 
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from typing import Self
 
-from minilang.drivers.axis import MIN_START_TIMEOUT_S, DeviceAxis, StateCache
+from minilang.drivers.axis import (
+    MIN_START_TIMEOUT_S,
+    RESTING_STATE_AGE_S,
+    AxisGroup,
+    DeviceAxis,
+    StateCache,
+)
 from minilang.drivers.clock import RealClock
-from minilang.drivers.contract import NativeAxis
+from minilang.drivers.contract import NativeAxis, Warn
 from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
+from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.hardware import Hardware
-from minilang.machine.host.probing import probe_signals
+from minilang.machine.host.safeguards import INTERLOCK_PERIOD_S, Pulse, require_interlock
 from minilang.machine.host.stopping import StopReport, stop_machine
+from minilang.machine.host.survey import Survey, held_parameters, require_standing, survey_machine
 from minilang.machine.host.watching import Poll, Watcher
 from minilang.reference.parameters import PARAMETERS, P
+from minilang.runtime.ports import AxisSetup, Signal
 from minilang.syntax.program import Program
 
-PING_PERIOD_S = 0.5
+DEVICE_PERIOD_S = 0.5
 
 
 class Session:
@@ -27,13 +38,17 @@ class Session:
     calls `watch`, and another calls `stop` if that thread fails or must be cut short.
     """
 
-    def __init__(self, machine: Machine, *, emulate: bool = False) -> None:
+    def __init__(
+        self, machine: Machine, *, emulate: bool = False, warn: Warn = lambda text: None
+    ) -> None:
         self.machine = machine
         self.hardware = Hardware(machine, emulate=emulate)
         self.clock = RealClock()
         self.watcher = Watcher(self.clock)
         self.axes: dict[int, DeviceAxis] = {}
-        self.on_drive_fault: Callable[[], None] = lambda: None
+        self.group = AxisGroup(warn)
+        self.found = Survey()
+        self._warn = warn
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -52,34 +67,82 @@ class Session:
             self.axes = self._build_axes()
             self._cleanup = cleanup.pop_all()
 
-    def survey(self, programs: Iterable[Program]) -> None:
+    def survey(self, programs: Sequence[Program]) -> None:
         """Look at the machine, and raise if these programs must not run on it."""
-        probe_signals(self.hardware, programs)
+        self.found = survey_machine(self.hardware, self.axes, programs, self._warn)
 
     def prepare(self) -> None:
         """Give the first orders, and begin to watch."""
         for axis in self.axes.values():
             axis.native.prepare()
-        for name in self.hardware.links:  # polling an axis does not show that its PLC runs
-            self.watcher.add(Poll("ping", PING_PERIOD_S, self.hardware.devices[name].ping, name))
+        # Enabling a drive may shift its position, and preparing may tell more of its units.
+        for number, axis in self.axes.items():
+            require_standing(axis)
+            if number in self.found.held:
+                self.found.held[number] = held_parameters(axis, self._warn)
+        self.watcher.polls.clear()
+        for poll in self._polls():
+            self.watcher.add(poll)
+        self.group.is_watched, self.group.is_stopping = True, False
+        for name, ref in self.machine.interlocks.items():
+            require_interlock(name, self.hardware.signal(ref))
+
+    def axis_setup(self, number: int, encoder: Signal | None) -> AxisSetup:
+        """Describe an axis to the interpreter, with the parameters that its device holds."""
+        axis = self.axes[number]
+        return replace(axis.rules.setup(axis, encoder), held=self.found.held.get(number, {}))
 
     def watch(self) -> None:
         """Do the background work that is due. Raise if the machine is not as it should be."""
         self.watcher.run_due()
 
     def confirm_unchanged(self, device: str) -> None:
-        """Read a device afresh, after a gap in its link. Raise if it is not as it was left."""
-        self.hardware.devices[device].ping()
+        """Read a device afresh, as after a gap in its link. Raise if it is not as it was left."""
+        self.hardware.devices[device].watch()
+        for number, axis in self.axes.items():
+            if self.machine.axes[number].device == device:
+                axis.poll()
 
     def stop(
         self, worker: threading.Thread, ramps_hz_per_s: Mapping[int, float] | None = None
     ) -> StopReport:
         """Cut off the thread that gives the orders, stop every axis, and write the safe values."""
+        self.group.is_watched, self.group.is_stopping = False, True
         ramps = ramps_hz_per_s or dict.fromkeys(self.axes, PARAMETERS[P.EMERGENCY_RAMP].default)
         return stop_machine(self.hardware, self.axes, ramps, worker)
 
+    def restore(self, report: StopReport | None = None) -> None:
+        """Put back the settings that were changed. Warn of what is left, and never raise for it."""
+        for axis in self.axes.values():
+            if report and axis.name in report.not_stopped:  # its old speed may be the higher one
+                why, is_left = "it may still be moving", bool(axis.native.restoring_advice())
+            else:
+                try:
+                    axis.native.restore()
+                    continue
+                except DeviceError as error:
+                    why, is_left = str(error), True
+            if is_left:
+                advice = axis.native.restoring_advice() or "check them on the device"
+                self._warn(f"axis {axis.name} keeps parameters that this run set: {why}; {advice}")
+
     def close(self) -> None:
         self._cleanup.close()
+
+    def _polls(self) -> Iterator[Poll]:
+        machine, hardware = self.machine, self.hardware
+        for name, ref in machine.interlocks.items():
+            check = partial(require_interlock, name, hardware.signal(ref))
+            yield Poll(f"interlock {name}", INTERLOCK_PERIOD_S, check, ref.device, is_urgent=True)
+        if heartbeat := machine.heartbeat:
+            ref, period_s = heartbeat.signal, heartbeat.period_s
+            pulse = Pulse(hardware.signal(ref), period_s, self.clock, self._warn)
+            yield Poll("heartbeat", period_s, pulse.toggle, ref.device, is_urgent=True)
+        for number, axis in self.axes.items():
+            look = partial(axis.poll, RESTING_STATE_AGE_S / 2)  # one reading may serve several axes
+            yield Poll(f"axis {axis.name}", RESTING_STATE_AGE_S, look, machine.axes[number].device)
+        for name in hardware.links:  # polling an axis does not show that its PLC runs
+            yield Poll(f"device {name}", DEVICE_PERIOD_S, hardware.devices[name].watch, name)
 
     def _build_axes(self) -> dict[int, DeviceAxis]:
         hardware, clock = self.hardware, self.clock
@@ -95,7 +158,5 @@ class Session:
             else:
                 native = hardware.devices[axis.device].native_axis(axis.settings, hardware.signal)
                 cache = caches[axis.device]
-            axes[number] = DeviceAxis(
-                native, axis, clock, cache, start_timeout_s, lambda: self.on_drive_fault()
-            )
+            axes[number] = DeviceAxis(native, axis, clock, cache, start_timeout_s, self.group)
         return axes

@@ -14,6 +14,7 @@ class Poll:
     period_s: float
     action: Callable[[], object]
     device: str | None = None  # whose link it uses
+    is_urgent: bool = False  # it guards people or the machine, and must not be put off
     due_s: float = 0.0
 
 
@@ -29,9 +30,9 @@ class Watcher:
         self.polls.append(poll)
 
     def run_due(self) -> None:
-        """Run each poll that is due, the most overdue first."""
+        """Run each poll that is due, the urgent ones first."""
         now_s = self._clock.now_s()
         due = [poll for poll in self.polls if poll.due_s <= now_s]
-        for poll in sorted(due, key=lambda poll: poll.due_s):
+        for poll in sorted(due, key=lambda poll: (not poll.is_urgent, poll.due_s)):
             poll.due_s = self._clock.now_s() + poll.period_s
             poll.action()

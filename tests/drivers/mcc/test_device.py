@@ -3,6 +3,7 @@
 import json
 import subprocess
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -68,8 +69,8 @@ def test_the_controllers_own_unit_and_limit_switches_stay(machine):
         code, outcome = run(machine(server.url, axis="id = 2"), "XP41S9 X+100 X-300 H R1SXP48")
         assert (code, outcome["axes"]["X"]["position"], outcome["registers"]) == (0, -200, {"1": 1})
         assert orders(server) == [
-            *("YP41S9", "YP04S400", "YP14S4000", "YP15S400000", "YP16S20"),
-            *("YA+0.25", "YA-0.5"),
+            *("YP41S9", "YP15S400000", "YA+0.25", "YA-0.5"),
+            *("YP15S4000", "YP41S6"),
         ]
 
 
@@ -98,14 +99,14 @@ def test_a_run_toward_the_end_of_travel_changes_speed_and_keeps_its_target(machi
         path = machine(server.url, axis="id = 1\ntravel = [0, 3000]")
         code, outcome = run(path, "XP14S50 XL+ T20 XP14S20000 H")
         assert (code, outcome["axes"]["X"]["position"]) == (0, 3000)
-        assert orders(server)[4:] == ["XA+3000", "XP14S20000", "XS", "XA+3000"]
+        assert orders(server)[3:7] == ["XA+3000", "XP14S20000", "XS", "XA+3000"]
 
 
 def test_a_stop_cancels_that_change(machine):
     with serving() as server:
         path = machine(server.url, axis="id = 1\ntravel = [0, 3000]")
         assert run(path, "XP16S500 XP14S50 XL+ XP14S60 XS H")[0] == 0
-        assert orders(server)[-1] == "XS"
+        assert [order for order in orders(server) if "P" not in order] == ["XA+3000", "XS", "XS"]
         assert server.emulator.peek(MccAddress("P", 20, 1)) < 3000
 
 
@@ -134,7 +135,7 @@ def test_only_the_start_itself_may_have_been_taken(lost):
     wire = Wire()
     wire.inject(Fault.DROP_REPLY, matching=lambda telegram: lost in telegram, times=9)
     with drive_on(wire) as drive, pytest.raises(DeviceError, match="no reply") as caught:
-        drive.move_to(9000, SPEEDS)
+        drive.move_to(9000, replace(SPEEDS, run=2000))
     assert isinstance(caught.value, ReplyError) == (lost == b"XA+")
 
 
