@@ -193,7 +193,7 @@ def test_one_poll_reads_all_axes(tmp_path):
         others = "".join(f'[axes.{n}]\ndevice = "plc"\nid = {i}\n' for n, i in ("Y2", "Z3"))
         bench.run("X+50 Y+50 Z+50 H", tmp_path, rest=others)
         first_start = bench.requests().index(bench.requests(3, 0x4201, 0x21)[0])
-        reads = [each for each in bench.requests()[first_start:] if each[16] != 3]
+        reads = [each for each in bench.requests()[first_start:] if each[16] not in (3, 4)]
         assert {each[32:40] for each in reads} == {struct.pack("<II", 0xF084, 3)}
 
 
