@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 
+from minilang.lint.checker import for_display
 from minilang.syntax.diagnostic import Diagnostic
 
 from .documents import TextDocument
@@ -20,7 +21,7 @@ _SEVERITIES = {
     "warning": types.DiagnosticSeverity.Warning,
     "hint": types.DiagnosticSeverity.Hint,
 }
-_FADED = {"unreachable-code", "unused-label"}
+_FADED = {"unreachable-code", "unused-label", "unused-register"}
 
 
 def converted(document: TextDocument, found: Diagnostic) -> types.Diagnostic:
@@ -66,7 +67,7 @@ class Publisher:
                 types.ShowMessageParams(types.MessageType.Error, message)
             )
         self._config_errors[uri] = checked.config_error
-        diagnostics = [converted(document, found) for found in checked.findings]
+        diagnostics = [converted(document, found) for found in for_display(checked.findings)]
         self._server.text_document_publish_diagnostics(
             types.PublishDiagnosticsParams(uri, diagnostics, document.version)
         )

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
 
 from minilang.reference.limits import (
     MAX_LABEL_LENGTH,
@@ -11,6 +10,7 @@ from minilang.reference.limits import (
     MAX_NAME_LENGTH,
     PROGRAM_MEMORY_BYTES,
 )
+from minilang.semantics.line_cache import WordSearch
 from minilang.semantics.targets import line_of, line_operand, target_of
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
@@ -18,9 +18,13 @@ from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Line, Program, Word, error_at
-from minilang.syntax.words import parse_word, spell
+from minilang.syntax.words import spell
 
 LINE_END = b"\r"
+_MAY_BE_UNSTORABLE = (
+    *(n.HasTarget, n.Label, n.SubroutineStart, n.ShowText, n.Send),
+    *(n.SetAutostart, n.SetPassword, n.Unlock),
+)
 _LOOK_ALIKES = {"\u03bc": "\u00b5", "\u2212": "-", "\u2010": "-", "\u2011": "-", "\t": " "}
 
 
@@ -38,9 +42,7 @@ def image_of(program: Program, others: Iterable[Program] = ()) -> bytes:
 def limit_problems(program: Program) -> list[Diagnostic]:
     """Report whatever a controller has no room for, or no way to store."""
     found = [*_too_big(program), *_too_many_labels(program)]
-    for word in program.words():
-        if problem := _word_problem(word.text):
-            found.append(error_at(program, word.span, *problem))
+    found += (error_at(program, word.span, *problem) for word, problem in _unstorable(program))
     return sorted(found, key=lambda diagnostic: diagnostic.span)
 
 
@@ -138,10 +140,11 @@ def _too_many_labels(program: Program) -> Iterator[Diagnostic]:
         yield error_at(program, labels[MAX_LABELS].span, "too-many-labels", message, help)
 
 
-@lru_cache(32768)
-def _word_problem(text: str) -> tuple[str, str, str] | None:
+@WordSearch
+def _unstorable(word: Word) -> tuple[str, str, str] | None:
     """Return the rule, message and help if a controller cannot store the word."""
-    if not isinstance(node := parse_word(text), n.Instruction):
+    text, node = word.text, word.node
+    if not isinstance(node, _MAY_BE_UNSTORABLE):
         return None
     if isinstance(node, n.ShowText | n.Send):
         return _text_problem(text[text.find("<") : text.rfind(">")] if "<" in text else "")

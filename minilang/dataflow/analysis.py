@@ -1,20 +1,35 @@
 """The analysis result: what is known about one program. The rules and the editors read it."""
 
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import or_
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.constants import RuleError, Unset, Values, axis_slot
+from minilang.dataflow import stops
+from minilang.dataflow.basic_blocks import Tracker
+from minilang.dataflow.constants import ABSOLUTE_MODE_SLOT, ASSUMED_SCALE, Unset, Values, axis_slot
+from minilang.dataflow.faults import RuleError
 from minilang.dataflow.first_path import FirstPath
 from minilang.dataflow.graph import Destination, Graph
-from minilang.dataflow.propagation import Propagation
+from minilang.dataflow.loops.structure import Loop, loops_in
+from minilang.dataflow.propagation import Propagation, evaluate
 from minilang.dataflow.travel import MachineFacts
-from minilang.reference.limits import AXIS_NAMES
+from minilang.errors import ProgramError
+from minilang.reference.limits import AXIS_NAMES, VOLATILE_REGISTERS
 from minilang.semantics.folder import Folder
 from minilang.semantics.targets import line_of, register_of, target_of
 from minilang.semantics.validation import validate
 from minilang.syntax import nodes as n
+from minilang.syntax.causes import CAM_RULE
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program, Word
+
+# Programs beyond those that one names itself. Without limits, checking each file of a long chain
+# would take quadratic time. The check of a library's caller follows the library further.
+_MAX_FOLLOWED = 500
+_MAX_FOLLOWED_BY_A_LIBRARY = 4
+_MAX_BLOCKS_AFTER_A_TEST = 8
+# One bad pass is enough for these. The other warnings may be harmless in some pass of a loop.
+_ON_THE_FIRST_PATH_TOO = ("angle-in-degrees", "beyond-limit", "through-switch")
 
 
 class Analysis:
@@ -28,9 +43,12 @@ class Analysis:
         self.folder = folder = folder or Folder.of(program)
         self.program = program
         self.machine = machine
-        self.graph = Graph(program, folder.finder(program), machine and machine.track)
-        self.unit = self.graph.main
         self.entry_points = folder.entry_points(program)
+        max_indirect = _MAX_FOLLOWED_BY_A_LIBRARY if self.entry_points else _MAX_FOLLOWED
+        self.graph = Graph(
+            program, folder.finder(program), self._trackers, max_indirect=max_indirect
+        )
+        self.unit = self.graph.main
         self.is_library = bool(self.entry_points) or self._begins_with_end()
         external = host_registers | (machine.device_registers if machine else frozenset())
         self.flow = Propagation(self.graph, external)
@@ -55,6 +73,49 @@ class Analysis:
         unset: Values = {register: Unset(register) for register in own}
         return FirstPath(self.graph, unset | self.initial_values, self.flow.external)
 
+    @property
+    def sees_everything(self) -> bool:
+        """Tell whether a run starts here, and meets only words that the analysis has read."""
+        return not self.is_library and self.graph.is_whole
+
+    @cached_property
+    def unread_registers(self) -> frozenset[int]:
+        """Collect the registers that nothing can read. Those from R101 may be for a later run."""
+        if not self.sees_everything:
+            return frozenset()
+        read = reduce(or_, {basic_block.read for basic_block in self.graph.basic_blocks})
+        return frozenset(k for k in VOLATILE_REGISTERS if not read >> k & 1) - self.flow.external
+
+    @cached_property
+    def faults(self) -> list[tuple[Word, ProgramError]]:
+        """List what the words of this program raise: on every path, or on the first one."""
+        graph, flow, blocks = self.graph, self.flow, self.unit.blocks
+        by_block = {block: found for block, found in flow.faults.items() if block in blocks}
+        for block in blocks if not (flow.is_complete and all(flow.states[: blocks.stop])) else ():
+            if not flow.states[block] or not flow.is_complete:  # check it with no known values
+                evaluate(
+                    graph.basic_blocks[block], {}, flow.external, by_block.setdefault(block, [])
+                )
+        found = {
+            (block, index, getattr(error, "rule", "")): error
+            for block, faults in by_block.items()
+            for index, error in faults
+        }
+        for (block, index, rule), warning in self.first_path.warnings.items():
+            if rule in _ON_THE_FIRST_PATH_TOO and block in blocks:
+                found.setdefault((block, index, rule), warning)
+        return [(graph.word(block, index), error) for (block, index, _), error in found.items()]
+
+    @cached_property
+    def has_known_flow(self) -> bool:
+        """Tell whether the edges can be trusted. In CAM output, block numbers read as jumps."""
+        is_cam_output = any(found.rule == CAM_RULE for found in self.validation_problems)
+        return self.flow.is_complete and not is_cam_output
+
+    @cached_property
+    def loops(self) -> list[Loop]:
+        return loops_in(self.flow, self.unit) if self.has_known_flow else []
+
     @cached_property
     def validation_problems(self) -> list[Diagnostic]:
         return validate(self.program)
@@ -69,6 +130,24 @@ class Analysis:
         """Find where the block's target leads, with the values that propagation found."""
         return self.flow.destinations.get(block) or self.graph.destination(block, {})
 
+    def test_of(self, block: int) -> Word | None:
+        """Find the test above the block's conditional jump or call. None if it has none."""
+        basic_blocks = self.graph.basic_blocks
+        if not basic_blocks[block].condition:
+            return None
+        for earlier in range(block, max(block - _MAX_BLOCKS_AFTER_A_TEST, -1), -1):
+            if basic_blocks[earlier].test >= 0:
+                return self.graph.word(earlier, basic_blocks[earlier].test)
+            if basic_blocks[earlier].gen & f.CLEARED:
+                break
+        return None
+
+    def _trackers(self, graph: Graph) -> tuple[Tracker, ...]:
+        settings = (word.node for word in graph.words_of(n.SetParameter))
+        self._watched_axes = stops.watched_axes(settings, self.machine)
+        travel = (self.machine.track,) if self.machine else ()
+        return (*travel, stops.tracker(self._watched_axes)) if self._watched_axes else travel
+
     def _begins_with_end(self) -> bool:
         """Tell whether this is a file of subroutines that begins with PE, so as not to run."""
         nodes = (word.node for word in self.program.words() if not isinstance(word.node, n.Label))
@@ -78,8 +157,9 @@ class Analysis:
         state = f.AT_START | f.MAIN_FRAME
         for register in self.flow.external & f.SET.keys():
             state |= f.SET[register]
-        # A stored P03 is hardly ever above 1, so a distance too long for 1 is too long for any.
-        self.initial_values = {axis_slot(axis, 0): 1.0 for axis in AXIS_NAMES}
+        self.initial_values = {axis_slot(axis, 0): ASSUMED_SCALE for axis in AXIS_NAMES}
+        self.initial_values[ABSOLUTE_MODE_SLOT] = 0.0
+        self.initial_values |= stops.initial_values(self._watched_axes, self.machine)
         if self.machine:
             state |= self.machine.initial_facts()
             self.initial_values |= self.machine.initial_values()

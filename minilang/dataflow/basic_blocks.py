@@ -3,7 +3,7 @@
 Nothing here depends on the rest of the program, so an edit costs only the lines it touches.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -56,11 +56,15 @@ class BasicBlock:
     operations: list[tuple[int, Operation]] = field(default_factory=list)  # with the word's index
     risks: list[BlockRisk] = field(default_factory=list)
     test: int = -1  # the word whose outcome is in the condition byte at the end
-    writes: bool = False  # its operations may change a value
+    written: int = 0  # the slots that its operations may change, as bits
+    read: int = 0  # the registers that its words may read, as bits
+    # No risk applies to a state that has none of the first facts and all of the second.
+    unsafe_facts: int = 0
+    safe_facts: int = 0
     is_idle: bool = True  # a loop of it alone does nothing
 
 
-def split_line(line: Line, din_mode: bool, tracker: Tracker | None = None) -> list[BasicBlock]:
+def split_line(line: Line, din_mode: bool, trackers: Sequence[Tracker] = ()) -> list[BasicBlock]:
     """Split the line into basic blocks. `din_mode` says whether any program enters that mode."""
     contexts = _din_contexts(line, din_mode)
     blocks = []
@@ -74,9 +78,9 @@ def split_line(line: Line, din_mode: bool, tracker: Tracker | None = None) -> li
             effect, operation = transfer_function(text)
         pending.append((index, node, effect, operation))
         if effect.exit is not Exit.NEXT:
-            blocks.append(_build_block(pending, contexts, tracker))
+            blocks.append(_build_block(pending, contexts, trackers))
             pending = []
-    return [*blocks, _build_block(pending, contexts, tracker)] if pending else blocks
+    return [*blocks, _build_block(pending, contexts, trackers)] if pending else blocks
 
 
 def reads_line_number(node: n.Instruction | None) -> bool:
@@ -119,7 +123,7 @@ def _din_context(group: WordGroup, certain: bool) -> DinContext:
 def _build_block(
     pending: list[tuple[int, n.Instruction | None, Effect, Operation | None]],
     contexts: dict[int, DinContext],
-    tracker: Tracker | None,
+    trackers: Sequence[Tracker],
 ) -> BasicBlock:
     """Compose the transfer functions of the words into that of their basic block."""
     last, last_node, last_effect, _ = pending[-1]
@@ -132,7 +136,10 @@ def _build_block(
             _, bad, good, _ = risk
             if not generated & good and (not bad or bad & (generated | ~killed)):
                 bad = 0 if bad & generated else bad & ~killed
-                block.risks.append(BlockRisk(bad, good & ~killed, risk, index, killed, generated))
+                good &= ~killed
+                block.risks.append(BlockRisk(bad, good, risk, index, killed, generated))
+                block.unsafe_facts |= bad or (0 if good else f.FACTS)
+                block.safe_facts |= 0 if bad else good & -good  # any one of them is enough
         kill = effect.kill
         if effect is not branch_test:
             # The program asks whether an axis stands, so assume that it acts on the answer.
@@ -140,16 +147,18 @@ def _build_block(
         killed |= kill
         generated = generated & ~kill | effect.gen
         writes |= effect.writes
+        block.read |= effect.reads
         if kill & f.TESTED:
             block.test = index if effect.gen & f.TESTED else -1
         if operation:
             block.operations.append((index, operation))
-        if tracker and node and (tracked := tracker(node, contexts.get(index))):
-            block.operations.append((index, tracked[0]))
-            writes |= tracked[1]
+        for tracker in trackers:
+            if node and not effect.out_of_range and (tracked := tracker(node, contexts.get(index))):
+                block.operations.append((index, tracked[0]))
+                writes |= tracked[1]
         block.is_idle = block.is_idle and effect.is_idle
     block.keep, block.gen = f.keep_mask(killed), f.gen_mask(generated, writes)
-    block.writes = writes != 0
+    block.written = writes
     if branch_test and branch_test.kill_if_met | branch_test.kill_if_failed:
         block.keep_if_met &= f.keep_mask(branch_test.kill_if_met)
         block.keep_if_failed &= f.keep_mask(branch_test.kill_if_failed)

@@ -7,18 +7,19 @@ from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.constants import (
+    ABSOLUTE_MODE_SLOT,
     CYCLE_SLOT,
     REGISTER_SLOTS,
     Operation,
-    operation_of,
     parameter_slot,
 )
+from minilang.dataflow.operations import move_check, operation_of
 from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.semantics.ranges import OutOfRange, out_of_range
 from minilang.semantics.targets import register_of
-from minilang.semantics.usage import Usage, usage_of
+from minilang.semantics.usage import Usage, operands_of, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.words import parse_word
@@ -29,6 +30,9 @@ MACHINE_RISKS = (IN_A_LINE, SPEED_CHANGE)
 
 SET_THE_CONDITION = (n.ConditionTest, n.Logic)
 KEEP_THE_CONDITION = (n.Label, n.WaitInputs)
+SOFTWARE_LIMITS: dict[int, int] = {P.LIMIT_PLUS: 1, P.LIMIT_MINUS: -1}  # with their direction
+_STEP_RESOLUTION = 45
+_CHANGE_THE_SCALE = (P.UNITS_PER_STEP, _STEP_RESOLUTION)
 _IDLE = (n.ConditionTest, n.Jump, n.Delay, n.Repeat, n.SubroutineStart, n.WaitStill)
 _VALUE_FIELDS: dict[type, str] = {
     n.Move: "amount",
@@ -101,6 +105,7 @@ class Effect:
     kill_if_met: int = 0  # what a test's outcome rules out
     kill_if_failed: int = 0
     writes: int = 0  # slots, as bits
+    reads: int = 0  # registers, as bits
     risks: list[Risk] = field(default_factory=list)
     exit: Exit = Exit.NEXT
     is_idle: bool = False
@@ -120,7 +125,12 @@ def transfer_function(
     if not isinstance(node, n.Instruction):
         return _effect_of(text, None), dict.clear
     effect = _effect_of(_representative(text, node), context)
-    return effect, None if effect.out_of_range else operation_of(node, line)
+    if effect.out_of_range:
+        return effect, None
+    if isinstance(node, n.Move):
+        is_distance = context is None or (context.absolute is False and not context.sets_origin)
+        return effect, move_check(node, is_distance=is_distance and node.origin is None)
+    return effect, operation_of(node, line)
 
 
 def _representative(text: str, node: n.Instruction) -> str:
@@ -152,6 +162,7 @@ def _effect_of(text: str, context: DinContext | None) -> Effect:
         usage = usage_of(node)
         _add_registers(effect, node, usage)
         _add_ports(effect, node, usage)
+        _add_timer(effect, node)
         _add_motion(effect, node, context)
     return effect
 
@@ -163,6 +174,11 @@ def _add_registers(effect: Effect, node: n.Instruction, usage: Usage) -> None:
     effect.risks += [
         Risk("unset-register", 0, f.SET[number], number) for number in read if number in f.SET
     ]
+    effect.reads = sum({1 << number for number in usage.registers_read})
+    assigned = node.register if isinstance(node, n.Assign) else None
+    parts = (part for part in operands_of(node) if part is not assigned)
+    if any(isinstance(part, o.Register) and part.indirect for part in parts):
+        effect.reads = REGISTER_SLOTS
     if written is None:
         return
     effect.writes = REGISTER_SLOTS if written.indirect else 1 << written.number
@@ -186,6 +202,14 @@ def _add_ports(effect: Effect, node: n.Instruction, usage: Usage) -> None:
             effect.risks.append(Risk("disabled-io", 0, f.HAS_PANEL))
 
 
+def _add_timer(effect: Effect, node: n.Instruction) -> None:
+    match node:
+        case n.SetTimer():
+            effect.gen |= f.TIMER_LOADED
+        case n.CheckTimer() | n.Assign(_, o.Special("TT")):
+            effect.risks.append(Risk("timer-not-loaded", 0, f.TIMER_LOADED))
+
+
 def _add_motion(effect: Effect, node: n.Instruction, context: DinContext | None) -> None:
     match node:
         case n.Move(axis) if context:
@@ -200,20 +224,27 @@ def _add_motion(effect: Effect, node: n.Instruction, context: DinContext | None)
             _add_set_parameter(effect, node)
         case n.WaitStill():
             _add_wait_for_all(effect)
-        case n.FreeRun(axis):
-            _add_start(effect, axis)
+            effect.risks.append(Risk("synchronous-start", f.MOVE_GIVEN, f.NOT_HOLDING))
+        case n.WaitPosition(axis):
+            effect.gen |= f.AWAITED[axis]
+        case n.Assign(_, o.AxisParameter(axis, number)) | n.Send(_, o.AxisParameter(axis, number)):
+            if number in (P.ELECTRONIC_POSITION, P.POSITION):
+                effect.risks.append(Risk("read-while-moving", f.MOVING[axis], 0, axis))
+        case n.FreeRun(axis, direction):
+            _add_start(effect, axis, waits_for=f.RUNNING_TOWARD[-direction][axis])
             effect.kill |= f.STOPPED[axis]
-            effect.gen |= f.RUNNING_FREE[axis]
-        case n.Home(axis):
+            effect.gen |= f.RUNNING_TOWARD[direction][axis]
+        case n.Home(axis, direction, to_switch):
             _add_start(effect, axis)
-            effect.gen |= f.HOMED[axis]
+            effect.gen |= f.HOMED[axis] | (f.LIMITED_TOWARD[direction][axis] if to_switch else 0)
         case n.Stop(axis) | n.ResetAxis(axis):
-            effect.kill |= f.RUNNING_FREE[axis]
+            effect.kill |= f.RUNNING_FREE[axis] | f.AWAITED[axis]
             effect.gen |= f.STOPPED[axis] | f.NONE_HELD[axis]
         case n.Power(axis, on=True):
             effect.kill |= f.UNPOWERED[axis]
             effect.gen |= f.POWERED[axis] | f.REPOWERED[axis]
         case n.Power(axis):
+            effect.risks.append(Risk("power-off-while-moving", f.MOVING[axis], 0, axis))
             effect.kill |= f.POWERED[axis] | f.REPOWERED[axis] | _motion_facts(axis)
             effect.gen |= f.UNPOWERED[axis] | f.STOPPED[axis]
         case n.CheckAxis(axis, "H" | "N" | "I+" | "I-", negated=False):
@@ -221,9 +252,10 @@ def _add_motion(effect: Effect, node: n.Instruction, context: DinContext | None)
         case n.CheckAxis(axis, "H" | "N"):
             effect.kill_if_failed = _motion_facts(axis)
         case n.HoldMoves():
-            effect.kill |= f.NOT_HOLDING
+            effect.kill |= f.NOT_HOLDING | f.MOVE_GIVEN
             effect.gen |= f.every(f.NONE_HELD)
         case n.ReleaseMoves():
+            effect.risks.append(Risk("synchronous-start", 0, f.NOT_HOLDING | f.MOVE_GIVEN))
             effect.gen |= f.NOT_HOLDING
         case n.SetHandler():
             effect.gen |= f.HAS_HANDLER
@@ -234,11 +266,13 @@ def _add_motion(effect: Effect, node: n.Instruction, context: DinContext | None)
 def _add_din_word(effect: Effect, node: n.Instruction) -> None:
     match node:
         case n.Mode(din.RELATIVE):
+            effect.writes = 1 << ABSOLUTE_MODE_SLOT
             effect.kill |= f.ABSOLUTE
-            effect.gen |= f.RELATIVE
+            effect.gen |= f.RELATIVE | f.DISTANCE_MODE_CHOSEN
         case n.Mode(din.ABSOLUTE):
+            effect.writes = 1 << ABSOLUTE_MODE_SLOT
             effect.kill |= f.RELATIVE | f.BEFORE_DIN_MODE
-            effect.gen |= f.ABSOLUTE
+            effect.gen |= f.ABSOLUTE | f.DISTANCE_MODE_CHOSEN
         case n.Mode(code):
             effect.kill |= f.BEFORE_DIN_MODE | f.PATH_MODE
             effect.gen |= f.INTERPOLATING if code == din.LINE else 0
@@ -250,7 +284,7 @@ def _add_din_word(effect: Effect, node: n.Instruction) -> None:
             effect.risks.append(Risk("held-move", 0, f.NOT_HOLDING))
             for axis in axes or AXIS_NAMES:
                 effect.risks.append(_needs_power(axis))
-                effect.gen |= f.HOMED[axis]
+                effect.gen |= f.HOMED[axis] | f.LIMITED_TOWARD[-1][axis]
         case n.StartCycle() | n.EndCycle():
             effect.writes = 1 << CYCLE_SLOT
 
@@ -268,14 +302,14 @@ def _add_wait_for_all(effect: Effect, unless: int = 0) -> None:
     effect.kill |= f.ANY_MOTION
 
 
-def _add_start(effect: Effect, axis: int) -> None:
+def _add_start(effect: Effect, axis: int, waits_for: int = 0) -> None:
     effect.risks += [
         _needs_power(axis),
-        Risk("endless-wait", f.RUNNING_FREE[axis], 0, axis),
+        Risk("endless-wait", waits_for or f.RUNNING_FREE[axis], 0, axis),
         Risk("held-move", 0, f.NOT_HOLDING | f.NONE_HELD[axis], axis),
     ]
-    effect.kill |= f.RUNNING_FREE[axis] | f.NONE_HELD[axis]
-    effect.gen |= f.MOVING[axis]
+    effect.kill |= f.RUNNING_FREE[axis] | f.NONE_HELD[axis] | f.AWAITED[axis]
+    effect.gen |= f.MOVING[axis] | f.MOVE_GIVEN
 
 
 def _add_axis_word(effect: Effect, axis: int, context: DinContext) -> None:
@@ -291,6 +325,7 @@ def _add_axis_word(effect: Effect, axis: int, context: DinContext) -> None:
             Risk(IN_A_LINE, 0 if context.interpolated else f.INTERPOLATING, 0, axis)
         )
     if context.absolute is None:
+        effect.risks.append(Risk("missing-g90", 0, f.DISTANCE_MODE_CHOSEN | not_a_block))
         effect.risks.append(Risk("unhomed-move", f.ABSOLUTE, f.HOMED[axis] | f.RELATIVE, axis))
     elif context.absolute:
         effect.risks.append(Risk("unhomed-move", 0, f.HOMED[axis], axis))
@@ -300,14 +335,14 @@ def _add_set_parameter(effect: Effect, node: n.SetParameter) -> None:
     axis, number = node.parameter.axis, node.parameter.number
     if (slot := parameter_slot(axis, number)) is not None:
         effect.writes = 1 << slot
-    if PARAMETERS[number].role is Role.COUNTER or number == P.UNITS_PER_STEP:
+    if PARAMETERS[number].role is Role.COUNTER or number in _CHANGE_THE_SCALE:
         effect.risks.append(Risk("set-while-moving", f.MOVING[axis], 0, axis))
     if number == P.RUN_HZ:
         effect.risks.append(Risk(SPEED_CHANGE, f.RUNNING_FREE[axis], 0, axis))
     if number in (P.ELECTRONIC_POSITION, P.POSITION):
         effect.gen |= f.HOMED[axis]
     elif node.value != o.Number(0):
-        if number in (P.LIMIT_PLUS, P.LIMIT_MINUS):
+        if number in SOFTWARE_LIMITS:
+            effect.gen |= f.LIMITED_TOWARD[SOFTWARE_LIMITS[number]][axis]
+        elif number == P.MOVEMENT_TYPE:  # a linear axis has a switch at each end
             effect.gen |= f.LIMITED[axis]
-        elif number == P.MOVEMENT_TYPE:
-            effect.gen |= f.LINEAR[axis]

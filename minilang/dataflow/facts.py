@@ -49,12 +49,18 @@ BEFORE_DIN_MODE = _fact()
 NOT_HOLDING = _fact()  # outside S1 … S0
 HAS_HANDLER = _fact()
 HAS_PANEL = _fact()
+TIMER_LOADED = _fact()
+DISTANCE_MODE_CHOSEN = _fact()  # G90 or G91 has run
+MOVE_GIVEN = _fact()  # since S1
 
 MOVING = _one_each(AXIS_NAMES)
-RUNNING_FREE = _one_each(AXIS_NAMES)
+AWAITED = _one_each(AXIS_NAMES)  # by X> or X<, since it last started or was stopped
+RUNNING_TOWARD = {direction: _one_each(AXIS_NAMES) for direction in (1, -1)}  # in a free run
+RUNNING_FREE = {axis: RUNNING_TOWARD[1][axis] | RUNNING_TOWARD[-1][axis] for axis in AXIS_NAMES}
 STOPPED = _one_each(AXIS_NAMES)  # by XS, since its last free run began
-LIMITED = _one_each(AXIS_NAMES)  # P23, P24 or the machine's travel ends a free run
-LINEAR = _one_each(AXIS_NAMES)
+# A switch, P23, P24 or the machine's travel ends a free run in that direction.
+LIMITED_TOWARD = {direction: _one_each(AXIS_NAMES) for direction in (1, -1)}
+LIMITED = {axis: LIMITED_TOWARD[1][axis] | LIMITED_TOWARD[-1][axis] for axis in AXIS_NAMES}
 UNPOWERED = _one_each(AXIS_NAMES)
 POWERED = _one_each(AXIS_NAMES)
 REPOWERED = _one_each(AXIS_NAMES)  # by XMA
@@ -64,7 +70,7 @@ IS_OUTPUT = _one_each(range(1, PORTS_PER_GROUP + 1))  # the pins that EAS can ma
 SET = _one_each(VOLATILE_REGISTERS)
 
 WIDTH = next(_positions)
-SLOTS = 1100
+SLOTS = 1150
 FACTS = (1 << WIDTH) - 1
 GENERATED_SHIFT, INHERITED_SHIFT, WRITTEN_SHIFT = WIDTH, 2 * WIDTH, 3 * WIDTH
 FRAME_SHIFT = WRITTEN_SHIFT + SLOTS

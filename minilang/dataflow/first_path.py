@@ -9,17 +9,9 @@ from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import BasicBlock
-from minilang.dataflow.constants import (
-    CYCLE_SLOT,
-    NO_CYCLE,
-    RuleError,
-    RuleWarning,
-    Unset,
-    Values,
-    number_in,
-    reader,
-)
+from minilang.dataflow.constants import CYCLE_SLOT, NO_CYCLE, Unset, Values, number_in, reader
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.faults import RuleError, RuleWarning
 from minilang.dataflow.graph import Graph
 from minilang.dataflow.propagation import Fault, evaluate
 from minilang.errors import ProgramError
@@ -54,6 +46,8 @@ class FirstPath:
         self._condition: bool | None = False  # None if unknown
         self._word_index = 0  # of the word that is blamed for an error
         self.unset: dict[int, int] = {}  # by block, the SET facts that it needed and lacked
+        self.warnings: dict[tuple[int, int, str], RuleWarning] = {}  # by block, word and rule
+        self.ends_at_return = -1  # the block whose return finds no call open
         self.path: list[int] = []  # the blocks that ran, in order
         self.failure = self._first_failure()
 
@@ -75,7 +69,7 @@ class FirstPath:
     def _step(self, block: int) -> int | None:
         """Run the block, and return the next one. None if the run ends or constants do not say."""
         basic_block = self._graph.basic_blocks[block]
-        for block_risk in basic_block.risks:
+        for block_risk in basic_block.risks if basic_block.read else ():
             held = self._values.get(block_risk.risk.subject)
             if type(held) is Unset and block_risk.good == f.SET[held.register]:
                 self.unset[block] = self.unset.get(block, 0) | block_risk.good
@@ -85,10 +79,13 @@ class FirstPath:
             if not isinstance(error, RuleWarning):
                 self._word_index = index
                 raise error
+            self.warnings.setdefault((block, index, error.rule), error)
         self.path.append(block)
-        self._word_index = basic_block.last
         if basic_block.gen & f.CONDITION:
             self._condition = outcome if basic_block.gen & f.TESTED else False
+        if basic_block.exit is Exit.NEXT:
+            return block + 1
+        self._word_index = basic_block.last
         if basic_block.condition and self._condition is None:
             return block + 1 if self._is_polling_loop(block) else None
         if basic_block.condition and self._condition != (basic_block.condition == "E"):
@@ -105,8 +102,6 @@ class FirstPath:
         """Choose the edge that a run takes, and keep the call stack up to date."""
         in_subroutine = len(self._frames) > 1
         match basic_block.exit:
-            case Exit.NEXT:
-                return block + 1
             case Exit.JUMP | Exit.CALL | Exit.HANDLER | Exit.CYCLE:
                 return self._follow_target(block, basic_block.exit)
             case Exit.LEAVE if in_subroutine:
@@ -114,6 +109,8 @@ class FirstPath:
                 return self._follow_target(block, basic_block.exit)
             case Exit.RETURN if in_subroutine:
                 return self._frames.pop().call + 1
+            case Exit.RETURN:
+                self.ends_at_return = block
             case Exit.ABANDON:
                 if in_subroutine:
                     self._frames = [_Frame()]

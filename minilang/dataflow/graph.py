@@ -1,16 +1,18 @@
 """The control-flow graph: the basic blocks of a program and those it names, and their targets."""
 
+import sys
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache, reduce
 from operator import or_
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import BasicBlock, Tracker, reads_line_number, split_line
-from minilang.dataflow.constants import CYCLE_SLOT, RuleError, Values, choices, reader
+from minilang.dataflow.constants import CYCLE_SLOT, Values, choices, reader
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.faults import RuleError
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din, messages
 from minilang.semantics.folder import ProgramFinder
@@ -27,8 +29,12 @@ _LINE_END, _END, _ANYWHERE = (
     BasicBlock(Exit.END),
     BasicBlock(Exit.ANYWHERE),
 )
-# By whether the programs use DIN mode, and then by a line's text.
-_memos: dict[bool, dict[str, list[BasicBlock]]] = {False: {}, True: {}}
+
+
+@lru_cache(3)
+def _memo(din_mode: bool, trackers: tuple[Tracker, ...]) -> dict[str, list[BasicBlock]]:
+    """Get the basic blocks that have been built with these settings, by their line's text."""
+    return {}
 
 
 class Unit:
@@ -66,22 +72,28 @@ class Graph:
         self,
         main: Program,
         find: ProgramFinder,
-        tracker: Tracker | None = None,
+        trackers_for: Callable[["Graph"], tuple[Tracker, ...]] = lambda graph: (),
         others: Iterable[Program] = (),
+        max_indirect: int = sys.maxsize,
     ) -> None:
-        """Build the graph. `others` are included even if `main` does not lead to them."""
+        """Build the graph. `others` are included even if `main` does not lead to them.
+
+        Of the programs that `main` does not name itself, only `max_indirect` are followed.
+        """
         self.main = Unit(main)
         self.basic_blocks: list[BasicBlock] = []  # these three lists are indexed by block
         self.lines: list[Line] = []
         self.units: list[Unit] = []
         self.address_slots = {CYCLE_SLOT}  # the slots that hold a jump target
-        self._named: dict[str, Unit | RuleError] = {}
+        self._named: dict[str, Unit | RuleError | None] = {}  # None if it is not followed
         self._constant_destinations: dict[int, Destination] = {}
-        self.programs = self._load_named_programs([self.main, *map(Unit, others)], find)
+        units = [self.main, *map(Unit, others)]
+        self.programs = self._load_named_programs(units, find, max_indirect)
+        trackers = trackers_for(self)
         modes = [word.node for unit in self.programs for word in unit.words_of(n.Mode)]
         din_mode = any(mode != n.Mode(din.RELATIVE) for mode in modes)
         for unit in self.programs:
-            self._add_blocks(unit, din_mode, tracker)
+            self._add_blocks(unit, din_mode, trackers)
         self.cycles = frozenset(
             float(unit.line_starts[start.line - 1])
             for unit in self.programs
@@ -89,7 +101,7 @@ class Graph:
             if isinstance(word.node, n.StartCycle)
             and (start := unit.program.definition(word.node.target))
         )
-        if len(memo := _memos[din_mode]) > _MEMO_LINES:
+        if len(memo := _memo(din_mode, trackers)) > _MEMO_LINES:
             for text in memo.keys() - {line.text for line in self.lines}:
                 memo.pop(text, None)
 
@@ -98,30 +110,35 @@ class Graph:
         """Make the graph of programs that are all loaded. The first is the main one."""
         return cls(programs[0], lambda name: None, others=programs[1:])
 
-    def _load_named_programs(self, units: list[Unit], find: ProgramFinder) -> list[Unit]:
+    def _load_named_programs(
+        self, units: list[Unit], find: ProgramFinder, indirect_left: int
+    ) -> list[Unit]:
         self._named |= {unit.program.name.upper(): unit for unit in reversed(units)}
         for unit in units:
             for target in (target_of(word.node) for word in unit.words_of(n.HasTarget)):
                 if isinstance(target, o.ProgramTarget) and target.name.upper() not in self._named:
-                    other = self._named[target.name.upper()] = _load(target.name, find)
+                    if unit is not self.main:
+                        indirect_left -= 1
+                    other = _load(target.name, find) if indirect_left >= 0 else None
+                    self._named[target.name.upper()] = other
                     if isinstance(other, Unit):
                         units.append(other)
                 if register := register_of(target):
                     self.address_slots.add(register.number)
         return units
 
-    def _add_blocks(self, unit: Unit, din_mode: bool, tracker: Tracker | None) -> None:
+    def _add_blocks(self, unit: Unit, din_mode: bool, trackers: tuple[Tracker, ...]) -> None:
         basic_blocks, lines, first = self.basic_blocks, self.lines, len(self.basic_blocks)
-        memo, has_cycle = _memos[din_mode], n.StartCycle in unit.words
+        memo, has_cycle = _memo(din_mode, trackers), n.StartCycle in unit.words
         position_dependent = {
             word.line for word in unit.words_of(n.Assign) if reads_line_number(word.node)
         }
         for line in unit.program.lines:
             unit.line_starts.append(len(basic_blocks))
-            is_shared = tracker is None and line.number not in position_dependent
+            is_shared = line.number not in position_dependent
             found = memo.get(line.text) if is_shared else None
             if found is None:
-                found = split_line(line, din_mode, tracker)
+                found = split_line(line, din_mode, trackers)
                 if is_shared:
                     memo[line.text] = found
             if has_cycle and found:
@@ -138,7 +155,7 @@ class Graph:
     @cached_property
     def assumed(self) -> int:
         """Collect the good facts that may be assumed where control cannot be followed."""
-        if any(isinstance(unit, RuleError) for unit in self._named.values()):
+        if not all(isinstance(unit, Unit) for unit in self._named.values()):
             return f.OPTIMISTIC
         return (self.generated | f.ALWAYS_ASSUMED) & f.OPTIMISTIC
 
@@ -146,6 +163,29 @@ class Graph:
     def generated(self) -> int:
         """Collect the facts that some instruction generates."""
         return reduce(or_, (basic_block.gen for basic_block in self.basic_blocks))
+
+    def constant_targets(self) -> bytearray:
+        """Mark the blocks that G98 declares, or that a target names without a register."""
+        marks = bytearray(len(self.basic_blocks))
+        for block, basic_block in enumerate(self.basic_blocks):
+            if basic_block.target:
+                for target in self.destination(block, {}).blocks:
+                    marks[target] = True
+        for unit in self.programs:
+            for word in unit.words_of(n.SubroutineStart):
+                marks[unit.line_starts[word.line - 1]] = True
+        return marks
+
+    def words_of(self, *types: type) -> Iterator[Word]:
+        """Yield the words of these instruction types or traits, in all programs."""
+        for unit in self.programs:
+            yield from unit.words_of(*types)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Tell whether every word of every program that is named could be read."""
+        named = self._named.values()
+        return all(isinstance(unit, Unit) and not unit.has_syntax_error for unit in named)
 
     def words(self, block: int) -> tuple[Word, ...]:
         basic_block = self.basic_blocks[block]
@@ -184,7 +224,7 @@ class Graph:
         unit = self.units[block]
         if isinstance(target, o.ProgramTarget):
             other = self._named[target.name.upper()]
-            if isinstance(other, RuleError):
+            if not isinstance(other, Unit):
                 return Destination(None, (), other)
             unit = other
         own_line = self.lines[block].number

@@ -65,7 +65,10 @@ class Propagation:
         self.values: list[Values | None] = [None] * count
         self.faults: dict[int, list[Fault]] = {}
         self.destinations: dict[int, Destination] = {}
-        self.fall_through_states: dict[int, int] = {}  # by block, where constants allow that edge
+        # By block, where constants allow that edge and it leads to a target.
+        self.fall_through_states: dict[int, int] = {}
+        self.fall_through_values: dict[int, Values] = {}
+        self.entries: set[int] = set()  # where a run may start
         self.falls_through: set[int] = set()  # the blocks after which the next one may run
         self.jumps: defaultdict[int, set[int]] = defaultdict(set)  # each block's other successors
         self.subroutines: dict[int, Subroutine] = {}  # by their first block
@@ -73,6 +76,7 @@ class Propagation:
         self.external = frozenset(external)
         self._by_frame: list[Subroutine] = []
         self._entry_facts = 0  # the good facts that the entry points began with
+        self._is_target = graph.constant_targets()  # all others have only the block before them
         self._queued = bytearray(count)
         self._this_sweep: list[int] = []
         self._next_sweep: list[int] = []
@@ -86,6 +90,8 @@ class Propagation:
     def enter(self, block: int, state: int, values: Values | None = None) -> None:
         """Add an entry point at this block, and propagate from it."""
         self._entry_facts |= state & f.OPTIMISTIC
+        self.entries.add(block)
+        self._make_target(block)
         self._join_into(block, state, {CYCLE_SLOT: NO_CYCLE, **(values or {})})
         self._solve()
         if self._postponed:
@@ -151,18 +157,36 @@ class Propagation:
             else:
                 self._next_sweep.append(block)
 
-    def _visit(self, block: int) -> None:
-        basic_block, values = self.graph.basic_blocks[block], self.values[block]
-        state = self.states[block] & basic_block.keep | basic_block.gen
-        operands = {} if values is None else values
-        if basic_block.operations:
-            if basic_block.writes and values is not None:
-                operands = values = values.copy()
-            faults: list[Fault] = []
-            if (outcome := evaluate(basic_block, operands, self.external, faults)) is not None:
-                state &= _OUTCOMES[outcome]
-            if faults or block in self.faults:  # only the last visit counts
-                self.faults[block] = faults
+    def _visit(self, first: int) -> None:
+        """Visit the blocks from this one to the next branch or target, which need no join."""
+        basic_blocks, is_target, external = self.graph.basic_blocks, self._is_target, self.external
+        all_states, all_values, all_faults = self.states, self.values, self.faults
+        block, state, values = first, all_states[first], all_values[first]
+        while True:
+            basic_block = basic_blocks[block]
+            state = state & basic_block.keep | basic_block.gen
+            operands = {} if values is None else values
+            if basic_block.operations:
+                if basic_block.written and values is not None:
+                    operands = values = values.copy()
+                faults: list[Fault] = []
+                if (outcome := evaluate(basic_block, operands, external, faults)) is not None:
+                    state &= _OUTCOMES[outcome]
+                if faults or block in all_faults:  # only the last visit counts
+                    all_faults[block] = faults
+            if basic_block.exit is not Exit.NEXT or is_target[block + 1]:
+                break
+            if values is None:
+                state &= _WITHOUT_HAZARDS
+            block += 1
+            all_states[block], all_values[block] = state, values
+        self.falls_through.update(range(first, block))
+        self._visits += block - first
+        self._current = block
+        self._leave_block(block, state, values, operands)
+
+    def _leave_block(self, block: int, state: int, values: Values | None, operands: Values) -> None:
+        basic_block = self.graph.basic_blocks[block]
         if basic_block.condition:
             met = state & basic_block.keep_if_met, values if state & f.CAN_MEET else None
             failed = state & basic_block.keep_if_failed, values if state & f.CAN_FAIL else None
@@ -180,13 +204,20 @@ class Propagation:
 
     def _fall_through(self, block: int, state: int, values: Values | None) -> None:
         if values is not None:
-            self.fall_through_states[block] = state
+            self.fall_through_states[block], self.fall_through_values[block] = state, values
         self.falls_through.add(block)
         self._join_into(block + 1, state, values)
 
     def _jump(self, source: int, block: int, state: int, values: Values | None) -> None:
         self.jumps[source].add(block)
+        if not self._is_target[block]:
+            self._make_target(block)
         self._join_into(block, state, values)
+
+    def _make_target(self, block: int) -> None:
+        self._is_target[block] = True
+        if block - 1 in self.falls_through:  # so that its edge is recorded
+            self._queue_all([block - 1])
 
     def _follow_target(
         self,

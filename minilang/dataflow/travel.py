@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.constants import (
+    ABSOLUTE_MODE_SLOT,
+    ASSUMED_SCALE,
     AXIS_SLOT_KINDS,
     Operation,
-    RuleError,
     Values,
     axis_slot,
     number_in,
     parameter_slot,
     reader,
 )
-from minilang.dataflow.effects import DinContext
-from minilang.reference import din
+from minilang.dataflow.effects import SOFTWARE_LIMITS, DinContext
+from minilang.dataflow.faults import RuleError
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import round_to_steps
 from minilang.reference.parameters import PARAMETERS, P
@@ -25,16 +26,16 @@ from minilang.syntax import operands as o
 
 # Each axis's slots, after those of its parameters. All but the last are in steps from home.
 _POSITION, _ORIGIN_A, _ORIGIN_E, _UNLIMITED = range(len(AXIS_SLOT_KINDS), len(AXIS_SLOT_KINDS) + 4)
+FREE_SLOT_INDEX = _UNLIMITED + 1
 _ORIGINS = {"A": _ORIGIN_A, "E": _ORIGIN_E}
 _COUNTER_ORIGINS: dict[int, int] = {P.POSITION: _ORIGIN_A, P.ELECTRONIC_POSITION: _ORIGIN_E}
-_SOFTWARE_LIMITS = (P.LIMIT_PLUS, P.LIMIT_MINUS)
-_ABSOLUTE_SLOT = axis_slot(0, 0)  # 1 under G90, 0 under G91
 
 
 class AxisFacts(NamedTuple):
     travel_steps: tuple[int, int] | None = None
     parameters: Mapping[int, float] = {}  # those that differ from the factory's
     can_home: bool = True
+    switch_steps: tuple[int, int] | None = None  # from where the run starts
 
 
 class MachineFacts(NamedTuple):
@@ -43,25 +44,25 @@ class MachineFacts(NamedTuple):
 
     def initial_facts(self) -> int:
         facts = 0
-        for axis, (travel, parameters, can_home) in self.axes.items():
-            if travel or any(parameters.get(number) for number in _SOFTWARE_LIMITS):
+        for axis, (travel, parameters, can_home, switches) in self.axes.items():
+            if travel or switches or parameters.get(P.MOVEMENT_TYPE):
                 facts |= f.LIMITED[axis]
-            if parameters.get(P.MOVEMENT_TYPE):
-                facts |= f.LINEAR[axis]
+            for number, direction in SOFTWARE_LIMITS.items():
+                facts |= f.LIMITED_TOWARD[direction][axis] if parameters.get(number) else 0
             if not can_home:  # its device keeps the zero
                 facts |= f.HOMED[axis]
         return facts
 
     def initial_values(self) -> Values:
-        values: Values = {_ABSOLUTE_SLOT: 0.0}
-        for axis, (_, parameters, _) in self.axes.items():
+        values: Values = {}
+        for axis, (_, parameters, *_) in self.axes.items():
             for index, number in enumerate(AXIS_SLOT_KINDS):
                 value = parameters.get(number, PARAMETERS[number].default)
                 values[axis_slot(axis, index)] = float(value)
             for counter, origin in _COUNTER_ORIGINS.items():
                 if counter not in parameters:
                     values[axis_slot(axis, origin)] = 0.0
-            if not any(parameters.get(number) for number in _SOFTWARE_LIMITS):
+            if not any(parameters.get(number) for number in SOFTWARE_LIMITS):
                 values[axis_slot(axis, _UNLIMITED)] = 1.0
         return values
 
@@ -79,7 +80,7 @@ class MachineFacts(NamedTuple):
                 return _for_axes(_set_counter, list(self.axes), _ORIGIN_A, "", o.Number(0))
             case n.SetParameter(o.AxisParameter(axis, number), value) if number in _COUNTER_ORIGINS:
                 return _for_axes(_set_counter, [axis], _COUNTER_ORIGINS[number], "", value)
-            case n.SetParameter(o.AxisParameter(axis, number), value) if number in _SOFTWARE_LIMITS:
+            case n.SetParameter(o.AxisParameter(axis, number), value) if number in SOFTWARE_LIMITS:
                 return None if value == o.Number(0) else _for_axes(_forget, [axis], _UNLIMITED)
             case n.Home(axis):
                 return _for_axes(_home, [axis])
@@ -87,9 +88,6 @@ class MachineFacts(NamedTuple):
                 return _for_axes(_home, list(axes or self.axes))
             case n.Stop(axis) | n.FreeRun(axis) | n.ResetAxis(axis) | n.Power(axis, on=False):
                 return _for_axes(_forget, [axis], _POSITION)
-            case n.Mode(din.ABSOLUTE | din.RELATIVE as code):
-                mode = {_ABSOLUTE_SLOT: float(code == din.ABSOLUTE)}
-                return lambda values: values.update(mode), 1 << _ABSOLUTE_SLOT
         return None
 
 
@@ -113,10 +111,21 @@ def _home(values: Values, axis: int) -> None:
         values[axis_slot(axis, index)] = 0.0
 
 
-def _steps(values: Values, axis: int, sign: str, amount: o.Value) -> int | None:
+def origin_of(node: n.Move, context: DinContext | None, values: Values) -> str | None:
+    """Find what the move's amount counts from: "A", "E", or "" if relative. None if unknown."""
+    if context is None:
+        return node.origin or ""
+    mode = number_in(values, ABSOLUTE_MODE_SLOT) if context.absolute is None else context.absolute
+    return None if mode is None else "A" if mode else ""
+
+
+def steps_of(values: Values, axis: int, sign: str, amount: o.Value) -> int | None:
+    """Convert the amount to steps, if it and P03 are known."""
     distance = reader(amount)(values)
     scale = number_in(values, parameter_slot(axis, P.UNITS_PER_STEP))
     if not isinstance(distance, float) or not scale or abs(distance / scale) >= POSITION_STEPS.stop:
+        return None
+    if scale is ASSUMED_SCALE and distance % 1:  # so another P03 is stored
         return None
     return round_to_steps((-distance if sign == "-" else distance) / scale)
 
@@ -124,30 +133,25 @@ def _steps(values: Values, axis: int, sign: str, amount: o.Value) -> int | None:
 def _set_counter(values: Values, axis: int, origin: int, sign: str, value: o.Value) -> None:
     _forget(values, axis, origin)
     position = number_in(values, axis_slot(axis, _POSITION))
-    if position is not None and (steps := _steps(values, axis, sign, value)) is not None:
+    if position is not None and (steps := steps_of(values, axis, sign, value)) is not None:
         values[axis_slot(axis, origin)] = position - steps
 
 
 def _move(
     node: n.Move, context: DinContext | None, travel: tuple[int, int] | None, values: Values
 ) -> None:
-    axis, origin = node.axis, node.origin
+    axis, origin = node.axis, origin_of(node, context, values)
     position = number_in(values, axis_slot(axis, _POSITION))
     _forget(values, axis, _POSITION)
-    if context:
-        absolute = (
-            number_in(values, _ABSOLUTE_SLOT) if context.absolute is None else context.absolute
-        )
-        if absolute is None:
-            return
-        origin = "A" if absolute else None
-    steps = _steps(values, axis, node.sign, node.amount)
+    if origin is None:
+        return
+    steps = steps_of(values, axis, node.sign, node.amount)
     if steps is None or travel is None or axis_slot(axis, _UNLIMITED) not in values:
         return
     base = number_in(values, axis_slot(axis, _ORIGINS[origin])) if origin else position
     low, high = travel
     if base is None:
-        if origin is None and abs(steps) > high - low:
+        if not origin and abs(steps) > high - low:
             raise _outside_travel(axis, f"move {abs(steps)} steps, more than", travel)
     elif not low <= base + steps <= high:
         raise _outside_travel(axis, f"go to {base + steps:.0f} steps from home, outside", travel)

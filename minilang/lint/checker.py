@@ -1,6 +1,8 @@
 """Runs every rule on a program, and keeps the findings that the user wants."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import get_args
 
 from minilang.compiler.image import limit_problems
 from minilang.dataflow.analysis import Analysis
@@ -11,8 +13,12 @@ from minilang.lint.noqa import suppress
 from minilang.lint.rule import Finding
 from minilang.lint.rules import CHECKS, RULES
 from minilang.semantics.folder import Folder
-from minilang.syntax.diagnostic import Diagnostic, Span
+from minilang.semantics.names import Names
+from minilang.support.wording import counted
+from minilang.syntax.diagnostic import Diagnostic, Severity, Span
 from minilang.syntax.program import Program
+
+MAX_FINDINGS = 500  # shown for one file
 
 
 def check(
@@ -39,7 +45,31 @@ def findings(
         *more,
     ]
     wanted = [d for d in suppress(_one_error_each(found), program) if d.rule not in settings.off]
+    if settings.names:
+        wanted = [_with_names(diagnostic, settings.names) for diagnostic in wanted]
     return sorted(wanted, key=lambda d: (d.span.line, d.span.column))
+
+
+def for_display(found: list[Diagnostic]) -> list[Diagnostic]:
+    """Keep the most severe of one file's findings, and say in one more how many are left out."""
+    if len(found) <= MAX_FINDINGS:
+        return found
+    ranks = get_args(Severity)
+    ranked = sorted(found, key=lambda diagnostic: ranks.index(diagnostic.severity))
+    first = ranked[MAX_FINDINGS]
+    left_out = counted(len(found) - MAX_FINDINGS, "more finding")
+    message = f"{left_out} in this file, beyond the {MAX_FINDINGS} that are shown"
+    help = "mend these first; if the file is no MiniLog program, leave it out"
+    note = Diagnostic(first.path, first.span, "too-many-findings", first.severity, message, help)
+    return [*sorted(ranked[:MAX_FINDINGS], key=lambda d: (d.span.line, d.span.column)), note]
+
+
+def _with_names(diagnostic: Diagnostic, names: Names) -> Diagnostic:
+    """Add the user's names to the registers and ports in the message and the help."""
+    message, _, help = names.annotate(f"{diagnostic.message}\n{diagnostic.help or ''}").partition(
+        "\n"
+    )
+    return replace(diagnostic, message=message, help=help or None)
 
 
 def _diagnostic(program: Program, finding: Finding) -> Diagnostic:
@@ -68,7 +98,11 @@ def _check_risks(analysis: Analysis) -> Iterator[Finding]:
             continue
         if block in unset:  # unset on the first path, even if a later iteration sets it
             state &= ~unset[block]
-        for block_risk in graph.basic_blocks[block].risks:
+        basic_block = graph.basic_blocks[block]
+        safe = basic_block.safe_facts
+        if not state & basic_block.unsafe_facts and state & safe == safe:
+            continue
+        for block_risk in basic_block.risks:
             if not block_risk.applies(state) or block_risk.risk.rule in MACHINE_RISKS:
                 continue
             risk, rule = block_risk.risk, RULES[block_risk.risk.rule]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.constants import RuleError
 from minilang.dataflow.effects import Risk
+from minilang.dataflow.faults import RuleError
 from minilang.errors import ProgramError
 from minilang.reference.arithmetic import DivisionByZeroError
 from minilang.syntax.diagnostic import Edit, Fix, Severity, Span

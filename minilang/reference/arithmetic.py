@@ -61,8 +61,8 @@ def shifted(value: float, left: bool, bits: int) -> int:
 
 
 def has_bit(value: float, position: int) -> bool:
-    """Test one bit. Bits count from 1."""
-    return bits_of(value) >> (position - 1) & 1 == 1
+    """Test one bit. Bits count from 1, so bit 0 is never set."""
+    return bits_of(value) << 1 >> position & 1 == 1
 
 
 def _divide(dividend: float, divisor: float) -> float:

@@ -17,9 +17,10 @@ DISPLAY_ROWS = range(1, 5)
 DISPLAY_COLUMNS = range(1, 21)
 DECIMALS = range(7)
 BIT_POSITIONS = range(1, 28)  # for shifts and bit tests
+TESTED_BITS = range(BIT_POSITIONS.stop)  # the manual allows a test of bit 0 too
 REGISTER_BITS = 32
 POSITION_STEPS = range(-(2**31), 2**31)
-BAUD_RATES = (9600, 19200, 38400, 57600, 115200)
+BAUD_RATES = (9600, 14400, 19200, 28800, 38400, 57600, 115200)
 PANEL_TYPES = range(3)
 LOCK_MASKS = range(8)
 

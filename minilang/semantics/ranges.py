@@ -48,7 +48,7 @@ def _numbers(node: n.Instruction) -> Iterator[tuple[str, int | None, Sequence[in
         case n.Shift(_, _, bits):
             yield "shift", bits, limits.BIT_POSITIONS
         case n.CheckBit(_, position):
-            yield "bit", position, limits.BIT_POSITIONS
+            yield "bit", position, limits.TESTED_BITS
         case n.SetChecksum(value):
             yield "checksum setting", value, range(2)
         case n.SetPanel(kind):

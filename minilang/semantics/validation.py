@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from minilang.semantics.din_blocks import is_axis_word, is_din_word
+from minilang.semantics.line_cache import WordSearch
 from minilang.semantics.targets import start_of, target_of
 from minilang.support.wording import nearest, shown
 from minilang.syntax import nodes as n
@@ -30,12 +31,13 @@ def validate(program: Program) -> list[Diagnostic]:
     return sorted(found, key=lambda diagnostic: diagnostic.span)
 
 
+_suspects = WordSearch(lambda word: isinstance(word.node, _MAY_BE_BAD))
+
+
 def _bad_words(program: Program) -> Iterator[Diagnostic]:
     undefined = 0
-    for word in program.words():
+    for word, _ in _suspects(program):
         node = word.node
-        if not isinstance(node, _MAY_BE_BAD):
-            continue
         if isinstance(node, n.Label | n.SubroutineStart):
             first = program.definitions[key_of(node)]
             if first is not word:

@@ -55,10 +55,10 @@ def test_json_is_what_the_library_returns(write):
 def test_concise_and_github_print_a_line_for_each_finding(write):
     write("50%,a.mlg", MISTAKES)
     concise = cli("check", ".", "--format", "concise").stdout.splitlines()
-    assert concise[1] == "50%,a.mlg:1:7: warning[unset-register] R5 is read before anything sets it"
+    assert concise[2] == "50%,a.mlg:1:7: warning[unset-register] R5 is read before anything sets it"
     github = cli("check", ".", "--format", "github").stdout.splitlines()
-    assert [line.split()[0] for line in github] == ["::notice", "::warning", "::error"]
-    assert github[2].startswith(
+    assert [line.split()[0] for line in github] == ["::notice", "::notice", "::warning", "::error"]
+    assert github[3].startswith(
         "::error file=50%25%2Ca.mlg,line=2,endLine=2,col=1,endColumn=11,title=parameter-value::P14"
     )
 
@@ -186,15 +186,21 @@ class TestFix:
     @pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-8-sig"])
     def test_it_changes_only_what_is_safe(self, write, encoding):
         before = "*Go* R1S  R1E2 ; Maß\r\n*OLD* G01X1Y2\r\nX0- XP20S0 N*GO*"
-        after = "*Go* R1S0  R1*R1 ; Maß\r\n*OLD* G01 X1 Y2\r\nX0- XP20S0 N*Go*"
+        after = "*Go* R1S  R1*R1 ; Maß\r\n*OLD* G01 X1 Y2\r\nX0- XP20S0 N*Go*"
         path = write("a.mlg", before.encode(encoding))
-        assert rules(path, "--fix") == ["unused-label", "set-while-moving"]
+        assert rules(path, "--fix") == ["missing-value", "unused-label", "set-while-moving"]
         assert path.read_bytes() == after.encode(encoding)
 
     def test_a_silenced_finding_is_not_fixed(self, write):
-        path = write("a.mlg", "R1S ; noqa\nR2S\nR3S2 R3E2\n")
+        path = write("a.mlg", "R1S ; noqa\nG01X1Y2\nR3S2 R3E2\n")
         assert "Fixed 1." in cli("check", path, "--fix", "--ignore", "power-operator").stderr
-        assert path.read_text() == "R1S ; noqa\nR2S0\nR3S2 R3E2\n"
+        assert path.read_text() == "R1S ; noqa\nG01 X1 Y2\nR3S2 R3E2\n"
+
+    @pytest.mark.parametrize("text", ["R28S ; input: the count\n", "R28S\nX+R28 H\n", "R200S\n"])
+    def test_a_value_that_may_have_been_forgotten_is_not_guessed(self, write, text):
+        path = write("a.mlg", text)
+        assert rules(path, "--fix") == ["missing-value"]
+        assert path.read_text() == text
 
     def test_stdin_comes_back_on_stdout(self):
         result = cli("check", "-", "--fix", input="R1S N9\n")

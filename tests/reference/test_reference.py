@@ -8,6 +8,7 @@ import pytest
 
 import minilang
 from minilang.ide.explanation import explain_instruction, form_of
+from minilang.lint.checker import for_display
 from minilang.lint.pages import rule_pages
 from minilang.lint.rules import RULES
 from minilang.reference.instructions import FORMS
@@ -29,10 +30,12 @@ def expanded(example):
 
 
 def check_example(folder, page, example):
-    for name, text in {**page.beside, "example.mlg": expanded(example)}.items():
+    named = re.match(r"; in (\S+)", example)
+    file = named[1] if named else "example.mlg"
+    for name, text in {**page.beside, file: expanded(example)}.items():
         (folder / name).write_text(text, encoding="utf-8")
     machine = folder / "machine.toml" if "machine.toml" in page.beside else None
-    return minilang.check(folder / "example.mlg", machine=machine)
+    return for_display(minilang.check(folder / file, machine=machine))
 
 
 def test_every_rule_has_a_page_and_every_page_a_rule():

@@ -204,7 +204,7 @@ def test_the_cases_execute_every_node_that_a_program_can_hold():
         ("R1S1001 R2SR[R1]", 1, 9, "R1 holds 1001"),
         ("R1S1.5 R[R1]S1", 1, 8, "whole number"),
         ("R1001S1", 1, 1, "register 1001"),
-        ("R1BT0", 1, 1, "bit 0"),
+        ("R1BT28", 1, 1, "bit 28"),
         ("R1BL28", 1, 1, "shift 28"),
         ("R1BS123456789", 1, 1, "bit count 33"),
         ("R1BE1-99999999999", 1, 1, "input 99999999999"),

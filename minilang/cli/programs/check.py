@@ -15,7 +15,7 @@ from minilang.cli.programs.inputs import (
 )
 from minilang.cli.render import echo_diagnostics, plain
 from minilang.errors import InputError, ProgramError
-from minilang.lint.checker import check
+from minilang.lint.checker import check, for_display
 from minilang.lint.config import CONFIG_NAME, Settings, rules_named, settings_for
 from minilang.lint.documents import Document
 from minilang.lint.fixes import Fixed, fix_all
@@ -104,7 +104,7 @@ def _checker(machine_file: Path | None) -> Callable[[Program, Settings, Folder],
 
 
 def _print(results: Sequence[Fixed], style: str, *, err: bool) -> None:
-    found = [diagnostic for result in results for diagnostic in result.remaining]
+    found = [diagnostic for result in results for diagnostic in for_display(result.remaining)]
     if style == "json":
         import json
 

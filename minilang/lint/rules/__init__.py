@@ -3,11 +3,27 @@
 from typing import get_args
 
 from minilang.lint.rule import Rule
-from minilang.lint.rules import condition, flow, labels, motion, syntax, target, values
+from minilang.lint.rules import (
+    condition,
+    flow,
+    gcode,
+    labels,
+    loops,
+    motion,
+    moves,
+    syntax,
+    target,
+    values,
+    words,
+)
 from minilang.syntax.diagnostic import Severity
 
-_MODULES = (syntax, labels, flow, condition, values, motion, target)
-CHECKS = (labels.check, values.check, condition.check, flow.check)  # a word's first error wins
+_MODULES = (syntax, labels, flow, loops, condition, values, words, motion, moves, gcode, target)
+# A word's first error wins.
+CHECKS = tuple(
+    module.check
+    for module in (labels, words, values, condition, flow, loops, motion, moves, gcode, target)
+)
 
 _declared: list[Rule] = [rule for module in _MODULES for rule in module.RULES]
 FAMILIES = tuple(dict.fromkeys(rule.family for rule in _declared))

@@ -49,7 +49,7 @@ def words_after(program: Program, word: Word) -> Iterator[Word]:
         yield from program.lines[number].words
 
 
-def _words_before(program: Program, word: Word) -> Iterator[Word]:
+def words_before(program: Program, word: Word) -> Iterator[Word]:
     words = program.lines[word.line - 1].words
     yield from (words[index] for index in reversed(range(word_index(program, word))))
     for number in range(word.line - 1, 0, -1):
@@ -70,7 +70,7 @@ def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Fin
 def _why_clear(analysis: Analysis, word: Word, always: bool) -> str | None:
     """Explain what clears the condition between the word and the test above it."""
     between = None
-    for other in islice(_words_before(analysis.program, word), _LOOK_BACK_WORDS):
+    for other in islice(words_before(analysis.program, word), _LOOK_BACK_WORDS):
         if isinstance(other.node, SET_THE_CONDITION):
             if between:
                 how = "the return from " if isinstance(between.node, n.Call) else ""

@@ -1,26 +1,24 @@
-"""Control flow: unreachable code, returns without a call, recursion and idle loops."""
+"""Control flow: unreachable code, returns without a call, and recursion."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from itertools import groupby
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.loops.structure import cyclic_components
 from minilang.lint.rule import Finding, Rule, replacement
+from minilang.semantics.usage import usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
-from minilang.syntax.causes import CAM_RULE
 from minilang.syntax.diagnostic import Severity, Span
 
 
 def check(analysis: Analysis) -> Iterator[Finding]:
-    # In CAM output, block numbers read as jumps, and all that follows from them is noise.
-    is_cam_output = any(found.rule == CAM_RULE for found in analysis.validation_problems)
-    if analysis.flow.is_complete and not is_cam_output:
+    if analysis.has_known_flow:
         yield from _unreachable(analysis)
         yield from _returns_without_call(analysis)
         yield from _recursion(analysis)
-        yield from _idle_loops(analysis)
 
 
 def _unreachable(analysis: Analysis) -> Iterator[Finding]:
@@ -75,9 +73,13 @@ def _returns_without_call(analysis: Analysis) -> Iterator[Finding]:
             message = f"the program runs on into the subroutine on line {word.line} without a call"
             help = "end the main program above it with PE, or jump over it"
             yield Finding(word, "fall-into-subroutine", message, help)
+    no_call_is_lost = _no_call_is_lost(analysis)
     for word in unit.words_of(n.Return, n.LeaveSubroutine):
         block = graph.block_of(word)
         state = 0 if block is None else flow.states[block]
+        is_certain = block == analysis.first_path.ends_at_return and not analysis.is_library
+        if state and not state & f.FRAMES and (is_certain or no_call_is_lost):
+            state |= f.MAIN_FRAME
         if not state & f.MAIN_FRAME or state & explained or falls_into_uncalled:
             continue
         always = state & f.FRAMES == f.MAIN_FRAME and not analysis.is_library
@@ -95,6 +97,19 @@ def _returns_without_call(analysis: Analysis) -> Iterator[Finding]:
             yield Finding(word, "return-without-call", message, help, severity=severity)
 
 
+def _no_call_is_lost(analysis: Analysis) -> bool:
+    """Tell whether every jump to an unknown line, which forgets the open calls, has none open."""
+    graph, flow = analysis.graph, analysis.flow
+    if not analysis.sees_everything or flow.entries != {0}:
+        return False
+    return all(
+        graph.basic_blocks[block].exit is Exit.JUMP
+        and flow.states[block] & f.FRAMES in (0, f.MAIN_FRAME)
+        for block, destination in flow.destinations.items()
+        if destination.lines is None
+    )
+
+
 def _recursion(analysis: Analysis) -> Iterator[Finding]:
     graph, flow = analysis.graph, analysis.flow
     # By each frame's position. G79 cannot call its own open subroutine, so it is left out.
@@ -110,10 +125,11 @@ def _recursion(analysis: Analysis) -> Iterator[Finding]:
         for block in blocks:
             frames |= flow.states[block]
         called_from[frame] = list(f.positions(frames & f.FRAMES))
-    for component in _cyclic_components(called_from):
+    for component in cyclic_components(called_from):
         frames = sum(1 << frame for frame in component)
         for block in {block for frame in component for block in calls[frame]}:
-            if block in analysis.unit.blocks and flow.states[block] & frames:
+            is_recursive = block in analysis.unit.blocks and flow.states[block] & frames
+            if is_recursive and not _is_counted(analysis, block, frames):
                 yield Finding(
                     graph.word(block),
                     "recursion",
@@ -123,63 +139,36 @@ def _recursion(analysis: Analysis) -> Iterator[Finding]:
                 )
 
 
-def _idle_loops(analysis: Analysis) -> Iterator[Finding]:
-    graph, flow, unit = analysis.graph, analysis.flow, analysis.unit
-    successors: dict[int, list[int]] = {}
-    for block in unit.blocks:
-        basic_block = graph.basic_blocks[block]
-        if not basic_block.is_idle or not flow.states[block]:
-            continue
-        if basic_block.exit is Exit.JUMP:
-            destination = analysis.destination(block)
-            if destination.unit is unit and destination.blocks:
-                successors[block] = list(destination.blocks)
-                if basic_block.condition:
-                    successors[block].append(block + 1)
-        elif basic_block.exit in (Exit.NEXT, Exit.REPEAT):
-            successors[block] = [block + 1]
-    for component in _cyclic_components(successors):
-        if not all(
-            successor in component for block in component for successor in successors[block]
-        ):
-            continue
-        last = max(component)
-        # Such a loop keeps a free run going, or waits for an emergency handler.
-        if not flow.states[last] & (f.every(f.RUNNING_FREE) | f.HAS_HANDLER):
-            message = "this loop can never end, and does nothing"
-            help = "give it a way out with a conditional jump, or end the program with PE"
-            yield Finding(graph.word(last), "idle-loop", message, help)
+def _is_counted(analysis: Analysis, call: int, frames: int) -> bool:
+    """Tell whether a register that each level changes decides if this call is made."""
+    graph, flow = analysis.graph, analysis.flow
+    if flow.states[call] & f.FRAMES & ~frames:
+        return False  # a jump has left the subroutine, so it never returns to that call
+    inside = [block for block, state in enumerate(flow.states) if state & frames]
+    nodes = [word.node for block in inside for word in graph.words(block)]
+    counters = {node.register for node in nodes if isinstance(node, n.Arithmetic | n.Shift)}
+    counters -= {node.register for node in nodes if isinstance(node, n.Assign)}
+    numbers = {register.number for register in counters}
+    predecessors: dict[int, list[int]] = {}
+    for block in inside:
+        for successor in _successors_in_subroutine(analysis, block):
+            predecessors.setdefault(successor, []).append(block)
+    leading, seen = [call], {call}
+    for block in leading:
+        leading += (fresh := set(predecessors.get(block, ())) - seen)
+        seen |= fresh
+    for block in leading:
+        test = analysis.test_of(block)
+        decides = block == call or not seen.issuperset(_successors_in_subroutine(analysis, block))
+        if decides and test and test.node and numbers & set(usage_of(test.node).registers_read):
+            return True
+    return False
 
 
-def _cyclic_components(successors: Mapping[int, Sequence[int]]) -> Iterator[set[int]]:
-    """Yield the strongly connected components that have a cycle (Tarjan's, without recursion)."""
-    index: dict[int, int] = {}
-    lowlink: dict[int, int] = {}  # of the nodes that are in no component yet
-    stack: list[int] = []
-    for root in successors:
-        path = [] if root in index else [(root, iter(successors[root]))]
-        while path:
-            node, remaining = path[-1]
-            if node not in index:
-                index[node] = lowlink[node] = len(index)
-                stack.append(node)
-            for successor in remaining:
-                if successor in successors and successor not in index:
-                    path.append((successor, iter(successors[successor])))
-                    break
-                if successor in lowlink:
-                    lowlink[node] = min(lowlink[node], index[successor])
-            else:
-                path.pop()
-                if lowlink[node] < index[node]:
-                    lowlink[path[-1][0]] = min(lowlink[path[-1][0]], lowlink[node])
-                    continue
-                component: set[int] = set()
-                while node not in component:
-                    component.add(stack[-1])
-                    del lowlink[stack.pop()]
-                if len(component) > 1 or node in successors[node]:
-                    yield component
+def _successors_in_subroutine(analysis: Analysis, block: int) -> list[int]:
+    flow, is_jump = analysis.flow, analysis.graph.basic_blocks[block].exit is Exit.JUMP
+    following = [block + 1] if block in flow.falls_through else []
+    return [*flow.jumps.get(block, ()), *following] if is_jump else following
 
 
 RULES = (
@@ -188,5 +177,4 @@ RULES = (
     Rule("fall-into-subroutine", "flow", "warning"),
     Rule("return-without-call", "flow", "warning"),
     Rule("recursion", "flow", "warning"),
-    Rule("idle-loop", "flow", "warning"),
 )

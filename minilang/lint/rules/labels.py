@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.constants import RuleError
+from minilang.dataflow.faults import RuleError
 from minilang.lint.rule import Finding, Rule, replacement
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.targets import start_of

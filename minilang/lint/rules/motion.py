@@ -1,15 +1,63 @@
 """Moves and waits that the state of an axis makes wrong."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.effects import Risk
+from minilang.dataflow.effects import Exit, Risk
 from minilang.lint.rule import Finding, Rule, replacement
+from minilang.lint.rules.condition import words_before
 from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS
+from minilang.semantics.usage import usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
 from minilang.syntax.program import Word
+
+_LOOK_BACK_WORDS = 40
+_S0_AND_S1 = "S1 holds the moves after it, and S0 starts them together; neither switches anything"
+_WHILE_MOVING = {
+    "set-while-moving": "{parameter} is set",
+    "read-while-moving": "{parameter} is read",
+    "power-off-while-moving": "the power stage is switched off",
+}
+
+
+def check(analysis: Analysis) -> Iterator[Finding]:
+    """Report S1 that no S0 follows, and S0 in a program with no S1."""
+    unit, flow = analysis.unit, analysis.flow
+    holds = list(unit.words_of(n.HoldMoves))
+    if not analysis.sees_everything or not analysis.has_known_flow:
+        return
+    if not any(analysis.graph.words_of(n.HoldMoves)):
+        for word in unit.words_of(n.ReleaseMoves):
+            yield Finding(word, "synchronous-start", "no S1 holds a move for this S0", _S0_AND_S1)
+    elif holds and not any(analysis.graph.words_of(n.ReleaseMoves)):
+        for word in holds:
+            message = "no S0 follows, so the moves after this S1 never start"
+            yield Finding(word, "synchronous-start", message, _S0_AND_S1)
+    elif holds:
+        for block in range(unit.blocks.start, unit.blocks.stop + 1):
+            basic_block = analysis.graph.basic_blocks[block]
+            if basic_block.exit is Exit.END and flow.values[block] is not None:
+                facts = flow.states[block] & basic_block.keep | basic_block.gen
+                if not facts & f.NOT_HOLDING:
+                    end = analysis.graph.lines[block].number or len(analysis.program.lines)
+                    word = next((w for w in reversed(holds) if w.line <= end), holds[0])
+                    message = "the program ends before an S0 starts the moves after this S1"
+                    yield Finding(word, "synchronous-start", message, _S0_AND_S1)
+
+
+def _synchronous_start(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
+    if isinstance(word.node, n.ReleaseMoves):
+        return Finding(word, risk.rule, "no move stands between S1 and this S0", _S0_AND_S1)
+    if not any(analysis.graph.words_of(n.ReleaseMoves)):
+        return None  # reported at S1
+    message = f"the moves since S1 have not started, so {shown(word.text)} does not wait for them"
+    return Finding(word, risk.rule, message, "put S0 before this")
 
 
 def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
@@ -20,11 +68,17 @@ def _power_off(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Findin
     return Finding(word, risk.rule, message, help, fix, None if always else "warning")
 
 
+def runs_without_end(axis: int, facts: int) -> bool:
+    """Tell whether the axis may be in a free run that no XS, limit or known switch ends."""
+    return not facts & f.STOPPED[axis] and any(
+        facts & running[axis] and not facts & f.LIMITED_TOWARD[direction][axis]
+        for direction, running in f.RUNNING_TOWARD.items()
+    )
+
+
 def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
     for axis in [risk.subject] if risk.subject else AXIS_NAMES:
-        runs_to_switch = facts & f.LINEAR[axis] and facts & f.HAS_HANDLER
-        has_end = facts & (f.STOPPED[axis] | f.LIMITED[axis]) or runs_to_switch
-        if facts & f.RUNNING_FREE[axis] and not has_end:
+        if runs_without_end(axis, facts):
             name = AXIS_NAMES[axis]
             message = f"{shown(word.text)} waits for axis {name}, whose free run nothing stops"
             help = f"stop it first with {name}S, or give it an end with P23 or P24"
@@ -33,14 +87,55 @@ def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Fin
     return None
 
 
-def _set_while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
-    assert isinstance(word.node, n.SetParameter)
-    parameter, name = PARAMETERS[word.node.parameter.number], AXIS_NAMES[risk.subject]
-    wait = f"{name}S H" if facts & f.RUNNING_FREE[risk.subject] else "H"
-    message = f"P{parameter.number:02} ({parameter.name}) is set while axis {name} may be moving"
+def _while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
+    axis, name = risk.subject, AXIS_NAMES[risk.subject]
+    is_free = facts & f.RUNNING_FREE[axis]
+    if facts & f.AWAITED[axis] and not is_free and not _wait_ends_on_the_way(analysis, word, axis):
+        return None
+    wait = f"{name}S H" if is_free else "H"
     help = f"neither a move nor {name}S waits for the axis to stand: put {wait} before this"
+    if risk.rule == "read-while-moving":
+        if _is_polled(analysis, word, axis):
+            return None
+        help += ", or read P21 for the position on the way"
+    assert word.node is not None
+    used = usage_of(word.node).parameter
+    title = used and f"P{used.number:02} ({PARAMETERS[used.number].name})"
+    message = f"{_WHILE_MOVING[risk.rule].format(parameter=title)} while axis {name} may be moving"
     fix = replacement(word, f"{wait} {word.text}", safe=False)
     return Finding(word, risk.rule, message, help, fix)
+
+
+def _wait_ends_on_the_way(analysis: Analysis, word: Word, axis: int) -> bool:
+    """Tell whether the last X> or X< plainly ends before its move does. Else it acts like H."""
+    wait = None
+    for other in islice(words_before(analysis.program, word), _LOOK_BACK_WORDS):
+        match other.node:
+            case n.WaitPosition() if other.node.axis == axis:
+                wait = wait or other.node
+            case n.Move(moved, _, sign, amount) if moved == axis:
+                if wait and isinstance(amount, o.Number) and isinstance(wait.position, o.Number):
+                    end = -amount.value if sign == "-" else amount.value
+                    return (end - wait.position.value) * wait.direction > 0
+                break
+    return False
+
+
+def _is_polled(analysis: Analysis, word: Word, axis: int) -> bool:
+    """Tell whether the word is in a loop that follows one move, as a live display does."""
+    block, basic_blocks = analysis.graph.block_of(word), analysis.graph.basic_blocks
+    assert block is not None
+    around = [loop.blocks for loop in analysis.loops if block in loop.blocks]
+    if basic_blocks[block].exit is Exit.REPEAT:
+        around.append(frozenset([block]))
+    return any(not any(_starts_axis(analysis, each, axis) for each in blocks) for blocks in around)
+
+
+def _starts_axis(analysis: Analysis, block: int, axis: int) -> bool:
+    nodes = (word.node for word in analysis.graph.words(block))
+    return any(
+        isinstance(node, n.Move | n.FreeRun | n.Home) and node.axis == axis for node in nodes
+    )
 
 
 def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
@@ -84,6 +179,7 @@ RULES = (
     Rule("axis-twice", "motion", "error", _axis_twice),
     Rule("held-move", "motion", "error", _held_move),
     Rule("endless-wait", "motion", "warning", _endless_wait),
-    Rule("set-while-moving", "motion", "warning", _set_while_moving),
+    *(Rule(name, "motion", "warning", _while_moving) for name in _WHILE_MOVING),
+    Rule("synchronous-start", "motion", "warning", _synchronous_start),
     Rule("unhomed-move", "motion", "hint", _unhomed_move, once_per_subject=True),
 )

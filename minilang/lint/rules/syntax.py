@@ -1,4 +1,4 @@
-"""Text that cannot be read. The parser and noqa.py report these rules."""
+"""Text that cannot be read. The parser, noqa.py and the checker report these rules."""
 
 from minilang.lint.rule import Rule
 
@@ -6,4 +6,5 @@ RULES = (
     Rule("syntax-error", "syntax", "error"),
     Rule("stray-trailer-text", "syntax", "warning"),
     Rule("unknown-noqa", "syntax", "warning"),
+    Rule("too-many-findings", "syntax", "error"),
 )

@@ -27,6 +27,7 @@ def check_on(
             axis.settings.travel,
             axis.settings.parameters,
             can_home=not _HOMING.isdisjoint(axis.abilities.features),
+            switch_steps=axis.settings.switches,
         )
         for number, axis in machine.axes.items()
     }

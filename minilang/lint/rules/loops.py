@@ -1,0 +1,154 @@
+"""Loops that cannot end, and repeats of nothing."""
+
+import math
+from collections.abc import Iterator
+
+from minilang.dataflow import facts as f
+from minilang.dataflow.analysis import Analysis
+from minilang.dataflow.effects import Exit
+from minilang.dataflow.loops.endless import EndlessLoop, endless_loops, leaves_if_met
+from minilang.dataflow.loops.ranges import Range
+from minilang.dataflow.loops.structure import Loop, cyclic_components
+from minilang.lint.rule import Finding, Rule
+from minilang.lint.rules.motion import runs_without_end
+from minilang.reference.limits import AXIS_NAMES
+from minilang.reference.numbers import format_number
+from minilang.semantics.usage import usage_of
+from minilang.support.wording import shown
+from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
+from minilang.syntax.program import Program, Word
+
+
+def check(analysis: Analysis) -> Iterator[Finding]:
+    yield from _empty_repeats(analysis)
+    if not analysis.has_known_flow:
+        return
+    yield from _idle_loops(analysis)
+    reported = set()
+    for found in endless_loops(analysis):
+        if found.test not in reported:
+            reported.add(found.test)
+            yield _endless_loop(analysis, found)
+    for loop in analysis.loops:
+        yield from _polled_free_run(analysis, loop)
+
+
+def _empty_repeats(analysis: Analysis) -> Iterator[Finding]:
+    for word in analysis.unit.words_of(n.Repeat):
+        words = analysis.program.lines[word.line - 1].words
+        if word is next(w for w in words if not isinstance(w.node, n.Label | n.SubroutineStart)):
+            message = f"nothing stands before {shown(word.text)} on its line, so it repeats nothing"
+            help = "NW repeats its own line up to itself: put it at the end of the line to repeat"
+            yield Finding(word, "empty-repeat", message, help)
+
+
+def _endless_loop(analysis: Analysis, found: EndlessLoop) -> Finding:
+    start = analysis.graph.lines[found.loop.header].number
+    loop = "this loop" if start == found.test.line else f"the loop from line {start}"
+    claim = f"{loop} cannot end" + (" once it repeats" if found.may_end_at_once else "")
+    cause, help = _cause(analysis, found)
+    return Finding(found.test, "endless-loop", f"{claim}: {cause}", help)
+
+
+def _cause(analysis: Analysis, found: EndlessLoop) -> tuple[str, str]:
+    """Say why the test never lets the loop end, and what to do."""
+    node = found.test.node
+    assert node is not None
+    registers = [f"R{number}" for number in dict.fromkeys(usage_of(node).registers_read)]
+    subject = "the timer" if isinstance(node, n.CheckTimer) else registers[0]
+    if not found.is_tested:
+        return f"it never gets to {shown(found.test.text)}", "check the jumps before this test"
+    if not found.writers and isinstance(node, n.CheckTimer):
+        return "the timer only counts down, to 0", "check the test, and NE against NN"
+    if not found.writers:
+        help = (
+            "change it or read it again inside the loop; "
+            "if a computer sets it, list it under host-registers in minilang.toml"
+        )
+        return f"nothing in it changes {' or '.join(registers)}", help
+    for program, word in found.writers:
+        if _is_preset(word.node):
+            cause = f"{shown(word.text)} on {_place(analysis, program, word)} sets {subject} again"
+            help = (
+                "set it once before the loop, and jump to the line after that; "
+                "an inner loop or a subroutine needs a register of its own"
+            )
+            return cause, help
+    match node:
+        case n.Compare(_, "=" | "#", o.Number(end)) if found.tested.low < end < found.tested.high:
+            return f"{subject} steps over {format_number(end)}", "test with < or >"
+    help = "check the value in the test, the step and its sign, and NE against NN"
+    if held := _in_words(found.tested):
+        return f"from its second pass on, {subject} is always {held} here", help
+    return f"nothing in it changes {' or '.join(registers)} in the direction that ends it", help
+
+
+def _is_preset(node: n.Instruction | None) -> bool:
+    is_constant = isinstance(node, n.Assign) and isinstance(node.source, o.Number | o.Hexadecimal)
+    return is_constant or isinstance(node, n.SetTimer)
+
+
+def _place(analysis: Analysis, program: Program, word: Word) -> str:
+    return f"line {word.line}" + ("" if program is analysis.program else f" of {program.name}")
+
+
+def _in_words(numbers: Range) -> str:
+    """Describe the range. Empty if it has no end."""
+    low, high = (format_number(end) if math.isfinite(end) else "" for end in numbers[:2])
+    if numbers.constant is not None:
+        return low
+    if low and high:
+        return f"from {low} to {high}"
+    return f"{low} or more" if low else f"{high} or less" if high else ""
+
+
+def _polled_free_run(analysis: Analysis, loop: Loop) -> Iterator[Finding]:
+    """Report a loop whose one way out is that an axis in an endless free run stands."""
+    if len(loop.exits) != 1 or not (test := analysis.test_of(block := loop.exits[0])):
+        return
+    node, basic_block = test.node, analysis.graph.basic_blocks[block]
+    if not isinstance(node, n.CheckAxis) or node.state != "H":
+        return
+    facts = analysis.flow.states[block] & basic_block.keep | basic_block.gen
+    waits_for_standstill = leaves_if_met(analysis, loop, block) != node.negated
+    if waits_for_standstill and runs_without_end(node.axis, facts):
+        name = AXIS_NAMES[node.axis]
+        message = f"this loop waits for axis {name}, whose free run nothing stops"
+        help = f"stop it with {name}S, or give it an end with P23 or P24"
+        yield Finding(test, "endless-wait", message, help)
+
+
+def _idle_loops(analysis: Analysis) -> Iterator[Finding]:
+    graph, flow, unit = analysis.graph, analysis.flow, analysis.unit
+    successors: dict[int, list[int]] = {}
+    for block in unit.blocks:
+        basic_block = graph.basic_blocks[block]
+        if not basic_block.is_idle or not flow.states[block]:
+            continue
+        if basic_block.exit is Exit.JUMP:
+            destination = analysis.destination(block)
+            if destination.unit is unit and destination.blocks:
+                successors[block] = list(destination.blocks)
+                if basic_block.condition:
+                    successors[block].append(block + 1)
+        elif basic_block.exit in (Exit.NEXT, Exit.REPEAT):
+            successors[block] = [block + 1]
+    for component in cyclic_components(successors):
+        if not all(
+            successor in component for block in component for successor in successors[block]
+        ):
+            continue
+        last = max(component)
+        # Such a loop keeps a free run going, or waits for an emergency handler.
+        if not flow.states[last] & (f.every(f.RUNNING_FREE) | f.HAS_HANDLER):
+            message = "this loop can never end, and does nothing"
+            help = "give it a way out with a conditional jump, or end the program with PE"
+            yield Finding(graph.word(last), "idle-loop", message, help)
+
+
+RULES = (
+    Rule("endless-loop", "flow", "warning"),
+    Rule("idle-loop", "flow", "warning"),
+    Rule("empty-repeat", "flow", "warning"),
+)

@@ -1,0 +1,182 @@
+"""Loops that cannot end: by example, and held against the simulator."""
+
+import random
+from itertools import pairwise
+
+import pytest
+
+import minilang
+from minilang.dataflow.analysis import Analysis
+from minilang.dataflow.loops.endless import endless_loops
+from minilang.runtime.controller import Controller, Options
+from minilang.runtime.interpreter import Interpreter
+from minilang.simulation.machine import Change, SimulatedMachine
+from minilang.simulation.runner import simulate
+from minilang.syntax import nodes as n
+
+SEEDS = range(600)
+
+
+def claims(text):
+    found = minilang.check(text.replace(" / ", "\n"), select=["endless-loop", "endless-wait"])
+    return [diagnostic.message for diagnostic in found]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("R1S5 / *L* X+100 H / R1>0 NE*L*", "cannot end: nothing in it changes R1"),
+        ("*L* R1S0 / R1+1 R1<5 NE*L*", "`R1S0` on line 1 sets R1 again"),
+        ("R1SAD1 / *W* R1>500 NN*W*", "cannot end once it repeats: nothing in it changes R1"),
+        ("R1S0 / *L* R1+0.1 / R1=1 NN*L*", "R1 steps over 1"),
+        ("R1S1 / *L* R1*2 R1=100 NN*L*", "R1 steps over 100"),
+        ("R1S1 / *L* R1+2 R1=100000 NN*L*", "R1 steps over 100000"),
+        ("R1S10 / *L* R1+1 R1=5 NN*L*", "always 12 or more"),
+        ("R1S0 / *L* R1-1 R1<9 NE*L*", "always -2 or less"),
+        ("R1S0 R2S0 / *L* R1+R2 R1<9 NE*L*", "always 0 here"),
+        ("R1S0 R2ST / *L* R1-1 R1<R2 NE*L*", "once it repeats"),
+        ("R1ST R2ST / *L* R1<R2 NE*L*", "nothing in it changes R1 or R2"),
+        ("R1S0 R2ST / *L* R2+1 R1<R2 NE*L*", "once it repeats"),
+        ("R1BE1-8 / *L* R1BT3 NN*L*", "nothing in it changes R1"),
+        ("*L* R1BE1-4 R1=16 NN*L*", "from 0 to 15"),
+        ("R1S3 / *L* R1=0 NE*END* / X+1 H N*L* / *END* PE", "nothing in it changes R1"),
+        ("R1S3 N*T* / *L* X+1 H / *T* R1>0 NE*L*", "nothing in it changes R1"),
+        ("R1S3 / *L* R1>0 / NN+1 N*L* / PE", "nothing in it changes R1"),
+        ("R1S3 / *L* R1>0 NE*L* N*END* R1-1 / *END* PE", "nothing in it changes R1"),
+        ("R1S3 / *L* R1-1 R1+1 R1>0 NE*L*", "always 3 here"),
+        ("R1S3 U*S* PE / *S* X+1 H R1>0 NE*S* UE", "nothing in it changes R1"),
+        ("*M* E1S R1S3 / *L* X+1 H R1>0 NE*L* / N*M*", "nothing in it changes R1"),
+        ("*M* R1S0 / R1+1 R1<3 NE*M* / A1S N*M*", "sets R1 again"),
+        ("R1S0 / *A* R1S0 / *B* R1+1 R1<50 NE*B* / R1+1 R1<80 NE*A*", "sets R1 again"),
+        ("R101SAD1 / *W* R101>500 NN*W*", "nothing in it changes R101"),
+        ("*W* TTS500 T100 TT=0 NN*W*", "sets the timer again"),
+        ("TTS500 / *W* TT>900 NN*W*", "the timer only counts down"),
+        ("*L* X-100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
+        ("*L* Y+100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
+        ("XL+ / *W* X=H NN*W*", "whose free run nothing stops"),
+    ],
+)
+def test_a_loop_that_cannot_end(text, cause):
+    [message] = claims(text)
+    assert cause in message
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "*M* X+1 H N*M*",
+        "R1S1 / *M* R1=1 NE*M* / A1S N*M*",
+        "R1S0 / *M* R1=1 NE+1 X0- H R1S1 N*M* / X+1 H N*M*",
+        "R1S5 / *L* R1>9 NE*L*",
+        "R1S0 / *L* R1+3 R1=3000 NN*L*",
+        "R1S1 / *L* R1*2 R1=1024 NN*L*",
+        "R1S1 / *L* R1BL1 R1BT9 NN*L*",
+        "R1S5 / *L* R1*-1 R1>0 NE*L*",
+        "R1S9 / *L* R1/2 R1.0 R1=0 NN*L*",
+        "R1S0 R2S1 / *L* R1+R2 R2-1 R1>-5 NE*L*",
+        "R1S0 R2S0 / *L* R1SR2 R2+1 R1<5 NE*L*",
+        "R1S1 R2SAD1 / *L* R[R2]S0 R2SAD1 R1>0 NE*L*",
+        "R1S1 / *L* U*S* R1>0 NE*L* / PE / *S* E^1S NN+1 PE / UE",
+        "R1S1 / *L* U*S* R1>0 NE*L* / *END* PE / *S* E^1S NN+1 UA N*END* / UE",
+        "R1S1 / *L* UP[other] R1>0 NE*L*",
+        "R1S1 / *L* R1-?1 R1>0 NE*L*",
+        "R1S3 G79L1 / *L* A1S / R1>0 NE*L* / M02 / G98L1 R1-1 G99",
+        "R1S3 / *L* R1=0 NE+1 R1-1 NW9 N*L* / PE",
+        "*W* R5=0 NE*W*",
+        "R500S0 / *W* R500=0 NE*W*",
+        "*W* TTS500 E1S TT=0 NN*W*",
+        "*W* TTS500 X+900 H TT>0 NE*W*",
+        "X+9000 / *W* R1SXP20 R1<5000 NE*W*",
+        "XP20S0 / *L* X+100 H R1SXP20 R1<5000 NE*L*",
+        "XL+ / *W* E^1S NN+1 XS / X=H NN*W*",
+        "X0- H XL- / *W* X=H NN*W*",
+    ],
+)
+def test_a_loop_that_may_end_or_is_not_meant_to(text):
+    assert claims(text) == []
+
+
+def test_a_register_that_a_computer_sets_may_end_a_loop(tmp_path):
+    (tmp_path / "wait.mlg").write_text("R1S0\n*W* R1=0 NE*W*")
+    assert [found.rule for found in minilang.check(tmp_path / "wait.mlg")] == ["endless-loop"]
+    (tmp_path / "minilang.toml").write_text("[check]\nhost-registers = [1]")
+    assert minilang.check(tmp_path / "wait.mlg") == []
+
+
+def looping_program(seed):
+    """Loops in several shapes, whose counters, steps and tests fit together only by chance."""
+    chance = random.Random(seed)
+    pick = chance.choice
+
+    def register():
+        return pick(["R1", "R1", "R1", "R2", "R2", "R[R3]"])
+
+    def value():
+        return pick(["0", "1", "1", "2", "3", "6", "-2", "0.5", "0.1", "R1", "R2"])
+
+    def test():
+        compare = f"{register()}{pick('=#<<>>')}{value()}"
+        return pick([*[compare] * 8, "R1BT2", "R2B^3", "TT=0", "TT>9", "TT<R1", "E^1S"])
+
+    makers = [
+        *[lambda: f"{register()}{pick('+-')}{value().lstrip('-')}"] * 5,
+        lambda: f"{register()}S{value()}",
+        lambda: pick(["R1*2", "R1*-1", "R1/2", "R2*R1", "R1.0", "R1BL1", "R2BX1", "R1SIN"]),
+        lambda: pick(["R1SAD1", "R2BE1-2", "R3S2", "R3+1", "R1STT", "R1SXP20", "R1SXP20"]),
+        lambda: pick(["TTS12", "TTS30", "T8", "X+2 H", "X-2 H", "X+3", "XP20S1", "H", "A1S"]),
+        lambda: pick(["U*S*", f"{test()} UE*S*", f"{test()} NE+1", "NW2", f"{test()} NN-0"]),
+    ]
+
+    def words(most=2):
+        return " ".join(pick(makers)() for _ in range(chance.randint(0, most)))
+
+    def branch(label):
+        return f"{test()} N{pick('EN')}*{label}*"
+
+    start = f"R3S1 R2S{pick('0125')} R1S{pick(['0', '1', '4', 'AD1'])} {words(1)}"
+    body = pick(
+        [
+            [f"*L* {words()}", f"{words()} {branch('L')}"],
+            [f"*L* {words()} {branch('E')}", f"{words()} N*L*"],
+            ["N*T*", f"*L* {words()}", f"*T* {branch('L')}"],
+            [f"*L* {words(1)}", f"*I* {words()} {branch('I')}", f"{words(1)} {branch('L')}"],
+            [f"*L* {words()} {branch('L')}", f"{words()} {branch('L')}"],
+        ]
+    )
+    return "\n".join([start, *body, "*E* PE", f"*S* R{pick('12')}{pick('S+-')}1", "UE"])
+
+
+def words_run(program, seed):
+    machine, ran = SimulatedMachine([1]), []
+    machine.schedule_input(Change(1, 1, 0.03))
+    machine.schedule_analog(Change(1, seed % 7))
+    machine.schedule_analog(Change(1, 0, 0.05))
+    controller = Controller(machine.ports, Options())
+    interpreter = Interpreter(
+        program, controller, lambda name: None, observer=lambda at: ran.append(at.word)
+    )
+    simulate(machine, interpreter, 0.3)
+    return [word for word in ran if not isinstance(word.node, n.Label)]
+
+
+def claims_put_to_the_test(seed):
+    """Assert that the run stays in each endless loop, and count those that it got into."""
+    analysis = Analysis(minilang.parse(looping_program(seed)))
+    found, count = list(endless_loops(analysis)), 0
+    subroutine_line = len(analysis.program.lines) - 1
+    ran = words_run(analysis.program, seed) if found else []
+    ran = [word for word in ran if word.line < subroutine_line]
+    for endless in found:
+        inside = {word for block in endless.loop.blocks for word in analysis.graph.words(block)}
+        top = analysis.graph.words(endless.loop.header)[0]
+        is_caught = False
+        for before, word in pairwise(ran):
+            assert word in inside or not is_caught, analysis.program.text
+            repeats = word is top and before in inside and isinstance(before.node, n.Jump)
+            is_caught |= repeats if endless.may_end_at_once else word in inside
+        count += is_caught
+    return count
+
+
+def test_a_loop_that_cannot_end_never_ends_in_the_simulator():
+    assert sum(map(claims_put_to_the_test, SEEDS)) > len(SEEDS) / 6
