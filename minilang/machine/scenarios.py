@@ -16,9 +16,9 @@ from minilang.runtime.result import RunResult
 from minilang.semantics.folder import finder_for
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.simulation.runner import machine_for
-from minilang.simulation.scenario.comparisons import ScenarioRun
+from minilang.simulation.scenario.gauges import ScenarioRun
 from minilang.simulation.scenario.player import Player
-from minilang.simulation.scenario.schema import Scenario, load_scenario
+from minilang.simulation.scenario.schema import Scenario, load_scenario, scenario_names
 from minilang.support.toml import located
 from minilang.syntax.parser import parse_file
 
@@ -53,7 +53,7 @@ def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario
     request = replace(
         request,
         max_time_s=scenario.max_time,
-        registers=scenario.registers,
+        registers={int(number): value for number, value in scenario.registers.items()},
         angles=scenario.angles,
         seed=scenario.seed,
         machine_file=scenario.machine,
@@ -74,5 +74,6 @@ def play(run: PreparedRun, scenario: Scenario) -> Verdict:
             errors, machine = refusals(program, SIMULATOR), machine_for(program, find)
         if errors:  # first, since a word that does not parse may be the one that names an axis
             return Verdict.refused(RunResult.refused(errors, program.name))
-        player = Player(scenario, ScenarioRun(program, machine, recorder))
+        names = scenario_names(run.request.scenario_file, program.path)
+        player = Player(scenario, ScenarioRun(program, machine, recorder, names))
     return player.verdict(run._replace(recorder=recorder).simulate(machine))

@@ -9,11 +9,14 @@ from minilang.reference.limits import DISPLAY_COLUMNS, DISPLAY_ROWS
 @dataclass(slots=True)
 class SimulatedSignal:
     value: float = 0
+    pulses: int = 0  # how often it went from off to on
 
     def read(self) -> float:
         return self.value
 
     def write(self, value: float) -> None:
+        if value and not self.value:
+            self.pulses += 1
         self.value = value
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,6 +52,11 @@ def decode(data: bytes, name: str) -> Decoded:
     if "\0" in decoded.text or controls > max(3, len(decoded.text) // 20):
         raise InputError(f"cannot read {name}: it is a binary file, not text")
     return decoded
+
+
+def composed(text: str) -> str:
+    """Join each letter with its accent. Text from macOS often has them as two characters."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _decode(data: bytes) -> Decoded:

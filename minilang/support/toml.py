@@ -19,7 +19,7 @@ from minilang.support.limits import MAX_TOML_KEY_DEPTH, MAX_TOML_KEYS
 from minilang.support.wording import suggestion
 
 T = TypeVar("T")
-Readers = Mapping[type, Callable[[Any, str], object]]  # each gets a value and its key
+Readers = Mapping[Any, Callable[[Any, str], object]]  # each gets a value and its key
 
 _fields_of = cache(msgspec.structs.fields)  # it evaluates every annotation
 _TYPE_WORDS = {
@@ -149,12 +149,7 @@ def _convert(value: Any, kind: Any, key: str, readers: Readers) -> object:
         if isinstance(kind, type) and issubclass(kind, msgspec.Struct):
             return _struct(value, kind, key, readers)
         if origin is dict:
-            return {
-                _plain(name, arguments[0], subkey(key, name), strict=False): _convert(
-                    item, arguments[1], subkey(key, name), readers
-                )
-                for name, item in value.items()
-            }
+            return _table(value, arguments[0], arguments[1], key, readers)
     if isinstance(value, list) and (origin is list or (origin is tuple and ... in arguments)):
         items = enumerate(value, 1)
         return origin(_convert(item, arguments[0], f"{key}[{n}]", readers) for n, item in items)
@@ -163,6 +158,24 @@ def _convert(value: Any, kind: Any, key: str, readers: Readers) -> object:
         near = suggestion(str(value), (choice for choice in arguments if isinstance(choice, str)))
         raise InputError(f"{key}: expected one of {choices}, not {_shown(value)}{near}")
     return _plain(value, kind, key)
+
+
+def convert_key(name: str, kind: type[T], key: str) -> T:
+    """Convert a key, which TOML always gives as text, to a type such as int."""
+    return typing.cast(T, _plain(name, kind, key, strict=False))
+
+
+def _table(
+    table: dict[str, Any], key_kind: Any, kind: Any, key: str, readers: Readers
+) -> dict[object, object]:
+    read_key = readers.get(key_kind) or (lambda name, place: convert_key(name, key_kind, place))
+    converted: dict[object, object] = {}
+    for name, item in table.items():
+        place = subkey(key, name)
+        if (meant := read_key(name, place)) in converted:
+            raise InputError(f"{place}: {subkey(key, meant)} is given twice; remove one of them")
+        converted[meant] = _convert(item, kind, place, readers)
+    return converted
 
 
 def _struct(

@@ -50,6 +50,7 @@ def _testcase(case: Case) -> ElementTree.Element:
         ElementTree.SubElement(element, "error", message=plain(outcome))
         return element
     rows = [click.unstyle(row) for row in verdict_rows(outcome)]
+    rows += [f"warning: {plain(warning)}" for warning in outcome.result.warnings]
     if outcome.failures:
         rows += [plain(str(diagnostic)) for diagnostic in outcome.result.diagnostics]
         failure = ElementTree.SubElement(

@@ -61,6 +61,8 @@ def _run_and_echo(file: Path) -> Case:
     click.echo(f"{state}{plain(str(file))}  ({format_number(round(verdict.result.time, 3))} s)")
     for row in verdict_rows(verdict):
         click.echo(_INDENT + row)
+    for warning in verdict.result.warnings:
+        click.echo(f"{_INDENT}{click.style('warning:', fg='yellow')} {plain(warning)}")
     if not verdict.result.started:
         echo_diagnostics(verdict.result.diagnostics)
     return case

@@ -9,6 +9,7 @@ from minilang.runtime.flow import Step, Waiting
 from minilang.runtime.instructions.operands import Builders, address, reader
 from minilang.runtime.linker import Site
 from minilang.runtime.wait import Wait
+from minilang.support.decoding import composed
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 
@@ -18,9 +19,11 @@ def _show_text(node: n.ShowText, site: Site) -> Step:
     if not node.text:
         return partial(display.erase_row, row, column)
 
+    text = composed(node.text)  # a letter and its accent share a column
+
     def step() -> None:
-        display.show_text(row, column, node.text)
-        _warn_if_cut(node.text, column, site)
+        display.show_text(row, column, text)
+        _warn_if_cut(text, column, site)
 
     return step
 

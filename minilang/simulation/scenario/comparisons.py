@@ -2,43 +2,20 @@
 
 import json
 import math
-from collections.abc import Callable, Container, Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Container, Hashable, Iterable, Iterator
 from functools import partial
 
 from minilang.errors import InputError
 from minilang.recording.lines import first_instruction
 from minilang.recording.port_taps import p20_at
-from minilang.recording.recorder import Recorder
-from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.numbers import format_number, round_to_steps
-from minilang.reference.parameters import P
-from minilang.runtime.axis import EmergencyStopError
-from minilang.runtime.controller import Controller
 from minilang.simulation.machine import SimulatedMachine
+from minilang.simulation.panel import SimulatedSignal
+from minilang.simulation.scenario.gauges import Gauge, Gauges, ScenarioRun
 from minilang.simulation.scenario.schema import Bounds, State
-from minilang.syntax.program import Program
+from minilang.support.decoding import composed
 
 _FAR_STEPS = 1e18  # stands in for an open end
-
-
-@dataclass(frozen=True)
-class ScenarioRun:
-    program: Program
-    machine: SimulatedMachine
-    recorder: Recorder
-
-    @property
-    def controller(self) -> Controller:
-        """Return the controller, which exists once the run has begun."""
-        assert self.recorder.controller
-        return self.recorder.controller
-
-    def axis_number(self, name: str, key: str) -> int:
-        if AXIS_NUMBERS[name] not in self.machine.ports.axes:
-            raise InputError(f"{key}: this machine has no axis {name}")
-        return AXIS_NUMBERS[name]
 
 
 def require_ports(numbers: Iterable[int], available: Container[int], key: str, kind: str) -> None:
@@ -52,16 +29,24 @@ def quoted(text: str) -> str:
 
 
 class Comparison:
-    """Compares one value with what the scenario says of it."""
+    """Compares a gauge's last reading with what the scenario says of it."""
 
-    def __init__(self, key: str, subject: str, read: Callable[[], object], wanted: object) -> None:
-        self.key, self.subject = key, subject
-        self.read = self.version = read  # the version shows whether an instruction changed it
+    is_position = False
+
+    def __init__(self, key: str, subject: str, gauge: Gauge, wanted: Hashable) -> None:
+        self.key, self.subject, self.gauge = key, subject, gauge
         self._wanted = wanted
 
     def deviation(self) -> float:
         """Return 0 if the value is as expected, and more the further off it is."""
-        return 0 if self.read() == self._wanted else 1
+        return 0 if self.gauge.value == self._wanted else 1
+
+    def watch(self, watcher: int) -> None:
+        """Wake the watcher when this turns from true to false, or from false to true."""
+        if self.deviation():
+            self.gauge.on_value.setdefault(self._wanted, set()).add(watcher)
+        else:
+            self.gauge.on_change.add(watcher)
 
     @property
     def applies_always(self) -> bool:
@@ -73,121 +58,161 @@ class Comparison:
 
     @property
     def actual(self) -> str:
-        return self._show(self.read())
+        return self._show(self.gauge.value)
+
+    @property
+    def statement(self) -> str:
+        return f"{self.subject} is {self.expected}"
 
     def _show(self, value: object) -> str:
-        if isinstance(value, Bounds):
-            return value.text
         if isinstance(value, bool):
-            true, false = ("yes", "no") if ".moving." in self.key else ("on", "off")
-            return true if value else false
+            return "on" if value else "off"
         if isinstance(value, int | float):
             return format_number(value)
         return quoted(value) if isinstance(value, str) else "no line of this program"
 
 
+class MovingComparison(Comparison):
+    def __init__(self, key: str, name: str, gauge: Gauge, *, moving: bool) -> None:
+        super().__init__(key, f"whether {name} moves", gauge, moving)
+        self._name = name
+
+    @property
+    def statement(self) -> str:
+        return f"{self._name} {'moves' if self._wanted else 'stands'}"
+
+    def _show(self, value: object) -> str:
+        return "yes" if value else "no"
+
+
 class NumberComparison(Comparison):
-    def __init__(self, key: str, subject: str, read: Callable[[], float], bounds: Bounds) -> None:
-        super().__init__(key, subject, read, bounds)
-        self._number, self._bounds = read, bounds
+    def __init__(self, key: str, subject: str, gauge: Gauge, bounds: Bounds) -> None:
+        super().__init__(key, subject, gauge, bounds.least)
+        self._bounds = bounds
 
     def deviation(self) -> float:
-        value, bounds = self._number(), self._bounds
-        return 0 if bounds.least <= value <= bounds.greatest else bounds.deviation(value)
+        value, (low, high) = self._number(), self._ends()
+        return max(0, low - value, value - high)
+
+    def watch(self, watcher: int) -> None:
+        if self._bounds.least == self._bounds.greatest:
+            super().watch(watcher)
+        else:
+            self._watch_ends(watcher)
+
+    @property
+    def expected(self) -> str:
+        return self._bounds.text
+
+    def _watch_ends(self, watcher: int) -> None:
+        value, (low, high) = self._number(), self._ends()
+        if value < low:
+            self.gauge.rising.add(low, watcher)
+        elif value > high:
+            self.gauge.falling.add(high, watcher)
+        else:
+            if high < math.inf:
+                self.gauge.rising.add(self._beyond(high, 1), watcher)
+            if low > -math.inf:
+                self.gauge.falling.add(self._beyond(low, -1), watcher)
+
+    def _number(self) -> float:
+        assert isinstance(self.gauge.value, int | float)
+        return self.gauge.value
+
+    def _ends(self) -> tuple[float, float]:
+        return self._bounds.least, self._bounds.greatest
+
+    def _beyond(self, end: float, sign: int) -> float:
+        return math.nextafter(end, sign * math.inf)
 
 
-class PositionComparison(Comparison):
-    """Compares P20 as of the last `refresh`. The result is valid until `next_change_s`."""
+class PositionComparison(NumberComparison):
+    """Compares P20 in steps, since a motor cannot stand between two of them."""
 
-    def __init__(self, key: str, name: str, bounds: Bounds, run: ScenarioRun) -> None:
+    is_position = True
+
+    def __init__(self, key: str, name: str, bounds: Bounds, gauges: Gauges) -> None:
+        self._position = gauges.position(gauges.run.axis_number(name, key))
         super().__init__(key, f"the position of {name}", self._position, bounds)
-        self.version = lambda: self._axis.legs
-        self.next_change_s = math.inf
-        self._bounds, self._run = bounds, run
-        self._number = run.axis_number(name, key)
-        self._axis = run.machine.axes[self._number]
-        self._deviation_steps = 0.0
-        self._homing = False
+        self._run = gauges.run
 
-    def deviation(self) -> float:
-        return self._deviation_steps
+    def watch(self, watcher: int) -> None:
+        self._watch_ends(watcher)
 
     @property
     def applies_always(self) -> bool:
-        return not self._homing
+        return not self._position.is_homing
 
-    def refresh(self) -> None:
-        axis, now_s = self._axis, self._run.machine.clock.now_s()
-        was_homing, self._homing = self._homing, axis.is_homing()
-        if was_homing and not self._homing:
-            with suppress(EmergencyStopError):  # it stays on record for the interpreter
-                self._run.controller.axes[self._number].is_moving()  # zeroes the counters
-        (low, high), steps = self._steps_allowed(), axis.position_steps()
-        self._deviation_steps = max(0, low - steps, steps - high)
-        crossings_s = [axis.time_at(edge) for edge in (low - 1, low, high, high + 1)]
-        starts_s = [leg.start_s for leg in axis.legs if leg.start_s > now_s]
-        self.next_change_s = max(min(crossings_s + starts_s), math.nextafter(now_s, math.inf))
+    @property
+    def actual(self) -> str:
+        controlled = self._run.controller.axes[self._position.number]
+        return self._show(p20_at(controlled, self._position.axis.position_steps()))
 
-    def _position(self) -> float:
-        return p20_at(self._run.controller.axes[self._number], self._axis.position_steps())
-
-    def _steps_allowed(self) -> tuple[float, float]:
-        controlled = self._run.controller.axes[self._number]
-        origin_steps = controlled.steps_at(P.POSITION, 0)
+    def _ends(self) -> tuple[float, float]:
         low, high = (
-            max(-_FAR_STEPS, min(end / controlled.read_parameter(P.UNITS_PER_STEP), _FAR_STEPS))
+            max(-_FAR_STEPS, min(end / self._position.units_per_step, _FAR_STEPS))
             for end in (self._bounds.least, self._bounds.greatest)
         )
-        if low == high:  # a motor cannot stand between two steps
+        if low == high:
             low = high = round_to_steps(low)
-        low, high = math.ceil(round(low, 6)), math.floor(round(high, 6))
-        return (
-            origin_steps + low if low > -_FAR_STEPS else -math.inf,
-            origin_steps + high if high < _FAR_STEPS else math.inf,
-        )
+        return math.ceil(round(low, 6)), math.floor(round(high, 6))
+
+    def _beyond(self, end: float, sign: int) -> float:
+        # An open end is never reached, but it is watched, so that a change of P03 is noticed.
+        return end + sign if abs(end) < _FAR_STEPS else sign * math.inf
 
 
-def comparisons_for(state: State, key: str, run: ScenarioRun) -> Iterator[Comparison]:
+def comparisons_for(state: State, key: str, gauges: Gauges) -> Iterator[Comparison]:
     """Yield a comparison for each entry. Refuse what the machine or the program lacks."""
-    machine = run.machine
+    run = gauges.run
     for name, bounds in state.positions.items():
-        yield PositionComparison(f"{key}.positions.{name}", name, bounds, run)
+        yield PositionComparison(f"{key}.positions.{name}", name, bounds, gauges)
     for name, moving in state.moving.items():
-        axis = machine.axes[run.axis_number(name, f"{key}.moving.{name}")]
-        yield Comparison(f"{key}.moving.{name}", f"whether {name} moves", axis.is_moving, moving)
-    for kind, levels, signals, available in (
-        ("input", state.inputs, machine.inputs, machine.ports.inputs),
-        ("output", state.outputs, machine.outputs, machine.ports.outputs),
-    ):
-        require_ports(levels, available, f"{key}.{kind}s", kind)
-        for number, on in levels.items():
-            is_on = partial(_is_on, signals[number].read)
-            yield Comparison(f"{key}.{kind}s.{number}", f"{kind} {number}", is_on, on)
+        axis = run.machine.axes[run.axis_number(name, f"{key}.moving.{name}")]
+        gauge = gauges.named(f"moving.{name}", axis.is_moving)
+        yield MovingComparison(f"{key}.moving.{name}", name, gauge, moving=moving)
+    yield from _port_comparisons(state, key, gauges)
     for number, bounds in state.registers.items():
-        read = partial(_register, run, number)
-        yield NumberComparison(f"{key}.registers.{number}", f"R{number}", read, bounds)
+        subject, gauge = run.names.label("R", number), gauges.register(number)
+        yield NumberComparison(f"{key}.registers.{number}", subject, gauge, bounds)
     for row, text in state.display.items():
-        shown = partial(_display_row, machine, row)
-        yield Comparison(f"{key}.display.{row}", f"display row {row}", shown, text.rstrip(" "))
+        gauge = gauges.named(f"display.{row}", partial(_display_row, run.machine, row))
+        yield Comparison(f"{key}.display.{row}", f"display row {row}", gauge, text.rstrip(" "))
     if state.line:
         lines = run.program.lines
         if state.line > len(lines) or not first_instruction(lines[state.line - 1]):
             raise InputError(
                 f"{key}.line: {run.program.name} has no instruction on line {state.line}"
             )
-        yield Comparison(f"{key}.line", "the program line", partial(_line, run), state.line)
+        gauge = gauges.named("line", partial(_line, run))
+        yield Comparison(f"{key}.line", "the program line", gauge, state.line)
 
 
-def _is_on(read: Callable[[], float]) -> bool:
-    return bool(read())
+def _port_comparisons(state: State, key: str, gauges: Gauges) -> Iterator[Comparison]:
+    machine, annotate = gauges.run.machine, gauges.run.names.annotate
+    for kind, levels, signals, available in (
+        ("input", state.inputs, machine.inputs, machine.ports.inputs),
+        ("output", state.outputs, machine.outputs, machine.ports.outputs),
+    ):
+        require_ports(levels, available, f"{key}.{kind}s", kind)
+        for number, on in levels.items():
+            gauge = gauges.named(f"{kind}s.{number}", partial(_is_on, signals[number]))
+            yield Comparison(f"{key}.{kind}s.{number}", annotate(f"{kind} {number}"), gauge, on)
+    require_ports(state.pulses, machine.ports.outputs, f"{key}.pulses", "output")
+    for number, bounds in state.pulses.items():
+        count = partial(getattr, machine.outputs[number], "pulses")
+        subject = annotate(f"the pulse count of output {number}")
+        gauge = gauges.named(f"pulses.{number}", count)
+        yield NumberComparison(f"{key}.pulses.{number}", subject, gauge, bounds)
 
 
-def _register(run: ScenarioRun, number: int) -> float:
-    return run.controller.registers[number]
+def _is_on(signal: SimulatedSignal) -> bool:
+    return bool(signal.value)
 
 
 def _display_row(machine: SimulatedMachine, row: int) -> str:
-    return machine.terminal.rows()[row - 1]
+    return composed(machine.terminal.rows()[row - 1])
 
 
 def _line(run: ScenarioRun) -> int | None:

@@ -5,20 +5,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from minilang.recording.lines import Coverage, LineTally
+from minilang.recording.lines import Coverage
 from minilang.recording.verdict import Failure, Verdict
 from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
 from minilang.simulation.scenario.comparisons import (
     Comparison,
-    PositionComparison,
-    ScenarioRun,
     comparisons_for,
     quoted,
     require_ports,
 )
+from minilang.simulation.scenario.gauges import Gauges, ScenarioRun
 from minilang.simulation.scenario.schema import Check, Scenario, ScenarioEvent, State
+from minilang.support.decoding import composed
 from minilang.syntax import nodes as n
 
 _CHANGE_P20_WITHOUT_MOVING = (n.SetParameter, n.SetOrigin, n.Move, n.ResetController)
@@ -41,6 +41,17 @@ class _Trigger:
         self.action()
 
 
+@dataclass
+class _Invariant:
+    """One entry of `[always]`."""
+
+    key: str  # of its table
+    condition: list[Comparison]
+    comparison: Comparison
+    worst: float = 0
+    has_applied: bool = False
+
+
 class _HookedClock:
     """A Clock that calls a function after each instruction, before its time passes."""
 
@@ -54,34 +65,50 @@ class _HookedClock:
         return self._tick()
 
 
+def _is_met(condition: list[Comparison], watcher: int) -> bool:
+    """Test a condition, and watch what could change the answer: one false part, or all parts."""
+    unmet = next((comparison for comparison in condition if comparison.deviation()), None)
+    for comparison in [unmet] if unmet else condition:
+        comparison.watch(watcher)
+    return unmet is None
+
+
 class Player:
     """Prepares the machine when it is created. Run the program on it, then take the verdict."""
 
     def __init__(self, scenario: Scenario, run: ScenarioRun) -> None:
         self._scenario, self._run = scenario, run
         self._machine = machine = run.machine
-        self._positions: list[PositionComparison] = []
+        self._gauges = Gauges(run)
         self._failures: dict[str, Failure] = {}  # each expectation's first
-        self._worst: dict[Comparison, float] = {}
+        self._next_poll_s = math.inf
         self._plans_seen = 0
         self._triggers = [
             *(self._event(f"event[{i}]", event) for i, event in enumerate(scenario.events, 1)),
             *(self._check(f"check[{i}]", check) for i, check in enumerate(scenario.checks, 1)),
         ]
-        self._conditional = [trigger for trigger in self._triggers if trigger.condition]
-        self._always = self._comparisons(scenario.always, "always")
+        self._invariants = list(self._invariants_of(scenario))
         self._final = self._comparisons(scenario.expect, "expect")
-        self._versions: dict[Comparison, object] = {}
-        self._changed_on: dict[Comparison, LineTally | None] = {}
+        self._watchers: list[Callable[[int], None]] = [
+            *(partial(self._test, trigger) for trigger in self._triggers if trigger.condition),
+            *(partial(self._hold, invariant) for invariant in self._invariants),
+            # A wait lasts until a free run is where it is expected, and only then is it a stall.
+            *(comparison.watch for comparison in self._final if comparison.is_position),
+        ]
+        self._gauges.woken.update(range(len(self._watchers)))
         machine.player = self
         machine.ports = replace(machine.ports, clock=_HookedClock(run, self._after_instruction))
 
     # Setting up
 
     def _comparisons(self, state: State, key: str) -> list[Comparison]:
-        comparisons = list(comparisons_for(state, key, self._run))
-        self._positions += [one for one in comparisons if isinstance(one, PositionComparison)]
-        return comparisons
+        return list(comparisons_for(state, key, self._gauges))
+
+    def _invariants_of(self, scenario: Scenario) -> Iterator[_Invariant]:
+        for key, table in scenario.always.items():
+            condition = self._comparisons(table.when or State(), f"{key}.when")
+            for comparison in self._comparisons(table, key):
+                yield _Invariant(key, condition, comparison)
 
     def _new_trigger(
         self, key: str, entry: ScenarioEvent | Check, action: Callable[[], None]
@@ -114,8 +141,8 @@ class Player:
         if event.duration:
             back = partial(self._switch, event, inverted=True)
             machine.schedule(machine.clock.now_s() + event.duration, back)
-        for number, reading in event.analog.items():
-            machine.analog[number].write(reading)
+        for channel, reading in event.analog.items():
+            machine.analog[channel].write(reading)
         for number, value in event.registers.items():
             self._run.controller.registers[number] = value
         if event.enter is not None:
@@ -137,42 +164,53 @@ class Player:
 
     def poll(self) -> None:
         self._plans_seen = self._machine.plans_made
-        for comparison in self._positions:
-            comparison.refresh()
-        self._evaluate()
+        gauges = self._gauges
+        gauges.refresh_positions()
+        gauges.update()
+        for watcher in sorted(gauges.woken):  # in the file's order
+            self._watchers[watcher](watcher)
+        gauges.woken.clear()
+        changes_s = (gauge.next_change_s() for gauge in gauges.positions.values())
+        self._next_poll_s = min(changes_s, default=math.inf)
 
     def next_poll_s(self) -> float:
-        return min((comparison.next_change_s for comparison in self._positions), default=math.inf)
+        return self._next_poll_s
 
     def _after_instruction(self) -> None:
-        """Evaluate the comparisons. To save time, read positions only if they may have changed."""
+        """Read the gauges. To save time, read positions only if they may have changed or matter."""
         location, machine = self._run.recorder.lines.location, self._machine
-        if self._plans_seen != machine.plans_made or (
-            location and type(location.word.node) in _CHANGE_P20_WITHOUT_MOVING
+        self._gauges.update()
+        if (
+            self._gauges.woken
+            or self._plans_seen != machine.plans_made
+            or (location and type(location.word.node) in _CHANGE_P20_WITHOUT_MOVING)
         ):
             self.poll()
-            machine.clock.alarm_no_later_than(self.next_poll_s())
-        else:
-            self._evaluate()
+            machine.clock.alarm_no_later_than(self._next_poll_s)
 
-    def _evaluate(self) -> None:
-        for trigger in self._conditional:
-            is_met = not any(comparison.deviation() for comparison in trigger.condition)
+    def _test(self, trigger: _Trigger, watcher: int) -> None:
+        if trigger.met_s is None or trigger.entry.repeat:
+            is_met = _is_met(trigger.condition, watcher)
             if is_met and not trigger.was_met:
                 self._schedule(trigger)
             trigger.was_met = is_met
-        for comparison in self._always:
-            deviation = comparison.deviation()
-            if deviation > self._worst.get(comparison, 0) and comparison.applies_always:
-                self._worst[comparison] = deviation
-                first = self._failure(comparison, "at all times", "first broken")
-                first = self._failures.setdefault(comparison.key, first)
-                self._failures[comparison.key] = first._replace(actual=comparison.actual)
-        for comparison in self._final:
-            version = comparison.version()
-            if version != self._versions.setdefault(comparison, version):
-                self._versions[comparison] = version
-                self._changed_on[comparison] = self._run.recorder.lines.current
+
+    def _hold(self, invariant: _Invariant, watcher: int) -> None:
+        if not _is_met(invariant.condition, watcher):
+            return
+        invariant.has_applied = True
+        comparison = invariant.comparison
+        comparison.watch(watcher)
+        if not (deviation := comparison.deviation()):
+            return
+        comparison.gauge.on_change.add(watcher)  # it may get worse
+        if deviation > invariant.worst and comparison.applies_always:
+            invariant.worst = deviation
+            condition = " and ".join(part.statement for part in invariant.condition)
+            when = f"while {condition}" if condition else "at all times"
+            first = self._failure(comparison, when, "first broken")
+            first = self._failures.setdefault(comparison.key, first)
+            self._failures[comparison.key] = first._replace(actual=comparison.actual)
 
     def _schedule(self, trigger: _Trigger) -> None:
         now_s = self._machine.clock.now_s()
@@ -211,7 +249,10 @@ class Player:
                     failures.append(Failure(trigger.key, "this check", "to take place", why))
                 else:
                     notes.append(f"{trigger.key} never happened: {why}")
-        return Verdict(result, failures, notes, coverage)
+        unused = dict.fromkeys(each.key for each in self._invariants if not each.has_applied)
+        notes += [f"{key} never applied: its condition was never met" for key in unused]
+        warnings = [self._run.names.annotate(warning) for warning in result.warnings]
+        return Verdict(replace(result, warnings=warnings), failures, notes, coverage)
 
     def _judge_outcome(self, result: RunResult) -> Iterator[Failure]:
         expect, message = self._scenario.expect, result.message or ""
@@ -219,8 +260,9 @@ class Player:
         status = expect.status or "finished"
         if result.status != status:
             actual = f"{result.status} ({message})" if message else result.status
+            actual = self._run.names.annotate(actual)
             yield ended("expect.status", "the outcome", status, actual)
-        if expect.message is not None and expect.message not in message:
+        if expect.message is not None and composed(expect.message) not in composed(message):
             wanted = f"text that holds {quoted(expect.message)}"
             yield ended("expect.message", "the message", wanted, quoted(message))
         if expect.time is not None:
@@ -229,14 +271,14 @@ class Player:
             if expect.time.deviation(time_s):
                 wanted, actual = f"{expect.time.text} s", f"{format_number(time_s)} s"
                 yield ended("expect.time", "the cycle time", wanted, actual)
-        if expect.serial is not None and expect.serial != result.serial:
+        if expect.serial is not None and composed(expect.serial) != composed(result.serial):
             texts = quoted(expect.serial), quoted(result.serial)
             yield ended("expect.serial", "the serial output", *texts)
 
     def _judge_end(self) -> Iterator[Failure]:
         for comparison in self._final:
             if comparison.deviation():
-                changed_on = self._changed_on.get(comparison)
+                changed_on = comparison.gauge.changed_on
                 yield Failure(
                     comparison.key,
                     f"{comparison.subject} at the end",

@@ -1,10 +1,11 @@
 """The scenario file, version 1. Users store these, so keys may be added but never changed."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NewType
 
 from msgspec import Meta, Struct, field, structs
 
@@ -21,17 +22,29 @@ from minilang.reference.limits import (
 from minilang.reference.numbers import format_number, plain_number
 from minilang.runtime.controller import Angles
 from minilang.runtime.result import Status
+from minilang.semantics.config import names_for
+from minilang.semantics.names import Names, Prefix
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, LONGEST_RUN_S
-from minilang.support.toml import convert, located, read_toml, require_known
+from minilang.support.decoding import composed
+from minilang.support.toml import Readers, convert, convert_key, located, read_toml, require_known
 
 VERSION = 1
 SUFFIX = ".test.toml"
 KEYS = ("F1", "F2", "F3", "F4", "F5", "F6", *"0123456789LRUDHBCEP?+-.")
 
-Port = Annotated[int, Meta(ge=PORTS[0], le=PORTS[-1])]
-Register = Annotated[int, Meta(ge=REGISTERS[0], le=REGISTERS[-1])]
+# Each of these keys is a number, or a name from minilang.toml.
+Input = NewType("Input", int)
+Output = NewType("Output", int)
+Register = NewType("Register", int)
+Channel = NewType("Channel", int)
+_NUMBERED: dict[object, tuple[Prefix, range]] = {
+    Input: ("E", PORTS),
+    Output: ("A", PORTS),
+    Register: ("R", REGISTERS),
+    Channel: ("AD", ANALOG_INPUTS),
+}
+RowText = NewType("RowText", str)
 Row = Annotated[int, Meta(ge=DISPLAY_ROWS[0], le=DISPLAY_ROWS[-1])]
-Channel = Annotated[int, Meta(ge=ANALOG_INPUTS[0], le=ANALOG_INPUTS[-1])]
 Reading = Annotated[int, Meta(ge=ANALOG_VALUES[0], le=ANALOG_VALUES[-1])]
 Seconds = Annotated[float, Meta(ge=0, le=LONGEST_RUN_S)]
 Duration = Annotated[float, Meta(gt=0, le=LONGEST_RUN_S)]
@@ -82,15 +95,29 @@ def _level(value: Any, key: str) -> bool:
     return bool(value) if value in (0, 1) else convert(value, bool, key)
 
 
+def _row_text(value: Any, key: str) -> str:
+    fitting: Any = Annotated[str, Meta(max_length=len(DISPLAY_COLUMNS))]
+    return str(convert(composed(convert(value, str, key)), fitting, key))
+
+
+def _number(prefix: Prefix, numbers: range, names: Callable[[], Names], name: str, key: str) -> int:
+    if composed(name).isidentifier():
+        with located(key):
+            name = str(names().number_of(prefix, name))
+    existing: Any = Annotated[int, Meta(ge=numbers[0], le=numbers[-1])]
+    return int(convert_key(name, existing, key))
+
+
 class State(Struct, kw_only=True):
     """Things that are all true at once: a condition, or an expectation."""
 
     positions: dict[str, Bounds] = {}
     moving: dict[str, bool] = {}
-    inputs: dict[Port, bool] = {}
-    outputs: dict[Port, bool] = {}
+    inputs: dict[Input, bool] = {}
+    outputs: dict[Output, bool] = {}
+    pulses: dict[Output, Bounds] = {}
     registers: dict[Register, Bounds] = {}
-    display: dict[Row, Annotated[str, Meta(max_length=len(DISPLAY_COLUMNS))]] = {}
+    display: dict[Row, RowText] = {}
     line: Annotated[int, Meta(ge=1)] | None = None
 
     def __post_init__(self) -> None:
@@ -113,6 +140,19 @@ class FinalState(State, kw_only=True):
         return all(value in (None, {}) for value in structs.astuple(self))
 
 
+class Invariant(State, kw_only=True):
+    when: State | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.when is not None:
+            _require_condition(self.when)
+            _require_expectation(self)
+
+
+Invariants = NewType("Invariants", dict[str, Invariant])  # by key: always, or always[2]
+
+
 class Check(State, kw_only=True):
     at: Seconds | None = None
     when: State | None = None
@@ -122,8 +162,7 @@ class Check(State, kw_only=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         _require_one_trigger(self)
-        if self.is_empty:
-            raise InputError("it expects nothing; add, say, positions.X = 0 or outputs.1 = true")
+        _require_expectation(self)
 
 
 class ScenarioEvent(Struct, kw_only=True):
@@ -131,7 +170,7 @@ class ScenarioEvent(Struct, kw_only=True):
     when: State | None = None
     after: Seconds = 0
     repeat: bool = False
-    inputs: dict[Port, bool] = {}
+    inputs: dict[Input, bool] = {}
     keys: dict[str, bool] = {}
     duration: Duration | None = None  # then the inputs and keys go the other way
     analog: dict[Channel, Reading] = {}
@@ -157,8 +196,18 @@ def _require_one_trigger(entry: Check | ScenarioEvent) -> None:
         raise InputError("give either a time (at = 0.5) or a condition (when.outputs.1 = true)")
     if entry.when is None and (entry.repeat or entry.after):
         raise InputError("after and repeat go with when, not with at")
-    if entry.when is not None and entry.when.is_empty:
+    if entry.when is not None:
+        _require_condition(entry.when)
+
+
+def _require_condition(when: State) -> None:
+    if when.is_empty:
         raise InputError("when names no condition; write, say, when.outputs.1 = true")
+
+
+def _require_expectation(state: State) -> None:
+    if state.is_empty:
+        raise InputError("it expects nothing; add, say, positions.X = 0 or outputs.1 = true")
 
 
 class Scenario(Struct, kw_only=True):
@@ -171,7 +220,7 @@ class Scenario(Struct, kw_only=True):
     registers: dict[Register, float] = {}
     events: list[ScenarioEvent] = field(default_factory=list, name="event")
     checks: list[Check] = field(default_factory=list, name="check")
-    always: State = field(default_factory=State)
+    always: Invariants = field(default_factory=lambda: Invariants({}))
     expect: FinalState = field(default_factory=FinalState)
 
     def overridden(self, registers: Mapping[int, float], **settings: object) -> "Scenario":
@@ -181,7 +230,8 @@ class Scenario(Struct, kw_only=True):
 
     @property
     def expects_nothing(self) -> bool:
-        return self.expect.is_empty and self.always.is_empty and not self.checks
+        no_invariants = all(table.is_empty for table in self.always.values())
+        return self.expect.is_empty and no_invariants and not self.checks
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -191,12 +241,36 @@ def load_scenario(path: Path) -> Scenario:
             raise InputError(f"{key}: {name!r} is no file name; write / in place of \\")
         return path.parent / name.replace("\\", "/")
 
+    @cache
+    def names() -> Names:
+        program = table.get("program")
+        return scenario_names(path, beside(program, "program") if program else None)
+
+    def invariants(value: Any, key: str) -> dict[str, Invariant]:
+        tables = {key: value}
+        if isinstance(value, list):
+            tables = {f"{key}[{number}]": each for number, each in enumerate(value, 1)}
+        return {name: convert(each, Invariant, name, readers) for name, each in tables.items()}
+
+    readers: Readers = {
+        Bounds: _bounds,
+        bool: _level,
+        Path: beside,
+        RowText: _row_text,
+        Invariants: invariants,
+        **{kind: partial(_number, *numbered, names) for kind, numbered in _NUMBERED.items()},
+    }
     table = read_toml(path)
     with located(path):
         version = table.get("version")
         if isinstance(version, int) and version > VERSION:
             raise InputError(f"version {version} needs a newer minilang; this one reads {VERSION}")
-        return convert(table, Scenario, readers={Bounds: _bounds, bool: _level, Path: beside})
+        return convert(table, Scenario, readers=readers)
+
+
+def scenario_names(scenario: Path | None, program: Path | None) -> Names:
+    """Read the names that apply to a scenario: those of its folder, or else its program's."""
+    return names_for(scenario) or names_for(program)
 
 
 def find_scenarios(paths: Iterable[Path]) -> list[Path]:
