@@ -114,3 +114,10 @@ def test_too_many_keys(tmp_path, monkeypatch):
     path.write_text("[[event]]\ninputs.1 = 0.5\n" * 11)
     with pytest.raises(InputError, match="more than 30 keys"):
         toml.read_toml(path)
+
+
+@pytest.mark.parametrize("command", ["run", "build"])
+def test_junk_shows_a_bounded_number_of_errors(command, tmp_path):
+    (tmp_path / "a.mlg").write_text("?\n" * 700)
+    printed = cli(command, tmp_path / "a.mlg").stderr
+    assert printed.count("error[") == 500 and "200 more findings are not shown" in printed

@@ -2,26 +2,20 @@
 
 import unicodedata
 from collections.abc import Iterable
+from itertools import groupby
 from pathlib import Path
 
 import click
 
 from minilang.errors import InputError
+from minilang.support.limits import MAX_FINDINGS
+from minilang.support.wording import plain as plain
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program
 
 _COLOURS = {"error": "red", "warning": "yellow", "hint": "cyan"}
 _EXCERPT_CHARACTERS = 100
-
-
-def plain(text: str) -> str:
-    """Replace the characters that a terminal would act on."""
-    return "".join(c if c.isprintable() else _substitute(c) for c in text)
-
-
-def _substitute(character: str) -> str:
-    return " " if character.isspace() else "\ufffd"
 
 
 def echo_warning(text: str) -> None:
@@ -33,8 +27,14 @@ def echo_diagnostics(
 ) -> None:
     """Print each with its source line. A program that is not passed in is read from its file."""
     known = {program.label: program for program in programs}
-    for diagnostic in diagnostics:
-        click.echo(render(diagnostic, _source_line(diagnostic, known)) + "\n", err=err)
+    for path, group in groupby(diagnostics, lambda diagnostic: diagnostic.path):
+        found = list(group)
+        # One more takes no more room than the line that would count it.
+        shown = found if len(found) <= MAX_FINDINGS + 1 else found[:MAX_FINDINGS]
+        for diagnostic in shown:
+            click.echo(render(diagnostic, _source_line(diagnostic, known)) + "\n", err=err)
+        if left_out := len(found) - len(shown):
+            click.echo(f"{plain(path)}: {left_out} more findings are not shown\n", err=err)
 
 
 def render(diagnostic: Diagnostic, source_line: str | None) -> str:

@@ -1,9 +1,10 @@
 """How a run ended, in the shape that `run --json` prints."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
+from minilang.support.limits import MAX_FINDINGS
 from minilang.syntax.diagnostic import Diagnostic
 
 Status = Literal["finished", "time-limit", "stalled", "error", "interrupted"]
@@ -50,9 +51,9 @@ class RunResult:
         )
 
     def to_json(self) -> dict[str, Any]:
-        data = asdict(self)
+        data = asdict(replace(self, diagnostics=()))
         data["registers"] = {str(number): value for number, value in self.registers.items()}
-        data["diagnostics"] = [diagnostic.to_json() for diagnostic in self.diagnostics]
+        data["diagnostics"] = [each.to_json() for each in self.diagnostics[:MAX_FINDINGS]]
         return data
 
 

@@ -1,21 +1,24 @@
 """Runs a program on a simulated machine, jumping from one event to the next."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from minilang.errors import InputError, ProgramError
 from minilang.recording.recorder import Recorder, build_interpreter
+from minilang.reference.din import CONTINUE_INPUT
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.numbers import format_number
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.wait import Wait
+from minilang.runtime.warnings import RunWarnings
 from minilang.semantics.folder import ProgramFinder, finder_for, reachable_programs
 from minilang.semantics.runnable import SIMULATOR, refusals
-from minilang.semantics.usage import named_axes
+from minilang.semantics.usage import named_axes, nodes_in, usage_of
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.sampler import Sampler
+from minilang.syntax.nodes import Dwell
 from minilang.syntax.program import Program
 
 DEFAULT_MAX_TIME_S = 3600.0
@@ -30,8 +33,8 @@ def run_simulated(
     options: Options,
     *,
     max_time_s: float = DEFAULT_MAX_TIME_S,
-    inputs: Iterable[Change] = (),
-    analog: Iterable[Change] = (),
+    inputs: Sequence[Change] = (),
+    analog: Sequence[Change] = (),
     machine: SimulatedMachine | None = None,
     recorder: Recorder | None = None,
     find: ProgramFinder | None = None,
@@ -46,6 +49,8 @@ def run_simulated(
         machine.schedule_input(change)
     for change in analog:
         machine.schedule_analog(change)
+    if inputs or analog:
+        _warn_of_unread(reachable_programs(program, find), inputs, analog, options.warnings)
     interpreter = build_interpreter(program, machine.ports, options, find, recorder)
     if not (recorder and recorder.queue):
         return simulate(machine, interpreter, max_time_s, advance_with)
@@ -55,6 +60,25 @@ def run_simulated(
         return simulate(machine, interpreter, max_time_s, advance_with)
     finally:
         sampler.sample()  # the run may end in the middle of a move
+
+
+def _warn_of_unread(
+    programs: list[Program],
+    inputs: Sequence[Change],
+    analog: Sequence[Change],
+    warnings: RunWarnings,
+) -> None:
+    nodes = nodes_in(programs)
+    inputs_read = {number for node in nodes for number in usage_of(node).inputs}
+    if any(isinstance(node, Dwell) for node in nodes):
+        inputs_read.add(CONTINUE_INPUT)
+    analog_read = {number for node in nodes for number in usage_of(node).analog}
+    for noun, changes, read in (
+        ("input", inputs, inputs_read),
+        ("analog input", analog, analog_read),
+    ):
+        for number in sorted({change.number for change in changes} - read):
+            warnings.add(f"setting {noun} {number} has no effect: the program never reads it")
 
 
 def machine_for(program: Program, find: ProgramFinder) -> SimulatedMachine:

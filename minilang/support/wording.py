@@ -14,6 +14,15 @@ def shown(text: str, limit: int = 40) -> str:
     return "`" + "".join(char if char.isprintable() else "\ufffd" for char in cut) + "`"
 
 
+def plain(text: str) -> str:
+    """Replace the characters that a terminal would act on, line breaks among them."""
+    return "".join(c if c.isprintable() else _substitute(c) for c in text)
+
+
+def _substitute(character: str) -> str:
+    return " " if character.isspace() else "\ufffd"
+
+
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """Find the known name most like this one, if any is close. Case does not count."""
     import difflib

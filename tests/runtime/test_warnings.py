@@ -87,3 +87,12 @@ def test_what_is_meant_draws_nothing(program):
 def test_a_first_value_with_no_effect(program, start):
     warnings = minilang.run(program, registers={28: 5}).warnings
     assert [warning[: len(start or "")] for warning in warnings] == ([start] if start else [])
+
+
+def test_an_input_that_is_set_and_never_read():
+    changes = [(1, 1, 0), (2, 1, 0), (3, 1, 0)]
+    result = minilang.run("E1S G04T1 R1SAD2", inputs=changes, analog=changes[:2])
+    assert [warning.partition(" has no effect")[0] for warning in result.warnings] == [
+        "setting input 3",
+        "setting analog input 1",
+    ]

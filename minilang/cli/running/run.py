@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from minilang.cli.render import echo_warning
+from minilang.cli.render import echo_warning, plain
 from minilang.cli.root import PATH, verbose_option
 from minilang.cli.running.options import input_changes, register_values
 from minilang.cli.running.summary import echo_result
@@ -119,7 +119,7 @@ def _run_on_host(warnings: RunWarnings, run: "HostRun") -> RunOutcome:
 
 def _echo_outcome(outcome: RunOutcome, names: Names, *, as_json: bool) -> None:
     if outcome.output_error:
-        click.echo(f"error: {outcome.output_error}", err=True)
+        click.echo(f"error: {plain(str(outcome.output_error))}", err=True)
     echo_result(outcome.result, as_json=as_json, names=names)
     if outcome.verdict and outcome.result.started:
         from minilang.cli.testing.verdict import verdict_rows

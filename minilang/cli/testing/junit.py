@@ -10,6 +10,7 @@ import click
 from minilang.cli.render import plain
 from minilang.cli.testing.verdict import verdict_rows
 from minilang.recording.verdict import Verdict
+from minilang.support.limits import MAX_FINDINGS
 
 
 class Case(NamedTuple):
@@ -52,7 +53,7 @@ def _testcase(case: Case) -> ElementTree.Element:
     rows = [click.unstyle(row) for row in verdict_rows(outcome)]
     rows += [f"warning: {plain(warning)}" for warning in outcome.result.warnings]
     if outcome.failures:
-        rows += [plain(str(diagnostic)) for diagnostic in outcome.result.diagnostics]
+        rows += [plain(str(diagnostic)) for diagnostic in outcome.result.diagnostics[:MAX_FINDINGS]]
         failure = ElementTree.SubElement(
             element, "failure", message=plain(str(outcome.failures[0]))
         )
