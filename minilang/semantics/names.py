@@ -116,7 +116,7 @@ NO_NAMES = Names()
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 def _existing_address(key: str, name: str) -> Address:
@@ -139,6 +139,6 @@ def _fault_in(name: str) -> str | None:
         return "use letters, digits and _, and begin with a letter"
     if len(name) > MAX_NAME_CHARACTERS:
         return f"a name has at most {MAX_NAME_CHARACTERS} characters"
-    if _RESERVED.fullmatch(name):
+    if _RESERVED.fullmatch(_folded(name)):
         return "that reads as a register, port or parameter; choose another name"
     return None

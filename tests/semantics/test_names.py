@@ -42,6 +42,7 @@ def test_without_a_file_no_toml_reader_is_imported(tmp_path):
         ('R1 = "e5"', "reads as"),
         ('R1 = "AD9"', "reads as"),
         ('R1 = "xp20"', "reads as"),
+        ('R1 = "\\uff32\\uff12"', "reads as"),  # R2 in full width
         ('R1 = "P14"', "reads as"),
         ('R1 = "5P20"', "begin with a letter"),
         ('R1 = "12"', "begin with a letter"),

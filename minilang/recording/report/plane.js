@@ -64,7 +64,7 @@ class PathDiagram {
     const pixels = places.map(([x, y]) => [this.x(x), this.y(y)]);
     const gaps = pixels.slice(1).map(([x, y], i) => Math.hypot(x - pixels[i][0], y - pixels[i][1])).filter(Boolean);
     const [width, height] = [0, 1].map((i) => range(pixels.map((pixel) => pixel[i]))).map(([low, high]) => high - low + 40);
-    const gap = Math.min(gaps.length ? median(gaps) : Infinity, Math.sqrt(width * height / (gaps.length + 1)) * 1.5);
+    const gap = Math.min(gaps.length ? median(gaps) : Infinity, Math.sqrt(width * height / (gaps.length + 1)));
     return Math.max(1.2, Math.min(largest, gap * 0.36));
   }
 
