@@ -36,7 +36,16 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/simulation.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/simulation.md",
+        "docs/names.md",
+        "docs/inherited-programs.md",
+    ],
+)
 def test_commands_print_what_the_page_says(page, folder):
     with served("mcc", folder / "mcc.toml") as server:
         steps = list(follow(ROOT / page, folder, server.url))

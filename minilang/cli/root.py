@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 from minilang.errors import MinilangError
+from minilang.support.wording import plain, suggestion
 
 EXIT_INTERRUPTED = 130
 PATH = click.Path(path_type=Path)
@@ -70,8 +71,6 @@ class RootGroup(click.Group):
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
         if args[0] not in _MODULES and not ctx.resilient_parsing:
-            from minilang.support.wording import suggestion
-
             ctx.fail(f"there is no command {args[0]!r}{suggestion(args[0], _MODULES)}")
         return super().resolve_command(ctx, args)
 
@@ -109,7 +108,7 @@ def _load(name: str) -> click.Command:
 
 def _report(headline: str, error: BaseException) -> None:
     for line in (headline, *getattr(error, "__notes__", ())):
-        click.echo(line, err=True)
+        click.echo(plain(line), err=True)
 
 
 def _log_telegrams(ctx: click.Context, option: click.Parameter, wanted: bool) -> None:
