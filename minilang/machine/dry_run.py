@@ -60,8 +60,8 @@ class _CheckedAxis:
     def __init__(self, port: Axis, rules: MachineAxis) -> None:
         self._port = port
         self._rules = rules
-        reports_switches = Feature.SWITCH_STATUS in rules.abilities.features
-        self._switches_trip = rules.settings.switches is not None and not reports_switches
+        self._reports_switches = Feature.SWITCH_STATUS in rules.abilities.features
+        self._switches_trip = rules.settings.switches is not None and not self._reports_switches
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._port, name)
@@ -80,6 +80,8 @@ class _CheckedAxis:
 
     def run(self, direction: Direction, profile: Profile) -> None:
         self._rules.free_run(profile)
+        if not self._reports_switches:  # its home switch need not be a limit switch
+            profile = replace(profile, free_run_switch_ramp_hz_per_s=None)
         self._port.run(direction, self._as_wired(profile))
 
     def change_speed(self, run_hz: float) -> None:

@@ -7,14 +7,13 @@ from functools import partial
 
 from minilang.errors import ProgramError
 from minilang.reference import messages
-from minilang.reference.arithmetic import exact_steps
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import format_number, round_to_steps
-from minilang.reference.parameters import PARAMETERS, STEP_COUNTERS, P, Role
+from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.runtime.counters import Counters, without_noise
 from minilang.runtime.ports import AxisSetup, AxisStatus, Direction, Homing, Profile
 from minilang.runtime.warnings import RunWarnings
 
-_SSI_ENCODERS = (2, 3)  # values of P34
 _LENGTHS = (P.HOME_OFFSET_PLUS, P.HOME_OFFSET_MINUS, P.LIMIT_PLUS, P.LIMIT_MINUS)
 
 
@@ -52,8 +51,8 @@ class ControlledAxis:
         self._warnings = warnings
         self._switch_ends_move = False  # with no emergency
         self._values: dict[int, float] = {p.number: p.default for p in PARAMETERS.values()}
-        self._origin_steps: dict[int, int] = dict.fromkeys(STEP_COUNTERS, 0)
-        self._encoder_origin: dict[int, float] = {P.ABSOLUTE_POSITION: 0, P.ENCODER_COUNT: 0}
+        self.counters = Counters(self.name, setup, self._values)
+        self.steps, self.steps_at = self.counters.steps, self.counters.steps_at
         self._motion: Motion | None = None
         self._commanded_steps: int | None = None
         self._reported_cause: str | None = None
@@ -75,7 +74,7 @@ class ControlledAxis:
             return self.port.read_parameter(number)
         if role is Role.COUNTER:
             self.is_moving()  # a homing run that has just ended zeroes the counters
-            return self._read_counter(number)
+            return self.counters.read(number)
         return self._values[number]
 
     def write_parameter(self, number: int, value: float) -> None:
@@ -91,16 +90,15 @@ class ControlledAxis:
             self.is_moving()
             self.observe()
             self._values[number] = value
-            self._write_counter(number, value)
+            self.counters.write(number, value, self.resting_steps)
             self.observe()
         self._values[number] = value
         self._held_steps.pop(number, None)
         if number == P.UNITS_PER_STEP:
             for length, steps in self._held_steps.items():
-                self._values[length] = _without_noise(steps * value)
-        if self._setup.scale_encoder and number in (P.UNITS_PER_STEP, P.UNITS_PER_COUNT):
-            step, count = self._values[P.UNITS_PER_STEP], self._values[P.UNITS_PER_COUNT]
-            self._setup.scale_encoder(step / count if count else 1)
+                self._values[length] = without_noise(steps * value)
+        if number in (P.UNITS_PER_STEP, P.UNITS_PER_COUNT):
+            self.counters.rescale_encoder()
 
     def save_parameters(self) -> None:
         self._saved_held_steps = dict(self._held_steps)
@@ -118,12 +116,9 @@ class ControlledAxis:
 
     def observe(self) -> None:
         """Record the position. An axis reverses only after a stop, so no extreme is missed."""
-        self.last_position = self._read_counter(P.POSITION)
+        self.last_position = self.counters.read(P.POSITION)
         self.least = min(self.least, self.last_position)
         self.greatest = max(self.greatest, self.last_position)
-
-    def steps(self, distance: float) -> int:
-        return round_to_steps(self._exact_steps(distance))
 
     def steps_after(self, distance: float) -> int:
         """Return the target of a relative move, and warn if the distance is too short for one."""
@@ -136,69 +131,12 @@ class ControlledAxis:
             )
         return self.resting_steps + steps
 
-    def _exact_steps(self, distance: float) -> float:
-        return exact_steps(distance, self._values[P.UNITS_PER_STEP], self.name)
-
-    def steps_at(self, counter: P, position: float) -> int:
-        """Return the steps from home at which the counter would read `position`."""
-        return self._origin_steps[counter] + self.steps(position)
-
-    def steps_beyond(self, position: float, direction: Direction) -> int | None:
-        """Return the first step at which P21 may be past `position`; None if nobody can tell."""
-        if self._setup.encoder:
-            return None
-        if self._follows_encoder(P.ABSOLUTE_POSITION):
-            gap = abs(position - self._read_counter(P.ABSOLUTE_POSITION))
-            ahead = math.floor(self._exact_steps(gap - self._values[P.UNITS_PER_COUNT]))
-            heading = -direction if self._values[P.ENCODER_DIRECTION] else direction
-            return round(self.port.position_steps()) + heading * max(1, ahead)
-        steps = self._exact_steps(position)
-        past = direction * (math.floor(round(direction * steps, 6)) + 1)
-        return self._origin_steps[P.ABSOLUTE_POSITION] + past
-
     @property
     def resting_steps(self) -> int:
         """Return where relative moves start. A servo's small errors must not add up."""
         if self._commanded_steps is not None:
             return self._commanded_steps
         return round_to_steps(self.port.position_steps())
-
-    @property
-    def has_encoder(self) -> bool:
-        return self._setup.encoder is not None or self._values[P.ENCODER_TYPE] != 0
-
-    def _follows_encoder(self, number: int) -> bool:
-        if number == P.ABSOLUTE_POSITION and not (self._setup.encoder or self._setup.scale_encoder):
-            return False  # a controller's own P22 may wrap around, so P21 counts the steps
-        return number in self._encoder_origin and self.has_encoder
-
-    def _encoder_counts(self) -> float:
-        encoder = self._setup.encoder
-        return encoder.read() if encoder else self.port.read_parameter(P.ENCODER_COUNT)
-
-    def _read_counter(self, number: int) -> float:
-        if self._follows_encoder(number):
-            counts = self._encoder_counts() - self._encoder_origin[number]
-            is_ssi = self._values[P.ENCODER_TYPE] in _SSI_ENCODERS and not self._setup.encoder
-            if number == P.ENCODER_COUNT and is_ssi and self._setup.scale_encoder:
-                counts %= 2 ** self._values[P.SSI_BITS]
-            return _without_noise(counts * self._units_per_count(number))
-        if number == P.ENCODER_COUNT:
-            return self._values[number]
-        steps = self.port.position_steps() - self._origin_steps[number]
-        return _without_noise(steps * self._values[P.UNITS_PER_STEP])
-
-    def _write_counter(self, number: int, value: float) -> None:
-        if self._follows_encoder(number):
-            if value and not self._units_per_count(number):
-                raise ProgramError(f"axis {self.name}: P21 cannot be set while P39 is 0")
-            counts = value / self._units_per_count(number) if value else 0
-            self._encoder_origin[number] = self._encoder_counts() - counts
-        if number in self._origin_steps:
-            self._origin_steps[number] = self.resting_steps - self.steps(value)
-
-    def _units_per_count(self, number: int) -> float:
-        return self._values[P.UNITS_PER_COUNT] if number == P.ABSOLUTE_POSITION else 1
 
     # Planning: every check happens here, and nothing is sent
 
@@ -274,10 +212,8 @@ class ControlledAxis:
                 f"outside its travel of {low} to {high}"
             )
         self._require_ready()
-        send, steps = (
-            partial(self.port.move_to, target_steps, profile),
-            target_steps - self.resting_steps,
-        )
+        send = partial(self.port.move_to, target_steps, profile)
+        steps = target_steps - self.resting_steps
         return Motion(send, target_steps, direction=(1 if steps > 0 else -1) if steps else None)
 
     def _cut_short(self, direction: Direction, *, moves: bool) -> str:
@@ -364,8 +300,7 @@ class ControlledAxis:
         self._motion = None
         status = self.port.status()
         if motion.homing and status.referenced:
-            self._origin_steps = dict.fromkeys(STEP_COUNTERS, 0)
-            self._write_counter(P.ABSOLUTE_POSITION, 0)
+            self.counters.zero_at_home()
         self.observe()
         self._warn_of_switch(motion, status)
         self._check_for_emergency(status)
@@ -398,11 +333,6 @@ class ControlledAxis:
             self._commanded_steps = None
             self.emergency = cause
             raise EmergencyStopError(cause)
-
-
-def _without_noise(value: float) -> float:
-    """Keep fifteen digits, so that 3 steps of 0.1 compare equal to 0.3."""
-    return float(f"{value:.15g}")
 
 
 def pressed_switch(status: AxisStatus) -> str:

@@ -39,6 +39,11 @@ def test_a_switch_that_is_wired_to_the_drive_fails_the_move(dry_run, driver, mov
     assert -200 < result.axes["X"].position < 9200
 
 
+def test_with_no_switches_in_the_file_a_drive_passes_its_home_switch(dry_run):
+    result = dry_run("ads", "X0- H\nXL- T900 XS H", "endless = true\n")
+    assert heads(result) == [PASSED.format(2, "-")] and result.axes["X"].position < -1000
+
+
 def test_a_handler_can_reset_the_drive_and_leave_the_switch(dry_run):
     result = dry_run("ads", "FN2 X0- H X-5000 H PE\nXC XA100 H")
     assert (result.status, result.axes["X"].position, result.warnings) == ("finished", 100, [])

@@ -113,7 +113,7 @@ def _wait_position(node: n.WaitPosition, site: Site) -> Step:
         while axis.is_moving():
             if (axis.read_parameter(P.ABSOLUTE_POSITION) - position) * node.direction > 0:
                 break
-            if (steps := axis.steps_beyond(position, node.direction)) is None:
+            if (steps := axis.counters.steps_beyond(position, node.direction)) is None:
                 yield Wait(reason, until_s=site.controller.ports.clock.now_s() + _ENCODER_POLL_S)
             else:
                 yield Wait(reason, crossing=(axis.number, steps))

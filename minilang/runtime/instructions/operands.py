@@ -34,7 +34,7 @@ def reader(operand: o.Value | o.Hexadecimal | o.AxisParameter, site: Site) -> Ca
 
 
 def _encoder_count(axis: ControlledAxis, site: Site) -> float:
-    if not axis.has_encoder:
+    if not axis.counters.has_encoder:
         site.warn(
             f"P22 does not follow axis {axis.name}, which has no encoder; "
             "set P34, or give the axis an `encoder` in the machine file"
