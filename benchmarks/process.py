@@ -12,17 +12,27 @@ class Usage(NamedTuple):
     seconds: float
     peak_mb: float
     output: str
+    cpu_s: float
+    exit_code: int
 
 
-def timed(command: list[str], environment: dict[str, str] | None = None) -> Usage:
+def timed(
+    command: list[str], environment: dict[str, str] | None = None, folder: Path | None = None
+) -> Usage:
     """The whole process, start-up included."""
     start_s = time.perf_counter()
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        text=True,
+        env=environment,
+        cwd=folder,
     ) as process:
         output = process.stdout.read() if process.stdout else ""
-        peak_kb = os.wait4(process.pid, 0)[2].ru_maxrss
-    return Usage(time.perf_counter() - start_s, peak_kb / 1024, output)
+        _, status, used = os.wait4(process.pid, 0)
+    seconds, cpu_s = time.perf_counter() - start_s, used.ru_utime + used.ru_stime
+    return Usage(seconds, used.ru_maxrss / 1024, output, cpu_s, os.waitstatus_to_exitcode(status))
 
 
 def simulate(folder: Path, text: str, *options: str) -> Usage:
