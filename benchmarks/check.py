@@ -84,6 +84,21 @@ def _scaling(folder: Path, make: Callable[[int], str], name: str) -> Figure:
     return Figure(name, measured, "at most 12 x", large_s <= 12 * small_s)
 
 
+def _chain(folder: Path) -> Figure:
+    def folder_check_s(count: int) -> float:
+        chain = folder / f"chain-{count}"
+        chain.mkdir()
+        for number in range(count):
+            call = f"UP[p{number + 1}]" if number + 1 < count else ""
+            (chain / f"p{number}.mlg").write_text(f"X+1 H {call} {'UE' if number else 'PE'}\n")
+        return min(_seconds("-m", "minilang", "check", str(chain))[0] for _ in range(2))
+
+    small_s, large_s = folder_check_s(300), folder_check_s(3000)
+    measured = f"{large_s:.2f} s, {large_s / small_s:.1f} x 300 files"
+    name = "check of a folder with a chain of 3000 called files"
+    return Figure(name, measured, "at most 12 x", large_s <= 12 * small_s)
+
+
 def _warm() -> Figure:
     text, times_ms = machine_program(2000), []
     for edit in range(EDITS):
@@ -91,7 +106,7 @@ def _warm() -> Figure:
         minilang.check(text.replace("R3S1", f"R3S{edit}", 1))
         times_ms.append((time.perf_counter() - start_s) * 1000)
     median_ms = statistics.median(times_ms)
-    return Figure("re-check after an edit", f"{median_ms:.0f} ms", "under 100 ms", median_ms < 100)
+    return Figure("re-check after an edit", f"{median_ms:.0f} ms", "under 45 ms", median_ms < 45)
 
 
 def measure() -> list[Figure]:
@@ -101,6 +116,7 @@ def measure() -> list[Figure]:
             _cold(folder),
             _scaling(folder, machine_program, "check of 20,000 lines"),
             _scaling(folder, jumping_program, "check of 20,000 labels and jumps"),
+            _chain(folder),
             _warm(),
         ]
 

@@ -170,7 +170,7 @@ def measure(edits_for_each_check: int = EDITS_FOR_EACH_CHECK) -> list[Figure]:
             return server.ask_at("textDocument/completion", *place)["items"][0]
 
         return [
-            timed("Keystroke to diagnostics", 100, keystroke),
+            timed("Keystroke to diagnostics", 45, keystroke),
             timed("Hover", 20, hover),
             timed("Completion", 20, completion),
             memory(server, keys, edits_for_each_check),

@@ -7,11 +7,13 @@ from minilang.dataflow import facts as f
 from minilang.dataflow import stops
 from minilang.dataflow.basic_blocks import Tracker
 from minilang.dataflow.constants import ABSOLUTE_MODE_SLOT, ASSUMED_SCALE, Unset, Values, axis_slot
+from minilang.dataflow.effects import SOFTWARE_LIMITS
+from minilang.dataflow.evaluation import evaluate
 from minilang.dataflow.faults import RuleError
 from minilang.dataflow.first_path import FirstPath
 from minilang.dataflow.graph import Destination, Graph
 from minilang.dataflow.loops.structure import Loop, loops_in
-from minilang.dataflow.propagation import Propagation, evaluate
+from minilang.dataflow.propagation import Propagation
 from minilang.dataflow.travel import MachineFacts
 from minilang.errors import ProgramError
 from minilang.reference.limits import AXIS_NAMES, VOLATILE_REGISTERS
@@ -143,7 +145,7 @@ class Analysis:
         return None
 
     def _trackers(self, graph: Graph) -> tuple[Tracker, ...]:
-        settings = (word.node for word in graph.words_of(n.SetParameter))
+        settings = (node for _, node in graph.settings_of(*SOFTWARE_LIMITS))
         self._watched_axes = stops.watched_axes(settings, self.machine)
         travel = (self.machine.track,) if self.machine else ()
         return (*travel, stops.tracker(self._watched_axes)) if self._watched_axes else travel

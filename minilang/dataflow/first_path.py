@@ -11,9 +11,9 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import BasicBlock
 from minilang.dataflow.constants import CYCLE_SLOT, NO_CYCLE, Unset, Values, number_in, reader
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.evaluation import Fault, evaluate
 from minilang.dataflow.faults import RuleError, RuleWarning
 from minilang.dataflow.graph import Graph
-from minilang.dataflow.propagation import Fault, evaluate
 from minilang.errors import ProgramError
 from minilang.reference import messages
 from minilang.reference.limits import MAX_CALL_DEPTH

@@ -181,6 +181,19 @@ class Graph:
         for unit in self.programs:
             yield from unit.words_of(*types)
 
+    def settings_of(self, *parameters: int) -> Iterator[tuple[Word, n.SetParameter]]:
+        """Yield the words that set these parameters on any axis, in all programs."""
+        for number in parameters:
+            yield from self._settings.get(number, ())
+
+    @cached_property
+    def _settings(self) -> dict[int, list[tuple[Word, n.SetParameter]]]:
+        by_number = defaultdict(list)
+        for word in self.words_of(n.SetParameter):
+            assert isinstance(word.node, n.SetParameter)
+            by_number[word.node.parameter.number].append((word, word.node))
+        return by_number
+
     @cached_property
     def is_whole(self) -> bool:
         """Tell whether every word of every program that is named could be read."""

@@ -14,15 +14,14 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import BasicBlock
 from minilang.dataflow.constants import CYCLE_SLOT, NO_CYCLE, Values, choices, join
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.evaluation import Fault, evaluate, evaluate_sequence
 from minilang.dataflow.graph import Destination, Graph
-from minilang.errors import ProgramError
-
-Fault = tuple[int, ProgramError]  # by the word's index in its line
 
 # Average visits for each block. Widening forgets values, so that the analysis ends sooner.
 _VISITS_BEFORE_WIDENING = 5
 _VISITS_BEFORE_GIVING_UP = 15
 _FREE_VISITS = 3000
+_LONGEST_SEQUENCE = 32  # blocks that are evaluated as one, and so again after an edit
 _SHORT_LOOP = 100  # blocks
 _BETWEEN_SWEEPS = sys.maxsize  # in place of the block being visited
 _MAX_CYCLES = 8
@@ -62,6 +61,7 @@ class Propagation:
         count = len(graph.basic_blocks)
         self.graph = graph
         self.states = [0] * count  # at each block's start; 0 if nothing leads there
+        # Also at the start, but not kept inside a sequence with no branch or target.
         self.values: list[Values | None] = [None] * count
         self.faults: dict[int, list[Fault]] = {}
         self.destinations: dict[int, Destination] = {}
@@ -99,6 +99,14 @@ class Propagation:
             self._queue_all(self._postponed)
             self._postponed.clear()
             self._solve()
+
+    def values_at(self, block: int) -> Values | None:
+        """Work out the values at the start of any block."""
+        first = self._sequence_start(block)
+        if (values := self.values[first]) is None:
+            return None
+        sequence = tuple(self.graph.basic_blocks[first:block])
+        return evaluate_sequence(sequence, values, self.external).values
 
     def _solve(self) -> None:
         """Visit queued blocks in sweeps from top to bottom, until no state changes."""
@@ -157,36 +165,23 @@ class Propagation:
             else:
                 self._next_sweep.append(block)
 
-    def _visit(self, first: int) -> None:
-        """Visit the blocks from this one to the next branch or target, which need no join."""
-        basic_blocks, is_target, external = self.graph.basic_blocks, self._is_target, self.external
-        all_states, all_values, all_faults = self.states, self.values, self.faults
-        block, state, values = first, all_states[first], all_values[first]
-        while True:
-            basic_block = basic_blocks[block]
-            state = state & basic_block.keep | basic_block.gen
-            operands = {} if values is None else values
-            if basic_block.operations:
-                if basic_block.written and values is not None:
-                    operands = values = values.copy()
-                faults: list[Fault] = []
-                if (outcome := evaluate(basic_block, operands, external, faults)) is not None:
-                    state &= _OUTCOMES[outcome]
-                if faults or block in all_faults:  # only the last visit counts
-                    all_faults[block] = faults
-            if basic_block.exit is not Exit.NEXT or is_target[block + 1]:
-                break
-            if values is None:
-                state &= _WITHOUT_HAZARDS
+    def _visit(self, block: int) -> None:
+        basic_blocks, is_target, first = self.graph.basic_blocks, self._is_target, block
+        while basic_blocks[block].exit is Exit.NEXT and not is_target[block + 1]:
             block += 1
-            all_states[block], all_values[block] = state, values
-        self.falls_through.update(range(first, block))
-        self._visits += block - first
-        self._current = block
-        self._leave_block(block, state, values, operands)
-
-    def _leave_block(self, block: int, state: int, values: Values | None, operands: Values) -> None:
-        basic_block = self.graph.basic_blocks[block]
+        if block > first:
+            self._pass_through(first, block)
+        basic_block, values = basic_blocks[block], self.values[block]
+        state = self.states[block] & basic_block.keep | basic_block.gen
+        operands = {} if values is None else values
+        if basic_block.operations:
+            if basic_block.written and values is not None:
+                operands = values = values.copy()
+            faults: list[Fault] = []
+            if (outcome := evaluate(basic_block, operands, self.external, faults)) is not None:
+                state &= _OUTCOMES[outcome]
+            if faults or block in self.faults:  # only the last visit counts
+                self.faults[block] = faults
         if basic_block.condition:
             met = state & basic_block.keep_if_met, values if state & f.CAN_MEET else None
             failed = state & basic_block.keep_if_failed, values if state & f.CAN_FAIL else None
@@ -202,6 +197,31 @@ class Propagation:
         else:
             self._follow_exit(block, basic_block.exit, state, values)
 
+    def _pass_through(self, first: int, last: int) -> None:
+        """Take the state from one block to a later one, with no branch or target between them."""
+        states, faults, values = self.states, self.faults, self.values[first]
+        state = states[first]
+        length = 1 if values is None else _LONGEST_SEQUENCE  # None passes no values on
+        for start in range(first, last, length):
+            stop = min(start + length, last)
+            sequence = tuple(self.graph.basic_blocks[start:stop])
+            result = evaluate_sequence(sequence, values or {}, self.external)
+            values, outcomes = None if values is None else result.values, result.outcomes
+            for block, basic_block in enumerate(sequence, start):
+                state = state & basic_block.keep | basic_block.gen
+                if outcomes and block - start in outcomes:
+                    state &= _OUTCOMES[outcomes[block - start]]
+                if values is None:
+                    state &= _WITHOUT_HAZARDS
+                states[block + 1] = state
+            for block in faults.keys() & range(start, stop) if faults else ():
+                del faults[block]
+            faults.update((start + index, found) for index, found in result.faults.items())
+        self.values[last] = values
+        self.falls_through.update(range(first, last))
+        self._visits += last - first
+        self._current = last
+
     def _fall_through(self, block: int, state: int, values: Values | None) -> None:
         if values is not None:
             self.fall_through_states[block], self.fall_through_values[block] = state, values
@@ -215,9 +235,16 @@ class Propagation:
         self._join_into(block, state, values)
 
     def _make_target(self, block: int) -> None:
+        """Split the sequence that holds the block. Its first part is visited again."""
+        if self.states[block] and (first := self._sequence_start(block)) != block:
+            self.states[block], self.values[block] = 0, None
+            self._queue_all([first])
         self._is_target[block] = True
-        if block - 1 in self.falls_through:  # so that its edge is recorded
-            self._queue_all([block - 1])
+
+    def _sequence_start(self, block: int) -> int:
+        while not self._is_target[block] and self.graph.basic_blocks[block - 1].exit is Exit.NEXT:
+            block -= 1
+        return block
 
     def _follow_target(
         self,
@@ -369,22 +396,3 @@ def _summarise(subroutine: Subroutine) -> Summary:
         written,
         None if values is None else {slot: v for slot, v in values.items() if slot in written},
     )
-
-
-def evaluate(
-    basic_block: BasicBlock, values: Values, external: frozenset[int], faults: list[Fault]
-) -> bool | None:
-    """Run the block's operations on the values, and return the outcome of its last test."""
-    outcome = None
-    for index, operation in basic_block.operations:
-        try:
-            result = operation(values)
-        except ProgramError as error:
-            faults.append((index, error.with_traceback(None)))
-        else:
-            if index == basic_block.test and result is not None:
-                outcome = result
-        if external:
-            for slot in values.keys() & external:
-                del values[slot]
-    return outcome

@@ -33,15 +33,11 @@ class WatchedAxis(NamedTuple):
 
 
 def watched_axes(
-    settings: Iterable[n.Instruction | None], machine: MachineFacts | None
+    limits: Iterable[n.SetParameter], machine: MachineFacts | None
 ) -> frozenset[WatchedAxis]:
     """Find the axes that have switches or software limits. Following the others is wasted time."""
     axes = machine.axes if machine else {}
-    numbers = {
-        node.parameter.axis
-        for node in settings
-        if isinstance(node, n.SetParameter) and node.parameter.number in SOFTWARE_LIMITS
-    }
+    numbers = {node.parameter.axis for node in limits}
     for number, axis in axes.items():
         if axis.switch_steps or SOFTWARE_LIMITS.keys() & axis.parameters.keys():
             numbers.add(number)

@@ -11,8 +11,8 @@ import minilang
 from minilang.compiler.image import image_of
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import choices
+from minilang.dataflow.evaluation import evaluate
 from minilang.dataflow.graph import word_index
-from minilang.dataflow.propagation import evaluate
 from minilang.ide.formatter import format_program
 from minilang.lint.checker import check, findings
 from minilang.lint.config import Settings
@@ -55,7 +55,7 @@ def register_values(analysis, word, register):
         return None
     whole, index = analysis.graph.basic_blocks[block], word_index(analysis.program, word)
     before = replace(whole, operations=[each for each in whole.operations if each[0] < index])
-    values = dict(analysis.flow.values[block] or {})
+    values = dict(analysis.flow.values_at(block) or {})
     evaluate(before, values, analysis.flow.external, [])
     return choices(values.get(register))
 
@@ -102,6 +102,18 @@ def test_what_the_linter_claims_is_what_a_run_does():
             alarms = [d for d in found if d.severity == "error" and d.span in survived]
             assert not alarms, program.text
     assert claims > 5 * len(SEEDS)
+
+
+def test_what_is_kept_between_edits_does_not_change_the_findings():
+    """Each pair leaves equal numbers before the same lines, but not equally certain ones."""
+    rest = "A1S\n" * 6 + "X+12.5 H R1=0.3 NE+1\nA1R\nPE"
+    for _ in range(2):
+        for start, rules in [
+            ("R1S0.3", []),
+            ("R1S0.15 R1*2", ["fraction-equality"]),
+            ("R1S0.3 XP03S1", ["rounded-move"]),
+        ]:
+            assert [each.rule for each in minilang.check(f"{start} N2\n{rest}")] == rules
 
 
 def test_fixes_leave_the_result_unchanged():

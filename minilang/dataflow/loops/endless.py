@@ -15,10 +15,10 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import Values
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.evaluation import evaluate
 from minilang.dataflow.loops import ranges as r
 from minilang.dataflow.loops.state import TIMER, LoopState
 from minilang.dataflow.loops.structure import Loop
-from minilang.dataflow.propagation import evaluate
 from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES, REGISTERS, VOLATILE_REGISTERS
 from minilang.semantics.usage import usage_of
@@ -86,10 +86,14 @@ def _may_be_met(analysis: Analysis, loop: Loop, block: int, test: Word | None) -
         if isinstance(word.node, n.Call)
         or (isinstance(word.node, n.WritesRegister) and word.node.register == node.register)
     ]
-    match changing:
-        case [n.Arithmetic(_, "+" | "-" as sign, o.Number(step))] if step > 0:
-            must_rise = (node.operator == ">") == leaves_if_met(analysis, loop, block)
-            return must_rise == (sign == "+")
+    sign = "+" if (node.operator == ">") == leaves_if_met(analysis, loop, block) else "-"
+    return bool(changing) and all(_steps_toward(sign, each) for each in changing)
+
+
+def _steps_toward(sign: str, node: n.Instruction) -> bool:
+    match node:
+        case n.Arithmetic(_, operator, o.Number(step)):
+            return operator == sign and step > 0
     return False
 
 

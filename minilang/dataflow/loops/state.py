@@ -21,6 +21,7 @@ from minilang.syntax import operands as o
 # A variable is a register's number, the timer, or minus an axis's number for where it will rest.
 TIMER = 0
 _NOT_NEGATIVE = Range(0, math.inf)
+_MAX_OUTCOMES = 6  # each costs time at every write
 _INSTRUCTION_MS = 5  # at most; the simulator takes 1
 _NEVER_WAIT = (
     *(n.ConditionTest, n.HasTarget, n.Return, n.SetOutputs, n.WriteBits, n.ShowText),
@@ -105,7 +106,12 @@ class LoopState:
             return state if state._narrow(TIMER, left) else None
         if self.outcomes.get(test, is_met) != is_met:
             return None
-        if _is_direct(test) and self.external.isdisjoint(usage_of(test).registers_read):
+        has_room = len(self.outcomes) < _MAX_OUTCOMES
+        if (
+            has_room
+            and _is_direct(test)
+            and self.external.isdisjoint(usage_of(test).registers_read)
+        ):
             state.outcomes[test] = is_met
         own = self.value(test.register)
         if isinstance(test, n.CheckBit):

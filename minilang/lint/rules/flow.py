@@ -93,7 +93,9 @@ def _returns_without_call(analysis: Analysis) -> Iterator[Finding]:
             yield Finding(word, "return-without-call", message, help, fix)
         else:
             help = "that stops the run with an error; G20 jumps without leaving a subroutine"
-            severity: Severity = "error" if always else "warning"
+            severity: Severity = (
+                "error" if always and flow.states[block or 0] & f.FRAMES else "warning"
+            )
             yield Finding(word, "return-without-call", message, help, severity=severity)
 
 

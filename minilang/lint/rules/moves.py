@@ -19,14 +19,12 @@ _STEPS = PARAMETERS[P.UNIT].default
 
 
 def check(analysis: Analysis) -> Iterator[Finding]:
-    scaled, units = set(), {}
-    for word in analysis.graph.words_of(n.SetParameter):
-        assert isinstance(word.node, n.SetParameter)
-        parameter, value = word.node.parameter, word.node.value
-        if parameter.number == P.UNITS_PER_STEP:
-            scaled.add(parameter.axis)
-        elif parameter.number == P.UNIT and isinstance(value, o.Number) and value.value != _STEPS:
-            units[parameter.axis] = PARAMETERS[P.UNIT].choices.get(int(value.value))
+    scaled = {node.parameter.axis for _, node in analysis.graph.settings_of(P.UNITS_PER_STEP)}
+    units = {
+        node.parameter.axis: PARAMETERS[P.UNIT].choices.get(int(node.value.value))
+        for _, node in analysis.graph.settings_of(P.UNIT)
+        if isinstance(node.value, o.Number) and node.value.value != _STEPS
+    }
     for axis, facts in analysis.machine.axes.items() if analysis.machine else ():
         if P.UNITS_PER_STEP in facts.parameters:
             scaled.add(axis)

@@ -71,16 +71,11 @@ def _start_above_factory_speed(analysis: Analysis) -> Iterator[Finding]:
     if analysis.is_library or analysis.machine or len(analysis.graph.programs) > 1:
         return
     factory_hz = PARAMETERS[P.RUN_HZ].default
-    run_is_set, starts = set(), []
-    for word in analysis.unit.words_of(n.SetParameter):
-        assert isinstance(word.node, n.SetParameter)
-        parameter, value = word.node.parameter, word.node.value
-        if parameter.number == P.RUN_HZ:
-            run_is_set.add(parameter.axis)
-        elif parameter.number == P.START_HZ and isinstance(value, o.Number):
-            starts.append((parameter.axis, value.value, word))
-    for axis, start_hz, word in starts:
-        if axis not in run_is_set and factory_hz < start_hz <= PARAMETERS[P.START_HZ].maximum:
+    run_is_set = {node.parameter.axis for _, node in analysis.graph.settings_of(P.RUN_HZ)}
+    for word, node in analysis.graph.settings_of(P.START_HZ):
+        if node.parameter.axis in run_is_set or not isinstance(node.value, o.Number):
+            continue
+        if factory_hz < node.value.value <= PARAMETERS[P.START_HZ].maximum:
             message = f"P04 is above P14's factory value of {format_number(factory_hz)} Hz"
             help = "set P14 too, so that the program does not depend on what is stored"
             yield Finding(word, "start-above-run", message, help)
