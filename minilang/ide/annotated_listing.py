@@ -108,7 +108,8 @@ def _destination(project: Project, navigator: Navigator, word: Word) -> str:
         return ""
     there = found[0].program
     file = f" of {there.path.name}" if there is not project.main and there.path else ""
-    return f" → {_lines(each.number for each in found)}{file}"
+    verb = "is" if len(found) == 1 else "can be"
+    return f" That {verb} {_lines(each.number for each in found)}{file}."
 
 
 def _lines(numbers: Iterable[int]) -> str:

@@ -18,7 +18,7 @@ _ADDRESS = re.compile(r"(R|E|AD|A)([0-9]{1,9})", re.IGNORECASE)
 _RESERVED = re.compile(r"(R|E|AD|A|[XYZW]?P)[0-9]+", re.IGNORECASE)
 _MENTION = re.compile(
     r"`[^`]*`|(?<![\w\[*])(R|E|AD|A|register |analog input |input |output )([0-9]{1,4})"
-    r"(?![\w\]*]|[-.]\d| \()"
+    r"(?![\w\]*]|-\d|\.\w| \()"
 )
 _PREFIXES = {f"{noun} ": prefix for prefix, noun in NOUNS.items()}
 

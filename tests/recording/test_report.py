@@ -187,6 +187,10 @@ def test_a_failed_run_says_why_and_marks_the_line(report, text, words):
     assert re.search('id="line-2" class="[^"]*last bad"', page.html)
 
 
+def test_the_run_s_warnings_show(report):
+    assert re.search("Finished .* Warning: .*R1", report("R1S2", "--set", "R1=5").head)
+
+
 def test_a_fault_that_the_program_handled_still_shows(report):
     page = report(SAMPLES / "pick.mlg", "--scenario", SAMPLES / "pick.fault.test.toml")
     assert re.search("Finished .* Axis X at .* s, line 25: overheated", page.head)

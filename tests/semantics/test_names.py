@@ -100,7 +100,7 @@ def test_what_is_no_register_is_refused(text, reason):
         ("R12 is read, but R12 is never set", "R12 (points) is read, but R12 is never set"),
         ("waits for input 1.", "waits for input 1 (part_present)."),
         ("analog input 1, output 3", "analog input 1 (Tür), output 3 (shutter)"),
-        ("`R12 ` R12S5 R[R12] R120 E1-8 *A3* R12 (points)", None),
+        ("`R12 ` R12S5 R[R12] R120 E1-8 *A3* A3.mlg R12 (points)", None),
     ],
 )
 def test_a_message_gains_names(message, annotated):

@@ -63,7 +63,7 @@ def _listing(file: Path, width: int) -> Iterator[str]:
     for line in explained_lines(project, settings):
         yield click.style(f"{line.number:{digits}} | {plain(line.text)}".rstrip(), bold=True)
         if line.reached_from:
-            yield from _wrapped(f"← from {line.reached_from}", width, margin, margin + "  ")
+            yield from _wrapped(f"(reached from {line.reached_from})", width, margin, margin + "  ")
         for word, sentence in line.words:
             head, indent = (
                 f"{margin}{plain(word):{_WORD_COLUMNS}}  ",
