@@ -287,7 +287,8 @@ class ControlledAxis:
         self.is_moving()
         self.observe()
         status = self.port.status()
-        self._warn_of_switch(self._motion, status)
+        if not self._switch_ends_move:  # a device may report the limit stop only once it stands
+            self._warn_of_switch(self._motion, status)
         self._check_for_emergency(status)
 
     def _cancel_plans(self) -> None:

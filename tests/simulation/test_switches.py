@@ -18,10 +18,10 @@ PASSED = "<program>:{}: axis X runs past its {} limit switch"
 
 @pytest.fixture
 def dry_run(tmp_path):
-    def run(driver, program, extra=SWITCHES):
+    def run(driver, program, extra=SWITCHES, *, emulate=False):
         path = tmp_path / "machine.toml"
         path.write_text(f"[devices.d]\n{MACHINES[driver]}{extra}")
-        return minilang.run(program, machine=path, dry_run=True)
+        return minilang.run(program, machine=path, dry_run=not emulate, emulate=emulate)
 
     return run
 
@@ -80,6 +80,13 @@ def test_a_switch_ends_a_free_run_and_the_program_goes_on(limit):
     braking_steps = (4000**2 - 400**2) / (2 * 100_000)  # from P14 to P04, on P07
     assert result.registers == {1: pytest.approx(-1 - braking_steps, abs=1), 2: 1}
     assert (result.status, result.axes["X"].position, result.warnings) == ("finished", 10, [])
+
+
+def test_an_emulated_controller_ends_it_in_the_same_way(dry_run):
+    extra = "switches = [-50, 50]\nendless = true\n"
+    result = dry_run("mcc", "XL- H R1S1", extra, emulate=True)
+    assert (result.status, result.registers) == ("finished", {1: 1})
+    assert not any("runs past" in warning for warning in result.warnings)
 
 
 def test_on_a_linear_axis_that_is_an_emergency_stop():
