@@ -206,6 +206,8 @@ class NativeAxis(ABC):
 class Device(ABC):
     """A device on an open link, which its owner closes. Creating one sends nothing."""
 
+    stores_programs: ClassVar[bool] = False  # that move its axes, and that a stop must end
+
     @abstractmethod
     def ping(self) -> str:
         """Prove that it answers and is what the file says; describe it in a few words.
@@ -253,8 +255,12 @@ class Device(ABC):
         """Read this axis's state, and that of any others that come in the same round trip."""
         return {native: native.state()}
 
+    def end_program(self) -> None:
+        """End a stored program, and see that it has ended. It is idempotent."""
+        raise NotImplementedError
+
     def reconnected(self) -> None:  # noqa: B027
-        """Note that a lost link has been opened again, to stop the axes. Send nothing here."""
+        """Note that a lost link has been opened again. Send nothing here."""
 
     def close(self) -> None:  # noqa: B027
         """Give back what the device holds for us. It moves nothing; a DeviceError is ignored."""

@@ -3,67 +3,40 @@
 import logging
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import chain
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from time import monotonic
-from typing import Protocol, Self, TypeVar
+from typing import Self, TypeVar
 
+from minilang.drivers.link_errors import GarbledError as GarbledError
+from minilang.drivers.link_errors import LinkError as LinkError
+from minilang.drivers.link_errors import NoReplyError as NoReplyError
+from minilang.drivers.link_errors import ReentryError
+from minilang.drivers.link_errors import RefusedError as RefusedError
+from minilang.drivers.link_errors import ReplyError as ReplyError
+from minilang.drivers.link_errors import ThreadBlockedError as ThreadBlockedError
+from minilang.drivers.link_errors import as_definite_failure as as_definite_failure
+from minilang.drivers.ownership import PortUse
 from minilang.drivers.port import CHANNEL_ERRORS, Channel, explain_failure, open_channel
 from minilang.drivers.port import PortSettings as PortSettings
-from minilang.errors import DeviceError
+from minilang.drivers.replies import Decoder as Decoder
+from minilang.drivers.replies import EchoFilter, first_frame, last_frame
 from minilang.support.wording import counted
 
 ATTEMPTS = 3
 CONNECT_TIMEOUT_S = 3.0
+RECONNECT_TIMEOUT_S = 1.0
 _FAIL_FAST_TIMEOUT_S = 0.1
 _QUIET_S = 0.03  # longer than a USB adapter holds bytes back
+_OVERDUE_S = 0.05
 _SHORT_TELEGRAM_BYTES = 20
+_KEPT_BYTES = 1 << 20
 
 T = TypeVar("T")
-Frame = TypeVar("Frame", covariant=True)
 
 _log = logging.getLogger("minilang.link")
-
-
-class LinkError(DeviceError):
-    """The port cannot be opened, or the connection is lost."""
-
-
-class ReplyError(DeviceError):
-    """No usable reply came. The device may or may not have acted on the request."""
-
-
-class NoReplyError(ReplyError):
-    """The deadline passed."""
-
-
-class GarbledError(ReplyError):
-    """What came is damaged, oversized, or no answer to this request."""
-
-
-class RefusedError(ReplyError):
-    """The device answered NAK: the request was invalid, or was damaged on its way."""
-
-
-class ThreadBlockedError(DeviceError):
-    """The machine is being stopped, and this thread may send nothing more."""
-
-
-@contextmanager
-def as_definite_failure(kind: type[ReplyError] = ReplyError) -> Iterator[None]:
-    """Turn a ReplyError into a plain DeviceError, so that it is not taken for a start in doubt."""
-    try:
-        yield
-    except kind as error:
-        raise DeviceError(str(error)) from error
-
-
-class Decoder(Protocol[Frame]):
-    """Bytes in, frames out. It does no I/O, skips noise, and never buffers beyond a size cap."""
-
-    def feed(self, data: bytes, /) -> Sequence[Frame]:
-        """Return the frames that these bytes complete. In a client, it may raise GarbledError."""
 
 
 class Link:
@@ -72,39 +45,67 @@ class Link:
     Most protocols do not number their replies, so a late one looks like the answer to the next
     request. After any failed exchange the link is therefore *in doubt*: the next exchange
     listens on after its first reply, and since a device answers in order, takes the last.
+
+    A lost connection is opened again if `may_reconnect` agrees, but only between two requests,
+    or to repeat an idempotent one. `on_reconnect` then raises if the device has changed.
     """
 
-    def __init__(self, settings: PortSettings) -> None:
+    def __init__(self, settings: PortSettings, use: PortUse | None = None) -> None:
         self.settings = settings
+        self.use = use or PortUse(settings)
+        self.may_reconnect: Callable[[], bool] = lambda: False
+        self.on_reconnect: Callable[[], None] = lambda: None
+        # Called again and again while a reply is overdue. It may raise, and may use other links.
+        self.while_waiting: Callable[[], None] = lambda: None
+        self.connection_count = 0
+        self.heard_at_s = -math.inf
         self.lock = threading.RLock()  # hold it to keep several exchanges together
         self.in_doubt = False
         self._channel: Channel | None = None
-        self._echoes = settings.echo
-        self._has_answered = False
+        self._unread = b""
+        self._is_reconnecting = self._made_way_for_stop = self._is_in_while_waiting = False
+        self._overdue_from_s = math.inf
+        self._echo = EchoFilter(settings.echo)
         self._fail_fast = False
         self._redacts_log = False
         self._blocked_thread: threading.Thread | None = None
         self._blocked_from_s = math.inf
         self._spent_deadline_s = math.nan
         self._why_closed = f"{settings.port} is not open"
+        weakref.finalize(self, self.use.end).atexit = False  # a stop at exit still needs it
 
     def open(self, timeout_s: float = CONNECT_TIMEOUT_S) -> Self:
         """Open the port, or open it again after it was lost. Harmless if it is open."""
-        with self.lock:
+        with self.lock, ExitStack() as on_failure:
+            if not self.use.is_active:
+                make_way = weakref.WeakMethod(self._make_way_for_stop)  # a dropped link closes
+                self.use.begin(lambda: (method := make_way()) and method())
+                on_failure.callback(self.use.end)
             if self._channel is None:
-                try:
-                    self._channel = open_channel(self.settings, timeout_s)
-                except CHANNEL_ERRORS as error:
-                    self._why_closed = f"cannot open {self.settings.port}: {explain_failure(error)}"
-                    raise LinkError(self._why_closed) from error
+                self._connect(timeout_s)
+            on_failure.pop_all()
         return self
 
     def close(self) -> None:
         with self.lock:
-            channel, self._channel = self._channel, None
-            if channel:
-                with suppress(*CHANNEL_ERRORS):
-                    channel.close()
+            self._disconnect()
+            self._made_way_for_stop = False
+            self.use.end()
+
+    def claim(self, *, shared: bool = False) -> None:
+        """Call it before any request but a read or a stop. It raises if another owns the device."""
+        with self.lock:
+            self.use.claim(shared=shared)
+
+    def refresh(self) -> None:
+        """Notice a connection that was lost while it was idle, and open it again if allowed."""
+        with self.lock:
+            self._refuse_reentry()
+            if self.may_reconnect():
+                try:
+                    self._unread = self.read_waiting()[-_KEPT_BYTES:]
+                except LinkError as error:
+                    self._reconnect(error)
 
     def __enter__(self) -> Self:
         return self.open()
@@ -119,7 +120,8 @@ class Link:
     @property
     def local_host(self) -> str | None:
         """Return this computer's IP address on a socket:// link."""
-        return self._open_channel().local_host
+        with self.lock:
+            return self._open_channel().local_host
 
     # Request and reply
 
@@ -129,32 +131,37 @@ class Link:
         new_decoder: Callable[[], Decoder[T]],
         timeout_s: float,
         unit: str = "",
+        reply_bytes: int = 0,
     ) -> T:
         """Send the request once and return the frame that answers it.
 
-        The time that the request spends on the wire is added to `timeout_s`. `unit`, such as
-        "address 3", is for the message if nothing comes.
+        The time that the request and `reply_bytes` spend on the wire is added to `timeout_s`.
+        `unit`, such as "address 3", is for the message if nothing comes.
         """
         with self.lock:
+            self.refresh()
             self.discard_input()
             self.write(request)
             was_in_doubt, self.in_doubt = self.in_doubt, True
-            deadline_s = self.deadline_s(timeout_s, len(request))
+            deadline_s = self.deadline_s(timeout_s, len(request) + reply_bytes)
             # Once a reply has come with no echo, data that equals the request is only data.
-            is_settled = self._has_answered and not was_in_doubt
-            chunks = self._without_echo(request, deadline_s, detect=not is_settled)
+            is_settled = self._echo.has_answered and not was_in_doubt
+            read = partial(self.read, deadline_s)
+            chunks = self._echo.without_echo(request, read, detect=not is_settled)
             try:
                 if was_in_doubt and not self._fail_fast:
-                    frames, received = self._last_frame(chunks, new_decoder, timeout_s)
+                    frames, received = last_frame(
+                        chunks, new_decoder, partial(self._listen, timeout_s)
+                    )
                 else:
-                    frames, received = self._first_frame(chunks, new_decoder())
+                    frames, received = first_frame(chunks, new_decoder())
             except GarbledError as error:
                 self._wait_for_quiet(deadline_s)
                 raise GarbledError(f"bad reply from {self._name(unit)}: {error}") from error
             if not frames:
                 raise NoReplyError(self._describe_silence(unit, timeout_s, received))
             self.in_doubt = was_in_doubt and self._fail_fast
-            self._has_answered = True
+            self._echo.has_answered = True
             return frames[0]
 
     def retry(self, attempt: Callable[[], T], attempts: int = ATTEMPTS) -> T:
@@ -164,9 +171,15 @@ class Link:
         """
         with self.lock:
             left = 1 if self._fail_fast else attempts
+            self.refresh()
             while True:
                 try:
                     return attempt()
+                except LinkError as error:
+                    left -= 1
+                    if self.is_open or not left:
+                        raise
+                    self._reconnect(error)
                 except ReplyError as error:
                     self.in_doubt = True
                     left -= 1
@@ -177,12 +190,13 @@ class Link:
     def send(self, request: bytes) -> None:
         """Send a request that gets no reply, such as a broadcast, and take its echo away."""
         with self.lock:
+            self.refresh()
             self.discard_input()
             self.write(request)
-            if self._echoes is not False:
-                deadline_s = self.deadline_s(10 * _QUIET_S if self._echoes else _QUIET_S)
+            if (echoes := self._echo.echoes) is not False:
+                deadline_s = self.deadline_s(10 * _QUIET_S if echoes else _QUIET_S, len(request))
                 with suppress(GarbledError):
-                    next(self._without_echo(request, deadline_s + self._wire_s(len(request))), b"")
+                    next(self._echo.without_echo(request, partial(self.read, deadline_s)), b"")
 
     @contextmanager
     def redact_log(self) -> Iterator[None]:
@@ -210,6 +224,8 @@ class Link:
                 self._open_channel().write(data)
             except CHANNEL_ERRORS as error:
                 raise self._lost(error) from error
+            wire_s = self._wire_s(len(data) + _SHORT_TELEGRAM_BYTES)
+            self._overdue_from_s = monotonic() + _OVERDUE_S + wire_s
         self._trace(">", data)
 
     def read(self, deadline_s: float) -> bytes:
@@ -217,6 +233,8 @@ class Link:
         while (now_s := monotonic()) < deadline_s:
             if now_s > self._blocked_from_s:
                 self._refuse_blocked_thread()
+            if now_s > self._overdue_from_s:
+                self._call_while_waiting()
             if data := self._receive(wait=True):
                 return data
         # One last look: on a busy computer, time may run out with a punctual reply unread.
@@ -246,81 +264,43 @@ class Link:
     def fail_fast(self) -> Iterator[None]:
         """Use short deadlines and no retries, so that a silent unit hardly delays the others."""
         with self.lock:
-            self._fail_fast = True
+            was_fast, self._fail_fast = self._fail_fast, True
             try:
                 yield
             finally:
-                self._fail_fast = False
+                self._fail_fast = was_fast
 
     def _refuse_blocked_thread(self) -> None:
         if threading.current_thread() is self._blocked_thread:
             raise ThreadBlockedError(f"{self.settings.port} is reserved for stopping the machine")
 
+    def _call_while_waiting(self) -> None:
+        self._is_in_while_waiting = True
+        try:
+            with as_definite_failure():  # another link's silence is no reason to repeat our request
+                self.while_waiting()
+        finally:
+            self._is_in_while_waiting = False
+
+    def _refuse_reentry(self) -> None:
+        if self._is_in_while_waiting:
+            raise ReentryError
+
     def _receive(self, *, wait: bool) -> bytes:
         channel = self._open_channel()
         try:
-            data = channel.read() if wait or channel.has_input() else b""
+            is_due = (wait and not self._unread) or channel.has_input()
+            data = channel.read() if is_due else b""
         except CHANNEL_ERRORS as error:
             raise self._lost(error) from error
         if data:
+            self.heard_at_s = monotonic()
             self._trace("<", data)
+        data, self._unread = self._unread + data, b""
         return data
 
-    def _first_frame(self, chunks: Iterator[bytes], decoder: Decoder[T]) -> tuple[Sequence[T], int]:
-        received = 0
-        for chunk in chunks:
-            received += len(chunk)
-            if chunk and (frames := decoder.feed(chunk)):
-                return frames, received
-        return (), received
-
-    def _last_frame(
-        self, chunks: Iterator[bytes], new_decoder: Callable[[], Decoder[T]], timeout_s: float
-    ) -> tuple[Sequence[T], int]:
-        # Byte by byte, so that each decoder gets one frame and nothing of the next.
-        single_bytes = _one_by_one(chunks)
-        frames, received = self._first_frame(single_bytes, new_decoder())
-        if frames:
-            deadline_s = monotonic() + timeout_s
-            later = _one_by_one(iter(lambda: self.read(deadline_s), b""))
-            rest = chain(single_bytes, later)
-            while newer := self._first_frame(rest, new_decoder())[0]:
-                frames = newer
-        return frames, received
-
-    def _without_echo(
-        self, request: bytes, deadline_s: float, *, detect: bool = True
-    ) -> Iterator[bytes]:
-        """Yield what arrives until the deadline, less our own bytes if the adapter echoes them."""
-        received = b""
-        # A damaged echo may hold what looks like a reply. Only a first exchange cannot tell.
-        suspects_echo = self._echoes is None and not self._has_answered and len(request) > 3
-        if self._echoes is None and detect:
-            while request.startswith(received) and received != request:
-                if not (chunk := self.read(deadline_s)):
-                    break
-                received += chunk
-            if request in received and (len(request) > 2 or received.startswith(request)):
-                self._echoes, suspects_echo = True, False
-            elif suspects_echo and received.startswith(request[:3]):
-                raise GarbledError("the echo of the request is damaged")
-        if self._echoes:
-            while request not in received:
-                if not (chunk := self.read(deadline_s)):
-                    if received:
-                        raise GarbledError("the echo of the request is damaged or missing")
-                    return
-                received = received[-len(request) :] + chunk
-            received = received.partition(request)[2]  # what came before the echo is no reply to it
-        recent, chunk = b"", received
-        while True:
-            if suspects_echo:
-                recent = recent[-len(request) :] + chunk
-                if request[1:] in recent:
-                    raise GarbledError("the echo of the request is damaged")
-            yield chunk
-            if not (chunk := self.read(deadline_s)):
-                return
+    def _listen(self, timeout_s: float) -> Iterator[bytes]:
+        return iter(partial(self.read, monotonic() + timeout_s), b"")
 
     def _wait_for_quiet(self, deadline_s: float) -> None:
         while self.read(min(deadline_s, monotonic() + _QUIET_S + self._wire_s(2))):
@@ -342,12 +322,59 @@ class Link:
         return byte_count * self.settings.byte_s if byte_count else 0
 
     def _open_channel(self) -> Channel:
+        self._refuse_reentry()
+        if self.use.is_cut_off:
+            raise self.use.stopped_error()
+        if self._channel is None and self._made_way_for_stop:
+            self._connect(CONNECT_TIMEOUT_S)
         if self._channel is None:
             raise LinkError(self._why_closed)
         return self._channel
 
+    def _connect(self, timeout_s: float) -> None:
+        if self.use.is_cut_off:
+            raise self.use.stopped_error()
+        if self._made_way_for_stop:
+            self._made_way_for_stop = False
+            self.use.wait_until_stop_is_over()
+        try:
+            self._channel = open_channel(self.settings, timeout_s)
+        except CHANNEL_ERRORS as error:
+            self._why_closed = f"cannot open {self.settings.port}: {explain_failure(error)}"
+            raise LinkError(self._why_closed) from error
+        self.connection_count += 1
+
+    def _reconnect(self, loss: LinkError) -> None:
+        """Open a lost connection again, or raise `loss`."""
+        if self._is_reconnecting or not (self.use.is_active and self.may_reconnect()):
+            raise loss
+        self._refuse_blocked_thread()
+        _log.debug("%s; connecting again", loss)
+        try:
+            self._connect(RECONNECT_TIMEOUT_S)
+        except LinkError:
+            raise loss from loss.__cause__
+        self._is_reconnecting = True
+        try:
+            self.on_reconnect()
+        finally:
+            self._is_reconnecting = False
+
+    def _disconnect(self) -> None:
+        with self.lock:
+            channel, self._channel, self._unread = self._channel, None, b""
+            if channel:
+                with suppress(*CHANNEL_ERRORS):
+                    channel.close()
+
+    def _make_way_for_stop(self) -> None:
+        """Free the port, which may take only one client. A reader comes back afterwards."""
+        with self.lock:
+            self._made_way_for_stop |= self.is_open
+            self._disconnect()
+
     def _lost(self, error: Exception) -> LinkError:
-        self.close()
+        self._disconnect()
         self._why_closed = f"lost the connection to {self.settings.port}: {explain_failure(error)}"
         return LinkError(self._why_closed)
 
@@ -357,7 +384,3 @@ class Link:
         elif _log.isEnabledFor(logging.DEBUG):
             text = "".join(chr(byte) if 0x20 <= byte < 0x7F else "." for byte in data)
             _log.debug("%s %s %s  |%s|", self.settings.port, arrow, data.hex(" ").upper(), text)
-
-
-def _one_by_one(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    return (bytes([byte]) for chunk in chunks for byte in chunk)

@@ -9,8 +9,9 @@ import socket
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 from urllib.parse import urlsplit
 
@@ -50,6 +51,9 @@ class PortSettings:
     echo: bool | None = None  # whether the adapter hears its own bytes; None finds out
     dtr: bool = True
     rts: bool = True
+    evicts: bool = False  # over TCP: a new connection ends the one before
+    # Given `port`, it names the port to open in its place, such as that of a local router.
+    redirect: Callable[[str], str] | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         _check_port(self.port)
@@ -63,6 +67,10 @@ class PortSettings:
                 f"the format {self.format!r} should give data bits, parity and stop bits, "
                 "as in 8N1 or 7E1",
             )
+
+    @property
+    def takes_one_client(self) -> bool:
+        return self.evicts or not self.port.lower().startswith(("socket://", "rfc2217://"))
 
     @property
     def byte_s(self) -> float:
@@ -109,6 +117,8 @@ class Channel(Protocol):
 
 
 def open_channel(settings: PortSettings, timeout_s: float) -> Channel:
+    if settings.redirect:
+        settings = replace(settings, port=settings.redirect(settings.port))
     if settings.port.lower().startswith("socket://"):
         return _SocketChannel(settings, timeout_s)
     return _SerialChannel(settings)

@@ -94,9 +94,13 @@ class SerialSettings(DeviceSettings, frozen=True, kw_only=True):
     baud: int = 9600
     format: str = "8N1"
     echo: bool | None = None
+    dtr: bool = True
+    rts: bool = True
 
     def port_settings(self) -> PortSettings:
-        return PortSettings(self.port, self.baud, self.format.upper(), self.echo)
+        return PortSettings(
+            self.port, self.baud, self.format.upper(), self.echo, self.dtr, self.rts
+        )
 
 
 class AxisSettings(msgspec.Struct, frozen=True, kw_only=True):

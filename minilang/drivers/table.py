@@ -27,3 +27,9 @@ def driver_class(name: str) -> "type[Driver[Any]]":
     module = importlib.import_module(f"minilang.drivers.{entry.module}")
     found: type[Driver[Any]] = getattr(module, entry.class_name)
     return found
+
+
+def driver_name(driver: object) -> str:
+    return next(
+        name for name, entry in DRIVERS.items() if entry.class_name == type(driver).__name__
+    )

@@ -4,15 +4,21 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
 
 import pytest
 
 from tests.conformance.bench import bench_for, every_driver
+from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
-from tests.support import COMMAND
+from tests.support import cli
 
+# A dead device is given up sooner than in earnest.
+IMPATIENT = "from minilang.drivers import retrying; retrying.KEEP_TRYING_S = 0.5"
+COMMAND = [sys.executable, "-c", f"{IMPATIENT}; from minilang.cli import main; main()"]
 PROGRAM = "A2S\nX+1000000 Z+1000000\nH\nA1S\n"
+ENTRIES = {entry.name: entry for entry in all_entries()}
 needs_signals = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
@@ -85,3 +91,58 @@ def test_a_hung_device_does_not_delay_the_stop_of_another(entry, tmp_path):
         code, result, _ = ending(process)
         assert (code, result["status"]) == (143, "interrupted")
         assert set(result["not_stopped"]) == {"X", "Y"}
+
+
+@pytest.mark.parametrize("name", ["mcc", "ads-serial"])
+def test_a_second_process_is_refused_and_its_stop_ends_the_run(name, tmp_path):
+    with moving(ENTRIES[name], tmp_path) as (bench, process):
+        second = cli("run", tmp_path / "far.mlg", "--machine", bench.path)
+        assert (second.exit_code, "far.mlg machine.toml`" in second.stderr) == (3, True)
+        stop = cli("stop", "--machine", bench.path)
+        assert (stop.exit_code, stop.stdout.count("ended `")) == (0, 1), stop.output
+        assert not (bench.is_moving(1) or bench.is_moving(3) or bench.outputs_on())
+        code, result, _ = ending(process)
+        assert (code, result["message"]) == (130, "stopped by `minilang stop`")
+
+
+def test_a_crashed_owner_blocks_nobody(tmp_path):
+    with moving(ENTRIES["mc200"], tmp_path) as (bench, process):
+        process.kill()
+        process.wait()
+        assert cli("set", "A1", "on", "--machine", bench.path).exit_code == 0
+        stop = cli("stop", "--machine", bench.path)
+        assert (stop.exit_code, "ended" in stop.stdout) == (0, False)
+        assert not (bench.is_moving(1) or bench.is_moving(3))
+
+
+ENDINGS = {
+    "python exits": "pass",
+    # As Python 3.12 does while it exits.
+    "and starts no thread": "threading.Thread.start = refuse",
+    # As on Windows: the process is ended as soon as its handler returns.
+    "the console closes": "shutdown.announce_exit('closed'); os._exit(0)",
+}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_the_end_of_the_process_waits_for_the_stop(ending, tmp_path):
+    script = f"""if True:
+        import os, sys, threading, minilang
+        from minilang.support import shutdown
+        def refuse(thread): raise RuntimeError("can't create new thread at interpreter shutdown")
+        def work():
+            while True: minilang.run({PROGRAM!r}, machine=sys.argv[1])
+        threading.Thread(target=work, daemon=True).start()
+        sys.stdin.read()
+        {ENDINGS[ending]}
+    """
+    with bench_for(ENTRIES["mcc"], tmp_path / "machine.toml", with_other=True) as bench:
+        pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE}
+        with subprocess.Popen([sys.executable, "-c", script, bench.path], **pipes) as process:
+            try:
+                wait_until(lambda: process.poll() is not None or bench.steps(3) > 50, 60)
+                stderr = process.communicate(timeout=60)[1]
+            finally:
+                process.kill()
+        assert not (bench.is_moving(1) or bench.is_moving(3) or bench.outputs_on())
+        assert process.returncode == 0 and (stderr == b"" or ending == "the console closes")

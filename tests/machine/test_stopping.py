@@ -1,5 +1,6 @@
 """An abort stops every axis and writes every safe value, or says which it could not."""
 
+import signal
 from dataclasses import replace
 
 import pytest
@@ -9,6 +10,7 @@ from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
 from minilang.machine.file.loader import load_machine
+from minilang.machine.host.hardware import Hardware
 from minilang.simulation.axis import SimulatedAxis
 from tests.conformance.bench import bench_for
 from tests.conformance.entry import all_entries
@@ -141,3 +143,17 @@ def test_a_bug_in_the_stop_of_one_axis_does_not_keep_the_rest_from_stopping(tmp_
     monkeypatch.setattr(SimulatedAxis, "stop", fail_for_the_first_motor)
     result = minilang.run("A1S X+999999 Y+999999 R1/R2", machine=written(tmp_path, SIMULATED))
     assert (result.not_stopped, result.not_safe, result.outputs) == ({"X": "a bug"}, {}, [2])
+
+
+@pytest.mark.parametrize(("program", "status"), [("A1S", "finished"), ("R1/R2", "error")])
+def test_ctrl_c_while_the_links_close_is_raised(tmp_path, monkeypatch, program, status):
+    close = Hardware.__exit__
+
+    def interrupt_and_close(hardware, *exception):
+        signal.raise_signal(signal.SIGINT)
+        close(hardware, *exception)
+
+    monkeypatch.setattr(Hardware, "__exit__", interrupt_and_close)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minilang.run(program, machine=written(tmp_path, SIMULATED))
+    assert caught.value.result.status == status

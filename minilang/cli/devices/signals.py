@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -40,13 +41,14 @@ def get_command(
     """Print the values of signals, one a line.
 
     A SIGNAL is device/address as in mc/V12, a table as in '{at = "mc/V12", bit = 3}', or what
-    the machine file maps: E1, A1, AD1 or R101.
+    the machine file maps: E1, A1, AD1 or R101, or its name in minilang.toml.
     """
     from minilang.machine.file.loader import load_machine
     from minilang.machine.file.signal_reader import named_signal
     from minilang.machine.host.access import open_signals
 
     machine, shown = load_machine(machine_file), None
+    names = tuple(_numbered(machine_file, name) for name in names)
     refs = [named_signal(machine, name) for name in names]
     with open_signals(machine, refs, emulate=emulate) as signals:
         while True:
@@ -58,6 +60,15 @@ def get_command(
                 return
             shown = values
             time.sleep(_WATCH_PERIOD_S)
+
+
+def _numbered(machine_file: Path, signal: str) -> str:
+    """Turn a name from minilang.toml into its register or port, and leave all else."""
+    from minilang.semantics.config import names_for
+
+    if not signal.isidentifier() or re.fullmatch("(?i)(E|A|AD|R)[0-9]+", signal):
+        return signal
+    return str(names_for(machine_file).find(signal) or signal)
 
 
 def _exact(value: float) -> int | float:
@@ -93,9 +104,9 @@ def set_command(name: str, value: float, machine_file: Path, emulate: bool) -> N
     from minilang.machine.host.access import open_signals
 
     machine = load_machine(machine_file)
-    ref = named_signal(machine, name)
+    ref = named_signal(machine, _numbered(machine_file, name))
     require_storable(ref, value)
-    with open_signals(machine, [ref], emulate=emulate) as [signal]:
+    with open_signals(machine, [ref], emulate=emulate, to_write=True) as [signal]:
         signal.write(value)
 
 

@@ -4,10 +4,13 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
+from minilang.cli.devices import machine
 from minilang.cli.mcc.options import (
     connected,
     connection_options,
@@ -17,13 +20,32 @@ from minilang.cli.mcc.options import (
     warn_of_interruption,
 )
 from minilang.cli.render import plain
-from minilang.errors import InputError
+from minilang.cli.root import PATH
+from minilang.errors import DeviceError, InputError
 from minilang.reference.numbers import format_number
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
+    from minilang.drivers.takeover import Takeover
 
 _UNANSWERED = "sent to every controller; none answers a broadcast, so nothing is confirmed"
+_FOR_A_MACHINE = ("machine_file", "emulate", "as_json", "verbose")
+
+_machine_option = click.option(
+    "--machine",
+    "machine_file",
+    type=PATH,
+    metavar="FILE",
+    help="Take all devices of this machine file, of any vendor.",
+)
+
+
+def _refuse_controller_options() -> None:
+    ctx = click.get_current_context()
+    for option in ctx.command.params:
+        is_given = ctx.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
+        if is_given and option.name not in _FOR_A_MACHINE:
+            raise click.UsageError(f"--machine takes the place of {option.opts[0]}")
 
 
 @click.command("start")
@@ -39,25 +61,78 @@ def start_command(name: str, line: int, **options: Any) -> None:
 
 
 @click.command("stop")
+@_machine_option
 @connection_options
-def stop_command(**options: Any) -> None:
-    """End an MCC's program, and stop its axes.
+def stop_command(machine_file: Path | None, **options: Any) -> None:
+    """Stop an MCC's program and axes, or a whole machine.
 
-    --address @ stops every controller on the bus. This is no substitute for an emergency stop
-    in hardware.
+    It first ends any minilang run or script on this computer that owns the device. --machine also
+    writes the safe values. --address @ stops every controller on the bus. This is no substitute
+    for an emergency stop in hardware.
     """
-    with connected(broadcast=True, uninterrupted=True, **options) as mcc:
-        mcc.stop()
-    click.echo(_UNANSWERED if options["address"] == "@" else "stopped: all axes stand")
+    from minilang.drivers.port import PortSettings
+    from minilang.drivers.takeover import taking_over
+    from minilang.support.interrupts import Interrupts
+
+    if machine_file:
+        _refuse_controller_options()
+        machine.stop_machine(machine_file, emulate=options["emulate"])
+    elif options["emulate"] or not options["port"]:
+        click.echo(_stop_controller(options))
+    else:
+        with Interrupts() as interrupts:
+            interrupts.defer()
+            with taking_over(PortSettings(options["port"]).port) as takeover:
+                if takeover.drivers and "mcc" not in takeover.drivers:
+                    confirmation = _leave_to_owner(takeover, options["port"])
+                else:
+                    confirmation = _stop_controller(options, takeover)
+        machine.echo_ended(takeover.ended)
+        machine.fail_for("the stop is not confirmed", takeover.failures())
+        click.echo(confirmation)
+
+
+def _stop_controller(options: dict[str, Any], takeover: "Takeover | None" = None) -> str:
+    from minilang.drivers.retrying import keep_trying
+
+    def connect_and_stop() -> None:
+        with connected(broadcast=True, uninterrupted=True, **options) as mcc:
+            keep_trying(mcc.stop, "the controller", machine.echo_warning)
+
+    try:
+        if takeover and takeover.ended:  # a serial server may need a moment to take a new client
+            keep_trying(connect_and_stop, "the controller", machine.echo_warning)
+        else:
+            connect_and_stop()
+    except DeviceError as error:
+        for line in takeover.failures() if takeover else ():
+            error.add_note(plain(line))
+        raise
+    return _UNANSWERED if options["address"] == "@" else "stopped: all axes stand"
+
+
+def _leave_to_owner(takeover: "Takeover", port: str) -> str:
+    """Rely on the run that had the port: an MCC's telegrams must not go to another device."""
+    if not takeover.answers:
+        advice = (
+            f"{port} does not lead to an MCC; stop its axes with `minilang stop --machine FILE`"
+        )
+        machine.fail_for("the stop is not confirmed", [*takeover.failures(), advice])
+    return "stopped: all axes of that run stand"
 
 
 @click.command("status")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@_machine_option
 @controller_options
-def status_command(as_json: bool, **options: Any) -> None:
-    """Show an MCC's state and the positions of its axes."""
+def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> None:
+    """Show the state of an MCC, or of a whole machine."""
     from minilang.drivers.mcc.status import AxisBit, SystemBit, in_words
 
+    if machine_file:
+        _refuse_controller_options()
+        machine.show_status(machine_file, as_json=as_json, emulate=options["emulate"])
+        return
     with connected(**options) as mcc:
         warn_of_interruption(mcc)
         status = mcc.status()

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import click
 
 from minilang.cli.render import plain
+from minilang.drivers.takeover import describe_failures
 from minilang.errors import MinilangError, ProgramError
 from minilang.machine.host.run import HostResult, HostRun, Operator
 from minilang.machine.request import RunOutcome
@@ -61,8 +62,7 @@ def _echo_errors(outcome: RunOutcome) -> None:
     assert isinstance(result, HostResult)
     if cause and not isinstance(cause, MinilangError | KeyboardInterrupt):
         traceback.print_exception(cause)
-    errors = [f"axis {name} MAY STILL BE MOVING: {why}" for name, why in result.not_stopped.items()]
-    errors += [f"{name} was NOT made safe: {why}" for name, why in result.not_safe.items()]
+    errors = describe_failures(result.not_stopped, result.not_safe)
     if result.status == "error" and not result.diagnostics:
         errors.insert(0, result.message or "")
     for error in errors:

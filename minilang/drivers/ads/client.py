@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from minilang.drivers.ads import protocol
 from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.orders import claim_for
 from minilang.drivers.ads.protocol import (
     EXCHANGE,
     HEADER,
@@ -185,6 +186,7 @@ class AdsClient:
         self._require_room("send", len(body), self.max_body_bytes)
         if not 0 <= port <= 0xFFFF:
             raise InputError(f"{port} is not an AMS port: they go up to 65535")
+        claim_for(self.link, port, command, body)
         attempt = partial(self._attempt, port, command, body, idempotent)
         return self.link.retry(attempt, ATTEMPTS if idempotent else 1)
 

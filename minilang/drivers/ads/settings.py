@@ -1,12 +1,14 @@
 """The keys that `driver = "ads"` adds to a machine file."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import msgspec
 
 from minilang.drivers.ads.protocol import PLC_PORTS, TCP_PORT, parse_net_id
 from minilang.drivers.port import PortSettings
+from minilang.drivers.port_identity import is_on_this_computer
 from minilang.drivers.settings import (
     AxisSettings,
     DeviceSettings,
@@ -27,6 +29,8 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
     port: str | None = None
     baud: int | None = None
     format: str | None = None
+    dtr: bool = True
+    rts: bool = True
     local_net_id: str | None = None
     plc_port: Annotated[int, msgspec.Meta(ge=1, le=0xFFFF)] | None = None
 
@@ -56,6 +60,7 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
         if self.port is not None:
             baud = DEFAULT_BAUD if self.baud is None else self.baud
             settings = PortSettings(self.port, baud, (self.format or "8N1").upper(), echo=False)
+            settings = replace(settings, dtr=self.dtr, rts=self.rts)
             if not settings.format.startswith("8"):
                 raise InputError(
                     f"AMS needs 8 data bits, so the `format` cannot be {settings.format}"
@@ -64,11 +69,15 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
         host = (self.host or "").removeprefix("socket://")
         has_port = ":" in host and not host.endswith("]")
         try:
-            return PortSettings(f"socket://{host}{'' if has_port else f':{TCP_PORT}'}", echo=False)
+            settings = PortSettings(
+                f"socket://{host}{'' if has_port else f':{TCP_PORT}'}", echo=False
+            )
         except InputError:
             raise InputError(
                 f"`host` should look like 192.168.0.10 or 192.168.0.10:48898, not {self.host!r}"
             ) from None
+        # TwinCAT keeps one connection for each other computer.
+        return replace(settings, evicts=not is_on_this_computer(settings.port))
 
 
 class NcAxisSettings(AxisSettings, frozen=True, kw_only=True):

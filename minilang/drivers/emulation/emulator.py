@@ -90,6 +90,9 @@ class Emulator(ABC):
     def tick(self) -> None:  # noqa: B027
         """Let time pass: run a program, or send what is due."""
 
+    def restart(self) -> None:  # noqa: B027
+        """Go through a power cycle. Whoever made the motors restarts them."""
+
     def connected(self, client: Peer) -> None:  # noqa: B027
         """Note a new client. A pty has one, which is there from the start."""
 
@@ -122,6 +125,11 @@ class Bus(Emulator):
     def tick(self) -> None:
         for unit in self.units:
             unit.tick()
+        self._update_tick()
+
+    def restart(self) -> None:
+        for unit in self.units:
+            unit.restart()
         self._update_tick()
 
     def connected(self, client: Peer) -> None:

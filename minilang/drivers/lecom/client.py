@@ -1,7 +1,7 @@
 """A Kübler unit as a library. A bad argument raises InputError before anything is sent."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Self
 
@@ -16,12 +16,13 @@ from minilang.drivers.lecom.protocol import (
     UNIT_ADDRESSES,
     VALUES,
     ControlReply,
-    LecomReplyDecoder,
     LecomRequest,
     check_unit_address,
+    parse_buffer_codes,
     parse_code,
     parse_integer,
 )
+from minilang.drivers.lecom.transport import LecomTransport
 from minilang.drivers.link import Link, PortSettings, RefusedError, ReplyError
 from minilang.errors import DeviceError, InputError
 
@@ -36,6 +37,8 @@ class LecomClient:
     """One unit. `commands` are the codes that act at once; all others are parameters.
 
     With a group address (0, or 10 to 90 in tens) nothing answers: writes go out unconfirmed.
+    `activate` and `store` are the unit's codes for these. For `software_parity`, see
+    LecomTransport.
     """
 
     def __init__(
@@ -45,13 +48,17 @@ class LecomClient:
         *,
         timeout_s: float = 0.5,
         commands: Collection[str] = COMMAND_CODES,
+        activate: str = ACTIVATE,
+        store: str = STORE,
+        software_parity: bool | None = None,
     ) -> None:
         if address not in GROUP_ADDRESSES:
             check_unit_address(address)
         self.link = link
         self.address = address
-        self.commands = frozenset({*map(parse_code, commands), ACTIVATE, STORE})
-        self._timeout_s = timeout_s
+        self._activate, self._store = parse_buffer_codes(activate, store)
+        self.commands = frozenset({*map(parse_code, commands), self._activate, self._store})
+        self._transport = LecomTransport(link, timeout_s, software_parity)
 
     @classmethod
     @contextmanager
@@ -62,10 +69,12 @@ class LecomClient:
         *,
         baud: int = FACTORY_BAUD,
         format: str = FACTORY_FORMAT,
+        dtr: bool = True,
+        rts: bool = True,
         **options: Any,
     ) -> Iterator[Self]:
         """Open a client on a link of its own. Further options are those of the constructor."""
-        link = Link(PortSettings(port, baud, format))
+        link = Link(PortSettings(port, baud, format, dtr=dtr, rts=rts))
         client = cls(link, address, **options)
         with link:
             yield client
@@ -73,7 +82,7 @@ class LecomClient:
     def ping(self) -> None:
         """Prove that a unit has this address, without knowing any of its codes."""
         request = self._read_request(_PROBE_CODE)
-        self.link.retry(partial(self._exchange, request))
+        self.link.retry(partial(self._transport.exchange, request))
 
     def read(self, code: str) -> int:
         """Read the value in effect. Decimals are implied: 0.9873 reads as 9873."""
@@ -119,14 +128,14 @@ class LecomClient:
             for request in requests:
                 self._ask(request)
             if activate and requests:
-                self.write(ACTIVATE, 1, once=once)
+                self.write(self._activate, 1, once=once)
 
     def activate(self) -> None:
-        self.write(ACTIVATE, 1, once=False)
+        self.write(self._activate, 1, once=False)
 
     def store(self) -> None:
         """Keep the active parameters over a power cut. An EEPROM lasts some 100 000 of these."""
-        self.write(STORE, 1)
+        self.write(self._store, 1)
 
     @property
     def _name(self) -> str:
@@ -148,13 +157,13 @@ class LecomClient:
 
     def _ask(self, request: LecomRequest, *, idempotent: bool = True) -> str | ControlReply:
         if self.address in GROUP_ADDRESSES:
-            self.link.send(request.encode())
+            self._transport.broadcast(request)
             return ControlReply.ACK
         attempt = partial(self._accepted, request)
         return self.link.retry(attempt) if idempotent else attempt()
 
     def _accepted(self, request: LecomRequest) -> str | ControlReply:
-        reply = self._exchange(request)
+        reply = self._transport.exchange(request)
         if reply is not ControlReply.NAK:
             return reply
         if request.value is None:
@@ -163,10 +172,6 @@ class LecomClient:
             what = f"to set code {request.code} to {request.value}"
             causes = "that the code exists, can be written and takes that value"
         raise RefusedError(f"{self._name} refused {what} (NAK); check {causes}")
-
-    def _exchange(self, request: LecomRequest) -> str | ControlReply:
-        decoder, unit = partial(LecomReplyDecoder, request), f"unit {self.address}"
-        return self.link.exchange(request.encode(), decoder, self._timeout_s, unit)
 
 
 def scan(
@@ -177,12 +182,14 @@ def scan(
     for request in requests:
         check_unit_address(request.address)
 
+    transport = LecomTransport(link, timeout_s)
+
     def answers(request: LecomRequest) -> bool:
-        try:
-            link.exchange(request.encode(), partial(LecomReplyDecoder, request), timeout_s)
-        except ReplyError:
-            return False
-        return True
+        for _ in range(transport.forms_to_try):
+            with suppress(ReplyError):
+                transport.exchange(request)
+                return True
+        return False
 
     # Replies carry no address, so the first could be a slow one from the address before.
     return [request.address for request in requests if answers(request) and answers(request)]

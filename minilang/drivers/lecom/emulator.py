@@ -30,6 +30,7 @@ class KueblerEmulator(Emulator):
     """One unit. `registers` are the codes that it has, with their values in the EEPROM.
 
     With `cyclic_s` it sends the value of :6 unasked, and pauses that for 20 s after a request.
+    With `parity`, "E" or "O", it is a 7-bit unit behind a serial server that is set to 8N1.
     """
 
     def __init__(
@@ -39,7 +40,13 @@ class KueblerEmulator(Emulator):
         address: int = protocol.FACTORY_ADDRESS,
         commands: Collection[str] = protocol.COMMAND_CODES,
         cyclic_s: float | None = None,
+        *,
+        activate: str = protocol.ACTIVATE,
+        store: str = protocol.STORE,
+        parity: str | None = None,
     ) -> None:
+        self.parity = parity
+        self._activate, self._store = activate, store
         self.address = address
         self.tick_s = cyclic_s
         self.stores = 0
@@ -56,10 +63,15 @@ class KueblerEmulator(Emulator):
         self.flags = dict.fromkeys(self.hardware_inputs, 0)
         self._silent_until_s = 0.0
 
+    def restart(self) -> None:
+        self.power_up()
+
     def framer(self) -> Framer:
         return _LecomFramer()
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
+        if telegram != self._on_the_wire(telegram):
+            return []
         request = protocol.parse_request(telegram)
         if not protocol.is_addressed(self.address, request.address):
             return []
@@ -67,10 +79,10 @@ class KueblerEmulator(Emulator):
         self.function()
         reply = self._reply(request)
         self.function()
-        return [reply] if request.address == self.address else []
+        return [self._on_the_wire(reply)] if request.address == self.address else []
 
     def peek(self, target: str) -> int:
-        if target in (protocol.ACTIVATE, protocol.STORE):
+        if target in (self._activate, self._store):
             return 0  # they clear themselves
         if target in self.flags:
             return self.flags[target] | self.hardware_inputs[target]
@@ -89,13 +101,17 @@ class KueblerEmulator(Emulator):
     def tick(self) -> None:
         if self.tick_s and self._now_s() >= self._silent_until_s:
             for client in self._clients:
-                client.send(b"%d%+d\n\r" % (self.address, self.ram.get(CYCLIC_CODE, 0)))
+                value = self.ram.get(CYCLIC_CODE, 0)
+                client.send(self._on_the_wire(b"%d%+d\n\r" % (self.address, value)))
+
+    def _on_the_wire(self, data: bytes) -> bytes:
+        return protocol.with_parity(data, self.parity) if self.parity else data
 
     def _reply(self, request: LecomRequest | Malformed) -> bytes:
         if isinstance(request, Malformed):
             return protocol.NAK
         code = request.code
-        is_command = code in self.flags or code in (protocol.ACTIVATE, protocol.STORE)
+        is_command = code in self.flags or code in (self._activate, self._store)
         if not is_command and code not in self.ram:
             return protocol.unknown_code_reply(code) if request.value is None else protocol.NAK
         if request.value is None:
@@ -110,10 +126,10 @@ class KueblerEmulator(Emulator):
         return protocol.ACK
 
     def _command(self, code: str, value: int) -> None:
-        if code == protocol.ACTIVATE and value:
+        if code == self._activate and value:
             self.ram.update(self.buffer)
             self.buffer.clear()
-        elif code == protocol.STORE and value:
+        elif code == self._store and value:
             self.eeprom = dict(self.ram)
             self.stores += 1
         elif code in self.flags:

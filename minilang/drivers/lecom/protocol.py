@@ -30,6 +30,7 @@ FACTORY_FORMAT = "7E1"
 UNIT_ADDRESSES = tuple(address for address in range(11, 100) if address % 10)
 GROUP_ADDRESSES = tuple(range(0, 100, 10))
 MAX_FRAME_BYTES = 64
+LONGEST_NUMBER_REPLY_BYTES = len("<!081A00-2147483648>C")
 
 _CODE = re.compile(r"[0-~]{2}|![0-9A-F]{6}")
 _VALUE = re.compile(r"[ -~]{1,40}")
@@ -99,6 +100,22 @@ def check_unit_address(address: int) -> None:
 
 def is_addressed(unit_address: int, address: int) -> bool:
     return address in (unit_address, unit_address // 10 * 10, 0)
+
+
+def with_parity(data: bytes, parity: str) -> bytes:
+    """Put even ("E") or odd ("O") parity into bit 7, which is where a 7-bit format has it."""
+    plain = data.translate(_SEVEN_BITS)
+    return bytes(byte | (byte.bit_count() + (parity == "O")) % 2 << 7 for byte in plain)
+
+
+def parse_buffer_codes(activate: str, store: str) -> tuple[str, str]:
+    """Normalise the codes of Activate Data and Store."""
+    codes = parse_code(activate), parse_code(store)
+    if codes[0] == codes[1]:
+        raise InputError(
+            f"`activate` and `store` are both {codes[0]}, so each write would wear the EEPROM"
+        )
+    return codes
 
 
 def parse_integer(value: str) -> int | None:

@@ -132,6 +132,8 @@ class BinaryClient(Mc1Client):
         return self._ask(request)
 
     def _ask(self, request: Mc1Request) -> bytes:
+        if request.is_order:
+            self._transport.link.claim()
         parse = partial(parse_reply, request)
         return self._transport.ask(request.frame, parse, idempotent=request.idempotent)
 
@@ -156,6 +158,7 @@ class Mc100AsciiClient(Mc1Client):
         return median_low(read_until_agreed(read, 3))
 
     def _write(self, address: Mc1Address, value: int, idempotent: bool) -> None:
+        self._transport.link.claim()
         line = ascii.request(address, value)
         self._transport.ask(line, ascii.parse_confirmation, idempotent=idempotent)
         if address.is_bit or not idempotent:  # a PLC program clears these as it takes them

@@ -179,6 +179,12 @@ class Mc1Request:
     def frame(self) -> bytes:
         return telegram(self.opcode, self.data)
 
+    @property
+    def is_order(self) -> bool:
+        """Tell whether it does more than read, or stop an axis."""
+        stops = AxisCommand.STOP, AxisCommand.STOP_HARD
+        return self.answer is None and not (self.opcode is Op.AXIS_NODATA and self.data[1] in stops)
+
 
 def telegram(opcode: int, data: bytes) -> bytes:
     return bytes([opcode, (opcode + sum(data)) & 0xFF]) + data

@@ -1,5 +1,6 @@
 """The machine file's keys for an MC100, an MC200 and an MC200's axes."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
@@ -25,7 +26,8 @@ class Mc1Settings(SerialSettings, frozen=True, kw_only=True):
             raise InputError("`variables` gives the first number and then the last, as in [1, 500]")
 
     def port_settings(self) -> PortSettings:
-        return port_settings_for(self.model, self.port, self.baud, self.echo)
+        settings = port_settings_for(self.model, self.port, self.baud, self.echo)
+        return replace(settings, dtr=self.dtr, rts=self.rts)
 
     @property
     def variable_numbers(self) -> range:
@@ -44,6 +46,7 @@ class Mc200Settings(Mc1Settings, frozen=True, kw_only=True):
     model: ClassVar[Model] = Model.MC200
 
     baud: Annotated[int, Meta(ge=9600, le=115200)] = 9600
+    rts: bool = False  # it powers its RS-232 from DTR high and RTS low
 
 
 class Mc200AxisSettings(AxisSettings, frozen=True, kw_only=True):

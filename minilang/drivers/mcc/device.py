@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 
 from minilang.drivers.contract import Device, HomingRun, NativeAxis, NativeState, Speeds, Warn
-from minilang.drivers.link import RefusedError, as_definite_failure
+from minilang.drivers.link import RefusedError, ReplyError, as_definite_failure
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import MccAddress
@@ -46,6 +46,8 @@ class MccAxisSettings(AxisSettings, frozen=True, kw_only=True):
 
 
 class MccDevice(Device):
+    stores_programs = True
+
     def __init__(self, connection: MccConnection) -> None:
         self.direct = DirectMode(connection)
         self.tuning = Tuning(self.direct)
@@ -82,6 +84,14 @@ class MccDevice(Device):
                 "home them again"
             )
         self.tuning.confirm_some()
+
+    def end_program(self) -> None:
+        try:
+            if not self.direct.is_running():
+                return
+        except ReplyError:  # the stops may get through even if no reply does
+            pass
+        self.direct.stop()
 
     def read(self, target: MccAddress) -> float:
         return self.tuning.read(target)

@@ -110,7 +110,8 @@ def _check_buses(machine: Machine) -> None:
 def require_same_port_settings(machine: Machine, name: str, other: str) -> None:
     own, others = machine.port_settings(name), machine.port_settings(other)
     if own and others and replace(own, port=others.port) != others:
-        keys = [key for key in ("baud", "format", "echo") if vars(own)[key] != vars(others)[key]]
+        line_keys = ("baud", "format", "echo", "dtr", "rts")
+        keys = [key for key in line_keys if vars(own)[key] != vars(others)[key]]
         raise InputError(
             f"devices.{name}.{keys[0] if keys else 'port'}: it shares {own.port} with "
             f"devices.{other}, so the two need the same line settings"

@@ -21,12 +21,14 @@ class PingResult(NamedTuple):
 
 @contextmanager
 def open_signals(
-    machine: Machine, refs: Sequence[SignalRef], *, emulate: bool = False
+    machine: Machine, refs: Sequence[SignalRef], *, emulate: bool = False, to_write: bool = False
 ) -> Iterator[list[DeviceSignal]]:
     """Open the signals, and only the devices that hold them."""
     with Hardware(machine, emulate=emulate, extra=refs) as hardware:
         for name in dict.fromkeys(ref.device for ref in refs):
             hardware.connect(name)
+            if to_write and name in hardware.links:
+                hardware.links[name].claim()
         yield [hardware.signal(ref) for ref in refs]
 
 

@@ -2,13 +2,14 @@
 
 import math
 import queue
-import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from minilang.drivers.link_errors import ReentryError
+from minilang.drivers.ownership import STOPPED
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
@@ -17,6 +18,7 @@ from minilang.machine.checks.linting import check_on
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.signal_reader import require_storable
+from minilang.machine.host.link_faults import devices_of
 from minilang.machine.host.pacing import PacedClock, PacedSignal
 from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import StopReport
@@ -25,6 +27,7 @@ from minilang.machine.request import PreparedRun, RunOutcome
 from minilang.recording.recorder import build_interpreter
 from minilang.reference.numbers import format_number, plain_number
 from minilang.reference.parameters import P
+from minilang.runtime.axis import EmergencyStopError
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.ports import Ports, Terminal
 from minilang.runtime.result import RunResult, Status
@@ -86,6 +89,16 @@ class HostRun:
 
     def run(self, interrupts: Interrupts) -> RunOutcome:
         """Run the program. If it is aborted, stop the machine before returning."""
+        self._session.hardware.on_stop_request = partial(interrupts.interrupt, STOPPED)
+        outcome = self._open_and_run(interrupts)
+        if outcome.result.status == "interrupted":
+            message = (outcome.result.message or "").replace("interrupted", interrupts.reason, 1)
+            return outcome._replace(result=replace(outcome.result, message=message))
+        if interrupts.received and outcome.cause is None:  # while the links were being closed
+            return outcome._replace(cause=KeyboardInterrupt())
+        return outcome
+
+    def _open_and_run(self, interrupts: Interrupts) -> RunOutcome:
         session, program, name = self._session, self._program, self._program.name
         with ExitStack() as stack:
             try:
@@ -95,6 +108,8 @@ class HostRun:
                 session.survey(reachable_programs(program, self._find))
                 interrupts.defer()
                 interrupts.catch("SIGQUIT", "SIGTSTP")  # or Ctrl-Z would leave the axes unwatched
+                if interrupts.received:  # only the main thread has had it raised
+                    raise KeyboardInterrupt
             except ProgramRefusedError as cause:
                 refusal = RunResult.refused(cause.diagnostics, name)
                 return RunOutcome(HostResult(**vars(refusal)), cause)
@@ -108,8 +123,9 @@ class HostRun:
         """Run for a Python caller. A signal other than Ctrl-C is raised again after the stop."""
         with Interrupts() as interrupts:
             outcome = self.run(interrupts)
-        if interrupts.received and interrupts.received != signal.SIGINT:
-            signal.raise_signal(interrupts.received)
+        interrupts.pass_on()
+        if interrupts.received and isinstance(outcome.cause, MinilangError):
+            return outcome._replace(cause=KeyboardInterrupt())  # or a loop of runs would go on
         return outcome
 
     # The caller's thread
@@ -242,6 +258,7 @@ class HostRun:
             interpreter.controller.digital.outputs_on.add(number)
             if self._recorder:
                 self._recorder.signal("output", number, 1)
+        self._session.looks.append(partial(self._supervise_axes, interpreter))
         clock.rest(None)
         while not clock.cancelled:
             self._apply_changes(until_s=clock.now_s())
@@ -253,6 +270,13 @@ class HostRun:
                 return
             self._session.watch()
             clock.rest(self.wait)
+
+    def _supervise_axes(self, interpreter: Interpreter, silent: Collection[str]) -> None:
+        """Heed the stop inputs and switches of the axes that need none of these devices."""
+        for number, axis in interpreter.controller.axes.items():
+            if devices_of(self._session.machine.axes[number]).isdisjoint(silent):
+                with suppress(EmergencyStopError, ReentryError):  # an emergency stays on record
+                    axis.supervise()
 
     def _apply_changes(self, until_s: float) -> None:
         while self._changes and self._changes[0][0] <= until_s:

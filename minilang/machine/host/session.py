@@ -15,11 +15,12 @@ from minilang.drivers.axis import (
     StateCache,
 )
 from minilang.drivers.clock import RealClock
-from minilang.drivers.contract import NativeAxis, Warn
-from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
+from minilang.drivers.contract import Warn
+from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.hardware import Hardware
+from minilang.machine.host.link_faults import LinkFaults, Look
 from minilang.machine.host.safeguards import INTERLOCK_PERIOD_S, Pulse, require_interlock
 from minilang.machine.host.stopping import StopReport, stop_machine
 from minilang.machine.host.survey import Survey, held_parameters, require_standing, survey_machine
@@ -42,9 +43,10 @@ class Session:
         self, machine: Machine, *, emulate: bool = False, warn: Warn = lambda text: None
     ) -> None:
         self.machine = machine
-        self.hardware = Hardware(machine, emulate=emulate)
+        self.hardware = Hardware(machine, emulate=emulate, owns=True)
         self.clock = RealClock()
         self.watcher = Watcher(self.clock)
+        self.looks: list[Look] = []  # called while a device is silent
         self.axes: dict[int, DeviceAxis] = {}
         self.group = AxisGroup(warn)
         self.found = Survey()
@@ -84,6 +86,10 @@ class Session:
         for poll in self._polls():
             self.watcher.add(poll)
         self.group.is_watched, self.group.is_stopping = True, False
+        self.looks[:] = [self.watcher.run_due]
+        LinkFaults(
+            self.hardware, self.axes, self.looks, self.confirm_unchanged, self._warn
+        ).attach()
         for name, ref in self.machine.interlocks.items():
             require_interlock(name, self.hardware.signal(ref))
 
@@ -108,11 +114,13 @@ class Session:
     ) -> StopReport:
         """Cut off the thread that gives the orders, stop every axis, and write the safe values."""
         self.group.is_watched, self.group.is_stopping = False, True
+        self.looks.clear()
         ramps = ramps_hz_per_s or dict.fromkeys(self.axes, PARAMETERS[P.EMERGENCY_RAMP].default)
-        return stop_machine(self.hardware, self.axes, ramps, worker)
+        return stop_machine(self.hardware, self.axes, ramps, worker, warn=self._warn)
 
     def restore(self, report: StopReport | None = None) -> None:
         """Put back the settings that were changed. Warn of what is left, and never raise for it."""
+        self.looks.clear()
         for axis in self.axes.values():
             if report and axis.name in report.not_stopped:  # its old speed may be the higher one
                 why, is_left = "it may still be moving", bool(axis.native.restoring_advice())
@@ -152,11 +160,8 @@ class Session:
         for number, axis in self.machine.axes.items():
             timeout_s = self.machine.devices[axis.device].settings.timeout
             start_timeout_s = max(MIN_START_TIMEOUT_S, timeout_s)
-            if isinstance(axis.settings, SignalAxisSettings):
-                native: NativeAxis = SignalNativeAxis(axis.settings, hardware.signal)
-                cache = signal_axis_cache
-            else:
-                native = hardware.devices[axis.device].native_axis(axis.settings, hardware.signal)
-                cache = caches[axis.device]
+            is_made_of_signals = isinstance(axis.settings, SignalAxisSettings)
+            cache = signal_axis_cache if is_made_of_signals else caches[axis.device]
+            native = hardware.native_axis(number)
             axes[number] = DeviceAxis(native, axis, clock, cache, start_timeout_s, self.group)
         return axes

@@ -2,18 +2,24 @@
 
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import zip_longest
+from typing import Protocol
 
-from minilang.drivers.axis import MOVING_STATE_AGE_S, DeviceAxis
-from minilang.drivers.link import Link, LinkError
+from minilang.drivers import retrying
+from minilang.drivers.axis import MOVING_STATE_AGE_S
+from minilang.drivers.contract import NativeAxis, Warn
+from minilang.drivers.link import Link, LinkError, ReplyError
+from minilang.drivers.registry import StopAnswer
+from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError
+from minilang.machine.file.model import Machine
 from minilang.machine.host.hardware import Hardware
 
 STANDSTILL_TIMEOUT_S = 15.0  # the slowest ramp takes 10 s from the highest speed
-_RECONNECT_TIMEOUT_S = 1.0
 _STOPS_FIRST_S = 0.1  # how long safe outputs wait for the stops on other links
 
 
@@ -25,107 +31,207 @@ class StopReport:
     not_safe: dict[str, str] = field(default_factory=dict)  # by "output 1" or "register 101"
 
 
-@dataclass
+class StoppableAxis(Protocol):
+    name: str
+    native: NativeAxis
+
+    @property
+    def may_be_moving(self) -> bool: ...
+
+    def begin_stop(self, ramp: float | None) -> None: ...
+
+    def is_moving(self) -> bool: ...
+
+
+@dataclass(eq=False)
 class _Task:
     name: str
     device: str
     send: Callable[[], None]
     failures: dict[str, str]
-    axis: DeviceAxis | None = None
+    axis: StoppableAxis | None = None
+    ends_program: bool = False
+
+    @property
+    def has_failed(self) -> bool:
+        return self.name in self.failures
 
 
 def stop_machine(
     hardware: Hardware,
-    axes: Mapping[int, DeviceAxis],
+    axes: Mapping[int, StoppableAxis],
     ramps_hz_per_s: Mapping[int, float],
-    program_thread: threading.Thread,
+    program_thread: threading.Thread | None,
+    *,
+    warn: Warn = lambda text: None,
+    taken_over: Collection[str] | None = None,
 ) -> StopReport:
-    """Stop every axis, write the safe values, and wait for standstill. It never raises."""
-    for each in hardware.links.values():
-        each.block_thread(program_thread)
+    """Stop every axis, write the safe values, and wait for standstill. It never raises.
+
+    `taken_over` limits it to these devices, whose stored programs are then ended too. `warn` is
+    told at once of a device that makes it wait.
+    """
+    if program_thread:
+        for each in hardware.links.values():
+            each.block_thread(program_thread)
     report = StopReport()
     tasks: dict[Link | None, list[_Task]] = {}
-    for task in _tasks(hardware, axes, ramps_hz_per_s, report):
+    for task in _tasks(hardware, axes, ramps_hz_per_s, report, taken_over):
         task.failures[task.name] = "it was not tried"
         tasks.setdefault(hardware.links.get(task.device), []).append(task)
     stops_sent = threading.Barrier(max(1, len(tasks)))
-    threads = [
-        threading.Thread(
-            target=_LinkStop(hardware, link, own).run, args=(stops_sent, program_thread)
-        )
-        for link, own in tasks.items()
-    ]
-    for thread in threads:
-        thread.start()
-    for thread in (*threads, program_thread):
-        thread.join()
+    stops = [_LinkStop(hardware, link, own, program_thread, warn) for link, own in tasks.items()]
+    with hardware.stopping():
+        _run_side_by_side([stop.steps(stops_sent) for stop in stops])
+        if program_thread:
+            program_thread.join()
+    for link in hardware.links.values():
+        link.use.answer = StopAnswer(report.not_stopped, report.not_safe)
     return report
+
+
+def _run_side_by_side(jobs: list[Iterator[None]]) -> None:
+    threads, threadless = [], []
+    for job in jobs:
+        thread = threading.Thread(target=list, args=[job])
+        try:
+            thread.start()
+            threads.append(thread)
+        except RuntimeError:  # from 3.12 on, Python starts no thread while it exits
+            threadless.append(job)
+    for _ in zip_longest(*threadless):
+        pass
+    for thread in threads:
+        thread.join()
+
+
+def safe_values(machine: Machine) -> Iterator[tuple[str, SignalRef, float]]:
+    """List each signal that has a safe value, with its name in a StopReport."""
+    for kind, section in (("output", machine.outputs), ("register", machine.registers)):
+        for number, ref in section.items():
+            if ref.safe is not None:
+                yield f"{kind} {number}", ref, ref.safe
 
 
 def _tasks(
     hardware: Hardware,
-    axes: Mapping[int, DeviceAxis],
+    axes: Mapping[int, StoppableAxis],
     ramps: Mapping[int, float],
     report: StopReport,
-) -> list[_Task]:
-    machine, tasks = hardware.machine, []
+    taken_over: Collection[str] | None,
+) -> Iterator[_Task]:
+    machine = hardware.machine
     for number, axis in sorted(axes.items(), key=lambda item: not item[1].may_be_moving):
         stop = partial(axis.begin_stop, ramps[number])
-        tasks.append(_Task(axis.name, machine.axes[number].device, stop, report.not_stopped, axis))
-    for kind, section in (("output", machine.outputs), ("register", machine.registers)):
-        for number, ref in section.items():
-            if ref.safe is not None:
-                write = partial(hardware.signal(ref).write, ref.safe, idempotent=True)
-                tasks.append(_Task(f"{kind} {number}", ref.device, write, report.not_safe))
-    return tasks
+        yield _Task(axis.name, machine.axes[number].device, stop, report.not_stopped, axis)
+    for name, ref, value in safe_values(machine):
+        if taken_over is None or ref.device in taken_over:
+            write = partial(hardware.signal(ref).write, value, idempotent=True)
+            yield _Task(name, ref.device, write, report.not_safe)
+    for name in taken_over or ():
+        if (device := hardware.devices[name]).stores_programs:
+            title = f"the program on {name}"
+            yield _Task(title, name, device.end_program, report.not_safe, ends_program=True)
 
 
-def _end_stops(tasks: list[_Task]) -> list[_Task]:
-    accepted = [task for task in tasks if task.name not in task.failures]
-    return [replace(task, send=task.axis.native.end_stop) for task in accepted if task.axis]
+def _stops(tasks: list[_Task]) -> list[_Task]:
+    return [task for task in tasks if task.axis or task.ends_program]
+
+
+def _after_stops(tasks: list[_Task]) -> list[_Task]:
+    accepted = [task for task in tasks if not task.has_failed]
+    ends = [replace(task, send=task.axis.native.end_stop) for task in accepted if task.axis]
+    return ends + [task for task in tasks if task not in _stops(tasks)]
 
 
 class _LinkStop:
-    """Stops all that is on one link. `link` is None for simulated devices."""
+    """Stops all that is on one link. `link` is None for simulated devices.
 
-    def __init__(self, hardware: Hardware, link: Link | None, tasks: list[_Task]) -> None:
+    It works in rounds. Each sends what is left with short deadlines, so that a silent unit hardly
+    holds up the others on its bus, and then, if the link shows any life, with the full timeouts.
+    """
+
+    def __init__(
+        self,
+        hardware: Hardware,
+        link: Link | None,
+        tasks: list[_Task],
+        program_thread: threading.Thread | None,
+        warn: Warn,
+    ) -> None:
         self._hardware = hardware
         self._link = link
         self._tasks = tasks
+        self._program_thread = program_thread
+        self._warn = warn
+        self._began_s = time.monotonic()
+        self._errors: dict[str, Exception] = {}  # the last of each task
         self._failed_devices: set[str] = set()
-        self._given_up: set[str] = set()
+        self._given_up: set[str] = set()  # for this round
+        self._braking_since_s: dict[str, float] = {}
+        self._standing: set[str] = set()
+        self._rounds = 0
+        self._has_warned = False
 
-    def run(self, stops_sent: threading.Barrier, program_thread: threading.Thread) -> None:
-        link, stops = self._link, [task for task in self._tasks if task.axis]
-        if link is None:
-            program_thread.join()  # there is no link to block it on
-        # Fail fast at first, so that a silent unit hardly holds up the others on its bus.
+    def steps(self, stops_sent: threading.Barrier) -> Iterator[None]:
+        """Do the work. It yields wherever another link could have its turn."""
+        if self._link is None:
+            self._join_program()  # there is no link to block it on
+        left = self._tasks
+        while True:
+            began_s = time.monotonic()
+            if left:
+                yield from self._round(left, stops_sent)
+            braking = [task for task in self._tasks if self._is_braking(task)]
+            left = self._left_to_try()
+            if not (left or braking):
+                return
+            pause_s = retrying.PAUSE_S if left else MOVING_STATE_AGE_S
+            time.sleep(max(0, began_s + pause_s - time.monotonic()))
+            yield
+
+    def _round(self, tasks: list[_Task], stops_sent: threading.Barrier) -> Iterator[None]:
+        began_s = time.monotonic()
+        self._rounds += 1
         self._reopen()
-        self._send(stops, fail_fast=True)
-        with suppress(threading.BrokenBarrierError):
-            stops_sent.wait(_STOPS_FIRST_S)
-        self._send(_end_stops(stops), fail_fast=True)
-        self._send([task for task in self._tasks if not task.axis], fail_fast=True)
-        # In doubt, an acknowledgement may have been a late one for something else.
-        again = [
-            task for task in self._tasks if task.name in task.failures or (link and link.in_doubt)
-        ]
-        if again:
-            self._reopen()
-            self._send([task for task in again if task.axis], fail_fast=False)
-            self._send(
-                _end_stops(again) + [task for task in again if not task.axis], fail_fast=False
-            )
-        program_thread.join()
-        self._await_standstill([task for task in stops if task.name not in task.failures])
+        self._send(_stops(tasks), fail_fast=True)
+        yield
+        if self._rounds == 1:
+            with suppress(threading.BrokenBarrierError):
+                stops_sent.wait(_STOPS_FIRST_S)
+        self._send(_after_stops(tasks), fail_fast=True)
+        yield
+        if self._shows_life(began_s):
+            self._repeat_with_patience()
+
+    def _join_program(self) -> None:
+        if self._program_thread:
+            self._program_thread.join()
 
     def _reopen(self) -> None:
         if self._link and not self._link.is_open:
-            with suppress(LinkError):
-                self._link.open(_RECONNECT_TIMEOUT_S)
-                for name, link in self._hardware.links.items():
-                    if link is self._link:
-                        self._hardware.devices[name].reconnected()
+            with suppress(DeviceError):
+                self._hardware.reopen(self._link)
+
+    def _shows_life(self, since_s: float) -> bool:
+        if (link := self._link) is None:
+            return True
+        if link.heard_at_s < since_s:
+            with suppress(DeviceError), link.lock:
+                link.read(time.monotonic() + retrying.PAUSE_S)  # the device may only be slow
+        return link.heard_at_s >= since_s
+
+    def _repeat_with_patience(self) -> None:
+        # In doubt, an acknowledgement may have been a late one for something else. And a program
+        # that is still running may have started the axes again.
+        repeats_all = (self._link and self._link.in_doubt) or any(
+            task.ends_program and task.has_failed for task in self._tasks
+        )
+        if again := [task for task in self._tasks if task.has_failed or repeats_all]:
+            self._reopen()
+            self._given_up.clear()
+            self._send(_stops(again), fail_fast=False)
+            self._send(_after_stops(again), fail_fast=False)
 
     def _send(self, tasks: list[_Task], *, fail_fast: bool) -> None:
         waiting = list(tasks)
@@ -138,24 +244,51 @@ class _LinkStop:
                 with self._link.fail_fast() if self._link and is_fast else nullcontext():
                     task.send()
                 task.failures.pop(task.name, None)
+                self._standing.discard(task.name)
             except Exception as error:  # not even a bug may keep the other axes from stopping
-                task.failures[task.name] = str(error) or repr(error)
+                self._fail(task, error, str(error) or repr(error))
                 self._failed_devices.add(task.device)
                 if not fail_fast and isinstance(error, DeviceError):
                     self._given_up.add(task.device)
 
-    def _await_standstill(self, stops: list[_Task]) -> None:
-        deadline_s = time.monotonic() + STANDSTILL_TIMEOUT_S
-        while stops := [task for task in stops if self._is_braking(task, deadline_s)]:
-            time.sleep(MOVING_STATE_AGE_S)
+    def _fail(self, task: _Task, error: Exception, reason: str) -> None:
+        task.failures[task.name], self._errors[task.name] = reason, error
 
-    def _is_braking(self, task: _Task, deadline_s: float) -> bool:
+    def _is_braking(self, task: _Task) -> bool:
+        if task.axis is None or task.has_failed or task.name in self._standing:
+            return False
+        self._join_program()
+        since_s = self._braking_since_s.setdefault(task.name, time.monotonic())
         try:
-            moving = bool(task.axis and task.axis.is_moving() and task.axis.may_be_moving)
+            moving = task.axis.is_moving() and task.axis.may_be_moving
         except Exception as error:
-            task.failures[task.name] = f"it took the stop, but was not seen to stand: {error}"
+            self._fail(task, error, f"it took the stop, but was not seen to stand: {error}")
             return False
-        if moving and time.monotonic() > deadline_s:
+        if not moving:
+            self._standing.add(task.name)
+        elif time.monotonic() - since_s > STANDSTILL_TIMEOUT_S:
             task.failures[task.name] = f"it still moves {STANDSTILL_TIMEOUT_S:g} s after the stop"
-            return False
-        return moving
+            self._errors.pop(task.name, None)
+        return moving and not task.has_failed
+
+    def _left_to_try(self) -> list[_Task]:
+        """List the tasks for another round: none, if the time is up or nothing is at stake."""
+        failed = [task for task in self._tasks if task.has_failed and task.name in self._errors]
+        waited_s = time.monotonic() - self._began_s
+        at_stake = [task for task in failed if self._is_at_stake(task)]
+        if at_stake and waited_s < retrying.KEEP_TRYING_S:
+            if waited_s > 2 * retrying.PAUSE_S and not self._has_warned:
+                self._has_warned = True
+                self._warn(retrying.describe_retrying(at_stake[0].device))
+            return failed
+        # A slow device has had no chance yet to answer.
+        timeouts_s = [self._hardware.machine.devices[t.device].settings.timeout for t in failed]
+        is_silent = self._link and self._link.is_open and self._link.heard_at_s < self._began_s
+        may_be_slow = is_silent and waited_s < min([*timeouts_s, retrying.KEEP_TRYING_S])
+        return failed if may_be_slow or self._rounds == 1 else []
+
+    def _is_at_stake(self, task: _Task) -> bool:
+        error = self._errors[task.name]
+        if task.axis:
+            return isinstance(error, DeviceError) and task.axis.may_be_moving
+        return isinstance(error, LinkError | ReplyError)

@@ -1,6 +1,6 @@
 """The one schedule of all that is done in the background while a machine is open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from minilang.runtime.ports import Clock
@@ -29,10 +29,10 @@ class Watcher:
         poll.due_s = self._clock.now_s() + poll.period_s
         self.polls.append(poll)
 
-    def run_due(self) -> None:
-        """Run each poll that is due, the urgent ones first."""
+    def run_due(self, but: Collection[str] = ()) -> None:
+        """Run each poll that is due, the urgent ones first. Leave out those of these devices."""
         now_s = self._clock.now_s()
-        due = [poll for poll in self.polls if poll.due_s <= now_s]
+        due = [poll for poll in self.polls if poll.due_s <= now_s and poll.device not in but]
         for poll in sorted(due, key=lambda poll: (not poll.is_urgent, poll.due_s)):
             poll.due_s = self._clock.now_s() + poll.period_s
             poll.action()

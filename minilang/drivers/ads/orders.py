@@ -1,0 +1,28 @@
+"""Tells the requests that only a TwinCAT system's owner may send from those that anyone may."""
+
+from minilang.drivers.ads.nc_layout import Area, NcFunction
+from minilang.drivers.ads.protocol import RESULT_AND_LENGTH, AdsCommand, IndexGroup, Port
+from minilang.drivers.link import Link
+
+_NC_PORTS = (Port.NC, Port.NC_EXECUTION)
+_STOPS = (NcFunction.STOP, NcFunction.EMERGENCY_STOP)
+_READING_GROUPS = (
+    IndexGroup.HANDLE_BY_NAME,
+    IndexGroup.RELEASE_HANDLE,
+    IndexGroup.SYMBOL_INFO,
+    IndexGroup.SUM_READ,
+    IndexGroup.SUM_READ_WITH_LENGTHS,
+)
+_AXIS_ID_BITS = 0xFF
+
+
+def claim_for(link: Link, port: int, command: AdsCommand, body: bytes) -> None:
+    """Get leave to send a request. A PLC's variables are meant for many clients; the NC is not."""
+    if command is AdsCommand.WRITE_CONTROL:
+        link.claim()
+    elif command in (AdsCommand.WRITE, AdsCommand.READ_WRITE):
+        group, offset = RESULT_AND_LENGTH.unpack_from(body)
+        is_nc = port in _NC_PORTS
+        is_stop = is_nc and group & ~_AXIS_ID_BITS == Area.FUNCTIONS and offset in _STOPS
+        if not (is_stop or group in _READING_GROUPS):
+            link.claim(shared=not is_nc)
