@@ -52,7 +52,7 @@ def test_each_line_is_followed_by_its_words_and_the_end_by_who_uses_what(explain
 )
 def test_a_word_is_explained_as_it_stands(explained, tmp_path, text, phrase):
     (tmp_path / "b.mlg").write_text("PE\n*GO* UE")
-    assert phrase in " ".join(explained(text))
+    assert phrase in " ".join(row.removeprefix("| ") for row in explained(text))
 
 
 def test_the_vendor_editors_comments_stand_beside_their_lines():
