@@ -11,9 +11,9 @@ from minilang.machine.dispatch import prepare, simulate_prepared
 from minilang.machine.request import RunOutcome, RunRequest
 from minilang.recording.lines import first_instruction
 from minilang.runtime.warnings import RunWarnings
-from minilang.semantics.config import names_for
 from minilang.semantics.folder import reachable_programs
 from minilang.simulation.runner import LONGEST_RUN_S, Advance
+from minilang.simulation.scenario.schema import scenario_names
 from minilang.support.files import read_bytes
 from minilang.syntax.program import Program
 
@@ -27,7 +27,7 @@ class Launch:
     """Reads the programs, the scenario and the names once. It never opens a device."""
 
     def __init__(self, source: Program | Path | None, request: RunRequest) -> None:
-        run, self._scenario = prepare(source, replace(request, dry_run=True))
+        run, self._scenario = prepare(source, request)
         request = run.request
         self._run = run._replace(
             request=replace(
@@ -37,7 +37,7 @@ class Launch:
                 max_time_s=request.max_time_s or LONGEST_RUN_S,  # the user ends an endless program
             )
         )
-        self.names = names_for(run.program.path)
+        self.names = scenario_names(request.scenario_file, run.program.path)
         self.programs = reachable_programs(run.program, run.find)
         # By id, since hashing a word is slow. The programs keep each word alive.
         self.line_starts = frozenset(

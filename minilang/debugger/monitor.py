@@ -79,11 +79,11 @@ class BreakpointMonitor:
             change = f"from {format_number(old)} to {new}"
             causes = []
             if self._instruction and address in written:
-                text = f"{_described(self._instruction)} set {label}"
+                text = f"{_described(self._instruction)} sets {label}"
                 text += "" if address in edited else f" {change}"
                 causes.append((run.previous_instruction_point, text))
             elif self._instruction and address not in edited:  # by CR, EAS or the scenario
-                text = f"{label} changed {change} during {_described(self._instruction)}"
+                text = f"{label} changes {change} during {_described(self._instruction)}"
                 causes.append((run.previous_instruction_point, text))
             if address in edited:
                 causes.append((run.point, f"you set {label} to {new} here"))

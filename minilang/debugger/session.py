@@ -8,7 +8,7 @@ from minilang.debugger.launch import Launch
 from minilang.debugger.monitor import BreakpointMonitor, Hit
 from minilang.debugger.state import Edit
 from minilang.debugger.stepped_run import Output, SteppedRun
-from minilang.debugger.timeline import POINTS_PER_SLICE, Timeline
+from minilang.debugger.timeline import Timeline
 from minilang.errors import InputError
 
 Reason = Literal["entry", "step", "breakpoint", "data breakpoint", "error", "stall", "end"]
@@ -127,8 +127,7 @@ class DebugSession:
 
         while run.phase != "end":
             monitor = yield from self._current_monitor()
-            run.advance(run.point + POINTS_PER_SLICE, visit)
-            self.timeline.prepare_spares(1)
+            self.timeline.run_on(visit)
             if stop := self._stop_here(hits):
                 return stop
             if run.phase == "instruction" and has_arrived(run):

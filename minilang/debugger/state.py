@@ -32,6 +32,11 @@ class Edit(NamedTuple):
     value: float
 
 
+class _SilentSite(Site):
+    def warn(self, message: str, *, kind: str | None = None) -> None:
+        """Drop the warning: it would be about what the user looked at, and not the program."""
+
+
 class MachineState:
     """Evaluates with the interpreter's own steps, so a test means what it means in a program."""
 
@@ -39,20 +44,21 @@ class MachineState:
         self.machine = machine
         self.interpreter = interpreter
         self.controller = interpreter.controller
-        self._readers: dict[Value | Test, Callable[[], object]] = {}
+        self._testers: dict[Test, Callable[[], object]] = {}
         # Steps are built for a place in a program. Values and tests need only its controller.
         program, flow = parse_text("H"), Flow()
         linker = Linker(self.controller, flow, lambda name: None, build_step, None)
         line = program.lines[0]
-        self._site = Site(self.controller, flow, linker, program, line.words[0], LineFacts(line), 0)
+        word, facts = line.words[0], LineFacts(line)
+        self._site = _SilentSite(self.controller, flow, linker, program, word, facts, 0)
 
     def read(self, value: Value) -> float:
         return self._reader(value)()
 
     def holds(self, test: Test) -> bool:
-        if test not in self._readers:
-            self._readers[test] = self._tester(test)
-        return bool(self._readers[test]())
+        if test not in self._testers:
+            self._testers[test] = self._tester(test)
+        return bool(self._testers[test]())
 
     def show(self, expression: Value | Test) -> str:
         """Evaluate a value to its bare number, and a test to true or false."""

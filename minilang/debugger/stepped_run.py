@@ -19,10 +19,13 @@ from minilang.errors import ProgramError
 from minilang.machine.request import RunOutcome
 from minilang.runtime.flow import Location
 from minilang.runtime.interpreter import Interpreter
+from minilang.runtime.result import RunResult
 from minilang.runtime.wait import Wait
 from minilang.simulation.machine import SimulatedMachine
 from minilang.simulation.runner import advance
+from minilang.support.wording import counted
 
+_SHOWN_ERRORS = 5
 _EVENTS_PER_STOP_POINT = 200  # in one wait, which could otherwise not be paused
 
 Phase = Literal["instruction", "waiting", "stall", "error", "end"]
@@ -111,7 +114,7 @@ class SteppedRun:
         try:
             self.outcome = self._launch.simulate(self._advance_with_halts, self._on_warning)
             if not self.outcome.result.started:
-                raise ProgramError("\n".join(map(str, self.outcome.result.diagnostics)))
+                raise _refusal(self.outcome.result)
             self._arrive_in("end", "")
         except _Closed:
             pass
@@ -174,3 +177,10 @@ class SteppedRun:
 
     def _on_warning(self, text: str) -> None:
         self.output.append(Output("warning", text))
+
+
+def _refusal(result: RunResult) -> ProgramError:
+    errors = result.diagnostics
+    lines = [f"{one}; {one.help}" if one.help else str(one) for one in errors[:_SHOWN_ERRORS]]
+    headline = f"{result.program} was not run: {counted(len(errors), 'error')}"
+    return ProgramError("\n".join([headline, *lines]))

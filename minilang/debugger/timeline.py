@@ -12,7 +12,7 @@ from minilang.debugger.stepped_run import SteppedRun, Visitor
 from minilang.errors import InputError
 
 POINTS_PER_SLICE = 500
-SPARE_LAG_POINTS = 1000
+SPARE_LAG_POINTS = 200
 SPARES = 4
 
 
@@ -56,9 +56,15 @@ class Timeline:
         finally:
             run.close()
 
+    def run_on(self, visit: Visitor) -> None:
+        """Move the current run on by a slice at most, and let one spare follow it."""
+        self.run.advance(self.run.point + POINTS_PER_SLICE, visit)
+        for _ in range(2):  # twice, so that a spare that has fallen behind catches up
+            self.prepare_spares(1)
+
     def prepare_spares(self, count: int = SPARES) -> bool:
         """Do a little work towards having that many spares ready. Return False if none is left."""
-        goal = self.run.point - SPARE_LAG_POINTS
+        goal = min(self.run.point - SPARE_LAG_POINTS, self.run.previous_line_point)
         for spare in self._spares[:count]:
             if spare.point < goal:
                 _advance_a_slice(spare, goal)

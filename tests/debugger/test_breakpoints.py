@@ -129,9 +129,9 @@ def test_a_data_breakpoint_stops_after_each_write_even_of_the_same_value(editor)
     editor.launch(WRITES)
     editor.break_on_write("R7")
     assert [(editor.go("continue")["text"], editor.line) for _ in range(3)] == [
-        ("R7S1 on line 1 of main set R7 from 0 to 1", 2),
-        ("R[R2]S5 on line 3 of main set R7 from 1 to 5", 4),
-        ("R7S5 on line 4 of main set R7 from 5 to 5", 5),
+        ("R7S1 on line 1 of main sets R7 from 0 to 1", 2),
+        ("R[R2]S5 on line 3 of main sets R7 from 1 to 5", 4),
+        ("R7S5 on line 4 of main sets R7 from 5 to 5", 5),
     ]
     assert editor.go("continue")["reason"] == "exited"
 
@@ -160,7 +160,7 @@ def test_writes_by_the_scenario_and_by_the_user_are_told_apart(editor):
     events = 'program = "main.mlg"\n[[event]]\nat = 0.5\nregisters.7 = 3'
     editor.launch("T1000\nH\nH\nPE", scenario=editor.write("s.toml", events))
     editor.break_on_write("R7")
-    assert editor.go("continue")["text"] == "R7 changed from 0 to 3 during T1000 on line 1 of main"
+    assert editor.go("continue")["text"] == "R7 changes from 0 to 3 during T1000 on line 1 of main"
     editor.go("next")
     editor.set("R7", 9)
     assert editor.go("next")["reason"] == "step"

@@ -8,7 +8,7 @@ import pytest
 
 from minilang.debugger import timeline
 from minilang.debugger.breakpoints import Breakpoint
-from minilang.debugger.dap.variables import SCOPES, VariablesView
+from minilang.debugger.dap.variables import VariablesView, scopes
 from minilang.debugger.launch import Launch
 from minilang.debugger.session import DebugSession
 from minilang.debugger.state import Edit
@@ -77,6 +77,12 @@ def plain_run(program, request, additions):
     return states, execute(program, replace(request, advance_with=recording)).result
 
 
+def look_at(view, row):
+    for child in view.children(row["variablesReference"]):
+        if child["variablesReference"]:
+            look_at(view, child)
+
+
 def finish(movement):
     with suppress(StopIteration):
         while True:
@@ -115,8 +121,7 @@ def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
                 finish(session.step(rng.choice(["into", "over"] + ["out"] * session.run.depth)))
             run = session.run
             if run.phase == "instruction":
-                for reference in range(2, len(SCOPES)):  # looking must change nothing
-                    view.children(reference)
+                look_at(view, rng.choice(scopes()))  # which must change nothing
                 state = state_of(run.state.machine, run.state.interpreter, run.location)
                 assert state == states[run.point]
             session.timeline.prepare_spares()

@@ -139,6 +139,14 @@ def test_a_polling_loop_sees_a_change_made_while_it_runs(editor, loop, target):
     assert editor.messages[-1]["body"]["reason"] == "breakpoint"
 
 
+def test_only_the_program_causes_warnings(editor):
+    editor.launch("XP14R\nR1SXP22")
+    assert (editor.value("XP22"), editor.value("R1BT0")) == ("0", "false")
+    editor.go("continue")
+    (warning,) = editor.printed("stderr").splitlines()
+    assert "main.mlg:2: P22 does not follow axis X" in warning
+
+
 def test_a_key_is_set_from_its_row(halted):
     halted.ask("setVariable", variablesReference=halted.reference("Keys"), name="5", value="1")
     assert halted.value("#v5") == "true"

@@ -63,11 +63,12 @@ class Inspector:
         advice = (
             "Step back to see how it came to this."
             if run.phase == "error"
-            else "Set the input or register under Variables, and continue."
+            else "To let it go on, set an input or a register under Variables. If you continue "
+            "with no change, the run ends."
         )
         return {
             "exceptionId": "run-time error" if run.phase == "error" else "stall",
-            "description": f"{self._names.annotate(run.message)}. {advice}",
+            "description": f"{self._names.annotate(run.message)}\n{advice}",
             "breakMode": "always",
         }
 
