@@ -59,6 +59,7 @@ class AxisGroup:
 
     warn: Warn = lambda text: None
     on_fault: Callable[[], None] = lambda: None  # a drive has refused a command with a fault
+    while_waiting: Callable[[], None] = lambda: None  # an order is holding up the program
     is_watched: bool = False  # the owner calls `poll`, so a standing axis needs no other reading
     is_stopping: bool = False  # all that matters now is whether they stand
     last_start_s: float = -math.inf
@@ -215,6 +216,9 @@ class DeviceAxis:
         before = self._state(RESTING_STATE_AGE_S if follows_a_start else MOVING_STATE_AGE_S)
         if self._move or before.moving or self._clock.now_s() < self._settled_at_s:
             raise DeviceError(f"axis {self.name} is moving, though this run did not start it")
+        if before.status.fault:  # it is new: the interpreter looked before it planned this move
+            self._group.on_fault()
+            return
         progress = before.position, self._clock.now_s()
         move = self._move = Move(before, target, homing, speeds, progress, before.position)
         move.seen_unreferenced = not before.status.referenced
@@ -233,6 +237,7 @@ class DeviceAxis:
         # The next instruction may rely on this move, so it waits until that is settled.
         while move.unconfirmed and self._move is move and not move.began:
             time.sleep(MOVING_STATE_AGE_S)
+            self._group.while_waiting()
             self._state()
         self._group.last_start_s = self._clock.now_s()
 
@@ -305,12 +310,14 @@ class DeviceAxis:
             raise DeviceError(f"axis {self.name} reports {reading.position} as its position")
         expected = self._expected = self._expected or Expectation(self.rules, reading)
         move, now_s = self._move, self._clock.now_s()
-        state = self._last = self._with_lost_enable(reading)
+        state = self._with_lost_enable(reading)
+        if state is not reading and not (self._last and self._last.status.fault):
+            self._enable_loss_unreported = True
+        self._last = state
         self._reading = None  # so that an objection is raised for as long as it holds
         if not self._group.is_stopping and (objection := expected.objection(reading, move, now_s)):
             raise DeviceError(objection)
         self._reading = reading
-        self._enable_loss_unreported = self._enable_loss_unreported or state is not reading
         expected.note(reading, move, now_s)
         if move:
             self._follow(move, state)

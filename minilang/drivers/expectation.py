@@ -126,18 +126,22 @@ class Expectation:
                     f"{self._axis} has left its travel of {travel[0]} to {travel[1]}: "
                     f"it was seen at {self._steps(state)} steps"
                 )
-        if move.target is None or (rules.abilities.may_wrap and not travel):
+        last, may_detour = self._last, rules.abilities.may_detour
+        if move.target is None or (may_detour and not travel):  # it may be a rotary table
             return None
         ahead = rules.steps(move.target) - start
-        if ahead and (start - here) * math.copysign(1, ahead) > rules.noise_steps:
-            if self._may_drift(state):
-                return None
-            return (
-                f"{self._axis} set out from {format_number(start)} to "
-                f"{format_number(start + ahead)} steps, and was then seen at {self._steps(state)}: "
-                f"it runs the wrong way, {_OUTSIDE_CAUSES} set its counter"
-            )
-        return None
+        direction = math.copysign(1, ahead)
+        way, last_way = ((each - start) * direction for each in (here, rules.steps(last.demand)))
+        is_behind = way < -rules.noise_steps
+        # A positioner may pass its target and come back, to take up backlash.
+        comes_back = abs(ahead) + rules.noise_steps < way < last_way and not may_detour
+        if not ahead or not (is_behind or comes_back) or self._may_drift(state):
+            return None
+        return (
+            f"{self._axis} set out from {format_number(start)} to "
+            f"{format_number(start + ahead)} steps, and was then seen at {self._steps(state)}: "
+            f"it runs the wrong way, {_OUTSIDE_CAUSES} set its counter"
+        )
 
     def _homing_objection(self, state: NativeState, move: Move, homing: HomingRun) -> str | None:
         travel = self._rules.settings.travel

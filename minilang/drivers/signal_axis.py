@@ -1,16 +1,18 @@
 """An axis made of signals: a positioner's registers, or variables of a PLC."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated
 
 import msgspec
 
-from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState, Speeds
+from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState, Speeds, Warn
 from minilang.drivers.link import ReplyError, as_definite_failure
+from minilang.drivers.readings import read_until_agreed
 from minilang.drivers.settings import AxisSettings, SignalRef, ValueRange
 from minilang.drivers.signals import DeviceSignal, to_raw
+from minilang.errors import DeviceError
 from minilang.reference.numbers import format_number, round_to_steps
 from minilang.reference.parameters import P
 from minilang.runtime.ports import AxisStatus, Signal
@@ -47,7 +49,7 @@ class SignalAxisSettings(AxisSettings, frozen=True, kw_only=True):
             speeds=_rates(self.speed),
             accelerations=_rates(self.ramp),
             reports_reference=self.referenced is not None,
-            may_wrap=True,
+            may_detour=True,
         )
 
 
@@ -87,6 +89,32 @@ class SignalNativeAxis(NativeAxis):
         self._settings = settings
         self._signal = signal
         self._start_may_be_on = False
+        rates = {P.RUN_HZ: settings.speed, P.RAMP: settings.ramp}
+        self._rates = {int(number): ref for number, ref in rates.items() if ref}
+        self._held: dict[int, float] = {}
+        self._to_restore: dict[SignalRef, float] = {}
+
+    def survey(self, needs: frozenset[Feature], warn: Warn) -> None:
+        for number, ref in self._rates.items():
+            try:
+                value = read_until_agreed(self._signal(ref).read, 3)[-1]
+            except DeviceError as error:
+                warn(f"{ref.text} cannot be read, so the run cannot put its value back: {error}")
+            else:
+                if value > 0:  # or nobody has set it
+                    self._held[number] = value
+
+    def held_parameters(self) -> Mapping[int, float]:
+        return self._held
+
+    def restore(self) -> None:
+        for ref, value in list(self._to_restore.items()):
+            self._signal(ref).write(value)
+            del self._to_restore[ref]
+
+    def restoring_advice(self) -> str | None:
+        values = [f"{ref.text} to {format_number(old)}" for ref, old in self._to_restore.items()]
+        return f"set {' and '.join(values)}" if values else None
 
     def prepare(self) -> None:
         # A run that was killed may have left one on, and then there would be no edge.
@@ -111,6 +139,9 @@ class SignalNativeAxis(NativeAxis):
         writes = [(ref, nearest_storable(ref, value)) for ref, value in wanted if ref]
         for ref, value in writes:
             to_raw(ref, value)  # refuse any of them before the first is sent
+        for number, held in self._held.items():
+            if (self._rates[number], held) not in writes:
+                self._to_restore[self._rates[number]] = held
         with as_definite_failure():
             for ref, value in writes:
                 self._signal(ref).write(value)

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
+from minilang.runtime.counters import without_noise as without_noise
 
 
 class Memory(Protocol):
@@ -15,11 +16,6 @@ class Memory(Protocol):
     def read(self, target: Any) -> float: ...
 
     def write(self, target: Any, value: float, *, idempotent: bool = True) -> None: ...
-
-
-def without_noise(value: float) -> float:
-    """Round to fifteen digits, so that 9873 * 0.0001 is 0.9873."""
-    return float(f"{value:.15g}")
 
 
 def from_raw(ref: SignalRef, raw: float) -> float:

@@ -88,6 +88,14 @@ class Emulation:
         with self.wired():
             self._wiring.poke(ref, value)
 
+    def restart(self, name: str) -> None:
+        """Take an emulated device, and the motors that it drives, through a power cycle."""
+        with self.wired():
+            for number, motor in self.motors.items():
+                if self._machine.axes[number].device == name:
+                    motor.restart()
+            self.emulators[name].restart()
+
     def _motor(self, axis: MachineAxis) -> Motor:
         step, switches = axis.settings.step, axis.settings.switches
         unit = 1 if axis.abilities.positions.whole else step

@@ -7,13 +7,26 @@ from pathlib import Path
 
 import pytest
 
+import minilang
 from minilang.drivers.emulation.server import Server
+from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.model import Machine
 from tests.conformance.entry import all_entries
 
 every_driver = pytest.mark.parametrize("entry", all_entries(), ids=lambda entry: entry.name)
+# For what does not depend on the transport or the generation.
+ONE_OF_EACH = {
+    entry.name: entry
+    for entry in all_entries()
+    if entry.name not in ("ads-tcp-twincat2", "ads-serial")
+}
+
+
+def drivers(*names):
+    entries = [ONE_OF_EACH[name] for name in names or ONE_OF_EACH]
+    return pytest.mark.parametrize("entry", entries, ids=lambda entry: entry.name)
 
 
 @dataclass
@@ -40,6 +53,45 @@ class Bench:
 
     def telegrams(self, matching, device="dut"):
         return [each for each in self.servers[device].received if matching(each.telegram)]
+
+    @contextmanager
+    def motor(self, number=1):
+        """An emulated motor, to change from outside."""
+        with self.emulation.wired():
+            yield self.emulation.motors[number]
+
+    def once(self, condition, action, undo=None):
+        """Act before the first reply at which the condition holds, and `undo` after that reply."""
+        emulator, done = self.servers["dut"].emulator, []
+        answer = emulator.answer
+
+        def answer_after_action(telegram, client):
+            if done or not condition(telegram):
+                return answer(telegram, client)
+            done.append(telegram)
+            with self.emulation.wired():
+                action()
+            replies = answer(telegram, client)
+            if undo:
+                undo()
+            return replies
+
+        emulator.answer = answer_after_action
+        return done
+
+    def after_output_1(self, action):
+        return self.once(lambda telegram: 1 in self.outputs_on(), action)
+
+    def add(self, tables):
+        self.path.write_text(self.path.read_text(encoding="utf-8") + tables, encoding="utf-8")
+
+    def run(self, program, **options):
+        """The exit code that the command would give, and the result."""
+        try:
+            result = minilang.run(program, machine=self.path, max_time=60, **options)
+        except DeviceError as error:
+            return 3, error.result
+        return int(result.status != "finished"), result
 
 
 def machine_text(entry, url="socket://127.0.0.1:1", timeout_s=5, axis_keys=""):

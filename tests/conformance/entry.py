@@ -19,6 +19,7 @@ class Entry:
     machine: str
     is_start: Callable[[bytes], bool]  # whether a request starts axis X or Y
     is_stop: Callable[[bytes], bool]  # whether it stops one
+    is_order: Callable[[bytes], bool] = bool  # whether it may change anything on the device
     corrupt_byte: int | None = None  # which to damage, if the middle one would go unnoticed
     pty: bool = False
     numbers_frames: bool = False  # its link layer may repeat a frame, which the device ignores

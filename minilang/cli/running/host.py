@@ -8,6 +8,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler, QueueListener
 from typing import TYPE_CHECKING
@@ -35,7 +36,11 @@ def run_on_terminal(run: HostRun) -> RunOutcome:
     console = _Console()
     run.operator = Operator(console, enters_numbers=bool(sys.stdin and sys.stdin.isatty()))
     with Interrupts(until_exit=True) as interrupts:
-        with _logging_in_the_background(), console.showing(run):
+        with (
+            _logging_in_the_background(),
+            console.showing(run),
+            _warning_in_the_background(run, console),
+        ):
             outcome = run.run(interrupts)
         with suppress(OSError):  # the terminal may have been closed
             _echo_errors(outcome)
@@ -55,6 +60,24 @@ def _logging_in_the_background() -> Iterator[None]:
     finally:
         root.handlers = handlers
         listener.stop()
+
+
+@contextmanager
+def _warning_in_the_background(run: HostRun, console: "_Console") -> Iterator[None]:
+    """Print warnings in another thread, so that a blocked terminal cannot hold up the watching."""
+    echo = run.warnings.listener
+
+    def echo_above_the_status(text: str) -> None:
+        with console.status_hidden():
+            if echo:
+                echo(text)
+
+    with ThreadPoolExecutor(1) as printer:
+        run.warnings.listener = lambda text: printer.submit(echo_above_the_status, text)
+        try:
+            yield
+        finally:
+            run.warnings.listener = echo
 
 
 def _echo_errors(outcome: RunOutcome) -> None:
@@ -124,6 +147,16 @@ class _Console(SimulatedTerminal):
                 with suppress(OSError):
                     live.stop()
 
+    @contextmanager
+    def status_hidden(self) -> Iterator[None]:
+        """Take the status line away while something is printed, unless it is away already."""
+        live = self._live if self._live and self._live.is_started else None
+        if live:
+            live.stop()
+        yield
+        if live and self._live:
+            live.start()
+
     def take_entry(self) -> float | None:
         asking = self._asking  # first: the other thread delivers, and then stops asking
         if self.entries:
@@ -136,13 +169,10 @@ class _Console(SimulatedTerminal):
         return None
 
     def _ask(self) -> None:
-        if live := self._live:
-            live.stop()
-        for row in filter(None, self.rows()):
-            click.echo(plain(row), err=True)
-        entry = _read_number()
-        if live := self._live:
-            live.start()
+        with self.status_hidden():
+            for row in filter(None, self.rows()):
+                click.echo(plain(row), err=True)
+            entry = _read_number()
         if entry is None:
             self._input_ended = True
         else:

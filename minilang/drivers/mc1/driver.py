@@ -117,7 +117,7 @@ class Mc200Driver(_Mc1Driver[Mc200Settings]):
             speeds=ValueRange(axis.speed_scale / 2, axis.speed_scale * _AXIS_VALUES.high),
             accelerations=ValueRange(axis.ramp_scale / 2, axis.ramp_scale * _AXIS_VALUES.high),
             reports_reference=axis.referenced is not None,
-            may_wrap=True,
+            may_detour=True,
         )
 
     def connect(self, link: Link) -> Device:

@@ -71,6 +71,7 @@ class HostRun:
             if number in machine.registers:
                 require_storable(machine.registers[number], value)
         self.operator = Operator()
+        self.warnings = request.warnings
         self.interpreter: Interpreter | None = None  # other threads may look, to show progress
         self.wait: Wait | None = None
         self._max_time_s = request.max_time_s or math.inf

@@ -48,7 +48,7 @@ class Session:
         self.watcher = Watcher(self.clock)
         self.looks: list[Look] = []  # called while a device is silent
         self.axes: dict[int, DeviceAxis] = {}
-        self.group = AxisGroup(warn)
+        self.group = AxisGroup(warn, while_waiting=partial(self.watcher.run_due, only_urgent=True))
         self.found = Survey()
         self._warn = warn
         self._cleanup = ExitStack()
@@ -81,7 +81,7 @@ class Session:
         for number, axis in self.axes.items():
             require_standing(axis)
             if number in self.found.held:
-                self.found.held[number] = held_parameters(axis, self._warn)
+                self.found.held[number] |= held_parameters(axis, self._warn)
         self.watcher.polls.clear()
         for poll in self._polls():
             self.watcher.add(poll)

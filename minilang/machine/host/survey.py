@@ -14,7 +14,7 @@ from minilang.machine.checks.preflight import preflight
 from minilang.machine.file.model import MachineAxis
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.safeguards import require_interlock
-from minilang.reference.parameters import PARAMETERS, P
+from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.semantics.usage import named_axes, nodes_in, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
@@ -66,6 +66,7 @@ def survey_machine(
         axis.native.survey(homing_needs(programs, rules[number]), warn)
         if number in used:
             held = survey.held[number] = held_parameters(axis, warn)
+            held |= _reset_values(number, axis, programs)
             _warn_of_risks(number, rules[number], axis, programs, warn)
             errors += refused_homing(programs, rules[number], held, axis.native.check_homing)
             if axis.rules.settings.require_reference and not homed[number]:
@@ -95,7 +96,10 @@ def held_parameters(axis: DeviceAxis, warn: Warn) -> dict[int, float]:
         if number == P.UNITS_PER_STEP or number in axis.rules.settings.parameters:
             continue
         converted = axis.rules.steps(value) if parameter.unit in _DISTANCE_UNITS else value
-        if parameter.accepts(converted):
+        abilities = axis.rules.abilities
+        rates = {"Hz": abilities.speeds, "Hz/s": abilities.accelerations}.get(parameter.unit)
+        # Another vendor's device may be faster or gentler than an MCC can be.
+        if parameter.accepts(converted) or (rates and max(rates.low, 0) < value <= rates.high):
             held[number] = converted
         else:
             warn(
@@ -103,6 +107,19 @@ def held_parameters(axis: DeviceAxis, warn: Warn) -> dict[int, float]:
                 f"{parameter.refusal(converted)}; the run starts from {parameter.default:g}"
             )
     return held
+
+
+def _reset_values(number: int, axis: DeviceAxis, programs: Sequence[Program]) -> dict[int, float]:
+    """Read the drive parameters that a `CR` would set back, or they would get factory values."""
+    if not any(isinstance(node, n.ResetController) for node in nodes_in(programs)):
+        return {}
+    written = sorted(_written_parameters(number, programs))
+    return {p: axis.read_parameter(p) for p in written if PARAMETERS[p].role is Role.DRIVE}
+
+
+def _written_parameters(axis_number: int, programs: Sequence[Program]) -> set[int]:
+    writes = (node.parameter for node in nodes_in(programs) if isinstance(node, n.SetParameter))
+    return {parameter.number for parameter in writes if parameter.axis == axis_number}
 
 
 def _used_axes(programs: Sequence[Program], axes: Iterable[int]) -> set[int]:
@@ -115,11 +132,7 @@ def _warn_of_risks(
 ) -> None:
     settings, table = rules.settings, f"[axes.{rules.name}]"
     own_unit = axis.native.held_parameters().get(P.UNITS_PER_STEP, 1)
-    sets_unit = P.UNITS_PER_STEP in settings.parameters or any(
-        isinstance(node, n.SetParameter)
-        and (node.parameter.axis, node.parameter.number) == (number, P.UNITS_PER_STEP)
-        for node in nodes_in(programs)
-    )
+    sets_unit = P.UNITS_PER_STEP in {*settings.parameters, *_written_parameters(number, programs)}
     if own_unit != 1 and not sets_unit:
         factor = f"{rules.units(own_unit):.10f}".rstrip("0").rstrip(".")
         warn(

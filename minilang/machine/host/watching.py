@@ -29,10 +29,11 @@ class Watcher:
         poll.due_s = self._clock.now_s() + poll.period_s
         self.polls.append(poll)
 
-    def run_due(self, but: Collection[str] = ()) -> None:
+    def run_due(self, but: Collection[str] = (), *, only_urgent: bool = False) -> None:
         """Run each poll that is due, the urgent ones first. Leave out those of these devices."""
         now_s = self._clock.now_s()
         due = [poll for poll in self.polls if poll.due_s <= now_s and poll.device not in but]
+        due = [poll for poll in due if poll.is_urgent or not only_urgent]
         for poll in sorted(due, key=lambda poll: (not poll.is_urgent, poll.due_s)):
             poll.due_s = self._clock.now_s() + poll.period_s
             poll.action()

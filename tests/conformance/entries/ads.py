@@ -41,8 +41,13 @@ def entry(name, keys, **options):
 
         return matches
 
+    def is_order(request):
+        command, group = request[header_at + 16 : header_at + 18], request[header_at + 32 :][:2]
+        releases_handle, writes_many = group == b"\x06\xf0", group == b"\x81\xf0"
+        return writes_many or (command in (b"\x03\x00", b"\x05\x00") and not releases_handle)
+
     machine = f'[devices.dut]\ndriver = "ads"\n{keys}{MACHINE}'
-    return Entry(name, machine, calls(0x10, 0x20, 0x21), calls(0x02, 0x04), **options)
+    return Entry(name, machine, calls(0x10, 0x20, 0x21), calls(0x02, 0x04), is_order, **options)
 
 
 # AMS/TCP leaves checksums to TCP, so only damage to its framing can be noticed: here a length,

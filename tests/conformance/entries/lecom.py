@@ -42,4 +42,10 @@ def switches_on(*codes):
     return lambda request: any(b"\x02%b1\x03" % code in request for code in codes)
 
 
-ENTRIES = [Entry("kuebler", MACHINE, switches_on(b"60", b"62"), switches_on(b"61", b"63"))]
+def is_write(request):
+    return b"\x02" in request
+
+
+ENTRIES = [
+    Entry("kuebler", MACHINE, switches_on(b"60", b"62"), switches_on(b"61", b"63"), is_write)
+]

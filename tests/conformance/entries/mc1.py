@@ -1,3 +1,4 @@
+from minilang.drivers.mc1.protocol import Op
 from tests.conformance.entry import Entry
 
 PORTS = """
@@ -67,7 +68,13 @@ def sets_marker(byte):
     return lambda request: request[0] == 0xBB and request[2] == byte and request[3] in (1, 2)
 
 
+def is_order(request):
+    return not Op(request[0]).name.startswith("RD")
+
+
 ENTRIES = [
-    Entry("mc200", MC200 + PORTS, axis_command(0x03, 0x05, 0x06), axis_command(0x08, 0x09)),
-    Entry("mc100", MC100 + PORTS, sets_marker(0), sets_marker(1)),
+    Entry(
+        "mc200", MC200 + PORTS, axis_command(0x03, 0x05, 0x06), axis_command(0x08, 0x09), is_order
+    ),
+    Entry("mc100", MC100 + PORTS, sets_marker(0), sets_marker(1), is_order),
 ]

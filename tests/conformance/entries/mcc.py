@@ -28,11 +28,13 @@ id = 2
 101 = "dut/R5"
 102 = "dut/R1000"
 """
+QUESTION = re.compile(rb"\x020(S[ET]|I[ATV]R|[AE]R\d+|([XY]P|R)\d+R|[XY]=N)(:..)?\x03")
 ENTRIES = [
     Entry(
         "mcc",
         MACHINE,
         is_start=lambda request: bool(re.match(rb"\x020[XY][AL0][+-]", request)),
         is_stop=lambda request: bool(re.match(rb"\x020[XY]SN?\x03", request)),
+        is_order=lambda request: not QUESTION.fullmatch(request),
     )
 ]

@@ -79,6 +79,9 @@ class Mc1Emulator(Emulator):
         self.plc_cycle()
         return [reply] if reply else []
 
+    def restart(self) -> None:
+        self.pages.clear()  # markers and outputs; variables are taken to be kept by a battery
+
     def peek(self, target: Mc1Address) -> int:
         if not target.is_bit:
             return self.words.get(target, 0)

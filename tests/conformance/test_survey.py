@@ -1,0 +1,116 @@
+"""A run looks before it gives any order, and a run that is refused gives none."""
+
+import pytest
+
+from tests.conformance.bench import bench_for, drivers, every_driver
+
+HOMING = ("mcc", "mc200", "ads-tcp-twincat3")
+TRAVEL = "travel = [-100, 5000]"
+
+
+def assert_refused(bench, entry, program, code, message):
+    found_code, result = bench.run(program)
+    assert (found_code, result.started) == (code, False), result
+    assert message in result.message
+    assert bench.telegrams(entry.is_order) == []
+    return result
+
+
+@every_driver
+def test_an_axis_that_already_moves_refuses_the_run_and_is_left_alone(entry, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        with bench.motor(2) as motor:
+            motor.push(10**6, speed_hz=500)
+        assert_refused(bench, entry, "A1S X+10 H", 3, "axis Y is moving")
+        assert bench.is_moving(2)
+
+
+@drivers()
+@pytest.mark.parametrize(
+    ("program", "rule"),
+    [("XA1000 H XA2000 H XA9000 H", "outside-travel"), ("A1S X+10 H R1/0 H", "division-by-zero")],
+)
+def test_what_check_calls_an_error_refuses_the_run(entry, program, rule, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml", axis_keys=TRAVEL) as bench:
+        code, result = bench.run(program)
+        assert (code, result.started, bench.telegrams(bool)) == (1, False, [])
+        assert result.diagnostics[0].rule == rule
+
+
+@drivers()
+def test_a_run_starts_from_the_position_and_the_outputs_that_it_finds(entry, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        with bench.motor() as motor:
+            motor.push(700)
+        bench.emulation.poke(bench.machine.outputs[1], 1)
+        code, result = bench.run("X+10 H")
+        assert (code, result.outputs, result.warnings) == (0, [1], [])
+        assert result.axes["X"].position == bench.steps(1) == 710
+
+
+@drivers("kuebler", "mc100")
+@pytest.mark.parametrize("ending", ["", "X+9000 R5/R6"], ids=["finished", "aborted"])
+def test_a_positioners_speed_and_ramp_are_used_and_put_back(entry, ending, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        axis = bench.machine.axes[1].settings
+        bench.emulation.poke(axis.speed, 200)
+        bench.emulation.poke(axis.ramp, 3000)
+        code, result = bench.run(f"R1SXP14 R2SXP15 XP14S900 XP15S90000 X+5 H {ending}")
+        assert (code, result.registers, result.warnings) == (bool(ending), {1: 200, 2: 3000}, [])
+        assert [bench.emulation.peek(ref) for ref in (axis.speed, axis.ramp)] == [200, 3000]
+
+
+@drivers(*HOMING)
+def test_cr_turns_off_an_output_that_an_earlier_run_left_on(entry, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        assert bench.run("A1S")[1].outputs == [1]
+        assert bench.run("CR")[1].outputs == bench.outputs_on() == []
+
+
+@drivers()
+def test_an_origin_lasts_for_one_run(entry, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        assert bench.run("X+30 H XP20S0")[1].axes["X"].position == 0
+        assert bench.run("R1SXP20")[1].registers == {1: 30}
+
+
+@drivers("mcc", "mc200")
+@pytest.mark.parametrize("homed", [False, True])
+def test_a_travel_on_an_axis_that_is_not_homed_warns(entry, homed, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml", axis_keys="travel = [0, 20]") as bench:
+        with bench.motor(2) as motor:
+            motor.stale_reference = homed
+        code, result = bench.run("YL+ H")
+        assert (code, bench.steps(2)) == (0, 20)
+        assert ["Y moves though it is not homed" in text for text in result.warnings] == (
+            [] if homed else [True]
+        )
+
+
+@drivers(*HOMING)
+def test_require_reference_refuses_to_position_until_the_axis_is_homed(entry, tmp_path):
+    keys = f"{TRAVEL}\nswitches = [-20, 9000]\nrequire_reference = true"
+    with bench_for(entry, tmp_path / "m.toml", axis_keys=keys) as bench:
+        for program in ("A1S YL+", "A1S Y+5 H Y0- H", "A1S E^1S NE+1\nYA5", "A1S\nG00 Y5"):
+            assert_refused(bench, entry, program, 1, "axis Y is not homed")
+        code, result = bench.run("E^1S NN+2\nY0- H\nYA5 H")  # only the run can tell
+        assert (code, result.line, "not homed" in result.message) == (1, 3, True)
+        assert bench.telegrams(entry.is_start) == []
+        code, result = bench.run("Y0- H YA5 H")
+        assert (code, bench.steps(2)) == (0, 5)
+        assert bench.run("YA9 H")[0] == 0
+
+
+@drivers("ads-tcp-twincat3")
+@pytest.mark.parametrize("setting", ["XP12S0", "XP12SR1", "XP12S0.4", "E^1S NE+1\nXP12S0"])
+def test_homing_that_may_work_is_not_refused(entry, setting, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        program = f"XP12S100 {setting}\nE^1S NN*END*\nX0-^I\n*END* PE"
+        assert bench.run(program)[0] == 0
+
+
+@drivers()
+def test_an_interlock_that_is_off_refuses_the_run(entry, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        bench.add(f'[interlocks]\ndoor = "{bench.machine.outputs[1].text}"\n')
+        assert_refused(bench, entry, "A2S X+10 H", 1, "interlock `door`")
