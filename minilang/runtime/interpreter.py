@@ -10,7 +10,7 @@ from minilang.runtime.first_values import warn_of_unnamed
 from minilang.runtime.flow import END, Flow, Location, Redirect, Waiting
 from minilang.runtime.instructions import build_step
 from minilang.runtime.instructions.motion import standstill
-from minilang.runtime.linker import Linker
+from minilang.runtime.linker import Builder, Linker
 from minilang.runtime.ports import TickBatcher
 from minilang.runtime.result import AxisResult, RunResult, Status
 from minilang.runtime.wait import Wait
@@ -31,6 +31,7 @@ class Interpreter:
 
     `observer` is called with each instruction just before it runs. With `direct`, the words are a
     telegram's: the axes carry on after the last one, and emergency stops are left to the owner.
+    `build` makes the step of each word.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Interpreter:
         start_line: int = 1,
         observer: Observer | None = None,
         direct: bool = False,
+        build: Builder = build_step,
     ) -> None:
         self.controller = controller
         self.finished = False
@@ -50,7 +52,7 @@ class Interpreter:
         self._flow = Flow()
         if controller.unused_first_values and not direct:
             warn_of_unnamed(controller, reachable_programs(program, find))
-        self._linker = Linker(controller, self._flow, find, build_step, observer)
+        self._linker = Linker(controller, self._flow, find, build, observer)
         self._next = self._linker.line_start(program, start_line)
         self._last = END
         self._waiting: Waiting | None = None
