@@ -15,11 +15,11 @@ from minilang.drivers.contract import (
     Speeds,
     Warn,
 )
-from minilang.drivers.expectation import Expectation, Move
+from minilang.drivers.expectation import Expectation
 from minilang.drivers.link import ReplyError
+from minilang.drivers.move import Move
 from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, ProgramError
-from minilang.reference.numbers import format_number
 from minilang.runtime.ports import AxisStatus, Clock, Direction, Homing, Profile
 
 # How old a state may be. The interpreter asks several times for each look at an axis.
@@ -220,8 +220,9 @@ class DeviceAxis:
             self._group.on_fault()
             return
         progress = before.position, self._clock.now_s()
-        move = self._move = Move(before, target, homing, speeds, progress, before.position)
-        move.seen_unreferenced = not before.status.referenced
+        move = self._move = Move(
+            self.rules, before, target, homing, speeds, progress, before.position
+        )
         try:
             self._command(send)
             move.began = self.rules.abilities.prompt_status
@@ -329,22 +330,19 @@ class DeviceAxis:
 
     def _follow(self, move: Move, state: NativeState) -> None:
         now_s, status = self._clock.now_s(), state.status
-        move.began = move.began or _shows_a_start(move, state)
-        move.seen_unreferenced = move.seen_unreferenced or not status.referenced
-        move.seen_on_switch = move.seen_on_switch or status.on_minus_switch or status.on_plus_switch
+        move.note(state)
         if state.moving:
             move.still_since_s = None
-            self._require_progress(move, state, now_s)
+            if stall := move.stall(state, now_s):
+                self._move = None
+                raise DeviceError(stall)
             return
         if move.still_since_s is None:
             move.still_since_s = now_s
         start_timeout_s = MIN_START_TIMEOUT_S if move.stopped else self._start_timeout_s
         waited = now_s - move.still_since_s > start_timeout_s
         trust_state = move.began or (waited and not move.unconfirmed)
-        if move.homing:
-            arrived = trust_state and self._is_at_home(move, state, waited=waited)
-        else:
-            arrived = self._is_at_target(move, state, trust_state=trust_state)
+        arrived = move.has_arrived(state, trust_state=trust_state, waited=waited)
         if arrived or status.fault or (trust_state and (move.stopped or status.limit_stop)):
             self._move = None
             if arrived and move.homing:
@@ -354,20 +352,7 @@ class DeviceAxis:
         elif waited or (state.stop_cause and move.began):
             self._move = None
             if not move.stopped:
-                raise DeviceError(self._describe_failure(move, state))
-
-    def _is_at_home(self, move: Move, state: NativeState, *, waited: bool) -> bool:
-        """Tell whether homing has succeeded. "Referenced" alone may be from an earlier time."""
-        at_zero = abs(self.rules.steps(state.demand)) <= self.rules.noise_steps
-        # A PLC may give home another position, and may set it some cycles after the flag.
-        return state.status.referenced and (at_zero or (move.seen_unreferenced and waited))
-
-    def _is_at_target(self, move: Move, state: NativeState, *, trust_state: bool) -> bool:
-        """Tell whether a standing axis has arrived. Without `trust_state`, it may yet start."""
-        if move.target is None:
-            return False
-        miss_steps = abs(self.rules.steps(state.demand - move.target))
-        return miss_steps < 0.5 or (trust_state and miss_steps <= self._settings.tolerance)
+                raise DeviceError(move.describe_failure(state))
 
     def _note_homed(self, move: Move) -> None:
         self._homing_unfinished = False
@@ -376,47 +361,3 @@ class DeviceAxis:
                 f"axis {self.name} was not seen to move while homing; "
                 "its device says that it is referenced and at home, as it did before"
             )
-
-    def _require_progress(self, move: Move, state: NativeState, now_s: float) -> None:
-        position, since_s = move.progress
-        resolution = max(self._settings.step, self.rules.abilities.positions.whole)
-        allowed_s = self._settings.stall_timeout + move.speeds.settle_s
-        if abs(state.position - position) >= resolution:
-            move.progress = state.position, now_s
-        elif now_s - since_s > allowed_s + 2 * resolution / move.speeds.run:
-            self._move = None
-            here = self._format_position(position)
-            raise DeviceError(
-                f"axis {self.name} says that it moves, but has stayed at {here} "
-                f"for {now_s - since_s:.0f} s; if that is in order, raise its `stall_timeout`"
-            )
-
-    def _describe_failure(self, move: Move, state: NativeState) -> str:
-        axis, here = f"axis {self.name}", self._format_position(state.position)
-        if not move.began and abs(self.rules.steps(state.position - move.before.position)) < 0.5:
-            cause = move.unconfirmed or "its device took the command, but nothing moved"
-            return f"{axis} did not start: {cause}"
-        if state.stop_cause:
-            return f"{axis} stopped at {here}: {state.stop_cause}"
-        if move.homing:
-            return f"{axis} stopped at {here} without finding home"
-        if move.target is None:
-            return f"{axis} stopped by itself at {here}"
-        target = self._format_position(move.target)
-        advice = "something else stopped it or set its counter, or its device restarted"
-        if not self.rules.abilities.counts_steps:
-            advice += "; if that is near enough, give the axis a `tolerance`"
-        return f"{axis} stopped at {here}, not at its target of {target}: {advice}"
-
-    def _format_position(self, units: float) -> str:
-        return f"{format_number(self.rules.steps(units))} steps"
-
-
-def _shows_a_start(move: Move, state: NativeState) -> bool:
-    before, status = move.before, state.status
-    return (
-        state.moving
-        or (status.limit_stop and not before.status.limit_stop)
-        or (move.homing is not None and status.referenced and not before.status.referenced)
-        or (move.homing is not None and state.demand == 0 != before.demand)
-    )

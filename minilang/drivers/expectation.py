@@ -1,11 +1,10 @@
 """What an axis may be seen to do, given its orders. Anything else means that we have lost it."""
 
 import math
-from dataclasses import dataclass
 
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.contract import HomingRun, NativeState, Speeds
-from minilang.drivers.link import ReplyError
+from minilang.drivers.contract import HomingRun, NativeState
+from minilang.drivers.move import Move
 from minilang.reference.numbers import format_number
 
 HOMING_MARGIN_SHARE = 0.1  # of the travel's length
@@ -13,24 +12,6 @@ MIN_HOMING_MARGIN_STEPS = 2000  # a stepper's braking distance with the factory'
 _SERVO_LAG_SHARE = 0.01  # of the travel's length: how far a servo may swing past its demand
 _COASTING_S = 0.25  # how long after a stop a device's position may lag behind its "standing"
 _OUTSIDE_CAUSES = "its device restarted, or something else"
-
-
-@dataclass
-class Move:
-    """A move that was ordered, and what has been seen of it."""
-
-    before: NativeState
-    target: float | None  # None for a free run or homing
-    homing: HomingRun | None
-    speeds: Speeds
-    progress: tuple[float, float]  # the position and time at which it last got somewhere
-    search_from: float  # where homing began, by the counter as it now stands
-    began: bool = False  # the device's state is known to be about this move
-    stopped: bool = False
-    unconfirmed: ReplyError | None = None  # why the start was not acknowledged
-    still_since_s: float | None = None
-    seen_unreferenced: bool = False
-    seen_on_switch: bool = False
 
 
 class Expectation:
