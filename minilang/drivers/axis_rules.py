@@ -32,7 +32,8 @@ class AxisRules:
     def setup(self, port: Axis, encoder: Signal | None) -> AxisSetup:
         """Describe the axis to the interpreter."""
         settings = self.settings
-        return AxisSetup(port, settings.parameters, settings.travel, settings.endless, encoder)
+        facts = (settings.parameters, settings.travel, settings.endless, encoder)
+        return AxisSetup(port, *facts, jerk_hz_per_s2=self.abilities.jerk / settings.step)
 
     @property
     def knows_reference(self) -> bool:
@@ -107,6 +108,7 @@ class AxisRules:
             profile.settle_s,
             None if switch_ramp is None else self.units(switch_ramp),
             profile.interpolated,
+            None if profile.jerk_hz_per_s2 is None else self.units(profile.jerk_hz_per_s2),
         )
 
     def move(

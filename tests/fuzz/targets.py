@@ -9,7 +9,7 @@ from functools import partial
 
 import minilang
 from minilang.drivers.ads import protocol as ads
-from minilang.drivers.ads import serial_framing
+from minilang.drivers.ads import serial_framing, symbols, tcp_framing
 from minilang.drivers.lecom import protocol as lecom
 from minilang.drivers.mc1 import ascii as mc1_ascii
 from minilang.drivers.mc1 import protocol as mc1
@@ -109,10 +109,18 @@ def lecom_wire(data):
     feed_emulator("kuebler", [*(lecom.EOT + b"11" + block for block in blocks), data])
 
 
+def _decode_symbol_table(data):
+    return symbols.decode_symbol_table(data[8:], data[:8].ljust(8, b"\0"))
+
+
+def _decode_ams_frame(frame):
+    return tcp_framing.router_frame(frame) or ads.decode_packet(frame[6:])
+
+
 def ads_wire(data):
-    feed_decoder(ads.TcpDecoder, data, ads.decode_packet)
+    feed_decoder(tcp_framing.TcpDecoder, data, _decode_ams_frame)
     feed_decoder(serial_framing.FrameDecoder, data)
-    for decode in (ads.decode_samples, ads.decode_symbol_info):
+    for decode in (ads.decode_samples, symbols.decode_symbol_info, _decode_symbol_table):
         with suppress(minilang.DeviceError):
             decode(data)
     net_id, ports = ads.parse_net_id("127.0.0.1.1.1"), (500, 501, 801, 10000)
@@ -121,7 +129,7 @@ def ads_wire(data):
         for p in data.split(SEPARATOR)
         if p
     ]
-    feed_emulator("ads", [*map(ads.tcp_frame, packets), data])
+    feed_emulator("ads", [*map(tcp_framing.tcp_frame, packets), data])
     frames = (
         serial_framing.SerialFrame(serial_framing.FrameKind.DATA, count % 256, packet).encode()
         for count, packet in enumerate(packets)

@@ -4,6 +4,7 @@ import json
 import math
 import re
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,6 +44,7 @@ def get_command(
     A SIGNAL is device/address as in mc/V12, a table as in '{at = "mc/V12", bit = 3}', or what
     the machine file maps: E1, A1, AD1 or R101, or its name in minilang.toml.
     """
+    from minilang.cli.render import plain
     from minilang.machine.file.loader import load_machine
     from minilang.machine.file.signal_reader import named_signal
     from minilang.machine.host.access import open_signals
@@ -52,10 +54,11 @@ def get_command(
     refs = [named_signal(machine, name) for name in names]
     with open_signals(machine, refs, emulate=emulate) as signals:
         while True:
-            values = [_exact(signal.read()) for signal in signals]
+            values = [_exact_value(signal.read) for signal in signals]
             if values != shown:
                 by_name = dict(zip(names, values, strict=True))
-                click.echo(json.dumps(by_name) if as_json else "\n".join(map(str, values)))
+                lines = [plain(str(value)) for value in values]
+                click.echo(json.dumps(by_name) if as_json else "\n".join(lines))
             if not watch:
                 return
             shown = values
@@ -71,7 +74,13 @@ def _numbered(machine_file: Path, signal: str) -> str:
     return str(names_for(machine_file).find(signal) or signal)
 
 
-def _exact(value: float) -> int | float:
+def _exact_value(read: Callable[[], float]) -> int | float | str:
+    from minilang.drivers.contract import TextValueError
+
+    try:
+        value = read()
+    except TextValueError as error:
+        return error.text
     return int(value) if float(value).is_integer() else value
 
 

@@ -1,15 +1,19 @@
-"""The IEC scalar types, and the three ways to name a value: %QW4, MAIN.level, port:group:offset."""
+"""The IEC types, and the three ways to name a value: %QW4, MAIN.level, port:group:offset."""
 
 import re
 import struct
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
-from minilang.drivers.ads.protocol import IndexGroup, SymbolInfo, encode_name, unpack
+from minilang.drivers.ads.protocol import IndexGroup, encode_name, unpack
+from minilang.drivers.ads.symbols import SymbolInfo
 from minilang.drivers.settings import BIT, ValueRange
 from minilang.errors import InputError
 from minilang.support.wording import suggestion
+
+Value = float | str
 
 
 @dataclass(frozen=True)
@@ -38,9 +42,11 @@ class ValueType:
                     return short
         return int(value) if isinstance(value, bool) else value
 
-    def encode(self, value: float, what: str = "the value") -> bytes:
+    def encode(self, value: Value, what: str = "the value") -> bytes:
         """Pack a value, or raise InputError if the type cannot hold it."""
         values = self.values
+        if isinstance(value, str):
+            raise InputError(f"{what} cannot be {value!r}: the type {self.name} holds numbers")
         if not (values.low <= value <= values.high) or (values.whole and value != int(value)):
             kind = "whole numbers" if values.whole else "numbers"
             raise InputError(
@@ -50,6 +56,44 @@ class ValueType:
         return self.layout.pack(int(value) if values.whole else value)
 
 
+@dataclass(frozen=True)
+class TextType:
+    """A STRING or WSTRING. Its size includes the NUL that ends it."""
+
+    type_id: int
+    size: int
+
+    @property
+    def name(self) -> str:
+        return f"{'w' * (self._width - 1)}string({self.size // self._width - 1})"
+
+    @property
+    def _width(self) -> int:
+        return 2 if self.type_id == WSTRING_ID else 1
+
+    @property
+    def _encoding(self) -> str:
+        return "utf-16-le" if self.type_id == WSTRING_ID else "cp1252"
+
+    def decode(self, data: bytes) -> str:
+        return data.decode(self._encoding, "replace").partition("\0")[0]
+
+    def encode(self, value: Value, what: str = "the value") -> bytes:
+        """Pack a text, or raise InputError if the type cannot hold all of it."""
+        if isinstance(value, str) and "\0" not in value:
+            with suppress(UnicodeEncodeError):
+                if len(data := value.encode(self._encoding)) <= self.size - self._width:
+                    return data.ljust(self.size, b"\0")
+        raise InputError(
+            f"{what} cannot be {value!r}: the type {self.name} holds a text of up to "
+            f"{self.size // self._width - 1} characters in {self._encoding}"
+        )
+
+
+STRING_ID, WSTRING_ID = 30, 31
+_DEFAULT_TEXT_LENGTH = 80
+_TEXT = re.compile(r"(W?)STRING(?: ?[(\[]([0-9]{1,5})[)\]])?", re.IGNORECASE)
+_REFERENCE = re.compile(r"REFERENCE TO (.+)", re.IGNORECASE)
 _LARGEST_REALS = {"f": 3.4028234663852886e38, "d": sys.float_info.max}
 
 TYPES = {
@@ -78,11 +122,29 @@ def value_type(name: str) -> ValueType:
     raise InputError(f"{name!r} is not a scalar type of the PLC{advice}")
 
 
-def declared_type(info: SymbolInfo) -> ValueType | None:
-    """Find a symbol's scalar type, if it has one. An array has its elements' type id."""
-    candidates = [TYPES.get(info.type_name.lower())]
+def type_called(name: str) -> ValueType | TextType | None:
+    """Find the type that PLC code declares with this name, such as INT or STRING(20)."""
+    if text := _TEXT.fullmatch(name):
+        characters = int(text[2] or _DEFAULT_TEXT_LENGTH) + 1
+        return TextType(WSTRING_ID, 2 * characters) if text[1] else TextType(STRING_ID, characters)
+    return TYPES.get(name.lower())
+
+
+def referenced_type_name(info: SymbolInfo) -> str | None:
+    """Return what a REFERENCE TO refers to. Its handle leads to that value."""
+    reference = _REFERENCE.fullmatch(info.type_name)
+    return reference[1] if reference else None
+
+
+def declared_type(info: SymbolInfo) -> ValueType | TextType | None:
+    """Find a symbol's type, if it is a single value. An array has its elements' type id."""
+    if name := referenced_type_name(info):  # the symbol's size is that of the pointer
+        return type_called(name)
+    candidates: list[ValueType | TextType | None] = [type_called(info.type_name)]
     if not info.type_name.upper().startswith("ARRAY"):
         candidates += [kind for kind in TYPES.values() if kind.type_id == info.type_id]
+        if info.type_id in (STRING_ID, WSTRING_ID):
+            candidates.append(TextType(info.type_id, info.size))
     return next((kind for kind in candidates if kind and kind.size == info.size), None)
 
 
@@ -90,7 +152,7 @@ def declared_type(info: SymbolInfo) -> ValueType | None:
 class Located:
     group: int
     offset: int
-    type: ValueType
+    type: ValueType | TextType
     port: int | None = None  # None is the PLC
     text: str = field(default="", compare=False)
 
@@ -149,7 +211,8 @@ def _in_process_image(text: str, kind: ValueType | None) -> Located:
         )
     area, byte, bit, width, offset = match.groups()
     natural = TYPES[_WIDTHS[width] if width else "bool"]
-    if kind and (kind.size != natural.size or (kind != natural and not width)):
+    # PLC code gives any variable's first byte, as in `AT %MB0 : INT`.
+    if kind and width != "B" and (kind.size != natural.size or (kind != natural and not width)):
         raise InputError(f"{text} is a {natural.name}, so it cannot hold the type {kind.name}")
     if width:
         return Located(AREAS[area], int(offset), kind or natural)

@@ -2,25 +2,40 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from enum import Enum, auto
 
 from minilang.drivers.ads.codes import AdsError, Code, describe
-from minilang.drivers.ads.nc import PLC_CYCLES_S, NcAxis, NcSetup, NcStatus, is_axis_error
+from minilang.drivers.ads.homing import NcHoming
+from minilang.drivers.ads.nc import PLC_CYCLES_S, STATUS_LAG_S, NcAxis, NcStatus, is_axis_error
 from minilang.drivers.ads.nc_layout import Status
+from minilang.drivers.ads.nc_setup import NcSetup
 from minilang.drivers.ads.settings import NcAxisSettings
-from minilang.drivers.contract import DriveFaultError, HomingRun, NativeAxis, NativeState, Speeds
-from minilang.drivers.link import ReplyError, as_definite_failure
+from minilang.drivers.contract import (
+    Abilities,
+    DriveFaultError,
+    Feature,
+    HomingRun,
+    NativeAxis,
+    NativeState,
+    Speeds,
+    Warn,
+)
+from minilang.drivers.link import ReplyError
 from minilang.drivers.settings import ValueRange
-from minilang.errors import DeviceError, ProgramError
-from minilang.reference.numbers import format_number, round_to_steps
+from minilang.errors import DeviceError
+from minilang.reference.numbers import round_to_steps
+from minilang.reference.parameters import P
 from minilang.runtime.ports import AxisStatus, Direction, Signal
 
-_STATUS_LAG_S = 1.0  # far more than the NC needs to show what it was told
+# The NC rides out a few cycles of invalid fieldbus data, and then sets an error of its own.
+_INVALID_DATA_S = 0.25
+_HOMING_FEATURES = frozenset({Feature.HOME_MINUS, Feature.HOME_PLUS, Feature.HOME_TO_INDEX})
+_RAMPS = (P.RAMP, P.EMERGENCY_RAMP)
 _TROUBLE = {
     Status.DRIVE_FAULT: "the NC shows a fault of the drive",
-    Status.IO_INVALID: "the NC has no valid data from the fieldbus",
     Status.ERROR: "the NC shows an error",
 }
 
@@ -42,18 +57,59 @@ class NcNativeAxis(NativeAxis):
         self._was_moving = False
         self._homing: _Homing | None = None
         self._return_speed = 0.0
+        self._reference_run = NcHoming(axis, settings.step)
+        self._started_at_s: float | None = None  # until that move is over, or we stop it
+        self._shows_old_stop = False  # the flag of an earlier stop is still up
+        self._unresolved_target: float | None = None  # reached, as far as the encoder can tell
+        self._valid_position: float | None = None
+        self._invalid_since_s: float | None = None
+        self._lower_override: float | None = None  # that the NC had before ours
 
     @property
     def is_homing(self) -> bool:
         return self._homing is not None
 
+    def narrowed(self, abilities: Abilities) -> Abilities:
+        setup, name = self._limits(), f"NC axis {self.axis.id}"
+        reasons: dict[Feature | int, str] = {}
+        if not setup.has_dynamics:
+            why = f"{name} is a {setup.type_name} axis, which keeps the ramp of its configuration"
+            reasons |= dict.fromkeys((Feature.LINE, *_RAMPS), why)
+        if not setup.can_home:
+            why = f"{name} has an absolute encoder, so it knows its position with no reference run"
+            reasons |= dict.fromkeys(_HOMING_FEATURES, why)
+        return replace(
+            abilities,
+            features=abilities.features.difference(reasons),
+            parameters=abilities.parameters.difference(reasons),
+            reasons=reasons,
+            jerk=setup.jerk,
+        )
+
+    def survey(self, needs: frozenset[Feature], warn: Warn) -> None:
+        if needs & _HOMING_FEATURES and self._settings.is_direct and self._limits().can_home:
+            warn(
+                f"NC axis {self.axis.id} gets its homing cam from the PLC, but its enable is "
+                "direct, as for an axis with no PLC; if nothing sets the axis's cam bit, "
+                "a reference run drives past the cam"
+            )
+
+    def held_parameters(self) -> Mapping[int, float]:
+        return self._reference_run.held_parameters()
+
+    def check_homing(self, homing: HomingRun) -> None:
+        self._reference_run.check(homing, self._limits())
+        self._require_speed(max(homing.search.run, homing.leave_speed))
+
     def prepare(self) -> None:
         settings = self._settings
-        self._setup = self.axis.setup()
+        self._limits()
         if settings.reset_at_start:
             self.reset()
         if settings.is_direct:
-            self.axis.set_override(settings.override or 100)
+            wanted, found = settings.override or 100, self.axis.override_percent()
+            self._lower_override = found if 0 < found < wanted else None
+            self.axis.set_override(wanted)
         if settings.enable == "external":
             self._await_ready()
         else:
@@ -67,6 +123,21 @@ class NcNativeAxis(NativeAxis):
                 f"{override:g} %; set it there"
             )
 
+    def restore(self) -> None:
+        self._reference_run.restore()
+        # Someone has slowed the axis down on purpose. An override of 0 was only never set.
+        if self._lower_override:
+            self.axis.set_override(self._lower_override)
+            self._lower_override = None
+
+    def restoring_advice(self) -> str | None:
+        values = self._reference_run.changed_values()
+        if self._lower_override:
+            values.append(f"override = {self._lower_override:g} %")
+        if not values:
+            return None
+        return f"in TwinCAT, give NC axis {self.axis.id} these values again: {', '.join(values)}"
+
     def state(self) -> NativeState:
         return self.interpret(self.axis.status())
 
@@ -76,6 +147,7 @@ class NcNativeAxis(NativeAxis):
         if fault:
             self._homing = self._target = None
         moving = status.moving or self._is_settling(status)
+        is_stopped = self._is_stopped_from_outside(status) and not fault
         if self._was_moving and not moving and not self._homing:
             self._deceleration = math.inf
         self._was_moving, referenced = moving, Status.REFERENCED in flags
@@ -87,44 +159,52 @@ class NcNativeAxis(NativeAxis):
         axis_status = AxisStatus(
             powered=Status.READY in flags, referenced=referenced and not self._homing, fault=fault
         )
-        return NativeState(self._on_step(status.position), moving, axis_status, status.set_position)
+        if self._valid_position is None or Status.IO_INVALID not in flags:
+            self._valid_position = status.position
+        return NativeState(
+            self._on_step(self._valid_position),
+            moving,
+            axis_status,
+            self._set_position(status),
+            stop_cause="the PLC, an HMI or another client stopped it" if is_stopped else None,
+        )
 
     def move_to(self, target: float, speeds: Speeds) -> None:
         ValueRange(*self._limits().soft_limits).require_in_range(
             target, f"the target of NC axis {self.axis.id}, which has soft limits,"
         )
         self._require_speed(speeds.run)
-        self._homing, self._target, self._deceleration = None, target, speeds.acceleration
-        self._command(lambda: self.axis.move_to(target, speeds.run, speeds.acceleration))
+        ramp = self._begin(target, speeds)
+        self._start(lambda: self.axis.move_to(target, speeds.run, ramp, speeds.jerk))
 
     def run(self, direction: Direction, speeds: Speeds) -> None:
         self._require_speed(speeds.run)
-        self._homing, self._target, self._deceleration = None, None, speeds.acceleration
-        self._command(lambda: self.axis.run(direction, speeds.run, speeds.acceleration))
+        ramp = self._begin(None, speeds)
+        self._start(lambda: self.axis.run(direction, speeds.run, ramp))
 
     def change_speed(self, speed: float) -> None:
         self._require_speed(speed)
         self._command(lambda: self._unless_standing(lambda: self.axis.change_velocity(speed)))
 
     def home(self, homing: HomingRun) -> None:
-        reference_position = homing.direction * homing.offset  # of the cam, so that home is at 0
-        self._check_homing(homing, reference_position)
+        self.check_homing(homing)
         self._homing, self._target = None, None
         self._deceleration, self._return_speed = self._limits().deceleration, homing.search.run
-        self._command(lambda: self._start_homing(homing, reference_position))
+        self._start(lambda: self._start_homing(homing))
 
     def stop(self, deceleration: float | None) -> None:
-        self._homing = self._target = None
+        self._homing = self._target = self._started_at_s = None
         # A ramp weaker than the move's own is an error to the NC, and a plain stop is then harder.
-        if deceleration and self._setup and deceleration >= self._deceleration:
+        setup = self._setup
+        if deceleration and setup and setup.has_dynamics and deceleration >= self._deceleration:
             with suppress(AdsError):
-                self.axis.emergency_stop(deceleration, self._setup.jerk)
+                self.axis.emergency_stop(deceleration, setup.jerk)
                 self._deceleration = deceleration
                 return
         self._unless_standing(self.axis.stop)
 
     def set_power(self, on: bool) -> None:
-        self._homing = self._target = None
+        self._homing = self._target = self._started_at_s = None
         had_error = self.axis.status().error
         if self._enable_variable:
             self._enable_variable.write(on)
@@ -142,15 +222,34 @@ class NcNativeAxis(NativeAxis):
             self.reset()
 
     def reset(self) -> None:
-        self._homing = self._target = None
+        self._homing = self._target = self._started_at_s = None
         self.axis.reset()
         self._refusal = None
-        self.axis.wait_for(lambda status: not self._fault(status), _STATUS_LAG_S)
+        self.axis.wait_for(lambda status: not self._fault(status), STATUS_LAG_S)
 
     def _fault(self, status: NcStatus) -> str | None:
+        now_s = time.monotonic()
+        if Status.IO_INVALID not in status.flags:
+            self._invalid_since_s = None
+        elif self._invalid_since_s is None:
+            self._invalid_since_s = now_s
         if code := status.error or self._refusal:
             return describe(code)
+        if self._invalid_since_s is not None and now_s - self._invalid_since_s > _INVALID_DATA_S:
+            return "the NC has no valid data from the fieldbus"
         return next((text for flag, text in _TROUBLE.items() if flag in status.flags), None)
+
+    def _begin(self, target: float | None, speeds: Speeds) -> float | None:
+        """Note a new move, and return the ramp to send with it, if the axis takes one."""
+        self._homing, self._target, self._deceleration = None, target, speeds.acceleration
+        return speeds.acceleration if self._limits().has_dynamics else None
+
+    def _start(self, send: Callable[[], None]) -> None:
+        self._started_at_s = None
+        try:
+            self._command(send)
+        finally:
+            self._started_at_s = time.monotonic()
 
     def _command(self, send: Callable[[], None]) -> None:
         """Send a command. An NC error in its reply is a drive fault, as it is in the state."""
@@ -169,16 +268,49 @@ class NcNativeAxis(NativeAxis):
             if not is_axis_error(error) or self.axis.status().moving:
                 raise
 
+    def _is_stopped_from_outside(self, status: NcStatus) -> bool:
+        if Status.STOPPED not in status.flags:
+            self._shows_old_stop = False
+            return False
+        if self._started_at_s is None:
+            self._shows_old_stop = True
+            return False
+        if self._homing is _Homing.SEARCHING and (
+            status.moving or Status.REFERENCED in status.flags
+        ):
+            self._shows_old_stop = True  # the NC's own run stops at the cam
+            return False
+        return not self._shows_old_stop or time.monotonic() - self._started_at_s > STATUS_LAG_S
+
     def _is_settling(self, status: NcStatus) -> bool:
         """Tell whether the set position has arrived, but the motor is not yet in its window."""
         if self._target is None or status.moving:
             return False
-        if abs(status.set_position - self._target) >= self._settings.step / 2:
-            return False
-        if self._limits().arrival not in status.flags:
+        miss = abs(status.set_position - self._target)
+        if is_short := miss >= self._settings.step / 2:
+            # The NC ends a move at once if its encoder cannot resolve it. Only time shows that.
+            if miss >= self._limits().encoder_increment:
+                return False
+            if time.monotonic() - (self._started_at_s or 0) < PLC_CYCLES_S:
+                return True
+            if Status.STOPPED in status.flags and not self._shows_old_stop:
+                return False
+        if self._limits().arrival not in status.flags or Status.IO_INVALID in status.flags:
             return True
-        self._target = None
+        self._unresolved_target = self._target if is_short else None
+        self._target = self._started_at_s = None
         return False
+
+    def _set_position(self, status: NcStatus) -> float:
+        """Let a target stand for the set position while the encoder cannot tell the two apart."""
+        target = self._unresolved_target
+        if (
+            target is not None
+            and abs(status.set_position - target) < self._limits().encoder_increment
+        ):
+            return target
+        self._unresolved_target = None
+        return status.set_position
 
     def _on_step(self, position: float) -> float:
         """Round to a whole step, so that a servo's jitter does not show."""
@@ -212,42 +344,12 @@ class NcNativeAxis(NativeAxis):
             return "check the drive and its power supply"
         return 'with enable = "external", something else must enable it'
 
-    def _check_homing(self, homing: HomingRun, reference_position: float) -> None:
-        name, setup = f"NC axis {self.axis.id}", self._limits()
-        if not homing.to_switch:
-            raise ProgramError(f"{name} finds its encoder index only after its homing cam")
-        if homing.to_index and homing.offset:
-            raise ProgramError(f"{name} cannot put an offset (P11, P12) between cam and index")
-        self._require_speed(max(homing.search.run, homing.leave_speed))
-        as_configured = setup.homes_negative == (homing.direction < 0) and math.isclose(
-            setup.reference_position, reference_position, abs_tol=self._settings.step / 2
-        )
-        if not as_configured and any(map(math.isfinite, setup.soft_limits)):
-            side = "-" if setup.homes_negative else "+"
-            raise ProgramError(
-                f"this reference run would shift the soft limits of {name}: they assume a cam on "
-                f"the {side} side, at {format_number(setup.reference_position)}; "
-                "home to that side, and set P11 or P12 to the cam's distance from 0"
-            )
-
-    def _start_homing(self, homing: HomingRun, reference_position: float) -> None:
-        self._set_up_homing(homing, reference_position)
+    def _start_homing(self, homing: HomingRun) -> None:
+        self._reference_run.set_up(homing)
         self._homing = _Homing.SEARCHING
         self.axis.home()
-
-    @as_definite_failure()
-    def _set_up_homing(self, homing: HomingRun, reference_position: float) -> None:
-        speeds = (homing.search.run, homing.leave_speed)
-        self.axis.set_homing(
-            homing.direction, *speeds, reference_position, to_index=homing.to_index
-        )
-        # With the flag down first, the last reference run cannot pass for this one.
-        self.axis.set_referenced(False)
-        status = self.axis.wait_for(lambda now: Status.REFERENCED not in now.flags, _STATUS_LAG_S)
-        if Status.REFERENCED in status.flags:
-            raise DeviceError(f"NC axis {self.axis.id} stays referenced, so it cannot be homed")
 
     def _return_to_zero(self) -> None:
         self._homing, self._target = _Homing.RETURNING, 0
         with suppress(ReplyError, DriveFaultError):  # the state will tell whether it started
-            self._command(lambda: self.axis.move_to(0, self._return_speed))
+            self._start(lambda: self.axis.move_to(0, self._return_speed))

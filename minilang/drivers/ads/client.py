@@ -4,7 +4,8 @@ import random
 import struct
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ from minilang.drivers.ads.protocol import (
 )
 from minilang.drivers.ads.transport import AmsTransport, SerialTransport, TcpTransport
 from minilang.drivers.link import ATTEMPTS, GarbledError, Link, LinkError, NoReplyError, ReplyError
-from minilang.errors import InputError
+from minilang.errors import DeviceError, InputError
 
 LOCAL_PORT = 0x8001
 FALLBACK_LOCAL_NET_ID = "1.1.1.1.1.1"  # where we have no IPv4 address to make one from
@@ -37,6 +38,7 @@ _HANDOVER_S = 0.0005  # a lock is not fair, so they need a moment to take it
 _REPLY_FIELDS = struct.Struct("<16xH2xII")  # of a header: command, length and error
 _AFTER_RESULT = HEADER.size + U32.size
 _FLAGS, _INVOKE_ID = 18, slice(28, 32)  # where they are in a header
+_UNREGISTERED = (Code.PORT_DISABLED, Code.PORT_NOT_CONNECTED, Code.NOT_REGISTERED)
 _ADDRESSED = (AdsCommand.READ, AdsCommand.WRITE, AdsCommand.READ_WRITE, AdsCommand.ADD_NOTIFICATION)
 
 
@@ -46,10 +48,23 @@ class DeviceInfo(NamedTuple):
     minor: int
     build: int
 
+    @property
+    def version(self) -> str:
+        return f"{self.major}.{self.minor}.{self.build}"
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.version}"
+
 
 class DeviceState(NamedTuple):
     ads_state: int  # 5 is run, 6 stop and 15 config
     device_state: int
+
+
+def default_net_id(local_host: str | None) -> str:
+    """Make our own net id from our IP address, as TwinCAT does."""
+    is_ipv4 = local_host and ":" not in local_host
+    return f"{local_host}.1.1" if is_ipv4 else FALLBACK_LOCAL_NET_ID
 
 
 class _MailboxFullError(AdsError, ReplyError):
@@ -61,6 +76,9 @@ class AdsClient:
 
     An idempotent request is sent up to three times; callers mark such a write as `repeatable`.
     Anything else goes out once, and a ReplyError then means that it may or may not have acted.
+
+    A router on this computer serves only clients that have registered with it. With `registers`,
+    the client does so before its first request; otherwise when the router turns one away.
     """
 
     def __init__(
@@ -71,14 +89,16 @@ class AdsClient:
         serial: bool = False,
         local_net_id: str | None = None,
         timeout_s: float = 0.5,
+        registers: bool = False,
     ) -> None:
         self.link = link
         self.timeout_s = timeout_s
         self._serial = serial
         self._local_host = None if serial else link.local_host
-        is_ipv4 = self._local_host and ":" not in self._local_host
-        default_net_id = f"{self._local_host}.1.1" if is_ipv4 else FALLBACK_LOCAL_NET_ID
-        self._source = protocol.parse_net_id(local_net_id or default_net_id)
+        self._source = protocol.parse_net_id(local_net_id or default_net_id(self._local_host))
+        self._source_port = LOCAL_PORT
+        self.registers = registers
+        self.diagnose_missing_port: Callable[[int], str] | None = None
         self._target = protocol.parse_net_id(net_id)
         # A serial line may still hold a reply to an earlier process.
         self._invoke_id = random.SystemRandom().getrandbits(31)
@@ -91,8 +111,30 @@ class AdsClient:
         """Forget any half-received packet, since the link has been opened again."""
         transport_type = SerialTransport if self._serial else TcpTransport
         self._transport: AmsTransport = transport_type(self.link)
-        self.max_body_bytes = self._transport.max_packet_bytes - HEADER.size
-        self.max_read_bytes = self.max_body_bytes - RESULT_AND_LENGTH.size
+        self._is_registered = False
+        self.max_body_bytes = self._transport.max_request_bytes - HEADER.size
+        self.max_read_bytes = self._transport.max_reply_bytes - HEADER.size - RESULT_AND_LENGTH.size
+
+    @property
+    def local_net_id(self) -> str:
+        return protocol.format_net_id(self._source)
+
+    def close(self) -> None:
+        """Give our AMS port back to the local router, if we have one from it."""
+        with self.link.lock, suppress(DeviceError):
+            if self._is_registered and isinstance(self._transport, TcpTransport):
+                self._is_registered = False
+                self._transport.unregister(self._source_port)
+
+    @contextmanager
+    def without_diagnosis(self) -> Iterator[None]:
+        """Do not ask why a port is missing, since the caller only wants to know whether it is."""
+        with self.link.lock:
+            diagnose, self.diagnose_missing_port = self.diagnose_missing_port, None
+            try:
+                yield
+            finally:
+                self.diagnose_missing_port = diagnose
 
     def device_info(self, port: int) -> DeviceInfo:
         data = self._request(port, AdsCommand.DEVICE_INFO, b"", idempotent=True)
@@ -105,10 +147,13 @@ class AdsClient:
         data = self._request(port, AdsCommand.READ_STATE, b"", idempotent=True)
         return DeviceState(*protocol.unpack(protocol.STATE, data, "the device state"))
 
-    def read(self, port: int, group: int, offset: int, size: int) -> bytes:
+    def read(
+        self, port: int, group: int, offset: int, size: int, *, repeatable: bool = False
+    ) -> bytes:
         """Read up to `size` bytes."""
         self._require_room("read", size, self.max_read_bytes)
-        idempotent = port != Port.SYSTEM_SERVICE  # reading a file there moves its pointer
+        # Reading a file of the system service moves its pointer.
+        idempotent = repeatable or port != Port.SYSTEM_SERVICE
         data = self._request(port, AdsCommand.READ, _pack(PLACE, group, offset, size), idempotent)
         return _counted(data, size)
 
@@ -191,10 +236,41 @@ class AdsClient:
         return self.link.retry(attempt, ATTEMPTS if idempotent else 1)
 
     def _attempt(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
+        if self.registers and not self._is_registered and not self._register():
+            # Not a ReplyError: the request has not gone out, so it is in no doubt.
+            raise LinkError("the TwinCAT router of this computer gives us no AMS port")
+        code, data = self._exchange(port, command, body, idempotent)
+        if not code:
+            return data
+        # The router has not passed the request on, so sending it again cannot act twice.
+        if code in _UNREGISTERED and self._is_local() and self._register():
+            code, data = self._exchange(port, command, body, idempotent)
+        if code:
+            raise self._refusal(code, port, command, body, idempotent)
+        return data
+
+    def _is_local(self) -> bool:
+        """Tell whether the other end of the link is on this computer."""
+        host = self._local_host or ""
+        is_own_address = f"//{host}:" in self.link.settings.port
+        return host.startswith("127.") or host == "::1" or is_own_address
+
+    def _register(self) -> bool:
+        if not isinstance(self._transport, TcpTransport):
+            return False
+        if address := self._transport.register(self.timeout_s):
+            self._source, self._source_port = address
+            self.registers = self._is_registered = True
+        return address is not None
+
+    def _exchange(
+        self, port: int, command: AdsCommand, body: bytes, idempotent: bool
+    ) -> tuple[int, bytes]:
+        """Send a request once, and return the reply's error code and data."""
         self._invoke_id = invoke_id = (self._invoke_id + 1) & 0xFFFFFFFF
-        target, source = self._target, self._source
+        target, source, own_port = self._target, self._source, self._source_port
         header = HEADER.pack(
-            target, port, source, LOCAL_PORT, command, REQUEST_FLAGS, len(body), 0, invoke_id
+            target, port, source, own_port, command, REQUEST_FLAGS, len(body), 0, invoke_id
         )
         self._awaited = header[_INVOKE_ID]
         try:
@@ -214,9 +290,7 @@ class AdsClient:
         if not (fits and (code or length >= U32.size)):
             raise GarbledError(f"bad reply from {self.link.settings.port}: its header does not fit")
         code = code or U32.unpack_from(reply, HEADER.size)[0]  # the router's, or else the device's
-        if code:
-            raise self._refusal(code, port, command, body, idempotent)
-        return reply[_AFTER_RESULT:]
+        return code, reply[_AFTER_RESULT:]
 
     def _pick(self, packets: list[bytes]) -> bytes | None:
         reply = None
@@ -244,19 +318,27 @@ class AdsClient:
         action = f"{command.name.lower().replace('_', ' ')} at {place}"
         if code in (Code.MAILBOX_FULL, Code.MAILBOX_REFUSED) and idempotent:
             time.sleep(_MAILBOX_PAUSE_S)
-            return _MailboxFullError(code, action, port)
-        return AdsError(code, action, port)
+            return _MailboxFullError(code, action)
+        advice = ""
+        if code == Code.NO_SUCH_PORT and self.diagnose_missing_port:
+            advice = self.diagnose_missing_port(port)
+        elif code == Code.NO_ROUTE and self.registers:
+            advice = "for another computer, add a route in the TwinCAT router of this one"
+        return AdsError(code, action, advice)
 
     def _advice(self, *, lost: bool) -> str:
         if self._serial:
             port = self.link.settings
             advice = f"; check the baud rate ({port.baud} {port.format}) and the cable"
             return "" if lost else advice
+        if self.registers:
+            return "; check that TwinCAT runs on this computer, and that its route is connected"
         if not self._has_answered:
-            source = protocol.format_net_id(self._source)
             return (
-                f"; the target needs a route back to this computer, with the AMS net id {source} "
-                f"and the address {self._local_host}"
+                "; the target needs a route back to this computer, with the AMS net id "
+                f"{self.local_net_id} and the address {self._local_host}; behind Docker, WSL or "
+                "other NAT the target may see another address, and the route needs that one; "
+                "`minilang discover --host HOST --add-route` adds a route"
             )
         rival = "; TwinCAT keeps one connection for each computer, so has another program taken it?"
         return rival if lost else ""

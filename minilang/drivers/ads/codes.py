@@ -13,7 +13,12 @@ class Code(IntEnum):
     NO_SUCH_PORT = 0x006
     NO_ROUTE = 0x007
     UNKNOWN_COMMAND = 0x008
+    PORT_NOT_CONNECTED = 0x00D
+    PORT_DISABLED = 0x012
+    HOST_UNREACHABLE = 0x01B
     MAILBOX_FULL = 0x502
+    NOT_REGISTERED = 0x507
+    DEVICE_ERROR = 0x700  # codes from here on are the device's own, not the router's
     UNSUPPORTED = 0x701
     BAD_GROUP = 0x702
     BAD_OFFSET = 0x703
@@ -40,6 +45,7 @@ class Code(IntEnum):
     NO_FEED_MINUS = 0x4357
     NO_FEED_PLUS = 0x4358
     DRIVE_NOT_READY = 0x4650
+    IO_INVALID = 0x4655
 
 
 NC_CODES = range(0x4000, 0x5000)
@@ -155,7 +161,7 @@ _ENABLE = "if a PLC program is linked to the axis, it owns the enable: set it th
 _SLOWER = "lower P14, or check the axis's `step` in the machine file"
 _ADVICE = {
     0x004: _LESS_TRAFFIC,
-    0x007: "check `net_id` against the AMS net id that TwinCAT shows for the target",
+    0x007: "check `net_id`: `minilang discover --host HOST` shows the target's",
     0x012: "start the TwinCAT system service",
     0x01E: "the route must allow plain ADS",
     0x502: _LESS_TRAFFIC,
@@ -172,14 +178,8 @@ _ADVICE = {
     0x4359: _SLOWER,
 }
 
-_PORT_ADVICE = {
-    801: "801 is the PLC of TwinCAT 2; for TwinCAT 3 it is 851, so try twincat = 3",
-    851: "851 is the PLC of TwinCAT 3; for TwinCAT 2 it is 801, so try twincat = 2",
-    500: "TwinCAT must be in Run mode, with an NC in its configuration",
-}
 
-
-def describe(code: int, port: int | None = None) -> str:
+def describe(code: int) -> str:
     """Give the code's number, name and meaning, and advice where there is some."""
     if code in NC_CODES:
         part = _NC_PARTS.get(code >> 8, "general")
@@ -188,16 +188,15 @@ def describe(code: int, port: int | None = None) -> str:
     else:
         text = f"ADS error 0x{code:X} {_NAMES.get(code, '')}".rstrip()
         text += f" ({_MEANINGS[code]})" if code in _MEANINGS else ""
-    advice = _PORT_ADVICE.get(port or 0) if code == Code.NO_SUCH_PORT else _ADVICE.get(code)
+    advice = _ADVICE.get(code)
     return f"{text}; {advice}" if advice else text
 
 
 class AdsError(DeviceError):
     """The device answered, and its answer is an error code."""
 
-    def __init__(
-        self, code: int, action: str = "", port: int | None = None, advice: str = ""
-    ) -> None:
-        text = describe(code, port) + (f"; {advice}" if advice else "")
+    def __init__(self, code: int, action: str = "", advice: str = "") -> None:
+        text = describe(code) + (f"; {advice}" if advice else "")
         super().__init__(f"{action}: {text}" if action else text)
         self.code = code
+        self.advice = advice

@@ -1,55 +1,83 @@
 """A TwinCAT system as a device of a machine."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from minilang.drivers.ads.addresses import AdsAddress, Located
 from minilang.drivers.ads.axis import NcNativeAxis
-from minilang.drivers.ads.client import DeviceInfo
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.nc import NcAxis
-from minilang.drivers.ads.protocol import PLC_PORTS, AdsState, Port
+from minilang.drivers.ads.protocol import AdsState, Port
 from minilang.drivers.ads.settings import NcAxisSettings
+from minilang.drivers.ads.system import state_name
 from minilang.drivers.ads.twincat import TwinCat
-from minilang.drivers.contract import Device, NativeAxis, NativeState
+from minilang.drivers.contract import Device, NativeAxis, NativeState, TextValueError, Warn
 from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.runtime.ports import Signal
 
-_STATE_NAMES = {int(state): state.name.lower().replace("_", " ") for state in AdsState}
-
 
 class AdsDevice(Device):
+    """Needs only the AMS ports that are used: a system may lack a PLC, an NC or both."""
+
     def __init__(self, system: TwinCat) -> None:
         self._system = system
         self._settings = system.settings
         self._axes: list[NcNativeAxis] = []
-        self._identity: tuple[int, str] | None = None
         self._idle_plc_state: str | None = None
+        self._had_plc = False
+        self._restart_index: int | None = None
 
     def ping(self) -> str:
-        """Report version and PLC state. As a heartbeat too, it asks for the version only once."""
-        self._identity = self._identity or self._identify()
-        port, version = self._identity
-        state = self._system.client.read_state(port).ads_state
-        if port == Port.NC:
-            return f"{version}, NC with no PLC"
-        name = _STATE_NAMES.get(state, f"state {state}")
-        self._idle_plc_state = None if state == AdsState.RUN else name
-        return f"{version}, PLC on port {port} in {name}"
+        """Report the version, and the state of TwinCAT and its PLC."""
+        service = self._system.service
+        service.require_generation()
+        name = str(service.identity() or "an AMS router")
+        if (state := service.state()) not in (None, AdsState.RUN):
+            return f"{name} in {state_name(state or 0)} mode"
+        if (plc_state := self._look_at_plc()) is not None:
+            parts = f"PLC on port {self._settings.ams_plc_port} in {state_name(plc_state)}"
+        else:
+            parts = "no PLC and no NC" if service.state(Port.NC) is None else "NC with no PLC"
+        way = ", through the local router" if self._system.client.registers else ""
+        return f"{name}, {parts}{way}"
+
+    def confirm_parts(self, axes: Sequence[NcAxisSettings], targets: Sequence[AdsAddress]) -> None:
+        for axis in axes:
+            self._system.axis(axis.id).status()
+        for port in sorted(set(map(self._port, targets))):
+            self._require_port(port)
+
+    def survey(self, warn: Warn) -> None:
+        self._restart_index = self._system.service.restart_index()
+
+    def watch(self) -> None:
+        service = self._system.service
+        if self._restart_index is not None and all(
+            service.restart_index() != self._restart_index for _ in range(2)
+        ):
+            raise DeviceError(
+                "TwinCAT has restarted, so its axes and variables are not as the run left them"
+            )
+        if self._had_plc and self._look_at_plc() is None:
+            self._require_port(self._settings.ams_plc_port)
+        elif not self._had_plc and self._restart_index is None:
+            service.state()  # a dead link must show
+
+    def read_back(self, target: AdsAddress) -> float | None:
+        return None if _is_raw(target) else self.read(target)
 
     def confirm(self, target: AdsAddress) -> None:
-        try:
-            if isinstance(target, Located) and target.port:  # it may be a function, with no value
-                self._system.client.read_state(target.port)
-            else:
-                self.read(target)
-        except AdsError as error:
-            if not _is_raw(target) or error.code == Code.NO_SUCH_PORT:
-                raise
+        if _is_raw(target):  # it may be a function, with no value
+            self._require_port(self._port(target))
+        else:
+            self.read(target)
 
     def read(self, target: AdsAddress) -> float:
         self._require_running_plc(target)
-        return self._system.variables.read(target)
+        value = self._system.variables.read(target)
+        if isinstance(value, str):
+            raise TextValueError(f"{target} is a string, and a signal must be a number", value)
+        return value
 
     def write(self, target: AdsAddress, value: float, *, idempotent: bool = True) -> None:
         self._require_running_plc(target)
@@ -82,33 +110,23 @@ class AdsDevice(Device):
     def close(self) -> None:
         self._system.close()
 
-    def _identify(self) -> tuple[int, str]:
-        """Find a port that answers, and its version. A system may have a PLC, an NC or both."""
-        port = self._settings.ams_plc_port
+    def _look_at_plc(self) -> int | None:
+        state = self._system.service.state(self._settings.ams_plc_port)
+        self._had_plc = self._had_plc or state is not None
+        is_idle = state not in (None, AdsState.RUN)
+        self._idle_plc_state = state_name(state or 0) if is_idle else None
+        return state
+
+    def _port(self, target: AdsAddress) -> int:
+        own_port = target.port if isinstance(target, Located) else None
+        return own_port or self._settings.ams_plc_port
+
+    def _require_port(self, port: int) -> None:
         try:
-            return port, self._version(self._system.client.device_info(port))
+            self._system.client.read_state(port)
         except AdsError as error:
-            if error.code != Code.NO_SUCH_PORT or self._settings.plc_port:
+            if error.code < Code.DEVICE_ERROR:  # any answer of its own shows that it is there
                 raise
-            others = [other for other in PLC_PORTS.values() if other != port]
-            if any(map(self._info, others)) or not (nc := self._info(Port.NC)):
-                raise
-            return Port.NC, self._version(nc)
-
-    def _info(self, port: int) -> DeviceInfo | None:
-        try:
-            return self._system.client.device_info(port)
-        except AdsError:
-            return None
-
-    def _version(self, info: DeviceInfo) -> str:
-        """Format the version, and check it: a start must never go out in the wrong layout."""
-        version = f"{info.name} {info.major}.{info.minor}.{info.build}"
-        if info.major in PLC_PORTS and info.major != self._settings.twincat:
-            raise DeviceError(
-                f"the target is TwinCAT {info.major} ({version}); set twincat = {info.major}"
-            )
-        return version
 
     def _require_running_plc(self, target: AdsAddress) -> None:
         if self._idle_plc_state and not _is_raw(target):

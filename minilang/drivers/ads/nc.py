@@ -3,10 +3,10 @@
 import math
 import struct
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from minilang.drivers.ads import nc_layout
+from minilang.drivers.ads import nc_layout, nc_setup
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import NC_CODES, AdsError, Code
 from minilang.drivers.ads.nc_layout import (
@@ -20,12 +20,15 @@ from minilang.drivers.ads.nc_layout import (
     StartType,
     Status,
 )
-from minilang.drivers.ads.protocol import U32, Port, unpack
+from minilang.drivers.ads.nc_setup import NcSetup
+from minilang.drivers.ads.protocol import U32, Port, decode_text, unpack
 from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.drivers.ads.sums import SumCommands
+from minilang.drivers.ads.system import SystemService
 from minilang.errors import DeviceError, InputError
 
 PLC_CYCLES_S = 0.05  # a few of them: a PLC that is linked to the axis has by then undone a write
+STATUS_LAG_S = 1.0  # far more than the NC needs to show what it was told
 _POLL_S = 0.005
 
 # The status word first, so that the position of an axis that stands is final.
@@ -35,20 +38,6 @@ _STATUS_PARTS = (
     (Cyclic.POSITION, nc_layout.REAL),
     (Cyclic.SET_POSITION, nc_layout.REAL),
 )
-_SETUP = {
-    NcParameter.MAX_VELOCITY: nc_layout.REAL,
-    NcParameter.DECELERATION: nc_layout.REAL,
-    NcParameter.JERK: nc_layout.REAL,
-    NcParameter.SOFT_MIN: nc_layout.REAL,
-    NcParameter.SOFT_MAX: nc_layout.REAL,
-    NcParameter.SOFT_MIN_ON: nc_layout.FLAG,
-    NcParameter.SOFT_MAX_ON: nc_layout.FLAG,
-    NcParameter.TARGET_MONITORING: nc_layout.FLAG,
-    NcParameter.RANGE_MONITORING: nc_layout.FLAG,
-    NcParameter.CAM_SEARCH_NEGATIVE: nc_layout.FLAG,
-    NcParameter.REFERENCE_POSITION: nc_layout.REAL,
-}
-_INCREMENTAL_ENCODER_ONLY = {NcParameter.CAM_SEARCH_NEGATIVE, NcParameter.REFERENCE_POSITION}
 _BUSY = Status.HAS_JOB | Status.HOMING | Status.MOVING_PLUS | Status.MOVING_MINUS
 _STATUS = struct.Struct("<IIdd")
 _STATUS_IN_ONLINE = (13, 0, 1, 3)  # where the whole structure has the same four values
@@ -65,27 +54,21 @@ class NcStatus(NamedTuple):
         return bool(self.flags & _BUSY)
 
 
-class NcSetup(NamedTuple):
-    """The parameters that decide what a move may ask for, and when it is over."""
-
-    max_velocity: float
-    deceleration: float
-    jerk: float
-    soft_limits: tuple[float, float]  # infinite where one is off
-    arrival: Status  # the flag that monitoring raises at the target; none if it is off
-    homes_negative: bool
-    reference_position: float
-
-
 class NcAxis:
-    def __init__(self, client: AdsClient, sums: SumCommands, axis_id: int, twincat: int) -> None:
+    def __init__(
+        self, client: AdsClient, sums: SumCommands, service: SystemService, axis_id: int
+    ) -> None:
         if axis_id not in nc_layout.AXIS_IDS:
             raise InputError(f"an NC axis has an id from 1 to 255, not {axis_id}")
         self.id = axis_id
         self._client = client
         self._sums = sums
-        self._twincat = twincat
-        self._layout = nc_layout.LAYOUTS[twincat]
+        self._service = service
+
+    @property
+    def _layout(self) -> nc_layout.Layout:
+        self._service.require_generation()
+        return nc_layout.LAYOUTS[self._service.twincat]
 
     # Reading
 
@@ -105,7 +88,7 @@ class NcAxis:
             else [Item(Area.CYCLIC + axis.id, at, kind.size) for at, kind in _STATUS_PARTS]
             for axis in axes
         ]
-        results = iter(sums.read(Port.NC, [item for items in wanted for item in items]))
+        results = iter(axes[0]._read([item for items in wanted for item in items]))
         statuses = []
         for axis, items in zip(axes, wanted, strict=True):
             data = b"".join(axis._checked(next(results), "report its state") for _ in items)
@@ -116,24 +99,16 @@ class NcAxis:
         return statuses
 
     def setup(self) -> NcSetup:
-        items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in _SETUP.items()]
-        values: dict[NcParameter, float] = dict.fromkeys(_SETUP, 0)
-        for at, result in zip(_SETUP, self._sums.read(Port.NC, items), strict=True):
-            if not (result.code and at in _INCREMENTAL_ENCODER_ONLY):
-                data = self._checked(result, "give its parameters")
-                (values[at],) = unpack(_SETUP[at], data, "a parameter")
-        low = values[NcParameter.SOFT_MIN] if values[NcParameter.SOFT_MIN_ON] else -math.inf
-        high = values[NcParameter.SOFT_MAX] if values[NcParameter.SOFT_MAX_ON] else math.inf
-        in_range = Status.IN_RANGE if values[NcParameter.RANGE_MONITORING] else Status(0)
-        return NcSetup(
-            values[NcParameter.MAX_VELOCITY],
-            values[NcParameter.DECELERATION],
-            values[NcParameter.JERK],
-            (low, high),
-            Status.IN_TARGET if values[NcParameter.TARGET_MONITORING] else in_range,
-            bool(values[NcParameter.CAM_SEARCH_NEGATIVE]),
-            values[NcParameter.REFERENCE_POSITION],
-        )
+        return nc_setup.setup_from(self._parameters(nc_setup.REQUIRED, nc_setup.OPTIONAL))
+
+    def text(self, parameter: NcParameter) -> str:
+        """Read the axis's name or unit. Empty if the NC does not tell."""
+        item = Item(Area.PARAMETERS + self.id, parameter, nc_layout.TEXT_BYTES[parameter])
+        return decode_text(self._read([item])[0].data)
+
+    def homing_parameters(self) -> dict[NcParameter, float]:
+        """Read those of the values that `set_homing` writes which the axis has."""
+        return self._parameters((), nc_layout.HOMING_PARAMETERS)
 
     def enables(self) -> Control:
         return Control(self._read_cyclic(Cyclic.CONTROL)) & Control.ALL_ENABLES
@@ -152,6 +127,8 @@ class NcAxis:
 
     def enable(self, on: bool = True) -> None:
         """Set or clear the controller enable and both feed enables, and see that they stay so."""
+        if on:
+            self._service.require_generation()
         wanted = Control.ALL_ENABLES if on else Control(0)
         if self.enables() == wanted:
             return
@@ -179,12 +156,14 @@ class NcAxis:
         if not low < high:
             raise InputError(f"the lower soft limit ({low}) must be below the upper ({high})")
         limits = {NcParameter.SOFT_MIN: low, NcParameter.SOFT_MAX: high}
-        values: dict[int, bytes] = {
-            at: nc_layout.REAL.pack(x) for at, x in limits.items() if math.isfinite(x)
-        }
-        values[NcParameter.SOFT_MIN_ON] = nc_layout.FLAG.pack(math.isfinite(low))
-        values[NcParameter.SOFT_MAX_ON] = nc_layout.FLAG.pack(math.isfinite(high))
-        self._write(Area.PARAMETERS, values, "set its soft limits")
+        values = {at: limit for at, limit in limits.items() if math.isfinite(limit)}
+        values[NcParameter.SOFT_MIN_ON] = math.isfinite(low)
+        values[NcParameter.SOFT_MAX_ON] = math.isfinite(high)
+        self.set_parameters(values, "set its soft limits")
+
+    def set_parameters(self, values: Mapping[NcParameter, float], purpose: str) -> None:
+        data = {int(at): nc_layout.layout_of(at).pack(value) for at, value in values.items()}
+        self._write(Area.PARAMETERS, data, purpose)
 
     def set_homing(
         self,
@@ -197,19 +176,26 @@ class NcAxis:
     ) -> None:
         """Look for the cam in `direction`, and leave it the other way."""
         _require_direction(direction)
-        values: dict[int, bytes] = {
-            NcParameter.CAM_VELOCITY: nc_layout.REAL.pack(_positive(cam_velocity, "velocity")),
-            NcParameter.SYNC_VELOCITY: nc_layout.REAL.pack(_positive(sync_velocity, "velocity")),
-            NcParameter.CAM_SEARCH_NEGATIVE: nc_layout.FLAG.pack(direction < 0),
-            NcParameter.SYNC_SEARCH_NEGATIVE: nc_layout.FLAG.pack(direction > 0),
-            NcParameter.REFERENCE_POSITION: nc_layout.REAL.pack(_finite(reference_position)),
-            NcParameter.HOMING_MODE: U32.pack(HomingMode.INDEX if to_index else HomingMode.CAM),
+        values = {
+            NcParameter.CAM_VELOCITY: _positive(cam_velocity, "velocity"),
+            NcParameter.SYNC_VELOCITY: _positive(sync_velocity, "velocity"),
+            NcParameter.CAM_SEARCH_NEGATIVE: direction < 0,
+            NcParameter.SYNC_SEARCH_NEGATIVE: direction > 0,
+            NcParameter.REFERENCE_POSITION: _finite(reference_position),
+            NcParameter.HOMING_MODE: HomingMode.INDEX if to_index else HomingMode.CAM,
         }
-        self._write(Area.PARAMETERS, values, "set up its homing")
+        try:
+            self.set_parameters(values, "set up its homing")
+        except AdsError as error:
+            if error.code != Code.BAD_OFFSET:
+                raise
+            action = f"NC axis {self.id} cannot set up its homing"
+            raise AdsError(error.code, action, "only an incremental encoder is homed") from None
 
     def set_position(self, position: float) -> None:
         """Call the place where the axis stands by that number."""
-        data = self._layout.position.pack(StartType.ABSOLUTE, _finite(position))
+        fields = (StartType.ABSOLUTE, _finite(position))
+        data = self._layout.position.pack(*fields)
         self._call(NcFunction.SET_POSITION, data, port=Port.NC_EXECUTION, idempotent=True)
 
     def set_referenced(self, referenced: bool) -> None:
@@ -220,15 +206,21 @@ class NcAxis:
 
     # Moving
 
-    def move_to(self, target: float, velocity: float, acceleration: float | None = None) -> None:
-        """Start an absolute move. With no acceleration, the axis's own dynamics apply."""
-        self._start(StartType.ABSOLUTE, _finite(target), velocity, acceleration)
+    def move_to(
+        self,
+        target: float,
+        velocity: float,
+        acceleration: float | None = None,
+        jerk: float | None = None,
+    ) -> None:
+        """Start an absolute move. The axis's own dynamics apply where none are given."""
+        self._start(StartType.ABSOLUTE, _finite(target), velocity, acceleration, jerk)
 
     def run(self, direction: int, velocity: float, acceleration: float | None = None) -> None:
         """Move until stopped. The NC carries on if this computer fails."""
         _require_direction(direction)
         kind = StartType.ENDLESS_PLUS if direction > 0 else StartType.ENDLESS_MINUS
-        self._start(kind, 0, velocity, acceleration)
+        self._start(kind, 0, velocity, acceleration, None)
 
     def change_velocity(self, velocity: float) -> None:
         data = nc_layout.CHANGE.pack(
@@ -248,13 +240,20 @@ class NcAxis:
         data = nc_layout.RAMP.pack(_positive(deceleration, "deceleration"), _positive(jerk, "jerk"))
         self._call(NcFunction.EMERGENCY_STOP, data, idempotent=True)
 
-    def _start(self, kind: StartType, target: float, velocity: float, ramp: float | None) -> None:
+    def _start(
+        self,
+        kind: StartType,
+        target: float,
+        velocity: float,
+        ramp: float | None,
+        jerk: float | None,
+    ) -> None:
         move = (kind, target, _positive(velocity, "velocity"))
-        if ramp is None:
+        ramps, jerks = 2 * _dynamic(ramp, "acceleration"), _dynamic(jerk, "jerk")
+        if ramp is None and jerk is None:
             self._call(NcFunction.START, self._layout.start.pack(*move))
         else:
-            own_ramp, default_jerk = (0, _positive(ramp, "acceleration")), (1, 0)
-            data = self._layout.extended_start.pack(*move, *own_ramp, *own_ramp, *default_jerk)
+            data = self._layout.extended_start.pack(*move, *ramps, *jerks)
             self._call(NcFunction.EXTENDED_START, data)
 
     def _call(
@@ -271,6 +270,8 @@ class NcAxis:
             )
         except AdsError as error:
             action = function.name.lower().removeprefix("extended_").replace("_", " ")
+            if (function, error.code) == (NcFunction.EXTENDED_START, Code.BAD_OFFSET):
+                action += " with its own dynamics, which only a servo axis can"
             raise self._error(error.code, action) from None
 
     def _write(self, area: Area, values: dict[int, bytes], purpose: str) -> None:
@@ -278,8 +279,26 @@ class NcAxis:
         for result in self._sums.write(Port.NC, items, repeatable=True):
             self._checked(result, purpose)
 
+    def _parameters(
+        self, required: Sequence[NcParameter], optional: Sequence[NcParameter]
+    ) -> dict[NcParameter, float]:
+        layouts = {at: nc_layout.layout_of(at) for at in (*required, *optional)}
+        items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in layouts.items()]
+        values: dict[NcParameter, float] = {}
+        for at, result in zip(layouts, self._read(items), strict=True):
+            if at in required or result.code < Code.DEVICE_ERROR:  # not a refusal by the NC itself
+                data = self._checked(result, "give its parameters")
+                (values[at],) = unpack(layouts[at], data, "a parameter")
+        return values
+
+    def _read(self, items: Sequence[Item]) -> list[ItemResult]:
+        try:
+            return self._sums.read(Port.NC, items)
+        except AdsError as error:
+            raise AdsError(error.code, f"cannot reach NC axis {self.id}", error.advice) from None
+
     def _read_cyclic(self, offset: Cyclic) -> int:
-        (result,) = self._sums.read(Port.NC, [Item(Area.CYCLIC + self.id, offset, U32.size)])
+        (result,) = self._read([Item(Area.CYCLIC + self.id, offset, U32.size)])
         return int(unpack(U32, self._checked(result, "report its state"), offset.name)[0])
 
     def _checked(self, result: ItemResult, purpose: str) -> bytes:
@@ -289,11 +308,25 @@ class NcAxis:
 
     def _error(self, code: int, purpose: str) -> AdsError:
         advice = ""
-        if code == Code.BAD_SIZE:
-            advice = f"it does not take the layout of TwinCAT {self._twincat}, so check `twincat`"
+        if code == Code.NO_SUCH_PORT:
+            advice = self._service.diagnose_missing_port(Port.NC)
+        elif code == Code.BAD_SIZE:
+            generation = self._service.twincat
+            advice = f"it does not take the layout of TwinCAT {generation}, so check `twincat`"
         elif code == Code.BAD_GROUP:
             advice = "check the axis's `id`"
-        return AdsError(code, f"NC axis {self.id} cannot {purpose}", Port.NC, advice)
+        return AdsError(code, f"NC axis {self.id} cannot {purpose}", advice)
+
+
+def axis_ids(client: AdsClient) -> list[int]:
+    """List the ids of the NC's axes."""
+    group = nc_layout.SYSTEM_STATE_GROUP
+    data = client.read(Port.NC, group, nc_layout.AXIS_COUNT_OFFSET, U32.size)
+    if not (count := min(unpack(U32, data, "the number of axes")[0], len(nc_layout.AXIS_IDS))):
+        return []
+    data = client.read(Port.NC, group, nc_layout.AXIS_IDS_OFFSET, count * U32.size)
+    ids = unpack(struct.Struct(f"<{count}I"), data, "the list of axes")
+    return sorted(set(ids).intersection(nc_layout.AXIS_IDS))
 
 
 def is_axis_error(error: AdsError) -> bool:
@@ -311,6 +344,11 @@ def _positive(value: float, name: str) -> float:
     if not 0 < value < math.inf:
         raise InputError(f"the {name} must be a number above 0, not {value}")
     return value
+
+
+def _dynamic(value: float | None, name: str) -> tuple[int, float]:
+    """Encode "use the axis's own?" and the value, as an extended start has them."""
+    return (1, 0) if value is None else (0, _positive(value, name))
 
 
 def _require_direction(direction: int) -> None:

@@ -4,6 +4,8 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
+from minilang.drivers.ads.protocol import U32
+
 AXIS_IDS = range(1, 256)
 FULL_OVERRIDE = 1_000_000
 
@@ -30,6 +32,7 @@ class Area(IntEnum):
 class NcParameter(IntEnum):
     ID = 0x01
     NAME = 0x02
+    TYPE = 0x03
     CYCLE_US = 0x04
     UNIT = 0x05
     CAM_VELOCITY = 0x06
@@ -40,14 +43,57 @@ class NcParameter(IntEnum):
     ACCELERATION = 0x101
     DECELERATION = 0x102
     JERK = 0x103
+    ENCODER_INCREMENT = 0x10006
     SOFT_MIN_ON = 0x1000B
     SOFT_MAX_ON = 0x1000C
     SOFT_MIN = 0x1000D
     SOFT_MAX = 0x1000E
+    ABSOLUTE_ENCODER = 0x1001D
     CAM_SEARCH_NEGATIVE = 0x10101
     SYNC_SEARCH_NEGATIVE = 0x10102
     REFERENCE_POSITION = 0x10103
     HOMING_MODE = 0x10107
+
+
+SERVO_PARAMETERS = frozenset({NcParameter.ACCELERATION, NcParameter.DECELERATION, NcParameter.JERK})
+INCREMENTAL_ENCODER_PARAMETERS = frozenset(
+    {
+        NcParameter.CAM_SEARCH_NEGATIVE,
+        NcParameter.SYNC_SEARCH_NEGATIVE,
+        NcParameter.REFERENCE_POSITION,
+        NcParameter.HOMING_MODE,
+    }
+)
+HOMING_PARAMETERS = (
+    NcParameter.CAM_VELOCITY,
+    NcParameter.SYNC_VELOCITY,
+    *sorted(INCREMENTAL_ENCODER_PARAMETERS),
+)
+_FLAG_PARAMETERS = {
+    NcParameter.RANGE_MONITORING,
+    NcParameter.TARGET_MONITORING,
+    NcParameter.SOFT_MIN_ON,
+    NcParameter.SOFT_MAX_ON,
+    NcParameter.ABSOLUTE_ENCODER,
+    NcParameter.CAM_SEARCH_NEGATIVE,
+    NcParameter.SYNC_SEARCH_NEGATIVE,
+}
+TEXT_BYTES = {NcParameter.NAME: 31, NcParameter.UNIT: 11}
+
+
+def layout_of(parameter: NcParameter) -> struct.Struct:
+    """Return the layout of a parameter that is a number."""
+    if parameter in (NcParameter.TYPE, NcParameter.HOMING_MODE):
+        return U32
+    return FLAG if parameter in _FLAG_PARAMETERS else REAL
+
+
+class AxisType(IntEnum):
+    """How the NC makes set values. A stepper terminal with its own drive counts as a servo."""
+
+    SERVO = 1
+    TWO_SPEED = 2
+    STEPPER = 3
 
 
 class NcState(IntEnum):

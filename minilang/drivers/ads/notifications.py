@@ -6,10 +6,10 @@ from contextlib import suppress
 from time import monotonic
 from typing import NamedTuple, Self
 
-from minilang.drivers.ads.addresses import AdsAddress, Located, ValueType
+from minilang.drivers.ads.addresses import AdsAddress, Located, TextType, Value, ValueType
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError
-from minilang.drivers.ads.protocol import Sample
+from minilang.drivers.ads.protocol import Sample, to_ticks
 from minilang.drivers.ads.variables import Variables
 from minilang.errors import InputError
 
@@ -17,11 +17,13 @@ MAX_SUBSCRIPTIONS = 550  # what Beckhoff advises for one device
 _KEPT_VALUES = 10_000
 _WAIT_SLICE_S = 0.05  # another thread may take our samples off the link
 
+_ENDED = Sample(0, 0, b"")
+
 _Key = tuple[int, int]  # port and handle
 
 
 class Notification(NamedTuple):
-    value: float
+    value: Value
     unix_time_s: float  # on the controller's clock
 
 
@@ -32,6 +34,16 @@ class Notifications:
         self.client = client
         self.variables = variables
         self.listeners: dict[_Key, Callable[[Sample], None]] = {}
+        self._restart_index: int | None = None
+
+    def forget_if_restarted(self) -> None:
+        """Drop every listener after a restart: their numbers may now be another client's."""
+        index = self.variables.service.restart_index()
+        if index != self._restart_index:
+            self._restart_index = index
+            for listener in self.listeners.values():
+                listener(_ENDED)
+            self.listeners.clear()
 
     def deliver(self, timeout_s: float = 0) -> None:
         self.client.await_samples(timeout_s)
@@ -41,6 +53,8 @@ class Notifications:
                     listener(sample)
 
     def close(self) -> None:
+        if self.listeners:
+            self.forget_if_restarted()
         while self.listeners:
             with suppress(AdsError):
                 self.client.delete_notification(*self.listeners.popitem()[0])
@@ -66,6 +80,7 @@ class Subscription:
             raise InputError(
                 f"a device should not have more than {MAX_SUBSCRIPTIONS} subscriptions"
             )
+        to_ticks(cycle_s)  # refuses a bad one before anything is sent
         self._dispatcher = dispatcher
         self._address = address
         self._cycle_s = cycle_s
@@ -106,6 +121,7 @@ class Subscription:
         with self._dispatcher.client.link.lock:
             self._dispatcher.deliver()
             old_key = self._key
+            self._dispatcher.forget_if_restarted()
             self._key, self._type = self._dispatcher.variables.at(self._address, self._add)
             self._dispatcher.listeners[self._key] = self._take
             self._renew_at_s = monotonic() + self._renew_period_s
@@ -113,7 +129,7 @@ class Subscription:
             if old_key != self._key:
                 self._cancel(old_key)
 
-    def _add(self, port: int, place: Located) -> tuple[_Key, ValueType]:
+    def _add(self, port: int, place: Located) -> tuple[_Key, ValueType | TextType]:
         handle = self._dispatcher.client.add_notification(
             port,
             place.group,

@@ -9,15 +9,12 @@ from typing import Any, NamedTuple
 from minilang.drivers.link import GarbledError
 from minilang.errors import InputError
 
-TCP_PORT = 48898
-MAX_TCP_PACKET_BYTES = 1 << 20
 SAMPLE_OVERHEAD_BYTES = 28  # what a notification of one sample holds beside its data
 
 REQUEST_FLAGS = 0x0004
 REPLY_BIT = 0x0001
 
 U32 = struct.Struct("<I")
-TCP_PREFIX = struct.Struct("<HI")
 HEADER = struct.Struct("<6sH6sHHHIII")
 PLACE = struct.Struct("<III")  # group, offset, length: the start of a read or a write
 EXCHANGE = struct.Struct("<IIII")  # group, offset, read length, write length
@@ -26,9 +23,7 @@ DEVICE_INFO = struct.Struct("<BBH16s")
 STATE = struct.Struct("<HH")
 CONTROL = struct.Struct("<HHI")
 ADD_NOTIFICATION = struct.Struct("<IIIIII16x")
-_TCP_LENGTHS = struct.Struct("<HI20xI")
 _STAMP = struct.Struct("<QI")
-_SYMBOL_ENTRY = struct.Struct("<IIIIIIHHH")
 
 # Beckhoff's manual gives milliseconds for cycles and nanoseconds for time stamps. Its own
 # library uses 100 ns for both, and that reading wins.
@@ -49,6 +44,7 @@ class AdsCommand(IntEnum):
 
 
 class Port(IntEnum):
+    IO = 300
     NC = 500
     NC_EXECUTION = 501
     PLC_TWINCAT_2 = 801
@@ -65,16 +61,23 @@ class IndexGroup(IntEnum):
     MEMORY = 0x4020
     DATA = 0x4040
     HANDLE_BY_NAME = 0xF003
+    VALUE_BY_NAME = 0xF004
     VALUE_BY_HANDLE = 0xF005
     RELEASE_HANDLE = 0xF006
     SYMBOL_VERSION = 0xF008
     SYMBOL_INFO = 0xF009
+    SYMBOL_TABLE = 0xF00B
+    SYMBOL_TABLE_SIZE = 0xF00C
+    TYPE_TABLE = 0xF00E
+    UPLOAD_INFO = 0xF00F  # the sizes of both tables
+    TYPE_INFO = 0xF011
     INPUTS = 0xF020
     OUTPUTS = 0xF030
     SUM_READ = 0xF080
     SUM_WRITE = 0xF081
     SUM_READ_WRITE = 0xF082
     SUM_READ_WITH_LENGTHS = 0xF084
+    DEVICE_STATE = 0xF100
 
 
 class AdsState(IntEnum):
@@ -154,34 +157,6 @@ def decode_packet(data: bytes) -> Packet:
     return Packet._make((*fields[:6], *fields[7:], body))
 
 
-def tcp_frame(packet: bytes) -> bytes:
-    return TCP_PREFIX.pack(0, len(packet)) + packet
-
-
-class TcpDecoder:
-    """Cuts a TCP stream into packets. Each gives its length twice, which shows where one begins."""
-
-    def __init__(self) -> None:
-        self.skipped_bytes = 0
-        self._pending = b""
-
-    def feed(self, data: bytes) -> list[bytes]:
-        data, start, packets = self._pending + data, 0, []
-        while len(data) - start >= _TCP_LENGTHS.size:
-            reserved, length, body_length = _TCP_LENGTHS.unpack_from(data, start)
-            end = start + TCP_PREFIX.size + length
-            if reserved or length != HEADER.size + body_length or length > MAX_TCP_PACKET_BYTES:
-                start += 1
-                self.skipped_bytes += 1
-            elif end > len(data):
-                break
-            else:
-                packets.append(data[end - length : end])
-                start = end
-        self._pending = data[start:]
-        return packets
-
-
 class Cursor:
     """Takes a body apart, and refuses to read past its end."""
 
@@ -250,15 +225,6 @@ def decode_samples(body: bytes) -> list[Sample]:
     return samples
 
 
-class SymbolInfo(NamedTuple):
-    name: str
-    type_name: str  # as declared: it may be an alias or an enumeration
-    type_id: int  # what that comes down to
-    group: int
-    offset: int
-    size: int
-
-
 def encode_name(name: str) -> bytes:
     try:
         return name.encode("cp1252") + b"\0"
@@ -266,22 +232,7 @@ def encode_name(name: str) -> bytes:
         raise InputError(f"{name!r} has characters that TwinCAT cannot take") from None
 
 
-def decode_text(data: bytes) -> str:
+def decode_text(data: bytes, encoding: str = "cp1252") -> str:
     """Decode up to the first NUL, and replace control characters for the terminal's sake."""
-    text = data.partition(b"\0")[0].decode("cp1252", "replace")
+    text = data.partition(b"\0")[0].decode(encoding, "replace")
     return "".join(character if character.isprintable() else "?" for character in text)
-
-
-def encode_symbol_info(info: SymbolInfo) -> bytes:
-    name, type_name = encode_name(info.name), encode_name(info.type_name)
-    texts = name + type_name + b"\0"
-    place = (info.group, info.offset, info.size, info.type_id)
-    lengths = (len(name) - 1, len(type_name) - 1, 0)
-    return _SYMBOL_ENTRY.pack(_SYMBOL_ENTRY.size + len(texts), *place, 0, *lengths) + texts
-
-
-def decode_symbol_info(data: bytes) -> SymbolInfo:
-    cursor = Cursor(data, "a symbol's description")
-    _, group, offset, size, type_id, _, name_bytes, type_bytes, _ = cursor.fields(_SYMBOL_ENTRY)
-    name = decode_text(cursor.take(name_bytes + 1)[:-1])
-    return SymbolInfo(name, decode_text(cursor.take(type_bytes)), type_id, group, offset, size)

@@ -6,7 +6,9 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from minilang.drivers.ads.protocol import PLC_PORTS, TCP_PORT, parse_net_id
+from minilang.drivers.ads.local_router import DEFAULT_ROUTER_URL, RouterSearch
+from minilang.drivers.ads.protocol import PLC_PORTS, format_net_id, parse_net_id
+from minilang.drivers.ads.tcp_framing import TCP_PORT
 from minilang.drivers.port import PortSettings
 from minilang.drivers.port_identity import is_on_this_computer
 from minilang.drivers.settings import (
@@ -33,6 +35,7 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
     rts: bool = True
     local_net_id: str | None = None
     plc_port: Annotated[int, msgspec.Meta(ge=1, le=0xFFFF)] | None = None
+    local_router: str | bool = True  # its address, or whether to look in the usual place
 
     def __post_init__(self) -> None:
         if (self.host is None) == (self.port is None):
@@ -45,6 +48,10 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
                     parse_net_id(text)
             except InputError as error:
                 raise SettingError(key, str(error)) from None
+        if isinstance(self.local_router, str):
+            if self.is_serial:
+                raise InputError("`local_router` is for a `host`, not for a `port`")
+            host_url(self.local_router, "`local_router`")
         if self.twincat not in PLC_PORTS:
             raise InputError(f"`twincat` is 2 or 3, not {self.twincat!r}")
 
@@ -66,18 +73,31 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
                     f"AMS needs 8 data bits, so the `format` cannot be {settings.format}"
                 )
             return settings
-        host = (self.host or "").removeprefix("socket://")
-        has_port = ":" in host and not host.endswith("]")
-        try:
-            settings = PortSettings(
-                f"socket://{host}{'' if has_port else f':{TCP_PORT}'}", echo=False
-            )
-        except InputError:
-            raise InputError(
-                f"`host` should look like 192.168.0.10 or 192.168.0.10:48898, not {self.host!r}"
-            ) from None
-        # TwinCAT keeps one connection for each other computer.
-        return replace(settings, evicts=not is_on_this_computer(settings.port))
+        url = host_url(self.host or "", "`host`")
+        evicts = not is_on_this_computer(url)  # TwinCAT keeps one connection for each other one
+        return PortSettings(url, echo=False, evicts=evicts, redirect=self._router_search(url))
+
+    def _router_search(self, url: str) -> RouterSearch | None:
+        if isinstance(self.local_router, str):
+            router_url = host_url(self.local_router, "`local_router`")
+        elif self.local_router and url.endswith(f":{TCP_PORT}") and not self.local_net_id:
+            router_url = DEFAULT_ROUTER_URL
+        else:  # another TCP port, or a net id of our own, asks for a direct connection
+            return None
+        net_id = format_net_id(parse_net_id(self.net_id))
+        return RouterSearch(url, net_id, router_url, self.timeout)
+
+
+def host_url(text: str, what: str) -> str:
+    """Turn HOST or HOST:PORT into the port of a link."""
+    host = text.removeprefix("socket://")
+    has_port = ":" in host and not host.endswith("]")
+    try:
+        return PortSettings(f"socket://{host}{'' if has_port else f':{TCP_PORT}'}").port
+    except InputError:
+        raise InputError(
+            f"{what} should look like 192.168.0.10 or 192.168.0.10:48898, not {text!r}"
+        ) from None
 
 
 class NcAxisSettings(AxisSettings, frozen=True, kw_only=True):

@@ -6,8 +6,19 @@ from time import monotonic
 from typing import Protocol
 
 from minilang.drivers.ads import serial_framing
-from minilang.drivers.ads.protocol import MAX_TCP_PACKET_BYTES, TcpDecoder, tcp_frame
 from minilang.drivers.ads.serial_framing import FrameDecoder, FrameKind, SequenceCheck, SerialFrame
+from minilang.drivers.ads.tcp_framing import (
+    AMS_ADDRESS,
+    AMS_PORT,
+    MAX_REPLY_BYTES,
+    MAX_REQUEST_BYTES,
+    TCP_PREFIX,
+    RouterCommand,
+    RouterFrame,
+    TcpDecoder,
+    router_frame,
+    tcp_frame,
+)
 from minilang.drivers.link import GarbledError, Link
 
 _ACKNOWLEDGEMENT_BYTES = len(SerialFrame(FrameKind.ACKNOWLEDGE).encode())
@@ -19,7 +30,8 @@ Pick = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and f
 class AmsTransport(Protocol):
     """Carries AMS packets. Its caller holds the link's lock."""
 
-    max_packet_bytes: int
+    max_request_bytes: int
+    max_reply_bytes: int
 
     def exchange(
         self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
@@ -31,11 +43,12 @@ class AmsTransport(Protocol):
 
 
 class TcpTransport:
-    max_packet_bytes = MAX_TCP_PACKET_BYTES
+    max_request_bytes = MAX_REQUEST_BYTES
+    max_reply_bytes = MAX_REPLY_BYTES
 
     def __init__(self, link: Link) -> None:
         self._link = link
-        self._decoder = TcpDecoder()
+        self._decoder = TcpDecoder(MAX_REPLY_BYTES)
 
     def exchange(
         self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
@@ -44,18 +57,37 @@ class TcpTransport:
         link.write(tcp_frame(packet))
         deadline_s, skipped_before = link.deadline_s(timeout_s), decoder.skipped_bytes
         while data := link.read(deadline_s):
-            if reply := pick(decoder.feed(data)):
+            if reply := pick(self._packets(data)):
                 return reply
         if decoder.skipped_bytes > skipped_before:
             raise GarbledError("it is no AMS/TCP packet, or its lengths contradict each other")
         return None
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        return self._decoder.feed(self._link.read_waiting() or self._link.read(deadline_s))
+        return self._packets(self._link.read_waiting() or self._link.read(deadline_s))
+
+    def register(self, timeout_s: float) -> tuple[bytes, int] | None:
+        """Ask the router for a net id and an AMS port. None if it does not answer."""
+        self._link.write(RouterFrame(RouterCommand.PORT_CONNECT, AMS_PORT.pack(0)).encode())
+        deadline_s = self._link.deadline_s(timeout_s)
+        while data := self._link.read(deadline_s):
+            for command, address in filter(None, map(router_frame, self._decoder.feed(data))):
+                if command == RouterCommand.PORT_CONNECT and len(address) == AMS_ADDRESS.size:
+                    net_id, port = AMS_ADDRESS.unpack(address)
+                    return (net_id, port) if port else None
+        return None
+
+    def unregister(self, port: int) -> None:
+        self._link.write(RouterFrame(RouterCommand.PORT_CLOSE, AMS_PORT.pack(port)).encode())
+
+    def _packets(self, data: bytes) -> list[bytes]:
+        """Decode the AMS packets. The router's notes are dropped: the next reply tells as much."""
+        frames = self._decoder.feed(data)
+        return [frame[TCP_PREFIX.size :] for frame in frames if not (frame[0] or frame[1])]
 
 
 class SerialTransport:
-    max_packet_bytes = serial_framing.MAX_SERIAL_PACKET_BYTES
+    max_request_bytes = max_reply_bytes = serial_framing.MAX_SERIAL_PACKET_BYTES
 
     def __init__(self, link: Link) -> None:
         self._link = link

@@ -1,16 +1,29 @@
 """Typed values by address. Symbols go through handles, which are renewed when the PLC changes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from itertools import compress
 from typing import TypeVar
 
 from minilang.drivers.ads import protocol
-from minilang.drivers.ads.addresses import AdsAddress, Located, Named, ValueType, declared_type
+from minilang.drivers.ads.addresses import (
+    AdsAddress,
+    Located,
+    Named,
+    TextType,
+    Value,
+    ValueType,
+    declared_type,
+    referenced_type_name,
+)
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import U32, IndexGroup
 from minilang.drivers.ads.sum_protocol import Item
 from minilang.drivers.ads.sums import SumCommands
+from minilang.drivers.ads.symbols import SymbolInfo, decode_symbol_info
+from minilang.drivers.ads.system import SystemService
 from minilang.errors import DeviceError
 
 T = TypeVar("T")
@@ -22,34 +35,41 @@ _VERSION = Item(IndexGroup.SYMBOL_VERSION, 0, 1)
 
 
 class Variables:
-    """Reads and writes values. After a download, an old handle may mean another symbol.
+    """Reads and writes values. After a download or a restart, a handle may mean another symbol.
 
-    So the PLC's symbol version is read before each write, and with each read.
+    So the PLC's symbol version and TwinCAT's restart index are read before each write, and after
+    each read. Where there is no restart index, each write takes new handles.
     """
 
-    def __init__(self, client: AdsClient, sums: SumCommands, plc_port: int) -> None:
+    def __init__(
+        self, client: AdsClient, sums: SumCommands, service: SystemService, plc_port: int
+    ) -> None:
         self._client = client
         self._sums = sums
+        self.service = service
         self.plc_port = plc_port
         self._handles: dict[Named, Located] = {}
-        self._version: bytes | None = None  # of our handles; None if the PLC keeps none
+        # What the target showed when we took the handles; None where it keeps no such count.
+        self._version: bytes | None = None
+        self._restart_index: int | None = None
 
-    def read(self, address: AdsAddress) -> float:
+    def read(self, address: AdsAddress) -> Value:
         if isinstance(address, Named):
             return self.read_many([address])[0]
-        port, kind = self._port(address), address.type
+        port, kind = address.port or self.plc_port, address.type
         try:
             return kind.decode(self._client.read(port, address.group, address.offset, kind.size))
         except AdsError as error:
-            wrong_type = address.port and error.code == Code.BAD_SIZE
-            advice = f"it is no {kind.name}, so give its type, as in :lreal" if wrong_type else ""
-            raise AdsError(error.code, f"cannot read {address}", port, advice) from None
+            advice = error.advice
+            if address.port and error.code == Code.BAD_SIZE:
+                advice = f"it is no {kind.name}, so give its type, as in :lreal"
+            raise AdsError(error.code, f"cannot read {address}", advice) from None
 
-    def read_many(self, addresses: Sequence[AdsAddress]) -> list[float]:
+    def read_many(self, addresses: Sequence[AdsAddress]) -> list[Value]:
         return self._renewing(addresses, lambda: self._read(addresses))
 
     def write(
-        self, values: Sequence[tuple[AdsAddress, float]], *, idempotent: bool = False
+        self, values: Sequence[tuple[AdsAddress, Value]], *, idempotent: bool = False
     ) -> None:
         """Write the values. None is sent unless all fit their types."""
         pending = list(values)
@@ -66,18 +86,33 @@ class Variables:
         return self._renewing([address], attempt)
 
     def release(self) -> None:
-        """Give the handles back. One that the PLC no longer knows is no error."""
+        """Give the handles back, except those whose numbers may now be another client's."""
         with self._client.link.lock:
-            handles = [U32.pack(place.offset) for place in self._handles.values()]
-            items = [Item(IndexGroup.RELEASE_HANDLE, 0, 0, handle) for handle in handles]
+            places = list(self._handles.values())
             self.forget()
-            # A device too plain for a symbol version is not trusted with these in a sum.
-            batches = [items] if self._version else [[item] for item in items]
-            for batch in batches:
-                self._sums.write(self.plc_port, batch)
+            if not places or self._has_restarted():
+                return
+            if self._has_new_symbols():
+                results = self._sums.read(self.plc_port, [_item(place) for place in places])
+                outdated = [result.code == Code.SYMBOLS_CHANGED for result in results]
+                places = list(compress(places, outdated))
+            self._give_back(places)
 
     def forget(self) -> None:
         self._handles.clear()
+
+    def _give_back(self, places: Iterable[Located]) -> None:
+        items = [Item(IndexGroup.RELEASE_HANDLE, 0, 0, U32.pack(place.offset)) for place in places]
+        # A device too plain for a symbol version is not trusted with these in a sum.
+        for batch in [items] if self._version else [[item] for item in items]:
+            self._sums.write(self.plc_port, batch)
+
+    def _has_restarted(self) -> bool:
+        known = self._restart_index
+        return known is not None and self.service.restart_index() != known
+
+    def _has_new_symbols(self) -> bool:
+        return self._version is not None and self._read_version() != self._version
 
     def _renewing(self, addresses: Sequence[AdsAddress], attempt: Callable[[], T]) -> T:
         with self._client.link.lock:
@@ -85,31 +120,50 @@ class Variables:
             try:
                 return attempt()
             except AdsError as error:
+                if error.code == Code.NO_SUCH_PORT:  # the PLC has gone, and its handles with it
+                    self.forget()
                 if error.code not in (_DEAD_HANDLE if had_handle else [Code.SYMBOLS_CHANGED]):
                     raise
             self.release()
             return attempt()
 
-    def _read(self, addresses: Sequence[AdsAddress]) -> list[float]:
+    def _read(self, addresses: Sequence[AdsAddress]) -> list[Value]:
         places = [self._locate(address) for address in addresses]
-        checks = self._version is not None and any(isinstance(a, Named) for a in addresses)
-        values: dict[int, float] = {}
+        has_symbol = _has_symbol(addresses)
+        values: dict[int, Value] = {}
         for port, indices in self._by_port(places).items():
-            items = [Item(places[i].group, places[i].offset, places[i].type.size) for i in indices]
-            check = [_VERSION] if checks and port == self.plc_port else []
-            results = self._sums.read(port, items + check)
-            if check and results.pop().data != self._version:
+            checks = has_symbol and port == self.plc_port
+            version = [_VERSION] if checks and self._version is not None else []
+            results = self._sums.read(port, [_item(places[i]) for i in indices] + version)
+            if (version and results.pop().data != self._version) or (
+                checks and self._has_restarted()
+            ):
                 raise AdsError(Code.SYMBOLS_CHANGED)
             for index, (code, data) in zip(indices, results, strict=True):
                 if code:
-                    raise AdsError(code, f"cannot read {addresses[index]}", port)
+                    raise self._error(code, f"cannot read {addresses[index]}", port)
                 values[index] = places[index].type.decode(data)
         return [values[index] for index in range(len(places))]
 
-    def _write(self, pending: list[tuple[AdsAddress, float]], idempotent: bool) -> None:
+    def _write(self, pending: list[tuple[AdsAddress, Value]], idempotent: bool) -> None:
         """Write values and take them out of `pending`, so that a second attempt repeats none."""
+        held = set(self._handles)
+        places = self._current_places([address for address, _ in pending])
+        fresh: list[Located] = []
+        try:
+            for index, (address, _) in enumerate(pending):
+                if self._restart_index is None and isinstance(address, Named) and address in held:
+                    places[index] = self._take_handle(address, places[index].type)
+                    fresh.append(places[index])
+            self._write_at(places, pending, idempotent)
+        finally:
+            with suppress(DeviceError):
+                self._give_back(fresh)
+
+    def _write_at(
+        self, places: list[Located], pending: list[tuple[AdsAddress, Value]], idempotent: bool
+    ) -> None:
         values = list(pending)
-        places = self._current_places([address for address, _ in values])
         items = [
             Item(place.group, place.offset, 0, place.type.encode(value, str(address)))
             for place, (address, value) in zip(places, values, strict=True)
@@ -119,11 +173,15 @@ class Variables:
             failures = []
             for index, (code, _) in zip(indices, results, strict=True):
                 if code:
-                    failures.append(AdsError(code, f"cannot write {values[index][0]}", port))
+                    failures.append(self._error(code, f"cannot write {values[index][0]}", port))
                 else:
                     pending.remove(values[index])
             if failures:
                 raise failures[0]
+
+    def _error(self, code: int, action: str, port: int) -> AdsError:
+        advice = self.service.diagnose_missing_port(port) if code == Code.NO_SUCH_PORT else ""
+        return AdsError(code, action, advice)
 
     def _port(self, place: Located) -> int:
         return place.port or self.plc_port
@@ -136,7 +194,7 @@ class Variables:
 
     def _current_places(self, addresses: Sequence[AdsAddress]) -> list[Located]:
         has_handle = any(address in self._handles for address in addresses)
-        if has_handle and self._version is not None and self._read_version() != self._version:
+        if has_handle and (self._has_new_symbols() or self._has_restarted()):
             raise AdsError(Code.SYMBOLS_CHANGED)
         return [self._locate(address) for address in addresses]
 
@@ -147,7 +205,7 @@ class Variables:
             try:
                 self._handles[address] = self._resolve(address)
             except AdsError as error:
-                raise AdsError(error.code, f"cannot find {address}", self.plc_port) from None
+                raise AdsError(error.code, f"cannot find {address}", error.advice) from None
         return self._handles[address]
 
     def _resolve(self, symbol: Named) -> Located:
@@ -155,16 +213,17 @@ class Variables:
             # The symbol version is a service of TwinCAT 2 and later.
             is_twincat = self._client.device_info(self.plc_port).major >= 2
             self._version = self._read_version() if is_twincat else None
-        kind = self._type_of(symbol)
+            self._restart_index = self.service.restart_index()
+        return self._take_handle(symbol, self._type_of(symbol))
+
+    def _take_handle(self, symbol: Named, kind: ValueType | TextType) -> Located:
         data = self._ask_by_name(IndexGroup.HANDLE_BY_NAME, U32.size, symbol)
         return Located(IndexGroup.VALUE_BY_HANDLE, protocol.unpack(U32, data, "a handle")[0], kind)
 
-    def _type_of(self, symbol: Named) -> ValueType:
+    def _type_of(self, symbol: Named) -> ValueType | TextType:
         size = min(_DESCRIPTION_BYTES, self._client.max_read_bytes)
         try:
-            info = protocol.decode_symbol_info(
-                self._ask_by_name(IndexGroup.SYMBOL_INFO, size, symbol)
-            )
+            info = decode_symbol_info(self._ask_by_name(IndexGroup.SYMBOL_INFO, size, symbol))
         except AdsError as error:
             if error.code not in _NO_DESCRIPTION:
                 raise
@@ -174,11 +233,15 @@ class Variables:
                 f"the PLC does not tell the type of {symbol}; name it, as in {symbol}:int"
             ) from error
         if not (kind := declared_type(info)):
+            if symbol.type and referenced_type_name(info):  # the PLC checks the size
+                return symbol.type
             raise DeviceError(
-                f"{symbol} is of type {info.type_name}, which is no single number; "
-                "name one of its elements or members"
+                f"{symbol} is of type {info.type_name}, which is no single value; "
+                f"{_advice_for(symbol, info)}"
             )
-        if symbol.type and symbol.type.layout.format != kind.layout.format:
+        if symbol.type and (
+            isinstance(kind, TextType) or symbol.type.layout.format != kind.layout.format
+        ):
             raise DeviceError(
                 f"{symbol} is of type {info.type_name} in the PLC, not {symbol.type.name}; "
                 "correct the type, or leave it out"
@@ -196,3 +259,20 @@ class Variables:
             if error.code in _NO_DESCRIPTION:
                 return None
             raise
+
+
+def _has_symbol(addresses: Sequence[AdsAddress]) -> bool:
+    return any(isinstance(address, Named) for address in addresses)
+
+
+def _item(place: Located) -> Item:
+    return Item(place.group, place.offset, place.type.size)
+
+
+def _advice_for(symbol: Named, info: SymbolInfo) -> str:
+    if info.type_name.upper().startswith("POINTER TO"):
+        return f"{symbol}^ is what it points to"
+    advice = "name one of its elements or members"
+    if referenced_type_name(info):
+        advice += f", or for an alias or enumeration its type, as in {symbol}:int"
+    return advice

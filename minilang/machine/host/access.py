@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from minilang.drivers.settings import SignalRef
+from minilang.drivers.signal_axis import SignalAxisSettings
 from minilang.drivers.signals import DeviceSignal
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
@@ -38,6 +39,16 @@ def ping_all(machine: Machine, *, emulate: bool = False) -> Iterator[PingResult]
             began_s = time.perf_counter()
             try:
                 ok, text = True, hardware.connect(name)
+                _confirm_parts(hardware, name)
             except DeviceError as error:
-                ok, text = False, str(error.__cause__)
+                ok, text = False, str(error).removeprefix(f"{name}: ")
             yield PingResult(name, ok, text, time.perf_counter() - began_s)
+
+
+def _confirm_parts(hardware: Hardware, name: str) -> None:
+    machine = hardware.machine
+    axes = [axis.settings for axis in machine.axes.values() if axis.device == name]
+    hardware.devices[name].confirm_parts(
+        [settings for settings in axes if not isinstance(settings, SignalAxisSettings)],
+        [ref.address.target for ref in machine.signals() if ref.device == name],
+    )

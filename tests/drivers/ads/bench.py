@@ -9,9 +9,11 @@ from minilang.drivers.ads import connect
 from minilang.drivers.ads.driver import AdsDriver
 from minilang.drivers.clock import RealClock
 from minilang.drivers.emulation.server import Server
+from tests.support import cli
 
 NET_ID = "127.0.0.1.1.1"
 PATIENT_S = 20
+FAST = "parameters = { P14 = 40000, P15 = 400000, P16 = 0, P08 = 20000, P10 = 10000 }"
 
 
 @dataclass
@@ -73,6 +75,14 @@ def machine_file(folder, axis="", rest="", **keys):
     path = folder / "machine.toml"
     path.write_text(f'[devices.plc]\ndriver = "ads"\n{device}\n{axes}\n{rest}', "utf-8")
     return path
+
+
+def failure(bench, program, folder, axis=FAST, rest="", **keys):
+    """The exit code and all that is printed."""
+    path = folder / "program.mlg"
+    path.write_text(program)
+    result = cli("run", path, "--machine", bench.machine(folder, axis, rest, **keys))
+    return result.exit_code, " ".join(result.output.split())
 
 
 def standalone(clock=None, **options):

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from minilang.drivers.ads import AdsError, Item
 from minilang.drivers.ads.addresses import TYPES
 from minilang.drivers.ads.nc_layout import Cyclic, NcFunction, NcParameter
-from minilang.drivers.ads.protocol import IndexGroup, Packet, decode_packet, tcp_frame
+from minilang.drivers.ads.protocol import IndexGroup, Packet, decode_packet
+from minilang.drivers.ads.tcp_framing import tcp_frame
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.link import NoReplyError
 from minilang.errors import DeviceError, InputError
@@ -75,13 +76,13 @@ def test_mistakes_with_symbols_write_nothing():
         assert plc.get_many(["MAIN.speed", "MAIN.count", "MAIN.level"]) == [0, 0, 0]
 
 
-def test_a_known_symbol_is_read_in_one_round_trip():
+def test_known_symbols_are_read_in_one_round_trip_and_the_restart_index_in_another():
     with emulated() as bench, bench.connect() as plc:
         addresses = ["MAIN.level", "%IX0.0", "MAIN.count"]
         plc.get_many(addresses)
         before = len(bench.requests())
         plc.get_many(addresses)
-        assert len(bench.requests()) == before + 1
+        assert len(bench.requests()) == before + 2
 
 
 def test_sum_commands_take_500_items_and_report_each():

@@ -13,18 +13,8 @@ from minilang.drivers.ads.nc_layout import Control, NcParameter
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError, InputError
 from minilang.machine.file.loader import load_machine
-from tests.drivers.ads.bench import NET_ID, emulated, is_start, machine_file
+from tests.drivers.ads.bench import FAST, NET_ID, emulated, failure, is_start, machine_file
 from tests.support import COMMAND, SAMPLES, cli
-
-FAST = "parameters = { P14 = 40000, P15 = 400000, P16 = 0, P08 = 20000, P10 = 10000 }"
-
-
-def failure(bench, program, folder, axis=FAST, rest="", **keys):
-    """The exit code and all that is printed."""
-    path = folder / "program.mlg"
-    path.write_text(program)
-    result = cli("run", path, "--machine", bench.machine(folder, axis, rest, **keys))
-    return result.exit_code, " ".join(result.output.split())
 
 
 def test_p14_and_p15_become_velocity_and_ramp(tmp_path):
@@ -193,7 +183,8 @@ def test_one_poll_reads_all_axes(tmp_path):
         others = "".join(f'[axes.{n}]\ndevice = "plc"\nid = {i}\n' for n, i in ("Y2", "Z3"))
         bench.run("X+50 Y+50 Z+50 H", tmp_path, rest=others)
         first_start = bench.requests().index(bench.requests(3, 0x4201, 0x21)[0])
-        reads = [each for each in bench.requests()[first_start:] if each[16] not in (3, 4)]
+        to_nc = [each for each in bench.requests()[first_start:] if each[6:8] == b"\xf4\x01"]
+        reads = [each for each in to_nc if each[16] != 3]
         assert {each[32:40] for each in reads} == {struct.pack("<II", 0xF084, 3)}
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from minilang.drivers.ads import AdsError, Status
 from minilang.drivers.ads.nc import NcAxis
+from minilang.errors import DeviceError
 from tests.drivers.ads.bench import ManualClock, emulated
 
 h = bytes.fromhex
@@ -83,10 +84,10 @@ def test_a_start_in_the_other_layout_is_refused(twincat):
         assert refusal(plc.client.write, 500, 0x4201, 0x20, TO_100_AT_10[5 - twincat]) == 0x705
         with (
             bench.connect(twincat=5 - twincat) as other,
-            pytest.raises(AdsError, match="`twincat`"),
+            pytest.raises(DeviceError, match=f"set twincat = {twincat}"),
         ):
             other.axis(1).move_to(100, 10, 5)
-        assert after(20).position == 0
+        assert after(20).position == 0 and not bench.calls(0x21)
 
 
 def test_what_the_nc_refuses():

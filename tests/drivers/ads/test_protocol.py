@@ -8,7 +8,7 @@ from minilang.drivers.ads import protocol, sum_protocol
 from minilang.drivers.ads.addresses import TYPES, Located, Named, declared_type, parse_address
 from minilang.drivers.ads.codes import describe
 from minilang.drivers.ads.nc_layout import LAYOUTS
-from minilang.drivers.ads.protocol import Packet, Sample, SymbolInfo, TcpDecoder, tcp_frame
+from minilang.drivers.ads.protocol import Packet, Sample
 from minilang.drivers.ads.serial_framing import (
     FrameDecoder,
     FrameKind,
@@ -17,6 +17,8 @@ from minilang.drivers.ads.serial_framing import (
     crc,
 )
 from minilang.drivers.ads.sum_protocol import Item, ItemResult
+from minilang.drivers.ads.symbols import SymbolInfo
+from minilang.drivers.ads.tcp_framing import TcpDecoder, tcp_frame
 from minilang.drivers.link import GarbledError
 from minilang.errors import InputError
 from tests.drivers.ads.vectors import ACK_06, ACK_EC, REPLY, REQUEST, RESET
@@ -77,7 +79,7 @@ def test_tcp_prefix():
 def test_tcp_decoder_finds_packets_after_noise_however_they_are_cut(noise, size):
     stream, decoder = noise + 2 * tcp_frame(READ.encode()), TcpDecoder()
     chunks = [stream[at : at + size] for at in range(0, len(stream), size)]
-    assert [packet for chunk in chunks for packet in decoder.feed(chunk)] == [READ.encode()] * 2
+    assert [frame[6:] for chunk in chunks for frame in decoder.feed(chunk)] == [READ.encode()] * 2
     assert decoder.skipped_bytes == len(noise)
 
 
@@ -223,7 +225,7 @@ def test_a_value_is_never_clamped_or_rounded_to_fit(name, value):
 def test_an_enumeration_is_a_scalar_and_an_array_is_not():
     assert declared_type(SymbolInfo("a", "E_Mode", 2, 0, 0, 2)) == TYPES["int"]
     assert declared_type(SymbolInfo("a", "ARRAY [0..0] OF INT", 2, 0, 0, 2)) is None
-    assert declared_type(SymbolInfo("a", "STRING(1)", 30, 0, 0, 2)) is None
+    assert declared_type(SymbolInfo("a", "T_Name", 30, 0, 0, 2)).name == "string(1)"
 
 
 @pytest.mark.parametrize(

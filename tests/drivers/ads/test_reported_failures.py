@@ -8,7 +8,8 @@ import pytest
 
 from minilang.drivers.ads import AdsError, Item
 from minilang.drivers.ads.addresses import Named
-from minilang.drivers.ads.protocol import decode_packet, tcp_frame
+from minilang.drivers.ads.protocol import decode_packet
+from minilang.drivers.ads.tcp_framing import tcp_frame
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.link import GarbledError, LinkError, NoReplyError, ReplyError
 from minilang.errors import DeviceError
@@ -31,13 +32,16 @@ def test_1_no_route_back_names_the_route_to_add(behaviour, tmp_path):
         assert cli("ping", "--machine", machine).exit_code == 0
 
 
-@pytest.mark.parametrize(("real", "assumed", "port"), [(3, 2, 851), (2, 3, 801)])
-def test_2_the_wrong_plc_port_suggests_the_other(real, assumed, port, tmp_path):
+@pytest.mark.parametrize(("real", "assumed"), [(3, 2), (2, 3)])
+def test_2_the_wrong_plc_port_names_the_generation(real, assumed, tmp_path):
     with emulated(real) as bench:
         result = cli("ping", "--machine", bench.machine(tmp_path, twincat=assumed))
-        assert result.exit_code == 3
-        assert "ERR_TARGETPORTNOTFOUND" in result.output
-        assert f"it is {port}, so try twincat = {real}" in result.output
+        assert result.exit_code == 3 and f"set twincat = {real}" in result.output
+        with (
+            bench.connect(twincat=assumed) as plc,
+            pytest.raises(AdsError, match=f"ERR_TARGETPORTNOTFOUND.*set twincat = {real}"),
+        ):
+            plc.get("MAIN.level")
 
 
 def test_3_all_ports_share_one_connection():
@@ -49,6 +53,7 @@ def test_3_all_ports_share_one_connection():
             500,
             501,
             801,
+            10000,
         }
 
 
@@ -142,7 +147,8 @@ def test_6_no_old_handle_is_used_after_a_plc_update(update, sums):
         update_and_hand_out_the_old_numbers()
         plc.set("MAIN.a", 77)
         assert [bench.router.peek(Named(name)) for name in ("MAIN.a", "MAIN.b")] == [77, 2]
-        assert list(emulated_plc.handles.values()) == ["MAIN.a"]
+        others = ["MAIN.b"] if update == "download" else []  # not ours to release
+        assert list(emulated_plc.handles.values()) == [*others, "MAIN.a"]
 
 
 def test_7_subscriptions_come_back_after_a_silent_restart():
@@ -163,8 +169,11 @@ def test_7_subscriptions_come_back_after_a_silent_restart():
 
 def test_7_a_program_that_waits_for_an_input_fails_when_the_plc_goes(tmp_path):
     with emulated() as bench:
-        bench.server.inject(Fault.CUT_AFTER, at=3, matching=lambda t: t[38:42] == b"\x21\xf0\0\0")
-        with pytest.raises(DeviceError, match="lost the connection"):
+        cut = bench.server.inject(
+            Fault.CUT_AFTER, at=3, matching=lambda t: t[38:42] == b"\x21\xf0\0\0"
+        )
+        bench.on_request(lambda *_: cut.hits and bench.router.restart())
+        with pytest.raises(DeviceError, match="restarted"):
             bench.run("E1S", tmp_path, None, '[inputs]\n1 = "plc/%IX0.0"')
 
 

@@ -7,8 +7,16 @@ from typing import NamedTuple
 
 from minilang.drivers.ads import nc_layout
 from minilang.drivers.ads.codes import AdsError, Code, describe
+from minilang.drivers.ads.emulator.jerk import JerkFilter, reachable_acceleration
 from minilang.drivers.ads.emulator.port import require
-from minilang.drivers.ads.nc_layout import Control, HomingMode, NcParameter, StartType, Status
+from minilang.drivers.ads.nc_layout import (
+    AxisType,
+    Control,
+    HomingMode,
+    NcParameter,
+    StartType,
+    Status,
+)
 from minilang.drivers.emulation.motor import Motor
 from minilang.runtime.ports import Clock, Direction, Homing, Profile
 
@@ -42,16 +50,22 @@ class EmulatedNcAxis:
     `plc_enable` stands for a PLC program that is linked to the axis, and so owns its enables and
     override. With `limit_switches`, each of the motor's switches takes a feed enable away.
     `status_lag_s` is how long the state stays as it was after a command.
+    Without `has_cam`, nothing tells the NC of the homing cam, and a reference run never ends.
     """
 
     def __init__(self, clock: Clock, motor: Motor, *, limit_switches: bool = False) -> None:
         scale = max(1, motor.unit)
         self.motor = motor
         self.plc_enable: Callable[[], object] | None = None
+        self.name, self.unit_name = "", "mm"
+        self.has_cam = True
         self.status_lag_s = 0.0
         self.command_number = 0
         self.override = nc_layout.FULL_OVERRIDE
         self.parameters: dict[NcParameter, float] = {
+            NcParameter.TYPE: AxisType.SERVO,
+            NcParameter.ABSOLUTE_ENCODER: 0,
+            NcParameter.ENCODER_INCREMENT: motor.unit,
             NcParameter.CAM_VELOCITY: 30 * scale,
             NcParameter.SYNC_VELOCITY: 3 * scale,
             NcParameter.RANGE_MONITORING: 1,
@@ -81,12 +95,42 @@ class EmulatedNcAxis:
         self._homed_at_steps: int | None = None  # while homing: the position at its end
         self._referenced = self._stopped = False
         self._held: tuple[Snapshot, float] | None = None
+        self._filter: JerkFilter | None = None
+        self._built_in = {at: self.parameters[at] for at in nc_layout.SERVO_PARAMETERS}
+
+    @property
+    def is_servo(self) -> bool:
+        return self.parameters[NcParameter.TYPE] == AxisType.SERVO
+
+    def make_stepper(self) -> None:
+        """Become a stepper axis, whose ramp is built in: no parameter or start can change it."""
+        self.parameters[NcParameter.TYPE] = AxisType.STEPPER
+        for parameter in nc_layout.SERVO_PARAMETERS:
+            del self.parameters[parameter]
+
+    def fit_absolute_encoder(self) -> None:
+        """Be referenced from the start, and have no parameters for homing."""
+        self.parameters[NcParameter.ABSOLUTE_ENCODER] = self._referenced = True
+        for parameter in nc_layout.INCREMENTAL_ENCODER_PARAMETERS:
+            del self.parameters[parameter]
+
+    def restart(self) -> None:
+        """Stop dead, and lose the enables, the job, the error and an incremental position."""
+        position_steps = self.motor.position_steps()
+        self.motor.restart()
+        self._referenced = bool(self.parameters[NcParameter.ABSOLUTE_ENCODER])
+        if self._referenced:
+            self.motor.set_position(position_steps)
+        self._control, self._error, self._stopped = Control(0), 0, False
+        self._job = self._homed_at_steps = self._filter = self._held = None
 
     def update(self) -> None:
         if self.plc_enable and self._now_s() - self._written_at_s >= PLC_CYCLE_S:
             self._apply_control(Control.ALL_ENABLES if self.plc_enable() else Control(0))
             self._apply_override(nc_layout.FULL_OVERRIDE)
-        moving, status = self.motor.is_moving(), self.motor.status()
+        if self._filter:
+            self._filter.follow(self.motor.legs[-1], self._now_s())
+        moving, status = self._is_moving(), self.motor.status()
         if not self._error and (status.fault or status.limit_stop):
             self._error = Code.DRIVE_NOT_READY if status.fault else _FEED_ERRORS[self._direction]
             self._job = self._homed_at_steps = None
@@ -101,8 +145,12 @@ class EmulatedNcAxis:
                 job.velocity * self.override / nc_layout.FULL_OVERRIDE, job.acceleration
             )
             self.motor.move_to(job.target_steps, profile)
-        elif job and not job.paused:
-            self._job = None
+            self._filter = JerkFilter(
+                profile.run_hz * self.motor.unit, job.acceleration, self._jerk
+            )
+            self._filter.follow(self.motor.legs[-1], self._now_s())
+        elif not (job and job.paused):
+            self._job = self._filter = None
 
     @property
     def control(self) -> Control:
@@ -116,11 +164,13 @@ class EmulatedNcAxis:
     def snapshot(self) -> Snapshot:
         if self._held and self._now_s() < self._held[1]:
             return self._held[0]
-        busy, velocity = self._is_busy(), self.motor.speed
+        lag_steps, lag_hz = self._filter.lag(self._now_s()) if self._filter else (0, 0)
+        position = self.motor.position + lag_steps * self.motor.unit
+        busy, velocity = self._is_busy(), self.motor.speed + lag_hz * self.motor.unit
         enabled = Control.CONTROLLER in self._control
         facts = {
             Status.READY | Status.LOOP_CLOSED: enabled and not self._error,
-            Status.REFERENCED: self._referenced,
+            Status.REFERENCED: self._referenced or self.motor.stale_reference,
             Status.NOT_MOVING: not velocity,
             Status.IN_RANGE | Status.IN_TARGET: not (busy or self._stopped or self._error),
             Status.STOPPED: self._stopped,
@@ -132,12 +182,13 @@ class EmulatedNcAxis:
             Status.ERROR: self._error,
         }
         flags = Status(sum(flag for flag, holds in facts.items() if holds))
-        return Snapshot(flags, self._error, self.motor.position, velocity, self._target)
+        return Snapshot(flags, self._error, position, velocity, self._target)
 
     def trip(self, code: int) -> None:
         """Set an NC error, and stop the axis at once."""
         self.motor.fail(describe(code))
         self._error, self._job, self._homed_at_steps = code, None, None
+        self._filter = None
 
     def write_control(self, control: Control) -> None:
         self._written_at_s = self._now_s()
@@ -175,8 +226,12 @@ class EmulatedNcAxis:
         self._require_velocity(velocity)
         acceleration = self._dynamic(acceleration, NcParameter.ACCELERATION)
         deceleration = self._dynamic(deceleration, NcParameter.DECELERATION)
-        self._begin(deceleration, self._dynamic(jerk, NcParameter.JERK))
-        self._job = _Job(direction, steps, velocity, acceleration)
+        jerk = self._dynamic(jerk, NcParameter.JERK)
+        self._begin(deceleration, jerk)
+        distance = abs(steps - self.motor.position_steps()) * self.motor.unit
+        if distance >= self.parameters[NcParameter.ENCODER_INCREMENT]:  # or it is done at once
+            acceleration = reachable_acceleration(velocity, acceleration, jerk)
+            self._job = _Job(direction, steps, velocity, acceleration)
         self._direction, self._target = direction, target
         self.update()
 
@@ -189,6 +244,7 @@ class EmulatedNcAxis:
 
     def home(self) -> None:
         value = self.parameters.__getitem__
+        require(not value(NcParameter.ABSOLUTE_ENCODER), Code.NOT_ALLOWED_NOW)
         self._require_ready(Control(0))
         toward: Direction = -1 if value(NcParameter.CAM_SEARCH_NEGATIVE) else 1
         leaves = value(NcParameter.SYNC_SEARCH_NEGATIVE) != value(NcParameter.CAM_SEARCH_NEGATIVE)
@@ -201,15 +257,18 @@ class EmulatedNcAxis:
         self._require_velocity(cam)
         self._require_velocity(sync)
         to_index = value(NcParameter.HOMING_MODE) == HomingMode.INDEX
-        ramp = value(NcParameter.DECELERATION)
+        ramp = self._dynamic(None, NcParameter.DECELERATION)
         overrun_steps = 0 if to_index else math.ceil(sync**2 / (2 * ramp) / self.motor.unit)
         end_steps = self._steps(value(NcParameter.REFERENCE_POSITION)) - toward * overrun_steps
-        self._begin(ramp, value(NcParameter.JERK))
-        search = self._profile(cam, ramp)
-        self.motor.home(
-            Homing(toward, search, sync / self.motor.unit, overrun_steps, True, to_index)
-        )
-        self._referenced, self._homed_at_steps = False, end_steps
+        self._begin(ramp, self._dynamic(None, NcParameter.JERK))
+        search, starts = self._profile(cam, ramp), self.motor.starts
+        if self.has_cam:
+            leave_hz = sync / self.motor.unit
+            self.motor.home(Homing(toward, search, leave_hz, overrun_steps, True, to_index))
+        else:
+            self.motor.run(toward, search)
+        self._direction, self._referenced = toward, False
+        self._homed_at_steps = end_steps if self.motor.starts > starts else None
 
     def stop(self) -> None:
         if self._is_busy():
@@ -262,7 +321,12 @@ class EmulatedNcAxis:
                 self.motor.stop()
 
     def _is_busy(self) -> bool:
-        return self._job is not None or self.motor.is_moving()
+        return self._job is not None or self._is_moving()
+
+    def _is_moving(self) -> bool:
+        return self.motor.is_moving() or bool(
+            self._filter and self._filter.is_moving(self._now_s())
+        )
 
     def _require_ready(self, feed: Control) -> None:
         if self._error:
@@ -274,7 +338,7 @@ class EmulatedNcAxis:
         require(TINY < velocity <= self.parameters[NcParameter.MAX_VELOCITY], Code.BAD_VELOCITY)
 
     def _dynamic(self, given: float | None, default: NcParameter) -> float:
-        value = self.parameters[default] if given is None else given
+        value = (self._built_in | self.parameters)[default] if given is None else given
         require(TINY < value < HUGE, Code.BAD_PARAMETER)
         return value
 
@@ -297,6 +361,7 @@ class EmulatedNcAxis:
         self._hold_status()
         self._deceleration, self._jerk, self._stopped = deceleration, jerk, False
         self.command_number += 1
+        self._filter = None
 
     def _hold_status(self) -> None:
         if self.status_lag_s:

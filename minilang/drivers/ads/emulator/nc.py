@@ -1,12 +1,12 @@
 """The NC's two AMS ports: index groups and byte layouts, in front of emulated axes."""
 
 import math
-import struct
 from collections.abc import Callable, Mapping
 
 from minilang.drivers.ads import nc_layout
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.emulator.axis import HUGE, TINY, EmulatedNcAxis
+from minilang.drivers.ads.emulator.jerk import NC_CYCLE_S
 from minilang.drivers.ads.emulator.port import SUM_GROUPS, EmulatedPort, require
 from minilang.drivers.ads.nc_layout import (
     ENABLE_FLAGS,
@@ -19,18 +19,11 @@ from minilang.drivers.ads.nc_layout import (
     NcParameter,
     NcState,
     Status,
+    layout_of,
 )
-from minilang.drivers.ads.protocol import U32, IndexGroup, unpack
+from minilang.drivers.ads.protocol import U32, IndexGroup, encode_name, unpack
 
-_CYCLE_US = 2000
-_FLAG_PARAMETERS = {
-    NcParameter.RANGE_MONITORING,
-    NcParameter.TARGET_MONITORING,
-    NcParameter.SOFT_MIN_ON,
-    NcParameter.SOFT_MAX_ON,
-    NcParameter.CAM_SEARCH_NEGATIVE,
-    NcParameter.SYNC_SEARCH_NEGATIVE,
-}
+_READ_ONLY = {NcParameter.TYPE, NcParameter.ABSOLUTE_ENCODER}
 _POSITION_PARAMETERS = {NcParameter.SOFT_MIN, NcParameter.SOFT_MAX, NcParameter.REFERENCE_POSITION}
 _SINGLE_FLAGS = {
     0x82: Status.READY,
@@ -78,22 +71,22 @@ class EmulatedNc(EmulatedPort):
             else:
                 values = self._state(axis) if area == Area.STATE else _cyclic(axis)
         require(offset in values, Code.BAD_OFFSET)
-        is_text = group & ~0xFF == Area.PARAMETERS and offset in (
-            NcParameter.NAME,
-            NcParameter.UNIT,
-        )
-        require(
-            size == len(values[offset]) or (is_text and size > len(values[offset])), Code.BAD_SIZE
-        )
-        return values[offset].ljust(size, b"\0")
+        text_bytes = nc_layout.TEXT_BYTES if group & ~0xFF == Area.PARAMETERS else {}
+        if offset in text_bytes:
+            require(size >= len(values[offset]), Code.BAD_SIZE)
+            return values[offset].ljust(min(size, text_bytes[NcParameter(offset)]), b"\0")
+        require(size == len(values[offset]), Code.BAD_SIZE)
+        return values[offset]
 
     def _write(self, group: int, offset: int, data: bytes) -> None:
         area, axis = self._find(group)
         if area == Area.FUNCTIONS:
             self._call(axis, offset, data)
-        elif area == Area.PARAMETERS and offset in axis.parameters:
+        elif area == Area.PARAMETERS:
+            require(offset in _parameters(axis, group - area), Code.BAD_OFFSET)
+            require(offset in axis.parameters and offset not in _READ_ONLY, Code.BAD_ACCESS)
             parameter = NcParameter(offset)
-            (value,) = unpack(_layout_of(parameter), data, "a parameter")
+            (value,) = unpack(layout_of(parameter), data, "a parameter")
             require(_is_valid(parameter, value), Code.BAD_PARAMETER)
             axis.parameters[parameter] = value
         elif area == Area.CYCLIC and offset in ENABLE_FLAGS:
@@ -125,7 +118,7 @@ class EmulatedNc(EmulatedPort):
             plain[function]()
         elif function == NcFunction.START:
             axis.start(*unpack(self._layout.start, data, "a start"))
-        elif function == NcFunction.EXTENDED_START:
+        elif function == NcFunction.EXTENDED_START and axis.is_servo:
             kind, target, velocity, *rest = unpack(self._layout.extended_start, data, "a start")
             pairs = zip(rest[::2], rest[1::2], strict=True)
             axis.start(kind, target, velocity, *(None if usual else own for usual, own in pairs))
@@ -162,14 +155,8 @@ class EmulatedNc(EmulatedPort):
         }
 
 
-def _layout_of(parameter: NcParameter) -> struct.Struct:
-    if parameter == NcParameter.HOMING_MODE:
-        return U32
-    return FLAG if parameter in _FLAG_PARAMETERS else REAL
-
-
 def _is_valid(parameter: NcParameter, value: float) -> bool:
-    if parameter in _FLAG_PARAMETERS:
+    if layout_of(parameter) is FLAG:
         return value <= 1
     return (-HUGE if parameter in _POSITION_PARAMETERS else TINY) < value < HUGE
 
@@ -177,10 +164,10 @@ def _is_valid(parameter: NcParameter, value: float) -> bool:
 def _parameters(axis: EmulatedNcAxis, axis_id: int) -> dict[int, bytes]:
     return {
         NcParameter.ID: U32.pack(axis_id),
-        NcParameter.NAME: f"Axis {axis_id}\0".encode(),
-        NcParameter.CYCLE_US: U32.pack(_CYCLE_US),
-        NcParameter.UNIT: b"mm\0",
-        **{at: _layout_of(at).pack(value) for at, value in axis.parameters.items()},
+        NcParameter.NAME: encode_name(axis.name or f"Axis {axis_id}"),
+        NcParameter.CYCLE_US: U32.pack(round(NC_CYCLE_S * 1e6)),
+        NcParameter.UNIT: encode_name(axis.unit_name),
+        **{at: layout_of(at).pack(value) for at, value in axis.parameters.items()},
     }
 
 

@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 from minilang.drivers.ads import sum_protocol
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.protocol import AdsState, IndexGroup
+from minilang.drivers.ads.protocol import STATE, AdsState, IndexGroup
 from minilang.drivers.ads.sum_protocol import Item, ItemResult
+from minilang.drivers.ads.tcp_framing import MAX_REPLY_BYTES
 
 SUM_GROUPS = frozenset(
     {
@@ -22,6 +23,12 @@ def require(condition: object, code: Code) -> None:
         raise AdsError(code)
 
 
+def fitting(data: bytes, size: int) -> bytes:
+    """Return the data, or refuse if the client has left no room for them."""
+    require(len(data) <= size, Code.BAD_SIZE)
+    return data
+
+
 class EmulatedPort:
     """A port that refuses with AdsError. `cells` are values at a machine file's raw addresses."""
 
@@ -33,6 +40,9 @@ class EmulatedPort:
         self.cells: dict[tuple[int, int], bytes] = {}
 
     def read(self, group: int, offset: int, size: int) -> bytes:
+        """Read up to `size` bytes. A client may ask for far more than there is."""
+        if (group, offset) == (IndexGroup.DEVICE_STATE, 0):
+            return STATE.pack(self.ads_state, self.device_state)[:size]
         if (cell := self.cells.get((group, offset))) is None:
             return self._read(group, offset, size)
         require(size <= len(cell), Code.BAD_SIZE)
@@ -51,10 +61,10 @@ class EmulatedPort:
         require(group in self.sum_commands, Code.UNSUPPORTED)
         require(0 < offset <= sum_protocol.MAX_SUM_ITEMS, Code.BAD_OFFSET)
         items = sum_protocol.decode_sum_request(group, offset, data)
-        require(sum(item.read_bytes for item in items) <= size, Code.BAD_SIZE)
-        return sum_protocol.encode_sum_reply(
-            group, items, [self._result(group, item) for item in items]
-        )
+        if group == IndexGroup.SUM_READ:  # its reply has room for all that was asked for
+            require(sum(item.read_bytes for item in items) <= MAX_REPLY_BYTES, Code.BAD_SIZE)
+        results = [self._result(group, item) for item in items]
+        return fitting(sum_protocol.encode_sum_reply(group, items, results), size)
 
     def _result(self, kind: int, item: Item) -> ItemResult:
         try:

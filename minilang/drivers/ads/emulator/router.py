@@ -11,12 +11,22 @@ from minilang.drivers.ads.emulator.axis import EmulatedNcAxis
 from minilang.drivers.ads.emulator.nc import EmulatedNc
 from minilang.drivers.ads.emulator.plc import EmulatedPlc
 from minilang.drivers.ads.emulator.port import EmulatedPort, require
-from minilang.drivers.ads.protocol import AdsCommand, Cursor, Packet, Port, Sample, Transmission
+from minilang.drivers.ads.emulator.system import EmulatedSystem
+from minilang.drivers.ads.protocol import (
+    AdsCommand,
+    AdsState,
+    Cursor,
+    Packet,
+    Port,
+    Sample,
+    Transmission,
+)
 from minilang.drivers.emulation.emulator import Peer
 from minilang.drivers.link import GarbledError
 from minilang.runtime.ports import Clock
 
 _VERSIONS = {2: (2, 11, 2300), 3: (3, 1, 4024)}
+_RESTARTS = {int(AdsState.RESET): AdsState.RUN, int(AdsState.RECONFIG): AdsState.CONFIG}
 _MAX_WATCHES = 4096
 _SHORTEST_CYCLE_S = 0.001
 # What follows the result in a reply, also in one that reports an error.
@@ -59,18 +69,18 @@ class Router:
     ) -> None:
         self.axes = axes
         self.plc = EmulatedPlc()
+        self.system = EmulatedSystem(_VERSIONS[twincat])
         self.plc_port = plc_port or protocol.PLC_PORTS[twincat]
         self.ports: dict[int, EmulatedPort] = {
             Port.NC: EmulatedNc(axes, twincat, executes=False),
             Port.NC_EXECUTION: EmulatedNc(axes, twincat, executes=True),
-            Port.SYSTEM_SERVICE: EmulatedPort(),
+            Port.SYSTEM_SERVICE: self.system,
             self.plc_port: self.plc,
         }
         self.routes: set[bytes] | None = None
         self.full_mailbox = 0
         self.watches: dict[int, _Watch] = {}
-        self._net_id = protocol.parse_net_id(net_id)
-        self._version = _VERSIONS[twincat]
+        self.net_id = protocol.parse_net_id(net_id)
         self._now_s = clock.now_s
         self._last_watch = 0
 
@@ -122,6 +132,16 @@ class Router:
         self.plc.download()
         self.watches, self._last_watch = {}, 0
 
+    def restart(self, state: AdsState = AdsState.RUN) -> None:
+        """Restart TwinCAT, into run or config mode. Connections stay, and no client is told."""
+        self.system.ads_state = state
+        if self.system.restart_index is not None:
+            self.system.restart_index = (self.system.restart_index + 1) % (1 << 16)
+        self.plc.restart()
+        self.watches, self._last_watch = {}, 0
+        for axis in self.axes.values():
+            axis.restart()
+
     # From the inside
 
     def provide(self, address: AdsAddress, untyped: ValueType) -> None:
@@ -139,7 +159,9 @@ class Router:
 
     def peek(self, address: AdsAddress) -> float:
         port, place = self._locate(address)
-        return place.type.decode(port.read(place.group, place.offset, place.type.size))
+        value = place.type.decode(port.read(place.group, place.offset, place.type.size))
+        assert not isinstance(value, str), "only numbers are wired"
+        return value
 
     def poke(self, address: AdsAddress, value: float) -> None:
         port, place = self._locate(address)
@@ -154,16 +176,17 @@ class Router:
             return self.ports[address.port or self.plc_port], address
         info = self.plc.symbol(address.name)
         kind = declared_type(info)
-        assert kind, "only scalars can be declared"
+        assert kind, "only single values can be declared"
         return self.plc, Located(info.group, info.offset, kind)
 
     def _routing_error(self, request: Packet) -> Code:
         if self.full_mailbox:
             self.full_mailbox -= 1
             return Code.MAILBOX_FULL
-        if request.target != self._net_id:
+        if request.target != self.net_id:
             return Code.NO_ROUTE
-        if request.target_port not in self.ports:
+        runs = self.system.ads_state == AdsState.RUN or request.target_port == Port.SYSTEM_SERVICE
+        if not (runs and request.target_port in self.ports):
             return Code.NO_SUCH_PORT
         return Code.OK if request.command in _REPLY_BYTES else Code.UNKNOWN_COMMAND
 
@@ -171,16 +194,14 @@ class Router:
         cursor = Cursor(request.body, "a request")
         match request.command:
             case AdsCommand.DEVICE_INFO:
-                return protocol.DEVICE_INFO.pack(*self._version, port.name.encode())
+                return protocol.DEVICE_INFO.pack(*self.system.version, port.name.encode())
             case AdsCommand.READ_STATE:
                 return protocol.STATE.pack(port.ads_state, port.device_state)
             case AdsCommand.READ:
                 group, offset, size = protocol.unpack(protocol.PLACE, request.body, "a read")
-                require(size < room, Code.BAD_SIZE)
                 return protocol.counted(port.read(group, offset, size))
             case AdsCommand.READ_WRITE:
                 group, offset, size, sent = cursor.fields(protocol.EXCHANGE)
-                require(size < room, Code.BAD_SIZE)
                 return protocol.counted(port.read_write(group, offset, size, cursor.rest(sent)))
             case AdsCommand.WRITE:
                 group, offset, sent = cursor.fields(protocol.PLACE)
@@ -188,7 +209,10 @@ class Router:
             case AdsCommand.WRITE_CONTROL:
                 ads_state, device_state, sent = cursor.fields(protocol.CONTROL)
                 cursor.rest(sent)
-                port.ads_state, port.device_state = ads_state, device_state
+                if port is self.system and ads_state in _RESTARTS:
+                    self.restart(_RESTARTS[ads_state])
+                else:
+                    port.ads_state, port.device_state = ads_state, device_state
             case AdsCommand.ADD_NOTIFICATION:
                 return protocol.U32.pack(self._add_watch(port, request, owner, room))
             case AdsCommand.DELETE_NOTIFICATION:

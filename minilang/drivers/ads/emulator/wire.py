@@ -8,9 +8,20 @@ from contextlib import suppress
 
 from minilang.drivers.ads import protocol, serial_framing
 from minilang.drivers.ads.addresses import AdsAddress
+from minilang.drivers.ads.codes import Code
 from minilang.drivers.ads.emulator.router import Router
-from minilang.drivers.ads.protocol import TcpDecoder
 from minilang.drivers.ads.serial_framing import FrameDecoder, FrameKind, SequenceCheck, SerialFrame
+from minilang.drivers.ads.tcp_framing import (
+    AMS_ADDRESS,
+    AMS_PORT,
+    MAX_REPLY_BYTES,
+    TCP_PREFIX,
+    RouterCommand,
+    RouterFrame,
+    TcpDecoder,
+    router_frame,
+    tcp_frame,
+)
 from minilang.drivers.emulation.emulator import DecodingFramer, Emulator, Framer, Peer
 from minilang.drivers.link import GarbledError
 from minilang.runtime.ports import Clock
@@ -18,6 +29,7 @@ from minilang.runtime.ports import Clock
 REPEAT_AFTER_S = 0.4  # the longest frame takes 0.27 s at 9600 baud
 _SERIAL_TICK_S = 0.05
 _QUEUED_PACKETS = 64
+_CLIENT_PORTS = range(0x8100, 0x10000)
 
 
 class AdsEmulator(Emulator):
@@ -29,6 +41,9 @@ class AdsEmulator(Emulator):
 
     def poke(self, target: AdsAddress, value: float) -> None:
         self.router.poke(target, value)
+
+    def restart(self) -> None:
+        self.router.restart()
 
     def tick(self) -> None:
         for client, packet in self.router.notifications():
@@ -46,15 +61,22 @@ class AdsEmulator(Emulator):
 
 
 class TcpEmulator(AdsEmulator):
-    """Serves AMS/TCP. With `evicts`, a new connection ends the others, as on TwinCAT."""
+    """Serves AMS/TCP. With `evicts`, a new connection ends the others, as on TwinCAT.
 
-    def __init__(self, router: Router, *, evicts: bool = False) -> None:
+    With `is_local` it is the router of the client's own computer, which turns away a client that
+    has not registered. Give it another `own_net_id`, and the system is one that it has a route to.
+    """
+
+    def __init__(self, router: Router, *, evicts: bool = False, is_local: bool = False) -> None:
         super().__init__(router)
         self.evicts = evicts
+        self.is_local = is_local
+        self.own_net_id = router.net_id
+        self.registered: dict[Peer, int] = {}  # each client's AMS port
         self._clients: list[Peer] = []
 
     def framer(self) -> Framer:
-        return DecodingFramer(TcpDecoder(), protocol.tcp_frame)
+        return DecodingFramer(TcpDecoder(), bytes)
 
     def connected(self, client: Peer) -> None:
         if self.evicts:
@@ -65,18 +87,40 @@ class TcpEmulator(AdsEmulator):
     def disconnected(self, client: Peer) -> None:
         super().disconnected(client)
         self._clients.remove(client)
+        self.registered.pop(client, None)
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
-        request = protocol.decode_packet(telegram[protocol.TCP_PREFIX.size :])
+        if frame := router_frame(telegram):
+            return self._answer_router_frame(frame, client)
+        request = protocol.decode_packet(telegram[TCP_PREFIX.size :])
         if self.router.routes is not None and request.source not in self.router.routes:
             client.close()
             return ()
-        reply = self.router.answer(request, client, protocol.MAX_TCP_PACKET_BYTES)
+        given = (self.own_net_id, self.registered.get(client))
+        if self.is_local and (request.source, request.source_port) != given:
+            return [tcp_frame(request.reply(b"", Code.PORT_DISABLED).encode())]
+        reply = self.router.answer(request, client, MAX_REPLY_BYTES)
         self._plan_tick()
-        return [protocol.tcp_frame(reply.encode())] if reply else []
+        return [tcp_frame(reply.encode())] if reply else []
+
+    def _answer_router_frame(self, frame: RouterFrame, client: Peer) -> Sequence[bytes]:
+        is_connect = (
+            frame.command == RouterCommand.PORT_CONNECT and len(frame.data) == AMS_PORT.size
+        )
+        if is_connect and self.router.routes is None:  # with routes, it is another computer
+            taken = self.registered.values()
+            port = AMS_PORT.unpack(frame.data)[0] or next(
+                n for n in _CLIENT_PORTS if n not in taken
+            )
+            if port not in taken:
+                self.registered[client] = port
+                address = AMS_ADDRESS.pack(self.own_net_id, port)
+                return [RouterFrame(RouterCommand.PORT_CONNECT, address).encode()]
+        client.close()  # this is also the answer to a port-close
+        return ()
 
     def _notify(self, client: Peer, packet: bytes) -> None:
-        client.send(protocol.tcp_frame(packet))
+        client.send(tcp_frame(packet))
 
 
 class _SerialFramer(Framer):

@@ -1,0 +1,120 @@
+"""TwinCAT's system service: which generation runs, in what state, and whether it has restarted."""
+
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from minilang.drivers.ads.client import AdsClient, DeviceInfo
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.protocol import PLC_PORTS, AdsState, Port, unpack
+from minilang.errors import DeviceError
+
+T = TypeVar("T")
+
+EXTENDED_STATE_GROUP = 240
+# State, device state, restart index; version, revision, build; platform, system and flags.
+EXTENDED_STATE = struct.Struct("<HHHBBH6x")
+PLC_RUNTIMES = {2: (801, 811, 821, 831), 3: (851, 852, 853, 854)}
+CONFIG_MODE_ADVICE = "activate a configuration, and restart TwinCAT in Run mode"
+
+_NOT_OFFERED = (Code.NO_SUCH_PORT, Code.UNSUPPORTED, Code.BAD_GROUP, Code.BAD_OFFSET, Code.BAD_SIZE)
+_STATE_NAMES = {int(state): state.name.lower().replace("_", " ") for state in AdsState}
+
+
+def state_name(state: int) -> str:
+    return _STATE_NAMES.get(state, f"state {state}")
+
+
+class SystemService:
+    """Asks about the target as a whole. A bus coupler may have no system service."""
+
+    def __init__(self, client: AdsClient, twincat: int, plc_port: int) -> None:
+        self._client = client
+        self.twincat = twincat
+        self._plc_port = plc_port
+        self._identity: DeviceInfo | None = None
+        self._is_identified = False
+        self._counts_restarts = True  # until the target shows otherwise
+        self._has_counted = False
+
+    def identity(self) -> DeviceInfo | None:
+        """Return TwinCAT's name and version, from the first of its parts that answers."""
+        if not self._is_identified:
+            ports = (Port.SYSTEM_SERVICE, *PLC_PORTS.values(), Port.NC)
+            self._identity = next(filter(None, map(self.info, ports)), None)
+            self._is_identified = True
+        return self._identity
+
+    def require_generation(self) -> None:
+        """Fail if the target is the other generation, which lays out a start differently."""
+        if mismatch := self._mismatch():
+            raise DeviceError(mismatch)
+
+    def info(self, port: int) -> DeviceInfo | None:
+        """Return the name and version of what listens on a port. None if nothing tells."""
+        return self._if_offered(self._client.device_info, port)
+
+    def state(self, port: int = Port.SYSTEM_SERVICE) -> int | None:
+        """Return the ADS state of a port. None if nothing tells."""
+        state = self._if_offered(self._client.read_state, port)
+        return state.ads_state if state else None
+
+    def restart_index(self) -> int | None:
+        """Return a number that changes when TwinCAT restarts. None if the target keeps none."""
+        if not self._counts_restarts:
+            return None
+        identity, data = self.identity(), b""
+        if identity and identity.major in PLC_PORTS:
+            try:
+                place = (Port.SYSTEM_SERVICE, EXTENDED_STATE_GROUP, 0)
+                data = self._client.read(*place, EXTENDED_STATE.size, repeatable=True)
+            except AdsError as error:
+                if error.code not in _NOT_OFFERED or self._has_counted:
+                    raise
+        if not self._has_counted:
+            self._counts_restarts = self._has_counted = len(data) == EXTENDED_STATE.size
+        if not self._counts_restarts:
+            return None
+        return int(unpack(EXTENDED_STATE, data, "the system's state")[2])
+
+    def diagnose_missing_port(self, port: int) -> str:
+        """Say why nothing listens on a port, and what to do. Empty if the target does not tell."""
+        with suppress(DeviceError):
+            return self._why_missing(port)
+        return ""
+
+    def _if_offered(self, ask: Callable[[int], T], port: int) -> T | None:
+        try:
+            with self._client.without_diagnosis():
+                return ask(port)
+        except AdsError as error:
+            if error.code not in _NOT_OFFERED:
+                raise
+            return None
+
+    def _why_missing(self, port: int) -> str:
+        state = self.state()
+        if state in (AdsState.CONFIG, AdsState.RECONFIG):
+            return f"TwinCAT is in config mode, where no PLC or NC runs; {CONFIG_MODE_ADVICE}"
+        if state not in (None, AdsState.RUN):
+            return f"TwinCAT is in {state_name(state or 0)}; restart it in Run mode"
+        if port in (Port.NC, Port.NC_EXECUTION):
+            return "the target has no NC; add one to its configuration, or take the axis out"
+        if port != self._plc_port:
+            return ""
+        if mismatch := self._mismatch():
+            return mismatch
+        for other in PLC_RUNTIMES[self.twincat]:
+            if other != port and self.state(other) is not None:
+                return f"the target's PLC is on port {other}; set plc_port = {other}"
+        advice = "the target runs no PLC program; load one, and make it the boot project"
+        if self.state(Port.IO) is not None:
+            advice += f"; for the terminals of a bus coupler, set plc_port = {Port.IO}"
+        return advice
+
+    def _mismatch(self) -> str | None:
+        info = self.identity()
+        if info and info.major in PLC_PORTS and info.major != self.twincat:
+            return f"the target is TwinCAT {info.major} ({info}); set twincat = {info.major}"
+        return None
