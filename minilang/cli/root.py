@@ -46,6 +46,7 @@ SECTIONS: dict[str, dict[str, str]] = {
         "send": "minilang.cli.mcc.control",
     },
     "Devices": {
+        "discover": "minilang.cli.devices.discover",
         "get": "minilang.cli.devices.signals",
         "set": "minilang.cli.devices.signals",
         "ping": "minilang.cli.devices.signals",

@@ -7,9 +7,10 @@ import sys
 
 import pytest
 
-from minilang.drivers.ads import connect
+from minilang.drivers.ads import connect, udp
 from minilang.drivers.ads.addresses import Named
 from tests.drivers.ads.bench import NET_ID, PATIENT_S, emulated
+from tests.drivers.ads.udp_target import ACCEPTED, reply_to
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not importlib.util.find_spec("pyads"),
@@ -36,6 +37,7 @@ plc.write_by_name("MAIN.level", 12, pyads.PLCTYPE_INT)
 seen["by handle"] = plc.read_by_name("MAIN.level", pyads.PLCTYPE_INT)
 seen["typed by the PLC"] = plc.read_by_name("MAIN.gap")
 seen["symbol"] = plc.get_symbol("MAIN.gap").symbol_type
+seen["listed"] = [[s.name, s.symbol_type, s.comment] for s in plc.get_all_symbols()][::5]
 plc.write_list_by_name({"MAIN.count": 70000, "MAIN.ready": True})
 seen["sum"] = plc.read_list_by_name(["MAIN.count", "MAIN.ready"])
 try:
@@ -74,6 +76,31 @@ seen["position"] = nc.read(0x4102, 0x10002, pyads.PLCTYPE_LREAL)
 print(json.dumps(seen), flush=True)
 """
 
+# Its sockets are replaced, so that no datagram leaves the process.
+DATAGRAMS = """
+import json, socket, sys
+from unittest.mock import MagicMock
+from pyads import pyads_ex
+
+socket.socket = MagicMock()
+channel = socket.socket.return_value
+channel.recvfrom.side_effect = [(bytes.fromhex(reply), None) for reply in sys.argv[1:]]
+answers = [
+    pyads_ex.adsGetNetIdForPLC("target"),
+    pyads_ex.adsAddRouteToPLC("10.0.0.7.1.1", "10.0.0.7", "target", "Administrator", "12"),
+]
+print(json.dumps([answers, [call.args[0].hex() for call in channel.sendto.call_args_list]]))
+"""
+IDENTIFY = bytes.fromhex("03661471 00000000 01000000 010101010101 1027 00000000")
+ADD_ROUTE = (
+    bytes.fromhex("03661471 00000000 06000000 0a0000070101 1027 05000000")
+    + b"\x0c\x00\x09\x0010.0.0.7\x00"
+    + b"\x07\x00\x06\x00\x0a\x00\x00\x07\x01\x01"
+    + b"\x0d\x00\x0e\x00Administrator\x00"
+    + b"\x02\x00\x03\x0012\x00"
+    + b"\x05\x00\x09\x0010.0.0.7\x00"
+)
+
 SERVER = """
 from pyads import constants, testserver
 
@@ -105,6 +132,7 @@ def test_pyads_drives_our_emulator(twincat):
             "by handle": 12,
             "typed by the PLC": 2.5,
             "symbol": "LREAL",
+            "listed": [["MAIN.level", "INT", "Fill level"], ["MAIN.gap", "LREAL", ""]],
             "sum": {"MAIN.count": 70000, "MAIN.ready": True},
             "unknown": 0x710,
             "notified": [13, True],
@@ -113,6 +141,19 @@ def test_pyads_drives_our_emulator(twincat):
         }
         assert bench.router.peek(Named("MAIN.count")) == 70000
         assert bench.router.axes[2].motor.position == 12.5
+
+
+def test_the_datagrams_of_pyads_equal_ours():
+    replies = [
+        reply_to(request, "5.1.2.3.1.1", ACCEPTED).hex() for request in (IDENTIFY, ADD_ROUTE)
+    ]
+    command = [sys.executable, "-c", DATAGRAMS, *replies]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=100)
+    assert done.stdout, done.stderr
+    assert json.loads(done.stdout) == [["5.1.2.3.1.1", True], [IDENTIFY.hex(), ADD_ROUTE.hex()]]
+    assert udp.identify_request() == IDENTIFY
+    route = udp.Route("10.0.0.7.1.1", "10.0.0.7")
+    assert udp.add_route_request(route, "Administrator", "12") == ADD_ROUTE
 
 
 def test_our_client_reads_and_writes_the_test_server_of_pyads():

@@ -1,0 +1,131 @@
+"""Reads what a TwinCAT system has: its PLCs, their symbols, and its NC axes. It changes nothing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+from minilang.drivers.ads import nc, symbols
+from minilang.drivers.ads.client import AdsClient, DeviceInfo
+from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.nc_layout import NcParameter
+from minilang.drivers.ads.nc_setup import NcSetup
+from minilang.drivers.ads.protocol import PLC_PORTS, IndexGroup, Port
+from minilang.drivers.ads.sums import SumCommands
+from minilang.drivers.ads.symbols import SymbolInfo
+from minilang.drivers.ads.system import PLC_RUNTIMES, SystemService
+from minilang.drivers.link import GarbledError
+from minilang.errors import DeviceError
+
+
+class AxisEntry(NamedTuple):
+    id: int
+    name: str
+    unit: str
+    setup: NcSetup
+
+
+@dataclass(frozen=True)
+class Inventory:
+    identity: DeviceInfo
+    twincat: int
+    state: int | None  # None with no system service
+    plc_states: dict[int, int]  # by AMS port
+    is_coupler: bool  # it has terminals, and no other part
+    axes: Sequence[AxisEntry]
+    symbols: Sequence[tuple[int, SymbolInfo]] | None  # each with its port; None unless asked for
+    problems: Sequence[str]  # parts that are there, but could not be read
+
+
+def read_inventory(client: AdsClient, symbol_pattern: str | None) -> Inventory:
+    service = SystemService(client, min(PLC_PORTS), PLC_PORTS[min(PLC_PORTS)])
+    own_identity = service.identity()
+    if not (identity := own_identity or service.info(Port.IO)):
+        raise DeviceError("the target answers, but has no system service, PLC, NC or terminals")
+    ports = [port for runtimes in PLC_RUNTIMES.values() for port in runtimes]
+    plc_states = {port: state for port in ports if (state := service.state(port)) is not None}
+    if own_identity and identity.major in PLC_PORTS:
+        service.twincat = identity.major
+    elif PLC_PORTS[3] in plc_states:
+        service.twincat = 3
+    problems: list[str] = []
+    axes = _axes(client, service, problems)
+    found = None
+    if symbol_pattern is not None:
+        found = _matching_symbols(client, list(plc_states), symbol_pattern, problems)
+    return Inventory(
+        identity,
+        service.twincat,
+        service.state(),
+        plc_states,
+        not own_identity,
+        axes,
+        found,
+        problems,
+    )
+
+
+def read_symbols(client: AdsClient, port: int) -> list[SymbolInfo]:
+    """Read a PLC's whole symbol table."""
+    info = _upload_info(client, port)
+    if len(info) < symbols.TABLE_SIZE.size:
+        raise GarbledError(f"the size of the symbol table has only {len(info)} bytes")
+    count, size = symbols.TABLE_SIZE.unpack_from(info)
+    if size > client.max_read_bytes:
+        raise DeviceError(f"its symbol table has {size} bytes, too many to read")
+    table = client.read(port, IndexGroup.SYMBOL_TABLE, 0, size) if count else b""
+    return symbols.decode_symbol_table(table, info)
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Match a name, whatever its case. A pattern with no * or ? may stand anywhere in it."""
+    if not {"*", "?"} & set(pattern):
+        return pattern.lower() in name.lower()
+    # Only these two are wildcards: names have brackets in them.
+    return fnmatchcase(name.lower(), pattern.lower().replace("[", "[[]"))
+
+
+def _upload_info(client: AdsClient, port: int) -> bytes:
+    for size in symbols.UPLOAD_INFO_BYTES:
+        try:
+            return client.read(port, IndexGroup.UPLOAD_INFO, 0, size)
+        except AdsError as error:
+            if error.code < Code.DEVICE_ERROR:
+                raise
+    return client.read(port, IndexGroup.SYMBOL_TABLE_SIZE, 0, symbols.TABLE_SIZE.size)
+
+
+def _matching_symbols(
+    client: AdsClient, ports: list[int], pattern: str, problems: list[str]
+) -> list[tuple[int, SymbolInfo]]:
+    found = []
+    for port in ports:
+        try:
+            found += [
+                (port, info) for info in read_symbols(client, port) if matches(pattern, info.name)
+            ]
+        except DeviceError as error:
+            raise DeviceError(
+                f"cannot list the symbols of the PLC on port {port}: {error}"
+            ) from error
+    if not ports:
+        problems.append("No PLC runs, so there are no symbols.")
+    return found
+
+
+def _axes(client: AdsClient, service: SystemService, problems: list[str]) -> list[AxisEntry]:
+    try:
+        ids = nc.axis_ids(client)
+    except AdsError as error:
+        if error.code != Code.NO_SUCH_PORT:
+            problems.append(f"The NC does not list its axes: {error}")
+        return []
+    sums, axes = SumCommands(client), []
+    for axis_id in ids:
+        axis = nc.NcAxis(client, sums, service, axis_id)
+        try:
+            name, unit = axis.text(NcParameter.NAME), axis.text(NcParameter.UNIT)
+            axes.append(AxisEntry(axis_id, name, unit, axis.setup()))
+        except AdsError as error:
+            problems.append(f"{error}; it is left out")
+    return axes
