@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from benchmarks.figure import Figure, show
 
@@ -59,34 +60,35 @@ def _time_rounds(read: Callable[[], object]) -> None:
         print(READS / (time.perf_counter() - started_s), flush=True)
 
 
-def _serve_as_client(client: str, address: str) -> None:
+def _serve_as_client(client: str, address: str, name: str = "") -> None:
     """Both read the same eight bytes, and turn them into a number."""
     if client == "pyads":
         pyads = importlib.import_module("pyads")
         plc = pyads.Connection(NET_ID, PLC_PORT, address)
         plc.open()
-        _time_rounds(lambda: plc.read(GROUP, 0, pyads.PLCTYPE_LREAL))
+        read = partial(plc.read_by_name, name) if name else partial(plc.read, GROUP, 0)
+        _time_rounds(partial(read, pyads.PLCTYPE_LREAL))
     else:
         from minilang.drivers.ads import connect
 
         with connect(host=address, net_id=NET_ID, twincat=2, timeout=5) as system:
-            _time_rounds(lambda: system.get("%ML0:lreal"))
+            _time_rounds(partial(system.get, name or "%ML0:lreal"))
 
 
-def _compare(name: str, server_arguments: list[str]) -> Figure:
+def _compare(name: str, server_arguments: list[str], symbol: str = "") -> Figure:
     with _process(*server_arguments) as server:
         # Given anything less, pyads would look for the target by itself.
         if not (found := re.search(r"127\.0\.0\.1:\d+$", _ask(server, prompt=False))):
             raise RuntimeError(f"{name} did not start")
         address = found[0]
         with (
-            _process("-m", __spec__.name, "minilang", address) as ours,
-            _process("-m", __spec__.name, "pyads", address) as theirs,
+            _process("-m", __spec__.name, "minilang", address, symbol) as ours,
+            _process("-m", __spec__.name, "pyads", address, symbol) as theirs,
         ):
             rounds = [(float(_ask(ours)), float(_ask(theirs))) for _ in range(1 + ROUNDS)]
     our_rate, their_rate = map(statistics.median, zip(*rounds[1:], strict=True))
     return Figure(
-        f"ADS reads of 8 bytes from {name}",
+        f"ADS reads of 8 bytes{' by name' if symbol else ''} from {name}",
         f"{our_rate:,.0f} a second",
         f"pyads {their_rate:,.0f} a second",
         our_rate >= their_rate,
@@ -96,7 +98,8 @@ def _compare(name: str, server_arguments: list[str]) -> Figure:
 def measure() -> list[Figure]:
     if not importlib.util.find_spec("pyads"):
         return [Figure("ADS reads of 8 bytes", "not measured", "pyads", None)]
-    return [_compare(name, arguments) for name, arguments in SERVERS.items()]
+    figures = [_compare(name, arguments) for name, arguments in SERVERS.items()]
+    return [*figures, _compare("our emulator", SERVERS["our emulator"], "MAIN.position")]
 
 
 if __name__ == "__main__":
