@@ -66,7 +66,7 @@ class Abilities:
     prompt_status: bool = False  # a state read after an acknowledged start is never older than it
     settles: bool = False  # the device waits for `settle_s` itself, and says moving until then
     counts_steps: bool = False  # the position is a count of steps sent: it never jitters or drifts
-    reports_reference: bool = False  # it can say that it is homed, even if it cannot be homed
+    reports_reference: bool = False  # the device itself says whether it is homed
     may_detour: bool = False  # a program on the device chooses the way to a target
     jerk: float = math.inf  # the device's own limit, in its units per second cubed
     reasons: Mapping[Feature | int, str] = field(default_factory=dict)  # why something is lacking

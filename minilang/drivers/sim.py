@@ -45,7 +45,11 @@ class SimDefinition(DeviceDefinition[DeviceSettings]):
 
     def abilities(self, axis: Any) -> Abilities:
         return Abilities(
-            frozenset(Feature), frozenset(PARAMETERS), prompt_status=True, settles=True
+            frozenset(Feature),
+            frozenset(PARAMETERS),
+            prompt_status=True,
+            settles=True,
+            reports_reference=True,
         )
 
 

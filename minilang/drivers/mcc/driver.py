@@ -74,6 +74,7 @@ class MccDriver(Driver[MccSettings]):
             accelerations=_range_of(P.RAMP),
             settles=True,
             counts_steps=True,
+            reports_reference=True,
         )
 
     def connect(self, link: Link) -> Device:
