@@ -13,7 +13,8 @@ from minilang.errors import InputError
 from minilang.ide.navigation import Navigator
 from minilang.ide.project import Project
 from minilang.lint.checker import findings
-from minilang.lint.config import CONFIG_NAME, Settings, settings_for
+from minilang.lint.config import Settings, settings_for
+from minilang.semantics.config import CONFIG_NAME
 from minilang.support.decoding import read_text
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
 from minilang.syntax.program import Program

@@ -119,6 +119,19 @@ class Analysis:
         return loops_in(self.flow, self.unit) if self.has_known_flow else []
 
     @cached_property
+    def axes_started_around(self) -> dict[int, set[int]]:
+        """For each block in a loop or before NW, collect the axes that its innermost one starts."""
+        graph, found = self.graph, {}
+        repeats = (graph.block_of(word) or 0 for word in self.unit.words_of(n.Repeat))
+        lines = {graph.line_start(block): block for block in repeats}
+        repeated = (range(first, last + 1) for first, last in lines.items())
+        for blocks in (*(loop.blocks for loop in self.loops), *repeated):
+            nodes = (word.node for block in blocks for word in graph.words(block))
+            axes = {node.axis for node in nodes if isinstance(node, n.Move | n.FreeRun | n.Home)}
+            found.update(dict.fromkeys(blocks, axes))
+        return found
+
+    @cached_property
     def validation_problems(self) -> list[Diagnostic]:
         return validate(self.program)
 

@@ -19,7 +19,7 @@ from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.semantics.ranges import OutOfRange, out_of_range
 from minilang.semantics.targets import register_of
-from minilang.semantics.usage import Usage, operands_of, usage_of
+from minilang.semantics.usage import Usage, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.words import parse_word
@@ -175,9 +175,7 @@ def _add_registers(effect: Effect, node: n.Instruction, usage: Usage) -> None:
         Risk("unset-register", 0, f.SET[number], number) for number in read if number in f.SET
     ]
     effect.reads = sum({1 << number for number in usage.registers_read})
-    assigned = node.register if isinstance(node, n.Assign) else None
-    parts = (part for part in operands_of(node) if part is not assigned)
-    if any(isinstance(part, o.Register) and part.indirect for part in parts):
+    if usage.reads_through_pointer:
         effect.reads = REGISTER_SLOTS
     if written is None:
         return

@@ -14,11 +14,10 @@ from minilang.lint.rule import Finding
 from minilang.lint.rules import CHECKS, RULES
 from minilang.semantics.folder import Folder
 from minilang.semantics.names import Names
+from minilang.support.limits import MAX_FINDINGS
 from minilang.support.wording import counted
 from minilang.syntax.diagnostic import Diagnostic, Severity, Span
 from minilang.syntax.program import Program
-
-MAX_FINDINGS = 500  # shown for one file
 
 
 def check(

@@ -22,6 +22,7 @@ class Usage:
     analog: tuple[int, ...] = ()
     registers_read: tuple[int, ...] = ()  # R[R5] counts as reading R5
     register_written: o.Register | None = None
+    reads_through_pointer: bool = False
 
 
 def operands_of(node: object) -> Iterator[object]:
@@ -44,6 +45,9 @@ def usage_of(node: n.Instruction) -> Usage:
     read = [part.number for part in parts if isinstance(part, o.Register)]
     if isinstance(node, n.Assign) and not node.register.indirect:
         del read[0]
+    pointers = sum(isinstance(part, o.Register) and part.indirect for part in parts)
+    if isinstance(node, n.Assign) and node.register.indirect:
+        pointers -= 1
     inputs, outputs = _ports(node, parts)
     analog = [part for part in (node, *parts) if isinstance(part, o.AnalogInput | n.ReadAnalog)]
     return Usage(
@@ -54,6 +58,7 @@ def usage_of(node: n.Instruction) -> Usage:
         analog=tuple(part.channel for part in analog),
         registers_read=tuple(read),
         register_written=node.register if isinstance(node, n.WritesRegister) else None,
+        reads_through_pointer=pointers > 0,
     )
 
 

@@ -16,9 +16,10 @@ from minilang.cli.programs.inputs import (
 from minilang.cli.render import echo_diagnostics, plain
 from minilang.errors import InputError, ProgramError
 from minilang.lint.checker import check, for_display
-from minilang.lint.config import CONFIG_NAME, Settings, rules_named, settings_for
+from minilang.lint.config import Settings, rules_named, settings_for
 from minilang.lint.documents import Document
 from minilang.lint.fixes import Fixed, fix_all
+from minilang.semantics.config import CONFIG_NAME
 from minilang.semantics.folder import Folder
 from minilang.support.wording import counted
 from minilang.syntax.diagnostic import Diagnostic

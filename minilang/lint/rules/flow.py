@@ -1,7 +1,7 @@
 """Control flow: unreachable code, returns without a call, and recursion."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import groupby, islice
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
@@ -12,6 +12,8 @@ from minilang.semantics.usage import usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Severity, Span
+
+_MAX_RECURSIONS = 50  # each is weighed against the whole program
 
 
 def check(analysis: Analysis) -> Iterator[Finding]:
@@ -127,11 +129,13 @@ def _recursion(analysis: Analysis) -> Iterator[Finding]:
         for block in blocks:
             frames |= flow.states[block]
         called_from[frame] = list(f.positions(frames & f.FRAMES))
-    for component in cyclic_components(called_from):
+    for component in islice(cyclic_components(called_from), _MAX_RECURSIONS):
         frames = sum(1 << frame for frame in component)
-        for block in {block for frame in component for block in calls[frame]}:
-            is_recursive = block in analysis.unit.blocks and flow.states[block] & frames
-            if is_recursive and not _is_counted(analysis, block, frames):
+        recursive = {b for frame in component for b in calls[frame] if flow.states[b] & frames}
+        if _is_counted(analysis, recursive, frames):
+            continue
+        for block in recursive:
+            if block in analysis.unit.blocks:
                 yield Finding(
                     graph.word(block),
                     "recursion",
@@ -141,10 +145,10 @@ def _recursion(analysis: Analysis) -> Iterator[Finding]:
                 )
 
 
-def _is_counted(analysis: Analysis, call: int, frames: int) -> bool:
-    """Tell whether a register that each level changes decides if this call is made."""
+def _is_counted(analysis: Analysis, calls: set[int], frames: int) -> bool:
+    """Tell whether a register that each level changes decides if these calls are made."""
     graph, flow = analysis.graph, analysis.flow
-    if flow.states[call] & f.FRAMES & ~frames:
+    if any(flow.states[call] & f.FRAMES & ~frames for call in calls):
         return False  # a jump has left the subroutine, so it never returns to that call
     inside = [block for block, state in enumerate(flow.states) if state & frames]
     nodes = [word.node for block in inside for word in graph.words(block)]
@@ -155,13 +159,13 @@ def _is_counted(analysis: Analysis, call: int, frames: int) -> bool:
     for block in inside:
         for successor in _successors_in_subroutine(analysis, block):
             predecessors.setdefault(successor, []).append(block)
-    leading, seen = [call], {call}
+    leading, seen = list(calls), set(calls)
     for block in leading:
         leading += (fresh := set(predecessors.get(block, ())) - seen)
         seen |= fresh
     for block in leading:
-        test = analysis.test_of(block)
-        decides = block == call or not seen.issuperset(_successors_in_subroutine(analysis, block))
+        test, successors = analysis.test_of(block), _successors_in_subroutine(analysis, block)
+        decides = block in calls or not seen.issuperset(successors)
         if decides and test and test.node and numbers & set(usage_of(test.node).registers_read):
             return True
     return False

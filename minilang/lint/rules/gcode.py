@@ -19,7 +19,7 @@ from minilang.semantics.din_blocks import (
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
-from minilang.syntax.program import Word
+from minilang.syntax.program import Line, Word
 
 _SPINDLE = (3, 4, 5)
 _NEEDED_FOR_A_CUT = {3: "spindle", 4: "spindle", 7: "coolant", 8: "coolant"}
@@ -38,13 +38,18 @@ def _is_gcode(word: Word) -> bool:
     return is_din_word(word.node) or (is_axis_word(word.node) and word.node.sign != "+")
 
 
+def _lines_with(analysis: Analysis, kind: type) -> list[Line]:
+    numbers = dict.fromkeys(word.line for word in analysis.unit.words_of(kind))
+    return [analysis.program.lines[number - 1] for number in numbers]
+
+
 def _spindle_words(analysis: Analysis) -> Iterator[Finding]:
-    for word in analysis.unit.words_of(n.HoldMoves):
-        others = [w for w in analysis.program.lines[word.line - 1].words if w is not word]
-        switches = any(isinstance(w.node, n.Switch) and w.node.code in _SPINDLE for w in others)
-        if switches and all(is_din_word(other.node) for other in others):
+    for line in _lines_with(analysis, n.HoldMoves):
+        hold, *others = [word for word in line.words if not is_din_word(word.node)]
+        nodes = (word.node for word in line.words)
+        if not others and any(isinstance(x, n.Switch) and x.code in _SPINDLE for x in nodes):
             message = "S1 is no spindle speed or laser power here: it holds all moves until S0"
-            yield Finding(word, "cnc-meaning", message, "remove it; M03 alone switches output 1")
+            yield Finding(hold, "cnc-meaning", message, "remove it; M03 alone switches output 1")
 
 
 def _tool_numbers(analysis: Analysis) -> Iterator[Finding]:
@@ -73,18 +78,15 @@ def _tool_numbers(analysis: Analysis) -> Iterator[Finding]:
 
 
 def _late_switches(analysis: Analysis) -> Iterator[Finding]:
-    for word in analysis.unit.words_of(n.Switch):
-        assert isinstance(word.node, n.Switch)
-        if not (what := _NEEDED_FOR_A_CUT.get(word.node.code)):
+    for group in (group for line in _lines_with(analysis, n.Switch) for group in groups_in(line)):
+        if not group.axis_words or group.sets_origin:
             continue
-        groups = groups_in(analysis.program.lines[word.line - 1])
-        group = next(group for group in groups if word in group.words)
-        if not group.axis_words or group.axis_words[-1].column > word.column or group.sets_origin:
-            continue
-        if _is_a_cut(analysis, word, group.modes):
-            message = f"{shown(word.text)} starts the {what} after this line's move, not before it"
-            help = "words act from left to right: put it before the axis words"
-            yield Finding(word, "cnc-meaning", message, help)
+        for word in group.words[group.words.index(group.axis_words[-1]) :]:
+            what = isinstance(word.node, n.Switch) and _NEEDED_FOR_A_CUT.get(word.node.code)
+            if what and _is_a_cut(analysis, word, group.modes):
+                message = f"{shown(word.text)} starts the {what} after this line's move, not before"
+                help = "words act from left to right: put it before the axis words"
+                yield Finding(word, "cnc-meaning", message, help)
 
 
 def _is_a_cut(analysis: Analysis, word: Word, modes: list[int]) -> bool:

@@ -1,5 +1,6 @@
 """Moves and waits that the state of an axis makes wrong."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import islice
 
@@ -46,7 +47,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
                 facts = flow.states[block] & basic_block.keep | basic_block.gen
                 if not facts & f.NOT_HOLDING:
                     end = analysis.graph.lines[block].number or len(analysis.program.lines)
-                    word = next((w for w in reversed(holds) if w.line <= end), holds[0])
+                    word = holds[max(bisect_right(holds, end, key=lambda w: w.line) - 1, 0)]
                     message = "the program ends before an S0 starts the moves after this S1"
                     yield Finding(word, "synchronous-start", message, _S0_AND_S1)
 
@@ -123,19 +124,8 @@ def _wait_ends_on_the_way(analysis: Analysis, word: Word, axis: int) -> bool:
 
 def _is_polled(analysis: Analysis, word: Word, axis: int) -> bool:
     """Tell whether the word is in a loop that follows one move, as a live display does."""
-    block, basic_blocks = analysis.graph.block_of(word), analysis.graph.basic_blocks
-    assert block is not None
-    around = [loop.blocks for loop in analysis.loops if block in loop.blocks]
-    if basic_blocks[block].exit is Exit.REPEAT:
-        around.append(frozenset([block]))
-    return any(not any(_starts_axis(analysis, each, axis) for each in blocks) for blocks in around)
-
-
-def _starts_axis(analysis: Analysis, block: int, axis: int) -> bool:
-    nodes = (word.node for word in analysis.graph.words(block))
-    return any(
-        isinstance(node, n.Move | n.FreeRun | n.Home) and node.axis == axis for node in nodes
-    )
+    block = analysis.graph.block_of(word)
+    return block in analysis.axes_started_around and axis not in analysis.axes_started_around[block]
 
 
 def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
