@@ -29,7 +29,7 @@ def machine_program(count: int) -> str:
                     f"X+{number} Y-{number % 700} H A{register}S",
                     f"XP14S{number + 1000} XA{number} H T{number % 500}",
                     f"R{register}+{number % 90} R{register}W1 R{register}>{number} NE+1",
-                    f"R{100 + number % 50}SR{register} A{register}R E^{register}S UE*SHOW*",
+                    f"R{101 + number % 50}SR{register} A{register}R E^{register}S UE*SHOW*",
                 ]
             )
         )

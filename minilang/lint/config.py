@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.lint.rules import FAMILIES, RULES
-from minilang.semantics.config import CONFIG_NAME as CONFIG_NAME
 from minilang.semantics.config import absolute, find_config
 from minilang.semantics.names import NO_NAMES, Names
 from minilang.support.wording import nearest, shown

@@ -53,6 +53,7 @@ def claims(text):
         ("TTS500 / *W* TT>900 NN*W*", "the timer only counts down"),
         ("*L* X-100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
         ("*L* Y+100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
+        ("E^1S / NN-0", "it does not get to `E^1S` again"),
         ("XL+ / *W* X=H NN*W*", "whose free run nothing stops"),
     ],
 )
@@ -138,6 +139,7 @@ def looping_program(seed):
         [
             [f"*L* {words()}", f"{words()} {branch('L')}"],
             [f"*L* {words()} {branch('E')}", f"{words()} N*L*"],
+            [test(), f"*L* N{pick('EN')}*L*"],
             ["N*T*", f"*L* {words()}", f"*T* {branch('L')}"],
             [f"*L* {words(1)}", f"*I* {words()} {branch('I')}", f"{words(1)} {branch('L')}"],
             [f"*L* {words()} {branch('L')}", f"{words()} {branch('L')}"],

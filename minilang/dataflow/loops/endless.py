@@ -73,6 +73,9 @@ def leaves_if_met(analysis: Analysis, loop: Loop, block: int) -> bool:
 def _may_be_met(analysis: Analysis, loop: Loop, block: int, test: Word | None) -> bool:
     """Recognise the usual exits without interpreting: an input, or a counter going its way."""
     node, graph = test and test.node, analysis.graph
+    if test and graph.block_of(test) not in loop.blocks:
+        # The loop does not repeat its test. If it does some work, that may choose a main loop.
+        return not all(graph.basic_blocks[each].is_idle for each in loop.blocks)
     if not isinstance(node, n.Compare):
         return not isinstance(node, n.CheckBit | n.CheckTimer | n.Logic)
     if node.operator not in "<>" or isinstance(node.operand, o.Register):

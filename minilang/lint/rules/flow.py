@@ -11,6 +11,7 @@ from minilang.lint.rule import Finding, Rule, replacement
 from minilang.semantics.usage import usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
+from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Severity, Span
 
 _MAX_RECURSIONS = 50  # each is weighed against the whole program
@@ -152,8 +153,10 @@ def _is_counted(analysis: Analysis, calls: set[int], frames: int) -> bool:
         return False  # a jump has left the subroutine, so it never returns to that call
     inside = [block for block, state in enumerate(flow.states) if state & frames]
     nodes = [word.node for block in inside for word in graph.words(block)]
+    assigned = [node for node in nodes if isinstance(node, n.Assign)]
     counters = {node.register for node in nodes if isinstance(node, n.Arithmetic | n.Shift)}
-    counters -= {node.register for node in nodes if isinstance(node, n.Assign)}
+    counters -= {node.register for node in assigned if not isinstance(node.source, o.Register)}
+    counters |= {node.register for node in assigned if node.source in counters}
     numbers = {register.number for register in counters}
     predecessors: dict[int, list[int]] = {}
     for block in inside:

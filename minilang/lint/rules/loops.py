@@ -56,9 +56,10 @@ def _cause(analysis: Analysis, found: EndlessLoop) -> tuple[str, str]:
     node = found.test.node
     assert node is not None
     registers = [f"R{number}" for number in dict.fromkeys(usage_of(node).registers_read)]
-    subject = "the timer" if isinstance(node, n.CheckTimer) else registers[0]
     if not found.is_tested:
-        return f"it never gets to {shown(found.test.text)}", "check the jumps before this test"
+        help = "let the jump go back to this test, and check the jumps before it"
+        return f"it does not get to {shown(found.test.text)} again", help
+    subject = "the timer" if isinstance(node, n.CheckTimer) else registers[0]
     if not found.writers and isinstance(node, n.CheckTimer):
         return "the timer only counts down, to 0", "check the test, and NE against NN"
     if not found.writers:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.travel import AxisFacts, MachineFacts
 from minilang.drivers.contract import Feature
 from minilang.lint import checker
 from minilang.lint.config import Settings
 from minilang.machine.checks.preflight import preflight
 from minilang.machine.file.model import Machine
-from minilang.semantics.folder import Folder, ProgramFinder, reachable_programs
+from minilang.semantics.folder import Folder, reachable_programs
 from minilang.semantics.targets import target_of
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.operands import ProgramTarget
@@ -32,13 +33,14 @@ def check_on(
         for number, axis in machine.axes.items()
     }
     facts = MachineFacts(axes, frozenset(machine.registers))
-    refusals = _refusals(machine, program, folder.finder(program))
-    return checker.check(program, settings, folder, facts, refusals)
+    analysis = Analysis(program, folder, facts, settings.host_registers)
+    programs = [unit.program for unit in analysis.graph.programs]
+    return checker.findings(analysis, settings, _refusals(machine, programs))
 
 
-def _refusals(machine: Machine, program: Program, find: ProgramFinder) -> Iterator[Diagnostic]:
-    """Yield the program's own refusals, and the first of each other program at its call."""
-    programs = reachable_programs(program, find)
+def _refusals(machine: Machine, programs: list[Program]) -> Iterator[Diagnostic]:
+    """Yield the first program's own refusals, and the first of each other one at its call."""
+    program, by_name = programs[0], {each.name.upper(): each for each in programs}
     first_in: dict[str, Diagnostic] = {}
     for refusal in preflight(programs, machine):
         if refusal.path == program.label:
@@ -52,7 +54,8 @@ def _refusals(machine: Machine, program: Program, find: ProgramFinder) -> Iterat
         target = target_of(word.node)
         if not isinstance(target, ProgramTarget) or target.name.upper() not in unseen:
             continue
-        for other in reachable_programs(unseen.pop(target.name.upper()), find):
+        called = unseen.pop(target.name.upper())
+        for other in reachable_programs(called, lambda name: by_name.get(name.upper())):
             if found := first_in.pop(other.label, None):
                 message = f"{found.message}, on line {found.span.line} of {other.name}"
                 yield replace(found, path=program.label, span=word.span, message=message)
