@@ -66,7 +66,7 @@ PAIRS = MAX_INSTRUCTIONS // 2
 CASES = (
     Case("`X+100 H` lines", _program(lambda n: "X+100 H\n"), PAIRS, {RUN: 0, CHECK: 1}),
     Case("lines that all differ", _program(lambda n: f"R1S{n} XA{n}\n"), PAIRS, {RUN: 0, CHECK: 1}),
-    Case("instructions on one line", _program(lambda n: "R1+1 "), 2 * PAIRS, {RUN: 0, CHECK: 1}),
+    Case("instructions on one line", _program(lambda n: "R1+100 "), 2 * PAIRS, {RUN: 0, CHECK: 1}),
     Case("empty lines", _program(lambda n: "\n"), MAX_LINES, {RUN: 0, CHECK: 0}),
     Case("junk words", _program(lambda n: "? "), 2 * PAIRS, {RUN: 1, CHECK: 1}),
     Case("chained files", _chain, 3000, {RUN: 0, CHECK: 0, "check .": 0}),

@@ -64,9 +64,11 @@ def test_every_sample_program_has_a_scenario():
 
 def test_the_manual_s_example_passes_and_fails_as_printed(tmp_path, monkeypatch):
     page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
-    scenario, console = re.findall("```(?:toml|console)\n(.*?)```", page, re.DOTALL)
+    scenario, console, always = re.findall("```(?:toml|console)\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(tmp_path)
     shutil.copy(SAMPLES / "pick.mlg", tmp_path)
+    (tmp_path / "rules.toml").write_text(f'program = "pick.mlg"\n{always}')
+    assert list(load_scenario(tmp_path / "rules.toml").always) == ["always[1]", "always[2]"]
     (tmp_path / "late.test.toml").write_text(scenario)
     assert cli("test", ".").exit_code == 0
     (tmp_path / "late.test.toml").write_text(scenario.replace(".10 = 3", ".10 = 4"))
