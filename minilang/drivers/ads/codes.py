@@ -15,7 +15,6 @@ class Code(IntEnum):
     UNKNOWN_COMMAND = 0x008
     PORT_NOT_CONNECTED = 0x00D
     PORT_DISABLED = 0x012
-    HOST_UNREACHABLE = 0x01B
     MAILBOX_FULL = 0x502
     NOT_REGISTERED = 0x507
     DEVICE_ERROR = 0x700  # codes from here on are the device's own, not the router's
@@ -45,7 +44,6 @@ class Code(IntEnum):
     NO_FEED_MINUS = 0x4357
     NO_FEED_PLUS = 0x4358
     DRIVE_NOT_READY = 0x4650
-    IO_INVALID = 0x4655
 
 
 NC_CODES = range(0x4000, 0x5000)

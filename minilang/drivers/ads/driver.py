@@ -52,7 +52,9 @@ class AdsDriver(Driver[AdsSettings]):
 
     def abilities(self, axis: NcAxisSettings) -> Abilities:
         features = _FEATURES - {Feature.POWER} if axis.enable == "external" else _FEATURES
-        return Abilities(features, frozenset(_MOVE_PARAMETERS | _HOMING_PARAMETERS))
+        return Abilities(
+            features, frozenset(_MOVE_PARAMETERS | _HOMING_PARAMETERS), reports_reference=True
+        )
 
     def connect(self, link: Link) -> Device:
         return AdsDevice(TwinCat(link, self.settings))

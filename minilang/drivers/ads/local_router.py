@@ -18,7 +18,7 @@ from minilang.drivers.link import Link, LinkError, PortSettings, ReplyError
 
 DEFAULT_ROUTER_URL = f"socket://127.0.0.1:{TCP_PORT}"
 _CONNECT_TIMEOUT_S = 0.25  # Windows takes two seconds to report a closed port
-_UNREACHABLE = (Code.NO_ROUTE, Code.HOST_UNREACHABLE)
+_FROM_THE_TARGET = (Code.NO_SUCH_PORT, Code.UNSUPPORTED)  # a coupler has no system service
 
 
 class RouterSearch:
@@ -44,7 +44,7 @@ class RouterSearch:
             try:
                 client.read_state(Port.SYSTEM_SERVICE)
             except AdsError as error:
-                if error.code in _UNREACHABLE:
+                if error.code not in _FROM_THE_TARGET:
                     return False
             finally:
                 client.close()

@@ -18,12 +18,16 @@ EXTENDED_STATE = struct.Struct("<HHHBBH6x")
 PLC_RUNTIMES = {2: (801, 811, 821, 831), 3: (851, 852, 853, 854)}
 CONFIG_MODE_ADVICE = "activate a configuration, and restart TwinCAT in Run mode"
 
-_NOT_OFFERED = (Code.NO_SUCH_PORT, Code.UNSUPPORTED, Code.BAD_GROUP, Code.BAD_OFFSET, Code.BAD_SIZE)
 _STATE_NAMES = {int(state): state.name.lower().replace("_", " ") for state in AdsState}
 
 
 def state_name(state: int) -> str:
     return _STATE_NAMES.get(state, f"state {state}")
+
+
+def _is_not_offered(error: AdsError) -> bool:
+    """Tell whether the port is missing or declines, rather than the way to it being at fault."""
+    return error.code == Code.NO_SUCH_PORT or error.code >= Code.DEVICE_ERROR
 
 
 class SystemService:
@@ -70,7 +74,7 @@ class SystemService:
                 place = (Port.SYSTEM_SERVICE, EXTENDED_STATE_GROUP, 0)
                 data = self._client.read(*place, EXTENDED_STATE.size, repeatable=True)
             except AdsError as error:
-                if error.code not in _NOT_OFFERED or self._has_counted:
+                if not _is_not_offered(error) or self._has_counted:
                     raise
         if not self._has_counted:
             self._counts_restarts = self._has_counted = len(data) == EXTENDED_STATE.size
@@ -89,7 +93,7 @@ class SystemService:
             with self._client.without_diagnosis():
                 return ask(port)
         except AdsError as error:
-            if error.code not in _NOT_OFFERED:
+            if not _is_not_offered(error):
                 raise
             return None
 

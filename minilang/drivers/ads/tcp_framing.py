@@ -75,6 +75,15 @@ class TcpDecoder:
         self._pending = data[start:]
         return frames
 
+    def feed_for_packets(self, data: bytes) -> list[bytes]:
+        """Return only the AMS packets. The router's notes tell no more than the next reply does."""
+        # Nearly every read is one whole packet, which needs no search.
+        length = len(data) - TCP_PREFIX.size
+        may_be_whole = length >= HEADER.size and not self._pending
+        if may_be_whole and _LENGTHS.unpack_from(data) == (0, length, length - HEADER.size):
+            return [data[TCP_PREFIX.size :]]
+        return [frame[TCP_PREFIX.size :] for frame in self.feed(data) if not router_frame(frame)]
+
 
 def router_frame(frame: bytes) -> RouterFrame | None:
     """Decode a frame for or from the router itself. None if the frame holds an AMS packet."""

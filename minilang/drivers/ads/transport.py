@@ -12,7 +12,6 @@ from minilang.drivers.ads.tcp_framing import (
     AMS_PORT,
     MAX_REPLY_BYTES,
     MAX_REQUEST_BYTES,
-    TCP_PREFIX,
     RouterCommand,
     RouterFrame,
     TcpDecoder,
@@ -57,14 +56,15 @@ class TcpTransport:
         link.write(tcp_frame(packet))
         deadline_s, skipped_before = link.deadline_s(timeout_s), decoder.skipped_bytes
         while data := link.read(deadline_s):
-            if reply := pick(self._packets(data)):
+            if reply := pick(decoder.feed_for_packets(data)):
                 return reply
         if decoder.skipped_bytes > skipped_before:
             raise GarbledError("it is no AMS/TCP packet, or its lengths contradict each other")
         return None
 
     def listen(self, deadline_s: float) -> list[bytes]:
-        return self._packets(self._link.read_waiting() or self._link.read(deadline_s))
+        data = self._link.read_waiting() or self._link.read(deadline_s)
+        return self._decoder.feed_for_packets(data)
 
     def register(self, timeout_s: float) -> tuple[bytes, int] | None:
         """Ask the router for a net id and an AMS port. None if it does not answer."""
@@ -79,11 +79,6 @@ class TcpTransport:
 
     def unregister(self, port: int) -> None:
         self._link.write(RouterFrame(RouterCommand.PORT_CLOSE, AMS_PORT.pack(port)).encode())
-
-    def _packets(self, data: bytes) -> list[bytes]:
-        """Decode the AMS packets. The router's notes are dropped: the next reply tells as much."""
-        frames = self._decoder.feed(data)
-        return [frame[TCP_PREFIX.size :] for frame in frames if not (frame[0] or frame[1])]
 
 
 class SerialTransport:

@@ -83,6 +83,18 @@ def test_tcp_decoder_finds_packets_after_noise_however_they_are_cut(noise, size)
     assert decoder.skipped_bytes == len(noise)
 
 
+@given(st.integers(1, 120))
+def test_router_frames_among_packets_are_no_noise(size):
+    note, registered = h("0110 04000000 01000000"), h("0010 08000000 0A0000050101 0081")
+    stream, decoder = (
+        note + tcp_frame(READ.encode()) + registered + tcp_frame(READ.encode()),
+        TcpDecoder(),
+    )
+    chunks = [stream[at : at + size] for at in range(0, len(stream), size)]
+    assert [p for chunk in chunks for p in decoder.feed_for_packets(chunk)] == [READ.encode()] * 2
+    assert decoder.skipped_bytes == 0
+
+
 def test_notification_times_count_100_ns_from_1601():
     # 116444736000000000 is the Unix epoch; this is 1.5 s later.
     stamp = (116444736015000000).to_bytes(8, "little")

@@ -158,6 +158,15 @@ def test_closing_after_a_restart_leaves_the_other_clients_handle():
         assert bench.router.plc.handles == {1: "MAIN.VALVE"} and not bench.requests(command=7)
 
 
+def test_a_system_service_that_denies_access_keeps_no_symbol_from_being_read():
+    def deny(*_):
+        raise AdsError(0x723)
+
+    with emulated(3, symbol=TWINS) as bench, bench.connect() as plc:
+        bench.router.system.read = deny
+        assert plc.get("MAIN.n") == 1
+
+
 def test_writes_leak_no_handle_where_restarts_are_not_counted():
     with emulated() as bench, bench.connect() as plc:
         bench.router.system.restart_index = None
@@ -256,6 +265,13 @@ def test_an_emulator_on_this_computer_does_not_pass_for_a_target_elsewhere(monke
         target.connect(local_router=impostor.server.url) as plc,
     ):
         assert plc.get("MAIN.way") == 2
+
+
+def test_a_local_router_that_serves_nobody_is_passed_by(monkeypatch):
+    with emulated() as router, emulated(symbol=["MAIN.way:int=2"]) as target:
+        monkeypatch.setattr(router.router, "_routing_error", lambda request: 0x12)
+        with target.connect(local_router=router.server.url) as plc:
+            assert plc.get("MAIN.way") == 2
 
 
 def test_with_no_local_router_the_target_is_reached_directly():
