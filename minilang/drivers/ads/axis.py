@@ -193,7 +193,7 @@ class NcNativeAxis(NativeAxis):
         self._start(lambda: self._start_homing(homing))
 
     def stop(self, deceleration: float | None) -> None:
-        self._homing = self._target = self._started_at_s = None
+        self._forget_move()
         # A ramp weaker than the move's own is an error to the NC, and a plain stop is then harder.
         setup = self._setup
         if deceleration and setup and setup.has_dynamics and deceleration >= self._deceleration:
@@ -204,7 +204,7 @@ class NcNativeAxis(NativeAxis):
         self._unless_standing(self.axis.stop)
 
     def set_power(self, on: bool) -> None:
-        self._homing = self._target = self._started_at_s = None
+        self._forget_move()
         had_error = self.axis.status().error
         if self._enable_variable:
             self._enable_variable.write(on)
@@ -222,7 +222,7 @@ class NcNativeAxis(NativeAxis):
             self.reset()
 
     def reset(self) -> None:
-        self._homing = self._target = self._started_at_s = None
+        self._forget_move()
         self.axis.reset()
         self._refusal = None
         self.axis.wait_for(lambda status: not self._fault(status), STATUS_LAG_S)
@@ -243,6 +243,9 @@ class NcNativeAxis(NativeAxis):
         """Note a new move, and return the ramp to send with it, if the axis takes one."""
         self._homing, self._target, self._deceleration = None, target, speeds.acceleration
         return speeds.acceleration if self._limits().has_dynamics else None
+
+    def _forget_move(self) -> None:
+        self._homing = self._target = self._started_at_s = None
 
     def _start(self, send: Callable[[], None]) -> None:
         self._started_at_s = None

@@ -177,8 +177,8 @@ def test_the_emulator_follows_a_jerk_limited_profile(acceleration, ramp_s):
 # What the status word shows
 
 
-def show_invalid_data(axis, polls):
-    """Raise bit 30, with a false position, for some looks at the moving axis."""
+def show_invalid_data(axis, polls, position=None):
+    """Raise bit 30 for some looks at the moving axis."""
     snapshot, looks = axis.snapshot, []
 
     def with_invalid_data():
@@ -186,7 +186,7 @@ def show_invalid_data(axis, polls):
         if not (now.position and len(looks) < polls):
             return now
         looks.append(now)
-        return now._replace(flags=now.flags | Status.IO_INVALID)
+        return now._replace(flags=now.flags | Status.IO_INVALID, position=position or now.position)
 
     axis.snapshot = with_invalid_data
     return looks
@@ -194,8 +194,9 @@ def show_invalid_data(axis, polls):
 
 def test_one_poll_with_invalid_fieldbus_data_is_no_fault(tmp_path):
     with emulated() as bench:
-        looks = show_invalid_data(bench.router.axes[1], 1)
-        assert bench.run("X+2000 H", tmp_path, FAST).axes["X"].position == 2000
+        looks = show_invalid_data(bench.router.axes[1], 1, position=2.9)
+        axis = bench.run("X+2000 H", tmp_path, FAST).axes["X"]
+        assert (axis.position, axis.max) == (2000, 2000)
         assert looks and not bench.calls(0x04) and not bench.calls(0x02)
 
 

@@ -289,7 +289,8 @@ def test_the_emulate_command_serves_a_minimal_machine_file(tmp_path):
 @pytest.mark.parametrize(
     "options",
     [["--symbol", "MAIN.a"], ["--symbol", "a:int=x"], ["--symbol", "a:byte=256"], ["--axes", "256"],
-     ["--net-id", "1.2"], ["--serial", "--evict"]],
+     ["--net-id", "1.2"], ["--serial", "--evict"], ["--stepper", "4"], ["--jerk", "0"],
+     ["--increment", "nan"], ["--local-router", "--serial"], ["--symbol", "a:string(1)=ab"]],
 )  # fmt: skip
 def test_bad_options_of_the_emulator(options):
     assert cli("emulate", "ads", *options).exit_code == 2
