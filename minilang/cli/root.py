@@ -1,21 +1,24 @@
 """The command group: finds each command when it is needed, and reports every error one way."""
 
 import atexit
+import errno
 import gc
 import importlib
 import io
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import click
 
-from minilang.errors import MinilangError
+from minilang.errors import InputError, MinilangError
 from minilang.support.wording import plain, suggestion
 
 EXIT_INTERRUPTED = 130
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 PATH = click.Path(path_type=Path)
 
 # A module is imported only when one of its commands runs, which keeps start-up short.
@@ -100,6 +103,24 @@ def _reporting_errors(ctx: click.Context) -> Iterator[None]:
     except KeyboardInterrupt as interrupt:
         _report("interrupted", interrupt)
         ctx.exit(EXIT_INTERRUPTED)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        with suppress(OSError):  # stderr may be on the same disk
+            _report(
+                f"error: cannot write {error.filename or 'the output'}: {error.strerror}", error
+            )
+        _discard_unwritten_output()
+        ctx.exit(InputError.exit_code)
+
+
+def _discard_unwritten_output() -> None:
+    """Keep Python from failing once more, when it flushes the streams at exit."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _load(name: str) -> click.Command:

@@ -7,12 +7,14 @@ process whose console is closed, or whose user logs off, as soon as its handler 
 import atexit
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 
 PYTHON_EXITS = "stopped because Python is exiting"
 _LONGEST_WAIT_S = 60.0
+_FINISHING_S = 2.0  # after the stop, to write a trace or a report
 
 _changed = threading.Condition()
 _callbacks: dict[object, Callable[[str], None]] = {}
@@ -57,10 +59,17 @@ def _at_exit() -> None:
             _at_exit()
 
 
+def _before_windows_ends(reason: str) -> None:
+    was_busy = bool(_callbacks)
+    announce_exit(reason)
+    if was_busy:
+        time.sleep(_FINISHING_S)
+
+
 @cache
 def _install() -> None:
     atexit.register(_at_exit)
     if sys.platform == "win32":
         from minilang.support import windows_shutdown
 
-        windows_shutdown.install(announce_exit)
+        windows_shutdown.install(_before_windows_ends)

@@ -1,8 +1,11 @@
+import subprocess
+from pathlib import Path
+
 import pytest
 
 from minilang.cli.root import SECTIONS
 from minilang.drivers.table import DRIVERS
-from tests.support import cli
+from tests.support import COMMAND, SAMPLES, cli
 
 COMMANDS = [[name] for section in SECTIONS.values() for name in section]
 COMMANDS += [["emulate", driver] for driver in DRIVERS]
@@ -23,3 +26,18 @@ def test_a_mistyped_command_gets_a_suggestion():
 
 def test_no_command_lists_them():
     assert "upload" in cli().output
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    "arguments",
+    [["--help"], ["status", "--emulate", "--machine", SAMPLES / "machines" / "kuebler.toml"]],
+    ids=["help", "status"],
+)
+def test_output_on_a_full_disk_is_one_line(arguments):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(
+            [*COMMAND, *arguments], stdout=full, stderr=subprocess.PIPE, timeout=60
+        )
+    assert done.returncode == 2
+    assert done.stderr == b"error: cannot write the output: No space left on device\n"

@@ -1,11 +1,35 @@
-"""A run in another thread, so that a test can act on it meanwhile."""
+"""Runs in other threads, so that a test can act on them, and need not wait for each in turn."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
+from itertools import product
 
 import minilang
 from minilang.runtime.result import RunInterrupted
+from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
+
+
+def side_by_side(check=None, *, pty=True, variants=((),)):
+    """Make one test of `check(entry, path, *variant)` for all drivers at once: it mostly waits."""
+    if check is None:
+        return partial(side_by_side, pty=pty, variants=variants)
+
+    def test(tmp_path):
+        entries = [entry for entry in all_entries() if pty or not entry.pty]
+        cases = list(product(entries, variants))
+        with ThreadPoolExecutor(len(cases)) as pool:
+            jobs = [
+                pool.submit(check, entry, tmp_path / f"{index}.toml", *variant)
+                for index, (entry, variant) in enumerate(cases)
+            ]
+        for (entry, variant), job in zip(cases, jobs, strict=True):
+            if error := job.exception():
+                error.add_note(f"with {entry.name} {variant}")
+                raise error
+
+    return test
 
 
 @contextmanager
@@ -23,3 +47,8 @@ def result_of(run, kind=RunInterrupted):
     error = run.exception(60)
     assert isinstance(error, kind), error or run.result()
     return error.result
+
+
+def await_telegrams(server, count):
+    wanted = len(server.received) + count
+    wait_until(lambda: len(server.received) >= wanted)

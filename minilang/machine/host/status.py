@@ -117,6 +117,8 @@ def _reading(axis: MachineAxis, state: NativeState) -> AxisReading:
     if not math.isfinite(steps):
         raise DeviceError(f"it reports {steps} as its position")
     position = without_noise(steps * axis.settings.parameters.get(P.UNITS_PER_STEP, 1))
+    # Where the key `referenced` is left out, only a run knows whether it has homed the axis.
+    tells_reference = axis.knows_reference and getattr(axis.settings, "referenced", True)
     conditions = {
         "power stage off": not status.powered,
         "on its - switch": status.on_minus_switch,
@@ -128,7 +130,7 @@ def _reading(axis: MachineAxis, state: NativeState) -> AxisReading:
         plain_number(position),
         plain_number(steps),
         state.moving,
-        status.referenced if axis.abilities.reports_reference else None,
+        status.referenced if tells_reference else None,
         status.fault,
         [words for words, holds in conditions.items() if holds],
     )
