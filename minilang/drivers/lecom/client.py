@@ -26,7 +26,7 @@ from minilang.drivers.lecom.transport import LecomTransport
 from minilang.drivers.link import Link, PortSettings, RefusedError, ReplyError
 from minilang.errors import DeviceError, InputError
 
-_PROBE_CODE = "00"  # any answer will do, even that there is no such code
+PING_CODE = "00"  # any answer will do, even that there is no such code
 
 
 class UnknownCodeError(DeviceError):
@@ -81,7 +81,7 @@ class LecomClient:
 
     def ping(self) -> None:
         """Prove that a unit has this address, without knowing any of its codes."""
-        request = self._read_request(_PROBE_CODE)
+        request = self._read_request(PING_CODE)
         self.link.retry(partial(self._transport.exchange, request))
 
     def read(self, code: str) -> int:
@@ -178,7 +178,7 @@ def scan(
     link: Link, addresses: Iterable[int] = UNIT_ADDRESSES, *, timeout_s: float = 0.1
 ) -> list[int]:
     """Find the addresses at which a unit answers. It only reads."""
-    requests = [LecomRequest(address, _PROBE_CODE) for address in addresses]
+    requests = [LecomRequest(address, PING_CODE) for address in addresses]
     for request in requests:
         check_unit_address(request.address)
 

@@ -24,12 +24,12 @@ class _Parity:
 _found_parities: WeakKeyDictionary[Link, _Parity] = WeakKeyDictionary()  # units share a line
 
 
-def _may_lack_parity(port: str, format: str) -> bool:
+def may_lack_parity(port: str, format: str) -> bool:
     return port.lower().startswith("socket://") and re.match("7[EO]", format) is not None
 
 
 def require_software_parity(port: str, format: str) -> None:
-    if not _may_lack_parity(port, format):
+    if not may_lack_parity(port, format):
         raise InputError(
             "`software_parity` is for a socket:// port and a `format` with 7 data bits and "
             "parity, such as 7E1"
@@ -48,7 +48,7 @@ class LecomTransport:
         port, format = link.settings.port, link.settings.format
         if software_parity:
             require_software_parity(port, format)
-        if software_parity is None and _may_lack_parity(port, format):
+        if software_parity is None and may_lack_parity(port, format):
             self._parity = _found_parities.setdefault(link, _Parity())
         else:
             self._parity = _Parity(bool(software_parity), is_known=True)
