@@ -81,6 +81,8 @@ def test_a_loop_that_cannot_end(text, cause):
         "R1S1 / *L* U*S* R1>0 NE*L* / *END* PE / *S* E^1S NN+1 UA N*END* / UE",
         "R1S1 / *L* UP[other] R1>0 NE*L*",
         "R1S1 / *L* R1-?1 R1>0 NE*L*",
+        "R1S1 / *L* R2BE1-99999999999999999999 R1>0 NE*L*",
+        "*L* R99999999999999>0 NE*L*",
         "R1S3 G79L1 / *L* A1S / R1>0 NE*L* / M02 / G98L1 R1-1 G99",
         "R1S3 / *L* R1=0 NE+1 R1-1 NW9 N*L* / PE",
         "*W* R5=0 NE*W*",

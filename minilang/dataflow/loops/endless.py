@@ -14,7 +14,7 @@ from typing import NamedTuple
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import Values
-from minilang.dataflow.effects import Exit
+from minilang.dataflow.effects import Exit, transfer_function
 from minilang.dataflow.evaluation import evaluate
 from minilang.dataflow.loops import ranges as r
 from minilang.dataflow.loops.state import TIMER, LoopState
@@ -78,6 +78,8 @@ def _may_be_met(analysis: Analysis, loop: Loop, block: int, test: Word | None) -
         return not all(graph.basic_blocks[each].is_idle for each in loop.blocks)
     if not isinstance(node, n.Compare):
         return not isinstance(node, n.CheckBit | n.CheckTimer | n.Logic)
+    if node.register.number not in REGISTERS:
+        return True
     if node.operator not in "<>" or isinstance(node.operand, o.Register):
         return False
     basic_blocks, bit = graph.basic_blocks, 1 << node.register.number
@@ -265,7 +267,7 @@ class _Interpretation:
         basic_block, words = self._graph.basic_blocks[block], self._graph.words(block)
         if self.visits > _VISITS_FOR_EACH_LOOP or len(calls) > _MAX_CALL_DEPTH:
             raise _MayEndError
-        if basic_block.exit not in _FOLLOWED or any(word.node is None for word in words):
+        if basic_block.exit not in _FOLLOWED or any(map(_is_faulty, words)):
             if basic_block.exit is not Exit.END:  # it may come back into the loop, changed
                 raise _MayEndError
             yield None, state
@@ -321,6 +323,10 @@ class _Interpretation:
         if isinstance(self._test.node, n.Compare) and self._test.node.operator in "=#":
             self.has_uneven_steps = self.has_uneven_steps or _is_uneven_step(node, state)
         return True
+
+
+def _is_faulty(word: Word) -> bool:
+    return word.node is None or transfer_function(word.text)[0].out_of_range is not None
 
 
 def _is_uneven_step(node: n.Instruction, state: LoopState) -> bool:
