@@ -34,7 +34,7 @@ def test_other_axes_are_watched_while_one_device_is_silent(entry, path, section)
         switch, silent = signal_on_other(bench, section), bench.servers["dut"]
         with bench.emulation.wired():
             switch(1)
-        program = "Z+999999vE3R H T60000" if section == "inputs" else "Z+9999999 H"
+        program = "Z+999999vE3R H T60000" if section == "inputs" else "Z+999999 H"
         with running(program, bench, lambda: bench.steps(3) > 300) as run:
             with silent.lock:
                 silent.hung = True
