@@ -16,6 +16,7 @@ from minilang.drivers.mc1 import protocol as mc1
 from minilang.drivers.mc1 import requests as mc1_requests
 from minilang.drivers.mc1.addresses import AddressKind, Mc1Address, Model
 from minilang.drivers.mcc import protocol as mcc
+from minilang.drivers.mcc.storage.line_format import LineFormats, most_likely
 from minilang.ide.formatter import format_program
 from minilang.simulation.clock import VirtualClock
 from minilang.syntax.printer import print_program
@@ -80,11 +81,11 @@ def feed_decoder(new_decoder, data, parse=lambda frame: frame):
 def mcc_wire(data):
     feed_decoder(partial(mcc.FrameReader, 300), data, mcc.parse_reply)
     for has_checksum in (False, True):
-        line = partial(mcc.parse_line, last=True, has_checksum=has_checksum)
+        line = partial(mcc.parse_line, has_checksum=has_checksum)
         feed_decoder(partial(mcc.FrameReader, 300), data, line)
     pieces = data.split(SEPARATOR)
-    reading = mcc.StoredProgram("a", mcc.image_from(pieces))
-    assert len(mcc.without_line_numbers([reading])[0].lines) == len(reading.lines)
+    formats = LineFormats().fitting(pieces)
+    assert most_likely(formats, pieces, trims=True).text_of(pieces) is not None
     feed_emulator("mcc", [*(mcc.frame(b"0" + piece) for piece in pieces), data])
 
 

@@ -93,13 +93,27 @@ def job_options(command: Command) -> Command:
 def writing_options(command: Command) -> Command:
     return _with_options(
         command,
-        click.option("--save", is_flag=True, help="Then write the flash memory, with SA."),
+        click.option(
+            "--save/--no-save",
+            default=None,
+            help="Then write the flash memory with SA, or not. Without either, it asks or warns.",
+        ),
         click.option("--stop-running", is_flag=True, help="Stop a running program and the axes."),
         click.option(
             "--block-header",
             type=click.Choice(["name-first", "etb-first"]),
             default="name-first",
-            help="How a program's first block begins.",
+            help="How a program's first block begins: the order to try first.",
+        ),
+        click.option(
+            "--allow-unproven",
+            is_flag=True,
+            help="Overwrite even if the memory is too full to prove each program first.",
+        ),
+        click.option(
+            "--same-controller",
+            is_flag=True,
+            help="Finish an interrupted overwrite, though it cannot recognise its controller.",
         ),
         job_options,
     )
@@ -108,6 +122,18 @@ def writing_options(command: Command) -> Command:
 def echo_note(message: str) -> None:
     """Print on stderr, without the control characters that a controller's names may hold."""
     click.echo("\n".join(map(plain, message.split("\n"))), err=True)
+
+
+def can_ask() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty() and sys.stderr.isatty()
+
+
+def ask(question: str) -> bool:
+    """Ask on the terminal. With none, or at the end of its input, the answer is no."""
+    if not can_ask():
+        return False
+    click.echo("\n".join(map(plain, question.split("\n"))) + " [y/N] ", nl=False, err=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
 def warn_of_interruption(mcc: "MccClient") -> None:
@@ -139,6 +165,10 @@ class TerminalProgress(Progress):
     def difference(self, line: str) -> None:
         self.close()
         click.echo(plain(line))
+
+    def confirm(self, question: str) -> bool:
+        self.close()
+        return ask(question)
 
     def close(self) -> None:
         if self._bar:

@@ -1,6 +1,8 @@
 """`minilang upload`, `download`, `ls`, `backup` and `restore`"""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +10,8 @@ import click
 
 import minilang
 from minilang.cli.mcc.options import (
+    ask,
+    can_ask,
     connected,
     controller_options,
     echo_note,
@@ -20,11 +24,15 @@ from minilang.cli.render import echo_diagnostics, plain
 from minilang.cli.root import PATH
 from minilang.compiler.build import CompileError
 from minilang.errors import InputError, ProgramError
-from minilang.support.files import read_bytes, write_atomically
+from minilang.support.files import PROGRAM_SUFFIXES, read_bytes, write_atomically
+from minilang.support.output_paths import require_output_path
 from minilang.support.wording import counted
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
+
+_POWER_CUT = "the programs may not outlast a power cut until they are saved with"
+_ALSO_PARAMETERS = "also stores the axis parameters as they are now"
 
 
 @click.command("upload")
@@ -41,15 +49,15 @@ def upload_command(
     overwrite: bool,
     start: bool,
     autostart: bool,
-    save: bool,
+    save: bool | None,
     stop_running: bool,
     **options: Any,
 ) -> None:
     """Check programs, store them on an MCC, and read them back.
 
     A controller can only delete all its programs at once. So --overwrite backs them up,
-    rehearses, deletes them, and writes them again. If that is interrupted, run the same command
-    again.
+    proves that each can be written, deletes them, and writes them again. If that is interrupted,
+    run the same command again.
     """
     from minilang.drivers.mcc import sources
 
@@ -62,7 +70,7 @@ def upload_command(
         # The linter may have been told to keep quiet about what the compiler cannot let pass.
         echo_diagnostics((e for e in error.diagnostics if e not in findings), programs, err=True)
         raise ProgramError("nothing was sent, as a program has errors") from error
-    with connected(**options) as mcc:
+    with connected(**options) as mcc, _warning_after_rollback(options):
         result = mcc.store(
             stored,
             overwrite=overwrite,
@@ -77,8 +85,7 @@ def upload_command(
             click.echo(f"{program.name}: {state} ({size})")
         if autostart:
             click.echo(f"{stored[0].name} is the autostart program")
-        if save:
-            _save(mcc)
+        _save(mcc, save, options, has_changed=bool(result.written or autostart))
         if start:
             mcc.start(stored[0].name)
             click.echo(f"started {stored[0].name}")
@@ -96,6 +103,8 @@ def download_command(name: str, output: Path | None, force: bool, **options: Any
     """
     from minilang.drivers.mcc.storage.backup import editor_text
 
+    if output is not None:
+        require_output_path(output, makes=PROGRAM_SUFFIXES, replace=True)
     with connected(**options) as mcc:
         warn_of_interruption(mcc)
         text = editor_text(mcc.download(name))
@@ -132,10 +141,15 @@ def backup_command(folder: Path, **options: Any) -> None:
 
     DIR must be new or empty.
     """
+    from minilang.drivers.mcc.storage.backup import read_manifest
+
     with connected(**options) as mcc:
         names = mcc.backup(folder)
-    programs = counted(len(names), "program")
-    click.echo(plain(f"saved {programs}, the axis parameters and the registers in {folder}"))
+    manifest = read_manifest(folder)
+    values = {"the axis parameters": manifest.parameters, "the registers": manifest.registers}
+    *others, last = counted(len(names), "program"), *(k for k in values if values[k] is not None)
+    saved = f"{', '.join(others)} and {last}" if others else last
+    click.echo(plain(f"saved {saved} in {folder}"))
 
 
 @click.command("restore")
@@ -152,7 +166,7 @@ def restore_command(
     registers: bool,
     exact: bool,
     dry_run: bool,
-    save: bool,
+    save: bool | None,
     stop_running: bool,
     **options: Any,
 ) -> None:
@@ -164,7 +178,7 @@ def restore_command(
     from minilang.drivers.mcc.storage.backup import read_backup
 
     read_backup(folder)  # a wrong folder is reported before any port is opened
-    with connected(**options) as mcc:
+    with connected(**options) as mcc, _warning_after_rollback(options):
         differences = mcc.restore(
             folder,
             parameters=parameters,
@@ -177,14 +191,42 @@ def restore_command(
         click.echo(
             f"{count}; nothing was changed" if dry_run else f"restored and verified: {count}"
         )
-        if save and not dry_run:
-            _save(mcc)
-        elif parameters and differences and not dry_run:
+        if dry_run:
+            return
+        if not _save(mcc, save, options, has_changed=bool(differences)) and parameters:
             echo_note("a reset undoes changes to parameters; add --save to keep them")
 
 
-def _save(mcc: "MccClient") -> None:
+def _save(
+    mcc: "MccClient", save: bool | None, options: dict[str, Any], *, has_changed: bool
+) -> bool:
+    """Send SA if the user wants it, and tell whether nothing is left unsaved."""
+    if save is None and has_changed and not options["emulate"]:
+        if can_ask():
+            save = ask(f"{_POWER_CUT.capitalize()} SA, which {_ALSO_PARAMETERS}.\nSend SA?")
+        else:
+            echo_note(f"warning: {_saving_advice(options)} --save or --no-save decides at once.")
+    if not save:
+        return not has_changed
     if mcc.save():
         click.echo("saved to flash memory")
     else:
         echo_note("warning: SA was sent, but the controller did not confirm it; some never do")
+    return True
+
+
+def _saving_advice(options: dict[str, Any]) -> str:
+    usual = {"port": None, "address": "0", "baud": 57600}
+    place = "".join(f" --{key} {options[key]}" for key in usual if options[key] != usual[key])
+    return f"{_POWER_CUT} `minilang send SA{place}`, which {_ALSO_PARAMETERS}."
+
+
+@contextmanager
+def _warning_after_rollback(options: dict[str, Any]) -> Iterator[None]:
+    from minilang.drivers.mcc.storage.refill import RolledBackError
+
+    try:
+        yield
+    except RolledBackError as error:
+        error.add_note(f"They were written anew, and {_saving_advice(options)}")
+        raise

@@ -2,19 +2,19 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 
-from minilang.drivers.link import Link, PortSettings, RefusedError
-from minilang.drivers.mcc import protocol, sending, sources
-from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection
+from minilang.drivers.link import Link, NoReplyError, PortSettings, RefusedError
+from minilang.drivers.mcc import protocol, running, sending, sources
+from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection, RefusesAllError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
-from minilang.drivers.mcc.status import Lock, MccStatus
-from minilang.drivers.mcc.storage import journal, values
+from minilang.drivers.mcc.status import ENABLE_IS_OFF, Lock, MccStatus, SystemBit
+from minilang.drivers.mcc.storage import advice, identity, journal, values
 from minilang.drivers.mcc.storage.backup import (
     Backup,
     Origin,
@@ -22,19 +22,19 @@ from minilang.drivers.mcc.storage.backup import (
     read_backup,
     write_backup,
 )
+from minilang.drivers.mcc.storage.memory import ProgramChange, ProgramMemory
 from minilang.drivers.mcc.storage.plan import (
     Installer,
     InstallResult,
-    describe_interruption,
     interrupted_here,
     program_differences,
 )
-from minilang.drivers.mcc.storage.rewrite import Overwrite, ProgramChange, recovery_advice
-from minilang.drivers.mcc.storage.transfer import ProgramMemory, find_name
+from minilang.drivers.mcc.storage.rewrite import Overwrite
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
+from minilang.support.decoding import decode
 from minilang.support.wording import shown, suggestion
-from minilang.syntax.parser import parse_file
+from minilang.syntax.parser import parse_file, parse_text
 from minilang.syntax.program import Program
 
 _LONGEST_TIMEOUT_S = 3600
@@ -43,11 +43,12 @@ PathLike = str | os.PathLike[str]
 
 
 class MccClient:
-    """One controller. Use it in a `with` block, which opens and closes the port.
+    """One controller. Use it in a `with` block, or call `open` and `close`.
 
     `port` may also be an open Link, which several addresses on one bus can share. Jobs keep
     their backups in `backup_dir`, or in a folder of the user's. With `ignore_unfinished`, an
-    interrupted overwrite of this controller is given up.
+    interrupted overwrite of this controller is given up. `allow_unproven` and `same_controller`
+    answer an overwrite's two questions with yes; without them, `progress.confirm` is asked.
     """
 
     def __init__(
@@ -62,6 +63,8 @@ class MccClient:
         block_header: BlockHeader = "name-first",
         backup_dir: PathLike | None = None,
         ignore_unfinished: bool = False,
+        allow_unproven: bool = False,
+        same_controller: bool = False,
         progress: Progress | None = None,
     ) -> None:
         if not 0 < timeout <= _LONGEST_TIMEOUT_S:
@@ -77,27 +80,37 @@ class MccClient:
         )
         self._location = Origin(self._link.settings.port, self._connection.address, version="")
         self._password = password
-        self._header = block_header
+        self._allow_unproven = allow_unproven
+        self._same_controller = same_controller
         self._backup_dir = journal.default_backup_dir() if backup_dir is None else Path(backup_dir)
         self._ignore_unfinished = ignore_unfinished
         self._progress = progress or Progress()
         self._may_have_moved = False
         self._direct = DirectMode(self._connection)
-        self._memory = ProgramMemory(self._connection, self._progress)
+        self._header = block_header
+        self._memory = ProgramMemory(self._direct, self._progress, block_header)
 
-    def __enter__(self) -> Self:
+    def open(self) -> Self:
+        """Open the port, and give the password. It may be called again after `close`."""
         self._link.open()
         try:
             if self._password is not None:
                 self._direct.activate(self._password)
         except BaseException:
-            self.__exit__()
+            self.close()
             raise
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def close(self) -> None:
+        """Close the port, unless it is a Link that was given. It does not stop the axes."""
         if self._owns_link:
             self._link.close()
+
+    def __enter__(self) -> Self:
+        return self.open()
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     # Direct mode
 
@@ -132,18 +145,36 @@ class MccClient:
     def status(self) -> MccStatus:
         return self._direct.status()
 
+    def motion_warning(self) -> str | None:
+        """Return a warning, if something that `send` or `start` set in motion still goes on."""
+        if not self._may_have_moved or self._connection.address == protocol.BROADCAST:
+            return None
+        if not (axes := self._direct.moving_axes()):
+            return None
+        return f"{_are_moving(axes)}; `minilang stop` stops that"
+
     def start(self, name: str, line: int = 1) -> None:
+        """Start a stored program. If it fails at once, stop the axes and raise ProgramError."""
         if not 1 <= line <= MAX_LINES:
             raise InputError(f"there is no line {line}: they are 1 to {MAX_LINES}")
         self._require_complete()
         stored_name = self._stored_name(name)
         self._direct.require_idle("end it first with `minilang stop`")
+        if axes := self._direct.moving_axes():
+            raise InputError(f"{_are_moving(axes)}; wait for it, or use `minilang stop`")
+        if SystemBit.ENABLED not in self._direct.system_bits():
+            self._progress.note(f"warning: {ENABLE_IS_OFF}")
         self._may_have_moved = True
-        self._direct.start(stored_name, line)
+        try:
+            running.start(self._direct, stored_name, line)
+        except ProgramError as error:
+            self.stop()
+            error.add_note("The controller was told to stop.")
+            raise
 
-    def stop(self) -> None:
-        """End the program, stop every axis, and wait until they stand."""
-        self._direct.stop()
+    def stop(self) -> running.StopReport | None:
+        """End the program, stop every axis, and confirm both. A broadcast gives None."""
+        return running.stop(self._direct)
 
     def save(self) -> bool:
         """Write the controller's flash memory (SA). False if it did not confirm."""
@@ -152,26 +183,32 @@ class MccClient:
     # Programs
 
     def programs(self) -> list[str]:
-        names = self._memory.names()
-        if not names:  # a locked list may look like an empty one
+        catalog = self._memory.catalog
+        if not (names := catalog.names()):  # a refusal looks like an empty list
+            self._direct.version()
             self._direct.require_unlocked(Lock.PROGRAMS)
+            catalog.require_listed(names, [self._direct.autostart()])
+            if Lock.PROGRAMS in self._direct.locks():
+                self._progress.note(f"warning: {self._direct.lock_error(Lock.PROGRAMS)}")
         return names
 
     def download(self, name: str) -> bytes:
         """Read the stored bytes: each line ended by CR."""
         self._direct.require_unlocked(Lock.PROGRAMS)
-        return self._memory.read(self._stored_name(name)).image
+        return self._memory.reader.read(self._stored_name(name)).image
 
     def upload(
         self,
-        *files: PathLike | Program,
+        *files: PathLike | Program | bytes,
         name: str | None = None,
         overwrite: bool = False,
         stop_running: bool = False,
         autostart: bool = False,
     ) -> InstallResult:
-        """Check, compile and store files, or programs from `minilang.parse`."""
-        programs = [file if isinstance(file, Program) else parse_file(Path(file)) for file in files]
+        """Check, compile and store files, programs from `minilang.parse`, or a text as bytes."""
+        if name is None and any(isinstance(file, bytes) for file in files):
+            raise InputError('a program given as bytes needs a name, as in name="scan"')
+        programs = [_program_from(file) for file in files]
         stored = sources.compiled(programs, sources.findings_in(programs), name)
         return self.store(
             stored, overwrite=overwrite, stop_running=stop_running, autostart=autostart
@@ -192,14 +229,18 @@ class MccClient:
         """
         if not programs:
             raise InputError("there is no program to upload")
-        self._direct.require_unlocked(Lock.PROGRAMS)
-        if to_run and not stop_running:
-            self._direct.require_idle()
-        change = ProgramChange(programs, programs[0].name if autostart else None)
-        result = self._install(change, overwrite=overwrite, stop_running=stop_running)
+        with self._writing():
+            self._direct.require_unlocked(Lock.PROGRAMS)
+            axes = self._direct.axis_names()
+            for program in programs:
+                sources.require_axes(program, axes)
+            if to_run and not stop_running:
+                self._make_idle(stop_running, needed=True, axes_too=True)
+            change = ProgramChange(programs, programs[0].name if autostart else None)
+            result = self._install(change, overwrite=overwrite, stop_running=stop_running)
         self._check_callees(programs, to_run)
         if to_run:
-            self._make_idle(stop_running, needed=True)
+            self._make_idle(stop_running, needed=True, axes_too=True)
         return result
 
     def interruption(self) -> str | None:
@@ -209,16 +250,27 @@ class MccClient:
         except InputError as error:
             return str(error)
         backup = interrupted_here(unfinished, self._location)
-        return describe_interruption(backup) if backup else None
+        return advice.interruption(backup) if backup else None
 
     # Backups
 
     def backup(self, folder: PathLike) -> list[str]:
         """Save programs, axis parameters and registers in a new folder. Gives the names."""
+        origin, memory = self._origin(), self._memory
         self._direct.require_unlocked(Lock.PROGRAMS | Lock.PARAMETERS | Lock.REGISTERS)
         self._require_complete()
         make_empty_folder(Path(folder))
-        return self._back_up(Path(folder), values.read(self._direct, self._progress))
+        names, autostart = memory.catalog.names(), self._direct.autostart()
+        memory.catalog.require_plausible(names, autostart)
+        programs = memory.read_whole(names)
+        present = values.read(self._direct, self._progress)
+        write_backup(Path(folder), origin, programs, autostart, **present._asdict())
+        try:
+            self._require_values(present, Lock.PARAMETERS | Lock.REGISTERS)
+        except InputError as error:
+            error.add_note(f"The programs are saved in {folder}.")
+            raise
+        return [program.name for program in programs]
 
     def restore(
         self,
@@ -237,44 +289,60 @@ class MccClient:
             locks |= Lock.PARAMETERS
         if registers:
             locks |= Lock.REGISTERS
-        self._direct.require_unlocked(locks)
-        change = ProgramChange(backup.programs, backup.manifest.autostart, keep_others=not exact)
         wanted = values.StoredValues.of(backup, parameters=parameters, registers=registers)
-        present = values.read(
-            self._direct, self._progress, parameters=parameters, registers=registers
-        )
-        changes = values.changes(present, wanted)
-        differences = [
-            *program_differences(change, self._memory, self._direct.autostart()),
-            *map(str, changes),
-        ]
-        for line in differences:
-            self._progress.difference(line)
-        if dry_run:
-            return differences
-        if changes:
-            self._make_idle(stop_running, needed=True, axes_too=True)
-            before = journal.new_folder(self._backup_dir, self._origin())
-            self._back_up(before, present)
-            self._progress.note(f"the present values are backed up in {before}")
-        self._install(change, overwrite=True, stop_running=stop_running, restoring=backup)
-        values.write(self._direct, changes, self._progress)
+        programs = [each for each in backup.programs if not protocol.is_garbled(each.name)]
+        change = ProgramChange(programs, backup.manifest.autostart, keep_others=not exact)
+        with nullcontext() if dry_run else self._writing():
+            self._direct.require_unlocked(locks)
+            present = values.read(
+                self._direct, self._progress, parameters=parameters, registers=registers
+            )
+            self._require_values(present, locks)
+            changes = values.changes(present, wanted, self._progress)
+            differences = [*program_differences(change, self._memory), *map(str, changes)]
+            for line in differences:
+                self._progress.difference(line)
+            if dry_run:
+                return differences
+            if changes:
+                self._make_idle(stop_running, needed=True, axes_too=True)
+                self._back_up_before_restore(present)
+            self._install(change, overwrite=True, stop_running=stop_running, restoring=backup)
+            values.write(self._direct, changes, self._progress)
         return differences
 
-    def _back_up(self, folder: Path, present: values.StoredValues) -> list[str]:
-        names = self._memory.names()
-        if not names and Lock.PROGRAMS in self._direct.locks():
-            self._progress.note("the controller lists no programs; their lock may be hiding them")
-        programs = self._memory.read_all(names)
-        write_backup(
-            folder,
-            self._origin(),
-            programs,
-            self._direct.autostart(),
-            parameters=present.parameters,
-            registers=present.registers,
-        )
-        return names
+    def _back_up_before_restore(self, present: values.StoredValues) -> None:
+        origin, names = self._origin(), self._memory.catalog.names()
+        folder = journal.new_folder(self._backup_dir, origin)
+        programs = self._memory.read_whole(names, dispensable=names)
+        write_backup(folder, origin, programs, self._direct.autostart(), **present._asdict())
+        self._progress.note(f"the present values are backed up in {folder}")
+
+    def _require_values(self, present: values.StoredValues, wanted: Lock) -> None:
+        """Blame a lock for values that the controller does not tell, if there is one."""
+        parts = {Lock.PARAMETERS: present.parameters, Lock.REGISTERS: present.registers}
+        untold = wanted & Lock(sum(lock for lock, part in parts.items() if part is None))
+        if untold and (locked := self._direct.locks() & untold):
+            raise self._direct.lock_error(locked)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Prepare for writing programs: end a transfer that an earlier attempt left open."""
+        connection = self._connection
+        connection.may_end_transfers = True
+        # What was learned may be wrong by now: this could be another controller on the same port.
+        self._memory = ProgramMemory(self._direct, self._progress, self._header)
+        try:
+            try:
+                self._direct.version()
+            except (RefusesAllError, NoReplyError):
+                is_expected = self.interruption() is not None  # it may still be deleting
+                if not (connection.end_transfer() or is_expected):
+                    raise
+                connection.wait_until_ready()
+            yield
+        finally:
+            connection.may_end_transfers = False
 
     def _install(
         self,
@@ -286,7 +354,7 @@ class MccClient:
     ) -> InstallResult:
         origin = self._origin()
         steps = Overwrite(
-            self._direct, self._memory, self._progress, origin, self._backup_dir, self._header
+            self._memory, origin, self._backup_dir, self._allow_unproven, self._same_controller
         )
         installer = Installer(steps, overwrite, partial(self._make_idle, stop_running), restoring)
         return installer.install(change, self._unfinished(origin, restoring))
@@ -304,35 +372,53 @@ class MccClient:
     def _unfinished(self, origin: Origin, restoring: Backup | None = None) -> list[Backup]:
         if self._ignore_unfinished:
             self._ignore_unfinished = False  # not a job that this client goes on to begin
-            for folder in journal.give_up(self._backup_dir, origin):
-                self._progress.note(f"gave up the overwrite whose backup is {folder}")
+            for backup in journal.give_up(self._backup_dir, origin):
+                self._progress.note(f"gave up the overwrite whose backup is {backup.folder}")
+                identity.unmark(self._direct, backup)
             return []
         but = restoring.folder if restoring else None
         return journal.unfinished_jobs(self._backup_dir, origin, but)
 
     def _require_complete(self) -> None:
         if backup := interrupted_here(self._unfinished(self._location), self._location):
-            raise InputError(f"{describe_interruption(backup)}\n{recovery_advice(backup)}")
+            raise InputError(f"{advice.interruption(backup)}\n{advice.recovery(backup)}")
 
     def _origin(self) -> Origin:
         return Origin(self._location.port, self._location.address, self._direct.version())
 
     def _stored_name(self, name: str) -> str:
-        names = self.programs()
-        if found := find_name(names, name):
+        catalog = self._memory.catalog
+        if found := catalog.find(name, catalog.names()):
             return found
+        if catalog.exists(name):
+            return name
+        if not (names := self.programs()):
+            catalog.require_no_lock(names)
         hint = suggestion(name, names) or "; `minilang ls` lists those that it has"
         raise InputError(f"{self._connection} has no program {shown(name)}{hint}")
 
     def _check_callees(self, programs: Sequence[StoredProgram], to_run: bool) -> None:
         calls = {program.key: sources.called_by(program) for program in programs}
-        names = self._memory.names() if any(calls.values()) else []
+        names = self._memory.catalog.names() if any(calls.values()) else []
+        is_there = partial(self._memory.catalog.find, names=names)
         needed = [programs[0].key] if to_run else []
         for key in needed:  # it grows, until it holds all that the first program can reach
             needed += {callee.upper() for callee in calls.get(key, ())} - set(needed)
         for program in programs:
-            for callee in (name for name in calls[program.key] if not find_name(names, name)):
+            for callee in (name for name in calls[program.key] if not is_there(name)):
                 lack = f"{shown(program.name)} calls {shown(callee)}, which the controller lacks"
                 if program.key in needed:
                     raise ProgramError(f"{lack}; so it was stored, but not started")
                 self._progress.note(f"warning: {lack}")
+
+
+def _program_from(file: PathLike | Program | bytes) -> Program:
+    if isinstance(file, Program):
+        return file
+    if isinstance(file, bytes):
+        return parse_text(decode(file, "the program").text)
+    return parse_file(Path(file))
+
+
+def _are_moving(axes: Sequence[str]) -> str:
+    return f"{' and '.join(f'axis {name}' for name in axes)} {'are' if axes[1:] else 'is'} moving"

@@ -2,23 +2,48 @@
 
 import re
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from itertools import count
-from time import monotonic
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
+from itertools import count, product, takewhile
+from time import monotonic, sleep
 from typing import TypeVar
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, Link, RefusedError, ReplyError
+from minilang.drivers.link import (
+    ATTEMPTS,
+    GarbledError,
+    Link,
+    NoReplyError,
+    RefusedError,
+    ReplyError,
+)
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.protocol import BROADCAST, FrameReader, Reply
-from minilang.errors import InputError
-from minilang.reference.limits import PROGRAM_MEMORY_BYTES
+from minilang.errors import DeviceError, InputError
+from minilang.reference.limits import MAX_LINES, PROGRAM_MEMORY_BYTES
 
 SLOW_S = 10.0  # how long a controller may be deaf while it resets, or writes its flash memory
 CHECKSUM_MODES = {"auto": None, "on": True, "off": False}
+_POLL_S = 0.02
 _VERSION = b"IVR"
+_FILLER = protocol.EOT * protocol.BLOCK_BYTES
+_MAX_BLOCKS = PROGRAM_MEMORY_BYTES // protocol.BLOCK_BYTES + 1
+# Each is asked without and with a checksum. A first NAK may only end a broken transfer.
+_GREETINGS = (b"ITR", b"IAR", b"ITR", _VERSION)
+_AWAITS_BLOCKS = (
+    "If an upload was cut off, the controller may still be waiting for its blocks: "
+    "run that upload again, or switch the controller off and on"
+)
 _PASSWORD = re.compile(rb"(?:^| )P[AS]\S", re.IGNORECASE)
 
 T = TypeVar("T")
+
+
+class UnsupportedError(DeviceError):
+    """The controller is no MCC."""
+
+
+class RefusesAllError(ReplyError):
+    """The controller replies, but answers no question."""
 
 
 class MccConnection:
@@ -28,6 +53,7 @@ class MccConnection:
         self.link = link
         self.address = address
         self.checksum = checksum
+        self.may_end_transfers = False  # for those who write: ending one may store a part of it
         self._timeout_s = timeout_s
         self._replies_have_checksum = False
 
@@ -64,30 +90,90 @@ class MccConnection:
             self.resynchronise(SLOW_S)
             return None
 
-    def next_line(self, *, last: bool) -> bytes:
-        has_checksum = self._replies_have_checksum
-        return self._parsed(
-            lambda line: protocol.parse_line(line, last=last, has_checksum=has_checksum),
-            self.exchange(protocol.NEXT_LINE),
-        )
+    def next_line(self) -> tuple[bytes, bool]:
+        """Send J once. Return the line, and whether it is the last."""
+        parse = partial(protocol.parse_line, has_checksum=self._replies_have_checksum)
+        return self._parsed(parse, self.exchange(protocol.NEXT_LINE))
 
     def send_only(self, body: bytes, *, checksum: bool) -> None:
         """Send it and await nothing."""
         with self._hide_password(body):
             self.link.send(protocol.request(self.address, body, checksum=checksum))
 
-    def resynchronise(self, timeout_s: float = 0) -> None:
-        """Skip late replies. They come in order, so after the answer to IVR none is on its way."""
+    def resynchronise(self, timeout_s: float = 0) -> bool:
+        """Skip late replies. They come in order, so after the answer to IVR none is on its way.
+
+        An answer that we do not recognise serves too, once it has come last twice in a row.
+        Return whether IVR was answered, and not refused.
+        """
         deadline_s = monotonic() + timeout_s
+        heard: list[bytes] = []
+        previous = None
+
+        def is_version(content: bytes) -> bool:
+            heard.append(content)
+            return protocol.is_version(content)
+
         for attempt in count(1):
             checksum = self.uses_checksum()
             self.link.in_doubt = False
+            heard.clear()
             try:
-                self._exchange(_VERSION, checksum, protocol.is_version)
-                return
+                self._exchange(_VERSION, checksum, is_version)
+                break
             except ReplyError:
+                if heard and heard[-1] == previous and len(heard) == 1:
+                    self.link.in_doubt = False
+                    return self._parsed(protocol.parse_reply, heard[0]).is_answer
+                previous = heard[-1] if heard else None
                 if attempt >= ATTEMPTS and monotonic() >= deadline_s:
                     raise
+        return True
+
+    def wait_until_ready(self, timeout_s: float = SLOW_S) -> None:
+        """Wait until questions are answered again. A busy controller is silent, or says NAK."""
+        deadline_s = monotonic() + timeout_s
+        while True:
+            try:
+                if self.resynchronise() or self._answers(b"IAR", self.uses_checksum()):
+                    return
+                failure: DeviceError = RefusesAllError(self._describe_refusals())
+            except ReplyError as error:
+                failure = error
+            if monotonic() >= deadline_s:
+                raise failure
+            if not self.end_transfer():
+                sleep(_POLL_S)
+
+    def end_transfer(self) -> bool:
+        """Give the controller the rest of a transfer that it may await. Did it take any?"""
+        if not self.may_end_transfers:
+            return False
+        for checksum in (False, True) if self.checksum is None else (self.checksum,):
+            replies = (self._reply_or_none(_FILLER, checksum) for _ in range(_MAX_BLOCKS))
+            if sum(1 for _ in takewhile(lambda reply: reply and reply.is_bare_ack, replies)):
+                return True
+        return self._skip_lines()
+
+    def poll(self, is_done: Callable[[], bool], timeout_s: float) -> bool:
+        """Ask until it is done or the time is up, and tell which."""
+        deadline_s = monotonic() + timeout_s
+        while not is_done():
+            if monotonic() >= deadline_s:
+                return False
+            sleep(_POLL_S)
+        return True
+
+    def require_mcc(self) -> None:
+        """Say why IVR was refused, unless it is an MCC that merely does not know it."""
+        self._reject_phymotion()
+        checksum = self.uses_checksum()
+        if any(self._answers(b"IAR", checksum) for _ in range(2)):
+            return
+        if self._answers(b"IAR", not checksum):
+            wish = "no checksums" if checksum else "checksums"
+            raise DeviceError(f"{self} wants {wish}; leave out --checksum")
+        raise RefusesAllError(self._describe_refusals())
 
     def exchange(self, body: bytes, extra_s: float = 0) -> bytes:
         """Send it once, and return what lies between the reply's STX and ETX."""
@@ -102,7 +188,7 @@ class MccConnection:
 
     def uses_checksum(self) -> bool:
         if self.checksum is None:
-            self.checksum = self.link.retry(self._detect_checksum)
+            self.checksum = self._detect_checksum()
         return self.checksum
 
     def refusal(self, body: bytes) -> RefusedError:
@@ -110,13 +196,61 @@ class MccConnection:
         return RefusedError(f"{self} refused {words} (NAK)")
 
     def _detect_checksum(self) -> bool:
-        for checksum in (False, True, False, True):  # a first NAK may only end a broken transfer
-            reply = self._parsed(protocol.parse_reply, self._exchange(b"ITR", checksum, bool))
-            if reply.accepted and reply.answer.strip() == b"%d" % checksum:
+        trials = product(_GREETINGS, (False, True))  # one for all attempts: each goes on with it
+        has_replied = False
+
+        def attempt() -> bool | None:
+            nonlocal has_replied
+            for question, checksum in trials:
+                reply = self._parsed(protocol.parse_reply, self._exchange(question, checksum, bool))
+                has_replied, answer = True, reply.answer.strip()
+                if question != b"ITR" and reply.is_answer:
+                    return checksum
+                if answer == b"0" or (answer == b"1" and checksum):
+                    return answer == b"1"
+            return None
+
+        try:
+            if (checksum := self.link.retry(attempt)) is not None:
                 return checksum
-        raise GarbledError(
-            f"{self} does not tell whether it wants checksums; try --checksum on or off"
-        )
+        except NoReplyError as error:
+            if not has_replied:
+                error.add_note(f"{_AWAITS_BLOCKS}.")
+                raise
+        self._reject_phymotion()
+        raise RefusesAllError(self._describe_refusals())
+
+    def _reject_phymotion(self) -> None:
+        """Recognise the MCC's successor: it wants checksums, and knows IV0 in place of IVR."""
+        if self._answers(b"IV0", True) and not self._answers(_VERSION, True):
+            raise UnsupportedError(
+                f"the controller at address {self.address} on {self.link.settings.port} answers "
+                "like a phyMOTION. That is not supported: minilang knows the MCC-1 and MCC-2"
+            )
+
+    def _describe_refusals(self) -> str:
+        return f"{self} refuses every question. {_AWAITS_BLOCKS}"
+
+    def _answers(self, question: bytes, checksum: bool) -> bool:
+        reply = self._reply_or_none(question, checksum)
+        return reply is not None and reply.is_answer
+
+    def _reply_or_none(self, body: bytes, checksum: bool) -> Reply | None:
+        with suppress(ReplyError):
+            return self._parsed(protocol.parse_reply, self._exchange(body, checksum, bool))
+        return None
+
+    def _skip_lines(self) -> bool:
+        """Fetch the rest of a program that the controller may insist on sending."""
+        for checksum in (False, True) if self.checksum is None else (self.checksum,):
+            with suppress(ReplyError):
+                for _ in range(MAX_LINES + 1):
+                    line = self._exchange(protocol.NEXT_LINE, checksum, lambda _: True)
+                    if protocol.EOT in line:
+                        return True
+                    if line.startswith((protocol.ACK, protocol.NAK)):
+                        break
+        return False
 
     def _exchange(
         self, body: bytes, checksum: bool, is_wanted: Callable[[bytes], bool], extra_s: float = 0

@@ -1,4 +1,4 @@
-"""Direct mode: status, values, passwords, and starting and stopping.
+"""Direct mode: status, values, and passwords.
 
 Replies carry no checksum, so a flipped bit can turn one valid answer into another. No value is
 believed on a single reading, unless it is the one that was last confirmed.
@@ -8,26 +8,22 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from time import monotonic, sleep
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, RefusedError, ReplyError
+from minilang.drivers.link import ATTEMPTS, GarbledError, NoReplyError, RefusedError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.status import AxisBit, AxisState, Lock, MccStatus, SystemBit, in_words
 from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, InputError
-from minilang.reference.limits import AXIS_NAMES, MAX_NAME_LENGTH
+from minilang.reference.limits import AXIS_NAMES, MAX_NAME_LENGTH, PORTS_PER_GROUP
 from minilang.support.wording import shown
 
-STOPPING_S = 15.0  # the slowest ramp takes 10 s from the highest speed
-_POLL_S = 0.02
 _READINGS = 6
-_FIRST_STOPS = (b"QPE", b"XS", b"YS")  # all that an MCC-2 needs, with no question asked before
 
 
 def _matching(pattern: str, what: str) -> Callable[[bytes], str]:
     def parse(answer: bytes) -> str:
-        text = answer.strip(b" ").decode("latin-1")
+        text = answer.strip(b" \t\r\n").decode("latin-1")
         if not re.fullmatch(pattern, text, re.DOTALL):
             raise GarbledError(f"{answer[:40]!r} is not {what}")
         return text
@@ -42,7 +38,8 @@ _LEVEL = _matching("[01]", "0 or 1")
 _AXIS_COUNT = _matching("[1-8]", "a number of axes")
 _SYSTEM_WORD = _matching("[01]?[0-9]{1,2}|2[0-4][0-9]|25[0-5]", "a status byte")
 _AXIS_WORDS = _matching("([0-9A-Fa-f]{4}){1,8}", "a status word for each axis")
-_LOCKS = _matching("[01][0-7]", "a password status")
+_LOCKS = _matching("[01]? ?[0-7]", "a password status")
+_GROUP = _matching("[01]{8}", "the levels of eight ports")
 
 
 class DirectMode:
@@ -57,6 +54,10 @@ class DirectMode:
         """Read a number, as it is printed. Of three readings that differ, take the middle one."""
         readings = self._readings(question, _NUMBER, 3)
         return sorted(readings, key=float)[len(readings) // 2]
+
+    def optional_number(self, question: str) -> str | None:
+        """Read a number that a controller need not have. None if it does not tell."""
+        return self._optional(partial(self.number, question))
 
     def level(self, question: str) -> int:
         return int(self._agreed(question, _LEVEL))
@@ -90,13 +91,48 @@ class DirectMode:
             raise GarbledError(f"{self.connection} gives another answer to {question} each time")
         return reading
 
+    def _optional(self, ask: Callable[[], str]) -> str | None:
+        """Ask a side question. None if a controller that answers others does not answer it."""
+        try:
+            return ask()
+        except RefusedError:
+            return None
+        except (NoReplyError, GarbledError):
+            self.connection.resynchronise()
+        with suppress(RefusedError, NoReplyError, GarbledError):  # it may only have been busy
+            return ask()
+        self.connection.resynchronise()
+        return None
+
     # Status
 
     def version(self) -> str:
-        return self._agreed("IVR", _TEXT)
+        """Read the answer to IVR, or explain a controller that answers nothing."""
+        with suppress(RefusedError):
+            if version := self._agreed("IVR", _TEXT):
+                return version
+        self.connection.require_mcc()
+        return ""
 
     def axis_names(self) -> list[str]:
-        return list(AXIS_NAMES.values())[: int(self._agreed("IAR", _AXIS_COUNT))]
+        try:
+            return list(AXIS_NAMES.values())[: int(self._agreed("IAR", _AXIS_COUNT))]
+        except RefusedError:
+            self.version()
+            return list(self.axis_bits())
+
+    def moving_axes(self) -> list[str]:
+        if self.holds("SH"):
+            return []
+        return [name for name in self.axis_names() if not self.holds(f"{name}=H")]
+
+    def outputs_on(self) -> list[int] | None:
+        """List the controller's own outputs that are on. None if it does not tell."""
+        numbers = range(1, PORTS_PER_GROUP + 1)
+        for question in (f"AR{';'.join(map(str, numbers))}", "AG1R"):
+            if levels := self._optional(partial(self._agreed, question, _GROUP)):
+                return [n for n, level in zip(numbers, levels, strict=True) if level == "1"]
+        return None
 
     def system_bits(self) -> SystemBit:
         error = SystemBit(0)
@@ -115,9 +151,10 @@ class DirectMode:
         return {AXIS_NAMES[n]: AxisBit(int(word, 16)) for n, word in enumerate(words, 1)}
 
     def status(self) -> MccStatus:
+        version = self.version()
         system, names, bits = self.system_bits(), self.axis_names(), self.axis_bits()
         axes = {name: AxisState(self._position(name), bits[name]) for name in names if name in bits}
-        return MccStatus(self.version(), system, axes, self.autostart())
+        return MccStatus(version, system, axes, self.autostart())
 
     def _position(self, axis: str) -> float | None:
         try:
@@ -126,18 +163,29 @@ class DirectMode:
             return None
 
     def autostart(self) -> str:
-        return self._agreed("IBR", _TEXT)
+        """Read the autostart name. A controller with none may answer NAK."""
+        for _ in range(2):  # so may noise, and the name would be lost
+            if (
+                name := self._optional(partial(self._agreed, "IBR", protocol.unpadded))
+            ) is not None:
+                return name
+        return ""
 
     def set_autostart(self, name: str) -> None:
-        for _ in range(ATTEMPTS):
-            self._confirmed.clear()
-            if self.autostart() == name:
-                return
-            if name and not protocol.is_name(name):
-                break
-            self.execute(f"IBS{name}", idempotent=True)
-        if self.autostart().upper() != name.upper():
+        self._confirmed.clear()
+        if self.autostart() != name and not self.takes_autostart(name):
             raise RefusedError(f"{self.connection} does not keep {shown(name)} as its autostart")
+
+    def takes_autostart(self, name: str) -> bool:
+        """Set the autostart name, and tell whether it was taken and reads back."""
+        if name and not protocol.is_name(name):
+            return False
+        for spelling in (name, name, name.ljust(MAX_NAME_LENGTH)):
+            with suppress(RefusedError):
+                self.execute(f"IBS{spelling}", idempotent=True)
+                if self.autostart().upper() == name.upper():
+                    return True
+        return False
 
     def save(self) -> bool:
         """Write the flash, and tell whether that was confirmed: some controllers stay silent."""
@@ -163,16 +211,23 @@ class DirectMode:
         return self._activated
 
     def locks(self) -> Lock:
-        return Lock(int(self._agreed("PWR", _LOCKS)[1]))
+        """Read what PWS has locked. A controller that does not tell is taken for unlocked."""
+        status = self._optional(partial(self._agreed, "PWR", _LOCKS))
+        return Lock(int(status[-1]) if status else 0)
 
     def require_unlocked(self, needed: Lock) -> None:
+        """Refuse if a lock needs a password. Whether that lifts it shows only in use."""
         if not self._activated and (locked := self.locks() & needed) and not self._takes(""):
-            raise InputError(
-                f"the {' and '.join(in_words(locked))} of {self.connection} are locked; "
-                "give its password with --password"
-            )
+            raise self.lock_error(locked)
 
-    # Starting and stopping
+    def lock_error(self, locked: Lock) -> InputError:
+        lifting = "lift the locks with `minilang send PWS0 --password ...`"
+        return InputError(
+            f"the {' and '.join(in_words(locked))} of {self.connection} are locked; "
+            + (lifting if self._activated else f"give its password with --password, or {lifting}")
+        )
+
+    # Waiting
 
     def is_running(self) -> bool:
         return SystemBit.PROGRAM_RUNNING in self.system_bits()
@@ -181,65 +236,7 @@ class DirectMode:
         if self.is_running():
             raise InputError(f"a program is running on {self.connection}; {remedy}")
 
-    def start(self, name: str, line: int) -> None:
-        try:
-            self.execute(f"QP{name} N{line}A", idempotent=False)
-        except RefusedError:
-            raise
-        except ReplyError as error:
-            error.add_note(
-                f"The order to start {shown(name)} was not repeated: the program may be running, "
-                "or may have run. `minilang status` tells more."
-            )
-            self.connection.resynchronise()
-            if not self.is_running():
-                raise
-
-    def stop(self) -> None:
-        """End the program, stop every axis, and wait until they stand."""
-        if self.connection.address == protocol.BROADCAST:
-            self._stop_unconfirmed(*(f"{name}S".encode() for name in list(AXIS_NAMES.values())[2:]))
-            return
-        try:
-            done = self._stop_fast()
-            if self.connection.link.in_doubt:
-                with suppress(ReplyError):  # the stops go out again even so
-                    self.connection.resynchronise()
-            # A running program would start the axes again, so QPE comes first here too.
-            stops = ["QPE", *(f"{name}S" for name in self.axis_names())]
-            for instruction in stops[done:]:
-                self.execute(instruction, idempotent=True)
-            self.wait_until("SH", STOPPING_S, "its axes to stop")
-        except DeviceError as error:
-            error.add_note("The stop is not confirmed: the axes may still be moving.")
-            raise
-
     def wait_until(self, test: str, timeout_s: float, what: str) -> None:
-        deadline_s = monotonic() + timeout_s
         self._confirmed.clear()
-        while not self.holds(test):
-            if monotonic() > deadline_s:
-                raise DeviceError(f"{self.connection}: waited {timeout_s:g} s in vain for {what}")
-            sleep(_POLL_S)
-
-    def _stop_fast(self) -> int:
-        """Send the stops even if no reply gets through. How many are known to have arrived?"""
-        connection = self.connection
-        with connection.link.fail_fast():
-            with suppress(ReplyError):
-                trusted = not connection.link.in_doubt
-                confirmed = 0
-                for body in _FIRST_STOPS:
-                    if not connection.request(body).accepted:
-                        trusted = False
-                    if trusted:
-                        confirmed += 1
-                return confirmed
-            self._stop_unconfirmed()
-        return 0
-
-    def _stop_unconfirmed(self, *further: bytes) -> None:
-        checksum = self.connection.checksum
-        for body in (*_FIRST_STOPS, *further):
-            for form in (False, True) if checksum is None else (checksum,):
-                self.connection.send_only(body, checksum=form)
+        if not self.connection.poll(partial(self.holds, test), timeout_s):
+            raise DeviceError(f"{self.connection}: waited {timeout_s:g} s in vain for {what}")

@@ -12,3 +12,7 @@ class Progress:
 
     def difference(self, line: str) -> None:
         """Report one thing that a restore is about to change."""
+
+    def confirm(self, question: str) -> bool:
+        """Ask the user before a step that carries a risk. False refuses it."""
+        return False

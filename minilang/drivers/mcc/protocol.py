@@ -1,8 +1,8 @@
 """The MCC's telegrams and its block protocol, as bytes. Nothing here does I/O."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import xor
 from typing import Literal, get_args
@@ -27,6 +27,10 @@ _FRAME_EDGE = re.compile(b"([%s%s])" % (STX, ETX))
 BlockHeader = Literal["name-first", "etb-first"]
 BLOCK_HEADERS: tuple[BlockHeader, ...] = get_args(BlockHeader)
 HEADER_BYTES = MAX_NAME_LENGTH + len(ETB)
+# What the count of `QPname S...` may cover. Up to "text", each gives less than the one before.
+ByteCount = Literal["all", "no-eot", "no-header", "text", "blocks"]
+BYTE_COUNTS: tuple[ByteCount, ...] = get_args(ByteCount)
+UNCOUNTED_BYTES = {"no-eot": len(EOT), "no-header": HEADER_BYTES, "text": HEADER_BYTES + len(EOT)}
 
 
 def parse_address(address: str | int) -> str:
@@ -92,6 +96,14 @@ class Reply:
     answer: bytes = b""
     has_checksum: bool = False
 
+    @property
+    def is_answer(self) -> bool:
+        return self.accepted and bool(self.answer.strip())
+
+    @property
+    def is_bare_ack(self) -> bool:
+        return self.accepted and not self.answer.strip()
+
 
 def parse_reply(content: bytes) -> Reply:
     bare = without_checksum(content)
@@ -116,7 +128,7 @@ class StoredProgram:
 
     @property
     def key(self) -> str:
-        """Return the name in the form by which a controller compares names."""
+        """Return the name without its case, which most firmware is assumed to ignore."""
         return self.name.upper()
 
     @property
@@ -140,6 +152,16 @@ def is_name(name: str) -> bool:
     return re.fullmatch(rf"[!-~\xa1-\xff]{{1,{MAX_NAME_LENGTH}}}", name) is not None
 
 
+def is_garbled(name: str) -> bool:
+    """Tell whether a listed name is what a misread header left. Nobody can call or read it."""
+    return re.search(r"[\x00-\x1f]", name) is not None
+
+
+def case_variant(name: str, names: Iterable[str]) -> str | None:
+    """Find a name that differs from this one only in case."""
+    return next((each for each in names if each != name and each.upper() == name.upper()), None)
+
+
 def image_from(lines: Sequence[bytes]) -> bytes:
     return b"".join(line + LINE_END for line in lines)
 
@@ -149,12 +171,34 @@ def padded(name: str) -> bytes:
 
 
 def unpadded(name: bytes) -> str:
-    return name.strip(b" ").decode("latin-1")
+    """Strip blanks, a line end, and what empty RAM and erased flash memory read as."""
+    return without_line_end(name).strip(b" \0\xff").decode("latin-1")
 
 
-def program_request(name: str, order: str) -> bytes:
-    """Build a QP request. `order` is R to read, S300 to write 300 bytes, or N1A to start."""
-    return b"QP%s %s" % (padded(name), order.encode())
+def program_requests(name: str, order: str) -> list[bytes]:
+    """Build a QP request in each spelling of the name, the one that the manual suggests first.
+
+    `order` is R to read, S300 to write 300 bytes, N1R to read line 1, or N1A to start there.
+    """
+    names = [padded(name), name.encode("latin-1")]
+    spellings = dict.fromkeys(reversed(names) if order.startswith("N") else names)
+    return [b"QP%s %s" % (spelling, order.encode()) for spelling in spellings]
+
+
+@dataclass(frozen=True)
+class Framing:
+    """One reading of how a program is announced and begun."""
+
+    header: BlockHeader
+    count: ByteCount = "all"
+
+    def count_of(self, stream: bytes) -> int:
+        if self.count == "blocks":
+            return len(blocks_of(stream)) * BLOCK_BYTES
+        return len(stream) - UNCOUNTED_BYTES.get(self.count, 0)
+
+    def with_other_header(self) -> "Framing":
+        return replace(self, header="etb-first" if self.header == "name-first" else "name-first")
 
 
 def stream_of(program: StoredProgram, header: BlockHeader) -> bytes:
@@ -167,30 +211,28 @@ def blocks_of(stream: bytes) -> list[bytes]:
     return [stream[start : start + BLOCK_BYTES].ljust(BLOCK_BYTES, EOT) for start in starts]
 
 
-def parse_line(content: bytes, *, last: bool, has_checksum: bool) -> bytes:
-    """Parse the reply to J. A line may end in `:10`, so other replies must tell of a checksum."""
+def parse_line(content: bytes, *, has_checksum: bool) -> tuple[bytes, bool]:
+    """Parse the reply to J, and tell whether it is the last.
+
+    A line may end in `:10`, so other replies must tell whether there is a checksum.
+    """
     line = without_checksum(content) if has_checksum else content
     if line is None:
         raise GarbledError("a line came with a wrong checksum")
     if line == NAK:
         raise GarbledError("it refused to send a line")
-    if line.endswith(EOT) != last:
-        raise GarbledError("the program did not end at the line that it had announced")
-    line = line.removeprefix(ACK).rstrip(EOT).removesuffix(LINE_END)
-    if LINE_END in line:
+    line, end, rest = line.removeprefix(ACK).partition(EOT)
+    line = without_line_end(line)
+    if LINE_END in line or rest.strip(EOT + b"\r\n "):
         raise GarbledError("two lines came as one")
-    return line
+    return line, bool(end)
 
 
-def without_line_numbers(readings: Sequence[StoredProgram]) -> list[StoredProgram]:
-    """Strip line numbers if every line has its own: a firmware numbers all lines or none."""
-    programs = []
-    for reading in readings:
-        texts = []
-        for number, line in enumerate(reading.lines, 1):
-            digits, _, text = line.lstrip(b" ").partition(b" ")
-            if digits.lstrip(b"0") != b"%d" % number:
-                return list(readings)
-            texts.append(text)
-        programs.append(StoredProgram(reading.name, image_from(texts)))
-    return programs
+def without_line_end(line: bytes) -> bytes:
+    return line.removesuffix(b"\r\n").removesuffix(LINE_END)
+
+
+def without_header(first_line: bytes, name: str) -> bytes:
+    """Strip the name and ETB, which a firmware may keep as the beginning of the text."""
+    spelling = re.escape(padded(name))
+    return re.sub(b"(?i)%s%s|%s%s" % (spelling, ETB, ETB, spelling), b"", first_line, count=1)

@@ -1,7 +1,10 @@
 """Sending instructions as a user typed them: what is refused, what waits, and what is retried."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
 
 from minilang.compiler.build import STORED
 from minilang.compiler.image import image_of
@@ -23,6 +26,7 @@ from minilang.syntax.words import parse_word
 
 WAITING_S = 30.0  # for an axis to stop or to get somewhere
 _LONGEST_WORD = 40  # any instruction can be told from its first so many characters
+_EXPONENT = re.compile(r"[0-9.]*[0-9]\.?e[+-]?[0-9]{1,2}$", re.IGNORECASE)  # as Python prints
 
 STARTS = (n.Move, n.FreeRun, n.Home)
 _READS = (
@@ -76,10 +80,20 @@ def telegram_for(text: str, *, force: bool = False) -> Telegram:
     if len(words) > 1 or _begins_like_an_instruction(words[0].text):
         objections += (found.message for found in program.diagnostics)
     if objections and not force:
+        for word in words:
+            _reject_exponent(word)
         raise InputError(f"{objections[0]}; add --force to send it all the same")
     if len(set(telegram.started_axes)) < len(telegram.started_axes):
         raise InputError(f"{shown(text)} starts an axis twice; send the moves one by one")
     return telegram
+
+
+def _reject_exponent(word: Word) -> None:
+    if word.node is None and (number := _EXPONENT.search(word.text)):
+        with suppress(InvalidOperation):
+            plain = f"{word.text[: number.start()]}{Decimal(number[0]):f}"
+            if not isinstance(parse_word(plain), Cause):
+                raise InputError(f"{shown(word.text)}: a number has no exponent; write {plain}")
 
 
 def _is_encodable(word: Word) -> bool:

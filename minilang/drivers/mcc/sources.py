@@ -9,8 +9,9 @@ from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.errors import InputError, ProgramError
 from minilang.lint.checker import check
 from minilang.lint.config import settings_for
-from minilang.reference.limits import MAX_NAME_LENGTH
+from minilang.reference.limits import AXIS_NAMES, MAX_NAME_LENGTH
 from minilang.semantics.targets import target_of
+from minilang.semantics.usage import usage_of
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 from minilang.syntax.diagnostic import Diagnostic
@@ -55,8 +56,21 @@ def parse_stored(program: StoredProgram) -> Program:
     return parse_text(program.image.decode(WINDOWS_1252, "replace"), name=program.name)
 
 
+def require_axes(program: StoredProgram, axes: Sequence[str]) -> None:
+    """Raise ProgramError if the program uses an axis that is not among these."""
+    words = {word.text: word for word in reversed(list(parse_stored(program).words()))}
+    for word in sorted(words.values(), key=lambda word: word.line):
+        for axis in usage_of(word.node).axes if word.node else ():
+            if (name := AXIS_NAMES.get(axis, str(axis))) not in axes:
+                raise ProgramError(
+                    f"{shown(program.name)} uses axis {name} in line {word.line} "
+                    f"({shown(word.text)}), and this controller has only {' and '.join(axes)}; "
+                    "nothing was stored"
+                )
+
+
 def called_by(program: StoredProgram) -> list[str]:
-    if b"P[" not in program.image:
+    if b"P[" not in program.image.upper():
         return []
     targets = (target_of(word.node) for word in parse_stored(program).words())
     return list(dict.fromkeys(t.name for t in targets if isinstance(t, ProgramTarget)))

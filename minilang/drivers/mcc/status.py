@@ -37,6 +37,9 @@ class Lock(IntFlag):
 
 
 NO_POWER_STAGE = AxisBit.POWER_STAGE_ERROR | AxisBit.UNDERVOLTAGE | AxisBit.OVERTEMPERATURE
+ENABLE_IS_OFF = (
+    "the Enable input is off (or there is no terminal): with Enable off, the power stage is off"
+)
 FAULTS = NO_POWER_STAGE | AxisBit.ENCODER_ERROR
 
 

@@ -66,7 +66,8 @@ class Wire:
 
     def stand_still(self):
         """For long tests in which nothing moves: no simulation."""
-        self.emulator.tick = self.emulator._plan_tick = lambda: None
+        self.unit.advance_to = lambda time_s: None
+        self.emulator._plan_tick = lambda: None
         return self
 
     def inject(self, fault, at=1, **details):
@@ -77,9 +78,9 @@ class Wire:
     def plugged_in(self):
         with ExitStack() as stack:
             stack.enter_context(patch("minilang.drivers.link.open_channel", return_value=self))
-            for module in ("link", "mcc.connection", "mcc.direct"):
+            for module in ("link", "mcc.connection"):
                 stack.enter_context(patch(f"minilang.drivers.{module}.monotonic", self.now_s))
-            stack.enter_context(patch("minilang.drivers.mcc.direct.sleep", self.wait))
+            stack.enter_context(patch("minilang.drivers.mcc.connection.sleep", self.wait))
             yield
 
     @contextmanager

@@ -208,7 +208,7 @@ def test_stop(axes, lost):
     wire.wait(2)
     wire.inject(Fault.DROP_REQUEST, lost, times=bool(lost))
     assert on(wire, "stop").exit_code == 0
-    assert (wire.unit.running, wire.unit.is_moving(), wire.sent[-1]) == (None, False, b"SH")
+    assert (wire.unit.running, wire.unit.is_moving(), wire.sent[-3]) == (None, False, b"SH")
 
 
 @pytest.mark.parametrize("checksum", ["ITS0", "ITS1"])

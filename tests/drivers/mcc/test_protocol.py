@@ -8,9 +8,10 @@ from minilang.drivers.link import GarbledError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.client import MccClient
 from minilang.drivers.mcc.connection import MccConnection
+from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import FrameReader, StoredProgram
-from minilang.drivers.mcc.storage.transfer import ProgramMemory
+from minilang.drivers.mcc.storage.memory import ProgramMemory
 from minilang.errors import InputError
 from tests.drivers.mcc.bench import Wire, held
 from tests.drivers.script import scripted
@@ -46,16 +47,21 @@ UPLOADS = {
 }
 
 
-def memory_on(link):
-    return ProgramMemory(MccConnection(link, "0", 0.2, checksum=False), Progress())
+def memory_on(link, header="name-first"):
+    direct = DirectMode(MccConnection(link, "0", 0.2, checksum=False))
+    return ProgramMemory(direct, Progress(), header)
+
+
+def first_line(name, text):
+    return b"\x020QP%s N1R\x03" % name, b"\x02\x06%s\x03" % text
 
 
 @pytest.mark.parametrize("size", UPLOADS)
 def test_an_upload_at_the_edge_of_a_block(size):
     image, dialogue = UPLOADS[size]
     assert all(len(block) == 2 + 256 + 1 for block, _ in dialogue[1:])
-    with scripted(*dialogue) as link:
-        memory_on(link).write(StoredProgram("scan", image), "name-first")
+    with scripted(*dialogue, first_line(b"scan", b"A1S T500 A1R")) as link:
+        memory_on(link).writer.write(StoredProgram("scan", image))
     wire = Wire()
     for request, reply in dialogue:
         assert wire.emulator.answer(request, wire) == [reply]
@@ -64,8 +70,10 @@ def test_an_upload_at_the_edge_of_a_block(size):
 
 def test_the_other_header_begins_with_etb():
     block = b"\x020\x17go      H\r" + b"\x04" * 245 + b"\x03"
-    with scripted((b"\x020QPgo       S12\x03", READY), (block, ACK)) as link:
-        memory_on(link).write(StoredProgram("go", b"H\r"), "etb-first")
+    with scripted(
+        (b"\x020QPgo       S12\x03", READY), (block, ACK), first_line(b"go", b"H")
+    ) as link:
+        memory_on(link, "etb-first").writer.write(StoredProgram("go", b"H\r"))
 
 
 def test_a_checksummed_telegram():
@@ -110,30 +118,28 @@ def test_a_position(reply):
     ("count", "replies", "image"),
     [
         (b"O3", [b"1+100", b"", b"H\x04"], b"1+100\r\rH\r"),
-        (b"O3", [b"1 1+100", b"2 ", b"3 H\x04"], b"1+100\r\rH\r"),
-        (b"O3", [b"0001 1+100\r", b"0002", b"0003 H\r\x04"], b"1+100\r\rH\r"),
-        (b"O2", [b"1 H", b"3 H\x04"], b"1 H\r3 H\r"),
+        (b"O3", [b"0001 1+100\r", b"0002\r\n", b"3 H\r\x04"], b"0001 1+100\r0002\r3 H\r"),
         # 52^31=63 ^3A=59: this division ends in what would be its checksum.
         (b"O2", [b"R1:59", b"\x04"], b"R1:59\r\r"),
         # 06^4F^31^3A=42, and 48^04^3A=76
         (b"O1:42", [b"H\x04:76"], b"H\r"),
-        (b"O0", [], b""),
         (b"O3", [b"0J", b"R10J", b"H\x04"], b"0J\rR10J\rH\r"),  # as an echo of J would look
+        (b"O 0001", [b"\x06H\x04\x04\r\n"], b"H\r"),
+        (b"01", [b"H", b"\x04"], b"H\r"),  # a zero for the O, and an EOT of its own
+        (b"O1", [b"scan    \x17H\x04"], b"H\r"),
     ],
 )
 def test_reading_a_program(count, replies, image):
     dialogue = [(b"\x020QPscan     R\x03", b"\x02\x06" + count + b"\x03")]
     dialogue += [(b"\x020J\x03", b"\x02" + reply + b"\x03") for reply in replies]
-    with scripted(*dialogue, *dialogue) as link:
-        assert memory_on(link).read("scan").image == image
+    with scripted(*dialogue) as link:
+        assert protocol.image_from(memory_on(link).catalog.lines("scan", "reading")) == image
 
 
-@pytest.mark.parametrize(
-    ("content", "last"), [(b"H\x04", False), (b"H", True), (b"\x15", False), (b"H\rH", False)]
-)
-def test_a_line_out_of_place_is_garbled(content, last):
+@pytest.mark.parametrize("content", [b"H\x04H", b"\x15", b"H\rH"])
+def test_a_garbled_line(content):
     with pytest.raises(GarbledError):
-        protocol.parse_line(content, last=last, has_checksum=False)
+        protocol.parse_line(content, has_checksum=False)
 
 
 def test_addresses():

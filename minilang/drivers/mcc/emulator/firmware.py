@@ -9,7 +9,7 @@ from typing import Annotated, Literal, get_args, get_origin
 
 import msgspec
 
-from minilang.drivers.mcc.protocol import BlockHeader
+from minilang.drivers.mcc.protocol import BlockHeader, ByteCount
 from minilang.errors import InputError
 from minilang.reference.limits import PROGRAM_MEMORY_BYTES, REGISTERS
 from minilang.support.wording import shown, suggestion
@@ -30,7 +30,7 @@ class Firmware:
     # Writing a program
     block_header: BlockHeader = "name-first"
     checks_header: bool = True  # if not, the other order is stored under a garbled name
-    byte_count: Literal["all", "no-eot", "no-header", "text", "blocks"] = "all"
+    byte_count: ByteCount = "all"
     checks_count: bool = True  # if not, the count only tells how many blocks to await
     keeps_partial: bool = False  # a transfer that breaks off leaves what had arrived
     in_transfer: Literal["breaks-off", "nak", "silent"] = "breaks-off"  # on any other telegram

@@ -26,7 +26,6 @@ PROGRAM_REQUEST = re.compile(
     rb"QP(?P<name>[^ ]+) +(?:R|S(?P<count>[0-9]{1,9})|N(?P<line>[0-9]{1,9})(?P<order>[RA]))",
     re.IGNORECASE,
 )
-_UNCOUNTED_BYTES = {"no-eot": 1, "no-header": HEADER_BYTES, "text": HEADER_BYTES + 1}
 _CHANGES: Mapping[str, Callable[[bytes], bytes]] = {
     "exact": bytes,
     "single-blanks": lambda text: re.sub(b" +", b" ", text),
@@ -154,7 +153,7 @@ class EmulatedMemory:
         firmware = self.firmware
         if self.find(name):
             return ACK + b"E"
-        size_bytes = count + _UNCOUNTED_BYTES.get(firmware.byte_count, 0)
+        size_bytes = count + protocol.UNCOUNTED_BYTES.get(firmware.byte_count, 0)
         free_bytes = firmware.memory_bytes - sum(len(each.image) for each in self.programs)
         fits = 0 <= size_bytes - HEADER_BYTES - len(EOT) <= free_bytes
         is_count = firmware.byte_count != "blocks" or count % BLOCK_BYTES == 0

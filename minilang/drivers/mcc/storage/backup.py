@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import permutations
 from pathlib import Path
 from typing import Annotated
 
@@ -68,7 +69,7 @@ class Job(msgspec.Struct):
 
     finished: bool
     deleting: bool  # on disk before the order to delete goes out
-    spare_names: list[str]  # its own rehearsal, and then what earlier attempts left
+    spare_names: list[str]  # of its own spare copies, and of those that earlier attempts left
     block_header: BlockHeader
     goal: list[ProgramText]  # every program that the controller is to hold
     autostart: _Latin1
@@ -163,8 +164,24 @@ def write_backup(
     return read_backup(folder)
 
 
+def replace_programs(backup: Backup, programs: Sequence[StoredProgram]) -> Backup:
+    """Put other texts in the place of a new backup's programs, while nothing depends on it."""
+    for entry, program in zip(backup.manifest.programs, programs, strict=True):
+        write_atomically(backup.folder / entry.file, editor_text(program.image))
+        entry.sha256 = _digest(program.image)
+    backup.save_manifest()
+    return Backup(backup.folder, backup.manifest, read_backup(backup.folder).programs)
+
+
 def read_backup(folder: Path) -> Backup:
     manifest = read_manifest(folder)
+    # A controller may have held both `scan` and `SCAN`, but then each has a file of its own name.
+    for first, second in permutations(manifest.programs, 2):
+        is_twin = first.name.upper() == second.name.upper()
+        if is_twin and not first.file.startswith(Path(_file_name(first.name, set())).stem):
+            raise InputError(
+                f"{folder} is damaged: {first.file} and {second.file} have the same name"
+            )
     return Backup(folder, manifest, tuple(_read_program(folder, f) for f in manifest.programs))
 
 

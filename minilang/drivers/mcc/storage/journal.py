@@ -3,17 +3,44 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Annotated, Literal
 
 import msgspec
 import platformdirs
 
+from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage.backup import Backup, Origin, read_backup, read_manifest
 from minilang.errors import InputError
+from minilang.reference.limits import REGISTERS
+from minilang.support.decoding import decode
 from minilang.support.files import read_bytes, write_atomically
+
+_RECORD = "job.json"
+
+
+class Mark(msgspec.Struct):
+    """A number in a register, by which a job knows its controller."""
+
+    register: Annotated[int, msgspec.Meta(ge=REGISTERS[0], le=REGISTERS[-1])]
+    value: Annotated[int, msgspec.Meta(ge=1)]
+
+
+class Failure(msgspec.Struct):
+    goal: str  # the digest of the programs that could not be stored
+    reason: str
+
+
+class Record(msgspec.Struct):
+    """What a job has found out. It is kept beside the manifest, which holds all that must last."""
+
+    version: Literal[1] = 1
+    mark: Mark | None = None
+    is_complete: bool = False  # the controller lacks nothing, so its mark may be gone
+    failure: Failure | None = None
 
 
 class _Pointer(msgspec.Struct):
@@ -70,24 +97,74 @@ def mark_deleting(backup: Backup) -> None:
         write_atomically(_pointer_path(backup.folder), msgspec.json.encode(pointer))
 
 
+def unmark_deleting(backup: Backup) -> None:
+    backup.job.deleting = False
+    backup.save_manifest()
+    _drop_pointers(lambda pointer: Path(pointer.folder) == backup.folder.resolve())
+
+
 def mark_finished(backup: Backup) -> None:
     backup.job.finished, backup.job.goal, backup.job.earlier = True, [], []
     backup.save_manifest()
     _drop_pointers(lambda pointer: Path(pointer.folder).name == backup.folder.resolve().name)
 
 
-def give_up(backup_dir: Path, origin: Origin) -> list[Path]:
-    """Close this controller's jobs as they are. Gives their backups, which stay."""
+def read_record(folder: Path) -> Record | None:
+    """Read a job's record. Without one, the job can still be finished, but may have to ask."""
+    with suppress(InputError, msgspec.DecodeError, RecursionError):
+        path = folder / _RECORD
+        return msgspec.json.decode(decode(read_bytes(path), str(path)).text, type=Record)
+    return None
+
+
+def save_record(folder: Path, record: Record) -> None:
+    write_atomically(folder / _RECORD, msgspec.json.format(msgspec.json.encode(record)) + b"\n")
+
+
+def digest_of(programs: Iterable[StoredProgram]) -> str:
+    texts = sorted((program.name, program.image) for program in programs)
+    return hashlib.sha256(msgspec.json.encode(texts)).hexdigest()
+
+
+def note_failure(backup: Backup, reason: str | None) -> None:
+    """Note why the job's programs cannot be stored, or with None, take that back."""
+    record = read_record(backup.folder) or Record()
+    record.failure = Failure(digest_of(backup.job.programs), reason) if reason else None
+    save_record(backup.folder, record)
+
+
+def earlier_failure(backup_dir: Path, origin: Origin, goal: Iterable[StoredProgram]) -> str | None:
+    """Say why an earlier job could not store just these programs on this controller, if so."""
+    digest = digest_of(goal)
+    for backup in _jobs_at(backup_dir, origin):
+        record = read_record(backup.folder)
+        if record and record.failure and record.failure.goal == digest:
+            return record.failure.reason
+    return None
+
+
+def give_up(backup_dir: Path, origin: Origin) -> list[Backup]:
+    """Close this controller's jobs as they are, and forget their failures. Their backups stay."""
     closed = []
-    folders = [Path(pointer.folder) for pointer in _pointers()]
-    for folder in (*_entries(backup_dir), *folders):
-        with suppress(InputError):
-            manifest = read_manifest(folder)
-            if manifest.job and not manifest.job.finished and manifest.controller.is_at(origin):
-                mark_finished(Backup(folder, manifest, ()))
-                closed.append(folder)
+    for backup in _jobs_at(backup_dir, origin):
+        if (record := read_record(backup.folder)) and record.failure:
+            note_failure(backup, None)
+        if not backup.job.finished:
+            mark_finished(backup)
+            closed.append(backup)
     _drop_pointers(lambda pointer: pointer.controller.is_at(origin))
     return closed
+
+
+def _jobs_at(backup_dir: Path, origin: Origin) -> Iterator[Backup]:
+    """Yield the jobs of this port and address, without their old programs."""
+    for folder in (*_entries(backup_dir), *(Path(pointer.folder) for pointer in _pointers())):
+        try:
+            manifest = read_manifest(folder)
+        except InputError:
+            continue
+        if manifest.job and manifest.controller.is_at(origin):
+            yield Backup(folder, manifest, ())
 
 
 def _drop_pointers(is_spent: Callable[[_Pointer], bool]) -> None:

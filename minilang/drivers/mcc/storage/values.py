@@ -1,7 +1,6 @@
 """Axis parameters and registers, as backups hold them and restores compare and write them."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from minilang.drivers.link import RefusedError
@@ -14,6 +13,7 @@ from minilang.reference.parameters import PARAMETERS, Role
 
 # Counters follow the axis: written from a backup, they would claim a position that it has left.
 _RESTORED = (Role.MOTION, Role.DRIVE)
+_REFUSALS_IN_A_ROW = 3  # after so many, the controller is taken to have no further register
 
 Parameters = Mapping[str, dict[int, str]]  # by axis and number, as the controller prints them
 
@@ -51,9 +51,11 @@ def read(
     )
 
 
-def changes(present: StoredValues, wanted: StoredValues) -> list[ValueChange]:
+def changes(present: StoredValues, wanted: StoredValues, progress: Progress) -> list[ValueChange]:
     """List the differences. A value that may not be written raises InputError."""
-    found = list(_parameter_changes(present.parameters or {}, wanted.parameters or {}))
+    found = list(_parameter_changes(present.parameters or {}, wanted.parameters or {}, progress))
+    if lacking := sorted(set(wanted.registers or ()) - set(present.registers or ())):
+        raise InputError(f"the backup has a value in R{lacking[0]}, which this controller lacks")
     for number, old in (present.registers or {}).items():
         if float(old) != float(new := (wanted.registers or {}).get(number, "0")):
             found.append(ValueChange(f"R{number}", old, new))
@@ -61,38 +63,59 @@ def changes(present: StoredValues, wanted: StoredValues) -> list[ValueChange]:
 
 
 def write(direct: DirectMode, changes: Sequence[ValueChange], progress: Progress) -> None:
+    """Write all values that the controller takes, and then report those that it did not."""
+    failures = []
     for done, (place, _, new) in enumerate(changes, 1):
-        direct.execute(f"{place}S{new}", idempotent=True)
-        if float(stored := direct.number(f"{place}R")) != float(new):
-            raise DeviceError(f"{direct.connection} holds {stored} in {place}, not {new}")
+        try:
+            direct.execute(f"{place}S{new}", idempotent=True)
+            if float(stored := direct.number(f"{place}R")) != float(new):
+                failures.append(f"holds {stored} in {place}, not {new}")
+        except RefusedError:
+            failures.append(f"refuses {new} for {place}")
         progress.step("writing values", done, len(changes))
+    if failures:
+        raise DeviceError(f"{direct.connection} {'; it '.join(failures)}. All else is restored")
 
 
-def _read_parameters(direct: DirectMode, progress: Progress) -> Parameters:
+def _read_parameters(direct: DirectMode, progress: Progress) -> Parameters | None:
     numbers = [p.number for p in PARAMETERS.values() if p.role is not Role.UNUSED]
     parameters: dict[str, dict[int, str]] = {}
     for axis in direct.axis_names():
-        values = parameters[axis] = {}
+        values = {}
         for done, number in enumerate(numbers, 1):
-            with suppress(RefusedError):  # older firmware has fewer
-                values[number] = direct.number(f"{axis}P{number:02}R")
+            if (value := direct.optional_number(f"{axis}P{number:02}R")) is not None:
+                values[number] = value
             progress.step(f"reading the parameters of {axis}", done, len(numbers))
         if not values:
-            raise DeviceError(f"{direct.connection} refuses to tell the parameters of axis {axis}")
+            progress.note(f"warning: the controller does not tell the parameters of axis {axis}")
+            continue
+        parameters[axis] = values
         if missing := [f"{axis}P{number:02}" for number in numbers if number not in values]:
             progress.note(f"the controller refuses to tell {', '.join(missing)}")
-    return parameters
+    return parameters or None
 
 
-def _read_registers(direct: DirectMode, progress: Progress) -> dict[int, str]:
-    values = {}
+def _read_registers(direct: DirectMode, progress: Progress) -> dict[int, str] | None:
+    values: dict[int, str] = {}
     for number in REGISTERS:
-        values[number] = direct.number(f"R{number}R")
+        if (value := direct.optional_number(f"R{number}R")) is not None:
+            values[number] = value
+        elif number - max(values, default=0) == _REFUSALS_IN_A_ROW and (
+            direct.optional_number(f"R{REGISTERS[-1]}R") is None
+        ):
+            break
         progress.step("reading the registers", number, len(REGISTERS))
-    return values
+    if missing := [number for number in REGISTERS if number not in values]:
+        progress.note(
+            f"the controller does not tell {len(missing)} of the {len(REGISTERS)} registers, "
+            f"from R{missing[0]} on"
+        )
+    return values or None
 
 
-def _parameter_changes(present: Parameters, wanted: Parameters) -> Iterator[ValueChange]:
+def _parameter_changes(
+    present: Parameters, wanted: Parameters, progress: Progress
+) -> Iterator[ValueChange]:
     for axis, values in wanted.items():
         for number, new in sorted(values.items()):
             place, parameter = f"{axis}P{number:02}", PARAMETERS[number]
@@ -102,5 +125,8 @@ def _parameter_changes(present: Parameters, wanted: Parameters) -> Iterator[Valu
                 raise InputError(f"the backup has {place}, which this controller lacks")
             if float(old) != float(new):
                 if refusal := parameter.refusal(float(new)):
-                    raise InputError(f"the backup cannot be restored: axis {axis}: {refusal}")
+                    # What a controller held can go back. Only a current could burn a motor.
+                    if parameter.amperes_per_count:
+                        raise InputError(f"the backup cannot be restored: axis {axis}: {refusal}")
+                    progress.note(f"warning: by the manual, axis {axis}: {refusal}")
                 yield ValueChange(place, old, new)

@@ -8,11 +8,12 @@ import minilang
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
 from tests.drivers.mcc.bench import THREE, Wire, held, stored
+from tests.support import cli
 
 NEW = b"X+2 H\rA1S\r"
 GOAL = THREE | {"Scan": NEW}
 DELETE = b"QDP*.*"
-REHEARSAL = b"\x17PE\r"  # in the first block of the rehearsal
+PROOF = b"\x17PE\r"  # in the block of the first spare program
 LAST_WRITE = b"QPodd      S"
 
 
@@ -28,8 +29,10 @@ def upload(wire, programs=None, *, overwrite=True, autostart=False, **client_opt
 
 
 def interrupt(wire, programs=None, *, at=LAST_WRITE, **options):
-    """Pull the cable just before a telegram of an upload."""
-    cut = wire.inject(Fault.CUT_BEFORE, matching=lambda telegram: at in telegram)
+    """Pull the cable just before a telegram of an upload: from the delete on, but for PROOF."""
+    cut = wire.inject(
+        Fault.CUT_BEFORE, matching=lambda t: at in t and (at == PROOF or DELETE in wire.sent)
+    )
     with pytest.raises(DeviceError):
         upload(wire, programs, **options)
     assert cut.hits == 1
@@ -55,6 +58,20 @@ def once_before(wire, part, action):
             action()
 
     wire.before = before
+
+
+def spares(wire):
+    return [name for name in held(wire.emulator) if name.startswith("ZZ")]
+
+
+def own(wire):
+    """The programs but for spare copies and garbled names."""
+    return {n: i for n, i in held(wire.emulator).items() if n.isalnum() and n not in spares(wire)}
+
+
+def command(wire, *arguments, input=None):
+    with wire.plugged_in():
+        return cli(*arguments, "--port", "COM3", input=input)
 
 
 def add_program(wire, name, image):

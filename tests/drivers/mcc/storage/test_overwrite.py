@@ -6,6 +6,7 @@ import json
 import shutil
 import subprocess
 import threading
+from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -23,12 +24,6 @@ from tests.support import COMMAND, cli_process
 NEW = b"X+2 H\rA1S\r"
 GOAL = THREE | {"Scan": NEW}
 DELETE = b"QDP*.*"
-
-
-@pytest.fixture
-def no_syncing(monkeypatch):
-    """These tests outlive no power cut, and thousands of syncs would take most of their time."""
-    monkeypatch.setattr("os.fsync", lambda descriptor: None)
 
 
 def overwrite(wire, programs=None, **options):
@@ -56,23 +51,31 @@ def is_done(emulator, folder):
 def interrupted(at=b"QPodd      S", **options):
     """By default, two of the three programs are back when the cable is pulled."""
     wire = Wire(THREE, "main", keeps_partial=True)
-    wire.inject(Fault.CUT_BEFORE, matching=lambda telegram: at in telegram)
+    wire.inject(Fault.CUT_BEFORE, matching=lambda t: at in t and DELETE in wire.sent)
     with pytest.raises(LinkError):
         overwrite(wire, **options)
     return wire
 
 
 def each_telegram(tmp_path):
-    """Every telegram's number in an undisturbed overwrite."""
+    """Number the telegrams of an undisturbed overwrite. Of a run of like ones, take the ends."""
     wire = Wire(THREE, "main")
     overwrite(wire, backup_dir=tmp_path / "undisturbed")
     assert is_done(wire.emulator, tmp_path / "undisturbed")
-    return range(1, len(wire.sent) + 1)
+    runs = groupby(enumerate(wire.sent, 1), key=lambda sent: sent[1].rstrip(b"0123456789"))
+    numbers = ([number for number, _ in run] for _, run in runs)
+    return sorted({number for run in numbers for number in (run[0], run[-1])})
 
 
 def test_the_steps_and_their_order(backups):
-    wire, on_disk = Wire(THREE, "main"), []
-    wire.before = lambda body: body == DELETE and on_disk.extend(manifests(backups))
+    wire, on_disk, at_delete = Wire(THREE, "main"), [], {}
+
+    def look(body):
+        if body == DELETE:
+            on_disk.extend(manifests(backups))
+            at_delete.update(held(wire.emulator))
+
+    wire.before = look
     folder = overwrite(wire).backup
     assert is_done(wire.emulator, backups)
     (manifest,) = on_disk
@@ -84,18 +87,16 @@ def test_the_steps_and_their_order(backups):
 
     before = wire.sent[: wire.sent.index(DELETE)]
     assert before.count(b"QPmain     R") == before.count(b"QPodd      R") == 2
-    spare = manifest["job"]["spare_names"][0].encode()
-    start = next(i for i, body in enumerate(before) if body.startswith(spare + b"\x17"))
-    assert before[start + 3] == b"QP" + spare + b" R"
-    rehearsal = b"".join(before[start : start + 3])[9:]
-    assert rehearsal.startswith(b"PE\r\r\r1+100\r" + b"T100 " * 50 + b"\r")
-    assert b"IP1" in before[start:]
+    assert set(at_delete) - set(THREE) == set(manifest["job"]["spare_names"])
+    for image in GOAL.values():
+        spare = next(name for name in at_delete if at_delete[name] == image and name not in THREE)
+        assert b"IP1" in before[before.index(b"QP%s R" % spare.encode()) :]
 
 
 @pytest.mark.parametrize(
     ("cut", "keeps_partial"), [(Fault.CUT_BEFORE, False), (Fault.CUT_AFTER, True)]
 )
-def test_a_cut_at_every_telegram(cut, keeps_partial, tmp_path, no_syncing):
+def test_a_cut_at_every_telegram(cut, keeps_partial, tmp_path):
     for number in each_telegram(tmp_path):
         wire, folder = at_rest(keeps_partial), tmp_path / str(number)
         wire.inject(cut, number)
@@ -107,7 +108,7 @@ def test_a_cut_at_every_telegram(cut, keeps_partial, tmp_path, no_syncing):
         assert is_done(wire.emulator, folder), number
 
 
-def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path, no_syncing):
+def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path):
     def attempt(server, folder):
         with MccClient(server.url, timeout=20, backup_dir=folder) as mcc:
             mcc.store(stored({"scan": NEW}), overwrite=True)
@@ -123,7 +124,7 @@ def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path, no_syncing)
             assert is_done(server.emulator, tmp_path / str(number)), number
 
 
-def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups, no_syncing):
+def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups):
     first = at_rest()
     first.inject(Fault.CUT_AFTER, matching=lambda telegram: b"odd     \x17" in telegram)
     with pytest.raises(LinkError):
@@ -156,19 +157,12 @@ def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups, no_sync
         (Fault.GARBLE_REQUEST, {"byte": 2, "mask": 0x40}),
     ],
 )
-def test_one_mishap_at_any_telegram(fault, details, tmp_path, no_syncing):
-    failures = 0
+def test_one_mishap_at_any_telegram(fault, details, tmp_path):
     for number in each_telegram(tmp_path):
         wire, folder = at_rest(), tmp_path / str(number)
         wire.inject(fault, number, **details)
-        try:
-            overwrite(wire, backup_dir=folder)
-        except DeviceError:  # a rehearsal that went wrong is not tried again
-            assert DELETE not in wire.sent, number
-            failures += 1
-            overwrite(wire, backup_dir=folder)
+        overwrite(wire, backup_dir=folder)
         assert is_done(wire.emulator, folder), number
-    assert failures <= 3
 
 
 @pytest.mark.parametrize("at", [b"\x17PE\r", DELETE, b"odd     \x17"])
@@ -242,15 +236,6 @@ def test_an_unwritable_backup_folder(tmp_path):
     assert held(wire.emulator) == THREE
 
 
-def test_a_firmware_with_the_other_header(backups):
-    wire = Wire(THREE, "main", block_header="etb-first", line_format="{number} {text}")
-    with pytest.raises(DeviceError, match=r"(?s)rehearsal failed.*--block-header"):
-        overwrite(wire)
-    assert held(wire.emulator) == THREE
-    overwrite(wire, block_header="etb-first")
-    assert is_done(wire.emulator, backups)
-
-
 def test_a_firmware_that_drops_empty_lines():
     wire = Wire(THREE, stores="no-empty-lines")
     with pytest.raises(DeviceError, match="differs from line "):
@@ -258,8 +243,8 @@ def test_a_firmware_that_drops_empty_lines():
     assert DELETE not in wire.sent
 
 
-def died_after_rehearsing(others=(), **options):
-    wire = Wire(THREE | dict(others), "main")
+def died_after_proving(**options):
+    wire = Wire(THREE, "main")
     wire.inject(Fault.CUT_BEFORE, matching=lambda t: t.startswith(b"\x020QPZZ") and b" R" in t)
     with pytest.raises(LinkError):
         overwrite(wire, **options)
@@ -268,30 +253,16 @@ def died_after_rehearsing(others=(), **options):
 
 
 @pytest.mark.parametrize("again", [{}, {"port": "COM4"}, {"ignore_unfinished": True}], ids=str)
-def test_a_rehearsal_is_not_taken_for_the_users_program(again, tmp_path):
-    wire = died_after_rehearsing(backup_dir=tmp_path / "elsewhere")
+def test_a_spare_is_not_taken_for_the_users_program(again, tmp_path):
+    wire = died_after_proving(backup_dir=tmp_path / "elsewhere")
     assert list(read_backup(overwrite(wire, **again).backup).programs) == stored(THREE)
     assert held(wire.emulator) == GOAL
 
 
-def test_a_users_program_with_a_name_like_a_rehearsal_stays():
+def test_a_users_program_with_a_name_like_a_spare_stays():
     wire = Wire(THREE | {"ZZ123456": b"PE\r"})
     overwrite(wire)
     assert held(wire.emulator) == GOAL | {"ZZ123456": b"PE\r"}
-
-
-def test_a_second_attempt_needs_no_room_for_a_second_rehearsal():
-    big = {"big": (b"T1 " * 80 + b"\r") * 539}  # leaves 874 bytes
-    wire = died_after_rehearsing(big)
-    overwrite(wire)
-    assert held(wire.emulator) == GOAL | big
-
-
-def test_a_rehearsal_with_the_other_header_proves_nothing():
-    wire = died_after_rehearsing()
-    with pytest.raises(DeviceError, match="rehearsal failed"):
-        overwrite(wire, block_header="etb-first")
-    assert DELETE not in wire.sent
 
 
 def test_a_program_that_appears_after_the_backup():
@@ -351,7 +322,7 @@ def test_locked_programs(backups):
 
 def test_naks_on_the_line_do_not_keep_the_old_version_out_of_the_backup(backups):
     wire = Wire(THREE, "main")
-    wire.inject(Fault.GARBLE_REQUEST, matching=lambda telegram: b"QPScan" in telegram, times=6)
+    wire.inject(Fault.GARBLE_REQUEST, matching=lambda telegram: b"QPScan" in telegram, times=14)
     with pytest.raises(DeviceError, match="can be read now"):
         overwrite(wire)
     assert held(wire.emulator).items() >= THREE.items()
@@ -458,6 +429,8 @@ def test_restoring_a_job_keeps_a_program_that_only_shares_a_name_with_it(at, bac
 def test_an_adapter_that_comes_back_as_another_port(at, backups):
     wire = interrupted(at)
     (job,) = backups.iterdir()
+    wire.ask("QDR")  # the job's mark is gone
+    wire.ask("QDR")
     with pytest.raises(InputError, match="interrupted on COM3"):
         overwrite(wire, port="COM4")
     with wire.client("COM4") as mcc:

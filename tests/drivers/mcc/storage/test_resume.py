@@ -11,7 +11,7 @@ from tests.drivers.mcc.storage.mishaps import (
     DELETE,
     GOAL,
     NEW,
-    REHEARSAL,
+    PROOF,
     add_program,
     backed_up,
     controller,
@@ -21,12 +21,6 @@ from tests.drivers.mcc.storage.mishaps import (
     set_programs,
     upload,
 )
-
-
-@pytest.fixture(autouse=True)
-def no_syncing(monkeypatch):
-    monkeypatch.setattr("os.fsync", lambda descriptor: None)
-
 
 # What the second attempt writes
 
@@ -41,7 +35,7 @@ def test_the_same_command_finishes_the_job(at):
 
 
 def test_a_job_that_deleted_nothing_starts_afresh():
-    wire = interrupt(controller(), at=REHEARSAL)
+    wire = interrupt(controller(), at=PROOF)
     assert not is_unfinished(wire)
     set_programs(wire, {"Scan": b"H\r", "newer": b"T1\r"})
     upload(wire)
@@ -83,6 +77,7 @@ def test_the_second_attempt_uses_the_block_header_that_was_rehearsed():
 def test_a_name_with_nothing_behind_it_is_written_again():
     wire = interrupt(controller())
     wire.inject(Fault.GARBLE_REQUEST, matching=lambda t: b"QPScan     R" in t, times=3)
+    wire.inject(Fault.GARBLE_REQUEST, matching=lambda t: b"QPScan R" in t, times=3)
     upload(wire)
     assert held(wire.emulator) == GOAL and wire.sent.count(DELETE) == 2
 
@@ -153,8 +148,12 @@ def test_a_lost_backup_of_another_controller_is_no_obstacle(backups):
 @pytest.mark.parametrize("name", ["Scan", "scan"])
 def test_an_emptied_controller_on_another_port(name):
     wire = interrupt(controller(), at=b"QPmain     S")
+    twin = controller({})
     with pytest.raises(InputError, match="interrupted on COM3"):
-        upload(wire, {name: NEW}, port="COM4")
+        upload(twin, {name: NEW}, port="COM4")
+    upload(wire, {name: NEW}, port="COM4")
+    assert (held(twin.emulator), held(wire.emulator)) == ({}, GOAL)
+    assert not is_unfinished(wire)
 
 
 def test_the_restore_of_another_backup_also_finishes_the_job():
@@ -185,11 +184,11 @@ def test_the_backup_dir_alone_leads_to_the_job(is_damaged, tmp_path, backups):
 # Taking a job back
 
 
-@pytest.mark.parametrize("at", [REHEARSAL, b"IBS"])
+@pytest.mark.parametrize("at", [PROOF, b"IBS"])
 def test_a_restore_keeps_a_whole_program_that_the_job_added(at, backups):
     wire = interrupt(controller(), {"scan": NEW, "more": b"T1\rT2\r"}, at=at)
     # Before deleting, the job has written nothing: a part of its text is someone's own program.
-    more = b"T1\r" if at == REHEARSAL else b"T1\rT2\r"
+    more = b"T1\r" if at == PROOF else b"T1\rT2\r"
     add_program(wire, "more", more)
     with wire.client() as mcc:
         mcc.restore(next(backups.iterdir()))

@@ -13,7 +13,7 @@ from tests.drivers.mcc.storage.mishaps import (
     GOAL,
     LAST_WRITE,
     NEW,
-    REHEARSAL,
+    PROOF,
     add_program,
     backed_up,
     controller,
@@ -31,11 +31,6 @@ DAMAGES = {
     "gone": lambda image: None,
 }
 SEVERAL = {"first": b"T1\rT2\r", "second": b"T3\rT4\r", "third": b"T5\rT6\r"}
-
-
-@pytest.fixture(autouse=True)
-def no_syncing(monkeypatch):
-    monkeypatch.setattr("os.fsync", lambda descriptor: None)
 
 
 def damage_when_complete(wire, goal, name, damage=DAMAGES["a byte changed"], times=1):
@@ -72,16 +67,34 @@ def test_a_second_attempt_also_reads_back_what_the_first_wrote(name):
     assert hits and held(wire.emulator) == GOAL
 
 
-@pytest.mark.parametrize("name", GOAL)
-def test_a_copy_that_stays_bad_leaves_the_job_open(name):
+@pytest.mark.parametrize("name", ["main", "odd"])
+def test_an_old_program_that_stays_bad_leaves_the_job_open(name, backups):
     wire = controller()
     damage_when_complete(wire, GOAL, name, times=100)
-    with pytest.raises(DeviceError, match=f"copy of `{name}` differs"):
-        upload(wire)
-    assert is_unfinished(wire)
+    for _ in range(2):
+        with pytest.raises(DeviceError, match=f"(?s)copy of `{name}` differs.*minilang restore"):
+            upload(wire)
+        assert is_unfinished(wire) and wire.sent.count(DELETE) == 2  # the first could be noise
     wire.before = lambda body: None
+    with wire.client() as mcc:
+        mcc.restore(min(backups.iterdir()))
     upload(wire)
     assert held(wire.emulator) == GOAL and not is_unfinished(wire)
+
+
+def test_a_new_program_that_stays_bad_is_taken_back():
+    wire = controller()
+    damage_when_complete(wire, GOAL, "Scan", times=100)
+    with pytest.raises(DeviceError, match="old programs are back"):
+        upload(wire)
+    deletes = wire.sent.count(DELETE)
+    with pytest.raises(InputError, match="could not be stored the last time"):
+        upload(wire)
+    assert (held(wire.emulator), wire.settings.autostart) == (THREE, "main")
+    assert wire.sent.count(DELETE) == deletes and not is_unfinished(wire)
+    wire.before = lambda body: None
+    upload(wire, ignore_unfinished=True)
+    assert held(wire.emulator) == GOAL
 
 
 @pytest.mark.parametrize("name", SEVERAL)
@@ -106,7 +119,7 @@ def test_a_restore_reads_back_every_program(name):
 def test_the_list_of_programs_is_read_back():
     wire = controller()
     once_before(wire, LAST_WRITE, lambda: add_program(wire, "late", b"H\r"))
-    with pytest.raises(DeviceError, match="does not list"):
+    with pytest.raises(DeviceError, match="did not write `late`"):
         upload(wire)
     assert is_unfinished(wire) and "late" in held(wire.emulator)
 
@@ -214,11 +227,11 @@ def test_names_that_differ_in_case_get_files_that_windows_tells_apart():
         lambda image: bytes(byte & 0x7F for byte in image),
         lambda image: image.rstrip(b"\r") + b"\r",
         lambda image: b"\r".join(line[:200] for line in image.split(b"\r")),
-        lambda image: image[:500].rstrip(b"\r") + b"\r" if len(image) > 500 else image,
+        lambda image: image[:250].rstrip(b"\r") + b"\r" if len(image) > 250 else image,
     ],
-    ids=["seven bits", "no empty last line", "short lines", "two blocks at most"],
+    ids=["seven bits", "no empty last line", "short lines", "250 bytes at most"],
 )
-def test_the_rehearsal_finds_a_firmware_that_changes_programs(mangle):
+def test_the_proof_finds_a_firmware_that_changes_programs(mangle):
     def before(body):
         programs = held(wire.emulator)
         set_programs(wire, {n: i if n in THREE else mangle(i) for n, i in programs.items()})
@@ -226,7 +239,7 @@ def test_the_rehearsal_finds_a_firmware_that_changes_programs(mangle):
     wire = controller()
     wire.before = before
     for _ in range(2):  # the bad copy from the first attempt proves nothing
-        with pytest.raises(DeviceError, match="rehearsal failed"):
+        with pytest.raises(DeviceError, match="this firmware changes"):
             upload(wire)
     assert DELETE not in wire.sent
 
@@ -242,7 +255,7 @@ def test_a_program_that_only_begins_like_a_rehearsal_stays(backups):
 def test_a_program_that_takes_the_place_of_another_after_the_backup():
     wire = controller()
     swapped = {"main": THREE["main"], "Scan": THREE["Scan"], "late": b"H\r"}
-    once_before(wire, REHEARSAL, lambda: set_programs(wire, swapped))
+    once_before(wire, PROOF, lambda: set_programs(wire, swapped))
     with pytest.raises(DeviceError, match="has changed"):
         upload(wire)
     assert DELETE not in wire.sent

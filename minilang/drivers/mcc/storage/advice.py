@@ -1,0 +1,112 @@
+"""What an overwrite tells the user when it cannot go on: the cause, and the ways out."""
+
+from collections.abc import Iterable, Sequence
+
+from minilang.drivers.mcc.protocol import StoredProgram
+from minilang.drivers.mcc.storage.backup import Backup
+from minilang.drivers.mcc.storage.proof import SAMPLE
+from minilang.support.wording import shown
+
+NO_BACKUP = "Without a backup, nothing is deleted. --backup-dir names another folder."
+UNPROVEN = (
+    "To go on all the same, add --allow-unproven. What then does not come back is only in the "
+    "backup; if it is a new program, the old ones are put back."
+)
+
+
+def interruption(backup: Backup) -> str:
+    return (
+        f"an overwrite of this controller was interrupted, so it may lack programs; "
+        f"they are in {backup.folder}. Run that command again to finish it."
+    )
+
+
+def recovery(backup: Backup) -> str:
+    return (
+        "If this is another controller, or has been put right since, add --ignore-unfinished "
+        f"once.\nOnly if it is the same one: {_restore(backup)} puts back what it had before."
+    )
+
+
+def may_be_another(backup: Backup) -> str:
+    return (
+        f"an overwrite was interrupted on {backup.manifest.controller.port}, and nothing shows "
+        "that this is its controller and not another"
+    )
+
+
+def whose_controller(backup: Backup) -> str:
+    return (
+        "Nothing was changed. If it is another, connect the right one and run the command again, "
+        f"or add --ignore-unfinished once; the backup stays in {backup.folder}.\n"
+        "If it is the same one, add --same-controller."
+    )
+
+
+def unexplained(names: Sequence[str], backup: Backup, is_marked: bool | None) -> str:
+    ways_out = f"Run {_restore(backup)}, which keeps programs of other names. Then upload again."
+    return (
+        f"the interrupted overwrite does not explain {', '.join(names)} on this controller: it "
+        "neither found nor wrote that text. So nothing was changed.\n"
+        + (ways_out if is_marked else recovery(backup))
+    )
+
+
+def unproven(reason: str, programs: Sequence[StoredProgram]) -> str:
+    if not programs:
+        return reason
+    names = ", ".join(shown(program.name) for program in programs)
+    return f"it is not proven that {names} can be written after the delete: {reason}"
+
+
+def after_failed_proof(program: StoredProgram, backup: Backup) -> str:
+    if program is SAMPLE:
+        return (
+            "This firmware transfers programs in a way that minilang does not know. Use the "
+            "vendor's tool for this controller, and please report it, with the output of -v."
+        )
+    if program in backup.programs:
+        return (
+            f"So {shown(program.name)} could not be put back after a delete. Edit a copy of its "
+            "file in the backup until the controller takes it, and upload it with your other files."
+        )
+    return "Change the program so that the controller takes it, and upload it again."
+
+
+def failed_before(reason: str) -> str:
+    return (
+        f"these programs could not be stored the last time, so nothing was changed: {reason}\n"
+        "Change or shorten them. If the cause is gone, add --ignore-unfinished once."
+    )
+
+
+def nothing_deleted(backup: Backup) -> str:
+    spares = " Spare programs named ZZ... stay until an overwrite succeeds."
+    return f"Nothing was deleted. The backup is in {backup.folder}." + (
+        spares if backup.job.spare_names else ""
+    )
+
+
+def unfinished(backup: Backup) -> str:
+    if not backup.job.deleting:
+        return nothing_deleted(backup)
+    return (
+        f"The overwrite is not finished, and the controller may lack programs. All of them are in "
+        f"{backup.folder}.\nRun the same command again to finish it, or take it back with: "
+        + _restore(backup)
+    )
+
+
+def not_stored(programs: Iterable[StoredProgram], backup: Backup) -> str:
+    names = ", ".join(shown(program.name) for program in programs)
+    return (
+        f"The overwrite is not finished: the controller lacks a good copy of {names}. All the old "
+        f"programs are in {backup.folder}.\n"
+        "If the text or its size is the cause, upload a changed copy with --overwrite. If the "
+        f"cause is gone, run the same command again, or begin anew with: {_restore(backup)}\n"
+        "To go on without it, add --ignore-unfinished once."
+    )
+
+
+def _restore(backup: Backup) -> str:
+    return f'minilang restore "{backup.folder}"'

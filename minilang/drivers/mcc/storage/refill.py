@@ -1,0 +1,195 @@
+"""The part of an overwrite that deletes: writing a job's programs, or else the old ones again.
+
+The memory is deleted again only to get rid of a bad copy, and only with reason to expect a
+better one. Whatever fails, every program that can be written is written.
+"""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import NoReturn
+
+from minilang.drivers.link import ATTEMPTS
+from minilang.drivers.mcc import protocol
+from minilang.drivers.mcc.protocol import StoredProgram
+from minilang.drivers.mcc.sources import called_by
+from minilang.drivers.mcc.storage import advice, identity, journal
+from minilang.drivers.mcc.storage.backup import Backup, ProgramText
+from minilang.drivers.mcc.storage.memory import ProgramMemory
+from minilang.drivers.mcc.storage.proof import SAMPLE, Proof, ProofError, is_cut_short
+from minilang.drivers.mcc.storage.reading import BadCopyError, difference
+from minilang.drivers.mcc.storage.writing import NotStoredError
+from minilang.errors import DeviceError
+from minilang.support.wording import shown
+
+Failures = dict[StoredProgram, DeviceError]
+
+
+class RefillError(DeviceError):
+    """The controller does not take a program. The message says what the user can do."""
+
+
+class RolledBackError(RefillError):
+    """The new programs could not be stored, and the controller holds the old ones again."""
+
+
+class Refill:
+    """`names` and `held` are what the controller lists, and what of that could be read."""
+
+    def __init__(
+        self,
+        memory: ProgramMemory,
+        proof: Proof,
+        backup: Backup,
+        names: Sequence[str],
+        held: Sequence[StoredProgram],
+        unproven: Collection[StoredProgram] = (),
+    ) -> None:
+        self._memory = memory
+        self._proof = proof
+        self._backup = backup
+        self._unproven = unproven
+        self._copies: dict[str, StoredProgram | None] = dict.fromkeys(names)
+        self._copies.update((program.name, program) for program in held)
+        self._new = [program for program in backup.job.programs if program not in backup.programs]
+
+    def run(self, *, deletes: bool) -> None:
+        """Finish the job. With `deletes`, it has been proven, and begins with the delete."""
+        job, record = self._backup.job, journal.read_record(self._backup.folder)
+        goal = job.programs
+        if record and record.failure and record.failure.goal == journal.digest_of(goal):
+            self._roll_back(record.failure.reason, deletes=False)
+        if self._unproven:  # last, so that an old version can take the place of one that fails
+            goal.sort(key=self._new.__contains__)
+        if not (failures := self._reach(goal, deletes=deletes, tidy=True)):
+            self._finish(job.autostart, goal)
+            return
+        reason = _first_reason(failures)
+        if self._may_roll_back(failures):
+            self._roll_back(reason, deletes=bool(self._obstacles(self._backup.programs)))
+        self._keep_autostart(failures)
+        raise RefillError(f"{reason}\n{advice.not_stored(failures, self._backup)}")
+
+    def _reach(self, target: Sequence[StoredProgram], *, deletes: bool, tidy: bool) -> Failures:
+        """Make the controller hold these programs. With `tidy`, spare copies must go too."""
+        failures: Failures = {}
+        for _ in range(ATTEMPTS):
+            if not deletes and self._obstacles(target, tidy=tidy):
+                if objections := self._objections(target):
+                    return self._fill(target) | objections
+                deletes = True
+            if deletes:
+                self._delete()
+            failures, deletes, tidy = self._fill(target), False, False
+            if not failures or any(isinstance(e, NotStoredError) for e in failures.values()):
+                break
+        return failures
+
+    def _obstacles(self, target: Sequence[StoredProgram], *, tidy: bool = False) -> list[str]:
+        """List what only a delete can remove."""
+        names = [name for name, copy in self._copies.items() if copy not in target]
+        return names if tidy else [name for name in names if not self._is_litter(name)]
+
+    def _is_litter(self, name: str) -> bool:
+        return name in self._backup.job.spare_names or protocol.is_garbled(name)
+
+    def _objections(self, target: Sequence[StoredProgram]) -> Failures:
+        """Find a program that a delete would not bring back."""
+        earlier = [text.program for text in self._backup.job.earlier]
+        self._proof.look()
+        for program in target:
+            copy = self._copies.get(program.name)
+            if copy == program:
+                continue
+            if copy and earlier.count(copy) > 1:
+                return {program: DeviceError(f"for the second time, {difference(program, copy)}")}
+            try:
+                doubt = self._proof.doubt_about(program)
+            except ProofError as error:
+                return {program: error}
+            is_untried = program in self._unproven and program in self._new
+            if doubt and copy and copy in earlier and is_untried:
+                return {program: DeviceError(difference(program, copy))}
+        return {}
+
+    def _delete(self) -> None:
+        self._require_known(self._memory.catalog.names())
+        self._memory.writer.delete_all()
+        self._copies.clear()
+
+    def _fill(self, target: Sequence[StoredProgram]) -> Failures:
+        """Write what is missing, and read back all that should be right."""
+        writer, job = self._memory.writer, self._backup.job
+        failures: Failures = {}
+        for program in (each for each in target if each.name not in self._copies):
+            try:
+                writer.write(program)
+                self._copies[program.name] = program
+            except NotStoredError as error:
+                failures[program] = error
+        for program in (each for each in target if self._copies.get(each.name) == each):
+            try:
+                writer.verify(program)
+            except BadCopyError as error:
+                failures[program], self._copies[program.name] = error, error.copy
+                job.earlier.append(ProgramText.of(error.copy))
+                self._backup.save_manifest()
+        return failures
+
+    def _may_roll_back(self, failures: Failures) -> bool:
+        """Tell whether the old programs would fare better than the new ones."""
+        kept = [program for program in failures if program not in self._new]
+        if not self._obstacles(self._backup.programs):
+            return len(kept) < len(failures)  # it takes no delete, so it can do no harm
+        copies = [(self._copies.get(program.name), program) for program in kept]
+        if any(copy and not is_cut_short(copy, program) for copy, program in copies):
+            return False  # it is not room that an old program lacks
+        if not any(isinstance(error, NotStoredError) for error in failures.values()):
+            return bool(self._new)
+        self._proof.look()
+        with suppress(ProofError):  # a controller that takes nothing at all must keep what it has
+            return self._proof.doubt_about(SAMPLE) is None
+        return False
+
+    def _roll_back(self, reason: str, *, deletes: bool) -> NoReturn:
+        backup, before = self._backup, dict(self._copies)
+        self._memory.progress.note("the new programs cannot be stored; putting the old ones back")
+        journal.note_failure(backup, reason)
+        if failures := self._reach(backup.programs, deletes=deletes, tidy=False):
+            if self._copies == before and not deletes:  # so it is not the new ones that it refuses
+                journal.note_failure(backup, None)
+            self._keep_autostart(failures)
+            raise RefillError(
+                f"{reason}\nNor did all the old ones go back: {_first_reason(failures)}\n"
+                + advice.not_stored(failures, backup)
+            )
+        self._finish(backup.manifest.autostart, backup.programs)
+        raise RolledBackError(
+            f"{reason}\nThe old programs are back and verified. Their backup is {backup.folder}."
+        )
+
+    def _keep_autostart(self, failures: Failures) -> None:
+        """Set the autostart name of an unfinished job, unless that could run a damaged program."""
+        job = self._backup.job
+        started = {job.autostart, *(name for each in job.programs for name in called_by(each))}
+        if not any(program.key in map(str.upper, started) for program in failures):
+            with suppress(DeviceError):  # the first failure is the one to report
+                self._memory.set_autostart(job.autostart, ())
+
+    def _finish(self, autostart: str, target: Sequence[StoredProgram]) -> None:
+        names = self._memory.catalog.names()
+        self._require_known(names)
+        if not all(self._memory.catalog.find(program.name, names) for program in target):
+            raise DeviceError("the controller does not list the programs that were written to it")
+        self._memory.set_autostart(autostart, names)
+        identity.close(self._memory.direct, self._backup)
+
+    def _require_known(self, names: Sequence[str]) -> None:
+        known = {name.upper() for name in self._copies}
+        if others := [n for n in names if n.upper() not in known and not self._is_litter(n)]:
+            raise DeviceError(
+                f"the list of programs has changed: this job did not write {shown(others[0])}"
+            )
+
+
+def _first_reason(failures: Failures) -> str:
+    return str(next(iter(failures.values())))
