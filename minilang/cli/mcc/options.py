@@ -12,7 +12,7 @@ from click.core import ParameterSource
 from minilang.cli.render import plain
 from minilang.cli.root import PATH, verbose_option
 from minilang.drivers.mcc.progress import Progress
-from minilang.errors import InputError
+from minilang.errors import InputError, MinilangError
 
 if TYPE_CHECKING:
     import rich.progress
@@ -232,7 +232,15 @@ def connected(
         except BaseException as error:
             if options.get("ignore_unfinished") and not emulate and hasattr(error, "__notes__"):
                 error.add_note("Leave --ignore-unfinished out when you run it again.")
+            if isinstance(error, MinilangError):
+                _split_into_lines(error)
             raise
+
+
+def _split_into_lines(error: MinilangError) -> None:
+    """Make each further line of a message a note: the command prints one line for each."""
+    headline, *lines = "\n".join((str(error), *getattr(error, "__notes__", ()))).split("\n")
+    error.args, error.__notes__ = (headline,), lines
 
 
 @contextmanager

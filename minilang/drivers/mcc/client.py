@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Literal, Self
@@ -94,12 +94,16 @@ class MccClient:
         """Open the port, and give the password. It may be called again after `close`."""
         self._link.open()
         try:
-            if self._password is not None:
-                self._direct.activate(self._password)
+            with suppress(RefusesAllError):  # an upload can cure that; all else meets it again
+                self._activate()
         except BaseException:
             self.close()
             raise
         return self
+
+    def _activate(self) -> None:
+        if self._password is not None:
+            self._direct.activate(self._password)
 
     def close(self) -> None:
         """Close the port, unless it is a Link that was given. It does not stop the axes."""
@@ -340,6 +344,7 @@ class MccClient:
                 if not (connection.end_transfer() or is_expected):
                     raise
                 connection.wait_until_ready()
+                self._activate()
             yield
         finally:
             connection.may_end_transfers = False

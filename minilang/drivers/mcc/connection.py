@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
-from itertools import count, product, takewhile
+from itertools import count, product
 from time import monotonic, sleep
 from typing import TypeVar
 
@@ -142,18 +142,26 @@ class MccConnection:
                 failure = error
             if monotonic() >= deadline_s:
                 raise failure
-            if not self.end_transfer():
-                sleep(_POLL_S)
+            self.end_transfer()
+            sleep(_POLL_S)
 
     def end_transfer(self) -> bool:
-        """Give the controller the rest of a transfer that it may await. Did it take any?"""
-        if not self.may_end_transfers:
-            return False
-        for checksum in (False, True) if self.checksum is None else (self.checksum,):
-            replies = (self._reply_or_none(_FILLER, checksum) for _ in range(_MAX_BLOCKS))
-            if sum(1 for _ in takewhile(lambda reply: reply and reply.is_bare_ack, replies)):
-                return True
-        return self._skip_lines()
+        """Go through with any transfer that the controller insists on. Did it reply at all?"""
+        has_replied = False
+        forms = (False, True) if self.checksum is None else (self.checksum,)
+        for checksum in forms if self.may_end_transfers else ():
+            for _ in range(_MAX_BLOCKS):
+                reply = self._reply_or_none(_FILLER, checksum)
+                has_replied |= reply is not None
+                if not (reply and reply.is_bare_ack):
+                    break
+            with suppress(ReplyError):
+                for _ in range(MAX_LINES + 1):
+                    line = self._exchange(protocol.NEXT_LINE, checksum, lambda _: True)
+                    has_replied = True
+                    if protocol.EOT in line or line.startswith((protocol.ACK, protocol.NAK)):
+                        break
+        return has_replied
 
     def poll(self, is_done: Callable[[], bool], timeout_s: float) -> bool:
         """Ask until it is done or the time is up, and tell which."""
@@ -239,18 +247,6 @@ class MccConnection:
         with suppress(ReplyError):
             return self._parsed(protocol.parse_reply, self._exchange(body, checksum, bool))
         return None
-
-    def _skip_lines(self) -> bool:
-        """Fetch the rest of a program that the controller may insist on sending."""
-        for checksum in (False, True) if self.checksum is None else (self.checksum,):
-            with suppress(ReplyError):
-                for _ in range(MAX_LINES + 1):
-                    line = self._exchange(protocol.NEXT_LINE, checksum, lambda _: True)
-                    if protocol.EOT in line:
-                        return True
-                    if line.startswith((protocol.ACK, protocol.NAK)):
-                        break
-        return False
 
     def _exchange(
         self, body: bytes, checksum: bool, is_wanted: Callable[[bytes], bool], extra_s: float = 0

@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 import msgspec
 import platformdirs
 
-from minilang.drivers.mcc.protocol import StoredProgram
+from minilang.drivers.mcc.protocol import ByteCount, StoredProgram
 from minilang.drivers.mcc.storage.backup import Backup, Origin, read_backup, read_manifest
 from minilang.errors import InputError
 from minilang.reference.limits import REGISTERS
@@ -41,6 +41,7 @@ class Record(msgspec.Struct):
     mark: Mark | None = None
     is_complete: bool = False  # the controller lacks nothing, so its mark may be gone
     failure: Failure | None = None
+    byte_count: ByteCount = "all"  # the last that was tried; a spare copy does not show it
 
 
 class _Pointer(msgspec.Struct):
@@ -124,6 +125,16 @@ def save_record(folder: Path, record: Record) -> None:
 def digest_of(programs: Iterable[StoredProgram]) -> str:
     texts = sorted((program.name, program.image) for program in programs)
     return hashlib.sha256(msgspec.json.encode(texts)).hexdigest()
+
+
+def note_byte_count(folder: Path, count: ByteCount) -> None:
+    record = read_record(folder) or Record()
+    if record.byte_count != count:
+        save_record(folder, msgspec.structs.replace(record, byte_count=count))
+
+
+def byte_count_of(folder: Path) -> ByteCount:
+    return (read_record(folder) or Record()).byte_count
 
 
 def note_failure(backup: Backup, reason: str | None) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from minilang.drivers.link import LinkError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.protocol import StoredProgram
-from minilang.drivers.mcc.storage import advice, identity
+from minilang.drivers.mcc.storage import advice, identity, journal
 from minilang.drivers.mcc.storage.backup import Backup, Origin
 from minilang.drivers.mcc.storage.memory import ProgramChange, ProgramMemory
 from minilang.drivers.mcc.storage.proof import is_spare_name
@@ -119,6 +119,10 @@ class Installer:
         wanted = [program for program in change.programs if program not in same]
         result = InstallResult(tuple(p.name for p in wanted), tuple(p.name for p in same))
         leftovers = self._leftovers(unfinished, names)
+        for earlier in unfinished:  # its spare copies will serve again, so its count must too
+            if set(earlier.job.spare_names) & set(leftovers):
+                count = journal.byte_count_of(earlier.folder)
+                memory.writer.framing = replace(memory.writer.framing, count=count)
         surplus = not change.keep_others and len(names) > len(listed)
         bad_copy = None
         if not (clashes or surplus or (leftovers and self.restoring)):

@@ -96,6 +96,9 @@ class Refill:
         """Find a program that a delete would not bring back."""
         earlier = [text.program for text in self._backup.job.earlier]
         self._proof.look()
+        with suppress(ProofError):  # one block shows the byte count, and leaves no part behind
+            if any(self._copies.get(program.name) in earlier for program in target):
+                self._proof.doubt_about(SAMPLE)
         for program in target:
             copy = self._copies.get(program.name)
             if copy == program:

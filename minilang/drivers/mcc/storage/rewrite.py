@@ -117,7 +117,8 @@ class Overwrite:
 
     def resume(self, backup: Backup, change: ProgramChange) -> None:
         memory, job = self.memory, backup.job
-        memory.writer.framing = protocol.Framing(job.block_header)
+        memory.writer.proven_count = journal.byte_count_of(backup.folder)
+        memory.writer.framing = protocol.Framing(job.block_header, memory.writer.proven_count)
         with _noting(partial(advice.unfinished, backup)):
             names = memory.catalog.names()
             ours = {*job.spare_names, *(p.name for p in (*job.programs, *backup.programs))}
@@ -248,7 +249,10 @@ class Overwrite:
                 backup.job.spare_names.append(name)
                 backup.save_manifest()
 
-        return Proof(self.memory.catalog, self.memory.writer, note)
+        writer = self.memory.writer
+        writer.on_new_count = partial(journal.note_byte_count, backup.folder)
+        writer.on_new_count(writer.framing.count)
+        return Proof(self.memory.catalog, writer, note)
 
     def _back_up(
         self, held: Sequence[StoredProgram], autostart: str, job: Job | None = None

@@ -4,14 +4,14 @@ Blocks carry no sequence number, so none is ever repeated: after any doubt, the 
 begins again. Another framing is tried only after a transfer that left nothing under the name.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 
 from minilang.drivers.link import ATTEMPTS, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.progress import Progress
-from minilang.drivers.mcc.protocol import BlockHeader, Framing, StoredProgram
+from minilang.drivers.mcc.protocol import BlockHeader, ByteCount, Framing, StoredProgram
 from minilang.drivers.mcc.storage.catalog import Catalog
 from minilang.drivers.mcc.storage.reading import BadCopyError, ProgramReader
 from minilang.errors import DeviceError
@@ -55,6 +55,8 @@ class ProgramWriter:
     ) -> None:
         self.first_header = header
         self.framing = Framing(header)  # the one that worked last
+        self.proven_count: ByteCount = "all"
+        self.on_new_count: Callable[[ByteCount], None] = lambda count: None  # before it is tried
         self._catalog = catalog
         self._reader = reader
         self._connection = catalog.direct.connection
@@ -72,6 +74,8 @@ class ProgramWriter:
         while framing and (failure := self._attempt(program, framing, known)):
             failures.append((framing, failure))
             framing = self._next_framing(program, failures)
+            if (count := (framing or self.framing).count) != failures[-1][0].count:
+                self.on_new_count(count)
         if framing is None:
             first = failures[0][1]
             message = f"program {shown(program.name)} was not stored: {first}"
@@ -85,9 +89,11 @@ class ProgramWriter:
         try:
             self._reader.verify(program, task)
         except BadCopyError:
-            self.framing = Framing(self.framing.header)  # a low count may have cut it short
+            # A count that is too low may have cut it short.
+            self.framing = replace(self.framing, count=self.proven_count)
             raise
-        self._is_header_known |= program.name in self._written
+        if program.name in self._written:
+            self._is_header_known, self.proven_count = True, self.framing.count
 
     def doubt_header(self) -> None:
         """Begin the next transfer in the other order, unless this one is known to be right."""

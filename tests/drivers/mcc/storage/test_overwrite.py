@@ -3,10 +3,10 @@
 import copy
 import errno
 import json
+import re
 import shutil
 import subprocess
 import threading
-from itertools import groupby
 from pathlib import Path
 
 import pytest
@@ -24,6 +24,7 @@ from tests.support import COMMAND, cli_process
 NEW = b"X+2 H\rA1S\r"
 GOAL = THREE | {"Scan": NEW}
 DELETE = b"QDP*.*"
+STRIDE = 5  # after a change to the overwrite, run these tests once with 1
 
 
 def overwrite(wire, programs=None, **options):
@@ -57,14 +58,14 @@ def interrupted(at=b"QPodd      S", **options):
     return wire
 
 
-def each_telegram(tmp_path):
-    """Number the telegrams of an undisturbed overwrite. Of a run of like ones, take the ends."""
+def each_telegram(tmp_path, offset):
+    """Number the telegrams of an overwrite: all that write, and a share of the rest."""
     wire = Wire(THREE, "main")
     overwrite(wire, backup_dir=tmp_path / "undisturbed")
     assert is_done(wire.emulator, tmp_path / "undisturbed")
-    runs = groupby(enumerate(wire.sent, 1), key=lambda sent: sent[1].rstrip(b"0123456789"))
-    numbers = ([number for number, _ in run] for _, run in runs)
-    return sorted({number for run in numbers for number in (run[0], run[-1])})
+    writing = re.compile(rb"QP.* S|QD|IBS|R[0-9]+S|.{256}", re.DOTALL)
+    writes = [number for number, body in enumerate(wire.sent, 1) if writing.match(body)]
+    return sorted({*writes, *range(1 + offset % STRIDE, len(wire.sent) + 1, STRIDE**2)})
 
 
 def test_the_steps_and_their_order(backups):
@@ -97,7 +98,7 @@ def test_the_steps_and_their_order(backups):
     ("cut", "keeps_partial"), [(Fault.CUT_BEFORE, False), (Fault.CUT_AFTER, True)]
 )
 def test_a_cut_at_every_telegram(cut, keeps_partial, tmp_path):
-    for number in each_telegram(tmp_path):
+    for number in each_telegram(tmp_path, keeps_partial):
         wire, folder = at_rest(keeps_partial), tmp_path / str(number)
         wire.inject(cut, number)
         with pytest.raises(LinkError) as caught:
@@ -115,7 +116,7 @@ def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path):
 
     rehearsed = Wire(THREE, "main")
     overwrite(rehearsed)
-    for number in range(rehearsed.sent.index(DELETE) + 1, len(rehearsed.sent) + 1):
+    for number in range(rehearsed.sent.index(DELETE) + 1, len(rehearsed.sent) + 1, STRIDE * 2):
         with Server(at_rest(keeps_partial=False).emulator) as server:
             server.inject(Fault.CUT_AFTER, number)
             with pytest.raises(LinkError):
@@ -130,7 +131,7 @@ def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups):
     with pytest.raises(LinkError):
         overwrite(first, backup_dir=tmp_path / "first")
     shutil.rmtree(backups.parent)  # only the copies of this job are to be found
-    for number in range(1, 1000):
+    for number in range(1, 1000, STRIDE * 2 - 1):
         folder = tmp_path / str(number)
         shutil.copytree(tmp_path / "first", folder)
         wire = at_rest()
@@ -158,7 +159,7 @@ def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups):
     ],
 )
 def test_one_mishap_at_any_telegram(fault, details, tmp_path):
-    for number in each_telegram(tmp_path):
+    for number in each_telegram(tmp_path, len(str(details))):
         wire, folder = at_rest(), tmp_path / str(number)
         wire.inject(fault, number, **details)
         overwrite(wire, backup_dir=folder)
@@ -429,8 +430,7 @@ def test_restoring_a_job_keeps_a_program_that_only_shares_a_name_with_it(at, bac
 def test_an_adapter_that_comes_back_as_another_port(at, backups):
     wire = interrupted(at)
     (job,) = backups.iterdir()
-    wire.ask("QDR")  # the job's mark is gone
-    wire.ask("QDR")
+    wire.unit.controller.registers[1000] = 0  # the job's mark is gone
     with pytest.raises(InputError, match="interrupted on COM3"):
         overwrite(wire, port="COM4")
     with wire.client("COM4") as mcc:

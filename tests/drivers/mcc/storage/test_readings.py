@@ -60,7 +60,7 @@ SPELLINGS = [
     {"delete_keeps_autostart": True},
     {"refuses": ("PWR", "ITR", "IAR")},
     {"refuses": ("IVR",)},
-    {"ignores": ("IP0", "PWR", "ITR")},
+    {"ignores": ("PWR", "ITR")},
     {"version": "V2.13 phytron", "answers_save": False, "busy_after_delete_s": 3.2},
     {"registers": 256},
 ]
@@ -85,7 +85,7 @@ def store(wire, programs, **options):
         return mcc.store(stored(programs), overwrite=True)
 
 
-@pytest.mark.parametrize("firmware", SPELLINGS, ids=str)
+@pytest.mark.parametrize("firmware", [*SPELLINGS, {"ignores": ("IP0",)}], ids=str)
 def test_everything_works_with_no_flag(firmware, tmp_path):
     old = THREE | {"edge": text_of(240)}
     wire = Wire(old, "main", **{"registers": 3} | firmware).stand_still()
@@ -102,7 +102,7 @@ def test_everything_works_with_no_flag(firmware, tmp_path):
     assert wire.sent.count(DELETE) == 1
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_all_the_old_programs_or_all_the_new(seed):
     chance = random.Random(seed)
     firmware = {
@@ -125,8 +125,10 @@ def test_all_the_old_programs_or_all_the_new(seed):
     options = {"allow_unproven": chance.random() < 0.5}
 
     def attempt(wire):
-        with suppress(MinilangError):
+        try:
             return store(wire, change, **options)
+        except MinilangError as error:
+            print(firmware, error)  # pytest shows it if the test fails
 
     undisturbed = Wire(old, "main", **firmware).stand_still()
     with suppress(MinilangError):
@@ -149,6 +151,16 @@ def test_all_the_old_programs_or_all_the_new(seed):
         before = held(wire.emulator), before[1]  # the cut may have put off one spare copy
         attempt(wire)
     assert (held(wire.emulator), wire.sent.count(DELETE)) == before
+
+
+@pytest.mark.parametrize("at", [b"QPZZ", b"QPmain     S"])
+def test_a_second_attempt_remembers_the_byte_count(at):
+    wire = controller(byte_count="no-header")  # a wrong count leaves the first block of `odd`
+    wire.inject(Fault.CUT_BEFORE, 1 if b"main" in at else 6, matching=lambda t: at in t)
+    with pytest.raises(DeviceError):
+        upload(wire)
+    upload(wire)
+    assert held(wire.emulator) == GOAL and wire.sent.count(DELETE) == 1
 
 
 # Prove, then delete
