@@ -7,8 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
-from minilang.drivers.ads.protocol import IndexGroup, encode_name, unpack
+from minilang.drivers.ads.protocol import IndexGroup, encode_name
 from minilang.drivers.ads.symbols import SymbolInfo
+from minilang.drivers.link import GarbledError
 from minilang.drivers.settings import BIT, ValueRange
 from minilang.errors import InputError
 from minilang.support.wording import suggestion
@@ -34,7 +35,11 @@ class ValueType:
         return BIT if letter == "?" else ValueRange.of_bits(8 * self.size, signed=letter.islower())
 
     def decode(self, data: bytes) -> float:
-        value: float = unpack(self.layout, data, f"a value of type {self.name}")[0]
+        if len(data) != self.size:
+            raise GarbledError(
+                f"a value of type {self.name} has {len(data)} bytes, not {self.size}"
+            )
+        value: float = self.layout.unpack(data)[0]
         if self.name == "real":  # the fewest digits that give these bytes, so that 0.1 stays 0.1
             for digits in range(6, 10):
                 short = float(f"{value:.{digits}g}")

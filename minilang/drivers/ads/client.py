@@ -38,6 +38,8 @@ _HANDOVER_S = 0.0005  # a lock is not fair, so they need a moment to take it
 _REPLY_FIELDS = struct.Struct("<16xH2xII")  # of a header: command, length and error
 _AFTER_RESULT = HEADER.size + U32.size
 _FLAGS, _INVOKE_ID = 18, slice(28, 32)  # where they are in a header
+# Looking up a member of an enum is slow enough to show in the rate of reads.
+_READ, _SYSTEM_SERVICE = AdsCommand.READ, Port.SYSTEM_SERVICE
 _UNREGISTERED = (Code.PORT_DISABLED, Code.PORT_NOT_CONNECTED, Code.NOT_REGISTERED)
 _ADDRESSED = (AdsCommand.READ, AdsCommand.WRITE, AdsCommand.READ_WRITE, AdsCommand.ADD_NOTIFICATION)
 
@@ -151,10 +153,11 @@ class AdsClient:
         self, port: int, group: int, offset: int, size: int, *, repeatable: bool = False
     ) -> bytes:
         """Read up to `size` bytes."""
-        self._require_room("read", size, self.max_read_bytes)
+        if size > self.max_read_bytes:
+            raise self._no_room("read", size, self.max_read_bytes)
         # Reading a file of the system service moves its pointer.
-        idempotent = repeatable or port != Port.SYSTEM_SERVICE
-        data = self._request(port, AdsCommand.READ, _pack(PLACE, group, offset, size), idempotent)
+        idempotent = repeatable or port != _SYSTEM_SERVICE
+        data = self._request(port, _READ, _pack(PLACE, group, offset, size), idempotent)
         return _counted(data, size)
 
     def write(
@@ -173,7 +176,8 @@ class AdsClient:
         *,
         repeatable: bool = False,
     ) -> bytes:
-        self._require_room("read", size, self.max_read_bytes)
+        if size > self.max_read_bytes:
+            raise self._no_room("read", size, self.max_read_bytes)
         body = _pack(EXCHANGE, group, offset, size, len(data)) + data
         return _counted(
             self._request(port, AdsCommand.READ_WRITE, body, idempotent=repeatable), size
@@ -197,7 +201,8 @@ class AdsClient:
         on_change: bool = True,
     ) -> int:
         """Subscribe to a value, and return the handle that its samples will carry."""
-        self._require_room("watch", size, self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES)
+        if size > (room := self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES):
+            raise self._no_room("watch", size, room)
         mode = Transmission.ON_CHANGE if on_change else Transmission.CYCLIC
         times = protocol.to_ticks(max_delay_s), protocol.to_ticks(cycle_s)
         body = _pack(protocol.ADD_NOTIFICATION, group, offset, size, mode, *times)
@@ -228,10 +233,12 @@ class AdsClient:
 
     def _request(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
         """Send a request, and return what follows the result in its reply."""
-        self._require_room("send", len(body), self.max_body_bytes)
+        if len(body) > self.max_body_bytes:
+            raise self._no_room("send", len(body), self.max_body_bytes)
         if not 0 <= port <= 0xFFFF:
             raise InputError(f"{port} is not an AMS port: they go up to 65535")
-        claim_for(self.link, port, command, body)
+        if command is not _READ:
+            claim_for(self.link, port, command, body)
         attempt = partial(self._attempt, port, command, body, idempotent)
         return self.link.retry(attempt, ATTEMPTS if idempotent else 1)
 
@@ -343,10 +350,9 @@ class AdsClient:
         rival = "; TwinCAT keeps one connection for each computer, so has another program taken it?"
         return rival if lost else ""
 
-    def _require_room(self, verb: str, size: int, room: int) -> None:
-        if size > room:
-            carrier = "AMS over RS232" if self._serial else "this client"
-            raise InputError(f"cannot {verb} {size} bytes at once: {carrier} has room for {room}")
+    def _no_room(self, verb: str, size: int, room: int) -> InputError:
+        carrier = "AMS over RS232" if self._serial else "this client"
+        return InputError(f"cannot {verb} {size} bytes at once: {carrier} has room for {room}")
 
 
 def _pack(layout: struct.Struct, *numbers: int) -> bytes:

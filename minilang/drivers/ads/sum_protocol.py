@@ -1,12 +1,15 @@
 """The bytes of sum commands, which carry many reads or writes in one read-write."""
 
+import struct
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from minilang.drivers.ads import protocol
 from minilang.drivers.ads.protocol import Cursor, IndexGroup
+from minilang.drivers.link import GarbledError
 
 MAX_SUM_ITEMS = 500
+_WITH_LENGTHS = (IndexGroup.SUM_READ_WRITE, IndexGroup.SUM_READ_WITH_LENGTHS)
 
 
 class Item(NamedTuple):
@@ -51,7 +54,7 @@ def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
 
 
 def _reports_lengths(kind: int) -> bool:
-    return kind in (IndexGroup.SUM_READ_WRITE, IndexGroup.SUM_READ_WITH_LENGTHS)
+    return kind in _WITH_LENGTHS
 
 
 def sum_item_bytes(kind: int, item: Item) -> tuple[int, int]:
@@ -71,11 +74,19 @@ def encode_sum_reply(kind: int, items: Sequence[Item], results: Sequence[ItemRes
 
 
 def decode_sum_reply(kind: int, items: Sequence[Item], data: bytes) -> list[ItemResult]:
-    cursor = Cursor(data, "the reply to a sum command")
-    if _reports_lengths(kind):
-        heads = [cursor.fields(protocol.RESULT_AND_LENGTH) for _ in items]
-    else:
-        heads = [(*cursor.fields(protocol.U32), item.read_bytes) for item in items]
-    results = [ItemResult(code, cursor.take(size)) for code, size in heads]
-    cursor.finish()
-    return [ItemResult(result.code) if result.code else result for result in results]
+    has_lengths = _reports_lengths(kind)
+    count = len(items) * (2 if has_lengths else 1)
+    if len(data) < (start := count * protocol.U32.size):
+        raise GarbledError(f"the reply to a sum command has only {len(data)} bytes")
+    heads = struct.unpack_from(f"<{count}I", data)
+    codes = heads[::2] if has_lengths else heads
+    sizes = heads[1::2] if has_lengths else [item.read_bytes for item in items]
+    if len(data) != start + sum(sizes):
+        raise GarbledError(
+            f"the reply to a sum command has {len(data)} bytes, not {start + sum(sizes)}"
+        )
+    results = []
+    for code, size in zip(codes, sizes, strict=True):
+        results.append(ItemResult(code, b"" if code else data[start : start + size]))
+        start += size
+    return results

@@ -2,6 +2,8 @@
 
 import struct
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 from minilang.drivers.ads import sum_protocol
 from minilang.drivers.ads.client import AdsClient
@@ -11,6 +13,13 @@ from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.errors import InputError
 
 _NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
+_WRITING = (IndexGroup.SUM_WRITE, IndexGroup.SUM_READ_WRITE)
+
+
+class _Batch(NamedTuple):
+    items: Sequence[Item]
+    request: bytes
+    reply_bytes: int
 
 
 class SumCommands:
@@ -43,37 +52,21 @@ class SumCommands:
         self, port: int, kind: IndexGroup, items: Sequence[Item], idempotent: bool
     ) -> list[ItemResult]:
         results: list[ItemResult] = []
-        for batch in self._batches(kind, items):
-            summed = self._sum(port, kind, batch, idempotent) if len(batch) > 1 else []
-            results += summed or [self._single(port, kind, item, idempotent) for item in batch]
+        rooms = self._client.max_body_bytes - EXCHANGE.size, self._client.max_read_bytes
+        # A poll asks for the same items again and again. What is written is seldom the same.
+        is_read = kind not in _WRITING
+        for batch in (_kept_plan if is_read else _plan)(kind, tuple(items), *rooms):
+            summed = self._sum(port, kind, batch, idempotent) if len(batch.items) > 1 else []
+            results += summed or [self._single(port, kind, i, idempotent) for i in batch.items]
         return results
 
-    def _batches(self, kind: IndexGroup, items: Sequence[Item]) -> Iterator[list[Item]]:
-        send_room = self._client.max_body_bytes - EXCHANGE.size
-        reply_room = self._client.max_read_bytes
-        batch: list[Item] = []
-        sent = replied = 0
-        for item in items:
-            sends, replies = sum_protocol.sum_item_bytes(kind, item)
-            fits = sent + sends <= send_room and replied + replies <= reply_room
-            if len(batch) == sum_protocol.MAX_SUM_ITEMS or not fits:
-                yield batch
-                batch, sent, replied = [], 0, 0
-            batch.append(item)
-            sent, replied = sent + sends, replied + replies
-        yield batch
-
     def _sum(
-        self, port: int, kind: IndexGroup, items: list[Item], idempotent: bool
+        self, port: int, kind: IndexGroup, batch: _Batch, idempotent: bool
     ) -> list[ItemResult]:
         """Run one sum command. If the port does not offer it, do nothing and return no results."""
         if (port, kind) in self._lacking:
             return []
-        size = sum(sum_protocol.sum_item_bytes(kind, item)[1] for item in items)
-        try:
-            request = sum_protocol.encode_sum_request(kind, items)
-        except struct.error:
-            raise InputError("an item holds a number that is negative or too big for ADS") from None
+        items, request, size = batch
         try:
             reply = self._client.read_write(
                 port, kind, len(items), size, request, repeatable=idempotent
@@ -97,6 +90,38 @@ class SumCommands:
             return ItemResult(Code.OK, client.read(*place, item.read_bytes))
         except AdsError as error:
             return ItemResult(error.code)
+
+
+def _plan(
+    kind: IndexGroup, items: tuple[Item, ...], send_room: int, reply_room: int
+) -> list[_Batch]:
+    try:
+        return [
+            _Batch(batch, sum_protocol.encode_sum_request(kind, batch), reply_bytes)
+            for batch, reply_bytes in _split(kind, items, send_room, reply_room)
+        ]
+    except struct.error:
+        raise InputError("an item holds a number that is negative or too big for ADS") from None
+
+
+_kept_plan = lru_cache(maxsize=64)(_plan)
+
+
+def _split(
+    kind: IndexGroup, items: Sequence[Item], send_room: int, reply_room: int
+) -> Iterator[tuple[list[Item], int]]:
+    """Yield batches that fit a request and its reply, each with the size of that reply."""
+    batch: list[Item] = []
+    sent = replied = 0
+    for item in items:
+        sends, replies = sum_protocol.sum_item_bytes(kind, item)
+        fits = sent + sends <= send_room and replied + replies <= reply_room
+        if len(batch) == sum_protocol.MAX_SUM_ITEMS or not fits:
+            yield batch, replied
+            batch, sent, replied = [], 0, 0
+        batch.append(item)
+        sent, replied = sent + sends, replied + replies
+    yield batch, replied
 
 
 def _read_kind(port: int) -> IndexGroup:

@@ -68,8 +68,8 @@ class SystemService:
         """Return a number that changes when TwinCAT restarts. None if the target keeps none."""
         if not self._counts_restarts:
             return None
-        identity, data = self.identity(), b""
-        if identity and identity.major in PLC_PORTS:
+        data = b""
+        if self._has_counted or ((info := self.identity()) and info.major in PLC_PORTS):
             try:
                 place = (Port.SYSTEM_SERVICE, EXTENDED_STATE_GROUP, 0)
                 data = self._client.read(*place, EXTENDED_STATE.size, repeatable=True)

@@ -201,12 +201,12 @@ class Variables:
     def _locate(self, address: AdsAddress) -> Located:
         if isinstance(address, Located):
             return address
-        if address not in self._handles:
+        if (place := self._handles.get(address)) is None:
             try:
-                self._handles[address] = self._resolve(address)
+                place = self._handles[address] = self._resolve(address)
             except AdsError as error:
                 raise AdsError(error.code, f"cannot find {address}", error.advice) from None
-        return self._handles[address]
+        return place
 
     def _resolve(self, symbol: Named) -> Located:
         if not self._handles:

@@ -16,6 +16,7 @@ SUM_GROUPS = frozenset(
         IndexGroup.SUM_READ_WITH_LENGTHS,
     }
 )
+_STATE_PLACE = (IndexGroup.DEVICE_STATE, 0)
 
 
 def require(condition: object, code: Code) -> None:
@@ -41,7 +42,7 @@ class EmulatedPort:
 
     def read(self, group: int, offset: int, size: int) -> bytes:
         """Read up to `size` bytes. A client may ask for far more than there is."""
-        if (group, offset) == (IndexGroup.DEVICE_STATE, 0):
+        if (group, offset) == _STATE_PLACE:
             return STATE.pack(self.ads_state, self.device_state)[:size]
         if (cell := self.cells.get((group, offset))) is None:
             return self._read(group, offset, size)
