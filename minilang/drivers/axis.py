@@ -60,6 +60,7 @@ class AxisGroup:
     warn: Warn = lambda text: None
     on_fault: Callable[[], None] = lambda: None  # a drive has refused a command with a fault
     while_waiting: Callable[[], None] = lambda: None  # an order is holding up the program
+    confirm_device: Callable[[str], None] = lambda axis: None  # raises if it has restarted
     is_watched: bool = False  # the owner calls `poll`, so a standing axis needs no other reading
     is_stopping: bool = False  # all that matters now is whether they stand
     last_start_s: float = -math.inf
@@ -312,8 +313,10 @@ class DeviceAxis:
         expected = self._expected = self._expected or Expectation(self.rules, reading)
         move, now_s = self._move, self._clock.now_s()
         state = self._with_lost_enable(reading)
-        if state is not reading and not (self._last and self._last.status.fault):
-            self._enable_loss_unreported = True
+        if state.status.fault and self._last and not self._last.status.fault:
+            if self._group.is_watched:  # a handler must not take a restart for a drive fault
+                self._group.confirm_device(self.name)
+            self._enable_loss_unreported = state is not reading
         self._last = state
         self._reading = None  # so that an objection is raised for as long as it holds
         if not self._group.is_stopping and (objection := expected.objection(reading, move, now_s)):
@@ -349,7 +352,7 @@ class DeviceAxis:
                 self._note_homed(move)
             if not self.rules.abilities.settles:
                 self._settled_at_s = now_s + move.speeds.settle_s
-        elif waited or (state.stop_cause and move.began):
+        elif waited or (state.stop_cause and not move.stopped):
             self._move = None
             if not move.stopped:
                 raise DeviceError(move.describe_failure(state))

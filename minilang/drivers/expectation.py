@@ -161,7 +161,8 @@ class Expectation:
     def _may_drift(self, state: NativeState) -> bool:
         """Tell whether nothing holds the motor, or held it at the last reading."""
         loose = any(each.status.fault or not each.status.powered for each in (self._last, state))
-        return loose and not self._rules.abilities.counts_steps
+        was_zeroed = state.position == 0 != self._last.position  # as after a restart
+        return loose and not (was_zeroed or self._rules.abilities.counts_steps)
 
     def _steps(self, state: NativeState) -> str:
         return format_number(self._rules.steps(state.position))

@@ -60,11 +60,11 @@ class Move:
 
     def describe_failure(self, state: NativeState) -> str:
         axis, here = f"axis {self.rules.name}", self._format_position(state.position)
+        if state.stop_cause:
+            return f"{axis} stopped at {here}: {state.stop_cause}"
         if not self.began and abs(self.rules.steps(state.position - self.before.position)) < 0.5:
             cause = self.unconfirmed or "its device took the command, but nothing moved"
             return f"{axis} did not start: {cause}"
-        if state.stop_cause:
-            return f"{axis} stopped at {here}: {state.stop_cause}"
         if self.homing:
             return f"{axis} stopped at {here} without finding home"
         if self.target is None:

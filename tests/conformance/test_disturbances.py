@@ -53,13 +53,21 @@ def test_a_change_just_before_a_move_or_the_end_is_not_missed(entry, rest, tmp_p
         assert motor.physical_steps == 30
 
 
-@drivers("mcc", "mc200")
+@drivers(*HOMING)
 def test_a_lost_reference_ends_the_run_though_the_position_is_the_same(entry, tmp_path):
     with bench_for(entry, tmp_path / "m.toml") as bench:
         motor = bench.emulation.motors[2]
         motor.stale_reference = True
         bench.after_output_1(lambda: bench.emulation.restart("dut"))
         assert_aborted(bench, "A1S T9000 Y+100 H", 3, "restarted")
+
+
+@drivers("ads-tcp-twincat3")
+@pytest.mark.parametrize("move", ["", "X+50 H", "X+900000 X>5"])
+def test_no_handler_takes_a_restart_for_a_withdrawn_enable(entry, move, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        bench.after_output_1(lambda: bench.emulation.restart("dut"))
+        assert_aborted(bench, f"FN2 {move} A1S T9000 PE\nXMA XA7 H", 3, "restarted")
 
 
 @drivers("mcc", "ads-tcp-twincat3")
@@ -94,7 +102,7 @@ def test_an_axis_outside_its_travel_may_come_back(entry, tmp_path):
         assert (bench.run("XA100 H")[0], bench.steps(1)) == (0, 100)
 
 
-@drivers("mcc", "mc200")
+@drivers(*HOMING)
 @pytest.mark.parametrize(("kind", "words"), [("stopped", "stopped at"), ("deaf", "did not start")])
 def test_a_stale_reference_does_not_pass_for_homing(entry, kind, words, tmp_path):
     with bench_for(entry, tmp_path / "m.toml", timeout_s=1) as bench:

@@ -2,6 +2,7 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 
 import pytest
 
@@ -21,7 +22,7 @@ FAULTS = {
 
 
 def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
-    """Whether the run finished, and how many replies it took."""
+    """Whether the run finished, how many replies it took, and how many before its first order."""
     with bench_for(entry, path, timeout_s=timeout_s) as bench:
         server, motor = bench.servers["dut"], bench.emulation.motors[1]
         bench.emulation.poke(bench.machine.registers[101], 3)
@@ -39,21 +40,25 @@ def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
             assert (result.registers[2], bench.outputs_on()) == (58, [1]), at
         assert motor.starts <= 1, at
         assert result.registers.get(1, 3) == 3 and result.registers.get(2, 58) == 58, at
-        return result.status == "finished", server.reply_count
+        surveyed = len(list(takewhile(lambda t: not entry.is_order(t.telegram), server.received)))
+        return result.status == "finished", server.reply_count, surveyed
 
 
 @every_driver
 @pytest.mark.parametrize("kind", FAULTS)
 def test_any_one_reply_may_be_spoilt(entry, kind, tmp_path):
     fault, seconds = FAULTS[kind]
-    finished, replies = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
+    finished, replies, surveyed = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
     assert finished
 
     def spoil(at):
         return run_with(entry, tmp_path / f"{at}.toml", fault, at, seconds=seconds)[0]
 
+    # The survey's many reads are all alike, so each kind of fault takes a third of them.
+    share = list(FAULTS).index(kind)
+    moments = [at for at in range(1, replies + 1) if at > surveyed or at % len(FAULTS) == share]
     with ThreadPoolExecutor(12) as pool:
-        assert any(list(pool.map(spoil, range(1, replies + 1))))
+        assert any(list(pool.map(spoil, moments)))
 
 
 @every_driver

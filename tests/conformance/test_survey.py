@@ -74,7 +74,7 @@ def test_an_origin_lasts_for_one_run(entry, tmp_path):
         assert bench.run("R1SXP20")[1].registers == {1: 30}
 
 
-@drivers("mcc", "mc200")
+@drivers(*HOMING)
 @pytest.mark.parametrize("homed", [False, True])
 def test_a_travel_on_an_axis_that_is_not_homed_warns(entry, homed, tmp_path):
     with bench_for(entry, tmp_path / "m.toml", axis_keys="travel = [0, 20]") as bench:
@@ -99,6 +99,23 @@ def test_require_reference_refuses_to_position_until_the_axis_is_homed(entry, tm
         code, result = bench.run("Y0- H YA5 H")
         assert (code, bench.steps(2)) == (0, 5)
         assert bench.run("YA9 H")[0] == 0
+
+
+@drivers("ads-tcp-twincat3")
+@pytest.mark.parametrize(
+    "program",
+    [
+        "X+10 H XP12S100 X0-^I",
+        "XP12S100 X+10 H\nE^1S NE+1\nX0-^I",
+        "X+10 H U*HOME* PE\n*HOME* XP03S0.01 XP12S1 X0-^I UE",
+    ],
+)
+def test_homing_that_the_device_cannot_do_is_refused_before_the_first_move(
+    entry, program, tmp_path
+):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        result = assert_refused(bench, entry, program, 1, "offset")
+        assert result.line == program.count("\n") + 1
 
 
 @drivers("ads-tcp-twincat3")

@@ -69,6 +69,12 @@ def test_an_axis_that_we_switched_off_may_be_turned_by_hand():
         drive.moving_after(1, position=0)
 
 
+def test_a_counter_that_falls_to_0_with_the_enable_is_no_drift():
+    drive = standing_at(100, AxisStatus())
+    with pytest.raises(DeviceError, match="restarted"):
+        drive.moving_after(1, position=0, status=AxisStatus(powered=False))
+
+
 def test_an_enable_that_has_come_back_is_still_reported_once():
     drive = standing_at(100)
     drive.moving_after(1, status=replace(HOMED, powered=False))
@@ -167,6 +173,5 @@ def test_a_fresh_reference_counts_wherever_the_device_puts_home():
 def test_a_stop_from_outside_is_named_at_once():
     drive = standing_at(0)
     drive.axis.move_to(100, PROFILE)
-    drive.moving_after(moving=True)
     with pytest.raises(DeviceError, match=r"stopped at 60 steps: the PLC stopped it$"):
         drive.moving_after(moving=False, position=60, stop_cause="the PLC stopped it")

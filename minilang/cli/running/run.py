@@ -1,6 +1,5 @@
 """`minilang run`"""
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -97,24 +96,15 @@ def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
         raise click.UsageError("Missing argument 'FILE'.")
     names = names_for(file or request.scenario_file)
     warnings.listener = lambda text: echo_warning(names.annotate(text))
-    outcome = execute(file, request, Interrupts(), partial(_run_on_host, warnings))
+    outcome = execute(file, request, Interrupts(), _run_on_host)
     _echo_outcome(outcome, names, as_json=as_json)
     raise click.exceptions.Exit(outcome.exit_code)
 
 
-def _run_on_host(warnings: RunWarnings, run: "HostRun") -> RunOutcome:
-    from concurrent.futures import ThreadPoolExecutor
-
+def _run_on_host(run: "HostRun") -> RunOutcome:
     from minilang.cli.running.host import run_on_terminal
 
-    # Another thread prints, so that a blocked terminal cannot leave the axes unwatched.
-    echo = warnings.listener or echo_warning
-    with ThreadPoolExecutor(1) as printer:
-        warnings.listener = lambda text: printer.submit(echo, text)
-        try:
-            return run_on_terminal(run)
-        finally:
-            warnings.listener = echo
+    return run_on_terminal(run)
 
 
 def _echo_outcome(outcome: RunOutcome, names: Names, *, as_json: bool) -> None:

@@ -25,6 +25,7 @@ from minilang.machine.host.safeguards import INTERLOCK_PERIOD_S, Pulse, require_
 from minilang.machine.host.stopping import StopReport, stop_machine
 from minilang.machine.host.survey import Survey, held_parameters, require_standing, survey_machine
 from minilang.machine.host.watching import Poll, Watcher
+from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.ports import AxisSetup, Signal
 from minilang.syntax.program import Program
@@ -49,6 +50,7 @@ class Session:
         self.looks: list[Look] = []  # called while a device is silent
         self.axes: dict[int, DeviceAxis] = {}
         self.group = AxisGroup(warn, while_waiting=partial(self.watcher.run_due, only_urgent=True))
+        self.group.confirm_device = self._watch_device_of
         self.found = Survey()
         self._warn = warn
         self._cleanup = ExitStack()
@@ -136,6 +138,9 @@ class Session:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _watch_device_of(self, axis_name: str) -> None:
+        self.hardware.devices[self.machine.axes[AXIS_NUMBERS[axis_name]].device].watch()
 
     def _polls(self) -> Iterator[Poll]:
         machine, hardware = self.machine, self.hardware
