@@ -4,10 +4,11 @@ from collections.abc import Callable, Hashable, Mapping
 
 from minilang.drivers.contract import Device, HomingRun, NativeAxis, NativeState, Speeds, Warn
 from minilang.drivers.link import RefusedError, ReplyError, as_definite_failure
+from minilang.drivers.mcc import running
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import MccAddress
-from minilang.drivers.mcc.status import FAULTS, AxisBit, SystemBit, in_words
+from minilang.drivers.mcc.status import ENABLE_IS_OFF, FAULTS, AxisBit, SystemBit, in_words
 from minilang.drivers.mcc.tuning import Tuning
 from minilang.drivers.settings import AxisSettings, SignalRef
 from minilang.errors import DeviceError, InputError, ProgramError
@@ -65,10 +66,7 @@ class MccDevice(Device):
             )
         self._was_enabled = SystemBit.ENABLED in bits
         if not self._was_enabled:
-            warn(
-                f"{mcc} says that its Enable input is off, or that it has no terminal; "
-                "with Enable off the power stage is off, and the motors do not follow their steps"
-            )
+            warn(f"{mcc}: {ENABLE_IS_OFF}")
 
     def watch(self) -> None:
         bits, mcc = self.direct.system_bits(), self.direct.connection
@@ -91,7 +89,7 @@ class MccDevice(Device):
                 return
         except ReplyError:  # the stops may get through even if no reply does
             pass
-        self.direct.stop()
+        running.stop(self.direct)
 
     def read(self, target: MccAddress) -> float:
         return self.tuning.read(target)

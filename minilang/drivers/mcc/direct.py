@@ -240,9 +240,3 @@ class DirectMode:
         self._confirmed.clear()
         if not self.connection.poll(partial(self.holds, test), timeout_s):
             raise DeviceError(f"{self.connection}: waited {timeout_s:g} s in vain for {what}")
-
-    def stop(self) -> None:
-        """End the program, stop every axis, and confirm both."""
-        from minilang.drivers.mcc import running  # it builds on this module
-
-        running.stop(self)
