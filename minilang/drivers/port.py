@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
 from urllib.parse import urlsplit
 
@@ -72,7 +73,7 @@ class PortSettings:
     def takes_one_client(self) -> bool:
         return self.evicts or not self.port.lower().startswith(("socket://", "rfc2217://"))
 
-    @property
+    @cached_property
     def byte_s(self) -> float:
         """Compute how long one character is on the wire."""
         data_bits, parity, stop_bits = tuple(self.format)

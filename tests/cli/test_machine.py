@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from minilang.drivers.link_errors import StoppedError
 from minilang.drivers.mcc.client import MccClient
 from minilang.syntax.parser import parse_text
 from tests.conformance.background import result_of, running
@@ -57,6 +58,8 @@ def test_stop_ends_a_script_and_the_stored_program_that_it_started(path):
             mcc.start("loop")
             wait_until(lambda: bench.is_moving(1))
             stop = cli("stop", "--machine", path)
+            with pytest.raises(StoppedError):
+                mcc.send("X+5")
         assert stop.stdout.endswith("all axes stand (X, Y)\nsafe values written: output 2\n")
         assert not (stop.exit_code or bench.is_moving(1) or bench.outputs_on())
         assert "idle" in cli("status", "--port", bench.servers["dut"].url).stdout
@@ -80,3 +83,10 @@ def test_status_prints_what_it_can_read_and_fails_for_the_rest(path):
 def test_a_machine_file_excludes_the_options_of_one_controller(command, path):
     result = cli(command, "--machine", path, "--address", "3")
     assert (result.exit_code, "takes the place of --address" in result.stderr) == (2, True)
+
+
+def test_send_and_stop_say_what_is_left_on(path):
+    with bench_for(ENTRIES["mcc"], path) as bench:
+        port = ["--port", bench.servers["dut"].url, "--timeout", 20]
+        assert "`minilang stop` stops that" in cli("send", *port, "A1S", "XL+").stderr
+        assert "outputs still on: A1" in cli("stop", *port).stdout

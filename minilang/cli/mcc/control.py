@@ -95,20 +95,19 @@ def stop_command(machine_file: Path | None, **options: Any) -> None:
 def _stop_controller(options: dict[str, Any], takeover: "Takeover | None" = None) -> str:
     from minilang.drivers.retrying import keep_trying
 
-    def connect_and_stop() -> None:
+    def connect_and_stop() -> str:
         with connected(broadcast=True, uninterrupted=True, **options) as mcc:
-            keep_trying(mcc.stop, "the controller", machine.echo_warning)
+            report = keep_trying(mcc.stop, "the controller", machine.echo_warning)
+        return report.describe() if report else _UNANSWERED
 
     try:
         if takeover and takeover.ended:  # a serial server may need a moment to take a new client
-            keep_trying(connect_and_stop, "the controller", machine.echo_warning)
-        else:
-            connect_and_stop()
+            return keep_trying(connect_and_stop, "the controller", machine.echo_warning)
+        return connect_and_stop()
     except DeviceError as error:
         for line in takeover.failures() if takeover else ():
             error.add_note(plain(line))
         raise
-    return _UNANSWERED if options["address"] == "@" else "stopped: all axes stand"
 
 
 def _leave_to_owner(takeover: "Takeover", port: str) -> str:
@@ -127,7 +126,7 @@ def _leave_to_owner(takeover: "Takeover", port: str) -> str:
 @controller_options
 def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> None:
     """Show the state of an MCC, or of a whole machine."""
-    from minilang.drivers.mcc.status import AxisBit, SystemBit, in_words
+    from minilang.drivers.mcc.status import ENABLE_IS_OFF, AxisBit, SystemBit, in_words
 
     if machine_file:
         _refuse_controller_options()
@@ -136,6 +135,9 @@ def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> 
     with connected(**options) as mcc:
         warn_of_interruption(mcc)
         status = mcc.status()
+    is_enabled = SystemBit.ENABLED in status.system
+    if not is_enabled:
+        echo_note(f"warning: {ENABLE_IS_OFF}")
     if as_json:
         click.echo(json.dumps(status.to_json()))
         return
@@ -149,7 +151,8 @@ def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> 
         place = "position locked" if axis.position is None else f"at {format_number(axis.position)}"
         motion = "standing" if AxisBit.STANDING in axis.bits else "moving"
         off = [] if AxisBit.POWERED in axis.bits else ["power stage off"]
-        others = in_words(axis.bits & ~AxisBit.STANDING)
+        hidden = AxisBit.STANDING if is_enabled else AxisBit.STANDING | AxisBit.POWERED
+        others = in_words(axis.bits & ~hidden)
         rows[f"axis {name}"] = ", ".join([place, motion, *off, *others])
     click.echo("\n".join(f"{title:12}{plain(text)}" for title, text in rows.items()))
 
@@ -173,6 +176,8 @@ def send_command(instructions: tuple[str, ...], force: bool, **options: Any) -> 
             _prompt(mcc, force)
         for instruction in instructions:
             _send(mcc, instruction, force)
+        if warning := mcc.motion_warning():
+            echo_note(f"warning: {warning}")
     if options["address"] == "@":
         hint = "; add --checksum on for those that demand one"
         echo_note(_UNANSWERED + hint if options["checksum"] == "auto" else _UNANSWERED)

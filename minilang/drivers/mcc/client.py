@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Literal, Self
 
 from minilang.drivers.link import Link, NoReplyError, PortSettings, RefusedError
-from minilang.drivers.mcc import protocol, running, sending, sources
+from minilang.drivers.link_errors import BusyError, LinkError, StoppedError
+from minilang.drivers.mcc import orders, protocol, running, sending, sources
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection, RefusesAllError
+from minilang.drivers.mcc.continuity import Continuity
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
@@ -30,6 +32,7 @@ from minilang.drivers.mcc.storage.plan import (
     program_differences,
 )
 from minilang.drivers.mcc.storage.rewrite import Overwrite
+from minilang.drivers.retrying import keep_trying
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
 from minilang.support.decoding import decode
@@ -87,6 +90,7 @@ class MccClient:
         self._progress = progress or Progress()
         self._may_have_moved = False
         self._direct = DirectMode(self._connection)
+        self._continuity = Continuity(self._direct)
         self._header = block_header
         self._memory = ProgramMemory(self._direct, self._progress, block_header)
 
@@ -124,7 +128,13 @@ class MccClient:
         had_moved = self._may_have_moved
         self._may_have_moved |= telegram.starts_motion
         try:
-            return sending.send(self._direct, telegram)
+            with self._continuity.reconnecting(confirm=not orders.is_stop(telegram.body)):
+                answer = sending.send(self._direct, telegram)
+            self._continuity.note(telegram.nodes, answer)
+            return answer
+        except BusyError:  # nothing was sent, and the axes are another's
+            self._may_have_moved = had_moved
+            raise
         except RefusedError:
             if len(telegram.nodes) == 1:  # of several, the first may have been carried out
                 self._may_have_moved = had_moved
@@ -137,17 +147,17 @@ class MccClient:
         try:
             yield
         except BaseException as failure:
-            if self._may_have_moved:
+            if self._may_have_moved and not isinstance(failure, StoppedError):
                 try:
-                    self._link.open()
-                    self.stop()
+                    keep_trying(self.stop, str(self._connection), self._progress.note)
                     failure.add_note("The controller was told to stop.")
                 except DeviceError as error:
                     failure.add_note(f"The axes may still be moving: {error}")
             raise
 
     def status(self) -> MccStatus:
-        return self._direct.status()
+        with self._continuity.reconnecting():
+            return self._direct.status()
 
     def motion_warning(self) -> str | None:
         """Return a warning, if something that `send` or `start` set in motion still goes on."""
@@ -161,6 +171,10 @@ class MccClient:
         """Start a stored program. If it fails at once, stop the axes and raise ProgramError."""
         if not 1 <= line <= MAX_LINES:
             raise InputError(f"there is no line {line}: they are 1 to {MAX_LINES}")
+        self._link.claim()
+        with self._continuity.reconnecting():
+            self._link.refresh()
+        self._continuity.forget()
         self._require_complete()
         stored_name = self._stored_name(name)
         self._direct.require_idle("end it first with `minilang stop`")
@@ -178,7 +192,10 @@ class MccClient:
 
     def stop(self) -> running.StopReport | None:
         """End the program, stop every axis, and confirm both. A broadcast gives None."""
-        return running.stop(self._direct)
+        with self._continuity.reconnecting(confirm=False):
+            with suppress(LinkError):  # the second try connects again
+                return running.stop(self._direct)
+            return running.stop(self._direct)
 
     def save(self) -> bool:
         """Write the controller's flash memory (SA). False if it did not confirm."""

@@ -17,6 +17,7 @@ from minilang.drivers.link import (
     ReplyError,
 )
 from minilang.drivers.mcc import protocol
+from minilang.drivers.mcc.orders import is_order
 from minilang.drivers.mcc.protocol import BROADCAST, FrameReader, Reply
 from minilang.errors import DeviceError, InputError
 from minilang.reference.limits import MAX_LINES, PROGRAM_MEMORY_BYTES
@@ -97,6 +98,8 @@ class MccConnection:
 
     def send_only(self, body: bytes, *, checksum: bool) -> None:
         """Send it and await nothing."""
+        if is_order(body):
+            self.link.claim()
         with self._hide_password(body):
             self.link.send(protocol.request(self.address, body, checksum=checksum))
 
@@ -253,6 +256,8 @@ class MccConnection:
     ) -> bytes:
         if self.address == BROADCAST:
             raise InputError("no controller answers at the address @; only stop and send take it")
+        if is_order(body):
+            self.link.claim()
         with self._hide_password(body):
             return self.link.exchange(
                 protocol.request(self.address, body, checksum=checksum),

@@ -11,6 +11,7 @@ from minilang.compiler.image import image_of
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import SLOW_S
 from minilang.drivers.mcc.direct import DirectMode
+from minilang.drivers.mcc.orders import READS
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES
 from minilang.semantics.ranges import out_of_range
@@ -29,18 +30,6 @@ _LONGEST_WORD = 40  # any instruction can be told from its first so many charact
 _EXPONENT = re.compile(r"[0-9.]*[0-9]\.?e[+-]?[0-9]{1,2}$", re.IGNORECASE)  # as Python prints
 
 STARTS = (n.Move, n.FreeRun, n.Home)
-_READS = (
-    n.ConditionTest,
-    n.Query,
-    n.ReadAnalog,
-    n.ReadBaud,
-    n.ReadParameter,
-    n.ReadPortGroup,
-    n.ReadPorts,
-    n.ReadProgramLine,
-    n.ReadProgramName,
-    n.ReadRegister,
-)
 _SAVE = n.Command("SA")
 # The firmware judges words that we do not know, and --force overrides a warning.
 _DIRECT_MODE = STORED._replace(validates=False, out_of_range="warning", parameter_value="warning")
@@ -127,7 +116,7 @@ def send(direct: DirectMode, telegram: Telegram) -> str | None:
     if connection.address == protocol.BROADCAST:
         connection.send_only(body, checksum=bool(connection.checksum))
         return None
-    if all(isinstance(node, _READS) for node in telegram.nodes):
+    if all(isinstance(node, READS) for node in telegram.nodes):
         return _text(connection.request_idempotent(body, bytes))
     if all(isinstance(node, n.WaitStill) for node in telegram.nodes):  # H is for programs only
         direct.wait_until("SH", WAITING_S, "its axes to stop")
