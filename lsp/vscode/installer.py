@@ -23,7 +23,11 @@ EDITOR_COMMANDS = ("code", "code-insiders", "codium")
 _DISTRIBUTION = "minilang-motion"
 _STEP_TIMEOUT_S = 600
 _SHOWN_LINES = 12
-_NPM_INSTALL = ("install", "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock")
+_NPM_INSTALL = (
+    *("install", "--ignore-scripts", "--no-audit", "--no-fund", "--no-package-lock"),
+    *("--include=dev", "--include=optional"),  # whatever the user's own npm settings say
+    *("--fetch-retries=1", "--fetch-retry-mintimeout=1000"),  # offline, npm would try for minutes
+)
 _VSCE_PACKAGE = ("package", "--no-dependencies", "--allow-missing-repository", "--skip-license")
 
 Progress = Callable[[str], None]
@@ -73,7 +77,7 @@ def _built_extension(on_progress: Progress) -> Iterator[Path]:
         options: dict[str, Any] = {"return_completed_process": True, "cwd": folder}
         on_progress("downloading the build tools from npm; this can take a minute")
         advice = "check the network; behind a proxy, set HTTPS_PROXY"
-        install = partial(npm, [*_NPM_INSTALL, "--include=dev", "--include=optional"], **options)
+        install = partial(npm, _NPM_INSTALL, **options)
         _run_step("download the build tools", advice, install)
         on_progress("building the extension")
         vsce = ["node_modules/@vscode/vsce/vsce", *_VSCE_PACKAGE, "--out", vsix.name]
