@@ -6,6 +6,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["minilang"]):
+    import minilang.debugger.dap.adapter
     import minilang.lint.checker
     import minilang.simulation.runner
     from minilang.drivers.table import DRIVERS, driver_class
