@@ -196,15 +196,15 @@ class TestFix:
         assert "Fixed 1." in cli("check", path, "--fix", "--ignore", "power-operator").stderr
         assert path.read_text() == "R1S ; noqa\nG01 X1 Y2\nR3S2 R3E2\n"
 
-    @pytest.mark.parametrize("text", ["R28S ; input: the count\n", "R28S\nX+R28 H\n", "R200S\n"])
+    @pytest.mark.parametrize("text", ["R28S ; input: the count\n", "R28S\nX+R28 H\n", "R1S\n"])
     def test_a_value_that_may_have_been_forgotten_is_not_guessed(self, write, text):
         path = write("a.mlg", text)
         assert rules(path, "--fix") == ["missing-value"]
         assert path.read_text() == text
 
     def test_stdin_comes_back_on_stdout(self):
-        result = cli("check", "-", "--fix", input="R1S N9\n")
-        assert (result.stdout, result.exit_code) == ("R1S0 N9\n", 1)
+        result = cli("check", "-", "--fix", input="R1E2 N9\n")
+        assert (result.stdout, result.exit_code) == ("R1*R1 N9\n", 1)
         assert "jump-outside-program" in result.stderr
 
 

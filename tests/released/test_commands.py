@@ -117,10 +117,10 @@ def test_run_json():
 
 
 def test_check_json():
-    path = written("a.mlg", "T1\nT1 R1S")
+    path = written("a.mlg", "R1S2\nT1 R1E2 TR1")
     [finding] = printed_json("check", path, "--format", "json")
-    assert_includes(finding, path="a.mlg", line=2, column=4, end_line=2, end_column=7)
-    assert_includes(finding, rule="missing-value", severity="warning", fixable=True)
+    assert_includes(finding, path="a.mlg", line=2, column=4, end_line=2, end_column=8)
+    assert_includes(finding, rule="power-operator", severity="warning", fixable=True)
     assert finding["message"] and "help" in finding
     assert [each.to_json() for each in minilang.check(Path(path))] == [finding]
 

@@ -27,22 +27,10 @@ class _Problem(NamedTuple):
 
 def check(analysis: Analysis) -> Iterator[Finding]:
     for word, (rule, message, help, better, is_equivalent) in _problems(analysis.program):
-        if rule == "missing-value":
-            if next(words_after(analysis.program, word), word).node is None:
-                continue  # in `R1S 2500` the mistake is the blank, and the fix `R1S0` would hide it
-            is_equivalent = _value_cannot_matter(analysis, word)
+        if rule == "missing-value" and not next(words_after(analysis.program, word), word).node:
+            continue  # in `R1S 2500` the mistake is the blank, and the fix `R1S0` would hide it
         fix = replacement(word, better, safe=is_equivalent) if better else None
         yield Finding(word, rule, message, help, fix)
-
-
-def _value_cannot_matter(analysis: Analysis, word: Word) -> bool:
-    """Tell whether nothing reads the register, and no comment says what it is for."""
-    assert isinstance(word.node, n.Assign)
-    program, register = analysis.program, word.node.register
-    has_comment = program.lines[word.line - 1].comments or program.trailer
-    return (
-        not has_comment and not register.indirect and register.number in analysis.unread_registers
-    )
 
 
 @WordSearch
