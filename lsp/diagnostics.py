@@ -40,7 +40,7 @@ class Publisher:
         self._server = server
         self._editor = editor
         self._timers: dict[str, asyncio.TimerHandle] = {}
-        self._config_errors: dict[str, str | None] = {}
+        self._notices: dict[str, str | None] = {}
 
     def schedule(self, documents: Iterable[TextDocument], delay_s: float) -> None:
         for document in documents:
@@ -50,7 +50,7 @@ class Publisher:
 
     def clear(self, uri: str) -> None:
         self._cancel(uri)
-        self._config_errors.pop(uri, None)
+        self._notices.pop(uri, None)
         self._server.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, []))
 
     def _cancel(self, uri: str) -> None:
@@ -61,12 +61,11 @@ class Publisher:
         del self._timers[uri]
         document = self._editor.open[uri]
         checked = View(self._editor, document).check()
-        if checked.config_error and checked.config_error not in self._config_errors.values():
-            message = f"The default rules apply until this is mended: {checked.config_error}"
+        if checked.notice and checked.notice not in self._notices.values():
             self._server.window_show_message(
-                types.ShowMessageParams(types.MessageType.Error, message)
+                types.ShowMessageParams(types.MessageType.Error, checked.notice)
             )
-        self._config_errors[uri] = checked.config_error
+        self._notices[uri] = checked.notice
         diagnostics = [converted(document, found) for found in for_display(checked.findings)]
         self._server.text_document_publish_diagnostics(
             types.PublishDiagnosticsParams(uri, diagnostics, document.version)

@@ -28,7 +28,7 @@ class Checked(NamedTuple):
     document: TextDocument
     analysis: Analysis
     findings: list[Diagnostic]
-    config_error: str | None
+    notice: str | None  # what keeps the check from being as minilang.toml asks
 
 
 class Editor:
@@ -107,10 +107,26 @@ class View:
 
     def check(self) -> Checked:
         settings, config_error = self.settings()
+        notice = config_error and f"The default rules apply until this is mended: {config_error}"
+        if settings.controller:
+            try:
+                return self._check_for(settings.controller, settings)
+            except InputError as error:
+                notice = f"The check goes without the controller until this is mended: {error}"
         analysis = Analysis(
             self.program, self.project.folder, host_registers=settings.host_registers
         )
-        return Checked(self.document, analysis, findings(analysis, settings), config_error)
+        return Checked(self.document, analysis, findings(analysis, settings), notice)
+
+    def _check_for(self, controller: Path, settings: Settings) -> Checked:
+        """Check from a backup. Its programs stay out of the project, so no edit reaches them."""
+        from minilang.machine.backup import load_backup
+        from minilang.machine.checks.controller import check_for_controller
+
+        backup = load_backup(controller)
+        folder = self.project.folder_with(backup.programs)
+        analysis, found = check_for_controller(backup, self.program, settings, folder)
+        return Checked(self.document, analysis, found, "; ".join(backup.warnings) or None)
 
     def checked(self) -> Checked:
         """Return the last check, or check again if the text has changed since."""

@@ -18,6 +18,7 @@ from minilang.errors import MinilangError
 from minilang.ide.completion import TRIGGERS
 from minilang.semantics.config import CONFIG_NAME
 from minilang.semantics.folder import PROGRAM_SUFFIXES
+from minilang.support.files import BACKUP_MANIFEST
 
 from . import assistance, editing, navigation, structure
 from .diagnostics import AFTER_TYPING_S, AT_ONCE_S, Publisher
@@ -125,7 +126,7 @@ def _follow_documents(server: LanguageServer, editor: Editor) -> None:
     def files_changed(params: types.DidChangeWatchedFilesParams) -> None:
         for change in params.changes:
             path = path_of(change.uri)
-            is_config = path is not None and path.name.lower() == CONFIG_NAME
+            is_config = path is not None and path.name.lower() in (CONFIG_NAME, BACKUP_MANIFEST)
             publisher.schedule(
                 editor.open.values() if is_config else editor.beside(path), AT_ONCE_S
             )
@@ -136,7 +137,7 @@ def _follow_documents(server: LanguageServer, editor: Editor) -> None:
             return
         # The vendor's editor may write SCAN.APR, and globs are case-sensitive.
         suffixes = [*PROGRAM_SUFFIXES, *(suffix.upper() for suffix in PROGRAM_SUFFIXES)]
-        names = [CONFIG_NAME, *(f"*{suffix}" for suffix in suffixes)]
+        names = [CONFIG_NAME, BACKUP_MANIFEST, *(f"*{suffix}" for suffix in suffixes)]
         options = types.DidChangeWatchedFilesRegistrationOptions(
             [types.FileSystemWatcher(f"**/{name}") for name in names]
         )

@@ -38,24 +38,21 @@ def check(
     select: Iterable[str] = (),
     ignore: Iterable[str] = (),
     machine: str | os.PathLike[str] | None = None,
+    controller: str | os.PathLike[str] | None = None,
 ) -> list[Diagnostic]:
     """List what `minilang check` reports, in the order of the program's text.
 
     For a file, the programs beside it and the nearest minilang.toml count too. `select` and
     `ignore` hold names of rules or families; an unknown one raises InputError. With a `machine`
-    file, the program is checked for that machine and not for an MCC.
+    file, the program is checked for that machine and not for an MCC. `controller` is the
+    folder of a backup to start from.
     """
-    from minilang.lint import checker
     from minilang.lint.config import settings_for
+    from minilang.machine.checks.targets import TargetChecker
 
     program = parse(source)
     settings = settings_for(program.path, select, ignore)
-    if machine is None:
-        return checker.check(program, settings)
-    from minilang.machine.checks.linting import check_on
-    from minilang.machine.file.loader import load_machine
-
-    return check_on(load_machine(Path(machine)), program, settings)
+    return TargetChecker(_path(machine), _path(controller)).check(program, settings)
 
 
 def compile(source: Source) -> bytes:
@@ -81,6 +78,10 @@ def run(
     machine: str | os.PathLike[str] | None = None,
     emulate: bool = False,
     dry_run: bool = False,
+    controller: str | os.PathLike[str] | None = None,
+    trace: str | os.PathLike[str] | None = None,
+    trace_registers: bool = False,
+    report: str | os.PathLike[str] | None = None,
 ) -> RunResult:
     """Simulate a program, or run it on the devices of a `machine` file, as `minilang run` does.
 
@@ -88,6 +89,9 @@ def run(
     hold (number, value, seconds). A program that fails raises nothing: see the result's `status`.
     A bad argument raises InputError. A failing device raises DeviceError, and Ctrl-C raises
     KeyboardInterrupt, once the axes are stopped; both have the run's `result`.
+
+    `controller` is the folder of a backup that a simulation starts from. `trace` and `report` are
+    files to write. If that fails after the run, the InputError has the `result` too.
     """
     from minilang.errors import InputError
     from minilang.machine.dispatch import execute
@@ -101,10 +105,23 @@ def run(
         analog=[Change(*change) for change in analog],
         angles=angles,
         seed=seed,
-        machine_file=None if machine is None else Path(machine),
+        machine_file=_path(machine),
         emulate=emulate,
         dry_run=dry_run,
+        controller_folder=_path(controller),
+        trace=_path(trace),
+        trace_registers=trace_registers,
+        report=_path(report),
     )
+    if trace_registers and trace is None:
+        raise InputError("trace_registers needs a trace file")
+    if controller is not None and request.is_host_run:
+        raise InputError("controller is for simulations; with a machine file, add dry_run=True")
     if request.conflict():
         raise InputError("emulate and dry_run need a machine file, and exclude each other")
-    return execute(parse(source), request).result_or_raise()
+    program = Path(source) if isinstance(source, os.PathLike) else parse(source)
+    return execute(program, request).result_or_raise()
+
+
+def _path(path: str | os.PathLike[str] | None) -> Path | None:
+    return None if path is None else Path(path)

@@ -45,6 +45,7 @@ class Analysis:
         self.folder = folder = folder or Folder.of(program)
         self.program = program
         self.machine = machine
+        self._first_registers = machine.first_registers if machine else {}
         self.entry_points = folder.entry_points(program)
         max_indirect = _MAX_FOLLOWED_BY_A_LIBRARY if self.entry_points else _MAX_FOLLOWED
         self.graph = Graph(
@@ -73,7 +74,13 @@ class Analysis:
     def first_path(self) -> FirstPath:
         own = () if self.is_library else f.SET.keys() - self.flow.external
         unset: Values = {register: Unset(register) for register in own}
-        return FirstPath(self.graph, unset | self.initial_values, self.flow.external)
+        held: Values = {k: value for k, value in self._first_registers.items() if k in own}
+        return FirstPath(self.graph, unset | held | self.initial_values, self.flow.external)
+
+    @property
+    def is_for_an_mcc(self) -> bool:
+        """Tell whether the program is to be stored on a controller, and not run on the host."""
+        return self.machine is None or self.machine.stores_programs
 
     @property
     def sees_everything(self) -> bool:
@@ -170,7 +177,7 @@ class Analysis:
 
     def _enter_as_main(self) -> None:
         state = f.AT_START | f.MAIN_FRAME
-        for register in self.flow.external & f.SET.keys():
+        for register in self.flow.external.union(self._first_registers) & f.SET.keys():
             state |= f.SET[register]
         self.initial_values = {axis_slot(axis, 0): ASSUMED_SCALE for axis in AXIS_NAMES}
         self.initial_values[ABSOLUTE_MODE_SLOT] = 0.0

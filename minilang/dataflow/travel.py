@@ -41,6 +41,8 @@ class AxisFacts(NamedTuple):
 class MachineFacts(NamedTuple):
     axes: Mapping[int, AxisFacts] = {}
     device_registers: frozenset[int] = frozenset()  # a device may change these at any time
+    first_registers: Mapping[int, float] = {}  # what a backup holds; a later run may find others
+    stores_programs: bool = False  # as an MCC does, with its limits on names and sizes
 
     def initial_facts(self) -> int:
         facts = 0

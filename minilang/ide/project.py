@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.lint.fixes import apply_edits
-from minilang.semantics.folder import Folder, reachable_programs
+from minilang.semantics.folder import Folder, StoredFile, reachable_programs
 from minilang.semantics.targets import line_of, target_of
 from minilang.syntax import operands as o
 from minilang.syntax.diagnostic import Edit
@@ -55,8 +55,13 @@ class Project:
     ) -> None:
         self.main = main
         self.load = cache(lambda path: main if path == main.path else load(path))
-        self.folder = Folder(main.path and main.path.parent, self.load, unsaved)
+        self._unsaved = list(unsaved)
+        self.folder = self.folder_with(())
         self._finder = cache(self.folder.finder)
+
+    def folder_with(self, stored: Iterable[StoredFile]) -> Folder:
+        """Make the main program's folder, with a controller's programs behind its files."""
+        return Folder(self.main.path and self.main.path.parent, self.load, self._unsaved, stored)
 
     def find(self, caller: Program, name: str) -> Program | None:
         """Find what `[name]` means in the caller. None if missing, unreadable or ambiguous."""

@@ -39,7 +39,7 @@ def findings(
     by_rules = [finding for run in (*CHECKS, _check_risks) for finding in run(analysis)]
     found = [
         *analysis.validation_problems,
-        *([] if analysis.machine else limit_problems(program)),
+        *(limit_problems(program) if analysis.is_for_an_mcc else []),
         *(_diagnostic(program, finding) for finding in by_rules),
         *more,
     ]

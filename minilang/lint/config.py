@@ -1,13 +1,13 @@
 """Which rules apply to a file: minilang.toml, and the options that override it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.lint.rules import FAMILIES, RULES
-from minilang.semantics.config import absolute, find_config
+from minilang.semantics.config import absolute, find_config, ignored
 from minilang.semantics.names import NO_NAMES, Names
 from minilang.support.wording import nearest, shown
 
@@ -17,6 +17,7 @@ class Settings(NamedTuple):
     strict: bool = False  # warnings fail the check
     host_registers: frozenset[int] = frozenset()  # set from outside, at any time
     names: Names = NO_NAMES
+    controller: Path | None = None  # the folder of a backup
 
 
 def settings_for(
@@ -28,6 +29,15 @@ def settings_for(
     if selected := rules_named(select):
         settings = settings._replace(off=frozenset(RULES) - selected)
     return settings._replace(off=settings.off | rules_named(ignore))
+
+
+def usable_settings(path: Path | None, warn: Callable[[str], object]) -> Settings:
+    """Read the settings for a command that can do without: a bad file gives the defaults."""
+    try:
+        return settings_for(path)
+    except InputError as error:
+        warn(ignored(str(error)))
+        return Settings()
 
 
 def rules_named(names: Iterable[str]) -> frozenset[str]:
@@ -58,8 +68,10 @@ def _read(config: Path, path: Path) -> Settings:
         off = rules_named(table.ignore)
         if table.select is not None:
             off |= frozenset(RULES) - rules_named(table.select)
-        for pattern, ignored in table.per_file_ignores.items():
-            rules = rules_named(ignored)
+        for pattern, listed in table.per_file_ignores.items():
+            rules = rules_named(listed)
             if any(fnmatchcase(name, pattern.lower().replace("\\", "/")) for name in names):
                 off |= rules
-    return Settings(off, table.strict, frozenset(table.host_registers), content.names)
+    return Settings(
+        off, table.strict, frozenset(table.host_registers), content.names, content.controller
+    )

@@ -7,15 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from minilang.errors import InputError
+from minilang.machine.preparation import prepared_run
 from minilang.machine.request import PreparedRun, RunOutcome, RunRequest
 from minilang.runtime.result import RunInterrupted, RunResult
-from minilang.semantics.folder import finder_for, reachable_programs
-from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program
 
 if TYPE_CHECKING:
@@ -38,40 +36,33 @@ def execute(
     run, scenario = prepare(source, request)
     program, request = run.program, run.request
     if not (request.trace or request.report):
-        return _with_warnings(_dispatch(run, scenario, interrupts, run_on_host), request)
+        return _dispatch(run, scenario, interrupts, run_on_host)
     from minilang.recording.outputs import Recording
     from minilang.support.output_paths import require_output_path
 
-    reads = [request.machine_file, request.scenario_file]
-    reads += [each.path for each in reachable_programs(program, run.find)]
     for path in filter(None, (request.trace, request.report)):
-        require_output_path(path, reads=reads)
+        require_output_path(path, reads=run.files())
     recording = Recording(
         program, run.find, request.trace, request.report, trace_registers=request.trace_registers
     )
     run = run._replace(recorder=recording.recorder)
     try:
-        outcome = _with_warnings(_dispatch(run, scenario, interrupts, run_on_host), request)
+        outcome = _dispatch(run, scenario, interrupts, run_on_host)
     except BaseException:
         recording.abandon()
         raise
     failures = outcome.verdict.failures if outcome.verdict and outcome.result.started else []
     try:
-        recording.finish(outcome.result, _report_subtitle(request), failures)
+        recording.finish(outcome.result, _report_subtitle(run), failures)
     except InputError as error:  # how the run ended matters more, and must still be told
         return outcome._replace(output_error=error)
     return outcome
 
 
-def _with_warnings(outcome: RunOutcome, request: RunRequest) -> RunOutcome:
-    """Give the result every warning, also if the run ended before its first instruction."""
-    return outcome._replace(result=replace(outcome.result, warnings=request.warnings.texts))
-
-
 def prepare(
     source: Program | Path | None, request: RunRequest
 ) -> tuple[PreparedRun, Scenario | None]:
-    """Read the scenario, if there is one, and the program."""
+    """Read the scenario, if there is one, the backup and the program."""
     scenario = None
     if request.scenario_file:
         from minilang.machine.scenarios import with_scenario
@@ -79,13 +70,12 @@ def prepare(
         request, scenario = with_scenario(request, request.scenario_file)
         source = scenario.program if source is None else source
     assert source is not None
-    program = parse_file(source) if isinstance(source, Path) else source
-    run = PreparedRun(program, finder_for(program), request)
-    return run, scenario
+    return prepared_run(source, request), scenario
 
 
 def simulate_prepared(run: PreparedRun, scenario: Scenario | None) -> RunOutcome:
     """Play the scenario, make the dry run or simulate. This never opens a device."""
+    run.warn_of_notes()
     if scenario:
         from minilang.machine.scenarios import play
 
@@ -99,6 +89,17 @@ def simulate_prepared(run: PreparedRun, scenario: Scenario | None) -> RunOutcome
 
 
 def _dispatch(
+    run: PreparedRun,
+    scenario: Scenario | None,
+    interrupts: Interrupts | None,
+    run_on_host: Callable[[HostRun], RunOutcome],
+) -> RunOutcome:
+    run.warn_of_notes()
+    outcome = _outcome_of(run, scenario, interrupts, run_on_host)
+    return outcome._replace(result=run.completed(outcome.result))
+
+
+def _outcome_of(
     run: PreparedRun,
     scenario: Scenario | None,
     interrupts: Interrupts | None,
@@ -123,12 +124,14 @@ def _dispatch(
         return RunOutcome(result, interrupt, interrupt_exit_code=interrupts.exit_code)
 
 
-def _report_subtitle(request: RunRequest) -> str:
-    subtitle = "Simulated"
+def _report_subtitle(run: PreparedRun) -> str:
+    request, subtitle = run.request, "Simulated"
     if request.is_host_run:
         subtitle = "Emulated" if request.emulate else "Run"
     if request.machine_file:
         subtitle += f" on {request.machine_file.name}"
     if request.scenario_file:
         subtitle += f" with {request.scenario_file.name}"
+    if run.backup:
+        subtitle += f", starting from the backup {run.backup.origin}"
     return subtitle

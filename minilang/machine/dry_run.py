@@ -1,7 +1,7 @@
 """Simulates the machine of a machine file, and refuses what its devices would refuse."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from minilang.drivers.contract import Feature
 from minilang.drivers.emulation.wiring import encoder_counts
@@ -18,6 +18,9 @@ from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
 from minilang.simulation.machine import SimulatedMachine
 
+if TYPE_CHECKING:
+    from minilang.machine.backup import ControllerBackup
+
 
 def dry_run(run: PreparedRun) -> RunResult:
     """Check the program against the request's machine file, and then simulate it."""
@@ -25,11 +28,17 @@ def dry_run(run: PreparedRun) -> RunResult:
     machine = load_machine(run.request.machine_file)
     if errors := reasons_to_refuse(run.program, run.find, machine):
         return RunResult.refused(errors, run.program.name)
-    return run.simulate(simulated_machine(machine))
+    return run.simulate(simulated_machine(machine, run.backup))
 
 
-def simulated_machine(machine: Machine) -> SimulatedMachine:
-    """Build a simulator that has only the file's axes and signals."""
+def simulated_machine(
+    machine: Machine, backup: "ControllerBackup | None" = None
+) -> SimulatedMachine:
+    """Build a simulator that has only the file's axes and signals.
+
+    A backup gives the parameters that the file leaves open. Its counters stay out: the file's
+    travel and switches count from where the run starts.
+    """
     simulated = SimulatedMachine(
         machine.axes, {number: axis.settings.switches for number, axis in machine.axes.items()}
     )
@@ -47,6 +56,8 @@ def simulated_machine(machine: Machine) -> SimulatedMachine:
         analog={number: ports.analog[number] for number in machine.analog},
         registers={number: _Register(ref) for number, ref in machine.registers.items()},
     )
+    if backup:
+        simulated.start_from({number: backup.tuning(number) for number in machine.axes})
     return simulated
 
 

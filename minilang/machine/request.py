@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,16 +11,21 @@ from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.runtime.controller import Angles, Options
 from minilang.runtime.result import RunInterrupted, RunResult
 from minilang.runtime.warnings import RunWarnings
-from minilang.simulation.runner import DEFAULT_MAX_TIME_S, Advance, run_simulated
+from minilang.semantics.folder import ProgramFinder, reachable_programs
+from minilang.simulation.machine import Change, SimulatedMachine
+from minilang.simulation.runner import DEFAULT_MAX_TIME_S, Advance, machine_for, run_simulated
 
 if TYPE_CHECKING:
+    from minilang.machine.backup import ControllerBackup
     from minilang.recording.recorder import Recorder
     from minilang.recording.verdict import Verdict
-    from minilang.semantics.folder import ProgramFinder
-    from minilang.simulation.machine import Change, SimulatedMachine
     from minilang.syntax.program import Program
 
 EXIT_BUG = 70
+HOST_RUN_WITH_BACKUP = (
+    "--controller is for simulations, and never sends a backup's values to a device; "
+    "add --dry-run, or put them on the MCC with `minilang restore`"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +39,7 @@ class RunRequest:
     angles: Angles | None = None
     seed: int | None = None
     machine_file: Path | None = None
+    controller_folder: Path | None = None
     emulate: bool = False
     dry_run: bool = False
     scenario_file: Path | None = None
@@ -59,6 +65,8 @@ class RunRequest:
         elif (self.emulate or self.dry_run) and self.machine_file is None:
             flag = "--emulate" if self.emulate else "--dry-run"
             return f"{flag} needs --machine FILE"
+        if self.controller_folder and self.is_host_run:
+            return HOST_RUN_WITH_BACKUP
         return None
 
     def options(self) -> Options:
@@ -73,12 +81,43 @@ class PreparedRun(NamedTuple):
     find: ProgramFinder
     request: RunRequest
     recorder: Recorder | None = None
+    backup: ControllerBackup | None = None  # never in a host run
+    notes: tuple[str, ...] = ()  # the warnings that arose while the files were read
+
+    def files(self) -> list[Path | None]:
+        """List the files that the run reads."""
+        return [
+            self.request.machine_file,
+            self.request.scenario_file,
+            *(each.path for each in reachable_programs(self.program, self.find)),
+            *(self.backup.files if self.backup else ()),
+        ]
+
+    def warn_of_notes(self) -> None:
+        for note in self.notes:
+            self.request.warnings.add(note)
+
+    def completed(self, result: RunResult) -> RunResult:
+        """Add every warning and the controller, also if the run ended before it began."""
+        origin = self.backup.origin if self.backup else None
+        return replace(result, warnings=self.request.warnings.texts, controller=origin)
+
+    def plain_machine(self) -> SimulatedMachine:
+        """Build the machine for no machine file: the backup's axes, or those that are named."""
+        if self.backup is None or self.backup.axes is None:
+            return machine_for(self.program, self.find)
+        machine = SimulatedMachine(sorted(self.backup.axes))
+        machine.start_from(self.backup.axes)
+        return machine
 
     def simulate(self, machine: SimulatedMachine | None = None) -> RunResult:
-        request = self.request
+        request, options = self.request, self.request.options()
+        if self.backup:
+            options = replace(options, stored_registers=self.backup.registers)
+            machine = machine or self.plain_machine()
         return run_simulated(
             self.program,
-            request.options(),
+            options,
             max_time_s=DEFAULT_MAX_TIME_S if request.max_time_s is None else request.max_time_s,
             inputs=request.inputs,
             analog=request.analog,
@@ -94,6 +133,14 @@ class RunFailedError(DeviceError):
 
     def __init__(self, result: RunResult) -> None:
         super().__init__(result.message)
+        self.result = result
+
+
+class RunOutputError(InputError):
+    """The trace or the report could not be written. `result` is how the run ended."""
+
+    def __init__(self, message: str, result: RunResult) -> None:
+        super().__init__(message)
         self.result = result
 
 
@@ -115,11 +162,23 @@ class RunOutcome(NamedTuple):
         return self.output_error.exit_code if self.output_error else 0
 
     def result_or_raise(self) -> RunResult:
-        """Return the result, also of a program that failed. Raise for any other abort."""
-        if isinstance(self.cause, KeyboardInterrupt):
-            raise RunInterrupted(self.result) from self.cause
-        if isinstance(self.cause, DeviceError):
-            raise RunFailedError(self.result) from self.cause
+        """Return the result, also of a program that failed. Raise for any other abort.
+
+        A file that was not written raises too, or is a note on the abort, which matters more.
+        """
+        error: BaseException
         if self.cause is None or isinstance(self.cause, ProgramError):
-            return self.result
-        raise self.cause
+            if self.output_error is None:
+                return self.result
+            raise RunOutputError(str(self.output_error), self.result) from self.output_error
+        if isinstance(self.cause, KeyboardInterrupt):
+            error = RunInterrupted(self.result)
+        else:
+            error = (
+                RunFailedError(self.result) if isinstance(self.cause, DeviceError) else self.cause
+            )
+        if self.output_error:
+            error.add_note(str(self.output_error))
+        if error is self.cause:
+            raise error
+        raise error from self.cause

@@ -9,36 +9,39 @@ from minilang.errors import InputError
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.dry_run import simulated_machine
 from minilang.machine.file.loader import load_machine
+from minilang.machine.preparation import prepared_run
 from minilang.machine.request import PreparedRun, RunRequest
 from minilang.recording.recorder import Recorder
 from minilang.recording.verdict import Verdict
 from minilang.runtime.result import RunResult
-from minilang.semantics.folder import finder_for
 from minilang.semantics.runnable import SIMULATOR, refusals
-from minilang.simulation.runner import machine_for
 from minilang.simulation.scenario.gauges import ScenarioRun
 from minilang.simulation.scenario.player import Player
 from minilang.simulation.scenario.schema import Scenario, load_scenario, scenario_names
 from minilang.support.toml import located
-from minilang.syntax.parser import parse_file
 
 
-def judge(path: Path) -> Verdict:
+def judge(path: Path, controller_folder: Path | None = None) -> Verdict:
     """Run one scenario file, as `minilang test` does."""
-    request, scenario = with_scenario(RunRequest(scenario_file=path), path)
+    request = RunRequest(scenario_file=path, controller_folder=controller_folder)
+    request, scenario = with_scenario(request, path)
     with located(path):
         if scenario.expects_nothing:
             raise InputError("this scenario expects nothing; add [expect], [always] or [[check]]")
-        program = parse_file(scenario.program)
-    return play(PreparedRun(program, finder_for(program), request), scenario)
+        run = prepared_run(scenario.program, request)
+    run.warn_of_notes()
+    verdict = play(run, scenario)
+    return replace(verdict, result=run.completed(verdict.result))
 
 
-def files_named_in(paths: Iterable[Path]) -> Iterator[Path | None]:
-    """Yield the program and machine file of each scenario that can be read."""
+def files_named_in(paths: Iterable[Path], controller_folder: Path | None) -> Iterator[Path | None]:
+    """Yield the files that the scenarios read, as far as they can be read."""
     for path in paths:
         with suppress(InputError):  # it is reported when the scenario runs
-            scenario = load_scenario(path)
+            request = RunRequest(scenario_file=path, controller_folder=controller_folder)
+            request, scenario = with_scenario(request, path)
             yield from (scenario.program, scenario.machine)
+            yield from prepared_run(scenario.program, request).files()
 
 
 def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario]:
@@ -49,6 +52,7 @@ def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario
         angles=request.angles,
         seed=request.seed,
         machine=request.machine_file,
+        controller=request.controller_folder,
     )
     request = replace(
         request,
@@ -57,6 +61,7 @@ def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario
         angles=scenario.angles,
         seed=scenario.seed,
         machine_file=scenario.machine,
+        controller_folder=scenario.controller,
         dry_run=True,
     )
     return request, scenario
@@ -69,9 +74,9 @@ def play(run: PreparedRun, scenario: Scenario) -> Verdict:
         if scenario.machine:
             described = load_machine(scenario.machine)
             errors = reasons_to_refuse(program, find, described)
-            machine = simulated_machine(described)
+            machine = simulated_machine(described, run.backup)
         else:
-            errors, machine = refusals(program, SIMULATOR), machine_for(program, find)
+            errors, machine = refusals(program, SIMULATOR), run.plain_machine()
         if errors:  # first, since a word that does not parse may be the one that names an axis
             return Verdict.refused(RunResult.refused(errors, program.name))
         names = scenario_names(run.request.scenario_file, program.path)

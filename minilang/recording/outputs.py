@@ -11,7 +11,7 @@ from minilang.recording.trace import TraceWriter
 from minilang.recording.verdict import Failure
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.result import RunResult
-from minilang.semantics.config import names_for
+from minilang.semantics.config import usable_names
 from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.semantics.usage import named_axes
 from minilang.support.files import write_atomically
@@ -19,7 +19,7 @@ from minilang.syntax.program import Program
 
 
 class Recording:
-    """Reads minilang.toml, which may be wrong, so create it before anything moves."""
+    """Refuses bad paths, so create it before anything moves."""
 
     def __init__(
         self,
@@ -33,7 +33,7 @@ class Recording:
         if trace and report and trace.resolve() == report.resolve():
             raise InputError(f"the trace and the report cannot both go to {trace}")
         self._program = program
-        self._names = names_for(program.path)
+        self._names = usable_names(program.path)
         self._report = report
         self._trace = TraceWriter(trace, with_registers=trace_registers) if trace else None
         self._timeline = None

@@ -60,7 +60,8 @@ class Recorder:
         if self._with_registers:
             tap = RegisterTap(self.controller.registers, ports.registers, self._record_register)
             self.controller.registers = self._register_tap = tap
-            for number, value in options.registers.items():
+            stored = {n: v for n, v in options.stored_registers.items() if n not in ports.registers}
+            for number, value in {**stored, **options.registers}.items():
                 tap.note(number, float(value))
         return self.controller
 

@@ -59,10 +59,17 @@ class ControlledAxis:
         self._values.update(setup.held)
         # The device's lengths keep their size when P03 changes, until they are written.
         self._held_steps = {n: steps for n, steps in setup.held.items() if n in _LENGTHS}
+        stored_counters = {n: v for n, v in setup.stored.items() if _is_counter(n)}
+        for parameter in sorted(setup.stored.keys() - stored_counters.keys()):
+            self._set_parameter(parameter, setup.stored[parameter])
         # P03 first: the counters are given in the units that it defines.
         for parameter, value in sorted(setup.parameters.items()):
             self.write_parameter(parameter, value)
         self._saved, self._saved_held_steps = dict(self._values), dict(self._held_steps)
+        # Last: P34 decides what they follow, and a restart does not bring them back.
+        for parameter, value in stored_counters.items():
+            if parameter != P.ABSOLUTE_POSITION or self.counters.can_set_absolute:
+                self._set_parameter(parameter, value)
         self.least, self.greatest = math.inf, -math.inf  # setting up is no part of the run
         self.observe()
 
@@ -80,8 +87,11 @@ class ControlledAxis:
     def write_parameter(self, number: int, value: float) -> None:
         if refusal := PARAMETERS[number].refusal(value):
             raise ProgramError(f"axis {self.name}: {refusal}")
+        self._set_parameter(number, value)
+
+    def _set_parameter(self, number: int, value: float) -> None:
         role = PARAMETERS[number].role
-        if role is Role.DRIVE:
+        if role in (Role.DRIVE, Role.READ_ONLY):
             self.port.write_parameter(number, value)
         elif number == P.RUN_HZ and self.is_running_free:
             self.port.change_speed(value)
@@ -110,8 +120,8 @@ class ControlledAxis:
         """Return to the state after power-up: saved parameters, and counters at 0."""
         self.port.reset()
         for number, value in self._saved.items():
-            if value != self._values[number] or PARAMETERS[number].role is Role.COUNTER:
-                self.write_parameter(number, value)
+            if value != self._values[number] or _is_counter(number):
+                self._set_parameter(number, value)
         self._held_steps = dict(self._saved_held_steps)
 
     def observe(self) -> None:
@@ -334,6 +344,10 @@ class ControlledAxis:
             self._commanded_steps = None
             self.emergency = cause
             raise EmergencyStopError(cause)
+
+
+def _is_counter(number: int) -> bool:
+    return PARAMETERS[number].role is Role.COUNTER
 
 
 def pressed_switch(status: AxisStatus) -> str:

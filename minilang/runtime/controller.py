@@ -29,6 +29,8 @@ class Options:
     angles: Angles = "radians"
     seed: int | None = None  # for RAND
     warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)
+    # What a controller held. `registers` win over them, and none is ever sent to a device.
+    stored_registers: Mapping[int, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.angles not in ("radians", "degrees"):
@@ -56,6 +58,8 @@ class Controller:
             n: ControlledAxis(n, setup, self.warnings) for n, setup in sorted(ports.axes.items())
         }
         self.register_values = [0.0] * REGISTERS.stop  # as last seen; index 0 is spare
+        for number in options.stored_registers.keys() - ports.registers.keys():
+            self.register_values[number] = options.stored_registers[number]
         self.registers: Registers = self.register_values
         if ports.registers:
             self.registers = DeviceRegisters(self.register_values, ports.registers)

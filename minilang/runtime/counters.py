@@ -26,6 +26,12 @@ class Counters:
     def has_encoder(self) -> bool:
         return self._setup.encoder is not None or self._values[P.ENCODER_TYPE] != 0
 
+    @property
+    def can_set_absolute(self) -> bool:
+        """Tell whether P21 can be other than 0. With an encoder, P39 = 0 keeps it there."""
+        number = P.ABSOLUTE_POSITION
+        return not self._follows_encoder(number) or self._units_per_count(number) != 0
+
     def read(self, number: int) -> float:
         if self._follows_encoder(number):
             counts = self._encoder_counts() - self._encoder_origin[number]
@@ -39,7 +45,7 @@ class Counters:
 
     def write(self, number: int, value: float, resting_steps: int) -> None:
         if self._follows_encoder(number):
-            if value and not self._units_per_count(number):
+            if value and number == P.ABSOLUTE_POSITION and not self.can_set_absolute:
                 raise ProgramError(f"axis {self._name}: P21 cannot be set while P39 is 0")
             counts = value / self._units_per_count(number) if value else 0
             self._encoder_origin[number] = self._encoder_counts() - counts

@@ -146,6 +146,8 @@ class AxisSetup:
     # The MOTION parameters that the device is tuned with, lengths in steps. They are not sent.
     held: Mapping[int, float] = field(default_factory=dict)
     jerk_hz_per_s2: float = math.inf  # the most that its device allows
+    # Only for a simulated axis: what a controller held, in range or not. `parameters` win.
+    stored: Mapping[int, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

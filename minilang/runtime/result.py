@@ -20,6 +20,21 @@ class AxisResult:
 
 
 @dataclass(frozen=True)
+class ControllerOrigin:
+    """The backup that a simulation started from, and the controller that it was made of."""
+
+    backup: str  # its folder
+    created: str  # ISO 8601
+    version: str
+    port: str
+    address: str
+
+    def __str__(self) -> str:
+        day = self.created.partition("T")[0]
+        return f"{self.backup}, saved {day} from {self.port}, address {self.address}"
+
+
+@dataclass(frozen=True)
 class RunResult:
     status: Status
     time: float = 0  # seconds
@@ -35,6 +50,7 @@ class RunResult:
     diagnostics: tuple[Diagnostic, ...] = ()  # why it failed, stalled or was refused, and where
     started: bool = True  # False if it was refused before its first instruction
     warnings: list[str] = field(default_factory=list)  # each begins with its line, if it has one
+    controller: ControllerOrigin | None = None  # None: it started from no backup
 
     @classmethod
     def refused(cls, errors: Sequence[Diagnostic], program: str) -> "RunResult":

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from minilang.errors import InputError
+from minilang.semantics.config import controller_for
 from minilang.semantics.targets import target_of
-from minilang.support.decoding import decode
+from minilang.support.decoding import WINDOWS_1252, decode
+from minilang.support.files import BACKUP_MANIFEST, read_bytes
 from minilang.support.files import PROGRAM_SUFFIXES as PROGRAM_SUFFIXES
-from minilang.support.files import read_bytes
 from minilang.support.limits import MAX_FILE_BYTES, MAX_INSTRUCTIONS, MAX_LINES
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_text
@@ -57,10 +58,19 @@ class TooLargeError(InputError):
     """The programs of one run are beyond the limits together."""
 
 
+class StoredFile(NamedTuple):
+    """A program in a controller's backup. Its file may be named otherwise, as NUL_.apr is."""
+
+    name: str
+    path: Path
+    image: bytes
+
+
 class Folder:
     """Lists its files once, when first asked. With no `path`, it is empty.
 
     `unsaved` are programs whose text in an editor counts in place of their file's.
+    `stored` are a controller's programs. Each counts where no file has its name.
     """
 
     def __init__(
@@ -68,10 +78,14 @@ class Folder:
         path: Path | None,
         load: Callable[[Path], Program] = _read_program,
         unsaved: Iterable[Program] = (),
+        stored: Iterable[StoredFile] = (),
     ) -> None:
         self._path = path
         self._load = load
         self._unsaved = {_identity(program.path): program for program in unsaved if program.path}
+        self._stored: dict[str, StoredFile] = {}
+        for each in stored:
+            self._stored.setdefault(each.name.upper(), each)
 
     @classmethod
     def of(cls, program: Program) -> "Folder":
@@ -84,7 +98,7 @@ class Folder:
     def finder(self, main: Program) -> ProgramFinder:
         """Make the ProgramFinder for a run that starts with `main`. It reads each file once."""
         found: dict[str, Program | None] = {main.name.upper(): main}
-        suffix = main.path.suffix if main.path else ""
+        suffix = _suffix_of(main)
 
         size: _Size | None = None  # most programs call no other
 
@@ -93,7 +107,7 @@ class Folder:
             if name.upper() not in found:
                 size = size or _Size().plus(main)
                 size.require_within_limits(main)
-                program = self._program_named(name, suffix)
+                program = self.program_named(name, suffix)
                 size = size.plus(program) if program else size
                 size.require_within_limits(main)
                 found[name.upper()] = program
@@ -109,16 +123,25 @@ class Folder:
             if path.stem.upper() != name:
                 with suppress(InputError):  # its own check says what is wrong with it
                     found += _targets(self._load(path), name)
+        mention = f"P[{name}]".encode(errors="replace")
+        for key, stored in self._stored.items():
+            has_file = _programs_among(self._by_stem.get(key, ()), _suffix_of(program))
+            if key != name and not has_file and mention in stored.image.upper():
+                with suppress(InputError):
+                    found += _targets(_parse_stored(stored), name)
         return found
 
-    def _program_named(self, name: str, own_suffix: str) -> Program | None:
+    def program_named(self, name: str, own_suffix: str = PROGRAM_SUFFIXES[0]) -> Program | None:
         """Load the file of that stem. Among several, the one with the caller's extension wins."""
         paths = _programs_among(self._by_stem.get(name.upper(), ()), own_suffix)
         paths = [path for path in paths if path.suffix.lower() == own_suffix.lower()] or paths
         if len(paths) > 1:
             names = " or ".join(path.name for path in paths)
             raise InputError(f"program {name} could be {names}; rename all but one of them")
-        return self._load(paths[0]) if paths else None
+        if paths:
+            return self._load(paths[0])
+        stored = self._stored.get(name.upper())
+        return _parse_stored(stored) if stored else None
 
     @cached_property
     def _entries(self) -> list[Path]:
@@ -173,22 +196,38 @@ def reachable_programs(main: Program, find: ProgramFinder) -> list[Program]:
     return programs
 
 
-def program_files(paths: Iterable[Path]) -> list[Path]:
-    """List the files named, and the programs at any depth in the folders named, each once."""
+def program_files(paths: Iterable[Path], controller: Path | None = None) -> list[Path]:
+    """List the files named, and the programs at any depth in the folders named, each once.
+
+    The search leaves out the backup that `controller` or minilang.toml names: an edit breaks it.
+    """
     files: dict[str, Path] = {}
     for path in paths:
-        for file in _programs_below(path) if path.is_dir() else [path]:
+        for file in _programs_below(path, controller) if path.is_dir() else [path]:
             files.setdefault(_identity(file), file)
     return list(files.values())
 
 
-def _programs_below(top: Path) -> Iterator[Path]:
+def _programs_below(top: Path, controller: Path | None) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise InputError(f"cannot read {error.filename}: {error.strerror}")
 
     for folder, subfolders, _ in os.walk(top, onerror=refuse):
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        subfolders[:] = sorted(
+            name
+            for name in subfolders
+            if not name.startswith(".") and not _is_backup_in_use(Path(folder, name), controller)
+        )
         yield from Folder(Path(folder)).files()
+
+
+def _is_backup_in_use(folder: Path, controller: Path | None) -> bool:
+    if not os.path.isfile(folder / BACKUP_MANIFEST):  # noqa: PTH113 - no error in a locked folder
+        return False
+    named = [controller]
+    with suppress(InputError):  # it is reported when the backup is needed
+        named.append(controller_for(folder))
+    return any(each and os.path.realpath(each) == os.path.realpath(folder) for each in named)
 
 
 def _programs_among(paths: Iterable[Path], own_suffix: str) -> list[Path]:
@@ -199,6 +238,10 @@ def _programs_among(paths: Iterable[Path], own_suffix: str) -> list[Path]:
         return []
 
 
+def _suffix_of(program: Program) -> str:
+    return program.path.suffix if program.path else ""
+
+
 def _identity(path: Path) -> str:
     return os.path.normcase(path.absolute())
 
@@ -206,6 +249,12 @@ def _identity(path: Path) -> str:
 @lru_cache(16)
 def _parse(path: Path, data: bytes) -> Program:
     return parse_text(decode(data, str(path)).text, path=path)
+
+
+@lru_cache(16)
+def _parse_stored(stored: StoredFile) -> Program:
+    text = stored.image.decode(WINDOWS_1252, "replace")
+    return parse_text(text, path=stored.path, name=stored.name)
 
 
 @lru_cache(16)

@@ -40,9 +40,13 @@ def parse_address(text: str) -> Address | None:
 
 
 class Names:
-    """The `[names]` table. It does not change, and is false if empty. Case does not count."""
+    """The `[names]` table. It does not change, and is false if empty. Case does not count.
 
-    def __init__(self, table: Mapping[str, str] | None = None) -> None:
+    `fault` says why the table could not be read. It is raised once a name is needed.
+    """
+
+    def __init__(self, table: Mapping[str, str] | None = None, fault: str | None = None) -> None:
+        self.fault = fault
         self._names: dict[Address, str] = {}
         self._addresses: dict[str, Address] = {}
         for key, name in (table or {}).items():
@@ -92,6 +96,8 @@ class Names:
         if re.fullmatch("[0-9]{1,9}", text):
             return int(text)
         noun, address = NOUNS[prefix], self.find(text)
+        if address is None and self.fault:
+            raise InputError(f"cannot look up the name {shown(text)}: {self.fault}")
         if address is None:
             near = suggestion(text, (name for other, name in self if other.prefix == prefix))
             advice = near or "; give its number, or name it under [names] in minilang.toml"

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -59,6 +60,14 @@ class SimulatedMachine:
         self.events_applied = self.plans_made = 0  # lets a monitor see that nothing has changed
         self.sampler: Monitor | None = None  # only reads, so a run is the same without it
         self.player: Monitor | None = None  # may schedule events, so its polls can end a wait
+
+    def start_from(self, parameters: Mapping[int, Mapping[int, float]]) -> None:
+        """Give the axes what a controller held, by axis and parameter number."""
+        setups = {
+            number: replace(setup, stored=parameters.get(number, {}))
+            for number, setup in self.ports.axes.items()
+        }
+        self.ports = replace(self.ports, axes=setups)
 
     def schedule(self, at_s: float, action: Callable[[], object]) -> None:
         if not 0 <= at_s < math.inf:

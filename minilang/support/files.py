@@ -12,6 +12,7 @@ from minilang.errors import InputError
 from minilang.support.limits import MAX_FILE_BYTES
 
 PROGRAM_SUFFIXES = (".mlg", ".apr", ".din")
+BACKUP_MANIFEST = "manifest.json"  # the file that makes a folder the backup of a controller
 
 
 def read_bytes(path: Path) -> bytes:

@@ -123,6 +123,14 @@ def require_known(names: Iterable[str], valid: Iterable[str], key: str) -> None:
             raise InputError(f"{subkey(key, name)}: unknown key{advice}")
 
 
+def path_beside(file: Path, value: Any, key: str) -> Path:
+    """Read a path that a TOML file gives. A relative one starts in that file's folder."""
+    name = convert(value, str, key)
+    if not name or not name.isprintable():
+        raise InputError(f"{key}: {name!r} is no file name; write / in place of \\")
+    return file.parent / name.replace("\\", "/")
+
+
 def keys_of(kind: type[msgspec.Struct]) -> list[str]:
     return list(kind.__struct_encode_fields__)
 

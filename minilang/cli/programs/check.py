@@ -1,26 +1,26 @@
 """`minilang check`"""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
+from minilang.cli.controller_option import controller_option
 from minilang.cli.programs.inputs import (
     STDIN,
     for_each_document,
     paths_argument,
     stdin_filename_option,
 )
-from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.render import echo_diagnostics, echo_warning, plain
 from minilang.errors import InputError, ProgramError
-from minilang.lint.checker import check, for_display
-from minilang.lint.config import Settings, rules_named, settings_for
+from minilang.lint.checker import for_display
+from minilang.lint.config import rules_named, settings_for
 from minilang.lint.documents import Document
 from minilang.lint.fixes import Fixed, fix_all
+from minilang.machine.checks.targets import TargetChecker
 from minilang.semantics.config import CONFIG_NAME
-from minilang.semantics.folder import Folder
 from minilang.support.wording import counted
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
@@ -46,6 +46,7 @@ _GITHUB_LEVELS = {"error": "error", "warning": "warning", "hint": "notice"}
     metavar="FILE",
     help="Check for this machine file, not for an MCC.",
 )
+@controller_option
 @click.option("--select", multiple=True, metavar="RULES", help="Report only these rules.")
 @click.option("--ignore", multiple=True, metavar="RULES", help="Do not report these rules.")
 @stdin_filename_option
@@ -55,6 +56,7 @@ def check_command(
     strict: bool,
     fix: bool,
     machine_file: Path | None,
+    controller_folder: Path | None,
     select: tuple[str, ...],
     ignore: tuple[str, ...],
     stdin_filename: Path | None,
@@ -65,7 +67,7 @@ def check_command(
     commas between them; `minilang explain` lists them.
     """
     rules_named([*select, *ignore])
-    folder_at, checker = cache(Folder), _checker(machine_file)
+    checker = TargetChecker(machine_file, controller_folder, echo_warning)
     results: list[Fixed] = []
     failures: list[Diagnostic] = []
 
@@ -73,7 +75,7 @@ def check_command(
         settings = settings_for(document.program.path or Path(CONFIG_NAME), select, ignore)
 
         def findings(program: Program) -> list[Diagnostic]:
-            return checker(program, settings, folder_at(program.path and program.path.parent))
+            return checker.check(program, settings)
 
         original = document.program
         result = fix_all(original, findings) if fix else Fixed(original, findings(original), 0)
@@ -85,23 +87,16 @@ def check_command(
         failing = ("error", "warning") if strict or settings.strict else ("error",)
         failures.extend(found for found in result.remaining if found.severity in failing)
 
-    all_read = for_each_document(paths, stdin_filename, handle)
+    all_read = for_each_document(paths, stdin_filename, handle, controller_folder)
     _print(results, style, err=fix and STDIN in paths)
     if results and style in ("text", "concise"):
+        for backup in checker.backups.values():
+            click.echo(plain(f"Controller: {backup.origin}"), err=True)
         click.echo(_summary(results), err=True)
     if not all_read:
         raise click.exceptions.Exit(InputError.exit_code)
     if failures:
         raise click.exceptions.Exit(ProgramError.exit_code)
-
-
-def _checker(machine_file: Path | None) -> Callable[[Program, Settings, Folder], list[Diagnostic]]:
-    if machine_file is None:
-        return check
-    from minilang.machine.checks.linting import check_on
-    from minilang.machine.file.loader import load_machine
-
-    return partial(check_on, load_machine(machine_file))
 
 
 def _print(results: Sequence[Fixed], style: str, *, err: bool) -> None:

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import click
 
-from minilang.cli.render import plain
-from minilang.errors import InputError
+from minilang.cli.render import echo_warning, plain
 from minilang.ide.annotated_listing import cross_references, explained_lines
 from minilang.ide.lookup import HelpSection, file_meant, look_up
 from minilang.ide.project import Project
-from minilang.lint.config import settings_for
-from minilang.semantics.config import CONFIG_NAME, names_for
-from minilang.semantics.names import NO_NAMES, Names
+from minilang.lint.config import usable_settings
+from minilang.semantics.config import CONFIG_NAME, ignored, usable_names
+from minilang.semantics.names import Names
 from minilang.syntax.parser import parse_file
 
 _MAX_WIDTH = 100
@@ -42,11 +41,10 @@ def explain_command(words: tuple[str, ...]) -> None:
 
 
 def _names_here() -> Names:
-    try:
-        return names_for(Path(CONFIG_NAME))
-    except InputError as error:  # help must be there most of all when something is wrong
-        click.echo(f"warning: {plain(str(error))}", err=True)
-        return NO_NAMES
+    names = usable_names(Path(CONFIG_NAME))
+    if names.fault:  # help must be there most of all when something is wrong
+        echo_warning(ignored(names.fault))
+    return names
 
 
 def _render(section: HelpSection, width: int) -> str:
@@ -57,7 +55,7 @@ def _render(section: HelpSection, width: int) -> str:
 
 
 def _listing(file: Path, width: int) -> Iterator[str]:
-    project, settings = Project(parse_file(file)), settings_for(file)
+    project, settings = Project(parse_file(file)), usable_settings(file, echo_warning)
     digits = len(str(len(project.main.lines)))
     margin = f"{'':{digits}} |   "
     for line in explained_lines(project, settings):

@@ -43,10 +43,13 @@ def _without_cycle_collection() -> Iterator[None]:
 
 @_without_cycle_collection()
 def for_each_document(
-    paths: Sequence[Path], stdin_filename: Path | None, handle: Callable[[Document, bool], None]
+    paths: Sequence[Path],
+    stdin_filename: Path | None,
+    handle: Callable[[Document, bool], None],
+    controller: Path | None = None,
 ) -> bool:
     """Call `handle(document, is_stdin)` for each input. Report bad ones, and then return False."""
-    files = program_files(path for path in paths if path != STDIN)
+    files = program_files((path for path in paths if path != STDIN), controller)
     if STDIN in paths:
         files.insert(0, STDIN)
     if not files:

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from minilang.errors import InputError
-from minilang.semantics.config import names_for
+from minilang.semantics.config import usable_names
 from minilang.semantics.names import Prefix
 from minilang.simulation.machine import Change
 
@@ -45,7 +45,7 @@ def _parts(value: str, pattern: str, example: str) -> tuple[str, ...]:
 
 def _number(ctx: click.Context, prefix: Prefix, text: str) -> int:
     files = (ctx.params.get("file"), ctx.params.get("scenario_file"))
-    names = names_for(next((file for file in files if isinstance(file, Path)), None))
+    names = usable_names(next((file for file in files if isinstance(file, Path)), None))
     try:
         return names.number_of(prefix, text)
     except InputError as error:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from minilang.cli.controller_option import controller_option
 from minilang.cli.render import echo_warning, plain
 from minilang.cli.root import PATH, verbose_option
 from minilang.cli.running.options import input_changes, register_values
@@ -12,7 +13,7 @@ from minilang.cli.running.summary import echo_result
 from minilang.machine.dispatch import execute
 from minilang.machine.request import RunOutcome, RunRequest
 from minilang.runtime.warnings import RunWarnings
-from minilang.semantics.config import names_for
+from minilang.semantics.config import usable_names
 from minilang.semantics.names import Names
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S
 from minilang.support.interrupts import Interrupts
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Drive the devices of this machine file, in real time.",
 )
+@controller_option
 @click.option("--emulate", is_flag=True, help="Put an emulator in the place of each device.")
 @click.option("--dry-run", is_flag=True, help="Simulate that machine, and open no port.")
 @verbose_option
@@ -94,7 +96,7 @@ def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
         raise click.UsageError(conflict)
     if file is None and request.scenario_file is None:
         raise click.UsageError("Missing argument 'FILE'.")
-    names = names_for(file or request.scenario_file)
+    names = usable_names(file or request.scenario_file)
     warnings.listener = lambda text: echo_warning(names.annotate(text))
     outcome = execute(file, request, Interrupts(), _run_on_host)
     _echo_outcome(outcome, names, as_json=as_json)

@@ -46,6 +46,8 @@ def _summary(result: RunResult, names: Names) -> list[str]:
     is_already_shown = result.diagnostics or result.status == "time-limit"
     if result.message and result.message != result.status and not is_already_shown:
         rows += _section("note", [plain(line) for line in result.message.splitlines()])
+    if result.controller:
+        rows += _section("controller", [plain(str(result.controller))])
     rows += _section("axes", _axes(result))
     outputs = [names.label("A", number, str(number)) for number in result.outputs]
     rows += _section("outputs on", _wrapped(outputs))

@@ -52,6 +52,8 @@ def _testcase(case: Case) -> ElementTree.Element:
         return element
     rows = [click.unstyle(row) for row in verdict_rows(outcome)]
     rows += [f"warning: {plain(warning)}" for warning in outcome.result.warnings]
+    if outcome.result.controller:
+        rows.append(f"controller: {plain(str(outcome.result.controller))}")
     if outcome.failures:
         rows += [plain(str(diagnostic)) for diagnostic in outcome.result.diagnostics[:MAX_FINDINGS]]
         failure = ElementTree.SubElement(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from minilang.cli.controller_option import controller_option
 from minilang.cli.render import echo_diagnostics, plain
 from minilang.cli.testing.junit import Case, junit_xml
 from minilang.cli.testing.verdict import coverage_rows, verdict_rows
@@ -30,15 +31,18 @@ _INDENT = " " * 8
     metavar="OUT.xml",
     help="Also write the results as JUnit XML.",
 )
-def test_command(paths: tuple[Path, ...], junit: Path | None) -> None:
+@controller_option
+def test_command(
+    paths: tuple[Path, ...], junit: Path | None, controller_folder: Path | None
+) -> None:
     """Run scenarios on the simulator and judge their expectations.
 
     A PATH is a scenario file, or a folder that is searched for *.test.toml.
     """
     files = find_scenarios(paths)
     if junit:
-        require_output_path(junit, reads=[*files, *files_named_in(files)])
-    cases = [_run_and_echo(file) for file in files]
+        require_output_path(junit, reads=[*files, *files_named_in(files, controller_folder)])
+    cases = [_run_and_echo(file, controller_folder) for file in files]
     _echo_totals(cases)
     if junit:
         write_atomically(junit, junit_xml(cases))
@@ -48,10 +52,10 @@ def test_command(paths: tuple[Path, ...], junit: Path | None) -> None:
     raise click.exceptions.Exit(ProgramError.exit_code if "failed" in states else 0)
 
 
-def _run_and_echo(file: Path) -> Case:
+def _run_and_echo(file: Path, controller_folder: Path | None) -> Case:
     start_s = time.perf_counter()
     try:
-        verdict = judge(file)
+        verdict = judge(file, controller_folder)
     except InputError as error:  # the other scenarios still run
         click.echo(f"error: {plain(str(error))}", err=True)
         return Case(file, 0, str(error))
@@ -59,6 +63,8 @@ def _run_and_echo(file: Path) -> Case:
     colour = "red" if verdict.failures else "green"
     state = click.style(f"{case.state:{len(_INDENT)}}", fg=colour, bold=True)
     click.echo(f"{state}{plain(str(file))}  ({format_number(round(verdict.result.time, 3))} s)")
+    if verdict.result.controller:
+        click.echo(f"{_INDENT}controller: {plain(str(verdict.result.controller))}")
     for row in verdict_rows(verdict):
         click.echo(_INDENT + row)
     for warning in verdict.result.warnings:

@@ -12,7 +12,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
     program, name = analysis.program, analysis.program.name
     is_valid = name.isascii() and name.isalnum() and len(name) <= MAX_NAME_LENGTH
     first = next(program.words(), None)
-    if first and program.path and not is_valid and not analysis.machine:
+    if first and program.path and not is_valid and analysis.is_for_an_mcc:
         message = f"a controller cannot store this file as {shown(name)}"
         help = (
             f"a program's name has up to {MAX_NAME_LENGTH} letters and digits: "

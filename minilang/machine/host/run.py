@@ -13,7 +13,7 @@ from minilang.drivers.ownership import STOPPED
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
-from minilang.lint.config import settings_for
+from minilang.lint.config import usable_settings
 from minilang.machine.checks.linting import check_on
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.loader import load_machine
@@ -61,7 +61,8 @@ class HostRun:
     """
 
     def __init__(self, run: PreparedRun) -> None:
-        self._program, self._find, request, self._recorder = run
+        self._program, self._find, self._recorder = run.program, run.find, run.recorder
+        request = run.request
         self._options = request.options()
         assert request.machine_file
         machine = load_machine(request.machine_file)
@@ -137,7 +138,8 @@ class HostRun:
         entries = self.operator.enters_numbers
         errors = reasons_to_refuse(program, self._find, machine, entries=entries)
         if not errors:
-            findings = check_on(machine, program, settings_for(program.path))
+            settings = usable_settings(program.path, self.warnings.add)
+            findings = check_on(machine, program, settings)
             errors = [finding for finding in findings if finding.severity == "error"]
         if errors:
             raise ProgramRefusedError(errors)

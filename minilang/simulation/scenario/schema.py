@@ -22,11 +22,19 @@ from minilang.reference.limits import (
 from minilang.reference.numbers import format_number, plain_number
 from minilang.runtime.controller import Angles
 from minilang.runtime.result import Status
-from minilang.semantics.config import names_for
+from minilang.semantics.config import usable_names
 from minilang.semantics.names import Names, Prefix
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, LONGEST_RUN_S
 from minilang.support.decoding import composed
-from minilang.support.toml import Readers, convert, convert_key, located, read_toml, require_known
+from minilang.support.toml import (
+    Readers,
+    convert,
+    convert_key,
+    located,
+    path_beside,
+    read_toml,
+    require_known,
+)
 
 VERSION = 1
 SUFFIX = ".test.toml"
@@ -214,6 +222,7 @@ class Scenario(Struct, kw_only=True):
     version: Annotated[int, Meta(ge=1)] = 1
     program: Path
     machine: Path | None = None
+    controller: Path | None = None
     max_time: Duration = DEFAULT_MAX_TIME_S
     angles: Angles = "radians"
     seed: int = 0
@@ -235,11 +244,7 @@ class Scenario(Struct, kw_only=True):
 
 
 def load_scenario(path: Path) -> Scenario:
-    def beside(value: Any, key: str) -> Path:
-        name = convert(value, str, key)
-        if not name or not name.isprintable():
-            raise InputError(f"{key}: {name!r} is no file name; write / in place of \\")
-        return path.parent / name.replace("\\", "/")
+    beside = partial(path_beside, path)
 
     @cache
     def names() -> Names:
@@ -270,7 +275,8 @@ def load_scenario(path: Path) -> Scenario:
 
 def scenario_names(scenario: Path | None, program: Path | None) -> Names:
     """Read the names that apply to a scenario: those of its folder, or else its program's."""
-    return names_for(scenario) or names_for(program)
+    names = usable_names(scenario)
+    return names if names or names.fault else usable_names(program)
 
 
 def find_scenarios(paths: Iterable[Path]) -> list[Path]:
