@@ -2,9 +2,11 @@
 
 import json
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.link_errors import StoppedError
 from minilang.drivers.mcc.client import MccClient
 from minilang.syntax.parser import parse_text
@@ -90,3 +92,15 @@ def test_send_and_stop_say_what_is_left_on(path):
         port = ["--port", bench.servers["dut"].url, "--timeout", 20]
         assert "`minilang stop` stops that" in cli("send", *port, "A1S", "XL+").stderr
         assert "outputs still on: A1" in cli("stop", *port).stdout
+
+
+def test_stop_reaches_an_upload_that_waits_for_a_reply(path):
+    with bench_for(ENTRIES["mcc"], path) as bench, ThreadPoolExecutor(1) as pool:
+        server = bench.servers["dut"]
+        lost = server.inject(Fault.DROP_REPLY, matching=lambda sent: b"X+123" in sent)
+        with MccClient(server.url, timeout=100) as mcc:
+            upload = pool.submit(mcc.upload, parse_text("X+123 H"), name="new")
+            wait_until(lambda: lost.hits or upload.done())
+            stop = cli("stop", "--port", server.url, "--timeout", 20)
+            assert (stop.exit_code, stop.stdout.count("ended `")) == (0, 1), stop.output
+            assert "stopped by `minilang stop`" in str(upload.exception(30))
