@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.runtime.controller import Angles, Options
-from minilang.runtime.result import RunInterrupted, RunResult
+from minilang.runtime.result import ControllerOrigin, RunInterrupted, RunResult
 from minilang.runtime.warnings import RunWarnings
 from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.simulation.machine import Change, SimulatedMachine
@@ -84,6 +84,10 @@ class PreparedRun(NamedTuple):
     backup: ControllerBackup | None = None  # never in a host run
     notes: tuple[str, ...] = ()  # the warnings that arose while the files were read
 
+    @property
+    def origin(self) -> ControllerOrigin | None:
+        return self.backup.origin if self.backup else None
+
     def files(self) -> list[Path | None]:
         """List the files that the run reads."""
         return [
@@ -99,8 +103,7 @@ class PreparedRun(NamedTuple):
 
     def completed(self, result: RunResult) -> RunResult:
         """Add every warning and the controller, also if the run ended before it began."""
-        origin = self.backup.origin if self.backup else None
-        return replace(result, warnings=self.request.warnings.texts, controller=origin)
+        return replace(result, warnings=self.request.warnings.texts, controller=self.origin)
 
     def plain_machine(self) -> SimulatedMachine:
         """Build the machine for no machine file: the backup's axes, or those that are named."""

@@ -31,7 +31,7 @@ def judge(path: Path, controller_folder: Path | None = None) -> Verdict:
         run = prepared_run(scenario.program, request)
     run.warn_of_notes()
     verdict = play(run, scenario)
-    return replace(verdict, result=run.completed(verdict.result))
+    return replace(verdict, result=replace(verdict.result, controller=run.origin))
 
 
 def files_named_in(paths: Iterable[Path], controller_folder: Path | None) -> Iterator[Path | None]:
