@@ -14,7 +14,8 @@ from minilang.drivers.mcc.emulator.wire import MccEmulator
 BAUD = 57600
 BITS_PER_BYTE = 10
 LINES = 2000
-LIMIT = 1.1
+LIMIT = 1.05
+COMMAND_LIMIT = 1.1  # it adds Python's start and the checker
 
 
 def measure() -> list[Figure]:
@@ -33,15 +34,18 @@ def measure() -> list[Figure]:
     assert emulator.unit.memory.programs[0].lines == [line.encode() for line in lines]
     size_bytes = server.bytes_received + server.bytes_replied
     wire_s = size_bytes * BITS_PER_BYTE / BAUD
-    target = f"at most {LIMIT} times the {wire_s:.1f} s that its {size_bytes} bytes take"
+    target = f"times the {wire_s:.1f} s that its {size_bytes} bytes take"
     return [
         Figure(
             f"upload and verify {LINES} lines at {BAUD} baud, {part}",
             f"{seconds:.1f} s, {seconds / wire_s:.3f} times the wire time",
-            target,
-            seconds <= LIMIT * wire_s,
+            f"at most {limit} {target}",
+            seconds <= limit * wire_s,
         )
-        for part, seconds in (("on the line", link_s), ("the whole command", command_s))
+        for part, seconds, limit in (
+            ("on the line", link_s, LIMIT),
+            ("the whole command", command_s, COMMAND_LIMIT),
+        )
     ]
 
 

@@ -6,7 +6,7 @@ kept as candidates. Each further program rules some out, and a text that we wrot
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 from minilang.drivers.mcc.protocol import StoredProgram, image_from
@@ -25,19 +25,26 @@ _NUMBER_FORMS = (
         for width in range(2, 9)
     ),
 )
+_SEQUENCES = ((1, 1), (0, 1), (10, 10))  # the first number, and the step
+_LEAST_WIDTH = 16
 _LINES_TO_JUDGE = 40
 
 
 class LineFormat(NamedTuple):
     numbering: bytes = b""  # a template for the % operator, such as b"%04d "
     first_number: int = 1
+    step: int = 1
+    width: int = 0  # shorter lines are filled with blanks
     suffix: bytes = b""  # white space after each line
     extra_line: bool = False  # an empty line follows the last one
 
     def text_of(self, lines: Lines) -> list[bytes] | None:
         """Remove what this format adds. Return None if the lines are not in this format."""
         texts: list[bytes] = []
-        for number, line in enumerate(lines, self.first_number):
+        for number, line in zip(count(self.first_number, self.step), lines):
+            if len(line) < self.width:
+                return None
+            line = line.rstrip(b" ") if len(line) == self.width else line
             prefix = self.numbering % number if self.numbering else b""
             text = line[len(prefix) :]
             # EOT may stand in for the last line feed.
@@ -98,7 +105,7 @@ def most_likely(formats: Sequence[LineFormat], lines: Lines, *, trims: bool) -> 
             # `1+100` and `N1 G90` are instructions: a sound program keeps its numbers.
             is_numbered != bool(bad_words),
             is_numbered and not _USUAL_NUMBERING.fullmatch(candidate.numbering),
-            bool(candidate.suffix) != trims,
+            bool(candidate.suffix or candidate.width) != trims,
             len(text),
         )
 
@@ -107,24 +114,29 @@ def most_likely(formats: Sequence[LineFormat], lines: Lines, *, trims: bool) -> 
 
 def _formats_like(lines: Lines) -> list[LineFormat]:
     filled = [(index, line) for index, line in enumerate(lines) if line.strip()]
-    numberings, suffixes = {(b"", 1): None}, dict.fromkeys((b"", b"\n"))
+    numberings, suffixes = {(b"", 1, 1): None}, dict.fromkeys((b"", b"\n"))
     for index, line in (*filled[:2], *sorted(filled, key=lambda each: len(each[1]))[-1:]):
         numberings |= dict.fromkeys(_numberings(line, index))
         blanks = line[len(line.rstrip()) :][-4:]
         suffixes |= dict.fromkeys(blanks[start:] for start in range(len(blanks)))
+    shortest = min(lines, key=len, default=b"")
+    is_filled = len(shortest) >= _LEAST_WIDTH and shortest.endswith(b"  ")
+    widths = (0, len(shortest)) if is_filled else (0,)
     return [
-        LineFormat(numbering, first, suffix, extra_line)
-        for (numbering, first), suffix, extra_line in product(numberings, suffixes, (False, True))
+        LineFormat(template, first, step, width, suffix, extra_line)
+        for (template, first, step), width, suffix, extra_line in product(
+            numberings, widths, suffixes, (False, True)
+        )
     ]
 
 
-def _numberings(line: bytes, index: int) -> Iterator[tuple[bytes, int]]:
-    """Yield each template and first number that gives the beginning of this line."""
+def _numberings(line: bytes, index: int) -> Iterator[tuple[bytes, int, int]]:
+    """Yield each template, first number and step that gives the beginning of this line."""
     for before in _beginnings(_BEFORE_NUMBER, line):
-        for form, first in product(_NUMBER_FORMS, (1, 0)):
-            if line.startswith(start := (before + form) % (first + index)):
+        for form, (first, step) in product(_NUMBER_FORMS, _SEQUENCES):
+            if line.startswith(start := (before + form) % (first + index * step)):
                 for after in _beginnings(_AFTER_NUMBER, line[len(start) :]):
-                    yield before + form + after, first
+                    yield before + form + after, first, step
 
 
 def _beginnings(pattern: re.Pattern[bytes], text: bytes) -> list[bytes]:
