@@ -29,7 +29,7 @@ _VERSION = b"IVR"
 _FILLER = protocol.EOT * protocol.BLOCK_BYTES
 _MAX_BLOCKS = PROGRAM_MEMORY_BYTES // protocol.BLOCK_BYTES + 1
 # Each is asked without and with a checksum. A first NAK may only end a broken transfer.
-_GREETINGS = (b"ITR", b"IAR", b"ITR", _VERSION)
+_GREETINGS = (b"ITR", b"IAR", _VERSION, b"ITR")
 _AWAITS_BLOCKS = (
     "If an upload was cut off, the controller may still be waiting for its blocks: "
     "run that upload again, or switch the controller off and on"

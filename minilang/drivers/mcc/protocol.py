@@ -107,7 +107,7 @@ class Reply:
 
 def parse_reply(content: bytes) -> Reply:
     bare = without_checksum(content)
-    body = content if bare is None else bare
+    body = without_line_end(content if bare is None else bare)
     if body != NAK and not body.startswith(ACK):
         raise GarbledError(f"its reply {body[:40]!r} is neither ACK nor NAK")
     return Reply(body != NAK, body[1:], has_checksum=bare is not None)

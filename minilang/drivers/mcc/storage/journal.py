@@ -12,8 +12,9 @@ from typing import Annotated, Literal
 import msgspec
 import platformdirs
 
-from minilang.drivers.mcc.protocol import ByteCount, StoredProgram
+from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage.backup import Backup, Origin, read_backup, read_manifest
+from minilang.drivers.mcc.storage.writing import TransferSettings
 from minilang.errors import InputError
 from minilang.reference.limits import REGISTERS
 from minilang.support.decoding import decode
@@ -41,7 +42,7 @@ class Record(msgspec.Struct):
     mark: Mark | None = None
     is_complete: bool = False  # the controller lacks nothing, so its mark may be gone
     failure: Failure | None = None
-    byte_count: ByteCount = "all"  # the last that was tried; a spare copy does not show it
+    transfer: TransferSettings | None = None
 
 
 class _Pointer(msgspec.Struct):
@@ -127,14 +128,14 @@ def digest_of(programs: Iterable[StoredProgram]) -> str:
     return hashlib.sha256(msgspec.json.encode(texts)).hexdigest()
 
 
-def note_byte_count(folder: Path, count: ByteCount) -> None:
+def note_transfer(folder: Path, settings: TransferSettings) -> None:
     record = read_record(folder) or Record()
-    if record.byte_count != count:
-        save_record(folder, msgspec.structs.replace(record, byte_count=count))
+    if record.transfer != settings:
+        save_record(folder, msgspec.structs.replace(record, transfer=settings))
 
 
-def byte_count_of(folder: Path) -> ByteCount:
-    return (read_record(folder) or Record()).byte_count
+def transfer_of(folder: Path) -> TransferSettings | None:
+    return (read_record(folder) or Record()).transfer
 
 
 def note_failure(backup: Backup, reason: str | None) -> None:

@@ -119,10 +119,10 @@ class Installer:
         wanted = [program for program in change.programs if program not in same]
         result = InstallResult(tuple(p.name for p in wanted), tuple(p.name for p in same))
         leftovers = self._leftovers(unfinished, names)
-        for earlier in unfinished:  # its spare copies will serve again, so its count must too
-            if set(earlier.job.spare_names) & set(leftovers):
-                count = journal.byte_count_of(earlier.folder)
-                memory.writer.framing = replace(memory.writer.framing, count=count)
+        for earlier in unfinished:  # its spare copies will serve again, so its settings must too
+            settings = journal.transfer_of(earlier.folder)
+            if settings and set(earlier.job.spare_names) & set(leftovers):
+                memory.writer.adopt(settings, is_proven=False)
         surplus = not change.keep_others and len(names) > len(listed)
         bad_copy = None
         if not (clashes or surplus or (leftovers and self.restoring)):

@@ -105,6 +105,7 @@ class Overwrite:
                 raise DeviceError("a program that the backup lacks can be read now; try again")
             self._require_unchanged({*names, *proof.stored})
             job.block_header = memory.writer.framing.header
+            journal.note_transfer(backup.folder, memory.writer.settings)
             identity.mark(memory.direct, backup)
             journal.mark_deleting(backup)
         with _noting(partial(advice.unfinished, backup)):
@@ -117,8 +118,9 @@ class Overwrite:
 
     def resume(self, backup: Backup, change: ProgramChange) -> None:
         memory, job = self.memory, backup.job
-        memory.writer.proven_count = journal.byte_count_of(backup.folder)
-        memory.writer.framing = protocol.Framing(job.block_header, memory.writer.proven_count)
+        memory.writer.framing = protocol.Framing(job.block_header)
+        if settings := journal.transfer_of(backup.folder):
+            memory.writer.adopt(settings, is_proven=True)
         with _noting(partial(advice.unfinished, backup)):
             names = memory.catalog.names()
             ours = {*job.spare_names, *(p.name for p in (*job.programs, *backup.programs))}
@@ -250,8 +252,8 @@ class Overwrite:
                 backup.save_manifest()
 
         writer = self.memory.writer
-        writer.on_new_count = partial(journal.note_byte_count, backup.folder)
-        writer.on_new_count(writer.framing.count)
+        writer.on_change = partial(journal.note_transfer, backup.folder)
+        writer.on_change(writer.settings)
         return Proof(self.memory.catalog, writer, note)
 
     def _back_up(

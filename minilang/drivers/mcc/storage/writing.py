@@ -7,6 +7,9 @@ begins again. Another framing is tried only after a transfer that left nothing u
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from typing import Annotated
+
+import msgspec
 
 from minilang.drivers.link import ATTEMPTS, ReplyError
 from minilang.drivers.mcc import protocol
@@ -20,6 +23,14 @@ from minilang.support.wording import shown
 _DELETING_S = 30.0  # the controller may be empty by now, so waiting is the lesser evil
 _FIRST_PATIENCE_S = 4.0  # on top of the timeout: any block may begin a write to flash memory
 _MOST_PATIENCE_S = 36.0
+
+
+class TransferSettings(msgspec.Struct, frozen=True):
+    """What a writer has learned. A later attempt needs it, as spare copies do not show it."""
+
+    header: BlockHeader
+    count: ByteCount
+    patience_s: Annotated[float, msgspec.Meta(ge=0, le=_MOST_PATIENCE_S)]
 
 
 class Symptom(Enum):
@@ -55,8 +66,8 @@ class ProgramWriter:
     ) -> None:
         self.first_header = header
         self.framing = Framing(header)  # the one that worked last
-        self.proven_count: ByteCount = "all"
-        self.on_new_count: Callable[[ByteCount], None] = lambda count: None  # before it is tried
+        self.on_change: Callable[[TransferSettings], None] = lambda _: None  # before it is tried
+        self._proven_count: ByteCount = "all"
         self._catalog = catalog
         self._reader = reader
         self._connection = catalog.direct.connection
@@ -64,6 +75,19 @@ class ProgramWriter:
         self._patience_s = _FIRST_PATIENCE_S
         self._is_header_known = False
         self._written: set[str] = set()
+
+    @property
+    def settings(self) -> TransferSettings:
+        return self._settings(self.framing)
+
+    def adopt(self, settings: TransferSettings, *, is_proven: bool) -> None:
+        self.framing = Framing(settings.header, settings.count)
+        self._patience_s = max(self._patience_s, settings.patience_s)
+        if is_proven:
+            self._proven_count = settings.count
+
+    def _settings(self, framing: Framing) -> TransferSettings:
+        return TransferSettings(framing.header, framing.count, self._patience_s)
 
     def write(self, program: StoredProgram) -> None:
         """Get something stored under this name, which must be new. Then `verify` it."""
@@ -74,8 +98,7 @@ class ProgramWriter:
         while framing and (failure := self._attempt(program, framing, known)):
             failures.append((framing, failure))
             framing = self._next_framing(program, failures)
-            if (count := (framing or self.framing).count) != failures[-1][0].count:
-                self.on_new_count(count)
+            self.on_change(self._settings(framing or self.framing))
         if framing is None:
             first = failures[0][1]
             message = f"program {shown(program.name)} was not stored: {first}"
@@ -90,15 +113,16 @@ class ProgramWriter:
             self._reader.verify(program, task)
         except BadCopyError:
             # A count that is too low may have cut it short.
-            self.framing = replace(self.framing, count=self.proven_count)
+            self.framing = replace(self.framing, count=self._proven_count)
             raise
         if program.name in self._written:
-            self._is_header_known, self.proven_count = True, self.framing.count
+            self._is_header_known, self._proven_count = True, self.framing.count
 
     def doubt_header(self) -> None:
         """Begin the next transfer in the other order, unless this one is known to be right."""
         if not self._is_header_known:
             self.framing = self.framing.with_other_header()
+            self.on_change(self.settings)
 
     def delete_all(self) -> None:
         connection = self._connection
@@ -136,6 +160,9 @@ class ProgramWriter:
             failure = NotStoredError(message, Symptom.MISSING)
         except NotStoredError as error:
             failure = error
+        if failure.symptom is Symptom.NO_REPLY:
+            self._patience_s = min(3 * self._patience_s, _MOST_PATIENCE_S)
+            self.on_change(self._settings(framing))
         self._connection.wait_until_ready()
         names = self._catalog.names()
         if self._catalog.find(program.name, names) or self._catalog.exists(program.name):
@@ -156,9 +183,7 @@ class ProgramWriter:
         last, failure = failures[-1]
         tried = [framing for framing, _ in failures]
         is_silent = failure.symptom is Symptom.NO_REPLY
-        if is_silent:
-            self._patience_s = min(3 * self._patience_s, _MOST_PATIENCE_S)
-        may_be_noise = len(failures) < (ATTEMPTS if is_silent else 2)
+        may_be_noise = tried.count(last) < ATTEMPTS if is_silent else len(failures) < 2
         if may_be_noise and failure.symptom is not Symptom.MISNAMED:
             return last
         framings = [Framing(last.header, count) for count in protocol.BYTE_COUNTS]

@@ -82,6 +82,18 @@ def test_an_old_program_that_stays_bad_leaves_the_job_open(name, backups):
     assert held(wire.emulator) == GOAL and not is_unfinished(wire)
 
 
+def test_every_bad_copy_of_an_attempt_is_known_to_the_next():
+    wire, damage = controller(), DAMAGES["a byte changed"]
+    bad = GOAL | {name: damage(GOAL[name]) for name in ("main", "odd")}
+    wire.before = lambda body: held(wire.emulator) == GOAL and set_programs(wire, bad)
+    wire.inject(Fault.CUT_BEFORE, 2, matching=lambda telegram: DELETE in telegram)
+    with pytest.raises(DeviceError, match="lost the connection"):
+        upload(wire)
+    wire.before = lambda body: None
+    upload(wire)
+    assert held(wire.emulator) == GOAL
+
+
 def test_a_new_program_that_stays_bad_is_taken_back():
     wire = controller()
     damage_when_complete(wire, GOAL, "Scan", times=100)
