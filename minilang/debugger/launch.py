@@ -27,12 +27,12 @@ class Launch:
     """Reads the programs, the scenario and the names once. It never opens a device."""
 
     def __init__(self, source: Program | Path | None, request: RunRequest) -> None:
+        request = replace(request, dry_run=request.machine_file is not None)
         run, self._scenario = prepare(source, request)
         request = run.request
         self._run = run._replace(
             request=replace(
                 request,
-                dry_run=request.machine_file is not None,
                 seed=random.getrandbits(32) if request.seed is None else request.seed,
                 max_time_s=request.max_time_s or LONGEST_RUN_S,  # the user ends an endless program
             )

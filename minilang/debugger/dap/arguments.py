@@ -57,10 +57,9 @@ class LaunchArguments(Arguments):
         request = RunRequest(
             scenario_file=self._path(self.scenario),
             machine_file=self._path(self.machine),
+            controller_folder=self._path(self.controller),
             seed=self.seed,
         )
-        if self.controller:
-            raise InputError('this version cannot read a "controller" backup; leave that key out')
         return Launch(self._path(self.program), request)
 
     def _path(self, text: str | None) -> Path | None:

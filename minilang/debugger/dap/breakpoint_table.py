@@ -11,7 +11,7 @@ from minilang.debugger.expressions import parse_value
 from minilang.debugger.launch import file_identity
 from minilang.debugger.session import DebugSession
 from minilang.errors import InputError, MinilangError
-from minilang.semantics.config import names_for
+from minilang.semantics.config import usable_names
 from minilang.semantics.names import NO_NAMES, Address, Names
 from minilang.syntax.parser import parse_file
 
@@ -84,7 +84,7 @@ class BreakpointTable:
             entry.breakpoint, entry.problem = breakpoint, None
 
     def _names(self, entry: _Entry) -> Names:
-        return self._session.launch.names if self._session else names_for(entry.path)
+        return self._session.launch.names if self._session else usable_names(entry.path)
 
     def _place(self, entry: _Entry) -> SourceLine | Address:
         if isinstance(entry.asked, DataBreakpoint):

@@ -1,0 +1,46 @@
+"""`minilang.run` writes what `minilang run` writes."""
+
+from pathlib import Path
+
+import pytest
+
+import minilang
+from tests.support import cli
+
+
+@pytest.fixture(autouse=True)
+def program(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.mlg").write_text("R1S5 X+R1 H A1S")
+
+
+def test_the_files_are_those_of_the_command():
+    minilang.run(Path("a.mlg"), trace="py.csv", trace_registers=True, report=Path("py.html"))
+    cli("run", "a.mlg", "--trace", "cli.csv", "--trace-registers", "--report", "cli.html")
+    for suffix in ("csv", "html"):
+        assert Path(f"py.{suffix}").read_bytes() == Path(f"cli.{suffix}").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"trace": "a.mlg"}, "will not write"),
+        ({"report": "lost/r.html"}, "cannot write"),
+        ({"trace": "x", "report": "x"}, "cannot both"),
+        ({"trace_registers": True}, "needs a trace"),
+    ],
+)
+def test_a_bad_argument_raises(arguments, message):
+    with pytest.raises(minilang.InputError, match=message):
+        minilang.run(Path("a.mlg"), **arguments)
+
+
+@pytest.mark.parametrize(("text", "status"), [("R1S5", "finished"), ("R1S5 R1/R2", "error")])
+def test_a_write_that_fails_after_the_run_raises_with_the_result(monkeypatch, text, status):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    with pytest.raises(minilang.InputError, match="No space left") as caught:
+        minilang.run(text, report="r.html")
+    assert (caught.value.result.status, caught.value.result.registers) == (status, {1: 5})
