@@ -56,6 +56,11 @@ def test_a_word_that_is_too_long_is_one_error():
     assert finding.message == "this word has more than 10,000 characters"
 
 
+@pytest.mark.parametrize("word", ["<{}>W1", "D1<{}>", "d1 <{}>"])
+def test_text_does_not_count_to_the_length_of_a_word(word):
+    assert minilang.parse(word.format("x 1" * 40_000)).diagnostics == ()
+
+
 def test_called_programs_count_together(tmp_path, monkeypatch):
     monkeypatch.setattr(folder, "MAX_INSTRUCTIONS", 25)
     for number in range(3):

@@ -15,6 +15,7 @@ from minilang.syntax.operands import Number
 _CACHED_WORDS = 32768
 _DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212"
 _TEXT_OR_VARIANT = re.compile(rf"((?:^|(?<=\s)|(?<=^[Dd]\d))<[^>]*>)|(\s)|[{_DASHES}]")
+_TEXT = re.compile(r"\A(?:[Dd][0-9]\s*+)?<[^>]*+>")
 _ENDS_IN_NUMBER = re.compile(r"(.*[^0-9.R])([0-9]+(?:\.[0-9]+)?)")
 _ANY_NUMBER = "7.25"
 _KEPT_AS_WRITTEN = {"NAME", "TEXT"}
@@ -23,7 +24,8 @@ _WITH_SMALL_V = {"V", "EV", "VE", "VVE", "BV", "#V"}
 
 @lru_cache(_CACHED_WORDS)
 def parse_word(text: str) -> Instruction | Cause:
-    if len(text) > MAX_WORD_CHARACTERS:
+    # A text is one token, however long, so only the rest costs the parser time.
+    if len(text) > MAX_WORD_CHARACTERS and len(_TEXT.sub("", text)) > MAX_WORD_CHARACTERS:
         return Cause(f"this word has more than {MAX_WORD_CHARACTERS:,} characters")
     normalised = _normalise(text)
     try:
