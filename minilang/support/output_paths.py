@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from minilang.errors import InputError
-from minilang.support.files import PROGRAM_SUFFIXES
+from minilang.support.files import BACKUP_MANIFEST, PROGRAM_SUFFIXES
 
 SOURCE_SUFFIXES = (*PROGRAM_SUFFIXES, ".toml")
 
@@ -37,6 +37,8 @@ def require_output_path(
 
 
 def _require_no_source(path: Path, makes: Collection[str], *, replace: bool) -> None:
+    if path.name.lower() == BACKUP_MANIFEST and path.is_file():
+        raise InputError(f"will not write to {path}: a backup needs it; name a new file")
     suffix = path.suffix.lower()
     if suffix not in SOURCE_SUFFIXES:
         return

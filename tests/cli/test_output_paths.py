@@ -1,10 +1,13 @@
 """No option that names an output file can destroy a program or a setting."""
 
 import os
+import re
 from pathlib import Path
 
+import click
 import pytest
 
+from minilang.cli import main
 from tests.support import cli
 
 FILES = {
@@ -14,15 +17,33 @@ FILES = {
     "main.txt": "UP[sub] ; any extension will do\n",
     "sub.txt": "UE\n",
     "machine.toml": '[devices.d]\ndriver = "sim"\n',
+    "manifest.json": "{}",
     "machine.cfg": '[devices.d]\ndriver = "sim"\n',
     "case.cfg": 'program = "main.txt"\nmachine = "machine.cfg"\nexpect.status = "finished"\n',
 }
-WRITERS = ["build a.mlg -o", "run a.mlg --trace", "run a.mlg --report", "test case.cfg --junit"]
+# Each ends in its option. No port is opened: the path is refused first.
+WRITERS = [
+    "build a.mlg -o",
+    "run a.mlg --trace",
+    "run a.mlg --report",
+    "test case.cfg --junit",
+    "download main --port no-such-port -o",
+    "discover --host 127.0.0.1 -o",
+    "vscode --vsix",
+]
+MAKES = {"download": (".mlg", ".APR"), "discover": (".toml",)}  # what --force may replace
+# By the name of the parameter. `fmt` and `check --fix` rewrite their paths, which is their job.
+READ = {"file", "files", "paths", "stdin_filename", "words"}
+READ |= {"machine_file", "scenario_file", "controller_folder"}
+# A backup goes only into a new or empty folder, so it can replace no file.
+BACKUP_FOLDERS = {"folder", "backup_dir"}
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for way_out in ("socket.socket.__init__", "serial.serial_for_url", "subprocess.Popen.__init__"):
+        monkeypatch.setattr(way_out, lambda *_, **__: pytest.fail("the path was not refused first"))
     for name, text in FILES.items():
         Path(name).write_bytes(text.encode())
     yield
@@ -35,16 +56,43 @@ def assert_refused(command):
     assert result.stderr.startswith("error: will not write to ")
 
 
-@pytest.mark.parametrize("target", ["a.mlg", "b.mlg", "OLD.APR", "machine.toml", "new.toml"])
-@pytest.mark.parametrize("writer", WRITERS)
+def path_parameters(command=main, name=""):
+    for parameter in command.params:
+        words = " ".join([parameter.metavar or "", *parameter.opts])
+        looks_like_one = re.search(r"FILE|OUT|DIR|PATH|-o\b|\bout(put)?\b", words)
+        if looks_like_one or isinstance(parameter.type, click.Path | click.File):
+            yield name, parameter
+    for each in command.list_commands(None) if isinstance(command, click.Group) else ():
+        yield from path_parameters(command.get_command(None, each), name or each)
+
+
+def test_every_path_of_every_command_is_read_or_is_tested_here():
+    """A new output option must call require_output_path, and get a row in WRITERS."""
+    written = {
+        (name, parameter.opts[0])
+        for name, parameter in path_parameters()
+        if parameter.name not in READ | BACKUP_FOLDERS
+    }
+    assert written == {(writer.split()[0], writer.split()[-1]) for writer in WRITERS}
+
+
+@pytest.mark.parametrize(
+    ("writer", "target"),
+    [
+        (writer, target)
+        for writer in WRITERS
+        for target in ("a.mlg", "b.mlg", "OLD.APR", "machine.toml", "new.toml", "manifest.json")
+        if not target.endswith(MAKES.get(writer.split()[0], ()))
+    ],
+)
 def test_programs_and_settings_are_refused(writer, target):
-    assert_refused(f"{writer} {target}")
+    assert_refused(f"{writer} {target}{' --force' if writer.split()[0] in MAKES else ''}")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="links need privileges")
 @pytest.mark.parametrize("writer", WRITERS)
-def test_a_link_to_a_program_is_refused(writer):
-    Path("out.dat").symlink_to("b.mlg")
+def test_a_link_to_a_program_or_a_setting_is_refused(writer):
+    Path("out.dat").symlink_to("machine.toml" if "download" in writer else "b.mlg")
     assert_refused(f"{writer} out.dat")
 
 
