@@ -34,6 +34,9 @@ _AWAITS_BLOCKS = (
     "If an upload was cut off, the controller may still be waiting for its blocks: "
     "run that upload again, or switch the controller off and on"
 )
+# The tries at a controller that has never replied get these shares of the timeout, so that a
+# wrong address shows soon. A slow reply to one try is still heard during the next.
+_FIRST_CONTACT_SHARES = (1, 0.5, 0.3, 0.05, 0.05, 0.05, 0.05)
 _PASSWORD = re.compile(rb"(?:^| )P[AS]\S", re.IGNORECASE)
 
 T = TypeVar("T")
@@ -55,15 +58,20 @@ class MccConnection:
         self.address = address
         self.checksum = checksum
         self.may_end_transfers = False  # for those who write: ending one may store a part of it
+        self.has_replied = False
+        # Told of each telegram: its body, all its bytes, and the reply's content if one came.
+        self.on_exchange: Callable[[bytes, bytes, bytes | None], None] | None = None
+        self.last_silence: NoReplyError | None = None  # None once a reply has come
+        self._silences_s: list[float] = []  # how long each try took, since the last reply
         self._timeout_s = timeout_s
         self._replies_have_checksum = False
 
     def __str__(self) -> str:
         return f"the MCC at address {self.address} on {self.link.settings.port}"
 
-    def request(self, body: bytes, extra_s: float = 0) -> Reply:
+    def request(self, body: bytes, extra_s: float = 0, *, checksum: bool | None = None) -> Reply:
         """Send it once. After a ReplyError, nobody knows whether it was carried out."""
-        reply = self._parsed(protocol.parse_reply, self.exchange(body, extra_s))
+        reply = self._parsed(protocol.parse_reply, self.exchange(body, extra_s, checksum=checksum))
         self._replies_have_checksum = reply.has_checksum
         return reply
 
@@ -78,6 +86,7 @@ class MccConnection:
                     return [self._parsed(parse, reply.answer)]
             return []
 
+        self.uses_checksum()  # outside `retry`, as it has tries of its own
         # Raised outside `retry`: a NAK is a whole reply, and leaves the link in no doubt.
         if not (answers := self.link.retry(attempt)):
             raise self.refusal(body)
@@ -95,6 +104,11 @@ class MccConnection:
         """Send J once. Return the line, and whether it is the last."""
         parse = partial(protocol.parse_line, has_checksum=self._replies_have_checksum)
         return self._parsed(parse, self.exchange(protocol.NEXT_LINE))
+
+    def next_raw_line(self) -> bytes:
+        """Send J once, and take nothing but the checksum off the reply."""
+        content = self.exchange(protocol.NEXT_LINE)
+        return (self._replies_have_checksum and protocol.without_checksum(content)) or content
 
     def send_only(self, body: bytes, *, checksum: bool) -> None:
         """Send it and await nothing."""
@@ -186,16 +200,22 @@ class MccConnection:
             raise DeviceError(f"{self} wants {wish}; leave out --checksum")
         raise RefusesAllError(self._describe_refusals())
 
-    def exchange(self, body: bytes, extra_s: float = 0) -> bytes:
+    def exchange(self, body: bytes, extra_s: float = 0, *, checksum: bool | None = None) -> bytes:
         """Send it once, and return what lies between the reply's STX and ETX."""
         asks_version = _VERSION in body.upper().split()
         return self._exchange(
             body,
-            self.uses_checksum(),
+            self.uses_checksum() if checksum is None else checksum,
             # Resynchronising may have taken several IVR, and their answers may still arrive.
             lambda content: asks_version or not protocol.is_version(content),
             extra_s,
         )
+
+    def greet(self) -> None:
+        """Make sure that something replies, before an order that would need a stop if none did."""
+        if not self.has_replied and self.address != BROADCAST:
+            with suppress(RefusedError):
+                self.request_idempotent(b"SH", bytes, naks=1)
 
     def uses_checksum(self) -> bool:
         if self.checksum is None:
@@ -208,11 +228,13 @@ class MccConnection:
 
     def _detect_checksum(self) -> bool:
         trials = product(_GREETINGS, (False, True))  # one for all attempts: each goes on with it
-        has_replied = False
+        has_replied = may_be_late = False
 
         def attempt() -> bool | None:
-            nonlocal has_replied
+            nonlocal has_replied, may_be_late
             for question, checksum in trials:
+                # A try that was cut short may get its reply in place of the next, of another form.
+                may_be_late |= not self.has_replied and len(self._silences_s) > 1
                 reply = self._parsed(protocol.parse_reply, self._exchange(question, checksum, bool))
                 has_replied, answer = True, reply.answer.strip()
                 if question != b"ITR" and reply.is_answer:
@@ -223,7 +245,7 @@ class MccConnection:
 
         try:
             if (checksum := self.link.retry(attempt)) is not None:
-                return checksum
+                return self._detect_checksum() if may_be_late else checksum
         except NoReplyError as error:
             if not has_replied:
                 error.add_note(f"{_AWAITS_BLOCKS}.")
@@ -258,13 +280,38 @@ class MccConnection:
             raise InputError("no controller answers at the address @; only stop and send take it")
         if is_order(body):
             self.link.claim()
-        with self._hide_password(body):
-            return self.link.exchange(
-                protocol.request(self.address, body, checksum=checksum),
-                lambda: FrameReader(PROGRAM_MEMORY_BYTES, is_wanted),
-                self._timeout_s + extra_s,
-                f"address {self.address}",
-            )
+        request, content = protocol.request(self.address, body, checksum=checksum), None
+        shares = (1,) if self.has_replied else _FIRST_CONTACT_SHARES
+        share, started_s = shares[len(self._silences_s) % len(shares)], monotonic()
+        try:
+            with self._hide_password(body):
+                content = self.link.exchange(
+                    request,
+                    lambda: FrameReader(PROGRAM_MEMORY_BYTES, is_wanted),
+                    share * self._timeout_s + extra_s,
+                    f"address {self.address}",
+                )
+        except NoReplyError as error:
+            self._silences_s.append(monotonic() - started_s)
+            self.last_silence = self._silence(error)
+            raise self.last_silence from None
+        finally:
+            if self.on_exchange:
+                self.on_exchange(body, request, content)
+        self.link.in_doubt |= share < 1  # the reply to this very try may still be on its way
+        self.has_replied, self.last_silence = True, None
+        self._silences_s.clear()
+        return content
+
+    def _silence(self, last: NoReplyError) -> NoReplyError:
+        """Put the time of all tries into the link's message, which knows only of the last."""
+        tries, waited_s = len(self._silences_s), round(sum(self._silences_s), 1)
+        span = f"within {waited_s:g} s ({tries} tries)"
+        error = NoReplyError(re.sub(r"within \S+ s", span, str(last))) if tries > 1 else last
+        if not self.has_replied:
+            search = f"minilang discover --port {self.link.settings.port}"
+            error.add_note(f"`{search}` finds a controller's address and baud rate.")
+        return error
 
     def _hide_password(self, body: bytes) -> AbstractContextManager[None]:
         return self.link.redact_log() if _PASSWORD.search(body) else nullcontext()

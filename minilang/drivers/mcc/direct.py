@@ -98,6 +98,8 @@ class DirectMode:
         except RefusedError:
             return None
         except (NoReplyError, GarbledError):
+            if not self.connection.has_replied:
+                raise
             self.connection.resynchronise()
         with suppress(RefusedError, NoReplyError, GarbledError):  # it may only have been busy
             return ask()
@@ -112,6 +114,15 @@ class DirectMode:
             if version := self._agreed("IVR", _TEXT):
                 return version
         self.connection.require_mcc()
+        return ""
+
+    def optional_version(self) -> str:
+        """Like `version`, but empty if IVR is all that the controller ignores."""
+        try:
+            return self.version()
+        except (NoReplyError, GarbledError):
+            if not self.connection.has_replied:
+                raise
         return ""
 
     def axis_names(self) -> list[str]:
