@@ -7,6 +7,7 @@ notes the answer to a question, and carries out the orders that no program can g
 from collections.abc import Iterable
 from dataclasses import replace
 
+from minilang.drivers.mcc.emulator.dialect import printed
 from minilang.drivers.mcc.emulator.unit import DeclinedError, EmulatedUnit
 from minilang.drivers.mcc.sending import STARTS
 from minilang.drivers.mcc.status import AxisBit, Lock
@@ -62,12 +63,20 @@ class DirectTelegram:
         words = tuple(word._replace(node=self._for_interpreter(word.node)) for word in line.words)
         program = replace(text, lines=(line._replace(words=words),))
         self._interpreter = Interpreter(
-            program, unit.controller, unit.memory.parsed, observer=self._before, direct=True
+            program,
+            unit.controller,
+            unit.memory.parsed,
+            observer=self._before,
+            direct=True,
+            build=unit.build_step,
         )
 
     @property
     def answer(self) -> bytes:
-        return " ".join(self._answers).encode(WINDOWS_1252, "replace")
+        is_last_only = self._unit.firmware.several_answers == "last"
+        return " ".join(self._answers[-1:] if is_last_only else self._answers).encode(
+            WINDOWS_1252, "replace"
+        )
 
     def resume(self) -> bool:
         """Run on, and tell whether the telegram is done."""
@@ -106,13 +115,18 @@ class DirectTelegram:
         written = [usage.register_written.number] if usage.register_written else []
         if max((*usage.registers_read, *written), default=0) > self._unit.firmware.registers:
             raise ProgramError("there is no such register")
+        if usage.parameter and usage.parameter.number > self._unit.firmware.parameters:
+            raise ProgramError("there is no such parameter")
         if (answer := self._question(node)) is not None:
+            if self._answers and self._unit.firmware.several_answers == "nak":
+                raise ProgramError("a telegram holds one question")
             self._answers.append(answer)
         else:
             self._obey(node)
 
     def _note_condition(self) -> None:
-        if isinstance(self._last, n.ConditionTest):
+        tells_logic = self._unit.firmware.logic_reply == "condition"
+        if isinstance(self._last, (n.ConditionTest, n.Logic) if tells_logic else n.ConditionTest):
             self._answers.append("E" if self._interpreter.condition else "N")
             self._last = None
 
@@ -125,7 +139,7 @@ class DirectTelegram:
                 number = register.number
                 if register.indirect:
                     number = pointed_to(controller.registers, number)
-                return format_number(controller.registers[number])
+                return printed(controller.registers[number], unit.firmware)
             case n.ReadParameter(parameter):
                 return format_number(
                     controller.axis(parameter.axis).read_parameter(parameter.number)
@@ -135,7 +149,8 @@ class DirectTelegram:
             case n.ReadPorts(outputs, numbers):
                 return self._levels(outputs, numbers)
             case n.ReadPortGroup(outputs, group):
-                return self._levels(outputs, group_ports(group))
+                levels = self._levels(outputs, group_ports(group))
+                return levels if unit.firmware.group_order == "lowest-first" else levels[::-1]
             case n.ReadBaud(interface):
                 return str(unit.baud_rates[interface])
             case n.ReadProgramName(index):

@@ -11,7 +11,10 @@ import msgspec
 
 from minilang.drivers.mcc.protocol import BlockHeader, ByteCount
 from minilang.errors import InputError
-from minilang.reference.limits import PROGRAM_MEMORY_BYTES, REGISTERS
+from minilang.reference.limits import PROGRAM_MEMORY_BYTES, REGISTER_BITS, REGISTERS
+from minilang.reference.numbers import PRINTED_DECIMALS
+from minilang.reference.parameters import PARAMETERS
+from minilang.runtime.controller import Angles
 from minilang.support.wording import shown, suggestion
 
 _Seconds = Annotated[float, msgspec.Meta(ge=0, le=3600)]
@@ -20,6 +23,7 @@ _Text = Annotated[str, msgspec.Meta(pattern=r"\A[\t\n\r -~]*\Z")]
 _LineFormat = Annotated[
     str, msgspec.Meta(pattern=r"\A([\t\n\r -z|]|\{text\}|\{number(:[<0]?[1-9]X?)?\})*\Z")
 ]
+_LAST_PARAMETER = max(PARAMETERS)
 _ESCAPES = {r"\t": "\t", r"\r": "\r", r"\n": "\n", r"\0": "\0"}
 
 
@@ -74,6 +78,30 @@ class Firmware:
     registers: _Count = REGISTERS[-1]
     password_lifts_locks: bool = True  # if not, only PWS0 does
     qpe_ends_program: bool = True  # if not, only IFR does
+    takes_xx: bool = True  # `:XX` in place of a checksum
+    takes_needless_checksum: bool = True  # while checksums are off
+    several_answers: Literal["all", "last", "nak"] = "all"  # to several questions in one telegram
+    parameters: _Count = _LAST_PARAMETER  # the highest that can be read
+    group_order: Literal["lowest-first", "highest-first"] = "lowest-first"  # of AGnR and EGnR
+    logic_reply: Literal["ack", "condition"] = "ack"  # to B^, Bv and BX
+
+    # Instructions
+    numbers: Literal["double", "single", "8-digits", "10-digits"] = "double"  # in registers
+    printed_decimals: Annotated[int, msgspec.Meta(ge=0, le=15)] = PRINTED_DECIMALS
+    prints_zeros: bool = False  # at the end of the decimals
+    bare_set: Literal["zero", "keeps", "nak"] = "zero"  # what `R1S` does
+    truncation: Literal["decimal", "binary", "rounds"] = "decimal"  # by `R1.2`
+    first_bit: Literal[0, 1] = 1  # of BT
+    bit_zero: Literal["never", "nak"] = "never"  # BT0, if bits count from 1
+    register_bits: Annotated[int, msgspec.Meta(ge=8, le=53)] = REGISTER_BITS  # that shifts keep
+    angles: Angles = "radians"
+    has_power: bool = True  # `R1E2`
+    timer: Literal["countdown", "ticker"] = "countdown"  # what STT reads
+    repeat_count: Literal["further", "total"] = "further"  # what the 3 of `NW3` counts
+    first_port: Literal["highest", "lowest"] = "highest"  # which bit it is, in BE
+    logic_condition: Literal["zero", "not-zero"] = "zero"  # the result for which B^ sets E
+    condition_lasts: Literal["over-jumps", "one-instruction", "until-next-test"] = "over-jumps"
+    instruction_ms: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 1
 
     def having(self, readings: Iterable[str]) -> "Firmware":
         """Return a copy with these readings, each written as `name=value`."""

@@ -4,19 +4,23 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
+from minilang.drivers.mcc.emulator.dialect import step_for
 from minilang.drivers.mcc.emulator.firmware import Firmware
 from minilang.drivers.mcc.emulator.memory import EmulatedMemory
 from minilang.drivers.mcc.protocol import DEFAULT_BAUD, StoredProgram
 from minilang.drivers.mcc.status import AxisBit, Lock, SystemBit
 from minilang.errors import ProgramError
 from minilang.reference.limits import SERIAL_INTERFACES
-from minilang.runtime.controller import Controller
+from minilang.runtime.controller import Controller, Options
+from minilang.runtime.flow import Step
 from minilang.runtime.interpreter import Interpreter
+from minilang.runtime.linker import Site
 from minilang.runtime.ports import AxisSetup
 from minilang.simulation.axis import SimulatedAxis
 from minilang.simulation.clock import VirtualClock
 from minilang.simulation.machine import SimulatedMachine
 from minilang.simulation.runner import advance
+from minilang.syntax.nodes import Instruction
 
 _log = logging.getLogger("minilang.emulator")
 
@@ -28,14 +32,15 @@ class DeclinedError(ProgramError):
 class _SharedClock:
     """A clock on which only a program's instructions take time, or polling would speed it up."""
 
-    def __init__(self, clock: VirtualClock) -> None:
+    def __init__(self, clock: VirtualClock, ticks_an_instruction: int) -> None:
+        self._ticks = range(ticks_an_instruction)
         self.now_s = clock.now_s
         self._tick = clock.tick
         self.free_ticks: int | None = None  # what a telegram has left of its turn
 
     def tick(self) -> bool:
         if self.free_ticks is None:
-            return self._tick()
+            return max([self._tick() for _ in self._ticks])
         self.free_ticks -= 1
         return self.free_ticks <= 0
 
@@ -47,12 +52,13 @@ class EmulatedUnit:
         self.machine = SimulatedMachine(range(1, axes + 1) if isinstance(axes, int) else ())
         if not isinstance(axes, int):
             self.machine.axes.update(axes)
-        self.clock = _SharedClock(self.machine.clock)
+        self.clock = _SharedClock(self.machine.clock, firmware.instruction_ms)
         setups = {
             number: AxisSetup(axis, scale_encoder=axis.encoder.scale)
             for number, axis in self.machine.axes.items()
         }
-        self.controller = Controller(replace(self.machine.ports, clock=self.clock, axes=setups))
+        ports = replace(self.machine.ports, clock=self.clock, axes=setups)
+        self.controller = Controller(ports, Options(angles=firmware.angles))
         self.memory = EmulatedMemory(firmware)
         self.baud_rates = dict.fromkeys(SERIAL_INTERFACES, DEFAULT_BAUD)
         self.software_remote = self.programming_error = False
@@ -65,6 +71,9 @@ class EmulatedUnit:
     @property
     def firmware(self) -> Firmware:
         return self.memory.firmware
+
+    def build_step(self, node: Instruction, site: Site) -> Step:
+        return step_for(self.firmware, node, site)
 
     def save(self) -> None:
         """Write the flash memory, as SA does."""
@@ -121,7 +130,9 @@ class EmulatedUnit:
         if self.running or (program := self.memory.parsed(name)) is None:
             raise DeclinedError("a program is running, or there is none of that name")
         self.free_runs.clear()
-        self.running = Interpreter(program, self.controller, self.memory.parsed, start_line=line)
+        self.running = Interpreter(
+            program, self.controller, self.memory.parsed, start_line=line, build=self.build_step
+        )
 
     def end_program(self) -> None:
         """End the program. The axes carry on: nothing says that a real controller stops them."""

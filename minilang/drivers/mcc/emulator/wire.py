@@ -45,6 +45,7 @@ class MccEmulator(Emulator):
         firmware: Firmware | None = None,
     ) -> None:
         self.unit = EmulatedUnit(axes, firmware or Firmware())
+        _parsed(b"IVR")  # loads the parser, which would make the first reply late
         self._clock = clock
         self._address = address.encode()
         self._pending: _Pending | None = None
@@ -166,13 +167,15 @@ class MccEmulator(Emulator):
     def _body_of(self, content: bytes) -> bytes | None:
         """Strip address and checksum. Return None if a checksum is demanded and is not right."""
         body, bare = content[1:], protocol.without_checksum(content)
+        if content.upper().endswith(protocol.UNCHECKED) and not self.unit.firmware.takes_xx:
+            bare = None
         if self.unit.controller.settings.checksum or self.unit.firmware.model == "phymotion":
             return bare and bare[1:]
         # With checksums off, R1:10 is a division; a checksum is only what cannot be anything else.
         means_itself = self.unit.memory.is_block(body) or PROGRAM_REQUEST.fullmatch(body)
         if bare is None or means_itself or not _parsed(body).diagnostics:
             return body
-        return bare[1:]
+        return bare[1:] if self.unit.firmware.takes_needless_checksum else None
 
     def _resume(self, pending: _Pending) -> bytes | None:
         """Go on with a telegram, and return its reply if it is done."""
