@@ -3,6 +3,7 @@
 import struct
 
 from tests.fuzz.debugger import DEBUGGER_SEEDS
+from tests.fuzz.discovery import PORT_SEARCH_SEEDS
 from tests.fuzz.targets import SEPARATOR
 from tests.support import SAMPLES
 from tests.syntax.forms import DIRECT_FORMS, PROGRAM_FORMS
@@ -31,6 +32,7 @@ NC_FUNCTIONS = {
 UPLOAD = [b"QPa        S15", b"a       \x17X+50\rH\r".ljust(256, b"\4")]
 
 SEEDS = {
+    "port-search": PORT_SEARCH_SEEDS,
     "program": [
         *(path.read_bytes() for path in SAMPLES.glob("*.*") if path.suffix != ".toml"),
         *(f"*top* R12S1 R34S2\n{form} H\nG98L5 UE".encode() for form in PROGRAM_FORMS[::3]),

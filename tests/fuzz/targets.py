@@ -22,6 +22,7 @@ from minilang.simulation.clock import VirtualClock
 from minilang.syntax.printer import print_program
 from tests.drivers.standalone import standalone_emulator
 from tests.fuzz.debugger import debugger
+from tests.fuzz.discovery import port_search
 
 SEPARATOR = b"\xfe"
 
@@ -145,4 +146,5 @@ TARGETS = {
     "lecom": lecom_wire,
     "ads": ads_wire,
     "debugger": debugger,
+    "port-search": port_search,
 }

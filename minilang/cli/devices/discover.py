@@ -1,11 +1,14 @@
 """`minilang discover`"""
 
 import json
+import pkgutil
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from minilang.cli.root import PATH, verbose_option
 from minilang.errors import DeviceError
@@ -13,16 +16,43 @@ from minilang.errors import DeviceError
 if TYPE_CHECKING:
     from minilang.drivers.ads.udp import Route
     from minilang.drivers.discovery import FoundDevice
+    from minilang.drivers.port_search import PortSearch
+
+_SEARCHES = {
+    "mcc": "minilang.drivers.mcc.discovery:MccSearch",
+    "kuebler": "minilang.drivers.lecom.discovery:KueblerSearch",
+    "mc1": "minilang.drivers.mc1.discovery:Mc1Search",
+}
+_HOST_TIMEOUT_S = 2.0
+# Each option, with the ones of which it needs one
+_NEEDS = {
+    **dict.fromkeys(("protocol", "bauds", "format"), ("port",)),
+    **dict.fromkeys(("net_id", "symbols", "add_route", "local_net_id", "udp_port"), ("host",)),
+    **dict.fromkeys(("timeout_s", "output"), ("port", "host")),
+    "route_address": ("add_route",),
+}
 
 
-def _seconds(ctx: click.Context, option: click.Parameter, value: float) -> float:
-    if not 0 < value <= 3600:
+def _seconds(ctx: click.Context, option: click.Parameter, value: float | None) -> float | None:
+    if value is not None and not 0 < value <= 3600:
         raise click.BadParameter(f"it must be above 0 and at most 3600, not {value:g}")
     return value
 
 
 @click.command("discover")
-@click.option("--host", required=True, metavar="HOST[:PORT]", help="Ask this TwinCAT system.")
+@click.option("--port", metavar="URL", help="Search this line: COM3, socket://host:22222.")
+@click.option(
+    "--protocol",
+    type=click.Choice(list(_SEARCHES)),
+    default="mcc",
+    show_default=True,
+    help="The kind of unit to look for. Its questions may be orders to another kind.",
+)
+@click.option(
+    "--baud", "bauds", type=int, multiple=True, help="Try only this rate; repeat it for several."
+)
+@click.option("--format", metavar="8N1", help="Data bits, parity and stop bits, if not the usual.")
+@click.option("--host", metavar="HOST[:PORT]", help="Ask this TwinCAT system.")
 @click.option("--net-id", metavar="ID", help="The target's AMS net id, if it cannot be asked.")
 @click.option("--symbols", metavar="PATTERN", help="List the PLC's symbols, as in 'MAIN.*'.")
 @click.option("--add-route", is_flag=True, help="First add a route to this computer on the target.")
@@ -37,50 +67,99 @@ def _seconds(ctx: click.Context, option: click.Parameter, value: float) -> float
 @click.option(
     "--timeout",
     "timeout_s",
-    default=2.0,
+    type=float,
     callback=_seconds,
     metavar="SECONDS",
-    help="Wait this long for each reply. The default is 2.",
+    help="Wait this long for each reply. The default is 2, and 0.04 with --port.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list, an object a device.")
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Write a machine file.")
 @click.option("--force", is_flag=True, help="Let -o replace a file.")
 @verbose_option
 def discover_command(
-    host: str,
-    net_id: str | None,
-    symbols: str | None,
-    add_route: bool,
-    route_address: str | None,
-    local_net_id: str | None,
-    udp_port: int | None,
-    timeout_s: float,
-    as_json: bool,
-    output: Path | None,
-    force: bool,
+    port: str | None, host: str | None, as_json: bool, output: Path | None, force: bool, **keys: Any
 ) -> None:
-    """Ask a controller what it is, and write a machine file for it.
+    """Find controllers, and write a machine file for them.
 
-    It talks only to the host that you name, and moves nothing.
+    With no option, it lists this computer's serial ports, and opens none. Otherwise it talks only
+    to the port or host that you name, and moves nothing.
     """
-    from minilang.drivers.ads.discovery import HostSearch
+    _require_fitting_options()
+    if port is None and host is None:
+        _list_ports(as_json=as_json)
+        return
     from minilang.machine.file.writer import require_machine_file_path
 
-    if route_address and not add_route:
-        raise click.UsageError("--route-address needs --add-route")
     if output:
         require_machine_file_path(output, replace=force)
-    search = HostSearch(host, net_id, local_net_id, udp_port, symbols, timeout_s)
     try:
-        if add_route:
-            search.add_route(route_address, _ask_login)
-            click.echo("The target has added the route.", err=True)
-        devices = [search.find()]
+        devices = _search_host(host or "", keys) if port is None else _search_port(port, keys)
     except DeviceError:
         if as_json:
             click.echo("[]")
         raise
     _report(devices, as_json=as_json, output=output, force=force)
+
+
+def _require_fitting_options() -> None:
+    ctx = click.get_current_context()
+    flags = {option.name or "": option.opts[-1] for option in ctx.command.params}
+    given = [
+        name for name in flags if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE
+    ]
+    if "port" in given and "host" in given:
+        raise click.UsageError("give either --port or --host")
+    for name in given:
+        if name in _NEEDS and not set(_NEEDS[name]) & set(given):
+            needed = " or ".join(flags[other] for other in _NEEDS[name])
+            raise click.UsageError(f"{flags[name]} needs {needed}")
+
+
+def _list_ports(*, as_json: bool) -> None:
+    from minilang.cli.devices.found import table_lines
+    from minilang.drivers.serial_ports import serial_ports
+
+    ports = serial_ports()
+    if as_json:
+        click.echo(json.dumps([port._asdict() for port in ports]))
+    elif ports:
+        rows = [[text or "" for text in port] for port in ports]
+        click.echo(
+            "\n".join(table_lines([["port", "what it is", "USB id", "serial number"], *rows]))
+        )
+        click.echo("Search one with `minilang discover --port PORT`.", err=True)
+    else:
+        click.echo(
+            "This computer has no serial port. Plug the cable in, and check that its driver is "
+            "installed. For Ethernet, use `minilang discover --port socket://HOST:22222`.",
+            err=True,
+        )
+
+
+def _search_port(port: str, keys: dict[str, Any]) -> list["FoundDevice"]:
+    from minilang.cli.mcc.options import TerminalProgress
+
+    search_class: type[PortSearch] = pkgutil.resolve_name(_SEARCHES[keys["protocol"]])
+    search = search_class(port, keys["bauds"], keys["format"], keys["timeout_s"])
+    with closing(TerminalProgress()) as progress:
+        return search.run(progress.step, progress.note)
+
+
+def _search_host(host: str, keys: dict[str, Any]) -> list["FoundDevice"]:
+    from minilang.drivers.ads.discovery import HostSearch
+
+    search = HostSearch(
+        host,
+        keys["net_id"],
+        keys["local_net_id"],
+        keys["udp_port"],
+        keys["symbols"],
+        keys["timeout_s"] or _HOST_TIMEOUT_S,
+    )
+    if keys["add_route"]:
+        search.add_route(keys["route_address"], _ask_login)
+        click.echo("The target has added the route.", err=True)
+    return [search.find()]
 
 
 def _ask_login(route: "Route") -> tuple[str, str]:
@@ -102,6 +181,7 @@ def _report(
 ) -> None:
     from minilang.cli.devices.found import echo_found
     from minilang.cli.render import plain
+    from minilang.drivers.port_search import at_first_baud
     from minilang.machine.file.writer import write_machine_file
 
     if as_json:
@@ -111,5 +191,8 @@ def _report(
     for note in (note for device in devices for note in device.notes):
         click.echo(plain(note), err=True)
     if output:
-        write_machine_file(output, devices, replace=force)
+        write_machine_file(output, written := at_first_baud(devices), replace=force)
+        for device in (each for each in devices if each not in written):
+            left_out = f"left out, as a port has one baud rate: {device.headline}"
+            click.echo(plain(f"warning: {left_out}"), err=True)
         click.echo(f"Wrote {output}. Try `minilang ping --machine {output}`.", err=True)

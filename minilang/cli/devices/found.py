@@ -19,14 +19,14 @@ def echo_found(devices: Sequence["FoundDevice"]) -> None:
 
 def _lines(device: "FoundDevice") -> Iterator[str]:
     yield click.style(plain(device.headline), bold=True)
-    yield from _table(list(device.summary.items()))
+    yield from table_lines(list(device.summary.items()))
     for listing in device.listings:
         yield ""
         yield click.style(plain(listing.title), bold=True)
-        yield from _table(listing.rows)
+        yield from table_lines(listing.rows)
 
 
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+def table_lines(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     cells = [[plain(text) for text in row] for row in rows]
     widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*cells, strict=True)]
     for row in cells:
