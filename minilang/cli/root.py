@@ -47,6 +47,9 @@ SECTIONS: dict[str, dict[str, str]] = {
         "stop": "minilang.cli.mcc.control",
         "status": "minilang.cli.mcc.control",
         "send": "minilang.cli.mcc.control",
+        "params": "minilang.cli.mcc.inspecting",
+        "diff": "minilang.cli.mcc.inspecting",
+        "probe": "minilang.cli.mcc.inspecting",
     },
     "Devices": {
         "discover": "minilang.cli.devices.discover",

@@ -11,12 +11,14 @@ import click
 from click.core import ParameterSource
 
 from minilang.cli.devices import machine
+from minilang.cli.mcc.machine_option import with_machine_keys
 from minilang.cli.mcc.options import (
     connected,
     connection_options,
     controller_options,
     echo_note,
     job_options,
+    password_option,
     warn_of_interruption,
 )
 from minilang.cli.render import plain
@@ -36,7 +38,7 @@ _machine_option = click.option(
     "machine_file",
     type=PATH,
     metavar="FILE",
-    help="Take all devices of this machine file, of any vendor.",
+    help="Take all devices of this machine file, of any vendor, or the MCC that --device names.",
 )
 
 
@@ -74,10 +76,12 @@ def stop_command(machine_file: Path | None, **options: Any) -> None:
     from minilang.drivers.takeover import taking_over
     from minilang.support.interrupts import Interrupts
 
-    if machine_file:
+    if machine_file and options["device"] is None:
         _refuse_controller_options()
         machine.stop_machine(machine_file, emulate=options["emulate"])
-    elif options["emulate"] or not options["port"]:
+        return
+    options = with_machine_keys(options | {"machine_file": machine_file})
+    if options["emulate"] or not options["port"]:
         click.echo(_stop_controller(options))
     else:
         with Interrupts() as interrupts:
@@ -122,17 +126,18 @@ def _leave_to_owner(takeover: "Takeover", port: str) -> str:
 
 @click.command("status")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@password_option
 @_machine_option
-@controller_options
+@connection_options
 def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> None:
     """Show the state of an MCC, or of a whole machine."""
     from minilang.drivers.mcc.status import ENABLE_IS_OFF, AxisBit, SystemBit, in_words
 
-    if machine_file:
+    if machine_file and options["device"] is None:
         _refuse_controller_options()
         machine.show_status(machine_file, as_json=as_json, emulate=options["emulate"])
         return
-    with connected(**options) as mcc:
+    with connected(machine_file=machine_file, **options) as mcc:
         warn_of_interruption(mcc)
         status = mcc.status()
     is_enabled = SystemBit.ENABLED in status.system

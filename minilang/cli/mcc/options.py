@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 from click.core import ParameterSource
 
+from minilang.cli.mcc.machine_option import device_option, machine_option, with_machine_keys
 from minilang.cli.render import plain
 from minilang.cli.root import PATH, verbose_option
 from minilang.drivers.mcc.progress import Progress
@@ -59,18 +60,19 @@ def connection_options(command: Command) -> Command:
             default="auto",
             help="Whether telegrams carry one; auto asks the controller.",
         ),
+        device_option,
         click.option("--emulate", is_flag=True, help="Use a throw-away controller, not a port."),
         verbose_option,
     )
 
 
-_password_option = click.option(
+password_option = click.option(
     "--password", envvar="MINILANG_PASSWORD", show_envvar=True, help="Activate a locked controller."
 )
 
 
 def controller_options(command: Command) -> Command:
-    return _with_options(command, _password_option, connection_options)
+    return _with_options(command, password_option, machine_option, connection_options)
 
 
 def job_options(command: Command) -> Command:
@@ -197,16 +199,17 @@ def _started_bar(task: str, total: int) -> "rich.progress.Progress":
 @contextmanager
 def connected(
     *,
-    port: str | None,
-    emulate: bool,
     broadcast: bool = False,
     uninterrupted: bool = False,
     **options: Any,
 ) -> Iterator["MccClient"]:
     """Open an MccClient with these `options`, on a port or on a temporary emulator."""
+    from minilang.drivers.link import Link
     from minilang.drivers.mcc.client import MccClient
     from minilang.drivers.mcc.protocol import BROADCAST, parse_address
 
+    options = with_machine_keys(options)
+    port, emulate, line = options.pop("port"), options.pop("emulate"), options.pop("line", None)
     address = parse_address(options["address"])
     if address == BROADCAST and not broadcast:
         raise InputError("no controller answers at the address @; only stop and send take it")
@@ -223,8 +226,12 @@ def connected(
             options["ignore_unfinished"] = True
         if not port:
             raise InputError(
-                "name the controller with --port or MINILANG_PORT, or try it with --emulate"
+                "name the controller with --port or MINILANG_PORT, or try it with --emulate; "
+                "`minilang discover` lists the ports"
             )
+        if line:
+            port = Link(line)
+            stack.callback(port.close)
         progress = TerminalProgress()
         stack.callback(progress.close)
         try:

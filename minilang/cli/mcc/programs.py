@@ -216,8 +216,11 @@ def _save(
 
 
 def _saving_advice(options: dict[str, Any]) -> str:
-    usual = {"port": None, "address": "0", "baud": 57600}
-    place = "".join(f" --{key} {options[key]}" for key in usual if options[key] != usual[key])
+    usual: dict[str, object] = {"port": None, "address": "0", "baud": 57600}
+    if options["machine_file"]:
+        usual = {"machine_file": None, "device": None}
+    given = {key.removesuffix("_file"): options[key] for key in usual if options[key] != usual[key]}
+    place = "".join(f" --{key} {value}" for key, value in given.items())
     return f"{_POWER_CUT} `minilang send SA{place}`, which {_ALSO_PARAMETERS}."
 
 

@@ -10,9 +10,12 @@ from typing import Literal, Self
 from minilang.drivers.link import Link, NoReplyError, PortSettings, RefusedError
 from minilang.drivers.link_errors import BusyError, LinkError, StoppedError
 from minilang.drivers.mcc import orders, protocol, running, sending, sources
+from minilang.drivers.mcc.comparing import Comparison, compare
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection, RefusesAllError
 from minilang.drivers.mcc.continuity import Continuity
 from minilang.drivers.mcc.direct import DirectMode
+from minilang.drivers.mcc.probe.report import ProbeReport
+from minilang.drivers.mcc.probe.run import probe
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
 from minilang.drivers.mcc.status import ENABLE_IS_OFF, Lock, MccStatus, SystemBit
@@ -125,6 +128,9 @@ class MccClient:
     def send(self, instruction: str, *, force: bool = False) -> str | None:
         """Send it and return the answer: empty for a bare ACK, None if none came or was due."""
         telegram = sending.telegram_for(instruction, force=force)
+        if telegram.starts_motion:
+            with self._continuity.reconnecting():
+                self._connection.greet()
         had_moved = self._may_have_moved
         self._may_have_moved |= telegram.starts_motion
         try:
@@ -273,6 +279,29 @@ class MccClient:
         backup = interrupted_here(unfinished, self._location)
         return advice.interruption(backup) if backup else None
 
+    # Reading what is there
+
+    def parameters(self) -> values.Parameters:
+        """Read the axis parameters, by axis and number, as the controller prints them."""
+        self._direct.require_unlocked(Lock.PARAMETERS)
+        present = values.read(self._direct, self._progress, registers=False)
+        self._require_values(present, Lock.PARAMETERS)
+        if present.parameters is None:
+            raise DeviceError(f"{self._connection} tells no parameter of any axis")
+        return present.parameters
+
+    def compare(self, *files: PathLike | Program) -> list[Comparison]:
+        """Compare each file, as `build` writes it, with the stored program of its name."""
+        programs = [_program_from(file) for file in files]
+        self._direct.require_unlocked(Lock.PROGRAMS)
+        return compare(self._memory, programs)
+
+    def probe(self, *, write_test: bool = False) -> ProbeReport:
+        """Measure what minilang assumes. The write test leaves a small program behind."""
+        if write_test:
+            self._require_complete()
+        return probe(self._direct, self._progress, self._header, writes=write_test)
+
     # Backups
 
     def backup(self, folder: PathLike) -> list[str]:
@@ -359,6 +388,8 @@ class MccClient:
             except (RefusesAllError, NoReplyError):
                 is_expected = self.interruption() is not None  # it may still be deleting
                 if not (connection.end_transfer() or is_expected):
+                    if connection.last_silence and not connection.has_replied:
+                        raise connection.last_silence from None  # it tells the whole time
                     raise
                 connection.wait_until_ready()
                 self._activate()

@@ -1,0 +1,1 @@
+"""Measures on a real controller what minilang only assumes."""
