@@ -6,6 +6,7 @@ Run it as `python -m tests.reference.pages` after changing one of those.
 import re
 from itertools import groupby
 
+from minilang.drivers.mcc.probe.assumptions import assumptions as assumption_table
 from minilang.ide.explanation import explain_instruction
 from minilang.lint.pages import rule_pages
 from minilang.lint.rules import RULES
@@ -31,7 +32,7 @@ def instructions():
     yield "# Instructions"
     yield (
         "Every form, with an example. `minilang explain WORD` says the same of any instruction. "
-        "[The language](language.md) covers files, execution and our assumptions."
+        "[The language](language.md) covers files and execution."
     )
     yield VALUES_NOTE
     yield TARGETS_NOTE
@@ -91,10 +92,32 @@ def rules():
             yield f"{title}:\n\n```\n{text}\n```"
 
 
+def assumptions():
+    yield "# Assumptions"
+    yield (
+        "What minilang assumes about an MCC, where the manual is silent or contradicts itself. "
+        "None of it has been compared with a controller. [`minilang probe`]"
+        "(first-connection.md#5-check-our-assumptions) does that on yours, as far as it is safe. "
+        "The MCC commands [learn from the controller]"
+        "(mcc-backups.md#what-is-learned-from-the-controller) where they can, and "
+        "`minilang emulate mcc --firmware` has the other readings."
+    )
+    methods = {
+        "questions": "Yes, by asking",
+        "registers": "Yes, in a scratch register",
+        "write-test": "With `--write-test`",
+        None: "No",
+    }
+    for section, entries in assumption_table().items():
+        yield f"## {section}"
+        rows = [[each.topic, escaped(each.assumed), methods[each.method]] for each in entries]
+        yield table(["Topic", "We assume", "Can the probe measure it?"], rows)
+
+
 def pages():
     return {
         ROOT / "docs" / f"{page.__name__}.md": "\n\n".join([*page(), GENERATED]) + "\n"
-        for page in (instructions, parameters, rules)
+        for page in (instructions, parameters, rules, assumptions)
     }
 
 
