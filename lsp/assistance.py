@@ -58,7 +58,9 @@ def hover(view: View, params: types.HoverParams) -> types.Hover | None:
 
 def completion(view: View, params: types.CompletionParams) -> types.CompletionList | None:
     settings, _ = view.settings()
-    found = proposals_at(view.project, *view.document.locate(params.position), settings.names)
+    found = proposals_at(
+        view.readable_project, *view.document.locate(params.position), settings.names
+    )
     if found is None:
         return None
     replaced = view.document.range(found.replaces)

@@ -58,6 +58,7 @@ def rename(
     if (found := _name_at(view, params.position)) is None:
         raise InputError("Put the cursor on a label, a G98 subroutine or a register to rename it.")
     result = renaming.rename(view.project, found, params.new_name)
+    result.notes += renaming.stored_uses(view.readable_project, found.symbol, params.new_name)
     if result.notes:
         show(" ".join(result.notes))
     return view.workspace_edit(result.edits)

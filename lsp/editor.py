@@ -1,6 +1,7 @@
 """The open documents, and the files beside them. An open document wins over its file."""
 
-from functools import lru_cache, partial
+from contextlib import suppress
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from minilang.ide.navigation import Navigator
 from minilang.ide.project import Project
 from minilang.lint.checker import findings
 from minilang.lint.config import Settings, settings_for
-from minilang.semantics.config import CONFIG_NAME
+from minilang.semantics.config import CONFIG_NAME, absolute
 from minilang.support.decoding import read_text
 from minilang.syntax.diagnostic import Diagnostic, Edit, Span
 from minilang.syntax.program import Program
@@ -94,8 +95,18 @@ class View:
         # Not a method: that would be a reference cycle, and keep each edit's program alive.
         self.project = Project(self.program, partial(_load, editor, self._documents), unsaved)
 
+    @cached_property
+    def readable_project(self) -> Project:
+        """The project with the controller's programs, for requests that change nothing."""
+        if controller := self.settings()[0].controller:
+            from minilang.machine.backup import load_backup
+
+            with suppress(InputError):  # the check tells of it
+                return self.project.with_stored(load_backup(controller).programs)
+        return self.project
+
     def navigator(self) -> Navigator:
-        return Navigator(self.project, lambda: self.checked().analysis)
+        return Navigator(self.readable_project, lambda: self.checked().analysis)
 
     def settings(self) -> tuple[Settings, str | None]:
         """Return the project's settings, or the defaults and what is wrong with the project's."""
@@ -119,12 +130,11 @@ class View:
         return Checked(self.document, analysis, findings(analysis, settings), notice)
 
     def _check_for(self, controller: Path, settings: Settings) -> Checked:
-        """Check from a backup. Its programs stay out of the project, so no edit reaches them."""
         from minilang.machine.backup import load_backup
         from minilang.machine.checks.controller import check_for_controller
 
         backup = load_backup(controller)
-        folder = self.project.folder_with(backup.programs)
+        folder = self.project.with_stored(backup.programs).folder
         analysis, found = check_for_controller(backup, self.program, settings, folder)
         return Checked(self.document, analysis, found, "; ".join(backup.warnings) or None)
 
@@ -136,7 +146,10 @@ class View:
         return last
 
     def location(self, program: Program, span: Span) -> types.Location:
-        document = self._documents[program]
+        document = self._documents.get(program)
+        if document is None:  # a stored program, which has a file in the backup
+            assert program.path
+            document = self._editor.at(absolute(program.path))
         return types.Location(document.uri, document.range(span))
 
     def workspace_edit(self, edits: dict[Program, list[Edit]]) -> types.WorkspaceEdit:

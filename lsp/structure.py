@@ -42,7 +42,7 @@ def inlay_hints(view: View, params: types.InlayHintParams) -> list[types.InlayHi
         types.InlayHint(
             view.document.position(hint.line, hint.column), hint.text, padding_left=True
         )
-        for hint in hints_in(view.project, _lines_of(view, params.range), settings.names)
+        for hint in hints_in(view.readable_project, _lines_of(view, params.range), settings.names)
     ]
 
 

@@ -136,7 +136,8 @@ def _defined(
 
 
 def _programs(project: Project) -> Iterator[Proposal]:
-    for stem, path in {path.stem: path for path in project.files}.items():
+    stored = {program.name: program.path for program in project.stored_programs if program.path}
+    for stem, path in ({path.stem: path for path in project.files} | stored).items():
         if _NAME.fullmatch(stem) and len(stem) <= MAX_NAME_LENGTH:
             yield Proposal(Topic.PROGRAM, stem, path.name, f"{stem}]")
 

@@ -52,16 +52,24 @@ class Project:
         main: Program,
         load: Callable[[Path], Program] = parse_file,
         unsaved: Iterable[Program] = (),
+        stored: Iterable[StoredFile] = (),
     ) -> None:
         self.main = main
         self.load = cache(lambda path: main if path == main.path else load(path))
-        self._unsaved = list(unsaved)
-        self.folder = self.folder_with(())
+        self._unsaved, self._stored = list(unsaved), list(stored)
+        self.folder = Folder(main.path and main.path.parent, self.load, self._unsaved, self._stored)
         self._finder = cache(self.folder.finder)
 
-    def folder_with(self, stored: Iterable[StoredFile]) -> Folder:
-        """Make the main program's folder, with a controller's programs behind its files."""
-        return Folder(self.main.path and self.main.path.parent, self.load, self._unsaved, stored)
+    def with_stored(self, stored: Iterable[StoredFile]) -> "Project":
+        """Add a controller's programs. Make no edits from the result: they could reach a backup."""
+        return Project(self.main, self.load, self._unsaved, stored)
+
+    @cached_property
+    def stored_programs(self) -> list[Program]:
+        """The controller's programs whose name no file has."""
+        paths = {each.path for each in self._stored} - set(self.files)
+        found = (self.find(self.main, each.name) for each in self._stored)
+        return [program for program in found if program and program.path in paths]
 
     def find(self, caller: Program, name: str) -> Program | None:
         """Find what `[name]` means in the caller. None if missing, unreadable or ambiguous."""

@@ -67,6 +67,20 @@ def rename(project: Project, found: Occurrence, new_name: str) -> Refactoring:
     return result
 
 
+def stored_uses(project: Project, old: Symbol, new_name: str) -> list[str]:
+    """Note where a controller's programs, which no rename changes, use the old or the new name."""
+    symbols = [old]
+    if old.kind is TokenKind.REGISTER:
+        symbols.append(symbol_named(old.kind, _register_digits(new_name.strip())))
+    uses = (occurrences(project, symbol, project.stored_programs) for symbol in symbols)
+    return [
+        f"The controller's backup has {project.cite(found[0].program, found[0].word)}, "
+        "which was not changed."
+        for found in uses
+        if found
+    ]
+
+
 def _name(symbol: Symbol, typed: str) -> str:
     is_label = symbol.kind is TokenKind.LABEL
     name = typed.strip("*") if is_label else typed

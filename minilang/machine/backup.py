@@ -56,8 +56,8 @@ def load_backup(folder: Path) -> ControllerBackup:
     try:
         backup = read_backup(folder)
     except InputError as error:
-        advice = "To start from a controller, give a folder as `minilang backup DIR` wrote it"
-        raise InputError(f"{error}. {advice}") from error
+        error.add_note("A controller is given as a folder, just as `minilang backup DIR` wrote it.")
+        raise
     manifest = backup.manifest
     axes = {
         _AXIS_NUMBERS[name]: {number: float(text) for number, text in values.items()}

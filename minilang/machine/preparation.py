@@ -44,5 +44,9 @@ def backup_folder(request: RunRequest, program: Path | None) -> Path | None:
 
 def _main_program(path: Path, folder: Folder, backup: ControllerBackup | None) -> Program:
     """Read the file. With a backup, a bare name that is no file means what `UP[name]` means."""
-    is_name = backup is not None and not path.suffix and not os.path.isfile(path)  # noqa: PTH113
-    return (folder.program_named(path.name) if is_name else None) or parse_file(path)
+    if backup is None or path.suffix or os.path.isfile(path):  # noqa: PTH113 - it never raises
+        return parse_file(path)
+    if program := folder.program_named(path.name):
+        return program
+    stored = ", ".join(each.name for each in backup.programs) or "no programs"
+    raise InputError(f"there is no file or stored program {path}; the backup has {stored}")

@@ -30,7 +30,7 @@ class ControllerOrigin:
     address: str
 
     def __str__(self) -> str:
-        day = self.created.partition("T")[0]
+        day = self.created[: len("2026-01-31")]
         return f"{self.backup}, saved {day} from {self.port}, address {self.address}"
 
 

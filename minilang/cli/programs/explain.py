@@ -56,6 +56,10 @@ def _render(section: HelpSection, width: int) -> str:
 
 def _listing(file: Path, width: int) -> Iterator[str]:
     project, settings = Project(parse_file(file)), usable_settings(file, echo_warning)
+    if settings.controller:
+        from minilang.machine.backup import load_backup
+
+        project = project.with_stored(load_backup(settings.controller).programs)
     digits = len(str(len(project.main.lines)))
     margin = f"{'':{digits}} |   "
     for line in explained_lines(project, settings):

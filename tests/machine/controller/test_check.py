@@ -68,6 +68,13 @@ def test_with_a_machine_file_only_the_option_counts():
     assert rules("a.mlg", *machine, *UNIT) == ["beyond-limit"]
 
 
+def test_explain_knows_the_stored_programs():
+    backup(programs={"sub": "H UE\r"})
+    assert "does not exist" in cli("explain", write("a.mlg", "UP[sub]")).stdout
+    write("minilang.toml", 'controller = "unit"')
+    assert "does not exist" not in cli("explain", "a.mlg").stdout
+
+
 def test_searching_a_folder_leaves_the_backup_in_use_alone():
     backup(programs={"sub": "x+1  h\r"})
     write("a.mlg", "H\n")
