@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from minilang.machine.connected.machine import ConnectedMachine
     from minilang.runtime.controller import Angles
     from minilang.runtime.result import RunResult
     from minilang.syntax.diagnostic import Diagnostic
     from minilang.syntax.program import Program
-
-    Source: TypeAlias = str | bytes | os.PathLike[str] | Program
+    from minilang.syntax.source import Source
 
 
 def parse(source: Source) -> Program:
@@ -22,14 +22,9 @@ def parse(source: Source) -> Program:
     A bad word raises nothing: it gets no node, and an entry in the program's `diagnostics`.
     A file that is missing, binary or beyond the size limits raises InputError.
     """
-    from minilang.support.decoding import decode
-    from minilang.syntax.parser import parse_file, parse_text
+    from minilang.syntax.source import parse_source
 
-    if isinstance(source, os.PathLike):
-        return parse_file(Path(source))
-    if isinstance(source, bytes):
-        return parse_text(decode(source, "the program").text)
-    return parse_text(source) if isinstance(source, str) else source
+    return parse_source(source)
 
 
 def check(
@@ -121,6 +116,23 @@ def run(
         raise InputError("emulate and dry_run need a machine file, and exclude each other")
     program = Path(source) if isinstance(source, os.PathLike) else parse(source)
     return execute(program, request).result_or_raise()
+
+
+def connect(
+    machine: str | os.PathLike[str],
+    emulate: bool = False,
+    *,
+    on_warning: Callable[[str], object] | None = None,
+) -> ConnectedMachine:
+    """Connect to the devices of a machine file, or with `emulate` to emulators of them.
+
+    The machine is surveyed and prepared as for a run, and is watched until it is closed. Warnings
+    go to `on_warning`, or else to the logger `minilang`.
+    """
+    from minilang.machine.connected.machine import ConnectedMachine
+    from minilang.machine.file.loader import load_machine
+
+    return ConnectedMachine(load_machine(Path(machine)), emulate=emulate, on_warning=on_warning)
 
 
 def _path(path: str | os.PathLike[str] | None) -> Path | None:

@@ -1,4 +1,4 @@
-"""The three ways things go wrong, each with the exit code that the command line gives it."""
+"""The ways things go wrong, each with the exit code that the command line gives it."""
 
 from typing import ClassVar
 
@@ -25,3 +25,9 @@ class DeviceError(MinilangError):
     """A device or its link failed."""
 
     exit_code = 3
+
+
+class AbortedError(MinilangError):
+    """A call on a connected machine was cut short by a stop."""
+
+    exit_code = 130

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -46,6 +46,7 @@ class RunRequest:
     trace: Path | None = None
     trace_registers: bool = False
     report: Path | None = None
+    on_serial: Callable[[str], object] | None = None
     warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)  # the run fills it
     advance_with: Advance | None = None  # for the debugger
 
@@ -71,7 +72,7 @@ class RunRequest:
 
     def options(self) -> Options:
         angles = "radians" if self.angles is None else self.angles
-        return Options(self.registers, angles, self.seed, self.warnings)
+        return Options(self.registers, angles, self.seed, self.warnings, on_serial=self.on_serial)
 
 
 class PreparedRun(NamedTuple):
@@ -87,6 +88,9 @@ class PreparedRun(NamedTuple):
     @property
     def origin(self) -> ControllerOrigin | None:
         return self.backup.origin if self.backup else None
+
+    def options(self) -> Options:
+        return self.request.options()
 
     def files(self) -> list[Path | None]:
         """List the files that the run reads."""
@@ -114,7 +118,7 @@ class PreparedRun(NamedTuple):
         return machine
 
     def simulate(self, machine: SimulatedMachine | None = None) -> RunResult:
-        request, options = self.request, self.request.options()
+        request, options = self.request, self.options()
         if self.backup:
             options = replace(options, stored_registers=self.backup.registers)
             machine = machine or self.plain_machine()

@@ -47,6 +47,7 @@ class ControlledAxis:
         self.greatest = -math.inf
         self.last_position = 0.0  # P20 when last seen, so that a dead link still gets a report
         self.move_place: str | None = None  # the line that ordered the last move
+        self.speed_factor = 1.0  # scales every speed that goes to the port, but no parameter
         self._setup = setup
         self._warnings = warnings
         self._switch_ends_move = False  # with no emergency
@@ -94,7 +95,7 @@ class ControlledAxis:
         if role in (Role.DRIVE, Role.READ_ONLY):
             self.port.write_parameter(number, value)
         elif number == P.RUN_HZ and self.is_running_free:
-            self.port.change_speed(value)
+            self.port.change_speed(value * self.speed_factor)
         elif role is Role.COUNTER or number == P.UNITS_PER_STEP:
             # P20 jumps here, so record it before and after: both may be extremes.
             self.is_moving()
@@ -115,6 +116,10 @@ class ControlledAxis:
         for number, value in self._values.items():
             if PARAMETERS[number].role in (Role.MOTION, Role.DRIVE):
                 self._saved[number] = value
+
+    def note_saved(self, number: int, value: float) -> None:
+        """Take the value that a device holds for the one that `restart` returns to."""
+        self._values[number] = self._saved[number] = value
 
     def restart(self) -> None:
         """Return to the state after power-up: saved parameters, and counters at 0."""
@@ -199,7 +204,7 @@ class ControlledAxis:
         self._require_ready()
         offset = self._values[P.HOME_OFFSET_PLUS if direction > 0 else P.HOME_OFFSET_MINUS]
         search = self._profile(self._values[P.HOMING_HZ], P.HOMING_RAMP, P.HOMING_SETTLE_MS)
-        leave_hz = self._values[P.HOMING_LEAVE_HZ]
+        leave_hz = self._values[P.HOMING_LEAVE_HZ] * self.speed_factor
         homing = Homing(direction, search, leave_hz, self.steps(offset), to_switch, to_index)
         replan = partial(self.plan_homing, direction, to_switch=to_switch, to_index=to_index)
         return Motion(partial(self.port.home, homing), homing=True, replan=replan)
@@ -207,8 +212,8 @@ class ControlledAxis:
     def _profile(self, run_hz: float, ramp: P, settle: P) -> Profile:
         linear = self._values[P.MOVEMENT_TYPE] == 1
         return Profile(
-            start_hz=min(self._values[P.START_HZ], run_hz),
-            run_hz=run_hz,
+            start_hz=min(self._values[P.START_HZ], run_hz) * self.speed_factor,
+            run_hz=run_hz * self.speed_factor,
             ramp_hz_per_s=self._values[ramp],
             settle_s=self._values[settle] / 1000,
             switch_ramp_hz_per_s=self._values[P.EMERGENCY_RAMP] if linear else None,
@@ -280,12 +285,12 @@ class ControlledAxis:
         return self._motion is not None and self.port.is_moving()
 
     def stop(self, *, emergency: bool = False) -> None:
-        self._cancel_plans()
+        self.cancel_plans()
         self.port.stop(self._values[P.EMERGENCY_RAMP] if emergency else None)
 
     def set_power(self, on: bool) -> None:
         if not on:
-            self._cancel_plans()
+            self.cancel_plans()
             self._commanded_steps = None
         self.port.set_power(on)
 
@@ -301,7 +306,8 @@ class ControlledAxis:
             self._warn_of_switch(self._motion, status)
         self._check_for_emergency(status)
 
-    def _cancel_plans(self) -> None:
+    def cancel_plans(self) -> None:
+        """Forget the target of the move, and any leg that was to follow. Nothing is sent."""
         if self._motion is not None:
             motion = self._motion
             self._motion = Motion(motion.send, homing=motion.homing, direction=motion.direction)
@@ -340,7 +346,7 @@ class ControlledAxis:
             cause = f"axis {self.name} ran into its {pressed_switch(status)}"
         seen, self._reported_cause = self._reported_cause, cause
         if cause and not seen:
-            self._cancel_plans()
+            self.cancel_plans()
             self._commanded_steps = None
             self.emergency = cause
             raise EmergencyStopError(cause)

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,6 +13,7 @@ from minilang.reference.limits import AXIS_NAMES, REGISTERS, VOLATILE_REGISTERS
 from minilang.runtime.axis import ControlledAxis, EmergencyStopError, Motion
 from minilang.runtime.digital import DigitalPorts, require
 from minilang.runtime.display import Display
+from minilang.runtime.flow import NO_MODES, DinModes
 from minilang.runtime.ports import Ports
 from minilang.runtime.registers import DeviceRegisters, Registers
 from minilang.runtime.settings import ControllerSettings
@@ -31,6 +32,10 @@ class Options:
     warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)
     # What a controller held. `registers` win over them, and none is ever sent to a device.
     stored_registers: Mapping[int, float] = field(default_factory=dict)
+    start_line: int = 1
+    start_modes: DinModes = NO_MODES
+    speed_factor: float = 1.0
+    on_serial: Callable[[str], object] | None = None  # gets the text of each D
 
     def __post_init__(self) -> None:
         if self.angles not in ("radians", "degrees"):
@@ -69,14 +74,24 @@ class Controller:
         self.unused_first_values = set(options.registers) - set(ports.registers)
         self.emergency_line = 0
         self.held: dict[ControlledAxis, Motion] | None = None  # between S1 and S0
+        self.start_count = 0  # of the instructions that have started or held a move
         self._timer_ends_s = 0.0
         self._serial = bytearray()
+        self.begin_program(options)
+
+    def begin_program(self, options: Options) -> None:
+        """Take a program's speed and callback, and forget the output of the one before."""
+        for axis in self.axes.values():
+            axis.speed_factor = options.speed_factor
+        self.on_serial = options.on_serial
+        self._serial.clear()
 
     def axis(self, number: int) -> ControlledAxis:
         return require(self.axes, number, f"axis {AXIS_NAMES[number]}")
 
     def start(self, motions: Mapping[ControlledAxis, Motion]) -> None:
         """Start these moves together, or hold them for S0."""
+        self.start_count += 1
         for axis in motions:
             if self.held and axis in self.held:
                 raise ProgramError(messages.move_already_held(axis.name))
@@ -143,6 +158,8 @@ class Controller:
             self.ports.serial(interface, text)
         self._serial += text.encode(errors="replace")
         del self._serial[:-KEPT_SERIAL_CHARACTERS]
+        if self.on_serial:
+            self.on_serial(text)
 
     @property
     def serial(self) -> str:

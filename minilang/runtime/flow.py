@@ -43,14 +43,21 @@ class CallFrame:
     repeats_left: dict[int, int] = field(default_factory=dict)  # by the NW's step
 
 
+class DinModes(NamedTuple):
+    din_mode: bool = False  # G00, G01 or G90 has run
+    absolute: bool = False
+    interpolated: bool = False
+
+
+NO_MODES = DinModes()
+
+
 class Flow:
-    def __init__(self) -> None:
+    def __init__(self, modes: DinModes = NO_MODES) -> None:
         self.condition: bool | None = None
         self.frames = [CallFrame(entry=END, return_to=END)]
         self.handler: int | None = None
-        self.din_mode = False  # G00, G01 or G90 has run
-        self.absolute = False
-        self.interpolated = False
+        self.din_mode, self.absolute, self.interpolated = modes
         self.block: dict[ControlledAxis, float] = {}  # the axis words of the DIN block so far
         self.cycle: tuple[Program, int] | None = None  # G79's program, and its subroutine's step
 

@@ -7,7 +7,7 @@ from minilang.reference.numbers import plain_number
 from minilang.runtime.axis import EmergencyStopError
 from minilang.runtime.controller import Controller
 from minilang.runtime.first_values import warn_of_unnamed
-from minilang.runtime.flow import END, Flow, Location, Redirect, Waiting
+from minilang.runtime.flow import END, NO_MODES, DinModes, Flow, Location, Redirect, Waiting
 from minilang.runtime.instructions import build_step
 from minilang.runtime.instructions.motion import standstill
 from minilang.runtime.linker import Builder, Linker
@@ -41,6 +41,7 @@ class Interpreter:
         find: ProgramFinder,
         *,
         start_line: int = 1,
+        modes: DinModes = NO_MODES,
         observer: Observer | None = None,
         direct: bool = False,
         build: Builder = build_step,
@@ -49,7 +50,7 @@ class Interpreter:
         self.finished = False
         self._program = program
         self._direct = direct
-        self._flow = Flow()
+        self._flow = Flow(modes)
         if controller.unused_first_values and not direct:
             warn_of_unnamed(controller, reachable_programs(program, find))
         self._linker = Linker(controller, self._flow, find, build, observer)
@@ -68,6 +69,10 @@ class Interpreter:
     def condition(self) -> bool | None:
         """Return the condition byte; None if the last instruction was no test."""
         return self._flow.condition
+
+    @property
+    def modes(self) -> DinModes:
+        return DinModes(self._flow.din_mode, self._flow.absolute, self._flow.interpolated)
 
     def _current_place(self) -> str | None:
         """Return the line that is waiting or ran last. A step that never waits names its own."""

@@ -18,7 +18,8 @@ import click
 from minilang.cli.render import plain
 from minilang.drivers.takeover import describe_failures
 from minilang.errors import MinilangError, ProgramError
-from minilang.machine.host.run import HostResult, HostRun, Operator
+from minilang.machine.host.job import HostResult, Operator
+from minilang.machine.host.run import HostRun
 from minilang.machine.request import RunOutcome
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
@@ -94,10 +95,10 @@ def _echo_errors(outcome: RunOutcome) -> None:
 
 def _status_lines(run: HostRun) -> list[str]:
     """Format the display and the status line from what the run last saw. Ask no device."""
-    interpreter = run.interpreter
+    interpreter = run.job.interpreter
     if interpreter is None:
         return ["connecting"]
-    controller, location, wait = interpreter.controller, interpreter.location, run.wait
+    controller, location, wait = interpreter.controller, interpreter.location, run.job.wait
     parts = [f"{controller.ports.clock.now_s():.1f} s"]
     if location:
         parts.append(f"{location.program.name} line {location.word.line}")

@@ -12,13 +12,17 @@ _SECOND_LOOK_S = 0.01  # so that it is not from the same cycle of a PLC
 _LATE_PERIODS = 3
 
 
+class InterlockError(ProgramError):
+    """An interlock is off."""
+
+
 def require_interlock(name: str, signal: DeviceSignal) -> None:
     """Raise if the interlock is off, and still is at a second look."""
     if signal.read():
         return
     time.sleep(_SECOND_LOOK_S)
     if not signal.read():
-        raise ProgramError(f"the interlock `{name}` ({signal.ref.text}) is off")
+        raise InterlockError(f"the interlock `{name}` ({signal.ref.text}) is off")
 
 
 class Pulse:

@@ -28,6 +28,7 @@ from minilang.machine.host.watching import Poll, Watcher
 from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.ports import AxisSetup, Signal
+from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
 DEVICE_PERIOD_S = 0.5
@@ -75,6 +76,10 @@ class Session:
         """Look at the machine, and raise if these programs must not run on it."""
         self.found = survey_machine(self.hardware, self.axes, programs, self._warn)
 
+    def survey_all_axes(self) -> None:
+        """Look at the machine, for orders that are not known yet."""
+        self.survey([parse_text(" ".join(f"{axis.name}S" for axis in self.axes.values()))])
+
     def prepare(self) -> None:
         """Give the first orders, and begin to watch."""
         for axis in self.axes.values():
@@ -84,6 +89,10 @@ class Session:
             require_standing(axis)
             if number in self.found.held:
                 self.found.held[number] |= held_parameters(axis, self._warn)
+        self.begin_watching()
+
+    def begin_watching(self) -> None:
+        """Start the polls, at first or after a stop. Raise if an interlock is off."""
         self.watcher.polls.clear()
         for poll in self._polls():
             self.watcher.add(poll)

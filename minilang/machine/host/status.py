@@ -49,10 +49,10 @@ class MachineStatus:
 def read_status(machine: Machine, *, emulate: bool = False) -> MachineStatus:
     """Read all that can be read, and change nothing. One failing device hides no other."""
     with Hardware(machine, emulate=emulate) as hardware:
-        return _StatusReader(hardware).read()
+        return StatusReader(hardware).read()
 
 
-class _StatusReader:
+class StatusReader:
     def __init__(self, hardware: Hardware) -> None:
         self._hardware = hardware
         self._status = MachineStatus()
@@ -95,7 +95,7 @@ class _StatusReader:
 
     def _axis(self, number: int) -> AxisReading:
         state = self._hardware.native_axis(number).state()
-        return _reading(self._hardware.machine.axes[number], state)
+        return axis_reading(self._hardware.machine.axes[number], state)
 
     def _signals(
         self, kind: str, section: Mapping[Any, SignalRef], convert: Callable[[float], T]
@@ -112,7 +112,7 @@ class _StatusReader:
         }
 
 
-def _reading(axis: MachineAxis, state: NativeState) -> AxisReading:
+def axis_reading(axis: MachineAxis, state: NativeState) -> AxisReading:
     steps, status = axis.steps(state.position), state.status
     if not math.isfinite(steps):
         raise DeviceError(f"it reports {steps} as its position")

@@ -1,0 +1,1 @@
+"""The Python API for a machine that stays connected: `minilang.connect`."""

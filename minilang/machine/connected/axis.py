@@ -1,0 +1,76 @@
+"""An axis of a connected machine."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+from minilang.errors import AbortedError, InputError
+from minilang.machine.connected.values import finite_number
+from minilang.machine.host import orders
+from minilang.machine.host.connection import Connection
+from minilang.machine.host.worker import Call, Work, Worker, instant
+
+
+class ConnectedAxis:
+    """One axis. Positions and distances are in user units (P03), as in a program.
+
+    A move that is refused raises ProgramError, and nothing is sent. One that a stop cuts short
+    raises AbortedError. If the axis is moving, the next move waits until it stands.
+    """
+
+    def __init__(self, connection: Connection, number: int) -> None:
+        self.name = connection.machine.axes[number].name
+        self._connection = connection
+        self._number = number
+
+    def __repr__(self) -> str:
+        return f"<axis {self.name} of {self._connection.machine.path.name}>"
+
+    @property
+    def position(self) -> float:
+        """Return the position, P20."""
+        return self._state().position
+
+    @property
+    def moving(self) -> bool:
+        """Tell whether a move has been ordered, and has not yet ended and settled."""
+        return self._state().moving
+
+    @property
+    def referenced(self) -> bool:
+        """Tell whether the axis is homed."""
+        return self._state().referenced
+
+    def move_to(self, position: float, *, wait: bool = True) -> None:
+        """Move to a position."""
+        amount = finite_number(position, f"the target of axis {self.name}")
+        self._order(partial(orders.move, amount=amount, relative=False, wait=wait))
+
+    def move_by(self, distance: float, *, wait: bool = True) -> None:
+        """Move by a distance."""
+        amount = finite_number(distance, f"the distance for axis {self.name}")
+        self._order(partial(orders.move, amount=amount, relative=True, wait=wait))
+
+    def home(self, direction: Literal["-", "+"] = "-", *, wait: bool = True) -> None:
+        """Make a reference run to the switch on that side."""
+        if direction not in ("-", "+"):
+            raise InputError(f'an axis homes towards "-" or "+", not {direction!r}')
+        self._order(partial(orders.home, direction=1 if direction == "+" else -1, wait=wait))
+
+    def wait(self) -> None:
+        """Wait until the axis stands."""
+        self._order(orders.wait_for_axis)
+
+    def stop(self, *, wait: bool = True) -> None:
+        """Brake this axis on its normal ramp. During a job, stop the whole machine."""
+        if self._connection.worker.job:
+            self._connection.stop_or_raise(AbortedError(f"stopped with axis {self.name}"))
+        else:
+            self._connection.call(Call(partial(orders.stop_axis, number=self._number, wait=wait)))
+
+    def _state(self) -> orders.AxisState:
+        return self._connection.call(Call(instant(partial(orders.read_axis, number=self._number))))
+
+    def _order(self, work: Callable[[Worker, int], Work[None]]) -> None:
+        number = self._number
+        self._connection.call(Call(lambda worker: work(worker, number), is_order=True, axis=number))

@@ -1,0 +1,307 @@
+"""The one loop that gives a machine its orders: it runs the job, serves calls, and watches."""
+
+import queue
+import threading
+from collections.abc import Callable, Collection, Generator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, TypeVar, cast
+
+from minilang.drivers.link_errors import ReentryError
+from minilang.drivers.settings import SignalRef
+from minilang.errors import DeviceError, InputError, ProgramError
+from minilang.machine.host.job import HostJob, Operator
+from minilang.machine.host.link_faults import devices_of
+from minilang.machine.host.pacing import PacedClock, PacedSignal
+from minilang.machine.host.safeguards import InterlockError
+from minilang.machine.host.session import Session
+from minilang.machine.host.stopping import StopReport
+from minilang.recording.recorder import Recorder, build_controller
+from minilang.reference.parameters import P
+from minilang.runtime.axis import EmergencyStopError
+from minilang.runtime.controller import Controller, Options
+from minilang.runtime.flow import NO_MODES
+from minilang.runtime.ports import Axis, AxisStatus, Ports
+from minilang.runtime.warnings import RunWarnings
+
+T = TypeVar("T")
+Work = Generator[object, None, T]  # it yields whenever it must wait
+
+ANY_AXIS = 0
+_IDLE_S = 0.01
+
+
+@dataclass(eq=False)
+class Call(Generic[T]):
+    """Work for the worker's thread. An order is cut short by a stop; other work is done afresh."""
+
+    begin: Callable[["Worker"], Work[T]]
+    is_order: bool = False
+    raises_fault: bool = True
+    axis: int | None = None  # a stop of this axis cuts it short too
+    work: Work[T] | None = None
+    value: T | None = None
+    error: BaseException | None = None
+    has_acted: bool = False
+    done: threading.Event = field(default_factory=threading.Event)
+
+    def fail(self, error: BaseException) -> None:
+        self.error = error
+        self.done.set()
+
+
+def instant(action: Callable[["Worker"], T]) -> Callable[["Worker"], Work[T]]:
+    """Make work of an action that never waits."""
+
+    def work(worker: "Worker") -> Work[T]:
+        yield from ()
+        return action(worker)
+
+    return work
+
+
+class RoutedWarnings(RunWarnings):
+    """Passes each warning to the running job, or else to the connection."""
+
+    def __init__(self, own: RunWarnings) -> None:
+        super().__init__()
+        self.own = self.target = own
+
+    def add(self, message: str, *, place: str | None = None, kind: str | None = None) -> None:
+        self.target.add(message, place=place, kind=kind)
+
+
+class StatusTap:
+    """Remembers an axis's last status. Asking the axis again could take a fault from the job."""
+
+    def __init__(self, port: Axis) -> None:
+        self.last_status = AxisStatus()
+        self._port = port
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = self.__dict__[name] = getattr(self._port, name)  # all of them are methods
+        return attribute
+
+    def status(self) -> AxisStatus:
+        self.last_status = self._port.status()
+        return self.last_status
+
+
+class Worker:
+    """Its state outlasts a stop; its thread does not. `run` raises whatever must abort."""
+
+    controller: Controller  # from `is_prepared` on
+
+    def __init__(self, session: Session, operator: Operator, warnings: RoutedWarnings) -> None:
+        self.session = session
+        self.operator = operator
+        self.warnings = warnings
+        self.clock = PacedClock()
+        self.inbox: queue.SimpleQueue[Call[Any]] = queue.SimpleQueue()
+        self.calls: list[Call[Any]] = []  # those that are under way
+        self.job: HostJob | None = None
+        self.fault: BaseException | None = None  # until a call has raised it
+        self.modes = NO_MODES  # as single instructions have left them
+        self.known_parameters: set[tuple[int, int]] = set()
+        self.each_turn: list[Callable[[], None]] = []
+        self.taps: dict[int, StatusTap] = {}
+        self.is_prepared = self.is_leaving = self.leaves_after_job = False
+        self.is_guarded = False  # interlocks, heartbeat and devices are being polled
+        self._recorder: Recorder | None = None
+
+    def prepare(self, options: Options, recorder: Recorder | None) -> None:
+        """Give the first orders."""
+        session = self.session
+        session.group.on_fault = self.clock.end_turn
+        session.prepare()
+        self._recorder = recorder
+        self.controller = build_controller(self._ports(), options, recorder)
+        self.is_prepared = self.is_guarded = True
+        for number in session.found.outputs_on:
+            self.controller.digital.outputs_on.add(number)
+            if recorder:
+                recorder.signal("output", number, 1)
+        session.looks.append(self._supervise_axes)
+
+    def run(self) -> None:
+        """Work until the clock is cancelled, or until it is time to leave."""
+        clock = self.clock
+        clock.rest(None)
+        while not (clock.cancelled or self.is_leaving):
+            for action in self.each_turn:
+                action()
+            wait = None
+            if job := self.job:
+                assert job.interpreter
+                wait = job.interpreter.resume()
+                if job.interpreter.finished:
+                    self._finish(job)
+                    continue
+                job.note_turn(wait)
+            else:
+                self._supervise()
+            self._serve_calls()
+            if self.is_guarded:
+                self.session.watch()
+            if not (self.is_busy or clock.cancelled):
+                with suppress(queue.Empty):
+                    self.calls.append(self.inbox.get(timeout=_IDLE_S))
+            if self.job or not self.calls or self.calls[-1].work:
+                clock.rest(wait)
+
+    @property
+    def is_busy(self) -> bool:
+        """Tell whether a job, a call or a move is under way. It asks no device."""
+        is_moving = any(axis.may_be_moving for axis in self.session.axes.values())
+        return bool(self.job or self.calls or is_moving)
+
+    def guard(self) -> None:
+        """Take up the polls again after a stop. Raise if an interlock is off."""
+        if not self.is_guarded:
+            try:
+                self.session.begin_watching()
+            except ProgramError:
+                self.session.group.is_watched = False
+                self.session.looks.clear()
+                raise
+            self.session.looks.append(self._supervise_axes)
+            self.is_guarded = True
+            self.confirm_devices()
+
+    def confirm_devices(self) -> None:
+        for device in self.session.machine.devices:
+            self.session.confirm_unchanged(device)
+
+    def begin_job(self, job: HostJob, began_s: float) -> None:
+        self.job, self.warnings.target = job, job.warnings
+        for axis in self.controller.axes.values():
+            axis.least = axis.greatest = axis.last_position
+        job.attach(self.controller, began_s)
+
+    def end_job(self, cause: BaseException | None, report: StopReport) -> None:
+        job, self.job = self.job, None
+        if job:
+            job.end(cause, report, self.clock.now_s())
+        if self.is_prepared:
+            self.controller.begin_program(Options())
+        self.warnings.target, self.warnings.current_place = self.warnings.own, lambda: None
+
+    def take_inbox(self) -> None:
+        with suppress(queue.Empty):
+            while True:
+                self.calls.append(self.inbox.get_nowait())
+
+    # For the thread that stops the machine
+
+    def emergency_ramps(self) -> dict[int, float]:
+        axes = self.controller.axes if self.is_prepared else {}
+        return {number: axis.read_parameter(P.EMERGENCY_RAMP) for number, axis in axes.items()}
+
+    def note_stop(self, report: StopReport) -> None:
+        """Bring the controller's state up to date, once the worker's thread has ended."""
+        self.is_guarded = False
+        if not self.is_prepared:
+            return
+        controller, machine, recorder = self.controller, self.session.machine, self._recorder
+        controller.held = None
+        controller.take_emergency()
+        for axis in controller.axes.values():
+            axis.cancel_plans()
+            if axis.name not in report.not_stopped:
+                with suppress(DeviceError):
+                    axis.observe()
+                    if recorder:
+                        recorder.came_to_rest(axis.number)
+        for number, ref in machine.outputs.items():
+            if ref.safe is not None and f"output {number}" not in report.not_safe:
+                if ref.safe:
+                    controller.digital.outputs_on.add(number)
+                else:
+                    controller.digital.outputs_on.discard(number)
+                if recorder:
+                    recorder.signal("output", number, int(ref.safe))
+        for number, ref in machine.registers.items():
+            if ref.safe is not None and f"register {number}" not in report.not_safe:
+                controller.register_values[number] = ref.safe
+
+    # The worker's thread
+
+    def _finish(self, job: HostJob) -> None:
+        self.confirm_devices()
+        self.controller.supervise()
+        self.is_leaving |= self.leaves_after_job
+        self.end_job(None, StopReport())
+
+    def _supervise(self) -> None:
+        self.controller.supervise()
+        if cause := self.controller.take_emergency():
+            raise EmergencyStopError(f"emergency stop: {cause}")
+
+    def _supervise_axes(self, silent: Collection[str]) -> None:
+        """Heed the stop inputs and switches of the axes that need none of these devices."""
+        for number, axis in self.controller.axes.items():
+            if devices_of(self.session.machine.axes[number]).isdisjoint(silent):
+                with suppress(EmergencyStopError, ReentryError):  # an emergency stays on record
+                    axis.supervise()
+
+    def _serve_calls(self) -> None:
+        self.take_inbox()
+        for call in list(self.calls):
+            if not (self.clock.cancelled or call.done.is_set()):
+                self._serve(call)
+        self.calls = [call for call in self.calls if not call.done.is_set()]
+
+    def _serve(self, call: Call[Any]) -> None:
+        """Advance a call. If it is refused before it has changed anything, only it fails."""
+        if self.fault and call.raises_fault:
+            fault, self.fault = self.fault, None
+            call.fail(fault)
+            return
+        effects = self._effects()
+        try:
+            call.work = call.work or self._begun(call)
+            next(call.work)
+        except StopIteration as done:
+            call.value = done.value
+            call.done.set()
+        except (ProgramError, InputError) as error:
+            if isinstance(error, EmergencyStopError) and not self.job:
+                raise EmergencyStopError(f"emergency stop: {error}") from error
+            is_fault = isinstance(error, InterlockError) and self.is_guarded
+            if is_fault or call.has_acted or self._effects() != effects:
+                raise
+            for number, axis in self.controller.axes.items():
+                if not (self.job or self.session.axes[number].is_moving()):
+                    axis.cancel_plans()  # or the refused target would count as reached
+            call.fail(error)
+        call.has_acted |= self._effects() != effects
+
+    def _begun(self, call: Call[T]) -> Work[T]:
+        if call.is_order:
+            self.guard()
+        return (yield from call.begin(self))
+
+    def _effects(self) -> object:
+        return self.session.group.last_start_s, frozenset(self.controller.digital.outputs_on)
+
+    def _ports(self) -> Ports:
+        hardware, machine, clock = self.session.hardware, self.session.machine, self.clock
+
+        def paced(ref: SignalRef, *, is_input: bool = False) -> PacedSignal:
+            return PacedSignal(hardware.signal(ref), clock, is_input=is_input)
+
+        setups = {}
+        for number, axis in machine.axes.items():
+            encoder = axis.settings.encoder
+            setup = self.session.axis_setup(number, paced(encoder) if encoder else None)
+            tap = self.taps[number] = StatusTap(setup.port)
+            setups[number] = replace(setup, port=cast(Axis, tap))
+        return Ports(
+            clock,
+            setups,
+            inputs={number: paced(ref, is_input=True) for number, ref in machine.inputs.items()},
+            outputs={number: paced(ref) for number, ref in machine.outputs.items()},
+            analog={number: paced(ref) for number, ref in machine.analog.items()},
+            registers={number: paced(ref) for number, ref in machine.registers.items()},
+            terminal=self.operator.terminal,
+        )
