@@ -135,7 +135,7 @@ class _Preflight:
         if isinstance(node, _CONTROLLER_SETTINGS):
             message = "this sets up a controller, and the program runs on the computer"
             raise _Refusal(message, "remove it, or send it with `minilang send`")
-        if isinstance(node, n.CheckKeys):
+        if isinstance(node, n.CheckKeys) and not self._machine.has_panel_keys:
             message = "a run on the computer has no panel keys"
             raise _Refusal(message, "test an input, or ask for a number as in R1ST")
         if isinstance(node, n.EnterRegister) and not self._entries:

@@ -1,8 +1,9 @@
 """A machine that stays connected between calls."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from types import TracebackType
 from typing import Self
@@ -71,15 +72,18 @@ class ConnectedMachine:
         operator: Operator | None = None,
         names: Names | None = None,
         follows_signals: bool = False,
+        follows_registers: Collection[int] | None = None,
     ) -> None:
         self._names = usable_names(machine.path) if names is None else names
+        if operator and operator.presses_keys:
+            machine = replace(machine, has_panel_keys=True)
         self._emulate = emulate
         self._warnings: list[str] = []
         self._on_warning = BackgroundCallback(on_warning or partial(_log.warning, "warning: %s"))
         connection = self._connection = Connection(
             machine, operator or Operator(), RunWarnings(self._warn), emulate=emulate
         )
-        self._view = LiveView(connection)
+        self._view = LiveView(connection, follows_registers)
         self.axes: Mapping[str, ConnectedAxis] = _Axes(connection)
         self._open(follows_signals=follows_signals)
 
@@ -210,6 +214,7 @@ class ConnectedMachine:
         connection.on_close = cleanup.close
         try:
             connection.open()
+            self._close_emulated_interlocks()
             connection.session.survey_all_axes()
             if follows_signals:
                 self._view.follow_signals()
@@ -219,6 +224,13 @@ class ConnectedMachine:
         except BaseException:
             self._finish_closing()
             raise
+
+    def _close_emulated_interlocks(self) -> None:
+        """Turn them all on, also those that are inputs: until now, nobody could set one."""
+        emulation = self._connection.session.hardware.emulation
+        for ref in self._connection.machine.interlocks.values():
+            if ref.device in emulation.names and self._emulate:
+                emulation.poke(ref, 1)
 
     def _finish_closing(self) -> None:
         self._connection.close()

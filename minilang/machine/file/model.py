@@ -34,6 +34,7 @@ class Machine:
     registers: Mapping[int, SignalRef]
     interlocks: Mapping[str, SignalRef] = field(default_factory=dict)
     heartbeat: Heartbeat | None = None
+    has_panel_keys: bool = False  # no key of the file: the console lends the machine its keys
 
     def signals(self) -> Iterator[SignalRef]:
         for section in (self.inputs, self.outputs, self.analog, self.registers):

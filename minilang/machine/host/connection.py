@@ -54,6 +54,7 @@ class Connection:
         self.worker = Worker(self.session, operator, self.warnings)
         self.report = StopReport()  # of the last stop
         self.last_cause: BaseException | None = None  # of the last stop
+        self.stopping_for: BaseException | None = None  # the same, from when the stop begins
         self.is_stopping = False
         self.closed = threading.Event()
         self.on_close: Callable[[], None] = lambda: None
@@ -62,8 +63,6 @@ class Connection:
         self._failure: BaseException | None = None
         self._has_begun = False
         self.session.hardware.on_stop_request = self._obey_outside_stop
-        if emulate:
-            self._close_interlocks()
 
     def open(self) -> None:
         """Connect every device. Nothing is changed until `begin`."""
@@ -155,13 +154,6 @@ class Connection:
     def _obey_outside_stop(self) -> None:
         self.request_stop(StoppedError(STOPPED), closes=True)
 
-    def _close_interlocks(self) -> None:
-        """Turn on the emulated interlocks, but for those that the user can set as inputs."""
-        inputs = {(ref.place, ref.bit) for ref in self.machine.inputs.values()}
-        for ref in self.machine.interlocks.values():
-            if (ref.place, ref.bit) not in inputs:
-                self.session.hardware.emulation.poke(ref, 1)
-
     def _close_links(self) -> None:
         try:
             self.session.close()
@@ -212,6 +204,7 @@ class Connection:
             session.restore()
             return False
         self.is_stopping = worker.clock.cancelled = True
+        self.stopping_for = self._failure or request.cause
         report = self.report = session.stop(self._thread, worker.emergency_ramps())
         was_guarded = worker.is_guarded
         worker.note_stop(report)

@@ -39,6 +39,8 @@ class HostRun:
         changes = [self._scheduled("input", change) for change in request.inputs]
         changes += [self._scheduled("analog input", change) for change in request.analog]
         self._changes = sorted(changes, key=lambda change: change[0])
+        if request.emulate:
+            self._close_interlocks()
 
     @property
     def is_stopping(self) -> bool:
@@ -106,6 +108,14 @@ class HostRun:
             cause = error
         if not self.job.ended.is_set():
             connection.stop(cause)
+
+    def _close_interlocks(self) -> None:
+        """Turn on the emulated interlocks, but for those that the user can set as inputs."""
+        machine = self._connection.machine
+        inputs = {(ref.place, ref.bit) for ref in machine.inputs.values()}
+        for ref in machine.interlocks.values():
+            if (ref.place, ref.bit) not in inputs:
+                self._connection.session.hardware.emulation.poke(ref, 1)
 
     def _scheduled(self, what: str, change: Change) -> tuple[float, Callable[[], None]]:
         machine, emulation = self._connection.machine, self._connection.session.hardware.emulation

@@ -1,12 +1,13 @@
 """What a live display shows of a machine. Taking a snapshot asks no device, and never waits."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from minilang.drivers.contract import NativeState
 from minilang.drivers.settings import SignalRef
+from minilang.drivers.takeover import describe_failures
 from minilang.errors import DeviceError
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.job import JobState
@@ -32,6 +33,8 @@ class Snapshot:
     is_stopping: bool = False
     is_closed: bool = False
     last_stop: BaseException | None = None  # the cause; each stop has a new object
+    stopping_for: BaseException | None = None  # the bare cause, from when a stop begins
+    failed_stop: list[str] = field(default_factory=list)
 
 
 class _Signal(NamedTuple):
@@ -44,13 +47,14 @@ class _Signal(NamedTuple):
 class LiveView:
     """Reads the mapped signals in turn on the worker's thread, and makes snapshots on any."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, registers: Collection[int] | None = None) -> None:
         machine = connection.machine
         self._connection = connection
         self._signals = [
             _Signal(section, key, ref, plain_number if section in ("analog", "registers") else bool)
             for section in ("inputs", "outputs", "analog", "registers", "interlocks")
             for key, ref in getattr(machine, section).items()
+            if section != "registers" or registers is None or key in registers
         ]
         self._values: dict[tuple[str, int | str], object] = {}
         self._queue: deque[_Signal] = deque()
@@ -94,6 +98,8 @@ class LiveView:
             connection.is_stopping,
             connection.closed.is_set(),
             connection.last_cause,
+            connection.stopping_for,
+            describe_failures(connection.report.not_stopped, connection.report.not_safe),
         )
 
     def _read_next(self) -> None:
