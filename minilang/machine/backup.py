@@ -28,6 +28,7 @@ _STEP_LENGTHS = (
 class ControllerBackup:
     origin: ControllerOrigin
     axes: Mapping[int, Mapping[int, float]] | None  # their parameters; None if it does not say
+    home_steps: Mapping[int, int]  # for each homed axis, the way from its position to home
     registers: Mapping[int, float]  # those that are not 0
     programs: tuple[StoredFile, ...]
     warnings: tuple[str, ...]  # what a user must know before trusting a result
@@ -73,6 +74,7 @@ def load_backup(folder: Path) -> ControllerBackup:
     return ControllerBackup(
         ControllerOrigin(str(folder), manifest.created, unit.version, unit.port, unit.address),
         axes or None,
+        {n: _way_home(values) for n, values in axes.items() if AXIS_NAMES[n] in manifest.homed},
         {number: value for number, value in registers.items() if value},
         tuple(
             StoredFile(program.name, folder / entry.file, program.image)
@@ -80,6 +82,12 @@ def load_backup(folder: Path) -> ControllerBackup:
         ),
         tuple(f"the backup {folder} {text}" for text in _doubts(backup, axes)),
     )
+
+
+def _way_home(values: Mapping[int, float]) -> int:
+    """Count the steps to home. P21 is seldom set by programs, but may be an encoder's."""
+    counter = P.POSITION if values.get(P.ENCODER_TYPE) else P.ABSOLUTE_POSITION
+    return -round(values.get(counter, 0) / values.get(P.UNITS_PER_STEP, 1))
 
 
 def _fault_in(values: Mapping[int, float], number: int) -> str | None:
@@ -90,6 +98,8 @@ def _fault_in(values: Mapping[int, float], number: int) -> str | None:
     scale = values.get(P.UNITS_PER_STEP, 1)
     if number in _STEP_LENGTHS and scale > 0 and abs(value / scale) > 2 * POSITION_STEPS.stop:
         return f"P{number:02} is {value:g}, which is too many steps with P03 = {scale:g}"
+    if number == P.UNITS_PER_COUNT and 0 < value < scale / _LARGEST_VALUE:
+        return f"P39 is {value:g}, which is too many counts for a step with P03 = {scale:g}"
     low, high = _PLAUSIBLE_RATES
     is_usable_rate = parameter.unit in ("Hz", "Hz/s") and low <= value <= high
     if is_usable_rate or number == P.UNIT:

@@ -115,6 +115,8 @@ class PreparedRun(NamedTuple):
             return machine_for(self.program, self.find)
         machine = SimulatedMachine(sorted(self.backup.axes))
         machine.start_from(self.backup.axes)
+        for number, steps in self.backup.home_steps.items():
+            machine.axes[number].home_steps = steps
         return machine
 
     def simulate(self, machine: SimulatedMachine | None = None) -> RunResult:

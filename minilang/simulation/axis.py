@@ -31,6 +31,7 @@ class SimulatedAxis:
         on_plan: Callable[[], None] | None = None,
     ) -> None:
         self.step_failure = False
+        self.home_steps: int | None = None  # where an earlier reference run ended, from the start
         self._now_s = clock.now_s
         self._on_plan = on_plan
         # Legs and switches use the frame of the start, which homing does not move.
@@ -219,7 +220,7 @@ class SimulatedAxis:
 
         if homing.to_switch:
             if not self._switches:
-                self._switches[toward] = int(here) + toward * HOME_SWITCH_STEPS
+                self._switches[toward] = self._first_switch_steps(homing, int(here))
             elif toward not in self._switches and search.switch_ramp_hz_per_s:
                 self._switches[toward] = toward * max(
                     toward * self._switches[-toward] + BETWEEN_SWITCHES_STEPS,
@@ -236,6 +237,15 @@ class SimulatedAxis:
             onward = -toward if homing.to_switch else toward
             creep_to((here * onward // INDEX_PERIOD_STEPS + 1) * INDEX_PERIOD_STEPS * onward)
         return legs
+
+    def _first_switch_steps(self, homing: Homing, here_steps: int) -> int:
+        """Place the switch so that this run ends where the earlier one did, if that lies ahead."""
+        toward = homing.direction
+        if self.home_steps is not None:
+            switch_steps = self.home_steps + toward * (1 + homing.offset_steps)
+            if (switch_steps - here_steps) * toward > 0:
+                return switch_steps
+        return here_steps + toward * HOME_SWITCH_STEPS
 
     def _set_legs(self, legs: list[Leg]) -> None:
         self.legs = legs

@@ -314,7 +314,8 @@ class MccClient:
         memory.catalog.require_plausible(names, autostart)
         programs = memory.read_whole(names)
         present = values.read(self._direct, self._progress)
-        write_backup(Path(folder), origin, programs, autostart, **present._asdict())
+        homed = values.homed_axes(self._direct)
+        write_backup(Path(folder), origin, programs, autostart, **present._asdict(), homed=homed)
         try:
             self._require_values(present, Lock.PARAMETERS | Lock.REGISTERS)
         except InputError as error:

@@ -13,21 +13,11 @@ PROGRAMS = {"main": b"XA30 H\rUP[row] NWR101\rXE-2 YAR5 H\r", "row": b"X+R102 Y-
 TUNING = "XP03S0.001 XP14S6000 XP15S8000 YP03S0.0025 YP04S100 YP14S900 R101S3 R102S0.75 R5S-4"
 
 
-@pytest.mark.parametrize(
-    "history",
-    [
-        [],
-        ["X+7 Y-2", "XP19S1.5"],
-        ["XP23S31 YP24S-3 XP25S40 YP25S-15 XP16S300"],
-        ["XP39S0.0005 XP34S1 YP39S0 YP34S1", "X-3 Y+1", "YP20S9"],
-    ],
-    ids=["tuned", "moved", "limits and backlash", "encoders"],
-)
-def test_end_positions_and_time(history):
-    wire = Wire(PROGRAMS)
+def assert_predicted(programs, history):
+    wire = Wire(programs)
     for telegram in (TUNING, *history):
         assert wire.ask(telegram) == b"\x06"
-        wire.wait(10)
+        wire.wait(20)
     with wire.client() as mcc:
         mcc.backup("unit")
     assert wire.ask("QPmain N1A") == b"\x06"
@@ -39,12 +29,42 @@ def test_end_positions_and_time(history):
     assert predicted["time"] == pytest.approx(wire.time_s - start_s, rel=0.01)
     for name in "XY":
         assert predicted["axes"][name]["position"] == float(wire.ask(f"{name}P20R")[1:])
+    return wire
+
+
+@pytest.mark.parametrize(
+    "history",
+    [[], ["X+25"], ["X0-"], ["X0-", "X+25"], ["XP12S2 X0-", "X+25", "XP20S3"]],
+    ids=["fresh", "never homed", "at home", "far from home", "offset and own zero"],
+)
+def test_the_time_of_a_reference_run(history):
+    assert_predicted({"main": b"X0- H\rXA5 H\r"}, history)
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        [],
+        ["X+7 Y-2", "XP19S1.5"],
+        ["XP23S31 YP24S-3 XP25S40 YP25S-15 XP16S300"],
+        ["XP39S0.0005 XP34S1 YP39S0 YP34S1", "X-3 Y+1", "YP20S9"],
+    ],
+    ids=["tuned", "moved", "limits and backlash", "encoders"],
+)
+def test_end_positions_time_and_counters(history):
+    wire = assert_predicted(PROGRAMS, history)
     write("counters.mlg", "UP[main] R1SXP19 R2SXP21 R3SXP22 R4SYP21 R6SYP22")
     write("main.mlg", PROGRAMS["main"].decode() + "UE")
     registers = run("counters.mlg", "--controller", "unit")["registers"]
     assert [registers.get(number, 0) for number in "12346"] == [
         float(value) for value in wire.ask("XP19R XP21R XP22R YP21R YP22R")[1:].split()
     ]
+
+
+@pytest.mark.parametrize("reading", ["refuses", "ignores"])
+def test_a_controller_that_does_not_tell_what_is_homed_is_still_backed_up(reading):
+    with Wire(PROGRAMS, **{reading: ("SE",)}).client() as mcc:
+        assert mcc.backup("unit") == ["main", "row"]
 
 
 def test_the_time_follows_from_the_trapezoid():

@@ -135,6 +135,7 @@ def set_x(number, text):
         (set_x("3", "0"), "P03 (conversion factor) cannot be 0"),
         (set_x("14", "0"), "P14"),
         (set_x("15", "-4000"), "P15"),
+        (set_x("39", "0.00000000000000001"), "too many counts"),
         (set_x("1", "2"), "P01"),
         (set_x("35", "9999"), "P35"),
         (set_x("20", "99999999999"), "too many steps"),

@@ -17,9 +17,9 @@ from minilang.errors import InputError
 from minilang.reference.limits import REGISTERS
 from minilang.reference.parameters import PARAMETERS
 from minilang.support.decoding import decode
-from minilang.support.files import read_bytes, sync_folder, write_atomically
+from minilang.support.files import BACKUP_MANIFEST, read_bytes, sync_folder, write_atomically
 
-MANIFEST = "manifest.json"
+MANIFEST = BACKUP_MANIFEST
 FORMAT = "minilang-mcc-backup"
 FORMAT_VERSION = 1
 _CRLF = b"\r\n"
@@ -91,6 +91,7 @@ class Manifest(msgspec.Struct, omit_defaults=True):
     parameters: dict[_AxisName, dict[_ParameterNumber, _Number]] | None = None
     registers: dict[_RegisterNumber, _Number] | None = None
     job: Job | None = None
+    homed: list[_AxisName] = []  # the axes whose counters count from a reference run
 
 
 class _Heading(msgspec.Struct):
@@ -141,6 +142,7 @@ def write_backup(
     parameters: Mapping[str, dict[int, str]] | None = None,
     registers: Mapping[int, str] | None = None,
     job: Job | None = None,
+    homed: Sequence[str] = (),
 ) -> Backup:
     """Write, sync and read back a backup. The manifest, which makes it one, comes last."""
     make_empty_folder(folder)
@@ -159,6 +161,7 @@ def write_backup(
         None if parameters is None else dict(parameters),
         None if registers is None else {n: text for n, text in registers.items() if float(text)},
         job,
+        list(homed),
     )
     Backup(folder, manifest, tuple(programs)).save_manifest()
     return read_backup(folder)

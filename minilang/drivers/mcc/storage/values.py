@@ -6,6 +6,7 @@ from typing import NamedTuple
 from minilang.drivers.link import RefusedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
+from minilang.drivers.mcc.status import AxisBit
 from minilang.drivers.mcc.storage.backup import Backup
 from minilang.errors import DeviceError, InputError
 from minilang.reference.limits import REGISTERS
@@ -49,6 +50,14 @@ def read(
         _read_parameters(direct, progress) if parameters else None,
         _read_registers(direct, progress) if registers else None,
     )
+
+
+def homed_axes(direct: DirectMode) -> list[str]:
+    """List the axes that have made a reference run. A backup must not fail over this question."""
+    try:
+        return [axis for axis, bits in direct.axis_bits().items() if AxisBit.REFERENCED in bits]
+    except DeviceError:
+        return []
 
 
 def changes(present: StoredValues, wanted: StoredValues, progress: Progress) -> list[ValueChange]:
