@@ -1,4 +1,4 @@
-"""How long the real debug adapter takes for a step back, after 100,000 instructions."""
+"""How long the real debug adapter takes for each of ten steps back, after 100,000 instructions."""
 
 import itertools
 import json
@@ -13,9 +13,11 @@ from benchmarks.figure import Figure, show
 from minilang.debugger.dap.wire import encode
 
 LIMIT_S = 0.5
+STEPS_BACK = 10
 # Each loop runs 100,000 instructions, and line 4 follows it.
 ARITHMETIC = "R1+1 R2SR1\nR2*3\nR1<20000 NE1\nPE\n"
 MOVES = "R1+1 A1S X+200 Y+50 H\nA1R XA0 H\nR1<10000 NE1\nPE\n"
+CALLS = "R1+1\nU*SUB*\nR1<20 NE1\nPE\n*SUB* R2+1 NW2499\nUE\n"
 SCENARIO = 'program = "bench.mlg"\nmax_time = 1e6\nalways.positions.X = { min = 0, max = 200 }\n'
 
 
@@ -43,7 +45,7 @@ class Client:
 
 
 def step_back_s(folder: Path, text: str, **launch: str) -> tuple[float, float]:
-    """Time a step back straight after the stop, and a reverse continue, which replays it all."""
+    """Time the slowest of the steps back, with no pause between them, and a reverse continue."""
     program = folder / "bench.mlg"
     program.write_text(text)
     command = [sys.executable, "-m", "minilang", "debug"]
@@ -52,8 +54,8 @@ def step_back_s(folder: Path, text: str, **launch: str) -> tuple[float, float]:
         client.send("launch", program=str(program), **launch)
         client.send("setBreakpoints", source={"path": str(program)}, lines=[4])
         client.seconds_until_stopped("configurationDone")
-        times = [client.seconds_until_stopped(one) for one in ("stepBack", "reverseContinue")]
-    return times[0], times[1]
+        back_s = max(client.seconds_until_stopped("stepBack") for _ in range(STEPS_BACK))
+        return back_s, client.seconds_until_stopped("reverseContinue")
 
 
 def measure() -> list[Figure]:
@@ -63,11 +65,12 @@ def measure() -> list[Figure]:
         scenario.write_text(SCENARIO)
         times = {
             "arithmetic": step_back_s(folder, ARITHMETIC),
+            "long calls": step_back_s(folder, CALLS),
             "moves, with a scenario": step_back_s(folder, MOVES, scenario=str(scenario)),
         }
     return [
         Figure(
-            f"step back after 100,000 instructions of {kind}",
+            f"slowest of {STEPS_BACK} steps back after 100,000 instructions of {kind}",
             f"{back_s:.3f} s; a reverse continue over all of them takes {reverse_s:.1f} s",
             f"under {LIMIT_S} s",
             back_s < LIMIT_S,

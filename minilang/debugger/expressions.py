@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.reference.limits import ANALOG_INPUTS, PORTS, REGISTERS
+from minilang.reference.numbers import format_number
 from minilang.semantics.names import NOUNS, Address, Names
 from minilang.semantics.ranges import out_of_range
 from minilang.simulation.scenario.schema import KEYS
@@ -105,6 +106,13 @@ def parse_number(text: str) -> float:
     if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
         raise InputError(f"{shown(text)} is no number; write one such as 5 or -0.25")
     return float(text)
+
+
+def format_result(result: float, expression: Value | Test) -> str:
+    """Write a value as its bare number, and a test's result as true or false."""
+    if isinstance(expression, Test):
+        return "true" if result else "false"
+    return format_number(result)
 
 
 def _value(text: str, names: Names) -> Value | None:

@@ -4,10 +4,11 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Literal, NamedTuple
 
 from minilang.debugger.breakpoints import Breakpoint, SourceLine
+from minilang.debugger.expressions import Comparison, Test, Value, format_result
 from minilang.debugger.launch import Launch
 from minilang.debugger.monitor import BreakpointMonitor, Hit
 from minilang.debugger.state import Edit
-from minilang.debugger.stepped_run import Output, SteppedRun
+from minilang.debugger.stepped_run import RECENT_STEPS, Output, SteppedRun
 from minilang.debugger.timeline import Timeline
 from minilang.errors import InputError
 
@@ -35,9 +36,11 @@ class DebugSession:
         self._breakpoints: Sequence[Breakpoint] = ()
         self._monitor: BreakpointMonitor | None = None
         self._stepped_from: dict[int, int] = {}  # where each step by line began, by where it ended
+        self._earlier_hits: list[list[Hit]] = []  # from the last reverse; a list for each point
 
     @property
     def run(self) -> SteppedRun:
+        """Return the run, which may be ahead after a step back. See `Timeline.catch_up`."""
         return self.timeline.run
 
     def close(self) -> None:
@@ -45,12 +48,27 @@ class DebugSession:
 
     def set_breakpoints(self, breakpoints: Sequence[Breakpoint]) -> None:
         self._breakpoints, self._monitor = breakpoints, None
+        self._earlier_hits.clear()
 
-    def edit(self, edit: Edit) -> None:
-        if self.run.phase in ("error", "end"):
+    def evaluate(self, expression: Value | Test) -> str:
+        snapshot = self.timeline.snapshot()
+        if not isinstance(expression, Test):
+            return format_result(snapshot.read(expression), expression)
+        if (holds := snapshot.holds(expression)) is None:
+            holds = self._caught_up_run().state.holds(expression)
+        if not isinstance(expression, Comparison):
+            self.timeline.watched_tests.add(expression)
+        return format_result(holds, expression)
+
+    def edit(self, edit: Edit) -> Value:
+        """Make the change. Return its target, with `R[R5]` turned into the register it meant."""
+        run = self._caught_up_run()
+        if run.phase in ("error", "end"):
             raise InputError("the run cannot go on from here; step back first, and then set it")
-        self.timeline.edit(edit)
-        self.run.ends_at_stall = False
+        target = run.state.resolved(edit.target)
+        self.timeline.edit(Edit(target, edit.value))
+        run.ends_at_stall = False
+        return target
 
     def take_output(self) -> list[Output]:
         output, self.run.output = self.run.output, []
@@ -65,11 +83,14 @@ class DebugSession:
 
     def resume(self) -> Movement:
         """Run to the next breakpoint. At a stall where the user changed nothing, end the run."""
+        yield from self.timeline.catch_up()
         self._stepped_from.clear()
         self.run.ends_at_stall = self._is_stalled()
         return (yield from self._forward(lambda run: False))
 
     def step(self, step: Step, *, by_instruction: bool = False) -> Movement:
+        yield from self.timeline.catch_up()
+        self.timeline.keep_snapshot()
         origin, depth = self.run.point, self.run.depth
 
         def has_arrived(run: SteppedRun) -> bool:
@@ -90,27 +111,49 @@ class DebugSession:
 
     def step_back(self, *, by_instruction: bool = False) -> Movement:
         """Go back one instruction. By line, undo the last step, or else go back over one line."""
-        run = self.run
-        point = run.previous_instruction_point
+        now = self.timeline.snapshot()
+        point = now.previous_instruction_point
         if not by_instruction:
-            point = self._stepped_from.get(run.point, run.previous_line_point)
+            point = self._stepped_from.get(now.point, now.previous_line_point)
         yield from self._go_back_to(point)
         return Stop("step")
 
     def reverse(self) -> Movement:
         """Go back to the latest hit, which for a write is before its instruction runs."""
-        monitor, now = self._new_monitor(), self.run.point
-        latest: list[Hit] = []
+        while self._earlier_hits and self._earlier_hits[-1][0].cause_point >= self.timeline.point:
+            self._earlier_hits.pop()
+        if self._breakpoints and not self._earlier_hits:
+            yield from self._find_earlier_hits()
+        if not self._earlier_hits:
+            yield from self._go_back_to(0)
+            return Stop("entry", "this is the start of the run")
+        latest = self._earlier_hits[-1]
+        yield from self._go_back_to(latest[0].cause_point)
+        return _stop_for(latest)
+
+    def _find_earlier_hits(self) -> Generator[None, None, None]:
+        """Replay the run, and keep its latest hits, so that the next reverse needs no search."""
+        breakpoints, monitor, now = self._breakpoints, self._new_monitor(), self.timeline.point
+        found: dict[int, list[Hit]] = {}
 
         def visit(run: SteppedRun) -> None:
-            if hits := [hit for hit in monitor.hits(run) if hit.cause_point < now]:
-                point = max(hit.cause_point for hit in latest + hits)
-                latest[:] = [hit for hit in latest + hits if hit.cause_point == point]
+            for hit in monitor.hits(run):
+                if hit.cause_point < now:
+                    found.setdefault(hit.cause_point, []).append(hit)
+            while len(found) > RECENT_STEPS:
+                del found[min(found)]
 
-        if self._breakpoints:
-            yield from self.timeline.replay(visit)
-        yield from self._go_back_to(latest[0].cause_point if latest else 0)
-        return _stop_for(latest) if latest else Stop("entry", "this is the start of the run")
+        yield from self.timeline.replay(visit)
+        if breakpoints is not self._breakpoints:  # the user has changed them meanwhile
+            yield from self._find_earlier_hits()
+            return
+        self._earlier_hits = [found[point] for point in sorted(found)]
+        self.timeline.hit_points = set(found)
+
+    def _caught_up_run(self) -> SteppedRun:
+        for _ in self.timeline.catch_up():
+            pass
+        return self.run
 
     def _go_back_to(self, point: int) -> Generator[None, None, None]:
         yield from self.timeline.go_back_to(point)
@@ -119,6 +162,7 @@ class DebugSession:
     def _forward(self, has_arrived: Callable[[SteppedRun], bool]) -> Movement:
         run = self.run
         hits: list[Hit] = []
+        self._earlier_hits.clear()
 
         def visit(run: SteppedRun) -> bool:
             nonlocal hits

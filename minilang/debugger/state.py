@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from minilang.debugger.expressions import Comparison, Key, Test, Timer, Value
+from minilang.debugger.expressions import Comparison, Key, Test, Timer, Value, format_result
 from minilang.errors import InputError
 from minilang.reference.arithmetic import COMPARISONS
 from minilang.reference.limits import ANALOG_VALUES
@@ -61,10 +61,8 @@ class MachineState:
         return bool(self._testers[test]())
 
     def show(self, expression: Value | Test) -> str:
-        """Evaluate a value to its bare number, and a test to true or false."""
-        if isinstance(expression, Test):
-            return "true" if self.holds(expression) else "false"
-        return format_number(self.read(expression))
+        result = self.holds(expression) if isinstance(expression, Test) else self.read(expression)
+        return format_result(result, expression)
 
     def resolved(self, value: Value) -> Value:
         """Turn `R[R5]` into the register that it means now. Any other value stays as it is."""

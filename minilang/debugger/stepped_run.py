@@ -9,6 +9,7 @@ loop, which then never notices. That thread and its owner take turns; they never
 """
 
 import threading
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple
@@ -25,6 +26,7 @@ from minilang.simulation.machine import SimulatedMachine
 from minilang.simulation.runner import advance
 from minilang.support.wording import counted
 
+RECENT_STEPS = 50  # so many steps back in a row are prepared for
 _SHOWN_ERRORS = 5
 _EVENTS_PER_STOP_POINT = 200  # in one wait, which could otherwise not be paused
 
@@ -58,7 +60,8 @@ class SteppedRun:
         self.ends_at_stall = False
         self._launch = launch
         self._line_starts = launch.line_starts
-        self._line_points: dict[int, int] = {}  # where the latest line began, by call depth
+        # Where the latest lines began, by call depth.
+        self._line_points: dict[int, deque[int]] = defaultdict(lambda: deque(maxlen=RECENT_STEPS))
         self._wait_point = self._wait_events = 0
         self._halt_at = 0
         self._visit: Visitor | None = None
@@ -81,8 +84,12 @@ class SteppedRun:
     @property
     def previous_line_point(self) -> int:
         """Return where the latest line began, not counting the lines of calls that are over."""
-        points = (point for depth, point in self._line_points.items() if depth <= self.depth)
-        return max(points, default=0)
+        return max((points[-1] for points in self._open_line_points()), default=0)
+
+    def recent_points(self) -> set[int]:
+        """Return where steps back can lead, from here or after a return from the open calls."""
+        instructions = range(max(0, self.point - RECENT_STEPS), self.point)
+        return set(instructions).union(*self._open_line_points())
 
     def advance(self, halt_at: int, visit: Visitor | None = None) -> None:
         """Run to that stop point, or to an earlier one that is not before an instruction.
@@ -102,6 +109,9 @@ class SteppedRun:
         self._is_closed = True
         self._may_run.release()
         self._thread.join()
+
+    def _open_line_points(self) -> list[deque[int]]:
+        return [points for depth, points in self._line_points.items() if depth <= self.depth]
 
     def _await_halt(self) -> None:
         self._has_halted.acquire()
@@ -146,7 +156,7 @@ class SteppedRun:
             self._arrive()
         self.previous_instruction_point = point
         if id(location.word) in self._line_starts:
-            self._line_points[self.state.interpreter.call_depth] = point
+            self._line_points[self.state.interpreter.call_depth].append(point)
 
     def _on_wait(self, wait: Wait) -> None:
         if self._wait_point != self.point:

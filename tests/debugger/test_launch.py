@@ -49,9 +49,10 @@ def test_a_changed_machine_file_is_not_replayed(editor):
     editor.launch("R1S1\nPE", machine=editor.write("m.toml", text))
     editor.go("next")
     editor.write("m.toml", f"{text}\n# changed")
-    editor.go("stepBack")
+    editor.go("stepBack")  # to a snapshot
+    editor.go("next")
     assert "restart the debugger" in editor.printed("important")
-    assert editor.line == 2
+    assert editor.line == 1
 
 
 @pytest.mark.parametrize(

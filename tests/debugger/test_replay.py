@@ -9,6 +9,7 @@ import pytest
 from minilang.debugger import timeline
 from minilang.debugger.breakpoints import Breakpoint
 from minilang.debugger.dap.variables import VariablesView, scopes
+from minilang.debugger.expressions import Timer
 from minilang.debugger.launch import Launch
 from minilang.debugger.session import DebugSession
 from minilang.debugger.state import Edit
@@ -56,8 +57,21 @@ def state_of(machine, interpreter, location):
         (machine.clock.now_s(), controller.timer_ms(), interpreter.condition),
         (controller.register_values[:30], sorted(controller.digital.outputs_on)),
         [(axis.position_steps(), axis.speed_hz()) for axis in machine.axes.values()],
-        (machine.inputs[1].value, machine.terminal.rows(), controller.serial),
+        (machine.inputs[1].value, machine.terminal.rows()),
         interpreter.call_depth,
+        controller.serial,
+    )
+
+
+def state_in(snapshot):
+    """Return the same as `state_of`, but for the text that was sent."""
+    return (
+        (snapshot.location.program.name, snapshot.location.word),
+        (snapshot.time_s, snapshot.read(Timer()), snapshot.condition),
+        (snapshot.registers[:30], [number for number, on in snapshot.ports["A"].items() if on]),
+        [(axis.position_steps, axis.speed_hz) for axis in snapshot.axes.values()],
+        (snapshot.read(Address("E", 1)), snapshot.display),
+        len(snapshot.calls),
     )
 
 
@@ -101,10 +115,11 @@ def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
         session.set_breakpoints([Breakpoint(1, Address("R", 20))])
         view = VariablesView(session)
         for _ in range(60):
-            before, choice = session.run.point, rng.randrange(10)
-            if session.run.phase != "instruction" or choice == 0:
+            now = session.timeline.snapshot()
+            before, choice = now.point, rng.randrange(10)
+            if now.phase != "instruction" or choice == 0:
                 finish(session.step_back(by_instruction=True))
-                assert session.run.point == max(0, before - 1) or before > len(states)
+                assert session.timeline.point == max(0, before - 1) or before > len(states)
             elif choice == 1:
                 edits = {point: value for point, value in edits.items() if point < before}
                 edits[before] = rng.random()
@@ -118,13 +133,69 @@ def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
             elif choice < 6:
                 finish(session.step_back())
             else:
-                finish(session.step(rng.choice(["into", "over"] + ["out"] * session.run.depth)))
-            run = session.run
-            if run.phase == "instruction":
+                finish(session.step(rng.choice(["into", "over"] + ["out"] * len(now.calls))))
+            now = session.timeline.snapshot()
+            if now.phase == "instruction":
                 look_at(view, rng.choice(scopes()))  # which must change nothing
-                state = state_of(run.state.machine, run.state.interpreter, run.location)
-                assert state == states[run.point]
+                assert state_in(now) == states[now.point][:-1]
+                if (run := session.run).point == now.point:
+                    state = state_of(run.state.machine, run.state.interpreter, run.location)
+                    assert state == states[run.point]
             session.timeline.prepare_spares()
-        while session.run.phase != "end":
+        while session.timeline.snapshot().phase != "end":
             finish(session.resume())
         assert session.run.outcome.result == result
+
+
+LONG_CALLS = "R1+1\nU*COUNT*\nR1<12 NE1\nPE\n*COUNT* R2+1 NW599\nUE\n"
+
+
+@pytest.fixture
+def replays(editor, monkeypatch):
+    """Run to the end of LONG_CALLS, and list the runs that are started after that."""
+    editor.launch(LONG_CALLS)
+    editor.break_at(4)
+    editor.go("continue")
+    started, simulate = [], Launch.simulate
+    monkeypatch.setattr(Launch, "simulate", lambda *given: started.append(1) or simulate(*given))
+    return started
+
+
+def test_steps_back_over_long_calls_start_no_replay(editor, replays):
+    assert editor.value("E^1S") == "false"
+    editor.go("stepBack")
+    assert editor.value("E^1S") == "false"
+    for passes in range(12, 2, -1):
+        assert (editor.line, editor.value("R2")) == (3, str(600 * passes))
+        editor.go("stepBack")
+        assert (editor.line, editor.value(f"R2={600 * (passes - 1)}")) == (2, "true")
+        editor.go("stepBack")
+        assert editor.shown("Registers")["R1"] == str(passes - 1)
+        editor.go("stepBack")
+    assert not replays
+
+
+def test_a_snapshot_can_be_tested_changed_and_left(editor, replays):
+    for _ in range(5):
+        editor.go("stepBack")
+    assert editor.value("R1BT1") == "true"  # R1 is 11
+    editor.go("stepBack")
+    assert (editor.line, editor.value("R1"), editor.set("R2", 0)) == (1, "10", "0")
+    editor.go("continue")
+    assert editor.value("R2") == "1200"
+    for _ in range(5):
+        editor.go("stepBack")
+    assert (editor.line, editor.value("R2")) == (2, "0")
+
+
+def test_only_the_first_reverse_searches_the_run(editor, replays):
+    editor.break_on_write("R1")
+    editor.go("reverseContinue")
+    replays.clear()
+    for before in range(10, 2, -1):
+        assert editor.go("reverseContinue")["reason"] == "data breakpoint"
+        assert editor.value("R1") == str(before)
+    assert not replays
+    editor.break_at(3)
+    editor.go("reverseContinue")
+    assert (editor.line, editor.value("R1")) == (3, "3")

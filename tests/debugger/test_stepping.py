@@ -128,7 +128,7 @@ def test_steps_back_in_a_long_run_need_no_replay_from_the_start(editor):
         pass
     for expected in ("3000", "2999", "2999", "2998"):
         editor.ask("stepBack", threadId=1)
-        for _ in range(2):  # a replay from the start takes 18 slices
+        for _ in range(4):  # a replay from the start takes 18 slices
             editor.adapter.work()
         assert editor.value("R1") == expected
         editor.go("pause")

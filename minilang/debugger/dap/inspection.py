@@ -25,10 +25,9 @@ class Inspector:
         self._view = VariablesView(session)
 
     def stack_trace(self, arguments: a.StackTrace) -> Json:
-        run = self._session.run
-        calls = run.state.interpreter.open_calls()
-        names = [self._session.launch.programs[0].name, *map(_call_name, calls)]
-        locations = [*calls, run.location] if run.location else []
+        now = self._session.timeline.snapshot()
+        names = [self._session.launch.programs[0].name, *map(_call_name, now.calls)]
+        locations = [*now.calls, now.location] if now.location else []
         frames = [self._frame(i + 1, names[i], place) for i, place in enumerate(locations)]
         wanted = frames[::-1][max(0, arguments.start_frame or 0) :]
         return {"stackFrames": wanted[: arguments.levels or None], "totalFrames": len(frames)}
@@ -45,7 +44,7 @@ class Inspector:
             result = self._set(*assignment)
         else:
             expression = parse_expression(arguments.expression, self._names)
-            result = self._session.run.state.show(expression)
+            result = self._session.evaluate(expression)
         return {"result": result, "variablesReference": 0}
 
     def set_variable(self, arguments: a.SetVariable) -> Json:
@@ -57,25 +56,23 @@ class Inspector:
         return {"value": self._set(target, parse_number(arguments.value))}
 
     def exception_info(self, arguments: a.OnThread) -> Json:
-        run = self._session.run
-        if run.phase not in ("error", "stall"):
+        now = self._session.timeline.snapshot()
+        if now.phase not in ("error", "stall"):
             raise InputError("the run has neither failed nor stalled here")
         advice = (
             "Step back to see how it came to this."
-            if run.phase == "error"
+            if now.phase == "error"
             else "To let it go on, set an input or a register under Variables. If you continue "
             "with no change, the run ends."
         )
         return {
-            "exceptionId": "run-time error" if run.phase == "error" else "stall",
-            "description": f"{self._names.annotate(run.message)}\n{advice}",
+            "exceptionId": "run-time error" if now.phase == "error" else "stall",
+            "description": f"{self._names.annotate(now.message)}\n{advice}",
             "breakMode": "always",
         }
 
     def _set(self, target: Value, value: float) -> str:
-        target = self._session.run.state.resolved(target)
-        self._session.edit(Edit(target, value))
-        return self._session.run.state.show(target)
+        return self._session.evaluate(self._session.edit(Edit(target, value)))
 
     def _frame(self, frame_id: int, name: str, location: Location) -> Json:
         program, word = location

@@ -1,12 +1,12 @@
 """What the editor's Variables view shows of a halted run."""
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from minilang.debugger.dap.wire import Json
 from minilang.debugger.expressions import Key, Timer, Value, parse_value
 from minilang.debugger.session import DebugSession
-from minilang.debugger.state import MachineState
+from minilang.debugger.snapshot import AxisSnapshot, Snapshot
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES, REGISTERS
 from minilang.reference.numbers import format_number
@@ -14,7 +14,6 @@ from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.semantics.names import Address, Prefix
 from minilang.semantics.usage import nodes_in, usage_of
 from minilang.simulation.scenario.schema import KEYS
-from minilang.syntax.operands import AxisParameter
 
 SCOPES = ("Registers", "Inputs", "Outputs", "Controller", "Axes", "Display", "Keys")
 _REFERENCES = {name: reference for reference, name in enumerate(SCOPES, 1)}
@@ -49,24 +48,20 @@ class VariablesView:
                 [Address("AD", number) for number in usage.analog],
             )
 
-    @property
-    def _state(self) -> MachineState:
-        return self._session.run.state
-
     def children(self, reference: int) -> list[Json]:
-        ports = self._state.controller.ports
+        now = self._session.timeline.snapshot()
         listings: dict[int, Callable[[], Iterator[Json]]] = {
-            _REFERENCES["Registers"]: partial(self._addresses, "R", REGISTERS),
-            _REFERENCES["Inputs"]: self._inputs,
-            _REFERENCES["Outputs"]: partial(self._addresses, "A", ports.outputs),
-            _REFERENCES["Controller"]: self._controller,
-            _REFERENCES["Axes"]: self._axes,
-            _REFERENCES["Display"]: self._display,
-            _REFERENCES["Keys"]: self._keys,
+            _REFERENCES["Registers"]: partial(self._addresses, now, "R"),
+            _REFERENCES["Inputs"]: partial(self._addresses, now, "E", "AD"),
+            _REFERENCES["Outputs"]: partial(self._addresses, now, "A"),
+            _REFERENCES["Controller"]: partial(_controller, now),
+            _REFERENCES["Axes"]: partial(_axes, now),
+            _REFERENCES["Display"]: partial(_display, now),
+            _REFERENCES["Keys"]: partial(_keys, now),
         }
-        for number in self._state.controller.axes:
-            listings[_AXIS_REFERENCE + number] = partial(self._axis, number)
-            listings[_PARAMETERS_REFERENCE + number] = partial(self._parameters, number)
+        for number, axis in now.axes.items():
+            listings[_AXIS_REFERENCE + number] = partial(_axis, number, axis)
+            listings[_PARAMETERS_REFERENCE + number] = partial(_parameters, number, axis)
         if reference not in listings:
             raise InputError(f"there are no variables with the reference {reference}")
         return list(listings[reference]())
@@ -79,63 +74,63 @@ class VariablesView:
             raise InputError("only registers, inputs and keys can be set")
         return parse_value(without_name(name), self._names)
 
-    def _addresses(self, prefix: Prefix, existing: Container[int]) -> Iterator[Json]:
-        for address in (Address(prefix, number) for number in REGISTERS if number in existing):
-            if address in self._listed or self._state.read(address):
-                label, value = self._names.label(*address), self._state.show(address)
-                yield _row(label, value, str(address), can_be_set=prefix != "A")
+    def _addresses(self, now: Snapshot, *prefixes: Prefix) -> Iterator[Json]:
+        for prefix in prefixes:
+            for number in REGISTERS if prefix == "R" else sorted(now.ports[prefix]):
+                address = Address(prefix, number)
+                if (value := now.read(address)) or address in self._listed:
+                    label = self._names.label(*address)
+                    yield _row(label, format_number(value), str(address), can_be_set=prefix != "A")
 
-    def _inputs(self) -> Iterator[Json]:
-        yield from self._addresses("E", self._state.controller.ports.inputs)
-        yield from self._addresses("AD", self._state.controller.ports.analog)
 
-    def _controller(self) -> Iterator[Json]:
-        state, run = self._state, self._session.run
-        yield _row("condition byte", _CONDITIONS[state.interpreter.condition])
-        yield _row("clock", f"{format_number(round(state.machine.clock.now_s(), 6))} s")
-        yield _row("timer", f"{state.show(Timer())} ms", "TT")
-        if run.message:
-            yield _row("state", run.message)
+def _controller(now: Snapshot) -> Iterator[Json]:
+    yield _row("condition byte", _CONDITIONS[now.condition])
+    yield _row("clock", f"{format_number(round(now.time_s, 6))} s")
+    yield _row("timer", f"{format_number(now.read(Timer()))} ms", "TT")
+    if now.message:
+        yield _row("state", now.message)
 
-    def _axes(self) -> Iterator[Json]:
-        for number, name in AXIS_NAMES.items():
-            if number in self._state.controller.axes:
-                position = self._state.show(AxisParameter(number, P.POSITION))
-                yield _row(name, position, f"{name}P20", children=_AXIS_REFERENCE + number)
 
-    def _axis(self, number: int) -> Iterator[Json]:
-        axis = self._state.machine.axes[number]
-        status = axis.status()
-        yield _row("position", self._state.show(AxisParameter(number, P.POSITION)))
-        yield _row("steps from home", format_number(axis.position_steps()))
-        yield _row("speed", f"{format_number(round(axis.speed_hz(), 1))} Hz")
-        flags = {
-            "moving": axis.is_moving(),
-            "homed": status.referenced,
-            "power on": status.powered,
-            "on - switch": status.on_minus_switch,
-            "on + switch": status.on_plus_switch,
-            "stopped by a switch": status.limit_stop,
-            "step failure": status.step_failure,
-        }
-        yield from (_row(name, "true" if is_set else "false") for name, is_set in flags.items())
-        yield _row("fault", status.fault or "none")
-        yield _row("parameters", "", children=_PARAMETERS_REFERENCE + number)
+def _axes(now: Snapshot) -> Iterator[Json]:
+    for number, axis in now.axes.items():
+        name, position = AXIS_NAMES[number], format_number(axis.parameters[P.POSITION])
+        yield _row(name, position, f"{name}P20", children=_AXIS_REFERENCE + number)
 
-    def _parameters(self, axis: int) -> Iterator[Json]:
-        for number, parameter in PARAMETERS.items():
-            if parameter.role is not Role.UNUSED:
-                value = self._state.show(AxisParameter(axis, number))
-                name = f"P{number:02}"
-                yield _row(f"{name} ({parameter.name})", value, AXIS_NAMES[axis] + name)
 
-    def _display(self) -> Iterator[Json]:
-        for number, text in enumerate(self._state.machine.terminal.rows(), 1):
-            yield _row(f"row {number}", f'"{text}"')
+def _axis(number: int, axis: AxisSnapshot) -> Iterator[Json]:
+    status = axis.status
+    yield _row("position", format_number(axis.parameters[P.POSITION]))
+    yield _row("steps from home", format_number(axis.position_steps))
+    yield _row("speed", f"{format_number(round(axis.speed_hz, 1))} Hz")
+    flags = {
+        "moving": axis.is_moving,
+        "homed": status.referenced,
+        "power on": status.powered,
+        "on - switch": status.on_minus_switch,
+        "on + switch": status.on_plus_switch,
+        "stopped by a switch": status.limit_stop,
+        "step failure": status.step_failure,
+    }
+    yield from (_row(name, "true" if is_set else "false") for name, is_set in flags.items())
+    yield _row("fault", status.fault or "none")
+    yield _row("parameters", "", children=_PARAMETERS_REFERENCE + number)
 
-    def _keys(self) -> Iterator[Json]:
-        for key in map(Key, KEYS):
-            yield _row(key.name, self._state.show(key), str(key), can_be_set=True)
+
+def _parameters(axis_number: int, axis: AxisSnapshot) -> Iterator[Json]:
+    for number, parameter in PARAMETERS.items():
+        if parameter.role is not Role.UNUSED:
+            name, value = f"P{number:02}", format_number(axis.parameters[number])
+            yield _row(f"{name} ({parameter.name})", value, AXIS_NAMES[axis_number] + name)
+
+
+def _display(now: Snapshot) -> Iterator[Json]:
+    for number, text in enumerate(now.display, 1):
+        yield _row(f"row {number}", f'"{text}"')
+
+
+def _keys(now: Snapshot) -> Iterator[Json]:
+    for key in map(Key, KEYS):
+        yield _row(key.name, format_number(now.read(key)), str(key), can_be_set=True)
 
 
 def _row(
