@@ -41,6 +41,8 @@ class BusScan(Generic[Address, Unit]):
                     units[address] = unit
             if not has_late_reply and all(address in units for address in heard):
                 break
+        else:
+            self.heard_noise = True
         return {address: units[address] for address in self.questions if address in units}
 
     def _sweep(self, wait_s: float, skip: Sequence[Address]) -> tuple[list[Address], bool]:

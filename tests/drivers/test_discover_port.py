@@ -260,3 +260,9 @@ def test_the_first_connection_goes_as_its_page_says(tmp_path, monkeypatch):
     for command, promised, printed in steps:
         flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         assert doctest.OutputChecker().check_output(promised, printed, flags), (command, printed)
+
+
+def test_a_kuebler_unit_is_found_behind_a_serial_server_that_is_set_to_8n1():
+    line = Line()
+    line.units[9600] = standalone_emulator("kuebler", line, address=(23,), parity="E")
+    assert line.found("--protocol", "kuebler", "--port", "socket://127.0.0.1:1") == [(23, None)]

@@ -61,9 +61,11 @@ def stop_machine(machine_file: Path, *, emulate: bool) -> None:
 def show_status(machine_file: Path, *, as_json: bool, emulate: bool) -> None:
     from minilang.machine.file.loader import load_machine
     from minilang.machine.host.status import read_status
-    from minilang.semantics.config import names_for
+    from minilang.semantics.config import ignored, usable_names
 
-    machine, names = load_machine(machine_file), names_for(machine_file)
+    machine, names = load_machine(machine_file), usable_names(machine_file)
+    if names.fault:
+        echo_warning(ignored(names.fault))
     status = read_status(machine, emulate=emulate)
     if as_json:
         click.echo(json.dumps(status.to_json()))

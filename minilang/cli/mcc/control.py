@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ from minilang.reference.numbers import format_number
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
+    from minilang.drivers.mcc.running import StopReport
     from minilang.drivers.takeover import Takeover
 
 _UNANSWERED = "sent to every controller; none answers a broadcast, so nothing is confirmed"
@@ -99,9 +101,23 @@ def stop_command(machine_file: Path | None, **options: Any) -> None:
 def _stop_controller(options: dict[str, Any], takeover: "Takeover | None" = None) -> str:
     from minilang.drivers.retrying import keep_trying
 
+    causes: list[str] = []
+
+    def stop(mcc: "MccClient") -> "StopReport | None":
+        try:
+            return mcc.stop()
+        except DeviceError as error:
+            causes[:] = [str(error), *getattr(error, "__notes__", ())[:1]]
+            raise
+
+    def warn(message: str) -> None:
+        """Give the cause at once: with a wrong address, trying again is only lost time."""
+        for line in (message, *causes):
+            machine.echo_warning(line)
+
     def connect_and_stop() -> str:
         with connected(broadcast=True, uninterrupted=True, **options) as mcc:
-            report = keep_trying(mcc.stop, "the controller", machine.echo_warning)
+            report = keep_trying(partial(stop, mcc), "the controller", warn)
         return report.describe() if report else _UNANSWERED
 
     try:

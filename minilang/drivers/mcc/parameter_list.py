@@ -44,5 +44,7 @@ def _unit(parameter: Parameter, value: float, user_unit: str) -> str:
     if parameter.amperes_per_count:
         return f"x {format_number(parameter.amperes_per_count)} A"
     if parameter.number in (P.UNITS_PER_STEP, P.UNITS_PER_COUNT):
+        if user_unit == "steps":
+            return ""
         return f"{user_unit}/{'step' if parameter.number == P.UNITS_PER_STEP else 'count'}"
     return user_unit if parameter.unit == "user units" else parameter.unit

@@ -2,6 +2,7 @@
 
 import json
 import re
+from unittest.mock import Mock
 
 import pytest
 
@@ -198,3 +199,15 @@ def test_a_slow_unit_that_ignores_the_first_try_is_still_understood(latency_s):
     wire.settings.checksum, send = True, wire.send
     wire.send = lambda data, delay_s=0: send(data, latency_s)
     assert on(wire, "ls").stdout == "p\n"
+
+
+def test_a_stop_that_meets_silence_says_why_before_it_tries_again(monkeypatch):
+    wire, warnings = Wire(), []
+    monkeypatch.setattr("minilang.drivers.retrying.KEEP_TRYING_S", 15)
+    monkeypatch.setattr("minilang.drivers.retrying.time", Mock(monotonic=wire.now_s))
+    monkeypatch.setattr(
+        "minilang.cli.devices.machine.echo_warning",
+        lambda text: warnings.append((wire.time_s, text)),
+    )
+    assert on(wire, "stop", "--address", "3").exit_code == 3
+    assert "minilang discover" in warnings[-1][1] and warnings[-1][0] < 2.5, warnings

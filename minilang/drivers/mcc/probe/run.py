@@ -3,6 +3,7 @@
 Ctrl-C takes effect only between two telegrams, and never inside a transfer or the clean-up.
 """
 
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -14,7 +15,7 @@ from minilang.drivers.mcc.probe import arithmetic, questions, stored, write_test
 from minilang.drivers.mcc.probe.assumptions import Assumption, measurable
 from minilang.drivers.mcc.probe.report import ProbeFinding, ProbeReport, Verdict
 from minilang.drivers.mcc.probe.scratch import ScratchRegisters
-from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError
+from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, without_passwords
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import NAK, BlockHeader
 from minilang.drivers.mcc.status import SystemBit
@@ -23,6 +24,7 @@ from minilang.errors import DeviceError, InputError
 from minilang.support.interrupts import Interrupts
 
 _TRIALS = 3
+_QUOTED = re.compile(r"`[^`]*`|b'.*'")  # where an error may show a stored line
 _FAULTY_QUESTIONS = ("R0R", "R9999R", "XP99R")
 
 
@@ -121,7 +123,7 @@ class _Probe:
             raise
         except (DeviceError, InputError) as error:
             self._session.require_alive()
-            reason = str(error)
+            reason = _QUOTED.sub(lambda quoted: without_passwords(quoted[0]), str(error))
         else:
             return "agrees" if observation.agrees else "differs", observation.text
         self._programs.end_reading()

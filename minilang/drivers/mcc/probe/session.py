@@ -15,8 +15,8 @@ from minilang.errors import DeviceError
 from minilang.support.wording import shown
 
 _PLAIN_QUESTIONS = ("IAR", "SH", "IVR")
-_PASSWORD = re.compile(r"(?<![A-Z])(P[AS])[A-Z0-9]+", re.IGNORECASE)
-_PROGRAM_TEXT = re.compile(rb"J|QP.* N[0-9]+R")
+_PASSWORD = re.compile(r"(P[AS])[A-Z0-9]+", re.IGNORECASE)
+_ASKS_FOR_A_NAME = re.compile(rb"IP[0-9]+|IBR")
 
 
 class UnknownError(Exception):
@@ -48,8 +48,8 @@ class Session:
     def record(self, body: bytes, request: bytes, content: bytes | None) -> None:
         """Note one exchange. A stored program may hold a password, which is left out."""
         received = None if content is None else protocol.frame(content).decode("latin-1")
-        if received and _PROGRAM_TEXT.fullmatch(body):
-            received = _PASSWORD.sub(r"\1********", received)
+        if received and not _ASKS_FOR_A_NAME.fullmatch(body):
+            received = without_passwords(received)
         self.telegrams.append(Telegram(request.decode("latin-1"), received))
         if self._is_interruptible:
             self._check_interrupt()
@@ -115,6 +115,11 @@ class Session:
                 self.connection.request(question.encode())
                 return
         raise DeviceError(f"{self.connection} has stopped answering; check the cable and the power")
+
+
+def without_passwords(program_text: str) -> str:
+    """Hide all that may be a password. A line may come numbered, so no word boundary is needed."""
+    return _PASSWORD.sub(r"\1********", program_text)
 
 
 def told(instruction: str, answer: str | None) -> str:

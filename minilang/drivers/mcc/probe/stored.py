@@ -80,6 +80,9 @@ class StoredPrograms:
     def opens(self, request: bytes) -> int | None:
         """Send `QPname R`, and return the line count if the program was found."""
         count = self._open(request)
+        if count and count < _LONG_PROGRAM_LINES:  # the manual knows no way to break off
+            with suppress(UnknownError):
+                self._rest(count + 1)
         self.end_reading()
         return count
 
