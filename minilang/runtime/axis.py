@@ -296,9 +296,19 @@ class ControlledAxis:
 
     def supervise(self) -> None:
         """Check what cannot wait for the program: the stop input, the drive and the switches."""
+        self.check_stop_input()
+        self.check_drive()
+
+    @property
+    def has_stop_input(self) -> bool:
+        return self._motion is not None and self._motion.stop_when is not None
+
+    def check_stop_input(self) -> None:
         stop_when = self._motion.stop_when if self._motion else None
         if stop_when and stop_when():
             self.stop()
+
+    def check_drive(self) -> None:
         self.is_moving()
         self.observe()
         status = self.port.status()

@@ -91,10 +91,14 @@ class Interpreter:
         """Call `observer` too before each instruction, ahead of any other observer."""
         self._linker.add_observer(observer)
 
-    def resume(self) -> Wait | None:
-        """Run on. None means that the program has finished, or that the clock has paused it."""
+    def resume(self, *, supervise: bool = True) -> Wait | None:
+        """Run on. None means that the program has finished, or that the clock has paused it.
+
+        Without `supervise`, the owner checks the axes itself, when their links have time.
+        """
         if not self._direct:
-            self.controller.supervise()
+            if supervise:
+                self.controller.supervise()
             self._handle_emergency()
         while not self.finished:
             try:

@@ -15,3 +15,4 @@ class Wait:
     until_s: float | None = None
     crossing: tuple[int, int] | None = None  # an axis number, and the position in steps to reach
     axis: int | None = None  # the number of the axis that must stop
+    dwell_s: float | None = None  # the length of the delay that ends at `until_s`

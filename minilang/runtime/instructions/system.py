@@ -16,7 +16,7 @@ from minilang.syntax import nodes as n
 def pause(seconds: float, site: Site, cut_short: Callable[[], bool] = lambda: False) -> Waiting:
     now_s = site.controller.ports.clock.now_s
     end_s = now_s() + seconds
-    wait = Wait(f"{format_number(seconds)} s to pass", until_s=end_s)
+    wait = Wait(f"{format_number(seconds)} s to pass", until_s=end_s, dwell_s=seconds)
     while now_s() < end_s and not cut_short():
         yield wait
     return None
