@@ -12,5 +12,8 @@ class RealClock:
     def now_s(self) -> float:
         return time.perf_counter() - self._origin_s
 
+    def sleep(self, seconds: float) -> None:
+        time.sleep(max(0, seconds))
+
     def tick(self) -> bool:
         return False

@@ -10,6 +10,7 @@ request that is refused before anything is sent, and DeviceError when the device
 """
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -31,6 +32,7 @@ from minilang.runtime.ports import AxisStatus, Clock, Direction, Signal
 
 Settings = TypeVar("Settings", bound=DeviceSettings)
 Warn = Callable[[str], None]
+_PAUSE_SLICE_S = 0.005
 
 
 class Feature(Enum):
@@ -130,6 +132,20 @@ class NativeAxis(ABC):
     Their other telegrams go inside `as_definite_failure`. Those, and all else that it sends, are
     idempotent and go through `Link.retry`.
     """
+
+    while_waiting: Callable[[], None] = staticmethod(lambda: None)  # it may raise, to end the run
+
+    def pause(self, seconds: float) -> None:
+        """Sleep, with the machine still guarded. Use it for every wait between two telegrams."""
+        end_s = time.monotonic() + seconds
+        while (left_s := end_s - time.monotonic()) > 0:
+            time.sleep(min(left_s, _PAUSE_SLICE_S))
+            self.while_waiting()
+
+    @property
+    def has_pending_order(self) -> bool:
+        """Tell whether `state` may send an order, and so must not be broken off."""
+        return False
 
     @abstractmethod
     def state(self) -> NativeState:
@@ -246,6 +262,10 @@ class Device(ABC):
         It only reads, with few telegrams, and reads again what would end the run.
         """
         self.ping()
+
+    def watch_steps(self) -> Sequence[Callable[[], None]]:
+        """Split `watch` into steps of one or two telegrams, which fit into a short dwell."""
+        return (self.watch,)
 
     def native_axis(self, axis: Any, signal: Callable[[SignalRef], Signal]) -> NativeAxis:
         """Make the axis for an `axis_type`. `signal` opens the signals that its keys name."""

@@ -23,6 +23,7 @@ from minilang.drivers.port import CHANNEL_ERRORS, Channel, explain_failure, open
 from minilang.drivers.port import PortSettings as PortSettings
 from minilang.drivers.replies import Decoder as Decoder
 from minilang.drivers.replies import EchoFilter, first_frame, last_frame
+from minilang.drivers.traffic import Traffic
 from minilang.support.wording import counted
 
 ATTEMPTS = 3
@@ -57,6 +58,7 @@ class Link:
         self.on_reconnect: Callable[[], None] = lambda: None
         # Called again and again while a reply is overdue. It may raise, and may use other links.
         self.while_waiting: Callable[[], None] = lambda: None
+        self.traffic = Traffic()
         self.connection_count = 0
         self.heard_at_s = -math.inf
         self.lock = threading.RLock()  # hold it to keep several exchanges together
@@ -138,18 +140,20 @@ class Link:
         The time that the request and `reply_bytes` spend on the wire is added to `timeout_s`.
         `unit`, such as "address 3", is for the message if nothing comes.
         """
-        with self.lock:
+        with self.lock, self.traffic:
             self.refresh()
             self.discard_input()
             self.write(request)
             was_in_doubt, self.in_doubt = self.in_doubt, True
             deadline_s = self.deadline_s(timeout_s, len(request) + reply_bytes)
+            timeout_s = self.traffic.limit_timeout(timeout_s)
             # Once a reply has come with no echo, data that equals the request is only data.
             is_settled = self._echo.has_answered and not was_in_doubt
             read = partial(self.read, deadline_s)
             chunks = self._echo.without_echo(request, read, detect=not is_settled)
             try:
                 if was_in_doubt and not self._fail_fast:
+                    self.traffic.leave_out_of_timing()
                     frames, received = last_frame(
                         chunks, new_decoder, partial(self._listen, timeout_s)
                     )
@@ -214,7 +218,7 @@ class Link:
         """Compute the deadline, on time.monotonic, for a request that has just been written."""
         if self._fail_fast:
             timeout_s = min(timeout_s, _FAIL_FAST_TIMEOUT_S)
-        return monotonic() + timeout_s + self._wire_s(request_bytes)
+        return monotonic() + self.traffic.limit_timeout(timeout_s) + self._wire_s(request_bytes)
 
     def write(self, data: bytes) -> None:
         with self.lock:
@@ -311,7 +315,7 @@ class Link:
         address = "the address, " if unit else ""
         baud = f"the baud rate ({self.settings.baud} {self.settings.format})"
         return (
-            f"{what} from {self._name(unit)} within {timeout_s:g} s; "
+            f"{what} from {self._name(unit)} within {timeout_s:.3g} s; "
             f"check the port, {address}{baud} and the cable"
         )
 

@@ -17,6 +17,7 @@ class Move:
     speeds: Speeds
     progress: tuple[float, float]  # the position and time at which it last got somewhere
     search_from: float  # where homing began, by the counter as it now stands
+    was_sent: bool = False
     began: bool = False  # the device's state is known to be about this move
     stopped: bool = False
     unconfirmed: ReplyError | None = None  # why the start was not acknowledged

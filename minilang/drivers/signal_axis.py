@@ -1,6 +1,5 @@
 """An axis made of signals: a positioner's registers, or variables of a PLC."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated
@@ -151,7 +150,7 @@ class SignalNativeAxis(NativeAxis):
         except ReplyError:
             self._end_start()
             raise
-        time.sleep(settings.pulse)
+        self.pause(settings.pulse)
         self._end_start()
 
     def stop(self, deceleration: float | None) -> None:
@@ -159,15 +158,17 @@ class SignalNativeAxis(NativeAxis):
 
     def end_stop(self) -> None:
         self._end_start()
-        time.sleep(self._settings.pulse)
+        self.pause(self._settings.pulse)
         self._signal(self._settings.stop).write(0)
 
     def reset(self) -> None:
         if self._settings.reset:
             reset = self._signal(self._settings.reset)
             reset.write(1)
-            time.sleep(self._settings.pulse)
-            reset.write(0)
+            try:
+                self.pause(self._settings.pulse)
+            finally:
+                reset.write(0)
 
     def _end_start(self) -> None:
         if self._start_may_be_on:

@@ -1,11 +1,11 @@
 """DeviceAxis against a drive whose state the test dictates, on a clock that the test winds."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
-from minilang.drivers.axis import DeviceAxis, StateCache
+from minilang.drivers.axis import DeviceAxis
+from minilang.drivers.axis_group import StateCache
 from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState
 from minilang.drivers.link import NoReplyError
@@ -89,7 +89,7 @@ def test_a_lost_acknowledgement_is_settled_by_the_state_before_the_program_goes_
         drive.now = NativeState(100, False)
         drive.clock.advance_to(drive.clock.now_s() + seconds)
 
-    monkeypatch.setattr("minilang.drivers.axis.time", SimpleNamespace(sleep=arrive_at_100))
+    monkeypatch.setattr(drive.axis.native, "pause", arrive_at_100)
     drive.axis.move_to(100, PROFILE)
     assert not drive.axis.may_be_moving
     with pytest.raises(DeviceError, match="axis X did not start: silence"):

@@ -48,6 +48,7 @@ class _Homing(Enum):
 class NcNativeAxis(NativeAxis):
     def __init__(self, axis: NcAxis, settings: NcAxisSettings, enable: Signal | None) -> None:
         self.axis = axis
+        axis.pause = self.pause
         self._settings = settings
         self._enable_variable = enable
         self._setup: NcSetup | None = None
@@ -68,6 +69,10 @@ class NcNativeAxis(NativeAxis):
     @property
     def is_homing(self) -> bool:
         return self._homing is not None
+
+    @property
+    def has_pending_order(self) -> bool:
+        return self.is_homing
 
     def narrowed(self, abilities: Abilities) -> Abilities:
         setup, name = self._limits(), f"NC axis {self.axis.id}"
@@ -115,7 +120,7 @@ class NcNativeAxis(NativeAxis):
         else:
             self.set_power(True)
         if settings.override is not None:
-            time.sleep(PLC_CYCLES_S)
+            self.pause(PLC_CYCLES_S)
         override = self.axis.override_percent()
         if not override or abs(override - (settings.override or override)) > 1e-3:
             raise DeviceError(

@@ -246,7 +246,8 @@ class AdsClient:
         if self.registers and not self._is_registered and not self._register():
             # Not a ReplyError: the request has not gone out, so it is in no doubt.
             raise LinkError("the TwinCAT router of this computer gives us no AMS port")
-        code, data = self._exchange(port, command, body, idempotent)
+        with self.link.traffic:
+            code, data = self._exchange(port, command, body, idempotent)
         if not code:
             return data
         # The router has not passed the request on, so sending it again cannot act twice.

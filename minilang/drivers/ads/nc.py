@@ -60,6 +60,7 @@ class NcAxis:
     ) -> None:
         if axis_id not in nc_layout.AXIS_IDS:
             raise InputError(f"an NC axis has an id from 1 to 255, not {axis_id}")
+        self.pause: Callable[[float], None] = time.sleep
         self.id = axis_id
         self._client = client
         self._sums = sums
@@ -120,7 +121,7 @@ class NcAxis:
         """Return the first status that meets the condition, or the last one at the timeout."""
         deadline_s = time.monotonic() + timeout_s
         while not condition(status := self.status()) and time.monotonic() < deadline_s:
-            time.sleep(_POLL_S)
+            self.pause(_POLL_S)
         return status
 
     # Setting up
@@ -137,7 +138,7 @@ class NcAxis:
             dict.fromkeys(nc_layout.ENABLE_FLAGS, nc_layout.FLAG.pack(on)),
             "set its enables",
         )
-        time.sleep(PLC_CYCLES_S)
+        self.pause(PLC_CYCLES_S)
         # A limit switch may rightly hold one feed enable back.
         if (self.enables() ^ wanted) & Control.CONTROLLER:
             raise DeviceError(

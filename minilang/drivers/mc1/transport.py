@@ -31,7 +31,7 @@ class Mc1Transport:
             ) from error
 
     def _exchange(self, frame: bytes, parse: Callable[[bytes], T | None]) -> T:
-        with self.link.lock:
+        with self.link.lock, self.link.traffic:
             if self.sync is None:
                 # On a busy computer the time may run out with the FF still unread.
                 heard = self._hears_sync(_LISTEN_S) or SYNC in self.link.read_waiting()

@@ -1,12 +1,13 @@
 """An MCC in direct mode as one device of a machine. Its unit is the motor's step."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from minilang.drivers.contract import Device, HomingRun, NativeAxis, NativeState, Speeds, Warn
 from minilang.drivers.link import RefusedError, ReplyError, as_definite_failure
 from minilang.drivers.mcc import running
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode
+from minilang.drivers.mcc.inputs import InputReader
 from minilang.drivers.mcc.signals import MccAddress
 from minilang.drivers.mcc.status import ENABLE_IS_OFF, FAULTS, AxisBit, SystemBit, in_words
 from minilang.drivers.mcc.tuning import Tuning
@@ -52,6 +53,7 @@ class MccDevice(Device):
     def __init__(self, connection: MccConnection) -> None:
         self.direct = DirectMode(connection)
         self.tuning = Tuning(self.direct)
+        self._inputs = InputReader(self.direct)
         self._was_enabled = False
 
     def ping(self) -> str:
@@ -69,6 +71,13 @@ class MccDevice(Device):
             warn(f"{mcc}: {ENABLE_IS_OFF}")
 
     def watch(self) -> None:
+        for step in self.watch_steps():
+            step()
+
+    def watch_steps(self) -> Sequence[Callable[[], None]]:
+        return self._watch_status, self.tuning.confirm_first, self.tuning.confirm_next
+
+    def _watch_status(self) -> None:
         bits, mcc = self.direct.system_bits(), self.direct.connection
         if SystemBit.PROGRAM_RUNNING in bits:
             raise DeviceError(
@@ -81,7 +90,6 @@ class MccDevice(Device):
                 f"the Enable input of {mcc} went off, so its motors may have lost steps; "
                 "home them again"
             )
-        self.tuning.confirm_some()
 
     def end_program(self) -> None:
         try:
@@ -91,7 +99,10 @@ class MccDevice(Device):
             pass
         running.stop(self.direct)
 
+    @as_definite_failure(RefusedError)
     def read(self, target: MccAddress) -> float:
+        if target.kind == "E":
+            return self._inputs.level(target.number)
         return self.tuning.read(target)
 
     def write(self, target: MccAddress, value: float, *, idempotent: bool = True) -> None:
@@ -121,6 +132,10 @@ class MccNativeAxis(NativeAxis):
         self._positioning: str | None = None  # the move under way, unless it is a free run
         self._restart_pending = False  # it is braking only to take that move up at another speed
         self._measured_units_per_step: float | None = None
+
+    @property
+    def has_pending_order(self) -> bool:
+        return self._restart_pending
 
     def held_parameters(self) -> Mapping[int, float]:
         factor = self._units_per_step

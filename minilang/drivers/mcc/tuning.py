@@ -103,12 +103,19 @@ class Tuning:
             changed[:1] or tuned or [place for place in speeds[:1] if place in self._known]
         )
 
-    def confirm_some(self) -> None:
-        """Check the value that a restart would most surely change, and one of the rest in turn."""
-        outputs = [place for place in self._known if place.kind == "A"]
-        if places := list(dict.fromkeys([*outputs, *self._changed(), *self._tuned()])):
+    def confirm_first(self) -> None:
+        """Check the value that a restart would most surely change."""
+        self._confirm(self._restart_witnesses()[:1])
+
+    def confirm_next(self) -> None:
+        """Check one of the other values, in turn."""
+        if places := self._restart_witnesses()[1:]:
+            self._confirm([places[self._checks % len(places)]])
             self._checks += 1
-            self._confirm(list(dict.fromkeys([places[0], places[self._checks % len(places)]])))
+
+    def _restart_witnesses(self) -> list[MccAddress]:
+        outputs = [place for place in self._known if place.kind == "A"]
+        return list(dict.fromkeys([*outputs, *self._changed(), *self._tuned()]))
 
     def _changed(self) -> list[MccAddress]:
         return [

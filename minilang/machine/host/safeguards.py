@@ -39,8 +39,8 @@ class Pulse:
         self._was_late = False
 
     def toggle(self) -> None:
+        self._signal.write(int(not self._is_on))
         self._is_on = not self._is_on
-        self._signal.write(int(self._is_on))
         gap_s = self._clock.now_s() - self._last_edge_s
         self._last_edge_s += gap_s
         if gap_s > _LATE_PERIODS * self._period_s and not self._was_late:

@@ -1,19 +1,14 @@
 """A machine that is open: surveyed, watched, stopped if need be, put back and closed."""
 
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from typing import Self
 
-from minilang.drivers.axis import (
-    MIN_START_TIMEOUT_S,
-    RESTING_STATE_AGE_S,
-    AxisGroup,
-    DeviceAxis,
-    StateCache,
-)
+from minilang.drivers.axis import DeviceAxis
+from minilang.drivers.axis_group import AxisGroup, StateCache
+from minilang.drivers.axis_tracker import MIN_START_TIMEOUT_S
 from minilang.drivers.clock import RealClock
 from minilang.drivers.contract import Warn
 from minilang.drivers.signal_axis import SignalAxisSettings
@@ -21,17 +16,18 @@ from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.link_faults import LinkFaults, Look
-from minilang.machine.host.safeguards import INTERLOCK_PERIOD_S, Pulse, require_interlock
+from minilang.machine.host.pacing import PacedClock
+from minilang.machine.host.polls import safeguard_polls, state_polls
+from minilang.machine.host.safeguards import require_interlock
+from minilang.machine.host.scheduler import Scheduler
 from minilang.machine.host.stopping import StopReport, stop_machine
 from minilang.machine.host.survey import Survey, held_parameters, require_standing, survey_machine
-from minilang.machine.host.watching import Poll, Watcher
+from minilang.machine.host.watching import Watcher
 from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.ports import AxisSetup, Signal
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
-
-DEVICE_PERIOD_S = 0.5
 
 
 class Session:
@@ -50,10 +46,11 @@ class Session:
         self.watcher = Watcher(self.clock)
         self.looks: list[Look] = []  # called while a device is silent
         self.axes: dict[int, DeviceAxis] = {}
-        self.group = AxisGroup(warn, while_waiting=partial(self.watcher.run_due, only_urgent=True))
+        self.group = AxisGroup(warn, while_waiting=self._while_order_waits)
         self.group.confirm_device = self._watch_device_of
         self.found = Survey()
         self._warn = warn
+        self._scheduler: Scheduler | None = None
         self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
@@ -82,6 +79,7 @@ class Session:
 
     def prepare(self) -> None:
         """Give the first orders, and begin to watch."""
+        self._watch_safeguards()  # enabling a drive may take seconds
         for axis in self.axes.values():
             axis.native.prepare()
         # Enabling a drive may shift its position, and preparing may tell more of its units.
@@ -93,11 +91,11 @@ class Session:
 
     def begin_watching(self) -> None:
         """Start the polls, at first or after a stop. Raise if an interlock is off."""
-        self.watcher.polls.clear()
-        for poll in self._polls():
+        self._watch_safeguards()
+        for poll in state_polls(self.hardware, self.axes):
             self.watcher.add(poll)
         self.group.is_watched, self.group.is_stopping = True, False
-        self.looks[:] = [self.watcher.run_due]
+        self.looks[:] = [self._supervise_others, self.watcher.run_due]
         LinkFaults(
             self.hardware, self.axes, self.looks, self.confirm_unchanged, self._warn
         ).attach()
@@ -109,16 +107,22 @@ class Session:
         axis = self.axes[number]
         return replace(axis.rules.setup(axis, encoder), held=self.found.held.get(number, {}))
 
+    def schedule(self, clock: PacedClock) -> Scheduler:
+        """Make the scheduler, which does the watching while a program runs."""
+        self._scheduler = Scheduler(self.hardware, self.axes, self.group, self.watcher, clock)
+        return self._scheduler
+
     def watch(self) -> None:
         """Do the background work that is due. Raise if the machine is not as it should be."""
         self.watcher.run_due()
 
     def confirm_unchanged(self, device: str) -> None:
         """Read a device afresh, as after a gap in its link. Raise if it is not as it was left."""
-        self.hardware.devices[device].watch()
-        for number, axis in self.axes.items():
-            if self.machine.axes[number].device == device:
-                axis.poll()
+        with self.watcher.uninterrupted():
+            self.hardware.devices[device].watch()
+            for number, axis in self.axes.items():
+                if self.machine.axes[number].device == device:
+                    axis.poll()
 
     def stop(
         self, worker: threading.Thread, ramps_hz_per_s: Mapping[int, float] | None = None
@@ -151,20 +155,22 @@ class Session:
     def _watch_device_of(self, axis_name: str) -> None:
         self.hardware.devices[self.machine.axes[AXIS_NUMBERS[axis_name]].device].watch()
 
-    def _polls(self) -> Iterator[Poll]:
-        machine, hardware = self.machine, self.hardware
-        for name, ref in machine.interlocks.items():
-            check = partial(require_interlock, name, hardware.signal(ref))
-            yield Poll(f"interlock {name}", INTERLOCK_PERIOD_S, check, ref.device, is_urgent=True)
-        if heartbeat := machine.heartbeat:
-            ref, period_s = heartbeat.signal, heartbeat.period_s
-            pulse = Pulse(hardware.signal(ref), period_s, self.clock, self._warn)
-            yield Poll("heartbeat", period_s, pulse.toggle, ref.device, is_urgent=True)
-        for number, axis in self.axes.items():
-            look = partial(axis.poll, RESTING_STATE_AGE_S / 2)  # one reading may serve several axes
-            yield Poll(f"axis {axis.name}", RESTING_STATE_AGE_S, look, machine.axes[number].device)
-        for name in hardware.links:  # polling an axis does not show that its PLC runs
-            yield Poll(f"device {name}", DEVICE_PERIOD_S, hardware.devices[name].watch, name)
+    def _while_order_waits(self) -> None:
+        if self.group.is_stopping:
+            return
+        if self._scheduler:
+            self._scheduler.while_order_waits()
+        else:
+            self.watcher.run_due(only_urgent=True)
+
+    def _supervise_others(self, silent: Collection[str]) -> None:
+        if self._scheduler:
+            self._scheduler.supervise_others(silent)
+
+    def _watch_safeguards(self) -> None:
+        self.watcher.polls.clear()
+        for poll in safeguard_polls(self.hardware, self.clock, self._warn):
+            self.watcher.add(poll)
 
     def _build_axes(self) -> dict[int, DeviceAxis]:
         hardware, clock = self.hardware, self.clock

@@ -2,18 +2,16 @@
 
 import queue
 import threading
-from collections.abc import Callable, Collection, Generator
+from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar, cast
 
-from minilang.drivers.link_errors import ReentryError
-from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.machine.host.job import HostJob, Operator
-from minilang.machine.host.link_faults import devices_of
-from minilang.machine.host.pacing import PacedClock, PacedSignal
+from minilang.machine.host.pacing import PacedClock
 from minilang.machine.host.safeguards import InterlockError
+from minilang.machine.host.scheduler import Scheduler
 from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import StopReport
 from minilang.recording.recorder import Recorder, build_controller
@@ -91,6 +89,7 @@ class Worker:
     """Its state outlasts a stop; its thread does not. `run` raises whatever must abort."""
 
     controller: Controller  # from `is_prepared` on
+    _scheduler: Scheduler
 
     def __init__(self, session: Session, operator: Operator, warnings: RoutedWarnings) -> None:
         self.session = session
@@ -112,16 +111,16 @@ class Worker:
     def prepare(self, options: Options, recorder: Recorder | None) -> None:
         """Give the first orders."""
         session = self.session
-        session.group.on_fault = self.clock.end_turn
         session.prepare()
+        self._scheduler = session.schedule(self.clock)
         self._recorder = recorder
         self.controller = build_controller(self._ports(), options, recorder)
+        self._scheduler.attach(self.controller)
         self.is_prepared = self.is_guarded = True
         for number in session.found.outputs_on:
             self.controller.digital.outputs_on.add(number)
             if recorder:
                 recorder.signal("output", number, 1)
-        session.looks.append(self._supervise_axes)
 
     def run(self) -> None:
         """Work until the clock is cancelled, or until it is time to leave."""
@@ -133,16 +132,17 @@ class Worker:
             wait = None
             if job := self.job:
                 assert job.interpreter
-                wait = job.interpreter.resume()
+                wait = self._scheduler.resume(job.interpreter)
                 if job.interpreter.finished:
                     self._finish(job)
                     continue
                 job.note_turn(wait)
             else:
+                self._scheduler.forget_program()
                 self._supervise()
             self._serve_calls()
             if self.is_guarded:
-                self.session.watch()
+                self._scheduler.use_gap()
             if not (self.is_busy or clock.cancelled):
                 with suppress(queue.Empty):
                     self.calls.append(self.inbox.get(timeout=_IDLE_S))
@@ -164,7 +164,6 @@ class Worker:
                 self.session.group.is_watched = False
                 self.session.looks.clear()
                 raise
-            self.session.looks.append(self._supervise_axes)
             self.is_guarded = True
             self.confirm_devices()
 
@@ -237,13 +236,6 @@ class Worker:
         if cause := self.controller.take_emergency():
             raise EmergencyStopError(f"emergency stop: {cause}")
 
-    def _supervise_axes(self, silent: Collection[str]) -> None:
-        """Heed the stop inputs and switches of the axes that need none of these devices."""
-        for number, axis in self.controller.axes.items():
-            if devices_of(self.session.machine.axes[number]).isdisjoint(silent):
-                with suppress(EmergencyStopError, ReentryError):  # an emergency stays on record
-                    axis.supervise()
-
     def _serve_calls(self) -> None:
         self.take_inbox()
         for call in list(self.calls):
@@ -285,11 +277,7 @@ class Worker:
         return self.session.group.last_start_s, frozenset(self.controller.digital.outputs_on)
 
     def _ports(self) -> Ports:
-        hardware, machine, clock = self.session.hardware, self.session.machine, self.clock
-
-        def paced(ref: SignalRef, *, is_input: bool = False) -> PacedSignal:
-            return PacedSignal(hardware.signal(ref), clock, is_input=is_input)
-
+        machine, clock, paced = self.session.machine, self.clock, self._scheduler.signal
         setups = {}
         for number, axis in machine.axes.items():
             encoder = axis.settings.encoder

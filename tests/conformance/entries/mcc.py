@@ -28,7 +28,7 @@ id = 2
 101 = "dut/R5"
 102 = "dut/R1000"
 """
-QUESTION = re.compile(rb"\x020(S[ET]|I[ATV]R|[AE]R\d+|([XY]P|R)\d+R|[XY]=N)(:..)?\x03")
+QUESTION = re.compile(rb"\x020(S[ET]|I[ATV]R|[AE]R[\d;]+|([XY]P|R)\d+R|[XY]=N)(:..)?\x03")
 ENTRIES = [
     Entry(
         "mcc",
