@@ -31,10 +31,10 @@ from minilang.syntax.program import Program
 
 
 class Session:
-    """Use it in this order: `open`, `survey`, `prepare`, then `watch` often; `restore`, `close`.
+    """Use it in this order: `open`, `survey`, `prepare`, `schedule`; `restore`, `close`.
 
     Nothing before `prepare` changes a device. From `prepare` on, one thread gives the orders and
-    calls `watch`, and another calls `stop` if that thread fails or must be cut short.
+    runs the scheduler, and another calls `stop` if that thread fails or must be cut short.
     """
 
     def __init__(
@@ -111,10 +111,6 @@ class Session:
         """Make the scheduler, which does the watching while a program runs."""
         self._scheduler = Scheduler(self.hardware, self.axes, self.group, self.watcher, clock)
         return self._scheduler
-
-    def watch(self) -> None:
-        """Do the background work that is due. Raise if the machine is not as it should be."""
-        self.watcher.run_due()
 
     def confirm_unchanged(self, device: str) -> None:
         """Read a device afresh, as after a gap in its link. Raise if it is not as it was left."""
