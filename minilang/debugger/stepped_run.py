@@ -89,7 +89,7 @@ class SteppedRun:
     def recent_points(self) -> set[int]:
         """Return where steps back can lead, from here or after a return from the open calls."""
         instructions = range(max(0, self.point - RECENT_STEPS), self.point)
-        return set(instructions).union(*self._open_line_points())
+        return {self.previous_instruction_point}.union(instructions, *self._open_line_points())
 
     def advance(self, halt_at: int, visit: Visitor | None = None) -> None:
         """Run to that stop point, or to an earlier one that is not before an instruction.

@@ -52,6 +52,8 @@ seen.oneOutput = marks();
 choose("#mark-choice", "3");
 choose("#plane-choice", "XZ");
 seen.titles = [...view.querySelectorAll("text")].slice(-2).map((text) => text.textContent);
+seen.sideways = { markWidth: 2 * $("#plane .switch-on").getAttribute("d").match(/l([\\d.]+)/)[1] };
+seen.sideways.work = workArea([1, 2, 3, 4, 5].map((x) => [x, 0]), [[-99, 5], [0, 500]], false);
 choose("#plane-choice", "XY");
 
 fire($("#line-5 th"), "pointermove");
@@ -65,6 +67,12 @@ for (const button of ["#next", "#next", "#next", "#previous"]) {
   $(button).click();
   seen.stepped.push(Number($(".active th").textContent));
 }
+const chart = $("#chart"), box = chart.getBoundingClientRect();
+fire(chart, "pointerdown", box.left + box.width * 0.3);
+fire(chart, "pointerup", box.left + box.width * 0.35);
+choose("#slider", 0.9);
+seen.followed = [Boolean($("#chart .cursor").getAttribute("d")), $("#unzoom").hidden];
+$("#unzoom").click();
 const frames = [];
 window.requestAnimationFrame = (advance) => frames.push(advance);
 choose("#slider", 0);
@@ -102,12 +110,15 @@ def test_a_small_scan_far_from_home_can_be_seen_and_played(tmp_path):
     assert seen["all"] == {"dots": 401, "marks": 401, "note": ""}
     assert seen["oneOutput"] == 1
     assert seen["titles"] == ["X, mm", "Z, mm"]
+    assert seen["sideways"]["markWidth"] > 8  # pixels, though 20 marks share each place
+    assert seen["sideways"]["work"] == [[1, 5], [0, 500]]
 
     assert seen["afterLine"] == ["1", "R12"]
     before, after = seen["curves"]
     assert set(after) - set(before) == {"R3"}
 
     assert seen["stepped"] == [1, 2, 3, 2]
+    assert seen["followed"] == [True, False]
     caption, button, points, marks = seen["playing"]
     assert (caption[:8], button) == ("20.000 s", "Pause")
     assert 0 < int(points) < 400

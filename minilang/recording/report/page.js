@@ -5,7 +5,7 @@ const listing = byId("listing"), chart = byId("chart"), plane = byId("plane");
 const timing = new TimingDiagram(chart), path = plane && new PathDiagram(plane);
 const diagrams = path ? [timing, path] : [timing];
 const registers = new RegisterPanel(draw);
-const playback = new Playback(() => held.time, (time) => show((held = { time, played: true })));
+const playback = new Playback(() => held.time, playTo);
 const linkedTime = Number(/^#t=([\d.]+)$/.exec(location.hash)?.[1]);
 let held = linkedTime <= run.end ? { time: linkedTime } : {};
 let dragStart;
@@ -42,6 +42,15 @@ function show({ time, key, played }) {
 // The pointer takes over from the held focus, but not from playback.
 function point(focus) {
   if (!playback.isPlaying) show(focus);
+}
+
+// A zoomed time diagram moves along, so that the moment stays in view.
+function playTo(time) {
+  held = { time, played: true };
+  const [from, to] = timing.view, width = to - from;
+  if (from <= time && time <= to) return show(held);
+  const start = Math.max(0, Math.min(time - width / 10, run.end - width));
+  zoom([start, start + width]);
 }
 
 function hold(focus) {

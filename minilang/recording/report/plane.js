@@ -61,7 +61,8 @@ class PathDiagram {
 
   // The size of a symbol in pixels, at which most neighbours stay apart.
   sizeFor(places, largest) {
-    const pixels = places.map(([x, y]) => [this.x(x), this.y(y)]);
+    const distinct = new Map(places.map((place) => [String(place), place]));
+    const pixels = [...distinct.values()].map(([x, y]) => [this.x(x), this.y(y)]);
     const gaps = pixels.slice(1).map(([x, y], i) => Math.hypot(x - pixels[i][0], y - pixels[i][1])).filter(Boolean);
     const [width, height] = [0, 1].map((i) => range(pixels.map((pixel) => pixel[i]))).map(([low, high]) => high - low + 40);
     const gap = Math.min(gaps.length ? median(gaps) : Infinity, Math.sqrt(width * height / (gaps.length + 1)));

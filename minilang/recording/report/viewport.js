@@ -60,7 +60,9 @@ function workArea(stops, extent, sameScale) {
   const distances = [...sorted.map(distance), Math.max(...corners)];
   for (let count = Math.max(LEAST_STOPS, Math.ceil(stops.length * LEAST_SHARE)); count <= stops.length; count++) {
     if (distances[count] > GAP_FACTOR * distances[count - 1]) {
-      return [0, 1].map((i) => range(sorted.slice(0, count).map((stop) => stop[i])));
+      const ranges = [0, 1].map((i) => range(sorted.slice(0, count).map((stop) => stop[i])));
+      // An axis with a scale of its own needs a range to take that scale from.
+      return ranges.map(([low, high], i) => (sameScale || low < high ? [low, high] : extent[i]));
     }
   }
   return undefined;
