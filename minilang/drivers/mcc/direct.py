@@ -35,8 +35,9 @@ _NUMBER = _matching(protocol.NUMBER, "a number")
 _TEXT = _matching(".*", "text")
 _CONDITION = _matching("[EN]", "E or N")
 _LEVEL = _matching("[01]", "0 or 1")
-_AXIS_COUNT = _matching("[1-8]", "a number of axes")
-_SYSTEM_WORD = _matching("[01]?[0-9]{1,2}|2[0-4][0-9]|25[0-5]", "a status byte")
+_AXIS_COUNT = _matching("0*[1-8]", "a number of axes")
+_SYSTEM_WORD = _matching("0*([01]?[0-9]{1,2}|2[0-4][0-9]|25[0-5])", "a status byte")
+_SYSTEM_BITS = _matching("[01]{8}", "a status byte in binary")
 _AXIS_WORDS = _matching("([0-9A-Fa-f]{4}){1,8}", "a status word for each axis")
 _LOCKS = _matching("[01]? ?[0-7]", "a password status")
 _GROUP = _matching("[01]{8}", "the levels of eight ports")
@@ -47,6 +48,7 @@ class DirectMode:
         self.connection = connection
         self._confirmed: dict[str, str] = {}
         self._activated = False
+        self._refuses_st = False
 
     # Values
 
@@ -146,16 +148,30 @@ class DirectMode:
         return None
 
     def system_bits(self) -> SystemBit:
+        """Read ST, or from a controller that refuses it, the same bits in binary."""
+        if self._refuses_st:
+            return self._system_bits("SB", lambda answer: int(_SYSTEM_BITS(answer), 2))
+        try:
+            return self._system_bits("ST", lambda answer: int(_SYSTEM_WORD(answer)))
+        except RefusedError as refusal:
+            self._refuses_st = True
+            try:
+                return self.system_bits() & ~SystemBit.PROGRAMMING_ERROR  # our NAK has set it
+            except (RefusedError, NoReplyError, GarbledError):
+                self._refuses_st = False
+                raise refusal from None
+
+    def _system_bits(self, question: str, decode: Callable[[bytes], int]) -> SystemBit:
         error = SystemBit(0)
 
         def parse(answer: bytes) -> str:
             nonlocal error  # only the first reading has it
-            bits = SystemBit(int(_SYSTEM_WORD(answer)))
+            bits = SystemBit(decode(answer))
             error |= bits & SystemBit.PROGRAMMING_ERROR
             return str(int(bits & ~SystemBit.PROGRAMMING_ERROR))
 
-        self._confirmed.pop("ST", None)
-        return SystemBit(int(self._agreed("ST", parse))) | error
+        self._confirmed.pop(question, None)
+        return SystemBit(int(self._agreed(question, parse))) | error
 
     def axis_bits(self) -> dict[str, AxisBit]:
         words = re.findall("....", self._agreed("SE", _AXIS_WORDS))

@@ -211,3 +211,15 @@ def test_a_stop_that_meets_silence_says_why_before_it_tries_again(monkeypatch):
     )
     assert on(wire, "stop", "--address", "3").exit_code == 3
     assert "minilang discover" in warnings[-1][1] and warnings[-1][0] < 2.5, warnings
+
+
+@pytest.mark.parametrize("spelling", ["padded", "binary"])
+def test_the_status_byte_in_another_spelling(spelling):
+    wire = Wire({"p": b"N1\r"}, refuses=("ST",) if spelling == "binary" else ())
+    send = wire.send
+    wire.send = lambda data, delay_s=0: send(
+        data.replace(b"\x06", b"\x060") if wire.sent[-1] in (b"ST", b"IAR") else data
+    )
+    assert on(wire, "start", "p").exit_code == 0
+    status = json.loads(on(wire, "status", "--json").stdout)
+    assert (status["system"]["word"], list(status["axes"])) == (128 + 32 + 1, ["X", "Y"])
