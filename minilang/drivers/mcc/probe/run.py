@@ -158,7 +158,7 @@ class _Probe:
         if self._had_error is None:
             return
         with suppress(DeviceError, UnknownError):
-            self._session.system_bits()
+            self._session.direct.system_bits()
             if self._had_error:
                 any(self._session.ask(question) is None for question in _FAULTY_QUESTIONS)
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from minilang.drivers.link import GarbledError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.direct import DirectMode
-from minilang.drivers.mcc.status import SystemBit
 from minilang.errors import DeviceError
 from minilang.support.wording import shown
 
@@ -89,9 +88,6 @@ class Session:
 
     def holds(self, test: str) -> bool:
         return self.matching(test, "[EN]") == "E"
-
-    def system_bits(self) -> SystemBit:
-        return SystemBit(int(self.matching("ST", "[0-9]{1,3}")))
 
     @cached_property
     def plain_question(self) -> str:

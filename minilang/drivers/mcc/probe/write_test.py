@@ -11,14 +11,15 @@ from functools import cached_property, partial
 from itertools import count
 from time import monotonic
 
+from minilang.drivers.link import ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.probe.scratch import ScratchRegisters
 from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BLOCK_BYTES, EOT, HEADER_BYTES, StoredProgram
-from minilang.drivers.mcc.status import SystemBit
 from minilang.drivers.mcc.storage.memory import ProgramMemory
 from minilang.drivers.mcc.storage.reading import BadCopyError
+from minilang.drivers.mcc.storage.writing import ProgramWriter
 from minilang.errors import DeviceError
 from minilang.simulation.clock import INSTRUCTION_NS
 from minilang.support.wording import shown
@@ -60,6 +61,27 @@ class _Missed(IntFlag):
     RAN_TO_THE_END = 8
 
 
+class _LastBlockWatch(Progress):
+    """Offers one more block after the last. Later, the writer would end such a transfer unseen."""
+
+    def __init__(self, session: Session, progress: Progress) -> None:
+        self.took_another = False
+        self._connection = session.connection
+        self._progress = progress
+
+    def step(self, task: str, done: int, total: int) -> None:
+        if done == total:  # a firmware that takes any number of them proves nothing
+            self.took_another = self._takes_block() and not self._takes_block()
+
+    def note(self, message: str) -> None:
+        self._progress.note(message)
+
+    def _takes_block(self) -> bool:
+        with suppress(ReplyError):
+            return self._connection.request(EOT * BLOCK_BYTES).is_bare_ack
+        return False
+
+
 class WriteTest:
     def __init__(
         self, session: Session, memory: ProgramMemory, scratch: ScratchRegisters, progress: Progress
@@ -69,6 +91,7 @@ class WriteTest:
         self._scratch = scratch
         self._progress = progress
         self._framing = memory.writer.framing
+        self.watch = _LastBlockWatch(session, progress)
         self._may_be_running = False
         self._failure = ""
         self._code: list[bytes] = []
@@ -78,7 +101,8 @@ class WriteTest:
         """Write the program, once. Whatever goes wrong makes its topics unknown."""
         with suppress(UnknownError):
             self._code = self._code_for(*self._scratch.names())
-        connection, writer = self._session.connection, self._memory.writer
+        connection, memory = self._session.connection, self._memory
+        writer = ProgramWriter(memory.catalog, memory.reader, self.watch, self._framing.header)
         try:
             taken = set(map(str.upper, self._memory.catalog.names()))
             name = next(name for n in count(1) if (name := f"ZZprb{n}").upper() not in taken)
@@ -158,7 +182,7 @@ class WriteTest:
         if self.copy.lines[: len(_CODE)] != self._code:
             raise UnknownError("the test program was not started, as it reads back changed")
         self.end_program()
-        if SystemBit.PROGRAM_RUNNING in session.system_bits() or not session.holds("SH"):
+        if session.direct.is_running() or not session.holds("SH"):
             raise UnknownError("the test program was not started, as the controller is busy")
         self._may_be_running = True
         requests = protocol.program_requests(name, f"N{line}A")
@@ -169,7 +193,7 @@ class WriteTest:
 
         def has_ended() -> bool:
             nonlocal seen_running_s
-            if is_running := SystemBit.PROGRAM_RUNNING in session.system_bits():
+            if is_running := session.direct.is_running():
                 seen_running_s = monotonic()
             return not is_running
 
@@ -199,6 +223,8 @@ def _block_header(test: WriteTest) -> Observation:
 def _byte_count(test: WriteTest) -> Observation:
     if not test.copy.image.rstrip().upper().endswith(b">W1 " + _LAST_WORD):
         return Observation("with our count, the end of the program is lost", agrees=False)
+    if test.watch.took_another:
+        return Observation("it awaits one more block, so its count covers less", agrees=False)
     covered = test.framing.count
     return Observation(f"it takes a count of {_COUNTS[covered]}", covered == "all")
 

@@ -120,11 +120,14 @@ def test_a_pulled_cable_names_the_orders_that_put_the_registers_back():
 @pytest.mark.parametrize(
     ("how", "start"),
     [("ignores", start) for start in ("IVR", "ITR", "IAR", "IP", "ST", "J", "R98B", "XP", "E")]
-    + [("refuses", start) for start in ("IP", "ST", "SH", "QP", "R", "AR")],
+    + [("refuses", start) for start in ("IP", "S", "SH", "QP", "R", "AR")],
 )
 def test_a_firmware_that_lacks_something_gets_a_whole_report(how, start):
     wire = used_wire(**{how: (start,)})
-    if start == "ST":  # then nobody can read the error bit, which a NAK sets
+    if (how, start) in (
+        ("ignores", "ST"),
+        ("refuses", "S"),
+    ):  # then nobody can read the error bit, which a NAK sets
         wire.unit.programming_error = True
     findings = probed(wire)
     assert findings["round-trip"]["verdict"] == "agrees"

@@ -38,7 +38,9 @@ READINGS = [
     ({"block_header": "etb-first", "checks_header": False}, "block-header", "etb-first"),
     ({"byte_count": "no-eot"}, "byte-count", "of the header and the lines"),
     ({"byte_count": "no-header"}, "byte-count", "of the lines and one EOT"),
-    ({"byte_count": "no-header", "checks_count": False}, "byte-count", "of the lines and one EOT"),
+    ({"byte_count": "no-header", "checks_count": False}, "byte-count", "one more block"),
+    ({"byte_count": "text", "checks_count": False, "in_transfer": "nak"}, "byte-count", "one more"),
+    ({"byte_count": "text", "checks_count": False, "keeps_partial": True}, "byte-count", "one mo"),
     ({"byte_count": "no-header", "in_transfer": "silent"}, "byte-count", "of the lines and one"),
     ({"byte_count": "text"}, "byte-count", "only the lines"),
     ({"byte_count": "blocks"}, "byte-count", "whole blocks"),
@@ -140,3 +142,10 @@ def test_one_damaged_telegram_makes_no_difference_up(fault):
         wire = used_wire()
         wire.inject(fault, at)
         assert having("differs", probed(wire)) == set(), at
+
+
+@pytest.mark.parametrize("while_busy", ["silent", "nak"])
+def test_a_firmware_that_is_busy_after_storing_agrees(while_busy):
+    assert (
+        having("agrees", probed(used_wire(busy_after_store_s=2, while_busy=while_busy))) == TOPICS
+    )
