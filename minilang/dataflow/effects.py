@@ -34,6 +34,7 @@ SOFTWARE_LIMITS: dict[int, int] = {P.LIMIT_PLUS: 1, P.LIMIT_MINUS: -1}  # with t
 _STEP_RESOLUTION = 45
 _CHANGE_THE_SCALE = (P.UNITS_PER_STEP, _STEP_RESOLUTION)
 _IDLE = (n.ConditionTest, n.Jump, n.Delay, n.Repeat, n.SubroutineStart, n.WaitStill)
+_ONLY_COMPUTE = (n.Arithmetic, n.Shift, n.Truncate, n.Function)
 _VALUE_FIELDS: dict[type, str] = {
     n.Move: "amount",
     n.Assign: "source",
@@ -105,7 +106,7 @@ class Effect:
     kill_if_met: int = 0  # what a test's outcome rules out
     kill_if_failed: int = 0
     writes: int = 0  # slots, as bits
-    reads: int = 0  # registers, as bits
+    reads: int = 0  # registers, as bits. `R1+1` alone makes no use of R1, so it does not count
     risks: list[Risk] = field(default_factory=list)
     exit: Exit = Exit.NEXT
     is_idle: bool = False
@@ -175,6 +176,8 @@ def _add_registers(effect: Effect, node: n.Instruction, usage: Usage) -> None:
         Risk("unset-register", 0, f.SET[number], number) for number in read if number in f.SET
     ]
     effect.reads = sum({1 << number for number in usage.registers_read})
+    if isinstance(node, _ONLY_COMPUTE) and not node.register.indirect:
+        effect.reads &= ~(1 << node.register.number)
     if usage.reads_through_pointer:
         effect.reads = REGISTER_SLOTS
     if written is None:

@@ -21,6 +21,7 @@ from minilang.syntax import nodes as n
 from minilang.syntax.program import Program, Word
 
 _MAX_BLOCKS = 1200
+_LAST_BLOCKS = 100  # of those: a jump back in them ends the path at the top of a loop
 
 
 class FirstPathFailure(NamedTuple):
@@ -49,13 +50,17 @@ class FirstPath:
         self.warnings: dict[tuple[int, int, str], RuleWarning] = {}  # by block, word and rule
         self.ends_at_return = -1  # the block whose return finds no call open
         self.path: list[int] = []  # the blocks that ran, in order
+        self.still_looping: tuple[int, Values] | None = None  # where it was given up
         self.failure = self._first_failure()
 
     def _first_failure(self) -> FirstPathFailure | None:
         graph = self._graph
         block: int | None = 0
-        for _ in range(_MAX_BLOCKS):
+        for left in range(_MAX_BLOCKS, 0, -1):
             if block is None:
+                break
+            if left < _LAST_BLOCKS and self._has_jumped_back_to(block):
+                self.still_looping = block, self._values
                 break
             try:
                 block = self._step(block)
@@ -66,10 +71,14 @@ class FirstPath:
                 return FirstPathFailure(error.with_traceback(None), program, word, call)
         return None
 
+    def _has_jumped_back_to(self, block: int) -> bool:
+        last = self.path[-1]
+        return block <= last and self._graph.basic_blocks[last].exit is Exit.JUMP
+
     def _step(self, block: int) -> int | None:
         """Run the block, and return the next one. None if the run ends or constants do not say."""
         basic_block = self._graph.basic_blocks[block]
-        for block_risk in basic_block.risks if basic_block.read else ():
+        for block_risk in basic_block.risks if basic_block.read or basic_block.written else ():
             held = self._values.get(block_risk.risk.subject)
             if type(held) is Unset and block_risk.good == f.SET[held.register]:
                 self.unset[block] = self.unset.get(block, 0) | block_risk.good

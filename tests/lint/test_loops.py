@@ -1,13 +1,14 @@
 """Loops that cannot end: by example, and held against the simulator."""
 
 import random
+from collections import Counter
 from itertools import pairwise
 
 import pytest
 
 import minilang
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.loops.endless import endless_loops
+from minilang.dataflow.loops.verdicts import Verdict, faulty_loops
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
 from minilang.simulation.machine import Change, SimulatedMachine
@@ -15,10 +16,11 @@ from minilang.simulation.runner import simulate
 from minilang.syntax import nodes as n
 
 SEEDS = range(600)
+RULES = ["endless-loop", "endless-wait", "dead-exit", "single-pass-loop"]
 
 
 def claims(text):
-    found = minilang.check(text.replace(" / ", "\n"), select=["endless-loop", "endless-wait"])
+    found = minilang.check(text.replace(" / ", "\n"), select=RULES)
     return [diagnostic.message for diagnostic in found]
 
 
@@ -54,6 +56,13 @@ def claims(text):
         ("*L* X-100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
         ("*L* Y+100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
         ("E^1S / NN-0", "it does not get to `E^1S` again"),
+        ("R1S0 R2S9 / *L* R1+1 R2+1 R1<R2 NE*L*", "R1 and R2 both change"),
+        ("R1ST R2ST / *L* R2+1 R1+2 R2<R1 NE*L*", "once it repeats"),
+        ("R1S0 R2S9 / *L* R1-2 R2-2 R1=R2 NN*L*", "R1 and R2 both change"),
+        ("R1S20 R[R1]S5 / *L* R[R1]>0 NE*L*", "nothing in it changes R[R1]"),
+        ("R1S20 R20S5 / *L* R[R1]+1 R[R1]>0 NE*L*", "R[R1] is always 7 or more"),
+        ("R1S5 / *L* R1-1 R1>0 NE*L* / *K* R1-1 R1#0 NE*K*", "from the value that it starts with"),
+        ("R1S3 U*A* R1S0 U*A* PE / *A* R1-1 R1#0 NE*A* UE", "from the value that it starts with"),
         ("XL+ / *W* X=H NN*W*", "whose free run nothing stops"),
     ],
 )
@@ -69,6 +78,18 @@ def test_a_loop_that_cannot_end(text, cause):
         "R1S1 / *M* R1=1 NE*M* / A1S N*M*",
         "R1S0 / *M* R1=1 NE+1 X0- H R1S1 N*M* / X+1 H N*M*",
         "R1S5 / *L* R1>9 NE*L*",
+        "R1S1 / *L* R1-1 R1>0 NE*L*",
+        "R1S0 / *L* R1+1 R1#1 NE*L*",
+        "R1S0 / *L* R1+1 R1#5000 NE*L*",
+        "R1S0 R2S9 / *L* R1+3 R2+1 R1<R2 NE*L*",
+        "R1S0 R2S9000 / *L* R1+2 R2+1 R1=R2 NN*L*",
+        "R1S0 R2S9 / *L* R1+1 E^1S NE+1 R2+1 / R1<R2 NE*L*",
+        "R1S0 / *M* R1=0 NE*A* R1=1 NE*B* PE / *A* E1S R1S1 N*M* / *B* E1R R1S0 N*M*",
+        "R1S0 / *M* R1+1 R1=10 NN*M* / A1S N*M*",
+        "R1S0 / *M* X+1 H R1+1 R1>3 NE*M* / Y+1 H N*M*",
+        "R1S0 / *L* X+1 H E^1S NE*Q* / R1=0 NE*L* / *Q* PE",
+        "R1S0 / *L* R1+1 R1>100 NE*Q* / R1<10 NE*L* / *Q* PE",
+        "TTS500 / *W* E^2S NE*Q* / E^1S NN+1 TTS500 / TT=0 NN*W* / *Q* PE",
         "R1S0 / *L* R1+3 R1=3000 NN*L*",
         "R1S1 / *L* R1*2 R1=1024 NN*L*",
         "R1S1 / *L* R1BL1 R1BT9 NN*L*",
@@ -97,6 +118,22 @@ def test_a_loop_that_cannot_end(text, cause):
 )
 def test_a_loop_that_may_end_or_is_not_meant_to(text):
     assert claims(text) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "claim"),
+    [
+        ("*L* TTS5000 E^1S NE*Q* / TT=0 NN*L* / *Q* PE", "this test never ends the loop"),
+        ("R1S5 / *L* E^1S NE*Q* / R1+1 R1>0 NE*L* / *Q* PE", "this test never ends the loop"),
+        ("*L* R1S0 E^1S NE*Q* / R1+1 R1<3 NE*L* / *Q* PE", "this test never ends the loop"),
+        ("R1S0 / *L* R1+1 R1=10 NE*L*", "this loop never repeats"),
+        ("R1S3 / *L* R1-1 R1>0 NN*L*", "this loop never repeats"),
+        ("R1S9 / *L* U*S* R1<0 NE*L* PE / *S* R1-1 UE", "this loop never repeats"),
+    ],
+)
+def test_a_loop_that_can_end_but_not_as_meant(text, claim):
+    [message] = claims(text)
+    assert message.startswith(claim)
 
 
 def test_a_register_that_a_computer_sets_may_end_a_loop(tmp_path):
@@ -144,6 +181,8 @@ def looping_program(seed):
             [test(), f"*L* N{pick('EN')}*L*"],
             ["N*T*", f"*L* {words()}", f"*T* {branch('L')}"],
             [f"*L* {words(1)}", f"*I* {words()} {branch('I')}", f"{words(1)} {branch('L')}"],
+            [f"*L* {words()} {branch('E')}", f"{words()} {branch('L')}"],
+            [f"*L* R1{pick('+-')}{pick('12')} R2{pick('+-')}1", f"R1{pick('=#<>')}R2 NE*L*"],
             [f"*L* {words()} {branch('L')}", f"{words()} {branch('L')}"],
         ]
     )
@@ -164,23 +203,37 @@ def words_run(program, seed):
 
 
 def claims_put_to_the_test(seed):
-    """Assert that the run stays in each endless loop, and count those that it got into."""
+    """Assert that the run does what each verdict says, and list those that it got to."""
     analysis = Analysis(minilang.parse(looping_program(seed)))
-    found, count = list(endless_loops(analysis)), 0
+    found, tested = list(faulty_loops(analysis)), []
     subroutine_line = len(analysis.program.lines) - 1
     ran = words_run(analysis.program, seed) if found else []
     ran = [word for word in ran if word.line < subroutine_line]
-    for endless in found:
-        inside = {word for block in endless.loop.blocks for word in analysis.graph.words(block)}
-        top = analysis.graph.words(endless.loop.header)[0]
-        is_caught = False
+    for faulty in found:
+        inside = {word for block in faulty.loop.blocks for word in analysis.graph.words(block)}
+        top = analysis.graph.words(faulty.loop.header)[0]
+        exits = [block for block in faulty.loop.exits if analysis.test_of(block) is faulty.test]
+        jumps = [analysis.graph.word(block) for block in exits]
+        has_repeated = False
         for before, word in pairwise(ran):
-            assert word in inside or not is_caught, analysis.program.text
+            leaves = before in inside and word not in inside
+            is_caught = has_repeated or not faulty.may_end_at_once
+            match faulty.verdict:
+                case Verdict.ENDLESS:
+                    assert not (leaves and is_caught), analysis.program.text
+                case Verdict.DEAD_EXIT:
+                    assert not (leaves and is_caught and before in jumps), analysis.program.text
+                case Verdict.SINGLE_PASS:
+                    assert not has_repeated, analysis.program.text
             repeats = word is top and before in inside and isinstance(before.node, n.Jump)
-            is_caught |= repeats if endless.may_end_at_once else word in inside
-        count += is_caught
-    return count
+            has_repeated = (has_repeated or repeats) and not leaves
+        if faulty.verdict is Verdict.ENDLESS_ON_THE_FIRST_PATH:
+            assert ran[-1].line <= max(word.line for word in inside), analysis.program.text
+        tested += [faulty.verdict] if inside.intersection(ran) else []
+    return tested
 
 
-def test_a_loop_that_cannot_end_never_ends_in_the_simulator():
-    assert sum(map(claims_put_to_the_test, SEEDS)) > len(SEEDS) / 6
+def test_the_simulator_does_what_is_claimed_of_a_loop():
+    tested = Counter(verdict for seed in SEEDS for verdict in claims_put_to_the_test(seed))
+    assert tested[Verdict.ENDLESS] > len(SEEDS) / 6
+    assert tested[Verdict.DEAD_EXIT] and tested[Verdict.SINGLE_PASS]

@@ -190,7 +190,8 @@ MOTION = [
 
 @pytest.mark.parametrize(("text", "expected"), FLOW + CONDITION + VALUES + MOTION)
 def test_findings(text, expected):
-    assert found_in(text) == expected
+    # These programs are too short to use all that they compute.
+    assert found_in(text, ignore=["unused-register"]) == expected
 
 
 @pytest.mark.parametrize(
@@ -224,7 +225,7 @@ def test_the_help_names_the_word_that_cleared_the_test():
 
 def test_a_program_too_tangled_to_follow_gets_no_false_alarm(monkeypatch):
     monkeypatch.setattr("minilang.dataflow.propagation._FREE_VISITS", 0)
-    text = "R1S5\nR1/R1 U4 E^1S NE2\nPE\nR2S0 R1/R2 UE"
+    text = "R1S5\nR1/R1 U4 E^1S NE2\nD1R1 PE\nR2S0 R1/R2 UE"
     for name in ("_VISITS_BEFORE_WIDENING", "_VISITS_BEFORE_GIVING_UP"):
         monkeypatch.setattr(f"minilang.dataflow.propagation.{name}", 0)
         assert found_in(text) == "division-by-zero@4"

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from minilang.dataflow.constants import Values
 from minilang.dataflow.effects import KEEP_THE_CONDITION, condition_of
@@ -33,12 +34,19 @@ _MIRRORED = {"=": "=", "#": "#", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
 RegisterTest = n.Compare | n.CheckBit
 
 
+class _Outcome(NamedTuple):
+    """What a test gave when it last ran."""
+
+    is_met: bool
+    drift: float = 0  # how far its two registers have moved since then toward the other outcome
+
+
 @dataclass(slots=True)
 class LoopState:
     external: frozenset[int]  # the registers that can change at any time
     has_absolute_mode: bool  # under G90, `X+5` may go either way
     ranges: dict[int, Range] = field(default_factory=dict)  # a missing variable may be anything
-    outcomes: dict[RegisterTest, bool] = field(default_factory=dict)  # what a test would give now
+    outcomes: dict[RegisterTest, _Outcome] = field(default_factory=dict)
     standing: frozenset[int] = frozenset()  # axes
     copies: dict[int, int] = field(default_factory=dict)  # registers that hold an axis's position
     test: RegisterTest | n.CheckTimer | bool | None = None  # the condition byte. None if unknown
@@ -60,7 +68,11 @@ class LoopState:
             self.external,
             self.has_absolute_mode,
             ranges,
-            dict(self.outcomes.items() & other.outcomes.items()),
+            {
+                test: either
+                for test, outcome in self.outcomes.items()
+                if (either := _join_outcomes(test, outcome, other.outcomes.get(test)))
+            },
             self.standing & other.standing,
             dict(self.copies.items() & other.copies.items()),
             self.test if self.test == other.test else None,
@@ -104,15 +116,16 @@ class LoopState:
             timer = self.ranges.get(TIMER, _NOT_NEGATIVE)
             left = r.satisfying(timer, relation, self.value(test.milliseconds))
             return state if state._narrow(TIMER, left) else None
-        if self.outcomes.get(test, is_met) != is_met:
+        last = self.outcomes.get(test)
+        if last and last.is_met != is_met and _still_holds(test, last):
             return None
-        has_room = len(self.outcomes) < _MAX_OUTCOMES
+        has_room = len(self.outcomes) < _MAX_OUTCOMES or test in self.outcomes
         if (
             has_room
             and _is_direct(test)
             and self.external.isdisjoint(usage_of(test).registers_read)
         ):
-            state.outcomes[test] = is_met
+            state.outcomes[test] = _Outcome(is_met)
         own = self.value(test.register)
         if isinstance(test, n.CheckBit):
             bits = own.constant
@@ -176,9 +189,9 @@ class LoopState:
         else:
             change = self._change(node)
             self.outcomes = {
-                test: is_met
-                for test, is_met in self.outcomes.items()
-                if _survives(test, is_met, target, change)
+                test: after
+                for test, outcome in self.outcomes.items()
+                if (after := _after_adding(change, target, test, outcome))
             }
             self.copies.pop(target, None)
             self.ranges.pop(target, None)
@@ -254,12 +267,32 @@ def _is_direct(test: RegisterTest) -> bool:
     return not any(isinstance(each, o.Register) and each.indirect for each in operands)
 
 
-def _survives(test: RegisterTest, is_met: bool, register: int, change: Range) -> bool:
-    """Tell whether the test keeps its outcome when `change` is added to the register."""
+def _after_adding(
+    change: Range, register: int, test: RegisterTest, outcome: _Outcome
+) -> _Outcome | None:
+    """Find what is still known of a test's outcome when `change` is added to the register."""
     read = usage_of(test).registers_read
     if register not in read:
-        return True
-    if not isinstance(test, n.Compare) or test.operator not in "<>" or read.count(register) > 1:
-        return False
-    rising_meets = (test.operator == ">") == (test.register.number == register)
-    return change.low >= 0 if rising_meets == is_met else change.high <= 0
+        return outcome
+    if not isinstance(test, n.Compare) or read.count(register) > 1:
+        return None
+    is_ordering = test.operator in "<>"
+    falling_turns_it = (test.operator == ">") == outcome.is_met
+    if falling_turns_it == (test.register.number == register):
+        change = r.negated(change)
+    # A step of one register may be made up for by a step of the other.
+    if len(read) > 1 and change.constant is not None and r.adds_exactly(change.constant):
+        return outcome._replace(drift=outcome.drift + change.constant)
+    return outcome if is_ordering and change.high <= 0 else None
+
+
+def _join_outcomes(test: RegisterTest, one: _Outcome, other: _Outcome | None) -> _Outcome | None:
+    if one == other:
+        return one
+    agree = other and one.is_met == other.is_met and _still_holds(test, other)
+    return _Outcome(one.is_met) if agree and _still_holds(test, one) else None
+
+
+def _still_holds(test: RegisterTest, outcome: _Outcome) -> bool:
+    is_ordering = isinstance(test, n.Compare) and test.operator in "<>"
+    return outcome.drift <= 0 if is_ordering else outcome.drift == 0

@@ -14,11 +14,25 @@ from minilang.lint.rules import (
     syntax,
     target,
     values,
+    while_moving,
     words,
 )
 from minilang.syntax.diagnostic import Severity
 
-_MODULES = (syntax, labels, flow, loops, condition, values, words, motion, moves, gcode, target)
+_MODULES = (
+    syntax,
+    labels,
+    flow,
+    loops,
+    condition,
+    values,
+    words,
+    motion,
+    while_moving,
+    moves,
+    gcode,
+    target,
+)
 # A word's first error wins.
 CHECKS = tuple(
     module.check

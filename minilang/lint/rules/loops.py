@@ -1,4 +1,4 @@
-"""Loops that cannot end, and repeats of nothing."""
+"""Loops that cannot end or cannot repeat, and repeats of nothing."""
 
 import math
 from collections.abc import Iterator
@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Exit
-from minilang.dataflow.loops.endless import EndlessLoop, endless_loops, leaves_if_met
 from minilang.dataflow.loops.ranges import Range
 from minilang.dataflow.loops.structure import Loop, cyclic_components
+from minilang.dataflow.loops.verdicts import FaultyLoop, Verdict, faulty_loops, leaves_if_met
 from minilang.lint.rule import Finding, Rule
 from minilang.lint.rules.motion import runs_without_end
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.numbers import format_number
-from minilang.semantics.usage import usage_of
+from minilang.semantics.usage import operands_of, usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -26,10 +26,10 @@ def check(analysis: Analysis) -> Iterator[Finding]:
         return
     yield from _idle_loops(analysis)
     reported = set()
-    for found in endless_loops(analysis):
+    for found in faulty_loops(analysis):
         if found.test not in reported:
             reported.add(found.test)
-            yield _endless_loop(analysis, found)
+            yield _faulty_loop(analysis, found)
     for loop in analysis.loops:
         yield from _polled_free_run(analysis, loop)
 
@@ -43,20 +43,31 @@ def _empty_repeats(analysis: Analysis) -> Iterator[Finding]:
             yield Finding(word, "empty-repeat", message, help)
 
 
-def _endless_loop(analysis: Analysis, found: EndlessLoop) -> Finding:
+def _faulty_loop(analysis: Analysis, found: FaultyLoop) -> Finding:
     start = analysis.graph.lines[found.loop.header].number
     loop = "this loop" if start == found.test.line else f"the loop from line {start}"
-    claim = f"{loop} cannot end" + (" once it repeats" if found.may_end_at_once else "")
+    if found.verdict is Verdict.SINGLE_PASS:
+        message = f"{loop} never repeats: this test ends it on its first pass"
+        help = "the jump may be the wrong way round: check NE against NN, and < against >"
+        return Finding(found.test, "single-pass-loop", message, help)
     cause, help = _cause(analysis, found)
-    return Finding(found.test, "endless-loop", f"{claim}: {cause}", help)
+    when = " once it repeats" if found.may_end_at_once else ""
+    if found.verdict is Verdict.DEAD_EXIT:
+        return Finding(found.test, "dead-exit", f"this test never ends {loop}{when}: {cause}", help)
+    return Finding(found.test, "endless-loop", f"{loop} cannot end{when}: {cause}", help)
 
 
-def _cause(analysis: Analysis, found: EndlessLoop) -> tuple[str, str]:
+def _registers_in(node: n.Instruction) -> list[str]:
+    registers = dict.fromkeys(part for part in operands_of(node) if isinstance(part, o.Register))
+    return [f"R[R{each.number}]" if each.indirect else f"R{each.number}" for each in registers]
+
+
+def _cause(analysis: Analysis, found: FaultyLoop) -> tuple[str, str]:
     """Say why the test never lets the loop end, and what to do."""
     node = found.test.node
     assert node is not None
-    registers = [f"R{number}" for number in dict.fromkeys(usage_of(node).registers_read)]
-    if not found.is_tested:
+    registers = _registers_in(node)
+    if found.tested is None:
         help = "let the jump go back to this test, and check the jumps before it"
         return f"it does not get to {shown(found.test.text)} again", help
     subject = "the timer" if isinstance(node, n.CheckTimer) else registers[0]
@@ -76,6 +87,13 @@ def _cause(analysis: Analysis, found: EndlessLoop) -> tuple[str, str]:
                 "an inner loop or a subroutine needs a register of its own"
             )
             return cause, help
+    if found.verdict is Verdict.ENDLESS_ON_THE_FIRST_PATH:
+        help = "check what it holds when the loop begins: an earlier loop or call may have used it"
+        return f"{subject} misses the end, from the value that it starts with", help
+    changed = {usage_of(word.node).register_written for _, word in found.writers if word.node}
+    if len(registers) > 1 and len(changed) > 1:
+        help = "check the steps and their signs; usually only one of the two should change"
+        return f"{' and '.join(registers)} both change, and never so that it ends", help
     match node:
         case n.Compare(_, "=" | "#", o.Number(end)) if found.tested.low < end < found.tested.high:
             return f"{subject} steps over {format_number(end)}", "test with < or >"
@@ -150,6 +168,8 @@ def _idle_loops(analysis: Analysis) -> Iterator[Finding]:
 
 RULES = (
     Rule("endless-loop", "flow", "warning"),
+    Rule("dead-exit", "flow", "warning"),
+    Rule("single-pass-loop", "flow", "warning"),
     Rule("idle-loop", "flow", "warning"),
     Rule("empty-repeat", "flow", "warning"),
 )

@@ -2,29 +2,18 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from itertools import islice
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Exit, Risk
 from minilang.lint.rule import Finding, Rule, replacement
-from minilang.lint.rules.condition import words_before
 from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES
-from minilang.reference.parameters import PARAMETERS
-from minilang.semantics.usage import usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
-from minilang.syntax import operands as o
 from minilang.syntax.program import Word
 
-_LOOK_BACK_WORDS = 40
 _S0_AND_S1 = "S1 holds the moves after it, and S0 starts them together; neither switches anything"
-_WHILE_MOVING = {
-    "set-while-moving": "{parameter} is set",
-    "read-while-moving": "{parameter} is read",
-    "power-off-while-moving": "the power stage is switched off",
-}
 
 
 def check(analysis: Analysis) -> Iterator[Finding]:
@@ -88,46 +77,6 @@ def _endless_wait(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Fin
     return None
 
 
-def _while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
-    axis, name = risk.subject, AXIS_NAMES[risk.subject]
-    is_free = facts & f.RUNNING_FREE[axis]
-    if facts & f.AWAITED[axis] and not is_free and not _wait_ends_on_the_way(analysis, word, axis):
-        return None
-    wait = f"{name}S H" if is_free else "H"
-    help = f"neither a move nor {name}S waits for the axis to stand: put {wait} before this"
-    if risk.rule == "read-while-moving":
-        if _is_polled(analysis, word, axis):
-            return None
-        help += ", or read P21 for the position on the way"
-    assert word.node is not None
-    used = usage_of(word.node).parameter
-    title = used and f"P{used.number:02} ({PARAMETERS[used.number].name})"
-    message = f"{_WHILE_MOVING[risk.rule].format(parameter=title)} while axis {name} may be moving"
-    fix = replacement(word, f"{wait} {word.text}", safe=False)
-    return Finding(word, risk.rule, message, help, fix)
-
-
-def _wait_ends_on_the_way(analysis: Analysis, word: Word, axis: int) -> bool:
-    """Tell whether the last X> or X< plainly ends before its move does. Else it acts like H."""
-    wait = None
-    for other in islice(words_before(analysis.program, word), _LOOK_BACK_WORDS):
-        match other.node:
-            case n.WaitPosition() if other.node.axis == axis:
-                wait = wait or other.node
-            case n.Move(moved, _, sign, amount) if moved == axis:
-                if wait and isinstance(amount, o.Number) and isinstance(wait.position, o.Number):
-                    end = -amount.value if sign == "-" else amount.value
-                    return (end - wait.position.value) * wait.direction > 0
-                break
-    return False
-
-
-def _is_polled(analysis: Analysis, word: Word, axis: int) -> bool:
-    """Tell whether the word is in a loop that follows one move, as a live display does."""
-    block = analysis.graph.block_of(word)
-    return block in analysis.axes_started_around and axis not in analysis.axes_started_around[block]
-
-
 def _ambiguous_axis_word(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
     name, always = AXIS_NAMES[risk.subject], not facts & f.RELATIVE
     absolute = f"{name}A{word.text[1:]}"
@@ -169,7 +118,6 @@ RULES = (
     Rule("axis-twice", "motion", "error", _axis_twice),
     Rule("held-move", "motion", "error", _held_move),
     Rule("endless-wait", "motion", "warning", _endless_wait),
-    *(Rule(name, "motion", "warning", _while_moving) for name in _WHILE_MOVING),
     Rule("synchronous-start", "motion", "warning", _synchronous_start),
     Rule("unhomed-move", "motion", "hint", _unhomed_move, once_per_subject=True),
 )

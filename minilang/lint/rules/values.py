@@ -90,7 +90,7 @@ def _unused_registers(analysis: Analysis) -> Iterator[Finding]:
         if number in unused and node.source and not (node.register.indirect or out_of_range(node)):
             unused.remove(number)
             help = "check the number; if a computer reads it, list it under host-registers"
-            yield Finding(word, "unused-register", f"R{number} is set, but never read", help)
+            yield Finding(word, "unused-register", f"R{number} is set, but never used", help)
 
 
 def _timer_not_loaded(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:
