@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 from minilang.drivers.link import Decoder, GarbledError, Link
 
-QUICK_WAIT_S = 0.04  # over twice what a USB adapter holds bytes back
+QUICK_WAIT_S = 0.035  # twice what a USB adapter holds bytes back
 _SLOWER = (1, 1, 4, 12)  # the waits of the sweeps; one hitch is no reason to slow down
 _LAST_WAIT_S = 0.25  # after a sweep, for the late reply of one of its last addresses
 _REPLY_BYTES = 24

@@ -70,7 +70,7 @@ def _seconds(ctx: click.Context, option: click.Parameter, value: float | None) -
     type=float,
     callback=_seconds,
     metavar="SECONDS",
-    help="Wait this long for each reply. The default is 2, and 0.04 with --port.",
+    help="Wait this long for each reply. The default is 2, and 0.035 with --port.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print a JSON list, an object a device.")
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Write a machine file.")

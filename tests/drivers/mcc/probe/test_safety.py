@@ -124,10 +124,8 @@ def test_a_pulled_cable_names_the_orders_that_put_the_registers_back():
 )
 def test_a_firmware_that_lacks_something_gets_a_whole_report(how, start):
     wire = used_wire(**{how: (start,)})
-    if (how, start) in (
-        ("ignores", "ST"),
-        ("refuses", "S"),
-    ):  # then nobody can read the error bit, which a NAK sets
+    # With no status byte, nobody can clear the error bit that a NAK sets.
+    if (how, start) in (("ignores", "ST"), ("refuses", "S")):
         wire.unit.programming_error = True
     findings = probed(wire)
     assert findings["round-trip"]["verdict"] == "agrees"
