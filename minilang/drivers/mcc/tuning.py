@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from minilang.drivers.link import RefusedError, as_definite_failure
+from minilang.drivers.link import GarbledError, RefusedError, as_definite_failure
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import MccAddress
 from minilang.errors import DeviceError
@@ -79,20 +79,31 @@ class Tuning:
     def unrounded(self, place: MccAddress) -> float | None:
         """Read a small parameter to more decimals than are printed, by multiplying it in a
         register that holds 0. None if the controller does not allow that."""
-        printed, direct = self.held(place), self._direct
+        printed = self.held(place)
         if printed >= _MAX_MAGNIFIED or (register := self._free_register()) is None:
             return None
         self._originals[register] = 0
-        try:
-            direct.execute(f"{register}S{place}", idempotent=True)
-            direct.execute(f"{register}*{_MAGNIFICATION}", idempotent=False)
-            value = float(direct.number(f"{register}R")) / _MAGNIFICATION
-        except RefusedError:
-            value = None
+        value = None
+        for measure in (self._magnified_at_once, self._magnified_in_steps):
+            with suppress(RefusedError, GarbledError):
+                found = measure(place, register) / _MAGNIFICATION
+                if found and abs(found - printed) <= 10**-PRINTED_DECIMALS:
+                    value = found
+                    break
         if self.read(register):
             self.write(register, 0)
         del self._originals[register]
-        return value if value and abs(value - printed) <= 10**-PRINTED_DECIMALS else None
+        return value
+
+    def _magnified_at_once(self, place: MccAddress, register: MccAddress) -> float:
+        """Use one telegram, so that the register is 0 again wherever the run is cut off."""
+        words = (f"S{place}", f"*{_MAGNIFICATION}", "R", "S0")
+        return float(self._direct.number(" ".join(f"{register}{word}" for word in words)))
+
+    def _magnified_in_steps(self, place: MccAddress, register: MccAddress) -> float:
+        self._direct.execute(f"{register}S{place}", idempotent=True)
+        self._direct.execute(f"{register}*{_MAGNIFICATION}", idempotent=False)
+        return self.read(register)
 
     def confirm_axis(self, axis: int) -> None:
         """Raise unless the values that this axis's next move relies on still hold."""
@@ -153,8 +164,12 @@ class Tuning:
         return difference < (_RAMP_STEP if unit == "Hz/s" else max(1, abs(value) / 100))
 
     def _free_register(self) -> MccAddress | None:
+        if self._direct.is_running():  # it has started since the survey; the first poll tells
+            return None
         with suppress(RefusedError):  # the registers are locked
             for number in _SCRATCH_REGISTERS:
-                if not float(self._direct.number(f"R{number}R")):
-                    return MccAddress("R", number)
+                register = MccAddress("R", number)
+                # A tiny value also prints as 0.
+                if not self.read(register) and self._direct.holds(f"{register}=0"):
+                    return register
         return None

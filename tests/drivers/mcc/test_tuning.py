@@ -160,3 +160,38 @@ def test_an_axis_that_did_not_stop_does_not_get_its_higher_speed_back(tuned, mon
     _, result = bench.run("XP14S500 XL+ R1/R2")
     assert (held(bench)[14], list(result.not_stopped)) == (500, ["X"])
     assert "`minilang send XP14S4000`" in result.warnings[-1]
+
+
+def test_the_borrowed_register_is_0_again_after_each_telegram(tuned):
+    """So no cut-off, not even of the power of the computer, can leave a value in it."""
+    bench = tuned({3: 0.00001953})
+    bench.emulator.poke(MccAddress("R", 100), 1e-9)  # it prints as 0
+    spare = [MccAddress("R", number) for number in range(93, 101)]
+    seen = set()
+    bench.once(lambda request: seen.add(tuple(map(bench.emulator.peek, spare))), None)
+    with bench.motor() as motor:
+        motor.set_position(29_980)
+    assert (bench.run("XA30000 H")[0], bench.steps(1)) == (0, 30_000)
+    assert seen == {(0, 0, 0, 0, 0, 0, 0, 1e-9)}
+
+
+def test_a_controller_that_takes_one_word_at_a_time_gets_its_register_back(tuned):
+    bench = tuned({3: 0.00001953})
+    answer = bench.emulator.answer
+    bench.emulator.answer = lambda request, client: answer(request.replace(b" ", b"?"), client)
+    with bench.motor() as motor:
+        motor.set_position(29_980)
+    assert (bench.run("XA30000 H")[0], bench.steps(1)) == (0, 30_000)
+    bench.path.write_text(bench.path.read_text().replace("timeout = 5", "timeout = 0.3"))
+    bench.servers["dut"].inject(Fault.DROP_REPLY, matching=lambda request: b"0R100*" in request)
+    assert bench.run("XA30005 H")[0] == 3
+    assert bench.emulator.peek(MccAddress("R", 100)) == 0
+
+
+def test_no_register_is_borrowed_from_a_program_that_starts_after_the_survey(tuned):
+    bench = tuned({3: 0.00001953})
+    bench.emulator.tick = lambda: None
+    unit = bench.emulator.unit
+    bench.once(lambda request: b"AR2" in request, lambda: setattr(unit, "running", object()))
+    assert bench.run("T2000 X+5")[0] == 3
+    assert bench.telegrams(lambda request: b"R100" in request) == []
