@@ -3,11 +3,15 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
+from minilang.drivers.axis_rules import HOMING
 from minilang.drivers.contract import Feature
 from minilang.drivers.emulation.wiring import encoder_counts
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import ProgramError
+from minilang.lint.config import usable_settings
+from minilang.machine.checks.homing import move_before_homing
+from minilang.machine.checks.linting import check_on
 from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.model import Machine, MachineAxis
@@ -16,7 +20,9 @@ from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.axis import pressed_switch
 from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
+from minilang.semantics.folder import reachable_programs
 from minilang.simulation.machine import SimulatedMachine
+from minilang.syntax.diagnostic import Diagnostic
 
 if TYPE_CHECKING:
     from minilang.machine.backup import ControllerBackup
@@ -26,9 +32,36 @@ def dry_run(run: PreparedRun) -> RunResult:
     """Check the program against the request's machine file, and then simulate it."""
     assert run.request.machine_file
     machine = load_machine(run.request.machine_file)
-    if errors := reasons_to_refuse(run.program, run.find, machine):
+    errors = reasons_to_refuse(run.program, run.find, machine) or _unhomed_moves(run, machine)
+    if errors:
         return RunResult.refused(errors, run.program.name)
+    _warn_of_refusals(run, machine)
     return run.simulate(simulated_machine(machine, run.backup))
+
+
+def _needs_homing(axis: MachineAxis) -> bool:
+    """Tell whether a dry run, which starts with no axis homed, can honour `require_reference`."""
+    return axis.settings.require_reference and not HOMING.isdisjoint(axis.abilities.features)
+
+
+def _unhomed_moves(run: PreparedRun, machine: Machine) -> list[Diagnostic]:
+    programs = reachable_programs(run.program, run.find)
+    return [
+        replace(error, help="a dry run starts with no axis homed, as after power-on")
+        for axis in filter(_needs_homing, machine.axes.values())
+        for error in move_before_homing(programs, axis)
+    ]
+
+
+def _warn_of_refusals(run: PreparedRun, machine: Machine) -> None:
+    """Name each error of `check --machine`. The dry run goes on, to show the way there."""
+    warnings = run.request.warnings
+    for finding in check_on(machine, run.program, usable_settings(run.program.path, warnings.add)):
+        if finding.severity == "error":
+            warnings.add(
+                f"a run on the machine would be refused for this: {finding.message}",
+                place=f"{finding.path}:{finding.span.line}",
+            )
 
 
 def simulated_machine(
@@ -85,12 +118,14 @@ class _CheckedAxis:
 
     def move_to(self, target_steps: int, profile: Profile) -> None:
         self._rules.move(target_steps, profile, self._port.position_steps)
+        self._require_reference()
         # A free run that has an end reaches the device as a plain move.
         profile = replace(profile, free_run_switch_ramp_hz_per_s=None)
         self._port.move_to(target_steps, self._as_wired(profile))
 
     def run(self, direction: Direction, profile: Profile) -> None:
         self._rules.free_run(profile)
+        self._require_reference()
         if not self._reports_switches:  # its home switch need not be a limit switch
             profile = replace(profile, free_run_switch_ramp_hz_per_s=None)
         self._port.run(direction, self._as_wired(profile))
@@ -102,6 +137,10 @@ class _CheckedAxis:
     def home(self, homing: Homing) -> None:
         self._rules.homing(homing)
         self._port.home(homing)
+
+    def _require_reference(self) -> None:
+        if _needs_homing(self._rules) and not self._port.status().referenced:
+            raise ProgramError(self._rules.not_homed())
 
     def _as_wired(self, profile: Profile) -> Profile:
         if not self._switches_trip or profile.switch_ramp_hz_per_s:

@@ -2,7 +2,10 @@
 
 import pytest
 
-from tests.conformance.bench import bench_for, drivers, every_driver
+import minilang
+from minilang.machine.file.loader import load_machine
+from minilang.machine.host.session import Session
+from tests.conformance.bench import bench_for, drivers, every_driver, machine_text
 
 HOMING = ("mcc", "mc200", "ads-tcp-twincat3")
 TRAVEL = "travel = [-100, 5000]"
@@ -131,3 +134,35 @@ def test_an_interlock_that_is_off_refuses_the_run(entry, tmp_path):
     with bench_for(entry, tmp_path / "m.toml") as bench:
         bench.add(f'[interlocks]\ndoor = "{bench.machine.outputs[1].text}"\n')
         assert_refused(bench, entry, "A2S X+10 H", 1, "interlock `door`")
+
+
+@every_driver
+def test_a_whole_survey_sends_no_order(entry, tmp_path):
+    homing = "X0- H CR" if entry.name in HOMING else ""
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        with Session(load_machine(bench.path)) as session:
+            session.survey([minilang.parse(f"{homing} X+1 Y+1 A1S E1S R101SR102")])
+            assert bench.telegrams(bool) and bench.telegrams(entry.is_order) == []
+
+
+@drivers(*HOMING)
+@pytest.mark.parametrize(
+    ("program", "started"), [("A1S Y+5 H", False), ("E^1S NN+2\nY0- H\nYA5 H", True)]
+)
+def test_a_dry_run_honours_require_reference(entry, program, started, tmp_path):
+    path = tmp_path / "m.toml"
+    path.write_text(machine_text(entry, axis_keys="require_reference = true"))
+    result = minilang.run(program, machine=path, dry_run=True)
+    assert (result.status, result.started) == ("error", started)
+    assert "axis Y is not homed" in result.message
+    assert minilang.run("Y0- H YA5 H", machine=path, dry_run=True).status == "finished"
+
+
+@drivers("mcc")
+def test_a_dry_run_warns_of_what_would_refuse_the_real_one(entry, tmp_path):
+    path = tmp_path / "m.toml"
+    path.write_text(machine_text(entry, axis_keys=TRAVEL))
+    result = minilang.run("E^1S NN+2\nXA9000 H\nXA5 H", machine=path, dry_run=True)
+    [warning] = result.warnings
+    assert (result.status, result.axes["X"].position) == ("finished", 5)
+    assert ":2: a run on the machine would be refused" in warning
