@@ -1,7 +1,7 @@
 """From MiniLog's steps to a device's units, refusing what the device cannot do."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from minilang.drivers.contract import Abilities, Feature, HomingRun, Speeds
@@ -46,6 +46,19 @@ class AxisRules:
         least = 0.5 if self.abilities.counts_steps else 1
         resolution = self.steps(self.abilities.positions.whole * least)
         return max(least, resolution, 2 * self.settings.tolerance)
+
+    @property
+    def homing_bound(self) -> tuple[str, float] | None:
+        """Return what tells how far home can be, in words, and that length in steps."""
+        settings, limits = self.settings, self.abilities.soft_limits
+        ranges: dict[str, Sequence[float] | None] = {"its travel": settings.travel}
+        if not settings.endless:
+            ranges["its soft limits' range"] = limits and [*map(self.steps, limits)]
+            ranges["its `switches` range"] = settings.switches
+        for name, ends in ranges.items():
+            if ends:  # with the way to home, if that lies outside
+                return name, max(*ends, 0) - min(*ends, 0)
+        return None
 
     def not_homed(self) -> str:
         advice = "home it first"

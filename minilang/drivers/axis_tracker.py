@@ -189,6 +189,8 @@ class AxisTracker:
     def _follow(self, move: Move, state: NativeState) -> None:
         now_s, status = self._clock.now_s(), state.status
         move.note(state)
+        has_ended = move.has_ended_on_the_way(state, now_s)
+        move.began |= has_ended
         if state.moving:
             move.still_since_s = None
             if stall := move.stall(state, now_s):
@@ -207,7 +209,7 @@ class AxisTracker:
                 self._note_homed(move)
             if not self.rules.abilities.settles:
                 self._settled_at_s = now_s + move.speeds.settle_s
-        elif waited or (state.stop_cause and not move.stopped):
+        elif waited or has_ended or (state.stop_cause and not move.stopped):
             self._move = None
             if not move.stopped:
                 raise DeviceError(move.describe_failure(state))

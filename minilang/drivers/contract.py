@@ -71,6 +71,7 @@ class Abilities:
     reports_reference: bool = False  # the device itself says whether it is homed
     may_detour: bool = False  # a program on the device chooses the way to a target
     jerk: float = math.inf  # the device's own limit, in its units per second cubed
+    soft_limits: tuple[float, float] | None = None  # the device's own, if it has both
     reasons: Mapping[Feature | int, str] = field(default_factory=dict)  # why something is lacking
 
 

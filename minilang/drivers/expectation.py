@@ -125,10 +125,9 @@ class Expectation:
         )
 
     def _homing_objection(self, state: NativeState, move: Move, homing: HomingRun) -> str | None:
-        travel = self._rules.settings.travel
-        if travel is None or not state.moving:
+        if (bound := self._rules.homing_bound) is None or not state.moving:
             return None
-        length_steps, margin_steps = _length_steps(travel), self._margin_steps(homing)
+        (what, length_steps), margin_steps = bound, self._margin_steps(homing)
         if move.seen_on_switch:
             search = homing.search
             margin_steps += self._rules.steps(search.run**2 / (2 * search.acceleration))
@@ -137,7 +136,7 @@ class Expectation:
             return None
         return (
             f"homing of {self._axis} has covered {covered:.0f} steps without finding home, which "
-            f"is more than its travel of {length_steps} and a margin of {margin_steps:.0f}; "
+            f"is more than {what} of {length_steps:.0f} and a margin of {margin_steps:.0f}; "
             "check the home switch and its wiring"
         )
 
@@ -149,7 +148,8 @@ class Expectation:
         return state.position if was_set else move.search_from
 
     def _margin_steps(self, homing: HomingRun) -> float:
-        share_steps = _length_steps(self._rules.settings.travel or (0, 0)) * HOMING_MARGIN_SHARE
+        bound = self._rules.homing_bound
+        share_steps = (bound[1] if bound else 0) * HOMING_MARGIN_SHARE
         return max(MIN_HOMING_MARGIN_STEPS, share_steps) + abs(self._rules.steps(homing.offset))
 
     def _drift_steps(self, state: NativeState) -> float:
@@ -166,8 +166,3 @@ class Expectation:
 
     def _steps(self, state: NativeState) -> str:
         return format_number(self._rules.steps(state.position))
-
-
-def _length_steps(travel: tuple[int, int]) -> int:
-    """Return the travel's length, with the way to home if that lies outside."""
-    return max(travel[1], 0) - min(travel[0], 0)

@@ -355,7 +355,7 @@ class Link:
         self._refuse_blocked_thread()
         _log.debug("%s; connecting again", loss)
         try:
-            self._connect(RECONNECT_TIMEOUT_S)
+            self._connect(self.traffic.limit_timeout(RECONNECT_TIMEOUT_S))
         except LinkError:
             raise loss from loss.__cause__
         self._is_reconnecting = True

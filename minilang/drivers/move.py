@@ -7,6 +7,8 @@ from minilang.drivers.contract import HomingRun, NativeState, Speeds
 from minilang.drivers.link import ReplyError
 from minilang.reference.numbers import format_number
 
+_AT_REST_S = 0.1  # a status that lags behind a start does so for less than this
+
 
 @dataclass
 class Move:
@@ -22,6 +24,7 @@ class Move:
     stopped: bool = False
     unconfirmed: ReplyError | None = None  # why the start was not acknowledged
     still_since_s: float | None = None
+    rest: tuple[float, float] | None = None  # where it stands, and since when
     seen_unreferenced: bool = False
     seen_on_switch: bool = False
 
@@ -43,6 +46,16 @@ class Move:
             return False
         miss_steps = abs(self.rules.steps(state.demand - self.target))
         return miss_steps < 0.5 or (trust_state and miss_steps <= self.rules.settings.tolerance)
+
+    def has_ended_on_the_way(self, state: NativeState, now_s: float) -> bool:
+        """Tell whether a stepper has left its start and come to rest, seen moving or not."""
+        if state.moving or state.position == self.before.position or self.homing:
+            self.rest = None
+        elif self.rest is None or self.rest[0] != state.position:
+            self.rest = state.position, now_s
+        if self.rest is None or not self.rules.abilities.counts_steps:
+            return False
+        return now_s - self.rest[1] > _AT_REST_S
 
     def stall(self, state: NativeState, now_s: float) -> str | None:
         """Note how far a moving axis has come. Say so in words if it gets nowhere."""

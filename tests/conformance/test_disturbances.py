@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from minilang.drivers.ads.nc_layout import Control
+from minilang.drivers.ads.nc_layout import Control, NcParameter
 from tests.conformance.bench import ONE_OF_EACH, bench_for, drivers
 
 HOMING = ("mcc", "mc200", "ads-tcp-twincat3")
@@ -123,6 +123,20 @@ def test_homing_ends_after_the_travel_and_its_margin(entry, tmp_path):
         fast = {"mc200": "", "mcc": "XP08S8000 XP09S400000"}.get(entry.name, "XP08S8000")
         assert_aborted(bench, f"{fast} X0- H A1S", 3, "travel of 100 and a margin of 2000")
         assert -40000 < bench.steps(1) < -2100
+
+
+@drivers("mcc", "ads-tcp-twincat3")
+def test_with_no_travel_homing_is_bounded_by_soft_limits_or_switches(entry, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml", axis_keys="switches = [-999999, 999999]") as bench:
+        near = "switches = [-40, 60]" if entry.name == "mcc" else ""
+        bench.path.write_text(bench.path.read_text().replace("switches = [-999999, 999999]", near))
+        if not near:
+            axis = bench.servers["dut"].emulator.router.axes[1]
+            axis.parameters.update({NcParameter.SOFT_MIN_ON: 1, NcParameter.SOFT_MAX_ON: 1})
+            axis.parameters[NcParameter.SOFT_MAX] = bench.machine.axes[1].units(100)
+        fast = "XP08S8000 XP09S400000" if near else "XP08S8000"
+        result = assert_aborted(bench, f"{fast} X0- H", 3, "range of 100 and a margin of 2000")
+        assert not any("nothing ends the homing" in text for text in result.warnings)
 
 
 @drivers()

@@ -185,3 +185,14 @@ def test_what_the_device_cannot_do_is_refused_before_anything_is_sent(abilities,
     with pytest.raises(ProgramError, match="axis X"):
         request_(drive.axis)
     assert drive.sent == []
+
+
+@pytest.mark.parametrize("seen_moving", [False, True])
+def test_a_stepper_that_rests_on_the_way_is_reported_at_once(seen_moving):
+    drive = Puppet(Abilities(counts_steps=True))
+    drive.axis.move_to(100, PROFILE)
+    assert drive.moving_after(moving=seen_moving, position=10)
+    assert drive.moving_after(0.15, moving=False, position=20)  # its status may only lag
+    assert drive.moving_after(0.15, position=30)
+    with pytest.raises(DeviceError, match="stopped at 30 steps, not at its target"):
+        drive.moving_after(0.15)

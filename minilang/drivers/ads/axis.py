@@ -61,6 +61,7 @@ class NcNativeAxis(NativeAxis):
         self._reference_run = NcHoming(axis, settings.step)
         self._started_at_s: float | None = None  # until that move is over, or we stop it
         self._shows_old_stop = False  # the flag of an earlier stop is still up
+        self._stopped_at = 0.0  # the set position after that stop
         self._unresolved_target: float | None = None  # reached, as far as the encoder can tell
         self._valid_position: float | None = None
         self._invalid_since_s: float | None = None
@@ -89,6 +90,7 @@ class NcNativeAxis(NativeAxis):
             parameters=abilities.parameters.difference(reasons),
             reasons=reasons,
             jerk=setup.jerk,
+            soft_limits=setup.soft_limits if all(map(math.isfinite, setup.soft_limits)) else None,
         )
 
     def survey(self, needs: frozenset[Feature], warn: Warn) -> None:
@@ -281,14 +283,16 @@ class NcNativeAxis(NativeAxis):
             self._shows_old_stop = False
             return False
         if self._started_at_s is None:
-            self._shows_old_stop = True
+            self._shows_old_stop, self._stopped_at = True, status.set_position
             return False
         if self._homing is _Homing.SEARCHING and (
             status.moving or Status.REFERENCED in status.flags
         ):
             self._shows_old_stop = True  # the NC's own run stops at the cam
             return False
-        return not self._shows_old_stop or time.monotonic() - self._started_at_s > STATUS_LAG_S
+        has_moved = not (self._homing or status.moving) and status.set_position != self._stopped_at
+        is_overdue = time.monotonic() - self._started_at_s > STATUS_LAG_S
+        return not self._shows_old_stop or has_moved or is_overdue
 
     def _is_settling(self, status: NcStatus) -> bool:
         """Tell whether the set position has arrived, but the motor is not yet in its window."""

@@ -139,7 +139,7 @@ def _warn_of_risks(
             f"{rules.device} counts axis {rules.name} in a unit of its own, but this run counts in "
             f"steps; to use that unit, add `parameters = {{ P03 = {factor} }}` to {table}"
         )
-    if homing_needs(programs, rules) and not (settings.travel or settings.endless):
+    if homing_needs(programs, rules) and not (rules.homing_bound or settings.endless):
         warn(
             f"nothing ends the homing of axis {rules.name} if its switch never comes; "
             f"give {table} a `travel`"

@@ -1,6 +1,7 @@
 """Axes as a real NC has them: cams, jerk, types, encoders, and others who touch them."""
 
 import itertools
+import time
 import math
 import struct
 
@@ -256,3 +257,20 @@ def test_a_longer_move_that_the_nc_ignores_still_did_not_start(tmp_path):
         bench.router.axes[1].motor.ignores_starts = True
         code, text = failure(bench, "X+6 H", tmp_path, timeout=1)
         assert code == 3 and "did not start" in text
+
+
+def test_a_stop_from_outside_before_the_first_look_needs_no_timeout(tmp_path, monkeypatch):
+    monkeypatch.setattr("minilang.drivers.ads.axis.STATUS_LAG_S", 1000)
+    with emulated() as bench:
+        axis = bench.router.axes[1]
+
+        def stop_before_any_look(*_):
+            if axis.motor.starts == 2 and axis.motor.is_moving():
+                time.sleep(0.05)
+                axis.stop()
+                while axis.motor.is_moving():
+                    time.sleep(0.01)
+
+        bench.on_request(stop_before_any_look)
+        code, text = failure(bench, "X+900000 XS H X+900000 H", tmp_path, FAST)
+        assert code == 3 and "an HMI or another client stopped it" in text
