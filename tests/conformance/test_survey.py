@@ -139,10 +139,12 @@ def test_an_interlock_that_is_off_refuses_the_run(entry, tmp_path):
 @every_driver
 def test_a_whole_survey_sends_no_order(entry, tmp_path):
     homing = "X0- H CR" if entry.name in HOMING else ""
-    with bench_for(entry, tmp_path / "m.toml") as bench:
-        with Session(load_machine(bench.path)) as session:
-            session.survey([minilang.parse(f"{homing} X+1 Y+1 A1S E1S R101SR102")])
-            assert bench.telegrams(bool) and bench.telegrams(entry.is_order) == []
+    with (
+        bench_for(entry, tmp_path / "m.toml") as bench,
+        Session(load_machine(bench.path)) as session,
+    ):
+        session.survey([minilang.parse(f"{homing} X+1 Y+1 A1S E1S R101SR102")])
+        assert bench.telegrams(bool) and bench.telegrams(entry.is_order) == []
 
 
 @drivers(*HOMING)

@@ -1,9 +1,9 @@
 """Axes as a real NC has them: cams, jerk, types, encoders, and others who touch them."""
 
 import itertools
-import time
 import math
 import struct
+import time
 
 import pytest
 
