@@ -11,15 +11,15 @@ from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
 
 
-def side_by_side(check=None, *, pty=True, variants=((),)):
+def side_by_side(check=None, *, pty=True, variants=((),), only=None):
     """Make one test of `check(entry, path, *variant)` for all drivers at once: it mostly waits."""
     if check is None:
-        return partial(side_by_side, pty=pty, variants=variants)
+        return partial(side_by_side, pty=pty, variants=variants, only=only)
 
     def test(tmp_path):
         entries = [entry for entry in all_entries() if pty or not entry.pty]
-        cases = list(product(entries, variants))
-        with ThreadPoolExecutor(len(cases)) as pool:
+        cases = list(product([e for e in entries if not only or e.name in only], variants))
+        with ThreadPoolExecutor(min(len(cases), 16)) as pool:
             jobs = [
                 pool.submit(check, entry, tmp_path / f"{index}.toml", *variant)
                 for index, (entry, variant) in enumerate(cases)

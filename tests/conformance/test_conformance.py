@@ -3,6 +3,7 @@
 import pytest
 
 import minilang
+from tests.conformance.background import side_by_side
 from tests.conformance.bench import bench_for, every_driver, machine_text
 
 # Each with its positions of X and Y, outputs and registers, worked out from the manual.
@@ -42,13 +43,16 @@ def outcome(result):
     return positions, result.outputs, result.registers
 
 
-@every_driver
 @pytest.mark.parametrize("name", PROGRAMS | OPTIONAL_PROGRAMS)
-def test_driver_agrees_with_the_simulator(entry, name, tmp_path):
+def test_the_simulator_agrees_with_the_manual(name):
     program, *expected = (PROGRAMS | OPTIONAL_PROGRAMS)[name]
-    path = tmp_path / "machine.toml"
-    path.write_text(machine_text(entry, axis_keys="switches = [-100, 5000]"), encoding="utf-8")
     assert outcome(minilang.run(program, inputs=INPUTS)) == tuple(expected)
+
+
+@side_by_side(variants=[[name] for name in PROGRAMS | OPTIONAL_PROGRAMS])
+def test_each_driver_agrees_with_the_simulator(entry, path, name):
+    program, *expected = (PROGRAMS | OPTIONAL_PROGRAMS)[name]
+    path.write_text(machine_text(entry, axis_keys="switches = [-100, 5000]"), encoding="utf-8")
     dry = minilang.run(program, machine=path, dry_run=True, inputs=INPUTS)
     real = minilang.run(program, machine=path, emulate=True, inputs=INPUTS, max_time=60)
     if name in OPTIONAL_PROGRAMS and not real.started:

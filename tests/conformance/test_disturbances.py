@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from minilang.drivers.ads.nc_layout import Control, NcParameter
+from tests.conformance.background import side_by_side
 from tests.conformance.bench import ONE_OF_EACH, bench_for, drivers
 
 HOMING = ("mcc", "mc200", "ads-tcp-twincat3")
@@ -30,13 +31,12 @@ def assert_aborted(bench, program, code, *words):
     return result
 
 
-@drivers()
-@pytest.mark.parametrize(
-    ("kind", "words"),
-    [("zeroed", "is now at 0"), ("restarted", "restarted"), ("moved", "is now at 2300")],
+@side_by_side(
+    only=ONE_OF_EACH,
+    variants=[("zeroed", "is now at 0"), ("restarted", "restarted"), ("moved", "is now at 2300")],
 )
-def test_a_standing_axis_that_changes_its_position_ends_the_run(entry, kind, words, tmp_path):
-    with bench_for(entry, tmp_path / "m.toml", axis_keys="travel = [0, 350000]") as bench:
+def test_a_standing_axis_that_changes_its_position_ends_the_run(entry, path, kind, words):
+    with bench_for(entry, path, axis_keys="travel = [0, 350000]") as bench:
         motor = bench.emulation.motors[1]
         bench.after_output_1(lambda: DISTURBANCES[kind](bench, motor))
         assert_aborted(bench, DWELL, 3, words)
@@ -102,10 +102,9 @@ def test_an_axis_outside_its_travel_may_come_back(entry, tmp_path):
         assert (bench.run("XA100 H")[0], bench.steps(1)) == (0, 100)
 
 
-@drivers(*HOMING)
-@pytest.mark.parametrize(("kind", "words"), [("stopped", "stopped at"), ("deaf", "did not start")])
-def test_a_stale_reference_does_not_pass_for_homing(entry, kind, words, tmp_path):
-    with bench_for(entry, tmp_path / "m.toml", timeout_s=1) as bench:
+@side_by_side(only=HOMING, variants=[("stopped", "stopped at"), ("deaf", "did not start")])
+def test_a_stale_reference_does_not_pass_for_homing(entry, path, kind, words):
+    with bench_for(entry, path, timeout_s=1) as bench:
         with bench.motor(2) as motor:
             motor.set_position(7000)
             motor.stale_reference = True

@@ -2,13 +2,13 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
-from itertools import takewhile
 
 import pytest
 
 import minilang
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
+from tests.conformance.background import side_by_side
 from tests.conformance.bench import bench_for, every_driver
 
 # Two values that could be mixed up, and a relative move that could run twice.
@@ -22,11 +22,19 @@ FAULTS = {
 
 
 def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
-    """Whether the run finished, how many replies it took, and how many before its first order."""
+    """Whether the run finished, and for each of its replies whether it was to an order."""
     with bench_for(entry, path, timeout_s=timeout_s) as bench:
         server, motor = bench.servers["dut"], bench.emulation.motors[1]
         bench.emulation.poke(bench.machine.registers[101], 3)
         bench.emulation.poke(bench.machine.registers[102], 58)
+        to_orders, answer = [], server.emulator.answer
+
+        def answer_and_note(request, client):
+            replies = answer(request, client)
+            to_orders.extend([entry.is_order(request)] * len(replies))
+            return replies
+
+        server.emulator.answer = answer_and_note
         if fault:
             server.inject(fault, at, byte=entry.corrupt_byte, **details)
         try:
@@ -40,37 +48,40 @@ def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
             assert (result.registers[2], bench.outputs_on()) == (58, [1]), at
         assert motor.starts <= 1, at
         assert result.registers.get(1, 3) == 3 and result.registers.get(2, 58) == 58, at
-        surveyed = len(list(takewhile(lambda t: not entry.is_order(t.telegram), server.received)))
-        return result.status == "finished", server.reply_count, surveyed
+        return result.status == "finished", to_orders
 
 
 @every_driver
-@pytest.mark.parametrize("kind", FAULTS)
-def test_any_one_reply_may_be_spoilt(entry, kind, tmp_path):
-    fault, seconds = FAULTS[kind]
-    finished, replies, surveyed = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
+def test_any_one_reply_may_be_spoilt(entry, tmp_path):
+    finished, to_orders = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
     assert finished
 
-    def spoil(at):
-        return run_with(entry, tmp_path / f"{at}.toml", fault, at, seconds=seconds)[0]
+    def spoil(case):
+        at, (fault, seconds) = case
+        return run_with(entry, tmp_path / f"{at}-{fault.value}.toml", fault, at, seconds=seconds)[0]
 
-    # The survey's many reads are all alike, so each kind of fault takes a third of them.
-    share = list(FAULTS).index(kind)
-    moments = [at for at in range(1, replies + 1) if at > surveyed or at % len(FAULTS) == share]
-    with ThreadPoolExecutor(12) as pool:
-        assert any(list(pool.map(spoil, moments)))
+    # The reply to an order gets every fault. The many reads are alike, and get one each in turn.
+    cases = [
+        (at, fault)
+        for at, is_order in enumerate(to_orders, 1)
+        for index, fault in enumerate(FAULTS.values())
+        if is_order or at % len(FAULTS) == index
+    ]
+    if entry.name == "ads-tcp-twincat2":  # its reads take the same way as TwinCAT 3's
+        cases = [(at, fault) for at, fault in cases if to_orders[at - 1]]
+    with ThreadPoolExecutor(16) as pool:
+        assert any(list(pool.map(spoil, cases)))
 
 
-@every_driver
-def test_every_reply_may_come_a_byte_at_a_time(entry, tmp_path):
-    path, details = tmp_path / "machine.toml", {"seconds": 0.0002, "times": 10**6}
-    assert run_with(entry, path, Fault.SPLIT_REPLY, timeout_s=10, **details)[0]
+@side_by_side
+def test_every_reply_may_come_a_byte_at_a_time(entry, path):
+    assert run_with(entry, path, Fault.SPLIT_REPLY, timeout_s=10, seconds=0.0002, times=10**6)[0]
 
 
-@every_driver
-def test_the_answer_to_a_repeated_request_is_not_taken_for_the_next_value(entry, tmp_path):
+@side_by_side
+def test_the_answer_to_a_repeated_request_is_not_taken_for_the_next_value(entry, path):
     def read_registers(late_at=None):
-        with bench_for(entry, tmp_path / f"{late_at}.toml", timeout_s=0.8) as bench:
+        with bench_for(entry, path.with_stem(f"{path.stem}-{late_at}"), timeout_s=0.8) as bench:
             server = bench.servers["dut"]
             bench.emulation.poke(bench.machine.registers[101], 3)
             bench.emulation.poke(bench.machine.registers[102], 58)
@@ -89,9 +100,9 @@ def test_the_answer_to_a_repeated_request_is_not_taken_for_the_next_value(entry,
         list(pool.map(read_registers, range(max(1, replies - 7), replies + 1)))
 
 
-@every_driver
-def test_a_start_whose_reply_is_lost_is_not_sent_again(entry, tmp_path):
-    with bench_for(entry, tmp_path / "machine.toml", timeout_s=0.5) as bench:
+@side_by_side
+def test_a_start_whose_reply_is_lost_is_not_sent_again(entry, path):
+    with bench_for(entry, path, timeout_s=0.5) as bench:
         bench.servers["dut"].inject(Fault.DROP_REPLY, matching=entry.is_start)
         result = minilang.run("X+30 H", machine=bench.path)
         assert result.axes["X"].position == bench.steps(1) == 30
@@ -100,9 +111,9 @@ def test_a_start_whose_reply_is_lost_is_not_sent_again(entry, tmp_path):
         assert bench.emulation.motors[1].starts == 1
 
 
-@every_driver
-def test_a_start_that_never_arrives_ends_the_run_there(entry, tmp_path):
-    with bench_for(entry, tmp_path / "machine.toml", timeout_s=0.3) as bench:
+@side_by_side
+def test_a_start_that_never_arrives_ends_the_run_there(entry, path):
+    with bench_for(entry, path, timeout_s=0.3) as bench:
         bench.servers["dut"].inject(Fault.DROP_REQUEST, matching=entry.is_start, times=100)
         with pytest.raises(DeviceError, match="axis X did not start"):
             minilang.run("X+30 A1S H", machine=bench.path)

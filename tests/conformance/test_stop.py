@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.conformance.background import side_by_side
 from tests.conformance.bench import bench_for, every_driver
 from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
@@ -61,9 +62,10 @@ def test_signals_stop_every_axis_and_a_second_one_changes_nothing(entry, tmp_pat
         assert [motor.starts for motor in bench.emulation.motors.values()] == [1, 0, 1, 0]
 
 
-@every_driver
-def test_a_dead_link_stops_the_other_axes(entry, tmp_path):
-    with moving(entry, tmp_path) as (bench, process):
+@side_by_side
+def test_a_dead_link_stops_the_other_axes(entry, path):
+    path.mkdir()
+    with moving(entry, path) as (bench, process):
         bench.servers["dut"].close()
         code, result, stderr = ending(process)
         assert (code, result["status"]) == (3, "error")
@@ -76,10 +78,11 @@ def test_a_dead_link_stops_the_other_axes(entry, tmp_path):
 
 
 @needs_signals
-@every_driver
-def test_a_hung_device_does_not_delay_the_stop_of_another(entry, tmp_path):
+@side_by_side
+def test_a_hung_device_does_not_delay_the_stop_of_another(entry, path):
+    path.mkdir()
     # The program is waiting for a reply, and would go on waiting for longer than this test does.
-    with moving(entry, tmp_path, timeout_s=100) as (bench, process):
+    with moving(entry, path, timeout_s=100) as (bench, process):
         hung = bench.servers["dut"]
         with hung.lock:
             hung.hung, count = True, len(hung.received)
