@@ -89,7 +89,7 @@ class Analysis:
 
     @cached_property
     def unread_registers(self) -> frozenset[int]:
-        """Collect the registers that nothing can read. Those from R101 may be for a later run."""
+        """Collect the registers that nothing can use. Those from R101 may be for a later run."""
         if not self.sees_everything:
             return frozenset()
         read = reduce(or_, {basic_block.read for basic_block in self.graph.basic_blocks})

@@ -55,6 +55,7 @@ class BasicBlock:
     keep_if_failed: int = f.keep_mask(f.MAY_MEET | f.CAN_MEET)
     operations: list[tuple[int, Operation]] = field(default_factory=list)  # with the word's index
     risks: list[BlockRisk] = field(default_factory=list)
+    needs_set: tuple[int, ...] = ()  # the registers that it reads before it sets them
     test: int = -1  # the word whose outcome is in the condition byte at the end
     written: int = 0  # the slots that its operations may change, as bits
     read: int = 0  # the registers that its words may read, as bits
@@ -159,6 +160,8 @@ def _build_block(
         block.is_idle = block.is_idle and effect.is_idle
     block.keep, block.gen = f.keep_mask(killed), f.gen_mask(generated, writes)
     block.written = writes
+    risks = (each.risk for each in block.risks)
+    block.needs_set = tuple(risk.subject for risk in risks if risk.rule == "unset-register")
     if branch_test and branch_test.kill_if_met | branch_test.kill_if_failed:
         block.keep_if_met &= f.keep_mask(branch_test.kill_if_met)
         block.keep_if_failed &= f.keep_mask(branch_test.kill_if_failed)

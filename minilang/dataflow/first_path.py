@@ -78,10 +78,10 @@ class FirstPath:
     def _step(self, block: int) -> int | None:
         """Run the block, and return the next one. None if the run ends or constants do not say."""
         basic_block = self._graph.basic_blocks[block]
-        for block_risk in basic_block.risks if basic_block.read or basic_block.written else ():
-            held = self._values.get(block_risk.risk.subject)
-            if type(held) is Unset and block_risk.good == f.SET[held.register]:
-                self.unset[block] = self.unset.get(block, 0) | block_risk.good
+        for register in basic_block.needs_set:
+            held = self._values.get(register)
+            if type(held) is Unset and held.register == register:
+                self.unset[block] = self.unset.get(block, 0) | f.SET[register]
         faults: list[Fault] = []
         outcome = evaluate(basic_block, self._values, self._external, faults)
         for index, error in faults:

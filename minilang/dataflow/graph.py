@@ -20,6 +20,7 @@ from minilang.semantics.targets import line_of, missing_line, register_of, targe
 from minilang.semantics.validation import undefined_in
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
+from minilang.syntax.neighbours import word_index
 from minilang.syntax.program import Line, Program, Word
 
 _MEMO_LINES = 3000
@@ -249,11 +250,6 @@ class Graph:
             return Destination(unit, (), RuleError("undefined-label", "the label is not defined"))
         found = undefined_in(unit.program, self.word(block))
         return Destination(unit, (), RuleError(found.rule, found.message, found.help))
-
-
-def word_index(program: Program, word: Word) -> int:
-    """Find the word's index among the words of its line."""
-    return bisect_left(program.lines[word.line - 1].words, word.column, key=lambda w: w.column)
 
 
 def _load(name: str, find: ProgramFinder) -> Unit | RuleError:

@@ -1,4 +1,4 @@
-"""Loops that cannot end: by example, and held against the simulator."""
+"""Loops whose exits do not work: by model-labelled examples, and held against the simulator."""
 
 import random
 from collections import Counter
@@ -57,6 +57,8 @@ def claims(text):
         ("*L* Y+100 H R1SXP20 R1<5000 NE*L*", "once it repeats"),
         ("E^1S / NN-0", "it does not get to `E^1S` again"),
         ("R1S0 R2S9 / *L* R1+1 R2+1 R1<R2 NE*L*", "R1 and R2 both change"),
+        ("R1S0 / *L* E^1S NN+1 R1S1 / E^2S NN+1 R1S0 / R1=2 NN*L*", "cannot end"),
+        ("FN*H* / *M* R1S5 / *L* R1>0 NE*L* / PE / *H* N*M*", "nothing in it changes R1"),
         ("R1ST R2ST / *L* R2+1 R1+2 R2<R1 NE*L*", "once it repeats"),
         ("R1S0 R2S9 / *L* R1-2 R2-2 R1=R2 NN*L*", "R1 and R2 both change"),
         ("R1S20 R[R1]S5 / *L* R[R1]>0 NE*L*", "nothing in it changes R[R1]"),
@@ -85,7 +87,11 @@ def test_a_loop_that_cannot_end(text, cause):
         "R1S0 R2S9000 / *L* R1+2 R2+1 R1=R2 NN*L*",
         "R1S0 R2S9 / *L* R1+1 E^1S NE+1 R2+1 / R1<R2 NE*L*",
         "R1S0 / *M* R1=0 NE*A* R1=1 NE*B* PE / *A* E1S R1S1 N*M* / *B* E1R R1S0 N*M*",
+        "R1S0 / *M* R1=0 NE*A* R1=1 NE*B* PE / *A* E1S R1+1 N*M* / *B* E1R R1S0 N*M*",
         "R1S0 / *M* R1+1 R1=10 NN*M* / A1S N*M*",
+        "R1S0 / *M* R1+1 R1<0 NE*Q* / E^2S NN*M* / *Q* PE",
+        "R5S0 FN*H* / *M* X+100 H R5=0 NE*M* / PE / *H* R5S1 N*M*",
+        "R1S0 / *L* R1>0 NN*Q* / R1-1 N*L* / *Q* PE",
         "R1S0 / *M* X+1 H R1+1 R1>3 NE*M* / Y+1 H N*M*",
         "R1S0 / *L* X+1 H E^1S NE*Q* / R1=0 NE*L* / *Q* PE",
         "R1S0 / *L* R1+1 R1>100 NE*Q* / R1<10 NE*L* / *Q* PE",
@@ -127,6 +133,7 @@ def test_a_loop_that_may_end_or_is_not_meant_to(text):
         ("R1S5 / *L* E^1S NE*Q* / R1+1 R1>0 NE*L* / *Q* PE", "this test never ends the loop"),
         ("*L* R1S0 E^1S NE*Q* / R1+1 R1<3 NE*L* / *Q* PE", "this test never ends the loop"),
         ("R1S0 / *L* R1+1 R1=10 NE*L*", "this loop never repeats"),
+        ("R1S0 / *L* R1<5 NE*Q* / R1+1 N*L* / *Q* PE", "this loop never repeats"),
         ("R1S3 / *L* R1-1 R1>0 NN*L*", "this loop never repeats"),
         ("R1S9 / *L* U*S* R1<0 NE*L* PE / *S* R1-1 UE", "this loop never repeats"),
     ],

@@ -12,7 +12,6 @@ from minilang.compiler.image import image_of
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.constants import choices
 from minilang.dataflow.evaluation import evaluate
-from minilang.dataflow.graph import word_index
 from minilang.ide.formatter import format_program
 from minilang.lint.checker import check, findings
 from minilang.lint.config import Settings
@@ -22,6 +21,7 @@ from minilang.runtime.interpreter import Interpreter
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.runner import simulate
+from minilang.syntax.neighbours import word_index
 from tests.lint.programs import random_program, untidy
 
 SEEDS = range(300)

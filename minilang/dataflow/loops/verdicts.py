@@ -16,7 +16,6 @@ from minilang.dataflow.loops.state import LoopState
 from minilang.dataflow.loops.structure import Loop
 from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES, REGISTERS, VOLATILE_REGISTERS
-from minilang.semantics.usage import usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
@@ -39,6 +38,7 @@ class Verdict(Enum):
 class FaultyLoop(NamedTuple):
     verdict: Verdict
     loop: Loop
+    exit: int  # the block that branches on the test
     test: Word
     may_end_at_once: bool
     tested: r.Range | None  # what the test's register holds. None if the test is not reached again
@@ -54,51 +54,11 @@ def faulty_loops(analysis: Analysis) -> Iterator[FaultyLoop]:
             for block, test in tests.items()
             if test and not _may_be_met(analysis, loop, block, test)
         }
-        if not doubtful:
-            continue
-        found = None
-        if len(doubtful) == len(tests):
-            found = search.whole_loop(loop, doubtful[loop.exits[-1]])
-        if found:
+        is_doubtful = doubtful and len(doubtful) == len(tests)
+        if is_doubtful and (found := search.whole_loop(loop, doubtful[loop.exits[-1]])):
             yield found
         elif 1 < len(tests) <= _MAX_EXITS_TRIED:
-            for block, test in doubtful.items():
-                # A second test of the same register is a guard, and is not meant to be met.
-                others = (_registers(other) for each, other in tests.items() if each != block)
-                if all(map(_registers(test).isdisjoint, others)):
-                    yield from search.dead_exit(loop, block, test)
-
-
-def _registers(test: Word | None) -> set[int]:
-    return set(usage_of(test.node).registers_read) if test and test.node else set()
-
-
-def _is_meant_to_stay(found: FaultyLoop) -> bool:
-    """Tell whether this is a main loop whose test only chooses a mode or the next state."""
-    if found.loop.shares_header:  # its exit only leads to the rest of a larger loop
-        always_stays = found.verdict is not Verdict.ENDLESS_ON_THE_FIRST_PATH
-        if not found.writers or found.may_end_at_once or not always_stays:
-            return True
-    nodes = [word.node for _, word in found.writers]
-    states = {node.source if isinstance(node, n.Assign) else None for node in nodes}
-    return len(states) > 1 and all(isinstance(state, o.Number) for state in states)
-
-
-def _counts_or_times(found: FaultyLoop) -> bool:
-    return any(isinstance(word.node, n.Arithmetic | n.SetTimer) for _, word in found.writers)
-
-
-def _is_inverted(analysis: Analysis, found: FaultyLoop) -> bool:
-    """Tell whether a counter's test is the wrong way round, and not just set for one pass."""
-    node, loop = found.test.node, found.loop
-    if len(loop.exits) > 1 or not isinstance(node, n.Compare) or len(found.writers) != 1:
-        return False
-    step, if_met = found.writers[0][1].node, leaves_if_met(analysis, loop, loop.exits[0])
-    if not isinstance(step, n.Arithmetic) or step.register != node.register:
-        return False
-    if node.operator in "=#":
-        return (node.operator == "#") == if_met
-    return _steps_toward("-" if (node.operator == ">") == if_met else "+", step)
+            yield from filter(None, (search.dead_exit(loop, *each) for each in doubtful.items()))
 
 
 def leaves_if_met(analysis: Analysis, loop: Loop, block: int) -> bool:
@@ -119,20 +79,25 @@ def _may_be_met(analysis: Analysis, loop: Loop, block: int, test: Word) -> bool:
         return True
     if node.operator not in "<>" or isinstance(node.operand, o.Register):
         return False
-    basic_blocks, bit = graph.basic_blocks, 1 << node.register.number
-    changing = [
-        word.node
-        for each in loop.blocks
-        if basic_blocks[each].written & bit or basic_blocks[each].exit is Exit.CALL
-        for word in graph.words(each)
-        if isinstance(word.node, n.Call)
-        or (isinstance(word.node, n.WritesRegister) and word.node.register == node.register)
-    ]
+    changing = changes_of(analysis, loop, node.register)
     sign = "+" if (node.operator == ">") == leaves_if_met(analysis, loop, block) else "-"
-    return bool(changing) and all(_steps_toward(sign, each) for each in changing)
+    return bool(changing) and all(steps_toward(sign, each) for each in changing)
 
 
-def _steps_toward(sign: str, node: n.Instruction) -> bool:
+def changes_of(analysis: Analysis, loop: Loop, register: o.Register) -> list[n.Instruction]:
+    """List the loop's own words that write the register, and its calls, which may."""
+    graph, bit = analysis.graph, 1 << register.number
+    return [
+        word.node
+        for block in loop.blocks
+        if graph.basic_blocks[block].written & bit or graph.basic_blocks[block].exit is Exit.CALL
+        for word in graph.words(block)
+        if isinstance(word.node, n.Call)
+        or (isinstance(word.node, n.WritesRegister) and word.node.register == register)
+    ]
+
+
+def steps_toward(sign: str, node: n.Instruction) -> bool:
     match node:
         case n.Arithmetic(_, operator, o.Number(step)):
             return operator == sign and step > 0
@@ -149,21 +114,16 @@ class _Search:
 
     def whole_loop(self, loop: Loop, test: Word) -> FaultyLoop | None:
         found = self._interpret(Verdict.ENDLESS, loop, test, list(self._entries(loop)))
-        if found and found.verdict is Verdict.SINGLE_PASS:
-            return found if _is_inverted(self._analysis, found) else None
         block, values = self._analysis.first_path.still_looping or (-1, {})
-        if not found and block in loop.blocks:
-            entries = [(block, self._state(block, values))]
-            found = self._interpret(Verdict.ENDLESS_ON_THE_FIRST_PATH, loop, test, entries)
-            if not found or found.may_end_at_once or not _counts_or_times(found):
-                return None
-        return None if not found or _is_meant_to_stay(found) else found
+        if found or block not in loop.blocks:
+            return found
+        entries = [(block, self._state(block, values))]
+        found = self._interpret(Verdict.ENDLESS_ON_THE_FIRST_PATH, loop, test, entries)
+        return None if not found or found.may_end_at_once else found
 
-    def dead_exit(self, loop: Loop, block: int, test: Word) -> Iterator[FaultyLoop]:
+    def dead_exit(self, loop: Loop, block: int, test: Word) -> FaultyLoop | None:
         found = self._interpret(Verdict.DEAD_EXIT, loop, test, list(self._entries(loop)), block)
-        is_dead = found and found.verdict is Verdict.DEAD_EXIT and not _is_meant_to_stay(found)
-        if found and is_dead and _counts_or_times(found):
-            yield found
+        return found if found and found.verdict is Verdict.DEAD_EXIT else None
 
     def _interpret(
         self,
@@ -186,8 +146,9 @@ class _Search:
                 self._visits_left -= run.visits
             if repeats or run.may_end_at_once:
                 verdict = claim if repeats else Verdict.SINGLE_PASS
+                exit = loop.exits[-1] if only_exit is None else only_exit
                 return FaultyLoop(
-                    verdict, loop, test, run.may_end_at_once, run.tested, list(run.writers)
+                    verdict, loop, exit, test, run.may_end_at_once, run.tested, list(run.writers)
                 )
             break
         return None

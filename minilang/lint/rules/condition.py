@@ -12,11 +12,11 @@ from minilang.dataflow.effects import (
     Risk,
     condition_of,
 )
-from minilang.dataflow.graph import word_index
 from minilang.lint.rule import Finding, Rule
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
-from minilang.syntax.program import Program, Word
+from minilang.syntax.neighbours import words_after, words_before
+from minilang.syntax.program import Word
 
 _LOOK_BACK_WORDS = 12
 
@@ -40,20 +40,6 @@ def check(analysis: Analysis) -> Iterator[Finding]:
         if isinstance(test.node, n.Compare) and test.node.operator == "=":
             help = f"= only compares; to set the register, write {test.text.replace('=', 'S')}"
         yield Finding(test, "unused-test", f"nothing uses this test: {cause}", help)
-
-
-def words_after(program: Program, word: Word) -> Iterator[Word]:
-    words = program.lines[word.line - 1].words
-    yield from (words[index] for index in range(word_index(program, word) + 1, len(words)))
-    for number in range(word.line, len(program.lines)):
-        yield from program.lines[number].words
-
-
-def words_before(program: Program, word: Word) -> Iterator[Word]:
-    words = program.lines[word.line - 1].words
-    yield from (words[index] for index in reversed(range(word_index(program, word))))
-    for number in range(word.line - 1, 0, -1):
-        yield from reversed(program.lines[number - 1].words)
 
 
 def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding:

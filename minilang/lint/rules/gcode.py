@@ -7,7 +7,6 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Risk
 from minilang.lint.rule import Finding, Rule
-from minilang.lint.rules.condition import words_after, words_before
 from minilang.reference import din
 from minilang.semantics.din_blocks import (
     BlockKind,
@@ -19,6 +18,7 @@ from minilang.semantics.din_blocks import (
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
+from minilang.syntax.neighbours import words_after, words_before
 from minilang.syntax.program import Line, Word
 
 _SPINDLE = (3, 4, 5)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Exit
+from minilang.dataflow.loops.intent import is_a_mistake
 from minilang.dataflow.loops.ranges import Range
 from minilang.dataflow.loops.structure import Loop, cyclic_components
 from minilang.dataflow.loops.verdicts import FaultyLoop, Verdict, faulty_loops, leaves_if_met
@@ -27,7 +28,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
     yield from _idle_loops(analysis)
     reported = set()
     for found in faulty_loops(analysis):
-        if found.test not in reported:
+        if found.test not in reported and is_a_mistake(analysis, found):
             reported.add(found.test)
             yield _faulty_loop(analysis, found)
     for loop in analysis.loops:

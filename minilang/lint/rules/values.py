@@ -7,13 +7,13 @@ from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Exit, Risk, transfer_function
 from minilang.dataflow.faults import AssumedScaleWarning, RuleError
 from minilang.lint.rule import Finding, Rule
-from minilang.lint.rules.condition import words_after
 from minilang.reference import messages
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.semantics.ranges import out_of_range
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
+from minilang.syntax.neighbours import words_after
 from minilang.syntax.program import Word
 
 _LOOK_AHEAD_WORDS = 100

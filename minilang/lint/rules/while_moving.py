@@ -7,12 +7,12 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import Risk
 from minilang.lint.rule import Finding, Rule, replacement
-from minilang.lint.rules.condition import words_before
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.semantics.usage import usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
+from minilang.syntax.neighbours import words_before
 from minilang.syntax.program import Word
 
 _LOOK_BACK_WORDS = 40

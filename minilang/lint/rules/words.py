@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.effects import transfer_function
 from minilang.lint.rule import Finding, Rule, replacement
-from minilang.lint.rules.condition import words_after
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.parameters import PARAMETERS, Role
 from minilang.semantics.line_cache import WordSearch
 from minilang.support.wording import counted
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
+from minilang.syntax.neighbours import words_after
 from minilang.syntax.program import Word
 
 
