@@ -77,6 +77,9 @@ def run(
     trace: str | os.PathLike[str] | None = None,
     trace_registers: bool = False,
     report: str | os.PathLike[str] | None = None,
+    on_serial: Callable[[str], object] | None = None,
+    start_line: int = 1,
+    speed: float = 100,
 ) -> RunResult:
     """Simulate a program, or run it on the devices of a `machine` file, as `minilang run` does.
 
@@ -87,6 +90,9 @@ def run(
 
     `controller` is the folder of a backup that a simulation starts from. `trace` and `report` are
     files to write. If that fails after the run, the InputError has the `result` too.
+
+    `on_serial` gets the text of each `D`, and the program waits for it. What it raises ends the
+    run, and is raised here. `speed` is 1 to 100 % of every speed.
     """
     from minilang.errors import InputError
     from minilang.machine.dispatch import execute
@@ -107,6 +113,9 @@ def run(
         trace=_path(trace),
         trace_registers=trace_registers,
         report=_path(report),
+        on_serial=on_serial,
+        start_line=start_line,
+        speed_percent=speed,
     )
     if trace_registers and trace is None:
         raise InputError("trace_registers needs a trace file")

@@ -6,7 +6,9 @@ Each way imports what it needs when it is chosen, which keeps the start of a pla
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,20 +36,49 @@ def execute(
     catches signals during a simulation, and `run_on_host`, which shows a run on the devices.
     """
     run, scenario = prepare(source, request)
-    program, request = run.program, run.request
-    if not (request.trace or request.report):
-        return _dispatch(run, scenario, interrupts, run_on_host)
-    from minilang.recording.outputs import Recording
-    from minilang.support.output_paths import require_output_path
+    _require_output_paths(run)
+    dispatch = partial(_dispatch, scenario=scenario, interrupts=interrupts, run_on_host=run_on_host)
+    if run.request.trace or run.request.report:
+        dispatch = partial(_recorded, dispatch)
+    return _writing_serial(dispatch, run) if run.request.serial_out else dispatch(run)
 
-    for path in filter(None, (request.trace, request.report)):
-        require_output_path(path, reads=run.files())
+
+def _require_output_paths(run: PreparedRun) -> None:
+    request = run.request
+    if paths := [path for path in (request.trace, request.report, request.serial_out) if path]:
+        from minilang.support.output_paths import require_output_path
+
+        for path in paths:
+            require_output_path(path, reads=run.files())
+        others = {path.resolve() for path in paths[:-1]}
+        if request.serial_out and request.serial_out.resolve() in others:
+            raise InputError(f"{request.serial_out} is named for two outputs; give each its own")
+
+
+def _writing_serial(dispatch: Callable[[PreparedRun], RunOutcome], run: PreparedRun) -> RunOutcome:
+    from minilang.recording.serial_file import SerialFile
+
+    assert run.request.serial_out
+    with closing(SerialFile(run.request.serial_out)) as file:
+        outcome = dispatch(run._replace(request=replace(run.request, on_serial=file.write)))
+        if outcome.result.started and not outcome.result.serial:
+            try:
+                file.write("")  # or an older run's data would pass for this one's
+            except InputError as error:
+                return outcome._replace(output_error=error)
+    return outcome
+
+
+def _recorded(dispatch: Callable[[PreparedRun], RunOutcome], run: PreparedRun) -> RunOutcome:
+    from minilang.recording.outputs import Recording
+
+    program, request = run.program, run.request
     recording = Recording(
         program, run.find, request.trace, request.report, trace_registers=request.trace_registers
     )
     run = run._replace(recorder=recording.recorder)
     try:
-        outcome = _dispatch(run, scenario, interrupts, run_on_host)
+        outcome = dispatch(run)
     except BaseException:
         recording.abandon()
         raise

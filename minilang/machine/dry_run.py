@@ -12,7 +12,7 @@ from minilang.errors import ProgramError
 from minilang.lint.config import usable_settings
 from minilang.machine.checks.homing import move_before_homing
 from minilang.machine.checks.linting import check_on
-from minilang.machine.checks.preflight import reasons_to_refuse
+from minilang.machine.checks.start_line import from_line
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.request import PreparedRun
@@ -32,8 +32,7 @@ def dry_run(run: PreparedRun) -> RunResult:
     """Check the program against the request's machine file, and then simulate it."""
     assert run.request.machine_file
     machine = load_machine(run.request.machine_file)
-    errors = reasons_to_refuse(run.program, run.find, machine) or _unhomed_moves(run, machine)
-    if errors:
+    if errors := run.refusals_on(machine) or _unhomed_moves(run, machine):
         return RunResult.refused(errors, run.program.name)
     _warn_of_refusals(run, machine)
     return run.simulate(simulated_machine(machine, run.backup))
@@ -45,7 +44,7 @@ def _needs_homing(axis: MachineAxis) -> bool:
 
 
 def _unhomed_moves(run: PreparedRun, machine: Machine) -> list[Diagnostic]:
-    programs = reachable_programs(run.program, run.find)
+    programs = from_line(reachable_programs(run.program, run.find), run.request.start_line)
     return [
         replace(error, help="a dry run starts with no axis homed, as after power-on")
         for axis in filter(_needs_homing, machine.axes.values())
@@ -56,7 +55,8 @@ def _unhomed_moves(run: PreparedRun, machine: Machine) -> list[Diagnostic]:
 def _warn_of_refusals(run: PreparedRun, machine: Machine) -> None:
     """Name each error of `check --machine`. The dry run goes on, to show the way there."""
     warnings = run.request.warnings
-    for finding in check_on(machine, run.program, usable_settings(run.program.path, warnings.add)):
+    settings = usable_settings(run.program.path, warnings.add)
+    for finding in check_on(machine, run.program, settings, run.folder):
         if finding.severity == "error":
             warnings.add(
                 f"a run on the machine would be refused for this: {finding.message}",

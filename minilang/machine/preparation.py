@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from minilang.errors import InputError
 from minilang.machine.request import HOST_RUN_WITH_BACKUP, PreparedRun, RunRequest
 from minilang.semantics.config import controller_for, ignored, usable_names
-from minilang.semantics.folder import Folder
+from minilang.semantics.folder import Folder, reachable_programs
 from minilang.syntax.parser import parse_file
 from minilang.syntax.program import Program
 
@@ -30,7 +30,14 @@ def prepared_run(source: Program | Path, request: RunRequest) -> PreparedRun:
     program = _main_program(source, folder, backup) if isinstance(source, Path) else source
     faults = (usable_names(each).fault for each in (request.scenario_file, path))
     notes = (*(ignored(fault) for fault in faults if fault), *(backup.warnings if backup else ()))
-    return PreparedRun(program, folder.finder(program), request, backup=backup, notes=notes)
+    find = folder.finder(program)
+    run = PreparedRun(program, find, request, backup=backup, notes=notes, folder=folder)
+    if request.start_line == 1:
+        return run
+    from minilang.machine.checks.start_line import start_at
+
+    start = start_at(reachable_programs(program, find), request.start_line)
+    return run._replace(start_modes=start.modes, notes=(*notes, *start.warnings))
 
 
 def backup_folder(request: RunRequest, program: Path | None) -> Path | None:

@@ -9,16 +9,20 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.runtime.controller import Angles, Options
+from minilang.runtime.flow import NO_MODES, DinModes
 from minilang.runtime.result import ControllerOrigin, RunInterrupted, RunResult
 from minilang.runtime.warnings import RunWarnings
-from minilang.semantics.folder import ProgramFinder, reachable_programs
+from minilang.semantics.folder import Folder, ProgramFinder, reachable_programs
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, Advance, machine_for, run_simulated
+from minilang.support import arguments
 
 if TYPE_CHECKING:
     from minilang.machine.backup import ControllerBackup
+    from minilang.machine.file.model import Machine
     from minilang.recording.recorder import Recorder
     from minilang.recording.verdict import Verdict
+    from minilang.syntax.diagnostic import Diagnostic
     from minilang.syntax.program import Program
 
 EXIT_BUG = 70
@@ -46,9 +50,18 @@ class RunRequest:
     trace: Path | None = None
     trace_registers: bool = False
     report: Path | None = None
+    start_line: int = 1
+    speed_percent: float = 100
+    serial_out: Path | None = None
     on_serial: Callable[[str], object] | None = None
     warnings: RunWarnings = field(default_factory=RunWarnings, compare=False)  # the run fills it
     advance_with: Advance | None = None  # for the debugger
+
+    def __post_init__(self) -> None:
+        arguments.whole_number(self.start_line, "the start line")
+        arguments.require_function(self.on_serial, "on_serial")
+        if not 1 <= arguments.finite_number(self.speed_percent, "the speed") <= 100:
+            raise InputError(f"the speed is 1 to 100 %, not {self.speed_percent:g}")
 
     @property
     def is_host_run(self) -> bool:
@@ -72,7 +85,15 @@ class RunRequest:
 
     def options(self) -> Options:
         angles = "radians" if self.angles is None else self.angles
-        return Options(self.registers, angles, self.seed, self.warnings, on_serial=self.on_serial)
+        return Options(
+            self.registers,
+            angles,
+            self.seed,
+            self.warnings,
+            start_line=self.start_line,
+            speed_factor=float(self.speed_percent) / 100,
+            on_serial=self.on_serial,
+        )
 
 
 class PreparedRun(NamedTuple):
@@ -84,13 +105,26 @@ class PreparedRun(NamedTuple):
     recorder: Recorder | None = None
     backup: ControllerBackup | None = None  # never in a host run
     notes: tuple[str, ...] = ()  # the warnings that arose while the files were read
+    start_modes: DinModes = NO_MODES
+    folder: Folder | None = None  # that `find` looks in
 
     @property
     def origin(self) -> ControllerOrigin | None:
         return self.backup.origin if self.backup else None
 
     def options(self) -> Options:
-        return self.request.options()
+        return replace(self.request.options(), start_modes=self.start_modes)
+
+    def refusals_on(self, machine: Machine, *, entries: bool = True) -> list[Diagnostic]:
+        """List what keeps the program from running on that machine, at the speed asked for."""
+        from minilang.machine.checks.preflight import reasons_to_refuse
+        from minilang.machine.checks.speed import refused_speeds
+
+        errors = reasons_to_refuse(self.program, self.find, machine, entries=entries)
+        if errors or (percent := self.request.speed_percent) == 100:
+            return errors
+        programs = reachable_programs(self.program, self.find)
+        return list(refused_speeds(programs, machine, percent, self.request.warnings.add))
 
     def files(self) -> list[Path | None]:
         """List the files that the run reads."""

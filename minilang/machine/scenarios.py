@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from minilang.errors import InputError
-from minilang.machine.checks.preflight import reasons_to_refuse
 from minilang.machine.dry_run import simulated_machine
 from minilang.machine.file.loader import load_machine
 from minilang.machine.preparation import prepared_run
@@ -69,11 +68,11 @@ def with_scenario(request: RunRequest, path: Path) -> tuple[RunRequest, Scenario
 
 def play(run: PreparedRun, scenario: Scenario) -> Verdict:
     """Simulate the program with the scenario's events, and test its expectations."""
-    program, find, recorder = run.program, run.find, run.recorder or Recorder()
+    program, recorder = run.program, run.recorder or Recorder()
     with located(run.request.scenario_file):
         if scenario.machine:
             described = load_machine(scenario.machine)
-            errors = reasons_to_refuse(program, find, described)
+            errors = run.refusals_on(described)
             machine = simulated_machine(described, run.backup)
         else:
             errors, machine = refusals(program, SIMULATOR), run.plain_machine()

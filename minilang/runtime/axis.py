@@ -266,7 +266,11 @@ class ControlledAxis:
         self._motion = motion
         self._commanded_steps = self._reported_cause = None
         self._switch_ends_move = motion.free and self._values[P.MOVEMENT_TYPE] == 0
-        motion.send()
+        try:
+            motion.send()
+        except ProgramError:  # it was refused, so its target must not count as reached
+            self._motion = None
+            raise
         if motion.warning:
             self._warnings.add(motion.warning, place=self.move_place, kind=f"{self.name} limited")
 

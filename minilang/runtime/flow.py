@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from minilang.errors import ProgramError
-from minilang.reference import messages
+from minilang.reference import din, messages
 from minilang.reference.limits import MAX_CALL_DEPTH
 from minilang.runtime.axis import ControlledAxis
 from minilang.runtime.wait import Wait
@@ -48,6 +48,13 @@ class DinModes(NamedTuple):
     absolute: bool = False
     interpolated: bool = False
 
+    def after(self, code: int) -> "DinModes":
+        """Return the modes after G00, G01, G90 or G91."""
+        din_mode = self.din_mode or code != din.RELATIVE
+        if code in (din.RAPID, din.LINE):
+            return DinModes(din_mode, self.absolute, code == din.LINE)
+        return DinModes(din_mode, code == din.ABSOLUTE, self.interpolated)
+
 
 NO_MODES = DinModes()
 
@@ -60,6 +67,10 @@ class Flow:
         self.din_mode, self.absolute, self.interpolated = modes
         self.block: dict[ControlledAxis, float] = {}  # the axis words of the DIN block so far
         self.cycle: tuple[Program, int] | None = None  # G79's program, and its subroutine's step
+
+    @property
+    def modes(self) -> DinModes:
+        return DinModes(self.din_mode, self.absolute, self.interpolated)
 
     def call(self, entry: int, return_to: int) -> int:
         if len(self.frames) > MAX_CALL_DEPTH:

@@ -72,7 +72,7 @@ class Interpreter:
 
     @property
     def modes(self) -> DinModes:
-        return DinModes(self._flow.din_mode, self._flow.absolute, self._flow.interpolated)
+        return self._flow.modes
 
     def _current_place(self) -> str | None:
         """Return the line that is waiting or ran last. A step that never waits names its own."""

@@ -26,6 +26,7 @@ WRITERS = [
     "build a.mlg -o",
     "run a.mlg --trace",
     "run a.mlg --report",
+    "run a.mlg --serial-out",
     "test case.cfg --junit",
     "download main --port no-such-port -o",
     "discover --host 127.0.0.1 -o",
@@ -101,6 +102,7 @@ def test_a_link_to_a_program_or_a_setting_is_refused(writer):
     [
         "build main.txt -o main.txt",
         "run main.txt --trace sub.txt",
+        "run main.txt --serial-out sub.txt",
         "run a.mlg --machine machine.cfg --dry-run --report machine.cfg",
         "run --scenario case.cfg --trace case.cfg",
         "test case.cfg --junit case.cfg",

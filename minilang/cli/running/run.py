@@ -69,6 +69,18 @@ if TYPE_CHECKING:
     metavar="FILE",
     help="Play this scenario, by default with the program that it names.",
 )
+@click.option("--start-line", type=int, default=1, metavar="N", help="Begin at this line.")
+@click.option(
+    "--speed",
+    "speed_percent",
+    type=float,
+    default=100,
+    metavar="PERCENT",
+    help="Move at 1 to 100 % of every speed.",
+)
+@click.option(
+    "--serial-out", type=PATH, metavar="FILE", help="Write the output of D to a file as it comes."
+)
 @click.option("--trace", type=PATH, metavar="OUT.csv", help="Write every event of the run as CSV.")
 @click.option("--trace-registers", is_flag=True, help="Add each change of a register to the trace.")
 @click.option(

@@ -5,10 +5,10 @@ from functools import partial
 from typing import Literal
 
 from minilang.errors import AbortedError, InputError
-from minilang.machine.connected.values import finite_number
 from minilang.machine.host import orders
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.worker import Call, Work, Worker, instant
+from minilang.support.arguments import finite_number
 
 
 class ConnectedAxis:

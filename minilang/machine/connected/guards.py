@@ -1,5 +1,6 @@
 """Stops the connected machines when their script is interrupted, fails or ends."""
 
+import os
 import signal
 import sys
 import threading
@@ -16,6 +17,8 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK", "SIGQUIT", "SIGTSTP")
 _LONGEST_STOP_S = 45.0
 
 _connections: list[Connection] = []
+if hasattr(os, "register_at_fork"):  # a forked child has none of the threads that stop a machine
+    os.register_at_fork(after_in_child=_connections.clear)
 
 
 def guard(connection: Connection) -> ExitStack:
@@ -41,6 +44,8 @@ def release_signals() -> None:
 
 
 def _close_at_exit(connection: Connection, cause: AbortedError) -> None:
+    if fault := connection.take_fault():  # no call is left to raise it
+        connection.warnings.own.add(str(fault))
     connection.request_stop(cause, closes=True)
 
 
@@ -94,5 +99,3 @@ def _after_cell(result: Any) -> None:
     if error := getattr(result, "error_in_exec", None):
         for connection in _connections[:]:
             connection.stop(AbortedError(f"stopped by {type(error).__name__} in a cell"))
-            if failed_stop := connection.describe_failed_stop():
-                connection.warnings.own.add(failed_stop)

@@ -5,14 +5,14 @@ import time
 from collections.abc import Callable
 
 from minilang.drivers.link_errors import StoppedError
-from minilang.errors import AbortedError, InputError
-from minilang.machine.connected.values import finite_number
+from minilang.errors import AbortedError, InputError, MinilangError
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.job import HostJob, HostResult, JobState
 from minilang.machine.host.worker import Call, Worker, instant
 from minilang.machine.request import RunFailedError
 from minilang.runtime.controller import Controller
 from minilang.runtime.result import RunInterrupted
+from minilang.support.arguments import finite_number
 
 _SETTLE_CHECK_S = 0.004
 
@@ -44,8 +44,13 @@ class Job:
     @property
     def result(self) -> HostResult | None:
         """Return the result, or None until the job has ended. It never waits or raises."""
-        result = self._job.outcome.result if self._job.outcome else None
-        return result if isinstance(result, HostResult) else None
+        if (outcome := self._job.outcome) is None:
+            return None
+        fault = self._connection.worker.fault
+        if fault and outcome.cause and outcome.cause in (fault, fault.__cause__):
+            self._connection.take_fault()  # the result tells of it, so no later call need raise it
+        assert isinstance(outcome.result, HostResult)
+        return outcome.result
 
     def pause(self, *, wait: bool = True) -> None:
         """Let running moves end, and hold before the next instruction.
@@ -67,6 +72,8 @@ class Job:
             elif job.state == "paused":
                 job.gate.step(controller)
 
+        if wait and job.gate.is_paused:
+            self._wait_until_settled()
         self._control(step, wait=wait)
 
     def resume(self) -> None:
@@ -100,9 +107,6 @@ class Job:
             raise TimeoutError(f"the job has not ended after {limit_s:g} s; it goes on")
         if job.callback:
             job.callback.join()
-        fault = connection.worker.fault
-        if fault and outcome.cause in (fault, fault.__cause__):
-            connection.take_fault()
         if result.not_stopped or result.not_safe or isinstance(outcome.cause, StoppedError):
             raise RunFailedError(result) from outcome.cause
         if not isinstance(outcome.cause, AbortedError):
@@ -117,9 +121,14 @@ class Job:
                 action(worker.controller)
                 job.note_control()
 
-        if not job.ended.is_set():
+        try:
             self._connection.call(Call(instant(control), raises_fault=False))
+        except MinilangError:
+            if not job.ended.is_set():
+                raise
         if wait:
-            self._connection.wait_until(
-                lambda seconds: job.is_settled or job.ended.wait(_SETTLE_CHECK_S)
-            )
+            self._wait_until_settled()
+
+    def _wait_until_settled(self) -> None:
+        job = self._job
+        self._connection.wait_until(lambda _: job.is_settled or job.ended.wait(_SETTLE_CHECK_S))

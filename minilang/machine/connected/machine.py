@@ -11,7 +11,7 @@ from typing import Self
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import AbortedError, DeviceError, InputError, ProgramError
-from minilang.machine.connected import guards, values
+from minilang.machine.connected import guards
 from minilang.machine.connected.axis import ConnectedAxis
 from minilang.machine.connected.job import Job
 from minilang.machine.file.model import Machine
@@ -30,6 +30,7 @@ from minilang.reference.limits import REGISTERS
 from minilang.runtime.warnings import RunWarnings
 from minilang.semantics.config import usable_names
 from minilang.semantics.names import NOUNS, Address, Names
+from minilang.support import arguments
 from minilang.support.wording import shown, suggestion
 from minilang.syntax.source import Source, parse_source
 
@@ -77,6 +78,7 @@ class ConnectedMachine:
         self._names = usable_names(machine.path) if names is None else names
         if operator and operator.presses_keys:
             machine = replace(machine, has_panel_keys=True)
+        arguments.require_function(on_warning, "on_warning")
         self._emulate = emulate
         self._warnings: list[str] = []
         self._on_warning = BackgroundCallback(on_warning or partial(_log.warning, "warning: %s"))
@@ -126,7 +128,9 @@ class ConnectedMachine:
         address, ref = self._find(name)
         title = self._names.label(*address)
         is_digital = address.prefix in ("E", "A")
-        number = values.level(value, title) if is_digital else values.finite_number(value, title)
+        number = (
+            arguments.level(value, title) if is_digital else arguments.finite_number(value, title)
+        )
         if ref and address.prefix in ("E", "AD"):
             self._set_emulated(title, ref, number)
             return
@@ -140,7 +144,7 @@ class ConnectedMachine:
 
         A move goes on after the call, unless `H` follows it.
         """
-        line = values.text(instructions, "an instruction")
+        line = arguments.text(instructions, "an instruction")
         program = sending.checked_line(line, self._connection.machine)
         work = partial(sending.send, program=program)
         is_order = not sending.only_asks(program)
@@ -152,7 +156,6 @@ class ConnectedMachine:
         source: Source,
         *,
         on_serial: Callable[[str], object] | None = None,
-        registers: Mapping[int, float] | None = None,
         start_line: int = 1,
         speed: float = 100,
         paused: bool = False,
@@ -163,14 +166,15 @@ class ConnectedMachine:
         its first instruction. A program that is refused gives a job that has ended.
         """
         connection, machine = self._connection, self._connection.machine
+        stop_count = connection.stop_count  # a stop during the checks must keep it from starting
         request = RunRequest(
-            registers=registers or {},
             machine_file=machine.path,
             on_serial=on_serial,
+            start_line=start_line,
+            speed_percent=speed,
             warnings=RunWarnings(self._warn),
         )
         job = HostJob(prepared_run(parse_source(source), request), paused=paused)
-        job.require_storable_registers(machine)
         connection.call(Call(instant(orders.require_no_job)))
         job.run.warn_of_notes()
         try:
@@ -178,8 +182,12 @@ class ConnectedMachine:
         except ProgramError as refusal:
             orders.refuse_job(connection.worker, job, refusal)
         else:
-            connection.call(Call(instant(partial(orders.start_job, job=job)), is_order=True))
-        return Job(connection, job)
+            start = Call(instant(partial(orders.start_job, job=job)), is_order=True)
+            connection.call(start, stop_count)
+        handle = Job(connection, job)
+        if paused:
+            handle.pause()
+        return handle
 
     def stop(self) -> None:
         """Stop every axis, end the job, write the safe values, and wait for standstill.
@@ -210,8 +218,15 @@ class ConnectedMachine:
 
     def _open(self, *, follows_signals: bool) -> None:
         connection, cleanup = self._connection, ExitStack()
-        cleanup.callback(self._on_warning.close)
-        connection.on_close = cleanup.close
+
+        def on_close() -> None:
+            with cleanup:  # it holds up the end of the process
+                if failed_stop := connection.describe_failed_stop():
+                    self._warn(failed_stop)
+                self._on_warning.close()
+                self._on_warning.join()
+
+        connection.on_close = on_close
         try:
             connection.open()
             self._close_emulated_interlocks()
@@ -235,7 +250,6 @@ class ConnectedMachine:
     def _finish_closing(self) -> None:
         self._connection.close()
         guards.release_signals()
-        self._on_warning.join()
 
     def _warn(self, text: str) -> None:
         self._warnings.append(text)
@@ -243,7 +257,7 @@ class ConnectedMachine:
 
     def _find(self, name: str) -> tuple[Address, SignalRef | None]:
         machine, names = self._connection.machine, self._names
-        address = names.find(values.text(name, "the name of a signal"))
+        address = names.find(arguments.text(name, "the name of a signal"))
         if address is None:
             advice = suggestion(name, (each for _, each in names))
             advice = advice or "; use E1, A1, AD1, R1, or a name from minilang.toml"

@@ -7,7 +7,6 @@ import queue
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TypeVar, cast
 
 from minilang.drivers.link_errors import StoppedError
@@ -56,6 +55,7 @@ class Connection:
         self.last_cause: BaseException | None = None  # of the last stop
         self.stopping_for: BaseException | None = None  # the same, from when the stop begins
         self.is_stopping = False
+        self.stop_count = 0  # of those that have ended
         self.closed = threading.Event()
         self.on_close: Callable[[], None] = lambda: None
         self._requests: queue.SimpleQueue[StopRequest] = queue.SimpleQueue()
@@ -83,15 +83,19 @@ class Connection:
         threading.Thread(target=self._stand_by, args=[set_up], daemon=True).start()
         self._has_begun = True
 
-    def call(self, call: Call[T]) -> T:
-        """Have the worker do something, and wait for it. Ctrl-C stops the machine."""
+    def call(self, call: Call[T], stop_count: int | None = None) -> T:
+        """Have the worker do something, and wait for it. Ctrl-C stops the machine.
+
+        An order is not begun if there has been a stop since `stop_count` was read, by default now.
+        """
+        if call.is_order:
+            seen = self.stop_count if stop_count is None else stop_count
+            call.is_overtaken = lambda: self.stop_count != seen
         if not self.closed.is_set():
-            if call.is_order and self.is_stopping:
-                raise AbortedError("the machine is being stopped")
             self.worker.inbox.put(call)
             self.wait_until(call.done.wait)
         if not call.done.is_set():
-            raise self.take_fault() or self._closed_error()
+            raise (call.raises_fault and self.take_fault()) or self._closed_error()
         if call.error:
             raise call.error
         return cast(T, call.value)
@@ -172,10 +176,10 @@ class Connection:
                 self._failure = error
         self._requests.put(StopRequest(None, thread=threading.current_thread()))
 
-    def _go_on(self, *, after_fault: bool) -> None:
+    def _go_on(self) -> None:
         """Watch again. After a fault, the heartbeat and the interlocks wait for the next order."""
         self.session.group.is_stopping = False
-        if not after_fault:
+        if not self.worker.awaits_order:
             self.worker.guard()
 
     # The thread that stands by
@@ -188,6 +192,8 @@ class Connection:
                 if request.thread in (None, self._thread) and not self._serve(request):
                     return
                 request.done.set()
+        except BaseException as bug:
+            self._announce(bug, is_fault=True)
         finally:
             self._close_links()
 
@@ -200,13 +206,12 @@ class Connection:
         """Carry out a request, and tell whether the connection goes on."""
         worker, session = self.worker, self.session
         assert self._thread
-        if not (request.cause or self._failure or worker.is_busy):
+        if not (request.cause or self._failure or worker.has_orders):
             session.restore()
             return False
         self.is_stopping = worker.clock.cancelled = True
         self.stopping_for = self._failure or request.cause
         report = self.report = session.stop(self._thread, worker.emergency_ramps())
-        was_guarded = worker.is_guarded
         worker.note_stop(report)
         failure, self._failure = self._failure, None
         cause = failure or request.cause
@@ -219,9 +224,9 @@ class Connection:
             session.restore(report)
         self._announce(cause, is_fault=failure is not None or is_lost)
         if not closes:
-            after_fault = failure is not None or not was_guarded
+            worker.awaits_order |= failure is not None
             try:
-                self._start_worker(partial(self._go_on, after_fault=after_fault))
+                self._start_worker(self._go_on)
             except RuntimeError:  # from 3.12 on, Python starts no thread while it exits
                 session.restore(report)
                 return False
@@ -242,7 +247,7 @@ class Connection:
             call.work = None
         if is_fault and not cut:
             worker.fault = error
-        self.is_stopping = False
+        self.is_stopping, self.stop_count = False, self.stop_count + 1
         worker.end_job(cause, self.report)
         for call in cut:
             call.fail(error)

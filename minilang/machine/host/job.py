@@ -7,18 +7,19 @@ from typing import Literal
 from minilang.drivers.link_errors import StoppedError
 from minilang.errors import AbortedError, DeviceError, MinilangError
 from minilang.lint.config import usable_settings
+from minilang.machine.checks.homing import move_before_homing
 from minilang.machine.checks.linting import check_on
-from minilang.machine.checks.preflight import reasons_to_refuse
+from minilang.machine.checks.start_line import from_line
 from minilang.machine.file.model import Machine
-from minilang.machine.file.signal_reader import require_storable
 from minilang.machine.host.callbacks import BackgroundCallback
 from minilang.machine.host.pausing import HELD, PauseGate
 from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import StopReport
-from minilang.machine.host.survey import ProgramRefusedError
+from minilang.machine.host.survey import ProgramRefusedError, require_standing
 from minilang.machine.request import PreparedRun, RunOutcome
 from minilang.recording.recorder import interpreter_on
 from minilang.reference.numbers import plain_number
+from minilang.runtime.axis import ControlledAxis, EmergencyStopError
 from minilang.runtime.controller import Controller
 from minilang.runtime.flow import Location, Step, Waiting
 from minilang.runtime.instructions import build_step
@@ -90,18 +91,13 @@ class HostJob:
     def is_in_callback(self) -> bool:
         return self.callback is not None and self.callback.is_calling_thread
 
-    def require_storable_registers(self, machine: Machine) -> None:
-        for number, value in self.options.registers.items():
-            if number in machine.registers:
-                require_storable(machine.registers[number], value)
-
     def check_text(self, machine: Machine, operator: Operator) -> None:
         """Refuse what the machine cannot do, and whatever `check --machine` calls an error."""
         program = self.run.program
-        errors = reasons_to_refuse(program, self.run.find, machine, entries=operator.enters_numbers)
+        errors = self.run.refusals_on(machine, entries=operator.enters_numbers)
         if not errors:
             settings = usable_settings(program.path, self.warnings.add)
-            findings = check_on(machine, program, settings)
+            findings = check_on(machine, program, settings, self.run.folder)
             errors = [finding for finding in findings if finding.severity == "error"]
         if errors:
             raise ProgramRefusedError(errors)
@@ -109,6 +105,13 @@ class HostJob:
     def survey(self, session: Session) -> None:
         """Look at the machine, and raise if the job must not run on it."""
         session.survey(self.programs)
+        if self.options.start_line == 1:
+            return
+        programs = from_line(self.programs, self.options.start_line)
+        for number, rules in session.machine.axes.items():  # the start may leave out the homing
+            if rules.settings.require_reference and not require_standing(session.axes[number]):
+                for error in move_before_homing(programs, rules):
+                    raise ProgramRefusedError([error])
 
     def attach(self, controller: Controller, began_s: float) -> None:
         """Get ready to run on the controller."""
@@ -126,7 +129,7 @@ class HostJob:
         """Update the state after the interpreter has had its turn."""
         assert self.interpreter
         axes, gate = self.interpreter.controller.axes.values(), self.gate
-        self._stands = gate.is_paused and not any(axis.is_under_way for axis in axes)
+        self._stands = gate.is_paused and not any(map(_is_moving, axes))
         self.wait = wait
         if not gate.is_paused:
             self.state = "running"
@@ -187,6 +190,13 @@ class HostJob:
 
         waits = callback and isinstance(node, n.Send)
         return self.gate.guard(send_and_wait if waits else step, node, site)
+
+
+def _is_moving(axis: ControlledAxis) -> bool:
+    try:
+        return axis.is_moving()
+    except EmergencyStopError:  # it stays on record, for the next turn
+        return True
 
 
 def _describe(cause: BaseException | None) -> tuple[Status, str | None]:

@@ -123,6 +123,14 @@ def start_job(worker: Worker, job: HostJob) -> None:
     for number, axis in worker.controller.axes.items():
         if read_axis(worker, number).moving:
             raise InputError(f"axis {axis.name} is moving; wait until it stands, or stop it")
+    if (
+        sum(
+            call.is_order and call.work is not None and not call.done.is_set()
+            for call in worker.calls
+        )
+        > 1
+    ):
+        raise InputError("another thread has an order under way; wait for its end")
     _require_none_held(worker)
     worker.confirm_devices()  # the survey takes whatever it finds for the truth
     worker.warnings.target = job.warnings
@@ -134,8 +142,6 @@ def start_job(worker: Worker, job: HostJob) -> None:
     finally:
         worker.warnings.target = worker.warnings.own
     note_drive_parameters(worker, job.programs)
-    for number, value in job.options.registers.items():
-        worker.controller.registers[number] = float(value)
     worker.begin_job(job, worker.clock.now_s())
 
 

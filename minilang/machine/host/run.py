@@ -11,6 +11,7 @@ from minilang.drivers.ownership import STOPPED
 from minilang.drivers.signals import to_raw
 from minilang.errors import DeviceError, InputError, MinilangError, ProgramError
 from minilang.machine.file.loader import load_machine
+from minilang.machine.file.signal_reader import require_storable
 from minilang.machine.host.connection import SIGNAL_CHECK_S, Connection
 from minilang.machine.host.job import HostJob, Operator, TimeLimitReached
 from minilang.machine.request import PreparedRun, RunOutcome
@@ -29,7 +30,9 @@ class HostRun:
         machine = load_machine(request.machine_file)
         if request.max_time_s is not None and not request.max_time_s > 0:
             raise InputError("the time limit must be above 0")
-        self.job.require_storable_registers(machine)
+        for number, value in request.registers.items():
+            if number in machine.registers:
+                require_storable(machine.registers[number], value)
         self.operator = Operator()
         self.warnings = request.warnings
         self._max_time_s = request.max_time_s or math.inf

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar, cast
 
-from minilang.errors import DeviceError, InputError, ProgramError
+from minilang.errors import AbortedError, DeviceError, InputError, ProgramError
 from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.pacing import PacedClock
 from minilang.machine.host.safeguards import InterlockError
@@ -37,6 +37,7 @@ class Call(Generic[T]):
     is_order: bool = False
     raises_fault: bool = True
     axis: int | None = None  # a stop of this axis cuts it short too
+    is_overtaken: Callable[[], bool] = lambda: False  # by a stop, since it was asked for
     work: Work[T] | None = None
     value: T | None = None
     error: BaseException | None = None
@@ -106,6 +107,7 @@ class Worker:
         self.taps: dict[int, StatusTap] = {}
         self.is_prepared = self.is_leaving = self.leaves_after_job = False
         self.is_guarded = False  # interlocks, heartbeat and devices are being polled
+        self.awaits_order = False  # after a fault, only an order takes up those polls again
         self._recorder: Recorder | None = None
 
     def prepare(self, options: Options, recorder: Recorder | None) -> None:
@@ -143,17 +145,17 @@ class Worker:
             self._serve_calls()
             if self.is_guarded:
                 self._scheduler.use_gap()
-            if not (self.is_busy or clock.cancelled):
+            if not (self.calls or self.has_orders or clock.cancelled):
                 with suppress(queue.Empty):
                     self.calls.append(self.inbox.get(timeout=_IDLE_S))
             if self.job or not self.calls or self.calls[-1].work:
                 clock.rest(wait)
 
     @property
-    def is_busy(self) -> bool:
-        """Tell whether a job, a call or a move is under way. It asks no device."""
+    def has_orders(self) -> bool:
+        """Tell whether a job, an order or a move is under way. It asks no device."""
         is_moving = any(axis.may_be_moving for axis in self.session.axes.values())
-        return bool(self.job or self.calls or is_moving)
+        return bool(self.job or is_moving or any(call.is_order for call in self.calls))
 
     def guard(self) -> None:
         """Take up the polls again after a stop. Raise if an interlock is off."""
@@ -164,7 +166,7 @@ class Worker:
                 self.session.group.is_watched = False
                 self.session.looks.clear()
                 raise
-            self.is_guarded = True
+            self.is_guarded, self.awaits_order = True, False
             self.confirm_devices()
 
     def confirm_devices(self) -> None:
@@ -249,6 +251,9 @@ class Worker:
             fault, self.fault = self.fault, None
             call.fail(fault)
             return
+        if call.is_overtaken():
+            call.fail(AbortedError("the machine was stopped before this could begin"))
+            return
         effects = self._effects()
         try:
             call.work = call.work or self._begun(call)
@@ -262,9 +267,6 @@ class Worker:
             is_fault = isinstance(error, InterlockError) and self.is_guarded
             if is_fault or call.has_acted or self._effects() != effects:
                 raise
-            for number, axis in self.controller.axes.items():
-                if not (self.job or self.session.axes[number].is_moving()):
-                    axis.cancel_plans()  # or the refused target would count as reached
             call.fail(error)
         call.has_acted |= self._effects() != effects
 

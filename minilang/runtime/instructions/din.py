@@ -23,11 +23,7 @@ from minilang.syntax.operands import PortState
 
 
 def _set_mode(flow: Flow, code: int) -> None:
-    flow.din_mode = flow.din_mode or code != din.RELATIVE
-    if code in (din.RAPID, din.LINE):
-        flow.interpolated = code == din.LINE
-    else:
-        flow.absolute = code == din.ABSOLUTE
+    flow.din_mode, flow.absolute, flow.interpolated = flow.modes.after(code)
 
 
 def _move(node: n.Move, site: Site) -> Step:
