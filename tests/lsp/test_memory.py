@@ -4,7 +4,6 @@ import gc
 import weakref
 
 from lsprotocol import types
-
 from minilang.lsp.editor import Editor, View
 
 
