@@ -46,7 +46,7 @@ class TestStartLine:
         assert result.axes["X"].position == position
 
     def test_modes_that_a_called_program_sets_count(self, tmp_path):
-        written(tmp_path, "G90", "setup.mlg")
+        written(tmp_path, "G90 UE", "setup.mlg")
         program = written(tmp_path, "UP[setup]\nX30\nX40", "main.mlg")
         assert minilang.run(program, start_line=2).axes["X"].position == 40
 
@@ -56,7 +56,7 @@ class TestStartLine:
             ("E^1S NE3\nG90\nX10", "depend on the way"),
             ("G00 E^1S NE3\nG01\nX10 Y10", "depend on the way"),
             ("R1SAD1 NR1\nG90\nX10", "depend on the way"),
-            ("G79 L1\nX1\nX2\nM30\nG98 L1\nG99", "G79"),
+            ("G79L1\nX1\nX2\nM02\nG98L1\nG99", "G79"),
             ("X1\nX2", "there is no line 3"),
         ],
     )
@@ -74,6 +74,11 @@ class TestStartLine:
             "line 3 is in a subroutine, so the run ends where that returns",
             "starting at line 3 leaves out these settings and homings: `XP03S0.1 X0-`",
         ]
+
+    def test_a_line_that_nothing_leads_to_starts_with_no_modes(self):
+        result = minilang.run("G90 M02\nX30\nX40", start_line=2)
+        assert result.axes["X"].position == 70
+        assert "no way leads to line 2" in result.warnings[0]
 
     def test_leaving_out_a_required_homing_is_refused_before_any_order(self, tmp_path):
         entry, keys = ONE_OF_EACH["mcc"], "require_reference = true"

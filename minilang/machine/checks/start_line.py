@@ -12,6 +12,7 @@ from minilang.errors import InputError
 from minilang.reference.limits import MAX_CALL_DEPTH
 from minilang.runtime.flow import NO_MODES, DinModes
 from minilang.semantics.targets import line_of, missing_line, register_of, target_of
+from minilang.semantics.usage import nodes_in
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax.operands import ProgramTarget
@@ -60,6 +61,8 @@ def start_at(programs: Sequence[Program], line: int) -> Start:
     if modes != NO_MODES and len(candidates) == 1:
         codes = f"{'G90' if modes.absolute else 'G91'} and {'G01' if modes.interpolated else 'G00'}"
         warnings.append(f"line {line} starts under {codes}, as the lines before it set")
+    if not arrivals and _use_modes(programs):
+        warnings.append(f"no way leads to line {line}, so it starts with no G mode, as under G91")
     if arrivals and all(state.returns for state in arrivals):
         warnings.append(f"line {line} is in a subroutine, so the run ends where that returns")
     skipped = [w.text for w in program.words() if w.line < line and isinstance(w.node, _SETTINGS)]
@@ -76,6 +79,10 @@ def from_line(programs: Sequence[Program], line: int) -> Sequence[Program]:
         return programs
     lines = (each._replace(words=()) if each.number < line else each for each in programs[0].lines)
     return [replace(programs[0], lines=tuple(lines)), *programs]
+
+
+def _use_modes(programs: Sequence[Program]) -> bool:
+    return any(isinstance(node, n.Mode | n.StartCycle) for node in nodes_in(programs))
 
 
 def _after_own_modes(modes: DinModes, program: Program, line: int) -> DinModes:
@@ -99,8 +106,7 @@ def _arrivals(programs: Sequence[Program], line: int) -> set[_State]:
         seen |= following
         pending += following
         if len(seen) > _MAX_STATES:
-            nodes = (word.node for program in programs for word in program.words())
-            if any(isinstance(node, n.Mode | n.StartCycle) for node in nodes):
+            if _use_modes(programs):
                 raise InputError(f"cannot start at line {line}: too many ways lead there")
             return set()
     return arrivals

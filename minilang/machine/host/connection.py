@@ -5,7 +5,9 @@ So a stop never waits for what the worker is doing, and no signal lands inside a
 
 import queue
 import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
 
@@ -15,9 +17,9 @@ from minilang.drivers.takeover import describe_failures
 from minilang.errors import AbortedError, DeviceError, InputError, MinilangError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.job import HostJob, Operator
-from minilang.machine.host.pacing import PacedClock
+from minilang.machine.host.pacing import POLL_S, PacedClock
 from minilang.machine.host.session import Session
-from minilang.machine.host.stopping import StopReport
+from minilang.machine.host.stopping import STANDSTILL_TIMEOUT_S, StopReport
 from minilang.machine.host.worker import Call, RoutedWarnings, Worker
 from minilang.runtime.controller import Options
 from minilang.runtime.warnings import RunWarnings
@@ -222,6 +224,8 @@ class Connection:
         closes = is_lost or request.closes or worker.is_leaving or worker.leaves_after_job
         if closes:
             session.restore(report)
+        else:
+            self._let_axes_settle()
         self._announce(cause, is_fault=failure is not None or is_lost)
         if not closes:
             worker.awaits_order |= failure is not None
@@ -231,6 +235,14 @@ class Connection:
                 session.restore(report)
                 return False
         return not closes
+
+    def _let_axes_settle(self) -> None:
+        """Wait for P16, until which an axis counts as moving."""
+        deadline_s = time.monotonic() + STANDSTILL_TIMEOUT_S
+        with suppress(DeviceError):  # the worker will meet it again
+            for axis in self.session.axes.values():
+                while axis.is_moving() and time.monotonic() < deadline_s:
+                    time.sleep(POLL_S)
 
     def _announce(self, cause: BaseException, *, is_fault: bool) -> None:
         """End the job and the calls that the stop has cut short."""

@@ -134,7 +134,8 @@ class HostJob:
         if not gate.is_paused:
             self.state = "running"
         else:
-            has_come_to_rest = self._stands and wait is not None and not gate.is_stepping
+            awaits_motion = wait is None or wait.axis or wait.crossing  # it ends in the next turn
+            has_come_to_rest = self._stands and not (awaits_motion or gate.is_stepping)
             self.state = "paused" if has_come_to_rest else "pausing"
 
     def note_control(self) -> None:

@@ -123,13 +123,8 @@ def start_job(worker: Worker, job: HostJob) -> None:
     for number, axis in worker.controller.axes.items():
         if read_axis(worker, number).moving:
             raise InputError(f"axis {axis.name} is moving; wait until it stands, or stop it")
-    if (
-        sum(
-            call.is_order and call.work is not None and not call.done.is_set()
-            for call in worker.calls
-        )
-        > 1
-    ):
+    begun = [call for call in worker.calls if call.work and not call.done.is_set()]
+    if sum(call.is_order for call in begun) > 1:  # this call is one of them
         raise InputError("another thread has an order under way; wait for its end")
     _require_none_held(worker)
     worker.confirm_devices()  # the survey takes whatever it finds for the truth

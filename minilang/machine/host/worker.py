@@ -247,7 +247,7 @@ class Worker:
 
     def _serve(self, call: Call[Any]) -> None:
         """Advance a call. If it is refused before it has changed anything, only it fails."""
-        if self.fault and call.raises_fault:
+        if self.fault and call.raises_fault and call.work is None:
             fault, self.fault = self.fault, None
             call.fail(fault)
             return

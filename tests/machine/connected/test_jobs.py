@@ -12,6 +12,7 @@ from tests.drivers.toy import wait_until
 
 def test_a_job_shares_the_machine_and_has_a_result_of_its_own(machine, x):
     machine.set("points", 30)
+    x.home()
     x.move_to(-20)
     x.move_to(5)
     assert machine.start("D1<first> X+0.1").wait().warnings

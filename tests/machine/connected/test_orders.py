@@ -138,6 +138,12 @@ def test_a_stop_from_another_thread_ends_the_wait_and_what_was_queued(machine, x
     assert x.position == stopped_at - 10 < FAR / 2
 
 
+def test_after_a_stop_the_axis_has_also_settled(machine, x):
+    machine.send(f"XP16S150 X+{FAR}")
+    machine.stop()
+    assert not x.moving
+
+
 def test_a_limit_switch_between_calls_is_raised_once_by_the_next_call(machine):
     y = machine.axes["Y"]
     machine.send("YP01S1 A1S")
