@@ -83,8 +83,9 @@ class TestStartLine:
     def test_leaving_out_a_required_homing_is_refused_before_any_order(self, tmp_path):
         entry, keys = ONE_OF_EACH["mcc"], "require_reference = true"
         with bench_for(entry, tmp_path / "m.toml", axis_keys=keys) as bench:
-            _, result = bench.run("X0- H\nA1S X+10", start_line=2)
-            assert (result.started, result.line, bench.outputs_on()) == (False, 2, [])
+            for dry_run in (True, False):
+                _, result = bench.run("X0- H\nA1S X+10", start_line=2, dry_run=dry_run)
+                assert (result.started, result.line, bench.outputs_on()) == (False, 2, [])
 
 
 class TestSpeed:
