@@ -2,6 +2,7 @@
 
 import struct
 
+from tests.fuzz.ads_udp import ADS_UDP_SEEDS
 from tests.fuzz.debugger import DEBUGGER_SEEDS
 from tests.fuzz.discovery import PORT_SEARCH_SEEDS
 from tests.fuzz.targets import SEPARATOR
@@ -32,6 +33,7 @@ NC_FUNCTIONS = {
 UPLOAD = [b"QPa        S15", b"a       \x17X+50\rH\r".ljust(256, b"\4")]
 
 SEEDS = {
+    "ads-udp": ADS_UDP_SEEDS,
     "port-search": PORT_SEARCH_SEEDS,
     "program": [
         *(path.read_bytes() for path in SAMPLES.glob("*.*") if path.suffix != ".toml"),

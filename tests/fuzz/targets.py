@@ -21,6 +21,7 @@ from minilang.ide.formatter import format_program
 from minilang.simulation.clock import VirtualClock
 from minilang.syntax.printer import print_program
 from tests.drivers.standalone import standalone_emulator
+from tests.fuzz.ads_udp import ads_udp
 from tests.fuzz.debugger import debugger
 from tests.fuzz.discovery import port_search
 
@@ -145,6 +146,7 @@ TARGETS = {
     "mc1": mc1_wire,
     "lecom": lecom_wire,
     "ads": ads_wire,
+    "ads-udp": ads_udp,
     "debugger": debugger,
     "port-search": port_search,
 }
