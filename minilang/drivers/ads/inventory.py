@@ -17,6 +17,8 @@ from minilang.drivers.ads.system import PLC_RUNTIMES, SystemService
 from minilang.drivers.link import GarbledError
 from minilang.errors import DeviceError
 
+_SLOWEST_BYTES_PER_S = 250_000  # a symbol table comes as one reply, also over a slow network
+
 
 class AxisEntry(NamedTuple):
     id: int
@@ -73,7 +75,12 @@ def read_symbols(client: AdsClient, port: int) -> list[SymbolInfo]:
     count, size = symbols.TABLE_SIZE.unpack_from(info)
     if size > client.max_read_bytes:
         raise DeviceError(f"its symbol table has {size} bytes, too many to read")
-    table = client.read(port, IndexGroup.SYMBOL_TABLE, 0, size) if count else b""
+    usual_timeout_s = client.timeout_s
+    client.timeout_s += size / _SLOWEST_BYTES_PER_S
+    try:
+        table = client.read(port, IndexGroup.SYMBOL_TABLE, 0, size) if count else b""
+    finally:
+        client.timeout_s = usual_timeout_s
     return symbols.decode_symbol_table(table, info)
 
 

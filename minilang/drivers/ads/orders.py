@@ -1,13 +1,17 @@
 """Tells the requests that only a TwinCAT system's owner may send from those that anyone may."""
 
+from contextlib import suppress
+
 from minilang.drivers.ads.nc_layout import Area, NcFunction
-from minilang.drivers.ads.protocol import RESULT_AND_LENGTH, AdsCommand, IndexGroup, Port
-from minilang.drivers.link import Link
+from minilang.drivers.ads.protocol import EXCHANGE, RESULT_AND_LENGTH, AdsCommand, IndexGroup, Port
+from minilang.drivers.ads.sum_protocol import decode_sum_request
+from minilang.drivers.link import GarbledError, Link
 
 _NC_PORTS = (Port.NC, Port.NC_EXECUTION)
 _STOPS = (NcFunction.STOP, NcFunction.EMERGENCY_STOP)
 _READING_GROUPS = (
     IndexGroup.HANDLE_BY_NAME,
+    IndexGroup.VALUE_BY_NAME,
     IndexGroup.RELEASE_HANDLE,
     IndexGroup.SYMBOL_INFO,
     IndexGroup.SUM_READ,
@@ -24,5 +28,13 @@ def claim_for(link: Link, port: int, command: AdsCommand, body: bytes) -> None:
         group, offset = RESULT_AND_LENGTH.unpack_from(body)
         is_nc = port in _NC_PORTS
         is_stop = is_nc and group & ~_AXIS_ID_BITS == Area.FUNCTIONS and offset in _STOPS
-        if not (is_stop or group in _READING_GROUPS):
+        if not (is_stop or _only_reads(command, group, offset, body)):
             link.claim(shared=not is_nc)
+
+
+def _only_reads(command: AdsCommand, group: int, offset: int, body: bytes) -> bool:
+    if command is AdsCommand.READ_WRITE and group == IndexGroup.SUM_READ_WRITE:
+        with suppress(GarbledError):  # a library user may send any bytes
+            items = decode_sum_request(group, offset, body[EXCHANGE.size :])
+            return all(item.group in _READING_GROUPS for item in items)
+    return group in _READING_GROUPS

@@ -12,7 +12,7 @@ from minilang.drivers.ads.protocol import EXCHANGE, IndexGroup, Port
 from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.errors import InputError
 
-_NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
+NOT_OFFERED = (Code.UNSUPPORTED, Code.BAD_GROUP)
 _WRITING = (IndexGroup.SUM_WRITE, IndexGroup.SUM_READ_WRITE)
 
 
@@ -72,7 +72,7 @@ class SumCommands:
                 port, kind, len(items), size, request, repeatable=idempotent
             )
         except AdsError as error:
-            if error.code not in _NOT_OFFERED:
+            if error.code not in NOT_OFFERED:
                 raise
             self._lacking.add((port, kind))
             return []

@@ -39,7 +39,7 @@ class SystemService:
         self._plc_port = plc_port
         self._identity: DeviceInfo | None = None
         self._is_identified = False
-        self._counts_restarts = True  # until the target shows otherwise
+        self._may_count = True  # until the target shows otherwise
         self._has_counted = False
 
     def identity(self) -> DeviceInfo | None:
@@ -49,6 +49,16 @@ class SystemService:
             self._identity = next(filter(None, map(self.info, ports)), None)
             self._is_identified = True
         return self._identity
+
+    @property
+    def is_twincat(self) -> bool:
+        """Tell whether the target is TwinCAT 2 or 3, rather than a coupler or another server."""
+        info = self.identity()
+        return info is not None and info.major in PLC_PORTS
+
+    @property
+    def counts_restarts(self) -> bool:
+        return self._has_counted or self.restart_index() is not None
 
     def require_generation(self) -> None:
         """Fail if the target is the other generation, which lays out a start differently."""
@@ -66,10 +76,10 @@ class SystemService:
 
     def restart_index(self) -> int | None:
         """Return a number that changes when TwinCAT restarts. None if the target keeps none."""
-        if not self._counts_restarts:
+        if not self._may_count:
             return None
         data = b""
-        if self._has_counted or ((info := self.identity()) and info.major in PLC_PORTS):
+        if self._has_counted or self.is_twincat:
             try:
                 place = (Port.SYSTEM_SERVICE, EXTENDED_STATE_GROUP, 0)
                 data = self._client.read(*place, EXTENDED_STATE.size, repeatable=True)
@@ -77,8 +87,8 @@ class SystemService:
                 if not _is_not_offered(error) or self._has_counted:
                     raise
         if not self._has_counted:
-            self._counts_restarts = self._has_counted = len(data) == EXTENDED_STATE.size
-        if not self._counts_restarts:
+            self._may_count = self._has_counted = len(data) == EXTENDED_STATE.size
+        if not self._may_count:
             return None
         return int(unpack(EXTENDED_STATE, data, "the system's state")[2])
 

@@ -8,7 +8,7 @@ from minilang.drivers.ads.protocol import HEADER
 
 TCP_PORT = 48898
 MAX_REQUEST_BYTES = 1 << 20
-MAX_REPLY_BYTES = 16 << 20  # the symbol table of a large project comes in one piece
+MAX_REPLY_BYTES = 64 << 20  # the symbol table of a large project comes in one piece
 
 TCP_PREFIX = struct.Struct("<HI")  # kind of frame, length
 AMS_PORT = struct.Struct("<H")
@@ -50,11 +50,15 @@ class TcpDecoder:
     def __init__(self, max_packet_bytes: int = MAX_REQUEST_BYTES) -> None:
         self.skipped_bytes = 0
         self._max_packet_bytes = max_packet_bytes
-        self._pending = b""
+        self._pending = bytearray()
+        self._awaited_bytes = 0  # the size of the frame that `_pending` begins, if known
 
     def feed(self, data: bytes) -> list[bytes]:
         """Return the whole frames that these bytes complete, each with its prefix."""
-        data, start, frames = self._pending + data, 0, []
+        self._pending += data
+        if len(self._pending) < self._awaited_bytes:  # do not copy a large frame for each piece
+            return []
+        data, start, frames, self._awaited_bytes = bytes(self._pending), 0, [], 0
         while (left := len(data) - start) >= TCP_PREFIX.size:
             kind, length = prefix = TCP_PREFIX.unpack_from(data, start)
             if kind:
@@ -68,11 +72,12 @@ class TcpDecoder:
                 start += 1
                 self.skipped_bytes += 1
             elif (size := TCP_PREFIX.size + length) > left:
+                self._awaited_bytes = size
                 break
             else:
                 frames.append(data[start : start + size])
                 start += size
-        self._pending = data[start:]
+        del self._pending[:start]
         return frames
 
     def feed_for_packets(self, data: bytes) -> list[bytes]:

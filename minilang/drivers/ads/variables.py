@@ -1,36 +1,29 @@
 """Typed values by address. Symbols go through handles, which are renewed when the PLC changes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import compress
 from typing import TypeVar
 
-from minilang.drivers.ads import protocol
 from minilang.drivers.ads.addresses import (
     AdsAddress,
     Located,
     Named,
-    TextType,
     Value,
-    ValueType,
-    declared_type,
-    referenced_type_name,
 )
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import U32, IndexGroup
 from minilang.drivers.ads.sum_protocol import Item
 from minilang.drivers.ads.sums import SumCommands
-from minilang.drivers.ads.symbols import SymbolInfo, decode_symbol_info
+from minilang.drivers.ads.symbol_lookup import NO_DESCRIPTION, SymbolLookup
 from minilang.drivers.ads.system import SystemService
 from minilang.errors import DeviceError
 
 T = TypeVar("T")
 
 _DEAD_HANDLE = (Code.SYMBOLS_CHANGED, Code.UNKNOWN_SYMBOL, Code.BAD_OFFSET)
-_NO_DESCRIPTION = (Code.UNSUPPORTED, Code.BAD_GROUP, Code.BAD_SIZE)
-_DESCRIPTION_BYTES = 1024
 _VERSION = Item(IndexGroup.SYMBOL_VERSION, 0, 1)
 
 
@@ -38,7 +31,7 @@ class Variables:
     """Reads and writes values. After a download or a restart, a handle may mean another symbol.
 
     So the PLC's symbol version and TwinCAT's restart index are read before each write, and after
-    each read. Where there is no restart index, each write takes new handles.
+    each read. Where there is no restart index, a read goes by name and a write takes new handles.
     """
 
     def __init__(
@@ -48,6 +41,7 @@ class Variables:
         self._sums = sums
         self.service = service
         self.plc_port = plc_port
+        self._lookup = SymbolLookup(client, sums, plc_port)
         self._handles: dict[Named, Located] = {}
         # What the target showed when we took the handles; None where it keeps no such count.
         self._version: bytes | None = None
@@ -103,8 +97,8 @@ class Variables:
 
     def _give_back(self, places: Iterable[Located]) -> None:
         items = [Item(IndexGroup.RELEASE_HANDLE, 0, 0, U32.pack(place.offset)) for place in places]
-        # A device too plain for a symbol version is not trusted with these in a sum.
-        for batch in [items] if self._version else [[item] for item in items]:
+        # A server that is no TwinCAT is not trusted with these in a sum.
+        for batch in [items] if self.service.is_twincat else [[item] for item in items]:
             self._sums.write(self.plc_port, batch)
 
     def _has_restarted(self) -> bool:
@@ -128,11 +122,26 @@ class Variables:
             return attempt()
 
     def _read(self, addresses: Sequence[AdsAddress]) -> list[Value]:
-        places = [self._locate(address) for address in addresses]
-        has_symbol = _has_symbol(addresses)
+        symbols = _symbols(addresses)
+        if not symbols or self.service.counts_restarts or not self.service.is_twincat:
+            places = [self._locate(address) for address in addresses]
+            return self._read_at(places, addresses, checks_handles=bool(symbols))
+        if (by_name := self._lookup.read(symbols)) is None:
+            with self._new_places(addresses) as places:
+                return self._read_at(places, addresses)
+        others = [address for address in addresses if isinstance(address, Located)]
+        named, located = iter(by_name), iter(self._read_at(others, others))
+        return [next(named if isinstance(address, Named) else located) for address in addresses]
+
+    def _read_at(
+        self,
+        places: Sequence[Located],
+        addresses: Sequence[AdsAddress],
+        checks_handles: bool = False,
+    ) -> list[Value]:
         values: dict[int, Value] = {}
         for port, indices in self._by_port(places).items():
-            checks = has_symbol and port == self.plc_port
+            checks = checks_handles and port == self.plc_port
             version = [_VERSION] if checks and self._version is not None else []
             results = self._sums.read(port, [_item(places[i]) for i in indices] + version)
             if (version and results.pop().data != self._version) or (
@@ -147,18 +156,24 @@ class Variables:
 
     def _write(self, pending: list[tuple[AdsAddress, Value]], idempotent: bool) -> None:
         """Write values and take them out of `pending`, so that a second attempt repeats none."""
-        held = set(self._handles)
-        places = self._current_places([address for address, _ in pending])
-        fresh: list[Located] = []
+        addresses = [address for address, _ in pending]
+        if not _symbols(addresses) or self.service.counts_restarts:
+            self._write_at(self._current_places(addresses), pending, idempotent)
+        else:
+            with self._new_places(addresses) as places:
+                self._write_at(places, pending, idempotent)
+
+    @contextmanager
+    def _new_places(self, addresses: Sequence[AdsAddress]) -> Iterator[list[Located]]:
+        """Yield the places, with handles that last for this one access."""
+        taken: dict[Named, Located] = {}
         try:
-            for index, (address, _) in enumerate(pending):
-                if self._restart_index is None and isinstance(address, Named) and address in held:
-                    places[index] = self._take_handle(address, places[index].type)
-                    fresh.append(places[index])
-            self._write_at(places, pending, idempotent)
+            for symbol in dict.fromkeys(_symbols(addresses)):
+                taken[symbol] = self._lookup.take_handle(symbol)
+            yield [taken[each] if isinstance(each, Named) else each for each in addresses]
         finally:
             with suppress(DeviceError):
-                self._give_back(fresh)
+                self._give_back(taken.values())
 
     def _write_at(
         self, places: list[Located], pending: list[tuple[AdsAddress, Value]], idempotent: bool
@@ -202,77 +217,33 @@ class Variables:
         if isinstance(address, Located):
             return address
         if (place := self._handles.get(address)) is None:
-            try:
-                place = self._handles[address] = self._resolve(address)
-            except AdsError as error:
-                raise AdsError(error.code, f"cannot find {address}", error.advice) from None
+            if not self._handles:
+                self._note_counts(address)
+            place = self._handles[address] = self._lookup.take_handle(address)
         return place
 
-    def _resolve(self, symbol: Named) -> Located:
-        if not self._handles:
-            # The symbol version is a service of TwinCAT 2 and later.
-            is_twincat = self._client.device_info(self.plc_port).major >= 2
-            self._version = self._read_version() if is_twincat else None
-            self._restart_index = self.service.restart_index()
-        return self._take_handle(symbol, self._type_of(symbol))
-
-    def _take_handle(self, symbol: Named, kind: ValueType | TextType) -> Located:
-        data = self._ask_by_name(IndexGroup.HANDLE_BY_NAME, U32.size, symbol)
-        return Located(IndexGroup.VALUE_BY_HANDLE, protocol.unpack(U32, data, "a handle")[0], kind)
-
-    def _type_of(self, symbol: Named) -> ValueType | TextType:
-        size = min(_DESCRIPTION_BYTES, self._client.max_read_bytes)
+    def _note_counts(self, wanted: Named) -> None:
+        """Note the symbol version and the restart index, before the first handle is taken."""
         try:
-            info = decode_symbol_info(self._ask_by_name(IndexGroup.SYMBOL_INFO, size, symbol))
+            # The symbol version is a service of TwinCAT 2 and later.
+            has_version = self._client.device_info(self.plc_port).major >= 2
+            self._version = self._read_version() if has_version else None
+            self._restart_index = self.service.restart_index()
         except AdsError as error:
-            if error.code not in _NO_DESCRIPTION:
-                raise
-            if symbol.type:
-                return symbol.type
-            raise DeviceError(
-                f"the PLC does not tell the type of {symbol}; name it, as in {symbol}:int"
-            ) from error
-        if not (kind := declared_type(info)):
-            if symbol.type and referenced_type_name(info):  # the PLC checks the size
-                return symbol.type
-            raise DeviceError(
-                f"{symbol} is of type {info.type_name}, which is no single value; "
-                f"{_advice_for(symbol, info)}"
-            )
-        if symbol.type and (
-            isinstance(kind, TextType) or symbol.type.layout.format != kind.layout.format
-        ):
-            raise DeviceError(
-                f"{symbol} is of type {info.type_name} in the PLC, not {symbol.type.name}; "
-                "correct the type, or leave it out"
-            )
-        return kind
-
-    def _ask_by_name(self, group: IndexGroup, size: int, symbol: Named) -> bytes:
-        name = protocol.encode_name(symbol.name)
-        return self._client.read_write(self.plc_port, group, 0, size, name, repeatable=True)
+            raise AdsError(error.code, f"cannot find {wanted}", error.advice) from None
 
     def _read_version(self) -> bytes | None:
         try:
             return self._client.read(self.plc_port, *_VERSION[:3])
         except AdsError as error:
-            if error.code in _NO_DESCRIPTION:
+            if error.code in NO_DESCRIPTION:
                 return None
             raise
 
 
-def _has_symbol(addresses: Sequence[AdsAddress]) -> bool:
-    return any(isinstance(address, Named) for address in addresses)
+def _symbols(addresses: Sequence[AdsAddress]) -> list[Named]:
+    return [address for address in addresses if isinstance(address, Named)]
 
 
 def _item(place: Located) -> Item:
     return Item(place.group, place.offset, place.type.size)
-
-
-def _advice_for(symbol: Named, info: SymbolInfo) -> str:
-    if info.type_name.upper().startswith("POINTER TO"):
-        return f"{symbol}^ is what it points to"
-    advice = "name one of its elements or members"
-    if referenced_type_name(info):
-        advice += f", or for an alias or enumeration its type, as in {symbol}:int"
-    return advice

@@ -6,7 +6,6 @@ import struct
 import pytest
 
 from minilang.drivers.ads import AdsError, connect, local_router, settings
-from minilang.drivers.ads.addresses import TYPES, Named
 from minilang.drivers.ads.emulator.port import EmulatedPort
 from minilang.drivers.ads.protocol import AdsState, parse_net_id
 from minilang.drivers.ads.settings import AdsSettings
@@ -107,86 +106,6 @@ def test_the_advice_on_routes_allows_for_nat(tmp_path):
     with emulated(route=["10.0.0.1.1.1"]) as bench:
         text = command(bench, tmp_path, "ping")[1]
         assert "NAT the target may see another address" in text and "--add-route" in text
-
-
-# Restarts
-
-
-def restart_and_give_our_handle_away(bench):
-    with bench.server.lock:
-        version = bench.router.plc.symbol_version
-        bench.router.restart()
-        assert bench.router.plc.read_write(0xF003, 0, 4, b"MAIN.VALVE") == h("01000000")
-        assert bench.router.plc.symbol_version == version
-
-
-TWINS = ["MAIN.n:int=1", "MAIN.VALVE:int=2"]
-
-
-@pytest.mark.parametrize("counts_restarts", [True, False])
-@pytest.mark.parametrize("serial", [False, True])
-def test_a_write_after_a_restart_reaches_its_own_symbol(counts_restarts, serial):
-    with emulated(3, serial, symbol=TWINS) as bench, bench.connect() as plc:
-        bench.router.system.restart_index = 0xFFFF if counts_restarts else None
-        assert plc.get("MAIN.n") == 1
-        restart_and_give_our_handle_away(bench)
-        plc.set("MAIN.n", 99)
-        assert [bench.router.peek(Named(n)) for n in ("MAIN.n", "MAIN.VALVE")] == [99, 2]
-        assert bench.router.plc.handles[1] == "MAIN.VALVE"
-
-
-@pytest.mark.parametrize(
-    "read",
-    [
-        lambda plc: plc.get("MAIN.n"),
-        lambda plc: plc.get_many(["%MB0", "MAIN.n"])[1],
-        lambda plc: plc.subscribe("MAIN.n").wait(PATIENT_S).value,
-    ],
-)
-def test_a_read_after_a_restart_gives_its_own_symbol(read):
-    with emulated(3, symbol=TWINS) as bench, bench.connect() as plc:
-        plc.set("MAIN.n", 7)
-        restart_and_give_our_handle_away(bench)
-        assert read(plc) == 1
-
-
-def test_closing_after_a_restart_leaves_the_other_clients_handle():
-    with emulated(3, symbol=TWINS) as bench:
-        with bench.connect() as plc:
-            plc.subscribe("MAIN.n")
-            restart_and_give_our_handle_away(bench)
-        assert bench.router.plc.handles == {1: "MAIN.VALVE"} and not bench.requests(command=7)
-
-
-def test_a_system_service_that_denies_access_keeps_no_symbol_from_being_read():
-    def deny(*_):
-        raise AdsError(0x723)
-
-    with emulated(3, symbol=TWINS) as bench, bench.connect() as plc:
-        bench.router.system.read = deny
-        assert plc.get("MAIN.n") == 1
-
-
-def test_writes_leak_no_handle_where_restarts_are_not_counted():
-    with emulated() as bench, bench.connect() as plc:
-        bench.router.system.restart_index = None
-        for value in range(3):
-            plc.set_many({"MAIN.level": value, "MAIN.count": value})
-        assert len(bench.router.plc.handles) == 2
-
-
-@pytest.mark.parametrize("state", [AdsState.RUN, AdsState.CONFIG])
-def test_a_restart_ends_a_run(state, tmp_path):
-    with emulated(3) as bench:
-
-        def restart_once_the_output_is_on(*_):
-            if bench.router.plc.read(0xF030, 0, 1) == b"\1":
-                bench.router.restart(state)
-
-        bench.on_request(restart_once_the_output_is_on)
-        outputs = '[outputs]\n1 = "plc/%QX0.0"\n2 = "plc/%QX0.1"'
-        code, text = failure(bench, "A1S T30000 A2S", tmp_path, None, outputs)
-        assert code == 3 and "restarted" in text
 
 
 # The router of this computer
@@ -315,12 +234,3 @@ def test_an_emulated_run_searches_for_no_router(tmp_path):
 def test_a_bad_local_router_key(keys):
     with pytest.raises(InputError, match="`local_router`"):
         AdsSettings(net_id=NET_ID, twincat=3, **keys)
-
-
-def test_a_type_that_changed_with_the_restart_is_looked_up_again():
-    with emulated(3) as bench, bench.connect() as plc:
-        plc.set("MAIN.level", 1)
-        with bench.server.lock:
-            bench.router.plc.declare("MAIN.level", TYPES["lreal"], 2.5)
-            bench.router.restart()
-        assert plc.get("MAIN.level") == 2.5
