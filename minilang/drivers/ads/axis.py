@@ -25,7 +25,7 @@ from minilang.drivers.contract import (
 )
 from minilang.drivers.link import ReplyError
 from minilang.drivers.settings import ValueRange
-from minilang.errors import DeviceError
+from minilang.errors import DeviceError, InputError
 from minilang.reference.numbers import round_to_steps
 from minilang.reference.parameters import P
 from minilang.runtime.ports import AxisStatus, Direction, Signal
@@ -204,7 +204,7 @@ class NcNativeAxis(NativeAxis):
         # A ramp weaker than the move's own is an error to the NC, and a plain stop is then harder.
         setup = self._setup
         if deceleration and setup and setup.has_dynamics and deceleration >= self._deceleration:
-            with suppress(AdsError):
+            with suppress(AdsError, InputError):  # no bad jerk may keep the axis from stopping
                 self.axis.emergency_stop(deceleration, setup.jerk)
                 self._deceleration = deceleration
                 return

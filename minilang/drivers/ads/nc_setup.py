@@ -37,8 +37,8 @@ class NcSetup(NamedTuple):
     """The parameters that decide what a move may ask for, and when it is over."""
 
     max_velocity: float
-    deceleration: float  # infinite on an axis with no dynamics, as is the jerk
-    jerk: float
+    deceleration: float  # infinite on an axis with no dynamics
+    jerk: float  # infinite if the NC tells none above 0
     soft_limits: tuple[float, float]  # infinite where one is off
     arrival: Status  # the flag that monitoring raises at the target; none if it is off
     homes_negative: bool
@@ -57,10 +57,11 @@ def setup_from(values: Mapping[NcParameter, float]) -> NcSetup:
     lacking = set(OPTIONAL) - values.keys()
     kind = int(values.get(NcParameter.TYPE, AxisType.SERVO))
     is_absolute = values.get(NcParameter.ABSOLUTE_ENCODER)
+    jerk = values.get(NcParameter.JERK, 0)
     return NcSetup(
         values[NcParameter.MAX_VELOCITY],
         values.get(NcParameter.DECELERATION, math.inf),
-        values.get(NcParameter.JERK, math.inf),
+        jerk if jerk > 0 else math.inf,
         (low, high),
         Status.IN_TARGET if values[NcParameter.TARGET_MONITORING] else in_range,
         bool(values.get(NcParameter.CAM_SEARCH_NEGATIVE)),

@@ -119,6 +119,15 @@ def test_the_library_says_what_an_axis_lacks():
 # Jerk
 
 
+@pytest.mark.parametrize("jerk", [0, -1, math.nan, math.inf])
+def test_an_axis_that_tells_no_usable_jerk_draws_lines_and_is_stopped(jerk, tmp_path):
+    with emulated() as bench:
+        bench.router.ports[500].cells[0x4001, 0x103] = struct.pack("<d", jerk)
+        program = "G01 X200 Y20\nXP07S400000 X+9000000 XSN H"
+        assert bench.run(program, tmp_path, FAST, AXIS_Y).status == "finished"
+        assert bench.calls(0x02) and not bench.router.axes[1].motor.is_moving()
+
+
 @pytest.mark.parametrize(
     ("line", "y_step", "y_jerk", "jerks"),
     [

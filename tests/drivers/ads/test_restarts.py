@@ -66,8 +66,7 @@ def test_a_system_service_that_denies_access_keeps_no_symbol_from_being_read():
 
 
 def test_writes_leak_no_handle_where_restarts_are_not_counted():
-    with emulated() as bench, bench.connect() as plc:
-        bench.router.system.restart_index = None
+    with emulated(no_restart_index=True) as bench, bench.connect() as plc:
         for value in range(3):
             plc.set_many({"MAIN.level": value, "MAIN.count": value})
         assert not bench.router.plc.handles

@@ -32,6 +32,7 @@ OPTIONS = (
     EmulateOption("route", "", "Talk only to a client with this net id.", multiple=True),
     EmulateOption("evict", False, "Let a new connection end the last, as TwinCAT does."),
     EmulateOption("no_sum_commands", False, "Refuse sum commands, as old systems do."),
+    EmulateOption("no_restart_index", False, "Count no restarts, as old systems do."),
     EmulateOption("local_router", False, "Serve only clients that register, as on a TwinCAT PC."),
     EmulateOption("config_mode", False, "Start in config mode, where no PLC or NC answers."),
     EmulateOption("no_plc", False, "Have no PLC, so that nothing feeds the homing cams."),
@@ -52,6 +53,8 @@ def standalone_emulator(clock: Clock, *, pty: bool, options: Mapping[str, Any]) 
     if options["no_sum_commands"]:
         for port in router.ports.values():
             port.sum_commands.clear()
+    if options["no_restart_index"]:
+        router.system.restart_index = None
     if options["config_mode"]:
         router.system.ads_state = AdsState.CONFIG
     if options["no_plc"]:
