@@ -54,8 +54,9 @@ def test_homing_starts_from_the_ncs_values_and_puts_back_what_it_changed(tmp_pat
         axis, while_homing = bench.router.axes[1], []
         axis.parameters |= {NcParameter.SYNC_VELOCITY: 7, NcParameter.REFERENCE_POSITION: -0.25}
         before = dict(axis.parameters)
+        home = struct.pack("<II", 0x4201, 0x10)
         bench.on_request(
-            lambda *_: axis.motor.is_homing() and while_homing.append(dict(axis.parameters))
+            lambda sent, _: sent[38:46] == home and while_homing.append(dict(axis.parameters))
         )
         assert bench.run("XP08S20000 X0- H", tmp_path).status == "finished"
         assert while_homing[0] == before | {NcParameter.CAM_VELOCITY: 20}
