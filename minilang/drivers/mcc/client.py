@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 
-from minilang.drivers.link import Link, NoReplyError, PortSettings, RefusedError
+from minilang.drivers.link import Link, PortSettings, RefusedError
 from minilang.drivers.link_errors import BusyError, LinkError, StoppedError
 from minilang.drivers.mcc import orders, protocol, running, sending, sources
 from minilang.drivers.mcc.comparing import Comparison, compare
@@ -19,27 +19,21 @@ from minilang.drivers.mcc.probe.run import probe
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
 from minilang.drivers.mcc.status import ENABLE_IS_OFF, Lock, MccStatus, SystemBit
-from minilang.drivers.mcc.storage import advice, identity, journal, values
+from minilang.drivers.mcc.storage import journal, values
 from minilang.drivers.mcc.storage.backup import (
-    Backup,
-    Origin,
-    make_empty_folder,
     read_backup,
-    write_backup,
 )
+from minilang.drivers.mcc.storage.jobs import Jobs
 from minilang.drivers.mcc.storage.memory import ProgramChange, ProgramMemory
 from minilang.drivers.mcc.storage.plan import (
-    Installer,
     InstallResult,
-    interrupted_here,
-    program_differences,
 )
-from minilang.drivers.mcc.storage.rewrite import Overwrite
+from minilang.drivers.mcc.storage.restoring import Restore, back_up
+from minilang.drivers.mcc.storage.store import ProgramStore
 from minilang.drivers.retrying import keep_trying
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
 from minilang.support.decoding import decode
-from minilang.support.wording import shown, suggestion
 from minilang.syntax.parser import parse_file, parse_text
 from minilang.syntax.program import Program
 
@@ -84,18 +78,20 @@ class MccClient:
         self._connection = MccConnection(
             self._link, protocol.parse_address(address), timeout, CHECKSUM_MODES[checksum]
         )
-        self._location = Origin(self._link.settings.port, self._connection.address, version="")
         self._password = password
-        self._allow_unproven = allow_unproven
-        self._same_controller = same_controller
-        self._backup_dir = journal.default_backup_dir() if backup_dir is None else Path(backup_dir)
-        self._ignore_unfinished = ignore_unfinished
         self._progress = progress or Progress()
         self._may_have_moved = False
         self._direct = DirectMode(self._connection)
         self._continuity = Continuity(self._direct)
         self._header = block_header
-        self._memory = ProgramMemory(self._direct, self._progress, block_header)
+        folder = journal.default_backup_dir() if backup_dir is None else Path(backup_dir)
+        self._store = ProgramStore(
+            ProgramMemory(self._direct, self._progress, block_header),
+            Jobs(self._direct, self._progress, folder, ignore_unfinished),
+            self._activate,
+            allow_unproven,
+            same_controller,
+        )
 
     def open(self) -> Self:
         """Open the port, and give the password. It may be called again after `close`."""
@@ -181,8 +177,8 @@ class MccClient:
         with self._continuity.reconnecting():
             self._link.refresh()
         self._continuity.forget()
-        self._require_complete()
-        stored_name = self._stored_name(name)
+        self._store.jobs.require_complete()
+        stored_name = self._store.stored_name(name)
         self._direct.require_idle("end it first with `minilang stop`")
         if axes := self._direct.moving_axes():
             raise InputError(f"{_are_moving(axes)}; wait for it, or use `minilang stop`")
@@ -210,19 +206,12 @@ class MccClient:
     # Programs
 
     def programs(self) -> list[str]:
-        catalog = self._memory.catalog
-        if not (names := catalog.names()):  # a refusal looks like an empty list
-            self._direct.version()
-            self._direct.require_unlocked(Lock.PROGRAMS)
-            catalog.require_listed(names, [self._direct.autostart()])
-            if Lock.PROGRAMS in self._direct.locks():
-                self._progress.note(f"warning: {self._direct.lock_error(Lock.PROGRAMS)}")
-        return names
+        return self._store.names()
 
     def download(self, name: str) -> bytes:
         """Read the stored bytes: each line ended by CR."""
         self._direct.require_unlocked(Lock.PROGRAMS)
-        return self._memory.reader.read(self._stored_name(name)).image
+        return self._store.memory.reader.read(self._store.stored_name(name)).image
 
     def upload(
         self,
@@ -256,7 +245,7 @@ class MccClient:
         """
         if not programs:
             raise InputError("there is no program to upload")
-        with self._writing():
+        with self._store.writing():
             self._direct.require_unlocked(Lock.PROGRAMS)
             axes = self._direct.axis_names()
             for program in programs:
@@ -264,20 +253,17 @@ class MccClient:
             if to_run and not stop_running:
                 self._make_idle(stop_running, needed=True, axes_too=True)
             change = ProgramChange(programs, programs[0].name if autostart else None)
-            result = self._install(change, overwrite=overwrite, stop_running=stop_running)
-        self._check_callees(programs, to_run)
+            result = self._store.install(
+                change, partial(self._make_idle, stop_running), overwrite=overwrite
+            )
+        self._store.check_callees(programs, to_run)
         if to_run:
             self._make_idle(stop_running, needed=True, axes_too=True)
         return result
 
     def interruption(self) -> str | None:
         """Return a warning, if an overwrite of this controller is unfinished. It sends nothing."""
-        try:
-            unfinished = journal.unfinished_jobs(self._backup_dir, self._location)
-        except InputError as error:
-            return str(error)
-        backup = interrupted_here(unfinished, self._location)
-        return advice.interruption(backup) if backup else None
+        return self._store.jobs.interruption()
 
     # Reading what is there
 
@@ -285,7 +271,7 @@ class MccClient:
         """Read the axis parameters, by axis and number, as the controller prints them."""
         self._direct.require_unlocked(Lock.PARAMETERS)
         present = values.read(self._direct, self._progress, registers=False)
-        self._require_values(present, Lock.PARAMETERS)
+        values.require_no_lock(self._direct, present, Lock.PARAMETERS)
         if present.parameters is None:
             raise DeviceError(f"{self._connection} tells no parameter of any axis")
         return present.parameters
@@ -294,34 +280,19 @@ class MccClient:
         """Compare each file, as `build` writes it, with the stored program of its name."""
         programs = [_program_from(file) for file in files]
         self._direct.require_unlocked(Lock.PROGRAMS)
-        return compare(self._memory, programs)
+        return compare(self._store.memory, programs)
 
     def probe(self, *, write_test: bool = False) -> ProbeReport:
         """Measure what minilang assumes. The write test leaves a small program behind."""
         if write_test:
-            self._require_complete()
+            self._store.jobs.require_complete()
         return probe(self._direct, self._progress, self._header, writes=write_test)
 
     # Backups
 
     def backup(self, folder: PathLike) -> list[str]:
         """Save programs, axis parameters and registers in a new folder. Gives the names."""
-        origin, memory = self._origin(), self._memory
-        self._direct.require_unlocked(Lock.PROGRAMS | Lock.PARAMETERS | Lock.REGISTERS)
-        self._require_complete()
-        make_empty_folder(Path(folder))
-        names, autostart = memory.catalog.names(), self._direct.autostart()
-        memory.catalog.require_plausible(names, autostart)
-        programs = memory.read_whole(names)
-        present = values.read(self._direct, self._progress)
-        homed = values.homed_axes(self._direct)
-        write_backup(Path(folder), origin, programs, autostart, **present._asdict(), homed=homed)
-        try:
-            self._require_values(present, Lock.PARAMETERS | Lock.REGISTERS)
-        except InputError as error:
-            error.add_note(f"The programs are saved in {folder}.")
-            raise
-        return [program.name for program in programs]
+        return back_up(self._store, Path(folder))
 
     def restore(
         self,
@@ -334,84 +305,11 @@ class MccClient:
         dry_run: bool = False,
     ) -> list[str]:
         """Put a backup back, and give the differences. Other programs stay, unless `exact`."""
-        backup = read_backup(Path(folder))
-        locks = Lock.PROGRAMS
-        if parameters:
-            locks |= Lock.PARAMETERS
-        if registers:
-            locks |= Lock.REGISTERS
-        wanted = values.StoredValues.of(backup, parameters=parameters, registers=registers)
-        programs = [each for each in backup.programs if not protocol.is_garbled(each.name)]
-        change = ProgramChange(programs, backup.manifest.autostart, keep_others=not exact)
-        with nullcontext() if dry_run else self._writing():
-            self._direct.require_unlocked(locks)
-            present = values.read(
-                self._direct, self._progress, parameters=parameters, registers=registers
-            )
-            self._require_values(present, locks)
-            changes = values.changes(present, wanted, self._progress)
-            differences = [*program_differences(change, self._memory), *map(str, changes)]
-            for line in differences:
-                self._progress.difference(line)
-            if dry_run:
-                return differences
-            if changes:
-                self._make_idle(stop_running, needed=True, axes_too=True)
-                self._back_up_before_restore(present)
-            self._install(change, overwrite=True, stop_running=stop_running, restoring=backup)
-            values.write(self._direct, changes, self._progress)
-        return differences
-
-    def _back_up_before_restore(self, present: values.StoredValues) -> None:
-        origin, names = self._origin(), self._memory.catalog.names()
-        folder = journal.new_folder(self._backup_dir, origin)
-        programs = self._memory.read_whole(names, dispensable=names)
-        write_backup(folder, origin, programs, self._direct.autostart(), **present._asdict())
-        self._progress.note(f"the present values are backed up in {folder}")
-
-    def _require_values(self, present: values.StoredValues, wanted: Lock) -> None:
-        """Blame a lock for values that the controller does not tell, if there is one."""
-        parts = {Lock.PARAMETERS: present.parameters, Lock.REGISTERS: present.registers}
-        untold = wanted & Lock(sum(lock for lock, part in parts.items() if part is None))
-        if untold and (locked := self._direct.locks() & untold):
-            raise self._direct.lock_error(locked)
-
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
-        """Prepare for writing programs: end a transfer that an earlier attempt left open."""
-        connection = self._connection
-        connection.may_end_transfers = True
-        # What was learned may be wrong by now: this could be another controller on the same port.
-        self._memory = ProgramMemory(self._direct, self._progress, self._header)
-        try:
-            try:
-                self._direct.version()
-            except (RefusesAllError, NoReplyError):
-                is_expected = self.interruption() is not None  # it may still be deleting
-                if not (connection.end_transfer() or is_expected):
-                    if connection.last_silence and not connection.has_replied:
-                        raise connection.last_silence from None  # it tells the whole time
-                    raise
-                connection.wait_until_ready()
-                self._activate()
-            yield
-        finally:
-            connection.may_end_transfers = False
-
-    def _install(
-        self,
-        change: ProgramChange,
-        *,
-        overwrite: bool,
-        stop_running: bool,
-        restoring: Backup | None = None,
-    ) -> InstallResult:
-        origin = self._origin()
-        steps = Overwrite(
-            self._memory, origin, self._backup_dir, self._allow_unproven, self._same_controller
-        )
-        installer = Installer(steps, overwrite, partial(self._make_idle, stop_running), restoring)
-        return installer.install(change, self._unfinished(origin, restoring))
+        wanted = Restore(read_backup(Path(folder)), parameters, registers, exact)
+        if dry_run:
+            return wanted.preview(self._store.memory)
+        with self._store.writing():
+            return wanted.run(self._store, partial(self._make_idle, stop_running))
 
     def _make_idle(self, stop_running: bool, needed: bool, *, axes_too: bool = False) -> None:
         moving = axes_too and not self._direct.holds("SH")
@@ -422,48 +320,6 @@ class MccClient:
             self._direct.require_idle()
             if moving:
                 raise InputError("an axis is moving; wait for it, or add --stop-running")
-
-    def _unfinished(self, origin: Origin, restoring: Backup | None = None) -> list[Backup]:
-        if self._ignore_unfinished:
-            self._ignore_unfinished = False  # not a job that this client goes on to begin
-            for backup in journal.give_up(self._backup_dir, origin):
-                self._progress.note(f"gave up the overwrite whose backup is {backup.folder}")
-                identity.unmark(self._direct, backup)
-            return []
-        but = restoring.folder if restoring else None
-        return journal.unfinished_jobs(self._backup_dir, origin, but)
-
-    def _require_complete(self) -> None:
-        if backup := interrupted_here(self._unfinished(self._location), self._location):
-            raise InputError(f"{advice.interruption(backup)}\n{advice.recovery(backup)}")
-
-    def _origin(self) -> Origin:
-        return Origin(self._location.port, self._location.address, self._direct.version())
-
-    def _stored_name(self, name: str) -> str:
-        catalog = self._memory.catalog
-        if found := catalog.find(name, catalog.names()):
-            return found
-        if catalog.exists(name):
-            return name
-        if not (names := self.programs()):
-            catalog.require_no_lock(names)
-        hint = suggestion(name, names) or "; `minilang ls` lists those that it has"
-        raise InputError(f"{self._connection} has no program {shown(name)}{hint}")
-
-    def _check_callees(self, programs: Sequence[StoredProgram], to_run: bool) -> None:
-        calls = {program.key: sources.called_by(program) for program in programs}
-        names = self._memory.catalog.names() if any(calls.values()) else []
-        is_there = partial(self._memory.catalog.find, names=names)
-        needed = [programs[0].key] if to_run else []
-        for key in needed:  # it grows, until it holds all that the first program can reach
-            needed += {callee.upper() for callee in calls.get(key, ())} - set(needed)
-        for program in programs:
-            for callee in (name for name in calls[program.key] if not is_there(name)):
-                lack = f"{shown(program.name)} calls {shown(callee)}, which the controller lacks"
-                if program.key in needed:
-                    raise ProgramError(f"{lack}; so it was stored, but not started")
-                self._progress.note(f"warning: {lack}")
 
 
 def _program_from(file: PathLike | Program | bytes) -> Program:

@@ -21,7 +21,8 @@ _Seconds = Annotated[float, msgspec.Meta(ge=0, le=3600)]
 _Count = Annotated[int, msgspec.Meta(ge=0)]
 _Text = Annotated[str, msgspec.Meta(pattern=r"\A[\t\n\r -~]*\Z")]
 _LineFormat = Annotated[
-    str, msgspec.Meta(pattern=r"\A([\t\n\r -z|]|\{text\}|\{number(:[<0]?[1-9]X?)?\})*\Z")
+    str,
+    msgspec.Meta(pattern=r"\A([\t\n\r -z|]|\{text(:[1-9][0-9]?)?\}|\{number(:[<0]?[1-9]X?)?\})*\Z"),
 ]
 _LAST_PARAMETER = max(PARAMETERS)
 _ESCAPES = {r"\t": "\t", r"\r": "\r", r"\n": "\n", r"\0": "\0"}
@@ -47,6 +48,7 @@ class Firmware:
     line_format: _LineFormat = "{text}"  # of the replies to J, such as "{number:04}{text}"
     first_line_number: Literal[0, 1] = 1
     extra_line: bool = False  # what follows the last CR counts as a line
+    name_line: Literal["none", "counted", "uncounted"] = "none"  # the name, before the first line
     single_line: Literal["text", "formatted", "nak"] = "text"  # the reply to `QPname NnnR`
     no_such_program: Literal["nak", "E", "O0"] = "nak"  # the reply to `QPname R`
 

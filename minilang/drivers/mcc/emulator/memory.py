@@ -145,9 +145,12 @@ class EmulatedMemory:
             reply = self.firmware.no_such_program
             return NAK if reply == "nak" else ACK + reply.encode()
         self._unread.extend(self._formatted(program))
+        count = len(self._unread) + (self.firmware.name_line == "counted")
+        if self.firmware.name_line != "none":
+            self._unread.appendleft(protocol.padded(program.name))
         if self._unread:
             self._unread[-1] += EOT
-        return ACK + b"O%d" % len(self._unread)
+        return ACK + b"O%d" % count
 
     def _begin_writing(self, name: str, count: int) -> bytes:
         firmware = self.firmware

@@ -103,7 +103,8 @@ def not_stored(programs: Iterable[StoredProgram], backup: Backup) -> str:
         f"The overwrite is not finished: the controller lacks a good copy of {names}. All the old "
         f"programs are in {backup.folder}.\n"
         "If the text or its size is the cause, upload a changed copy with --overwrite. If the "
-        f"cause is gone, run the same command again, or begin anew with: {_restore(backup)}\n"
+        "cause is gone, run the same command again. That writes what is missing, but does not "
+        f"delete again for a copy that was bad twice; then begin anew with: {_restore(backup)}\n"
         "To go on without it, add --ignore-unfinished once."
     )
 

@@ -92,6 +92,12 @@ class Manifest(msgspec.Struct, omit_defaults=True):
     registers: dict[_RegisterNumber, _Number] | None = None
     job: Job | None = None
     homed: list[_AxisName] = []  # the axes whose counters count from a reference run
+    parameters_sha256: str | None = None
+
+    @property
+    def has_original_parameters(self) -> bool:
+        """Tell whether the parameters are known to be those that the controller held."""
+        return self.parameters_sha256 == _parameters_digest(self.parameters)
 
 
 class _Heading(msgspec.Struct):
@@ -162,9 +168,15 @@ def write_backup(
         None if registers is None else {n: text for n, text in registers.items() if float(text)},
         job,
         list(homed),
+        _parameters_digest(parameters) if parameters else None,
     )
     Backup(folder, manifest, tuple(programs)).save_manifest()
     return read_backup(folder)
+
+
+def _parameters_digest(parameters: Mapping[str, dict[int, str]] | None) -> str:
+    values = ((axis, *pair) for axis, each in (parameters or {}).items() for pair in each.items())
+    return _digest(msgspec.json.encode(sorted(values)))
 
 
 def replace_programs(backup: Backup, programs: Sequence[StoredProgram]) -> Backup:

@@ -177,11 +177,25 @@ class Catalog:
                 f"{self._connection} announced {count} lines of {shown(name)}, "
                 f"and sent {len(lines) if is_last else 'more'}"
             )
+        if self._begins_with_name(name, lines, count):
+            del lines[0]
         if len(lines) > count and not lines[-1]:
             lines.pop()
         if lines:
             lines[0] = protocol.without_header(lines[0], name)
         return lines
+
+    def _begins_with_name(self, name: str, lines: Sequence[bytes], count: int) -> bool:
+        """Tell whether the first line is the name, sent as a line of its own, and not text."""
+        title = name.encode("latin-1").upper()
+        if not lines or lines[0].strip(b" \0" + protocol.ETB).upper() != title:
+            return False
+        if len(lines) > count and lines[-1]:
+            return True
+        first = self.single_line(name, 1)
+        if first is None or title in first.upper():
+            return False
+        return bool(first) or len(lines) > count or self.single_line(name, count) is None
 
     def agreed(
         self,

@@ -43,6 +43,7 @@ class Record(msgspec.Struct):
     is_complete: bool = False  # the controller lacks nothing, so its mark may be gone
     failure: Failure | None = None
     transfer: TransferSettings | None = None
+    bad_copies: list[str] = []  # a program's digest, for each time that it came back damaged
 
 
 class _Pointer(msgspec.Struct):
@@ -111,12 +112,12 @@ def mark_finished(backup: Backup) -> None:
     _drop_pointers(lambda pointer: Path(pointer.folder).name == backup.folder.resolve().name)
 
 
-def read_record(folder: Path) -> Record | None:
+def record_of(folder: Path) -> Record:
     """Read a job's record. Without one, the job can still be finished, but may have to ask."""
     with suppress(InputError, msgspec.DecodeError, RecursionError):
         path = folder / _RECORD
         return msgspec.json.decode(decode(read_bytes(path), str(path)).text, type=Record)
-    return None
+    return Record()
 
 
 def save_record(folder: Path, record: Record) -> None:
@@ -129,18 +130,24 @@ def digest_of(programs: Iterable[StoredProgram]) -> str:
 
 
 def note_transfer(folder: Path, settings: TransferSettings) -> None:
-    record = read_record(folder) or Record()
+    record = record_of(folder)
     if record.transfer != settings:
         save_record(folder, msgspec.structs.replace(record, transfer=settings))
 
 
-def transfer_of(folder: Path) -> TransferSettings | None:
-    return (read_record(folder) or Record()).transfer
+def note_bad_copy(backup: Backup, program: StoredProgram) -> None:
+    record = record_of(backup.folder)
+    record.bad_copies.append(digest_of([program]))
+    save_record(backup.folder, record)
+
+
+def count_bad_copies(backup: Backup, program: StoredProgram) -> int:
+    return record_of(backup.folder).bad_copies.count(digest_of([program]))
 
 
 def note_failure(backup: Backup, reason: str | None) -> None:
     """Note why the job's programs cannot be stored, or with None, take that back."""
-    record = read_record(backup.folder) or Record()
+    record = record_of(backup.folder)
     record.failure = Failure(digest_of(backup.job.programs), reason) if reason else None
     save_record(backup.folder, record)
 
@@ -149,9 +156,8 @@ def earlier_failure(backup_dir: Path, origin: Origin, goal: Iterable[StoredProgr
     """Say why an earlier job could not store just these programs on this controller, if so."""
     digest = digest_of(goal)
     for backup in _jobs_at(backup_dir, origin):
-        record = read_record(backup.folder)
-        if record and record.failure and record.failure.goal == digest:
-            return record.failure.reason
+        if (failure := record_of(backup.folder).failure) and failure.goal == digest:
+            return failure.reason
     return None
 
 
@@ -159,7 +165,7 @@ def give_up(backup_dir: Path, origin: Origin) -> list[Backup]:
     """Close this controller's jobs as they are, and forget their failures. Their backups stay."""
     closed = []
     for backup in _jobs_at(backup_dir, origin):
-        if (record := read_record(backup.folder)) and record.failure:
+        if record_of(backup.folder).failure:
             note_failure(backup, None)
         if not backup.job.finished:
             mark_finished(backup)

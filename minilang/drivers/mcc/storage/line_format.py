@@ -37,6 +37,14 @@ class LineFormat(NamedTuple):
     width: int = 0  # shorter lines are filled with blanks
     suffix: bytes = b""  # white space after each line
     extra_line: bool = False  # an empty line follows the last one
+    text_width: int = 0  # shorter texts are filled with blanks; 1 sends an empty line as a blank
+
+    def gives(self, lines: Lines, text: Lines) -> bool:
+        """Tell whether a controller with this format sends that text as these lines."""
+        return self.text_of(lines) == [self._unfilled(line) for line in text]
+
+    def _unfilled(self, text: bytes) -> bytes:
+        return text.rstrip(b" ") if len(text) <= self.text_width else text
 
     def text_of(self, lines: Lines) -> list[bytes] | None:
         """Remove what this format adds. Return None if the lines are not in this format."""
@@ -50,7 +58,9 @@ class LineFormat(NamedTuple):
             # EOT may stand in for the last line feed.
             may_lack_suffix = self.suffix == b"\n" and len(texts) == len(lines) - 1
             if line.startswith(prefix) and (text.endswith(self.suffix) or may_lack_suffix):
-                texts.append(text.removesuffix(self.suffix))
+                if len(text := text.removesuffix(self.suffix)) < self.text_width:
+                    return None
+                texts.append(self._unfilled(text))
             elif line.rstrip() in (b"", prefix.rstrip()):  # an empty line may come trimmed
                 texts.append(b"")
             else:
@@ -74,7 +84,7 @@ class LineFormats:
     def giving(self, lines: Lines, text: Lines) -> list[LineFormat]:
         """List the formats by which these lines are that text."""
         candidates = self._candidates or _formats_like(lines)
-        return [each for each in candidates if each.text_of(lines) == text]
+        return [each for each in candidates if each.gives(lines, text)]
 
     def observe(self, lines: Lines) -> None:
         if any(line.strip() for line in lines):
@@ -105,7 +115,8 @@ def most_likely(formats: Sequence[LineFormat], lines: Lines, *, trims: bool) -> 
             # `1+100` and `N1 G90` are instructions: a sound program keeps its numbers.
             is_numbered != bool(bad_words),
             is_numbered and not _USUAL_NUMBERING.fullmatch(candidate.numbering),
-            bool(candidate.suffix or candidate.width) != trims,
+            bool(candidate.suffix or candidate.width or candidate.text_width > 1) != trims,
+            candidate.text_width == 1,  # a line of one blank may be the program's
             len(text),
         )
 
@@ -121,13 +132,18 @@ def _formats_like(lines: Lines) -> list[LineFormat]:
         suffixes |= dict.fromkeys(blanks[start:] for start in range(len(blanks)))
     shortest = min(lines, key=len, default=b"")
     is_filled = len(shortest) >= _LEAST_WIDTH and shortest.endswith(b"  ")
-    widths = (0, len(shortest)) if is_filled else (0,)
-    return [
-        LineFormat(template, first, step, width, suffix, extra_line)
-        for (template, first, step), width, suffix, extra_line in product(
-            numberings, widths, suffixes, (False, True)
+    formats = [
+        LineFormat(template, first, step, 0, suffix, extra_line)
+        for (template, first, step), suffix, extra_line in product(
+            numberings, suffixes, (False, True)
         )
     ]
+    filled_formats = [each._replace(text_width=1) for each in formats]
+    for each in formats if is_filled else ():
+        filled_formats.append(each._replace(width=len(shortest)))
+        if b" " not in each.suffix and (texts := each.text_of(lines)):
+            filled_formats.append(each._replace(text_width=min(map(len, texts))))
+    return formats + filled_formats
 
 
 def _numberings(line: bytes, index: int) -> Iterator[tuple[bytes, int, int]]:

@@ -1,6 +1,6 @@
 """Bringing a controller's programs to a wanted state, by the least drastic way that gets there."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,7 +8,8 @@ from minilang.drivers.link import LinkError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage import advice, identity, journal
-from minilang.drivers.mcc.storage.backup import Backup, Origin
+from minilang.drivers.mcc.storage.backup import Backup
+from minilang.drivers.mcc.storage.jobs import interrupted_here
 from minilang.drivers.mcc.storage.memory import ProgramChange, ProgramMemory
 from minilang.drivers.mcc.storage.proof import is_spare_name
 from minilang.drivers.mcc.storage.reading import BadCopyError
@@ -25,27 +26,6 @@ class InstallResult:
     backup: Path | None = None  # made for an overwrite
 
 
-def interrupted_here(unfinished: Sequence[Backup], origin: Origin) -> Backup | None:
-    """Find the job that may have left this controller short of programs."""
-    found = (b for b in reversed(unfinished) if b.job.deleting)
-    return next((backup for backup in found if backup.manifest.controller.is_at(origin)), None)
-
-
-def program_differences(change: ProgramChange, memory: ProgramMemory) -> Iterator[str]:
-    names, autostart = memory.catalog.names(), memory.direct.autostart()
-    change = memory.respelled(change, names)
-    for program in change.programs:
-        if program.name not in names:
-            yield f"add program {program.name}"
-        elif not memory.reader.holds(program):
-            yield f"replace program {program.name}"
-    if not change.keep_others:
-        wanted = [program.name for program in change.programs]
-        yield from (f"remove program {name}" for name in names if name not in wanted)
-    if change.autostart not in (None, autostart):
-        yield f"autostart: {autostart or '(none)'} -> {change.autostart or '(none)'}"
-
-
 @dataclass(frozen=True)
 class Installer:
     steps: Overwrite
@@ -60,9 +40,7 @@ class Installer:
     def install(self, change: ProgramChange, unfinished: Sequence[Backup]) -> InstallResult:
         require_writable(change.programs)
         here = [b for b in unfinished if b.manifest.controller.is_at(self.steps.origin)]
-        for backup in here:
-            if not backup.job.deleting:
-                identity.unmark(self._memory.direct, backup)
+        identity.clear_needless_marks(self._memory.direct, unfinished)
         interrupted = interrupted_here(unfinished, self.steps.origin)
         if interrupted := interrupted or self._from_other_port(unfinished, change):
             result = self._resume(interrupted, change)
@@ -120,7 +98,7 @@ class Installer:
         result = InstallResult(tuple(p.name for p in wanted), tuple(p.name for p in same))
         leftovers = self._leftovers(unfinished, names)
         for earlier in unfinished:  # its spare copies will serve again, so its settings must too
-            settings = journal.transfer_of(earlier.folder)
+            settings = journal.record_of(earlier.folder).transfer
             if settings and set(earlier.job.spare_names) & set(leftovers):
                 memory.writer.adopt(settings, is_proven=False)
         surplus = not change.keep_others and len(names) > len(listed)
@@ -154,6 +132,8 @@ class Installer:
             for program in programs:
                 memory.writer.verify(program)
         except BadCopyError as error:
+            # It may be no copy at all, but an older program that the list hides.
+            memory.catalog.require_listed(memory.catalog.names(), [error.copy.name])
             if self.may_overwrite:
                 memory.progress.note(f"{error}\noverwriting that copy")
                 return error

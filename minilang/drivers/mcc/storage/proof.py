@@ -91,7 +91,7 @@ class Proof:
             return self._store_copy(program)
         except NotStoredError as error:
             if error.symptom is Symptom.NO_ROOM:
-                return "the memory has no room for a spare copy"
+                return "the memory has no room for a spare copy, or takes no further program"
             if program is not SAMPLE and not self._has_room_for(program):
                 return "the memory takes no spare copy of that size"
             reason = error.__cause__ or error

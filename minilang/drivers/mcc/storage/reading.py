@@ -23,8 +23,8 @@ from minilang.errors import DeviceError
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 
-_WITNESSES = 2  # how many other programs are read to settle the format of one
-_LINES_FOR_A_HABIT = 3  # so many lines that all end in a blank are the firmware's doing
+_OTHER_PROGRAMS = 2  # how many other programs are read to settle the format of one
+_LINES_TO_TRIM = 3  # so many lines that all end in a blank are the firmware's doing
 
 
 class BadCopyError(DeviceError):
@@ -78,7 +78,7 @@ class ProgramReader:
         if not self._formats.giving(lines, program.lines):
             return False
         formats = self._narrowed(program.name)
-        return any(each.text_of(lines) == program.lines for each in formats)
+        return any(each.gives(lines, program.lines) for each in formats)
 
     def verify(self, program: StoredProgram, task: str = "verifying") -> None:
         """Compare with what we wrote. One equal reading proves it; another may be noise."""
@@ -117,7 +117,7 @@ class ProgramReader:
                 if known.key == name.upper() and known.lines in texts:
                     return StoredProgram(name, known.image)
             line_count = sum(map(len, self._readings.values()))
-            trims = line_count >= _LINES_FOR_A_HABIT or self._catalog.single_line(name, 1) is None
+            trims = line_count >= _LINES_TO_TRIM or self._catalog.single_line(name, 1) is None
             chosen = most_likely(self._by_last_line(name, formats), lines, trims=trims)
             if len({bool(each.numbering) for each in formats}) > 1:
                 self._progress.note(
@@ -131,7 +131,7 @@ class ProgramReader:
         lines = self._readings[name]
         others = (other for other in self._catalog.last_names if other not in self._readings)
         for other in filter(protocol.is_name, others):
-            is_enough = len(self._readings) > _WITNESSES
+            is_enough = len(self._readings) > _OTHER_PROGRAMS
             if is_enough or not leaves_doubt(self._formats.fitting(lines), lines):
                 break
             with suppress(RefusedError):
@@ -140,7 +140,14 @@ class ProgramReader:
         is_settled = self._formats.is_proven or not all(map(_may_be_numbered, filter(None, lines)))
         if is_settled and not leaves_doubt(formats, lines):
             return formats
-        return self._by_single_line(name, formats)
+        return self._by_blank_line(name, self._by_single_line(name, formats))
+
+    def _by_blank_line(self, name: str, formats: list[LineFormat]) -> list[LineFormat]:
+        """Take a line of one blank for an empty line, if `QPname NnnR` gives it as empty."""
+        filling = [each for each in formats if each.text_width == 1]
+        texts = (each._replace(text_width=0).text_of(self._readings[name]) for each in filling)
+        number = next((text.index(b" ") + 1 for text in texts if text and b" " in text), None)
+        return filling if number and self._catalog.single_line(name, number) == b"" else formats
 
     def _by_single_line(self, name: str, formats: list[LineFormat]) -> list[LineFormat]:
         """Compare with `QPname NnnR`. Where that gives less than J did, it gives the bare text."""

@@ -54,10 +54,10 @@ class Refill:
 
     def run(self, *, deletes: bool) -> None:
         """Finish the job. With `deletes`, it has been proven, and begins with the delete."""
-        job, record = self._backup.job, journal.read_record(self._backup.folder)
+        job, failure = self._backup.job, journal.record_of(self._backup.folder).failure
         goal = job.programs
-        if record and record.failure and record.failure.goal == journal.digest_of(goal):
-            self._roll_back(record.failure.reason, deletes=False)
+        if failure and failure.goal == journal.digest_of(goal):
+            self._roll_back(failure.reason, deletes=False)
         if self._unproven:  # last, so that an old version can take the place of one that fails
             goal.sort(key=self._new.__contains__)
         if not (failures := self._reach(goal, deletes=deletes, tidy=True)):
@@ -103,7 +103,7 @@ class Refill:
             copy = self._copies.get(program.name)
             if copy == program:
                 continue
-            if copy and earlier.count(copy) > 1:
+            if copy and journal.count_bad_copies(self._backup, program) > 1:
                 return {program: DeviceError(f"for the second time, {difference(program, copy)}")}
             try:
                 doubt = self._proof.doubt_about(program)
@@ -136,6 +136,7 @@ class Refill:
                 failures[program], self._copies[program.name] = error, error.copy
                 job.earlier.append(ProgramText.of(error.copy))
                 self._backup.save_manifest()
+                journal.note_bad_copy(self._backup, program)
         return failures
 
     def _may_roll_back(self, failures: Failures) -> bool:

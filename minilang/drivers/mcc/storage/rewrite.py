@@ -119,7 +119,7 @@ class Overwrite:
     def resume(self, backup: Backup, change: ProgramChange) -> None:
         memory, job = self.memory, backup.job
         memory.writer.framing = protocol.Framing(job.block_header)
-        if settings := journal.transfer_of(backup.folder):
+        if settings := journal.record_of(backup.folder).transfer:
             memory.writer.adopt(settings, is_proven=True)
         with _noting(partial(advice.unfinished, backup)):
             names = memory.catalog.names()

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from minilang.drivers.link import RefusedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress
-from minilang.drivers.mcc.status import AxisBit
-from minilang.drivers.mcc.storage.backup import Backup
+from minilang.drivers.mcc.status import AxisBit, Lock
+from minilang.drivers.mcc.storage.backup import MANIFEST, Backup
 from minilang.errors import DeviceError, InputError
 from minilang.reference.limits import REGISTERS
 from minilang.reference.parameters import PARAMETERS, Role
@@ -60,9 +60,24 @@ def homed_axes(direct: DirectMode) -> list[str]:
         return []
 
 
-def changes(present: StoredValues, wanted: StoredValues, progress: Progress) -> list[ValueChange]:
-    """List the differences. A value that may not be written raises InputError."""
-    found = list(_parameter_changes(present.parameters or {}, wanted.parameters or {}, progress))
+def require_no_lock(direct: DirectMode, present: StoredValues, wanted: Lock) -> None:
+    """Blame a lock for values that the controller does not tell, if there is one."""
+    parts = {Lock.PARAMETERS: present.parameters, Lock.REGISTERS: present.registers}
+    untold = wanted & Lock(sum(lock for lock, part in parts.items() if part is None))
+    if untold and (locked := direct.locks() & untold):
+        raise direct.lock_error(locked)
+
+
+def changes(
+    present: StoredValues, wanted: StoredValues, progress: Progress, *, is_original: bool
+) -> list[ValueChange]:
+    """List the differences. A value that may not be written raises InputError.
+
+    `is_original` says that the wanted parameters are known to come from a controller, unedited.
+    """
+    found = list(
+        _parameter_changes(present.parameters or {}, wanted.parameters or {}, progress, is_original)
+    )
     if lacking := sorted(set(wanted.registers or ()) - set(present.registers or ())):
         raise InputError(f"the backup has a value in R{lacking[0]}, which this controller lacks")
     for number, old in (present.registers or {}).items():
@@ -123,7 +138,7 @@ def _read_registers(direct: DirectMode, progress: Progress) -> dict[int, str] | 
 
 
 def _parameter_changes(
-    present: Parameters, wanted: Parameters, progress: Progress
+    present: Parameters, wanted: Parameters, progress: Progress, is_original: bool
 ) -> Iterator[ValueChange]:
     for axis, values in wanted.items():
         for number, new in sorted(values.items()):
@@ -134,8 +149,12 @@ def _parameter_changes(
                 raise InputError(f"the backup has {place}, which this controller lacks")
             if float(old) != float(new):
                 if refusal := parameter.refusal(float(new)):
-                    # What a controller held can go back. Only a current could burn a motor.
-                    if parameter.amperes_per_count:
-                        raise InputError(f"the backup cannot be restored: axis {axis}: {refusal}")
+                    # What a controller held can go back. A mistyped current could burn a motor.
+                    if parameter.amperes_per_count and not is_original:
+                        raise InputError(
+                            f"the backup cannot be restored: axis {axis}: {refusal}.\nNothing "
+                            "shows that a controller held this value. Correct it in "
+                            f"{MANIFEST}, or set it first: minilang send {place}S{new} --force"
+                        )
                     progress.note(f"warning: by the manual, axis {axis}: {refusal}")
                 yield ValueChange(place, old, new)

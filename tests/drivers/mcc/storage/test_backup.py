@@ -150,6 +150,24 @@ def test_a_bad_backup_changes_nothing(saved, change, message):
     assert (held(wire.emulator), wire.ask("XP03R")) == ({}, b"\x061")
 
 
+def test_a_current_that_the_controller_held_goes_back(tmp_path):
+    wire = Wire(registers=3)
+    reply_to, current = wire.emulator._reply_to, [b"30"]
+
+    def with_a_stronger_power_stage(content, client):
+        if content.startswith(b"0XP41S"):
+            current[0] = content.removeprefix(b"0XP41S")
+            return b"\x06"
+        return b"\x06" + current[0] if content == b"0XP41R" else reply_to(content, client)
+
+    wire.emulator._reply_to = with_a_stronger_power_stage
+    with wire.client() as mcc:
+        mcc.backup(tmp_path / "saved")
+    current[0] = b"6"
+    result = restore(wire, tmp_path / "saved", "--parameters")
+    assert (result.exit_code, current, "run current" in result.stderr) == (0, [b"30"], True)
+
+
 def test_a_backup_that_went_through_version_control_and_notepad(saved):
     before = read_backup(saved).programs
     (saved / "main.apr").write_bytes((saved / "main.apr").read_bytes().replace(b"\r\n", b"\n"))

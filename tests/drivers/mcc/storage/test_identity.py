@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from minilang.drivers.emulation.faults import Fault
+from minilang.drivers.mcc.storage.backup import read_backup
 from minilang.errors import DeviceError, InputError
 from tests.drivers.mcc.bench import THREE, Wire, held, serving
 from tests.drivers.mcc.storage.mishaps import (
@@ -15,10 +17,12 @@ from tests.drivers.mcc.storage.mishaps import (
     GOAL,
     LAST_WRITE,
     NEW,
+    command,
     controller,
     interrupt,
     is_unfinished,
     own,
+    spares,
     upload,
 )
 from tests.support import COMMAND
@@ -58,6 +62,63 @@ def test_the_mark_takes_no_register_that_is_in_use():
     assert wire.ask("R1000R R999R") == b"\x065 0" and wire.ask("R998R") != b"\x060"
     upload(wire, ignore_unfinished=True)
     assert wire.ask("R1000R R999R R998R") == b"\x065 0 0"
+
+
+@pytest.mark.parametrize("registers", [2, 10, 100, 255])
+def test_a_controller_with_few_registers_is_recognised(registers):
+    wire = interrupt(controller(registers=registers), at=FIRST_WRITE)
+    upload(wire)
+    assert held(wire.emulator) == GOAL and not any(wire.unit.controller.register_values)
+
+
+def test_the_mark_passes_a_table_and_the_zero_that_ends_it():
+    wire, table = controller(registers=256), range(240, 256)
+    wire.ask(" ".join(f"R{number}S5" for number in table))
+    interrupt(wire, at=FIRST_WRITE)
+    assert wire.ask("R256R") == b"\x060" and wire.ask("R239R") != b"\x060"
+    upload(wire)
+    assert sum(wire.unit.controller.register_values) == 5 * len(table)
+
+
+def test_a_register_that_changes_the_mark_is_cleared():
+    wire = controller(registers=4)
+    wire.before = lambda body: (
+        body == b"R4R" and wire.ask(body.decode()) != b"\x060" and (wire.ask("R4S255"))
+    )
+    upload(wire)
+    assert held(wire.emulator) == GOAL and not any(wire.unit.controller.register_values)
+
+
+def test_no_backup_holds_the_mark_and_no_restore_the_spare_copies(tmp_path):
+    wire = controller(registers=4)
+    wire.inject(Fault.CUT_AFTER, matching=lambda telegram: b"R4S" in telegram)
+    with pytest.raises(DeviceError):
+        upload(wire)
+    assert any(wire.unit.controller.register_values) and spares(wire)
+    with wire.client() as mcc:
+        mcc.backup(tmp_path / "saved")
+    assert read_backup(tmp_path / "saved").manifest.registers == {}
+    with (other := controller({})).client(port="COM9") as mcc:
+        mcc.restore(tmp_path / "saved")
+    assert held(other.emulator) == THREE
+
+
+def test_a_half_emptied_controller_on_another_port_is_not_backed_up_or_started(tmp_path):
+    wire = interrupt(controller(registers=4))
+    with wire.client(port="COM9") as mcc:
+        with pytest.raises(InputError, match="was interrupted"):
+            mcc.backup(tmp_path / "saved")
+        with pytest.raises(InputError, match="was interrupted"):
+            mcc.start("main")
+    with wire.client(port="COM9", ignore_unfinished=True) as mcc:
+        mcc.backup(tmp_path / "saved")
+    assert read_backup(tmp_path / "saved").manifest.registers == {} and not is_unfinished(wire)
+
+
+def test_giving_up_on_another_controller_tells_where_the_mark_is(tmp_path):
+    interrupt(controller())
+    result = command(controller(registers=4), "backup", tmp_path / "saved", "--ignore-unfinished")
+    assert result.exit_code == 0 and "minilang send R1000S0" in result.stderr
 
 
 @pytest.mark.parametrize("record", [b"", b"[]", b'{"version": 2}', b'{"mark": {"register": 0}}'])

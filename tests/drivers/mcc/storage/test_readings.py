@@ -64,6 +64,14 @@ SPELLINGS = [
     {"version": "V2.13 phytron", "answers_save": False, "busy_after_delete_s": 3.2},
     {"registers": 256},
 ]
+RARE_SPELLINGS = [
+    {"ignores": ("IP0",)},
+    {"line_format": "{number} {text:32}"},
+    {"line_format": "{number} {text:1}"},
+    {"line_format": "{text:1}"},
+    {"name_line": "counted"},
+    {"name_line": "uncounted", "line_format": "{number} {text}", "single_line": "nak"},
+]
 # The firmware cannot hold every program, or hides some.
 FAULTS = [
     *({"stores": each} for each in ("single-blanks", "no-empty-lines", "upper-case", "7-bit")),
@@ -85,7 +93,7 @@ def store(wire, programs, **options):
         return mcc.store(stored(programs), overwrite=True)
 
 
-@pytest.mark.parametrize("firmware", [*SPELLINGS, {"ignores": ("IP0",)}], ids=str)
+@pytest.mark.parametrize("firmware", [*SPELLINGS, *RARE_SPELLINGS], ids=str)
 def test_everything_works_with_no_flag(firmware, tmp_path):
     old = THREE | {"edge": text_of(240)}
     wire = Wire(old, "main", **{"registers": 3} | firmware).stand_still()
@@ -356,6 +364,21 @@ def test_the_only_program_is_read_as_it_is(image, line_format, single_line):
     wire = Wire({"only": image}, line_format=line_format, single_line=single_line)
     with wire.client() as mcc:
         assert mcc.download("only") == image
+
+
+@pytest.mark.parametrize("single_line", ["text", "nak"])
+@pytest.mark.parametrize("image", [b"H\rA1S\r", b"A1S\r \rA1R\r"])
+def test_text_that_looks_like_the_name_or_like_filling_is_kept(image, single_line):
+    wire = Wire({"H": image}, single_line=single_line)
+    upload(wire, {"scan": b"T1\r"})
+    upload(wire)
+    assert held(wire.emulator) == {"H": image, "scan": NEW}
+
+
+def test_a_hidden_program_is_not_called_a_bad_copy():
+    with pytest.raises(DeviceError, match="`scan` that it does not list") as caught:
+        upload(controller(refuses=("IP",)))
+    assert "Do not start" not in str(getattr(caught.value, "__notes__", ""))
 
 
 def test_an_overwrite_corrects_a_backup_that_had_to_guess():

@@ -82,6 +82,24 @@ def test_an_old_program_that_stays_bad_leaves_the_job_open(name, backups):
     assert held(wire.emulator) == GOAL and not is_unfinished(wire)
 
 
+def test_damage_that_differs_each_time_is_one_failure():
+    wire = controller()
+    damage_when_complete(wire, GOAL, "odd", lambda image: b"T%d\r" % len(wire.sent), times=100)
+    for _ in range(2):
+        with pytest.raises(DeviceError, match="for the second time"):
+            upload(wire)
+        assert wire.sent.count(DELETE) == 2
+
+
+def test_a_changed_copy_cures_an_old_program_that_stays_bad():
+    wire = controller()
+    damage_when_complete(wire, GOAL, "odd", times=100)
+    with pytest.raises(DeviceError, match="upload a changed copy"):
+        upload(wire)
+    upload(wire, {"odd": b"T1\r"})
+    assert held(wire.emulator) == GOAL | {"odd": b"T1\r"} and not is_unfinished(wire)
+
+
 def test_every_bad_copy_of_an_attempt_is_known_to_the_next():
     wire, damage = controller(), DAMAGES["a byte changed"]
     bad = GOAL | {name: damage(GOAL[name]) for name in ("main", "odd")}
