@@ -20,9 +20,10 @@ from minilang.reference.parameters import PARAMETERS, P
 from minilang.runtime.axis import pressed_switch
 from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile
 from minilang.runtime.result import RunResult
-from minilang.semantics.folder import reachable_programs
+from minilang.semantics.folder import Folder, ProgramFinder, reachable_programs
 from minilang.simulation.machine import SimulatedMachine
 from minilang.syntax.diagnostic import Diagnostic
+from minilang.syntax.program import Program
 
 if TYPE_CHECKING:
     from minilang.machine.backup import ControllerBackup
@@ -52,16 +53,32 @@ def _unhomed_moves(run: PreparedRun, machine: Machine) -> list[Diagnostic]:
     ]
 
 
+class _CalledPrograms(Folder):
+    """The programs that the run has read anyway, without a search of the files beside them."""
+
+    def __init__(self, find: ProgramFinder) -> None:
+        super().__init__(None)
+        self._find = find
+
+    def finder(self, main: Program) -> ProgramFinder:
+        return self._find
+
+
 def _warn_of_refusals(run: PreparedRun, machine: Machine) -> None:
     """Name each error of `check --machine`. The dry run goes on, to show the way there."""
     warnings = run.request.warnings
     settings = usable_settings(run.program.path, warnings.add)
-    for finding in check_on(machine, run.program, settings, run.folder):
-        if finding.severity == "error":
-            warnings.add(
-                f"a run on the machine would be refused for this: {finding.message}",
-                place=f"{finding.path}:{finding.span.line}",
-            )
+
+    def errors(folder: Folder | None) -> list[Diagnostic]:
+        findings = check_on(machine, run.program, settings, folder)
+        return [finding for finding in findings if finding.severity == "error"]
+
+    # Another program may enter this one with other values, so the whole folder has the last word.
+    for error in errors(_CalledPrograms(run.find)) and errors(run.folder):
+        warnings.add(
+            f"a run on the machine would be refused for this: {error.message}",
+            place=f"{error.path}:{error.span.line}",
+        )
 
 
 def simulated_machine(
