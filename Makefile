@@ -37,7 +37,7 @@ bench: .venv/installed-dev
 
 fuzz: .venv/installed-dev
 	$(BIN)/python -m pip install -q --disable-pip-version-check atheris
-	for target in program mcc mc1 lecom ads debugger; do \
+	for target in program mcc mc1 lecom ads ads-udp port-search debugger; do \
 		$(BIN)/python -m tests.fuzz $$target build/fuzz -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
