@@ -46,7 +46,7 @@ def start_at(programs: Sequence[Program], line: int) -> Start:
     """Work out the start at a line of the first program. Raise InputError if it is in doubt."""
     program = programs[0]
     if problem := missing_line(program, line):
-        raise InputError(f"cannot start there: {problem}")
+        raise InputError(f"cannot start: {problem}")
     refusal = f"cannot start at line {line} of {program.name}"
     arrivals = _arrivals(programs, line)
     if any(state.has_cycle for state in arrivals):

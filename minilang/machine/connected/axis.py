@@ -66,7 +66,8 @@ class ConnectedAxis:
         if self._connection.worker.job:
             self._connection.stop_or_raise(AbortedError(f"stopped with axis {self.name}"))
         else:
-            self._connection.call(Call(partial(orders.stop_axis, number=self._number, wait=wait)))
+            stop = partial(orders.stop_axis, number=self._number, wait=wait)
+            self._connection.call(Call(stop, raises_fault=False))  # nothing may come before a stop
 
     def _state(self) -> orders.AxisState:
         return self._connection.call(Call(instant(partial(orders.read_axis, number=self._number))))

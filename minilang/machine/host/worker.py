@@ -26,7 +26,7 @@ T = TypeVar("T")
 Work = Generator[object, None, T]  # it yields whenever it must wait
 
 ANY_AXIS = 0
-_IDLE_S = 0.01
+_LONGEST_IDLE_S = 0.025
 
 
 @dataclass(eq=False)
@@ -147,7 +147,7 @@ class Worker:
                 self._scheduler.use_gap()
             if not (self.calls or self.has_orders or clock.cancelled):
                 with suppress(queue.Empty):
-                    self.calls.append(self.inbox.get(timeout=_IDLE_S))
+                    self.calls.append(self.inbox.get(timeout=self._idle_s()))
             if self.job or not self.calls or self.calls[-1].work:
                 clock.rest(wait)
 
@@ -226,6 +226,12 @@ class Worker:
                 controller.register_values[number] = ref.safe
 
     # The worker's thread
+
+    def _idle_s(self) -> float:
+        """Return how long to wait for a call: until an interlock or the heartbeat is due."""
+        polls, now_s = self.session.watcher.polls, self.session.clock.now_s()
+        left_s = [poll.due_s - now_s for poll in polls if poll.is_urgent and self.is_guarded]
+        return max(0, min([_LONGEST_IDLE_S, *left_s]))
 
     def _finish(self, job: HostJob) -> None:
         self.confirm_devices()

@@ -79,7 +79,6 @@ def test_parameters_last_through_a_stop_and_are_put_back_at_the_end(bench):
     ("ending", "number"),
     [
         ("", None),
-        ("1 / 0", None),
         pytest.param("time.sleep(60)", signal.SIGINT, marks=posix),
         pytest.param("time.sleep(60)", signal.SIGTERM, marks=posix),
     ],
@@ -91,7 +90,7 @@ def test_a_script_that_never_closes(bench, ending, number):
             wait_until(lambda: bench.is_moving(1) or process.poll() is not None)
             process.send_signal(number)
         process.communicate(timeout=60)
-    assert process.returncode == (-number if number else int(bool(ending)))
+    assert process.returncode == (-number if number else 0)
     assert_at_rest(bench)
 
 

@@ -127,6 +127,15 @@ def test_a_failed_job_is_told_once_by_its_result_or_by_the_next_call(machine, pr
         machine.get("A1")
 
 
+def test_an_error_that_is_still_to_be_raised_does_not_keep_an_axis_from_stopping(machine, x):
+    x.move_to(900000, wait=False)
+    machine.start("Z+1")
+    x.stop()
+    with pytest.raises(ProgramError, match="no axis Z"):
+        machine.get("R1")
+    assert not x.moving
+
+
 def test_the_callback_may_use_the_machine_while_the_program_waits(machine, x):
     seen = []
 

@@ -183,6 +183,16 @@ def test_the_machine_is_watched_again_after_a_stop(machine):
         machine.close()
 
 
+def test_the_heartbeat_goes_on_between_calls_and_after_a_stop(tmp_path):
+    text = DESK + '[heartbeat]\nat = "desk/A2"\nperiod = 0.05\n'
+    path = written(tmp_path, text.replace('2 = "desk/A2"\n', "").replace("desk/E1", "desk/A2"))
+    with minilang.connect(path, emulate=True) as machine:
+        for _ in range(2):
+            wait_until(lambda: machine.get("E1"))
+            wait_until(lambda: not machine.get("E1"))
+            machine.stop()
+
+
 def test_a_closed_machine_says_so(machine, x):
     machine.close()
     machine.close()
