@@ -36,7 +36,7 @@ class Jobs:
     def interruption(self) -> str | None:
         """Return a warning, if an overwrite on this port is unfinished. It sends nothing."""
         try:
-            unfinished = journal.unfinished_jobs(self.backup_dir, self._location)
+            unfinished = self._on_disk()
         except InputError as error:
             return str(error)
         backup = interrupted_here(unfinished, self._location)
@@ -48,28 +48,30 @@ class Jobs:
             self._gives_up = False  # not a job that this client goes on to begin
             for backup in journal.give_up(self.backup_dir, self._location):
                 self._report_given_up(backup)
-            for backup in self._marked():  # it began on another port
+            for backup in self._marked(self._on_disk()):  # it began on another port
                 journal.mark_finished(backup)
                 self._report_given_up(backup)
             return []
-        return journal.unfinished_jobs(self.backup_dir, self._location, but.folder if but else None)
+        return self._on_disk(but)
 
     def marks(self) -> list[journal.Mark]:
         """List the marks that stand in this controller's registers."""
         with suppress(InputError):  # `unfinished` reports a backup that cannot be read
-            return [mark for mark in map(identity.mark_of, self._marked()) if mark]
+            return [mark for mark in map(identity.mark_of, self._marked(self._on_disk())) if mark]
         return []
 
-    def _marked(self) -> list[Backup]:
-        """List the unfinished jobs whose mark this controller has, whatever their port."""
-        unfinished = journal.unfinished_jobs(self.backup_dir, self._location)
-        return [backup for backup in unfinished if identity.is_marked(self._direct, backup)]
+    def _on_disk(self, but: Backup | None = None) -> list[Backup]:
+        return journal.unfinished_jobs(self.backup_dir, self._location, but.folder if but else None)
+
+    def _marked(self, jobs: Sequence[Backup]) -> list[Backup]:
+        """Select the jobs whose mark this controller has, whatever their port."""
+        return [backup for backup in jobs if identity.is_marked(self._direct, backup)]
 
     def require_complete(self) -> None:
         """Refuse a controller that an overwrite may have left short of programs."""
         unfinished = self.unfinished()
         identity.clear_needless_marks(self._direct, unfinished)
-        marked = (b for b in unfinished if b.job.deleting and identity.is_marked(self._direct, b))
+        marked = (backup for backup in self._marked(unfinished) if backup.job.deleting)
         if backup := interrupted_here(unfinished, self._location) or next(marked, None):
             raise InputError(f"{advice.interruption(backup)}\n{advice.recovery(backup)}")
 

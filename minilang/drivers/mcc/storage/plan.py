@@ -82,8 +82,8 @@ class Installer:
     def _begin(self, change: ProgramChange, unfinished: Sequence[Backup]) -> InstallResult:
         memory = self._memory
         names = memory.catalog.names()
-        if _has_twins(change.programs) and memory.catalog.tells_case(names) is False:
-            raise _twins_error()
+        if _has_case_variants(change.programs) and memory.catalog.tells_case(names) is False:
+            raise _case_variants_error()
         change = memory.respelled(change, names)
         listed = [program for program in change.programs if program.name in names]
         same = [program for program in listed if memory.reader.holds(program)]
@@ -127,7 +127,7 @@ class Installer:
             self.make_idle(False)
         try:
             for index, program in enumerate(programs):
-                self._tell_of_variant(program, names, programs[:index])
+                self._check_case_variants(program, names, programs[:index])
                 memory.writer.write(program)
             for program in programs:
                 memory.writer.verify(program)
@@ -153,11 +153,11 @@ class Installer:
             raise
         return None
 
-    def _tell_of_variant(
+    def _check_case_variants(
         self, program: StoredProgram, names: Sequence[str], written: Sequence[StoredProgram]
     ) -> None:
-        if _has_twins([*written, program]) and self._memory.catalog.exists(program.name):
-            raise _twins_error()
+        if _has_case_variants([*written, program]) and self._memory.catalog.exists(program.name):
+            raise _case_variants_error()
         if variant := protocol.case_variant(program.name, names):
             self._memory.progress.note(
                 f"to this controller, {shown(program.name)} is not {shown(variant)}, which stays"
@@ -215,11 +215,11 @@ class Installer:
         return last not in whole and is_explained(last, backup)
 
 
-def _has_twins(programs: Sequence[StoredProgram]) -> bool:
+def _has_case_variants(programs: Sequence[StoredProgram]) -> bool:
     return len({program.key for program in programs}) < len(programs)
 
 
-def _twins_error() -> InputError:
+def _case_variants_error() -> InputError:
     return InputError(
         "two of the programs have the same name to this controller, which ignores case; "
         "upload them one by one, with --name for one of them"

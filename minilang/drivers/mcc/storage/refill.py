@@ -60,39 +60,43 @@ class Refill:
             self._roll_back(failure.reason, deletes=False)
         if self._unproven:  # last, so that an old version can take the place of one that fails
             goal.sort(key=self._new.__contains__)
-        if not (failures := self._reach(goal, deletes=deletes, tidy=True)):
+        if not (failures := self._store_all(goal, deletes=deletes, drops_spares=True)):
             self._finish(job.autostart, goal)
             return
         reason = _first_reason(failures)
         if self._may_roll_back(failures):
-            self._roll_back(reason, deletes=bool(self._obstacles(self._backup.programs)))
+            self._roll_back(reason, deletes=bool(self._names_to_delete(self._backup.programs)))
         self._keep_autostart(failures)
         raise RefillError(f"{reason}\n{advice.not_stored(failures, self._backup)}")
 
-    def _reach(self, target: Sequence[StoredProgram], *, deletes: bool, tidy: bool) -> Failures:
-        """Make the controller hold these programs. With `tidy`, spare copies must go too."""
+    def _store_all(
+        self, target: Sequence[StoredProgram], *, deletes: bool, drops_spares: bool
+    ) -> Failures:
+        """Make the controller hold these programs, and with `drops_spares`, no spare copies."""
         failures: Failures = {}
         for _ in range(ATTEMPTS):
-            if not deletes and self._obstacles(target, tidy=tidy):
-                if objections := self._objections(target):
-                    return self._fill(target) | objections
+            if not deletes and self._names_to_delete(target, drops_spares=drops_spares):
+                if failed := self._failed_proofs(target):
+                    return self._fill(target) | failed
                 deletes = True
             if deletes:
                 self._delete()
-            failures, deletes, tidy = self._fill(target), False, False
+            failures, deletes, drops_spares = self._fill(target), False, False
             if not failures or any(isinstance(e, NotStoredError) for e in failures.values()):
                 break
         return failures
 
-    def _obstacles(self, target: Sequence[StoredProgram], *, tidy: bool = False) -> list[str]:
+    def _names_to_delete(
+        self, target: Sequence[StoredProgram], *, drops_spares: bool = False
+    ) -> list[str]:
         """List what only a delete can remove."""
         names = [name for name, copy in self._copies.items() if copy not in target]
-        return names if tidy else [name for name in names if not self._is_litter(name)]
+        return names if drops_spares else [name for name in names if not self._is_leftover(name)]
 
-    def _is_litter(self, name: str) -> bool:
+    def _is_leftover(self, name: str) -> bool:
         return name in self._backup.job.spare_names or protocol.is_garbled(name)
 
-    def _objections(self, target: Sequence[StoredProgram]) -> Failures:
+    def _failed_proofs(self, target: Sequence[StoredProgram]) -> Failures:
         """Find a program that a delete would not bring back."""
         earlier = [text.program for text in self._backup.job.earlier]
         self._proof.look()
@@ -142,7 +146,7 @@ class Refill:
     def _may_roll_back(self, failures: Failures) -> bool:
         """Tell whether the old programs would fare better than the new ones."""
         kept = [program for program in failures if program not in self._new]
-        if not self._obstacles(self._backup.programs):
+        if not self._names_to_delete(self._backup.programs):
             return len(kept) < len(failures)  # it takes no delete, so it can do no harm
         copies = [(self._copies.get(program.name), program) for program in kept]
         if any(copy and not is_cut_short(copy, program) for copy, program in copies):
@@ -158,7 +162,7 @@ class Refill:
         backup, before = self._backup, dict(self._copies)
         self._memory.progress.note("the new programs cannot be stored; putting the old ones back")
         journal.note_failure(backup, reason)
-        if failures := self._reach(backup.programs, deletes=deletes, tidy=False):
+        if failures := self._store_all(backup.programs, deletes=deletes, drops_spares=False):
             if self._copies == before and not deletes:  # so it is not the new ones that it refuses
                 journal.note_failure(backup, None)
             self._keep_autostart(failures)
@@ -189,7 +193,7 @@ class Refill:
 
     def _require_known(self, names: Sequence[str]) -> None:
         known = {name.upper() for name in self._copies}
-        if others := [n for n in names if n.upper() not in known and not self._is_litter(n)]:
+        if others := [n for n in names if n.upper() not in known and not self._is_leftover(n)]:
             raise DeviceError(
                 f"the list of programs has changed: this job did not write {shown(others[0])}"
             )

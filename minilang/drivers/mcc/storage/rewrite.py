@@ -47,8 +47,8 @@ def is_explained(copy: StoredProgram, backup: Backup) -> bool:
 def require_writable(programs: Sequence[StoredProgram]) -> None:
     names = set()
     for program in programs:
-        twin = "another has the same name" if program.name in names else None
-        if obstacle := program.obstacle or twin:
+        clash = "another has the same name" if program.name in names else None
+        if obstacle := program.obstacle or clash:
             raise InputError(
                 f"program {shown(program.name)} could not be written to the controller: "
                 f"{obstacle}; nothing was changed"

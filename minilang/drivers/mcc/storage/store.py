@@ -28,15 +28,13 @@ class ProgramStore:
     same_controller: bool
 
     def names(self) -> list[str]:
-        catalog = self.memory.catalog
+        catalog, direct = self.memory.catalog, self.memory.direct
         if not (names := catalog.names()):  # a refusal looks like an empty list
-            self.memory.direct.version()
-            self.memory.direct.require_unlocked(Lock.PROGRAMS)
-            catalog.require_listed(names, [self.memory.direct.autostart()])
-            if Lock.PROGRAMS in self.memory.direct.locks():
-                self.memory.progress.note(
-                    f"warning: {self.memory.direct.lock_error(Lock.PROGRAMS)}"
-                )
+            direct.version()
+            direct.require_unlocked(Lock.PROGRAMS)
+            catalog.require_listed(names, [direct.autostart()])
+            if Lock.PROGRAMS in direct.locks():
+                self.memory.progress.note(f"warning: {direct.lock_error(Lock.PROGRAMS)}")
         return names
 
     def stored_name(self, name: str) -> str:
@@ -68,15 +66,13 @@ class ProgramStore:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Prepare for writing programs: end a transfer that an earlier attempt left open."""
-        connection = self.memory.direct.connection
+        direct, connection = self.memory.direct, self.memory.direct.connection
         connection.may_end_transfers = True
         # What was learned may be wrong by now: this could be another controller on the same port.
-        self.memory = ProgramMemory(
-            self.memory.direct, self.memory.progress, self.memory.writer.first_header
-        )
+        self.memory = ProgramMemory(direct, self.memory.progress, self.memory.writer.first_header)
         try:
             try:
-                self.memory.direct.version()
+                direct.version()
             except (RefusesAllError, NoReplyError):
                 is_expected = self.jobs.interruption() is not None  # it may still be deleting
                 if not (connection.end_transfer() or is_expected):

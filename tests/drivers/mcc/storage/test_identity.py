@@ -188,7 +188,7 @@ def test_the_questions_on_a_terminal(tmp_path):
             with suppress(OSError):  # the end of a pty
                 while chunk := screen.read(4096):
                     shown += chunk
-            assert process.wait(60) == 0
+            assert process.wait(60) == 0, shown.decode()
         server.emulator.restart()
         assert held(server.emulator) == GOAL
     assert b"not proven that `odd`" in shown and b"Send SA? [y/N]" in shown
