@@ -48,7 +48,11 @@ class _File(msgspec.Struct, kw_only=True):
 
 def load_machine(path: Path) -> Machine:
     """Load a machine file. Any mistake is an InputError that names the file and the key."""
-    content = read_toml(path)
+    return machine_from(read_toml(path), path)
+
+
+def machine_from(content: dict[str, Any], path: Path) -> Machine:
+    """Check the tables of a machine file. Messages name `path`."""
     with located(path):
         file = convert(content, _File)
         devices = {name: _device(name, table) for name, table in file.devices.items()}
