@@ -53,6 +53,7 @@ SECTIONS: dict[str, dict[str, str]] = {
     },
     "Devices": {
         "discover": "minilang.cli.devices.discover",
+        "console": "minilang.cli.devices.console",
         "get": "minilang.cli.devices.signals",
         "set": "minilang.cli.devices.signals",
         "ping": "minilang.cli.devices.signals",

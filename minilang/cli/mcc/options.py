@@ -29,7 +29,7 @@ def _with_options(command: Command, *options: Callable[[Command], Command]) -> C
     return command
 
 
-def connection_options(command: Command) -> Command:
+def line_options(command: Command) -> Command:
     return _with_options(
         command,
         click.option(
@@ -60,6 +60,13 @@ def connection_options(command: Command) -> Command:
             default="auto",
             help="Whether telegrams carry one; auto asks the controller.",
         ),
+    )
+
+
+def connection_options(command: Command) -> Command:
+    return _with_options(
+        command,
+        line_options,
         device_option,
         click.option("--emulate", is_flag=True, help="Use a throw-away controller, not a port."),
         verbose_option,

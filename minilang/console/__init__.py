@@ -1,0 +1,1 @@
+"""`minilang console`: one live screen to drive a machine by hand."""

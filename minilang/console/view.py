@@ -1,0 +1,85 @@
+"""What the screen shows, as plain values. Building or reading them asks no device."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal, NamedTuple
+
+from minilang.reference.parameters import PARAMETERS, P
+from minilang.syntax.program import Program
+
+
+@dataclass(frozen=True)
+class AxisView:
+    name: str
+    position: float | None  # in user units; None if the device does not tell
+    unit: str
+    units_per_step: float
+    moving: bool
+    referenced: bool | None  # None if the device does not tell
+    fault: str | None = None
+    conditions: tuple[str, ...] = ()
+
+
+def unit_name(parameters: Mapping[int, float]) -> str:
+    """Name an axis's user unit from P02 and P03. P02 is only a label, and often left at step."""
+    if parameters.get(P.UNITS_PER_STEP, 1) == 1 == parameters.get(P.UNIT, 1):
+        return "steps"
+    name = PARAMETERS[P.UNIT].choices.get(int(parameters.get(P.UNIT, 1)), "step")
+    return "units" if name == "step" else name
+
+
+@dataclass(frozen=True)
+class SignalView:
+    address: str  # `E1`, `A3`, `AD1`, `R101`, or the name of an interlock
+    name: str
+    value: bool | float | None  # None if it cannot be read
+    can_switch: bool = False
+
+
+@dataclass(frozen=True)
+class Readings:
+    axes: tuple[AxisView, ...] = ()
+    signals: tuple[SignalView, ...] = ()
+    stored_program_runs: bool = False
+
+
+@dataclass(frozen=True)
+class JobView:
+    state: Literal["running", "pausing", "paused"]
+    program: Program | None  # the one that has the current line
+    line: int | None
+    waiting_for: str | None = None
+
+
+class Mode(Enum):
+    DRIVING = auto()
+    WATCHING = auto()  # a stored program had the controller when we connected
+    CONNECTING = auto()
+    STOPPING = auto()
+    FAILED = auto()  # nothing but a stop or a new connection is possible
+
+
+Severity = Literal["info", "order", "warning", "error"]
+
+
+class LogEntry(NamedTuple):
+    time: str
+    severity: Severity
+    text: str
+    times: int = 1
+
+
+@dataclass(frozen=True)
+class View:
+    mode: Mode
+    readings: Readings
+    stale_s: int | None = None  # the age of the readings, if they can no longer be trusted
+    activity: str | None = None  # the order under way
+    job: JobView | None = None
+    program: Program | None = None
+    fault: str | None = None
+    failed_stop: tuple[str, ...] = ()  # what may still move, or is not safe
+    display: tuple[str, ...] = ()
+    pressed_keys: tuple[str, ...] = ()
+    wants_number: bool = False
