@@ -24,6 +24,7 @@ class Bar(Widget):
 
     def __init__(self, id: str, text: str = "") -> None:
         super().__init__(id=id)
+        self.auto_links = False  # a hint that can be clicked keeps its colours
         self._text = Text(text)
         self.display = bool(text)
 
@@ -66,8 +67,10 @@ def status_text(view: View) -> Text:
 
 def _status(view: View) -> tuple[str, str]:
     match view.mode:
-        case Mode.CONNECTING | Mode.STOPPING:
-            return view.mode.name, ""
+        case Mode.CONNECTING:
+            return "CONNECTING", ""
+        case Mode.STOPPING:
+            return "STOPPING", "axes may still be moving"
         case Mode.FAILED:
             return "FAULT", "not connected"
         case _ if view.stale_s is not None:

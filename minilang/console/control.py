@@ -79,8 +79,9 @@ class Control:
         with self._lock:
             machine, age_s = self._connection, now_s() - self._read_at_s
             progress = machine.progress() if isinstance(machine, DrivenMachine) else Progress()
-            is_stale = self._fault or self._is_connecting or age_s > STALE_AFTER_S
             fault = self._fault or progress.fault
+            is_cut_off = self._fault or self._is_connecting or (fault and progress.is_stopping)
+            is_stale = is_cut_off or age_s > STALE_AFTER_S
             return View(
                 self._mode(progress),
                 self._readings,

@@ -66,8 +66,8 @@ class DrivenMachine(Connection):
         seen = self._machine.snapshot()
         job, cause, place = None, seen.stopping_for, seen.location
         if seen.job_state and seen.job_state != "ended":
-            program, line = (place.program, place.word.line) if place else (None, None)
-            job = JobView(seen.job_state, program, line, seen.waiting_for)
+            program, word = (place.program, place.word) if place else (None, None)
+            job = JobView(seen.job_state, program, word, seen.waiting_for)
         is_fault = cause not in (None, self._acknowledged) and not isinstance(cause, AbortedError)
         failed_stop = () if self._has_stopped_afresh else tuple(seen.failed_stop)
         fault = self._names.annotate(str(cause)) if is_fault else None
@@ -90,14 +90,17 @@ class DrivenMachine(Connection):
         return Readings(tuple(_axes(seen)), tuple(self._signals(seen)))
 
     def stop(self) -> StopOutcome:
-        if self._machine.snapshot().is_closed and not self._emulate:
+        was_closed = self._machine.snapshot().is_closed
+        if not was_closed:
+            with suppress(DeviceError):  # the snapshot has each failure by itself
+                self._machine.stop()
+        self._log_end_of_job()
+        seen = self._machine.snapshot()
+        # A connection that a fault has closed sends nothing, whatever has begun to move since.
+        if seen.is_closed and not self._emulate and (was_closed or not seen.failed_stop):
             failures = stop_from_outside(self._file, self._log.warn).failures
             self._has_stopped_afresh = True
             return StopOutcome(tuple(failures))
-        with suppress(DeviceError):  # the snapshot has each failure by itself
-            self._machine.stop()
-        self._log_end_of_job()
-        seen = self._machine.snapshot()
         left_on = [
             self._names.label("A", number)
             for number, is_on in seen.status.outputs.items()

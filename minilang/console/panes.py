@@ -22,6 +22,7 @@ from minilang.syntax.program import Line, Program
 GOOD, NOTICE, BAD, FAINT = "bold #5fd75f", "bold #ffd75f", "bold #ff8787", "#949494"
 _STALE = f"not bold {FAINT}"
 _CHOSEN = "on #005f87"
+_CURRENT_WORD = "bold #000000 on #ffd75f"
 _POINTER = "►"
 
 
@@ -112,7 +113,7 @@ class _ReadingsPane(Pane):
 
 
 class AxesPane(_ReadingsPane):
-    hints = (("↑↓", "Axis"), ("←→", "Jog"), ("+ -", "Increment"), ("Home", "Home the axis"))
+    hints = (("↑↓", "Axis"), ("←→", "Jog"), ("+ -", "Increment"), ("Home", "Reference run"))
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -203,7 +204,7 @@ class DisplayPane(Pane):
 
     def footnote(self) -> str:
         keys = self.view.pressed_keys
-        return f"key {' '.join(keys)}" if keys else ""
+        return f"key {' '.join(keys)}" if keys else "keys F1-F6"
 
     def row_count(self) -> int:
         return len(self.view.display)
@@ -215,9 +216,19 @@ class DisplayPane(Pane):
 class ProgramPane(Pane):
     is_centred = True
     _NO_PROGRAM = ("To run one, start the console with its file:", "minilang console FILE ...")
+    _STORED = (
+        "The console only watches. It cannot see the",
+        "line or the display of a stored program.",
+    )
+
+    @property
+    def _remark(self) -> tuple[str, ...]:
+        return self._STORED if self.view.readings.stored_program_runs else self._NO_PROGRAM
 
     @property
     def _program(self) -> Program | None:
+        if self.view.readings.stored_program_runs:
+            return None
         return (self.view.job and self.view.job.program) or self.view.program
 
     def show(self, view: View) -> None:
@@ -233,22 +244,24 @@ class ProgramPane(Pane):
     def heading(self) -> str:
         program = self._program
         if program is None:
-            return "No program"
+            return "Stored program" if self.view.readings.stored_program_runs else "No program"
         return program.path.name if program.path else program.name
 
     def row_count(self) -> int:
-        return len(self._program.lines if self._program else self._NO_PROGRAM)
+        return len(self._program.lines if self._program else self._remark)
 
     def row(self, index: int) -> Text:
         if self._program is None:
-            return Text(f" {self._NO_PROGRAM[index]}", FAINT)
+            return Text(f" {self._remark[index]}", FAINT)
         line, job = self._program.lines[index], self.view.job
         is_current = job is not None and job.line == line.number
         number = f"{line.number:{len(str(self.row_count()))}} "
         row = Text.assemble(_POINTER if is_current else " ", (number, FAINT), self._source(line))
-        if is_current:
+        if job and job.word and is_current:
             row.pad_right(max(0, self.size.width - row.cell_len))
-            row.stylize(f"bold #ffffff {_CHOSEN}")
+            row.stylize(f"#ffffff {_CHOSEN}")
+            start = len(number) + job.word.column
+            row.stylize(_CURRENT_WORD, start, start + len(job.word.text))
         return row
 
     def _source(self, line: Line) -> Text:

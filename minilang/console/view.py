@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from minilang.reference.parameters import PARAMETERS, P
-from minilang.syntax.program import Program
+from minilang.syntax.program import Program, Word
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,12 @@ class Readings:
 class JobView:
     state: Literal["running", "pausing", "paused"]
     program: Program | None  # the one that has the current line
-    line: int | None
+    word: Word | None  # the instruction that runs or, in a pause, comes next
     waiting_for: str | None = None
+
+    @property
+    def line(self) -> int | None:
+        return self.word.line if self.word else None
 
 
 class Mode(Enum):

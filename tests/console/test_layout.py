@@ -23,6 +23,13 @@ async def test_all_parts_and_the_whole_help_fit(bench):
         assert in_console_fonts(screen.text)
 
 
+async def test_the_keys_in_the_bottom_line_can_be_clicked(bench):
+    async with bench.console("X+1") as screen:
+        await screen.shows("F7 Run")
+        await screen.pilot.click(offset=(screen.rows[-1].index("F7"), 23))
+        await screen.shows("Run job.mlg from line 1?")
+
+
 async def test_eight_axes_fit(tmp_path):
     path = tmp_path / "[red]eight.toml"
     axes = "".join(f'[axes.{name}]\ndevice = "sim"\n' for name in "XYZW5678")

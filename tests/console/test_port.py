@@ -59,6 +59,18 @@ async def test_it_only_watches_a_stored_program_and_can_stop_it(running):
         await screen.shows("READY")
 
 
+async def test_a_stored_program_that_begins_later_is_a_fault_that_esc_ends(bench):
+    with MccClient(bench.server.url, timeout=60) as mcc:
+        mcc.upload(b"*L* T10 N*L*", name="loop")
+    async with shown(on(bench.server)) as screen:
+        with bench.server.lock:
+            bench.unit.start("loop", 1)
+        await screen.shows("a stored program has begun to run", "Ctrl+R")
+        screen.burst("escape")
+        await screen.shows("stopped: all axes stand")
+        assert not bench.unit.running
+
+
 @pytest.mark.parametrize(
     ("keys", "runs_on"),
     [(["ctrl+c"], False), (["ctrl+q", "enter"], False), (["ctrl+q", "l"], True)],
