@@ -94,6 +94,8 @@ class ConsoleApp(App[None], inherit_bindings=False):
         self._on_shown()
 
     def redraw(self) -> None:
+        if not (self.is_running and self.screen_stack):  # the timer outlasts the screen
+            return
         view = self._view = self._control.view()
         if self._control.is_leaving and view.mode is not Mode.STOPPING:
             self.exit()

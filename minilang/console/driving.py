@@ -83,6 +83,8 @@ class DrivenMachine(Connection):
         seen = self._machine.snapshot()
         if seen.is_closed:
             self._log.add("\n".join(seen.failed_stop), "error")
+            if isinstance(seen.stopping_for, AbortedError):
+                raise DeviceError("the connection has ended: a device did not confirm the stop")
             raise DeviceError(self._names.annotate(str(seen.stopping_for)))
         if seen.stopping_for is not self._logged_cause and (fault := self.progress().fault):
             self._logged_cause = seen.stopping_for

@@ -16,7 +16,7 @@ MACHINE = """
 [devices.mcc]
 driver = "mcc"
 port = "{port}"
-timeout = 60
+timeout = 2  # a stop that cuts an exchange short then listens for this long
 
 [axes.X]
 device = "mcc"

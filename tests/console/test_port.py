@@ -15,8 +15,8 @@ from tests.console.bench import LONG_MOVE, opened, shown, wait_for
 QUESTION = re.compile(rb"\x02?0(ITR|IAR|IVR|ST|SE|[XY]P\d+R|AD\dR|[AE]R\d)(:..)?\x03?")
 
 
-def on(server):
-    return targets.mcc_on(MccLine(server.url, "0", 57600, 60, "auto"), None)
+def on(server, timeout_s=2):
+    return targets.mcc_on(MccLine(server.url, "0", 57600, timeout_s, "auto"), None)
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ async def test_leaving_stops_a_stored_program_unless_told_not_to(running, keys, 
 
 
 def test_the_stop_overtakes_a_question_to_a_silent_controller(running):
-    with opened(on(running.server)) as control:
+    with opened(on(running.server, timeout_s=60)) as control:
         running.server.hung = True
         before = len(running.telegrams())
         wait_for(lambda: len(running.telegrams()) > before)

@@ -63,9 +63,10 @@ async def test_a_silent_device_shows_and_holds_up_neither_screen_nor_stop(bench,
         colours = {part.style.color.triplet for part in row if "steps" in part.text}
         assert colours == {Color.parse(FAINT).triplet}
         before = len(bench.telegrams())
-        screen.burst("escape")  # the call's own timeout of 60 s outlasts the test's patience
+        screen.burst("escape")
         await screen.until(lambda: any(b"XS" in each for each in bench.telegrams()[before:]))
-        await screen.shows("Stop not confirmed: axis X MAY STILL BE MOVING")
+        await screen.shows("Stop not confirmed: axis X MAY STILL BE MOVING", "Ctrl+R")
+        assert "did not confirm the stop" in screen.control.view().fault  # and not a timeout
         bench.server.hung = False
         screen.burst("escape")
         await screen.shows("stopped: all axes stand")
