@@ -45,5 +45,6 @@ class Traffic:
         return statistics.median_high(self._round_trips_s)
 
     @property
-    def slowest_round_trip_s(self) -> float:
-        return max(self._round_trips_s)
+    def slow_round_trip_s(self) -> float:
+        """Return what nine in ten round trips keep to. That leaves out a rare stall."""
+        return sorted(self._round_trips_s)[len(self._round_trips_s) * 9 // 10]

@@ -249,3 +249,10 @@ def test_the_heartbeat_and_the_interlocks_go_on_while_a_drive_is_enabled(entry, 
         bench.after_output_1(lambda: bench.emulation.poke(door, 0))
         code, result = bench.run("X+5 H")
         assert (code, "interlock `door`" in result.message) == (1, True), result.message
+
+
+@pytest.mark.parametrize("trip_s", [TRIP_S, 0.03])
+def test_overdue_polls_spare_the_exposures_of_a_long_series(slow, trip_s):
+    with slow(trip_s=trip_s) as (bench, line):
+        assert bench.run(repeated("A1S T100 A1R T100", 40))[0] == 0
+    assert max(line.on_times_s()) <= 0.1 + trip_s + 0.003

@@ -20,10 +20,10 @@ class FullPuppet(Puppet):
     change_speed = set_power = Puppet.move_to
 
 
-def under_way(start=lambda axis: axis.move_to(100, PROFILE), **keys):
+def under_way(start=lambda axis: axis.move_to(100, PROFILE), seen_at=10, **keys):
     drive = FullPuppet(**keys)
     start(drive.axis)
-    assert drive.moving_after(moving=True, position=10)
+    assert drive.moving_after(moving=True, position=seen_at)
     return drive
 
 
@@ -158,8 +158,8 @@ def test_jitter_of_less_than_a_step_is_no_progress():
 
 
 def test_a_long_move_backwards_is_progress():
-    drive = under_way(lambda axis: axis.move_to(-100, PROFILE))
-    assert all(drive.moving_after(6, position=position) for position in (0, -10, -20))
+    drive = under_way(lambda axis: axis.move_to(-100, PROFILE), seen_at=-10)
+    assert all(drive.moving_after(6, position=position) for position in (-20, -30, -40))
 
 
 def test_a_run_that_was_slowed_down_gets_time_for_its_next_step():

@@ -11,7 +11,7 @@ from minilang.machine.host.link_faults import devices_of
 from minilang.runtime.axis import ControlledAxis
 
 _TIMEOUT_SHARE = 1 / 6  # so that three tries end well within one usual timeout
-_SLOWEST_REPLY_FACTOR = 2
+_SLOW_REPLY_FACTOR = 2
 
 
 class StopInputs:
@@ -45,7 +45,7 @@ class StopInputs:
         for number in self._armed():
             input_link = self._hardware.links.get(self._input_devices.get(number, ""))
             if link is input_link or link in self._axis_links(number):
-                needed_s = _SLOWEST_REPLY_FACTOR * link.traffic.slowest_round_trip_s
+                needed_s = _SLOW_REPLY_FACTOR * link.traffic.slow_round_trip_s
                 return min(timeout_s, max(timeout_s * _TIMEOUT_SHARE, needed_s))
         return timeout_s
 
