@@ -103,11 +103,7 @@ class DrivenMachine(Connection):
             failures = stop_from_outside(self._file, self._log.warn).failures
             self._has_stopped_afresh = True
             return StopOutcome(tuple(failures))
-        left_on = [
-            self._names.label("A", number)
-            for number, is_on in seen.status.outputs.items()
-            if is_on and self._file.outputs[number].safe is None
-        ]
+        left_on = [] if seen.is_closed else self._outputs_left_on(seen)
         notes = (f"outputs still on: {', '.join(left_on)}",) if left_on else ()
         return StopOutcome(tuple(seen.failed_stop), notes)
 
@@ -158,6 +154,16 @@ class DrivenMachine(Connection):
         return axis
 
     # Reading
+
+    def _outputs_left_on(self, seen: Snapshot) -> list[str]:
+        """Name those with no safe value that are on. A snapshot may lag, so ask the device."""
+        levels = {
+            n: on for n, on in seen.status.outputs.items() if self._file.outputs[n].safe is None
+        }
+        for number in levels:
+            with suppress(MinilangError):
+                levels[number] = bool(self._machine.get(f"A{number}"))
+        return [self._names.label("A", number) for number, is_on in levels.items() if is_on]
 
     def _await_turn(self) -> None:
         """Make a harmless call. It returns only while the devices answer, and takes any fault."""

@@ -36,7 +36,11 @@ def mcc_on(line: MccLine, program_file: Path | None) -> Target:
     """Drive the controller with its own axes and units, or watch it if its program runs."""
     if parse_address(line.address) == BROADCAST:
         raise InputError("no controller answers at the address @; only stop and send take it")
-    line.machine({})  # refuses a bad option before the port is opened
+    try:
+        line.machine({})  # refuses a bad option before the port is opened
+    except InputError as error:
+        _, is_about_a_key, problem = str(error).partition("devices.mcc.")
+        raise InputError(f"--{problem}" if is_about_a_key else str(error)) from error
     names = _names_near(program_file)
 
     def connect(panel: OperatorPanel, log: Log) -> Connection:

@@ -10,6 +10,7 @@ from minilang.drivers.clock import RealClock
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.mcc.client import MccClient
 from minilang.drivers.mcc.emulator.wire import MccEmulator
+from minilang.errors import InputError
 from tests.console.bench import LONG_MOVE, opened, shown, wait_for
 
 QUESTION = re.compile(rb"\x02?0(ITR|IAR|IVR|ST|SE|[XY]P\d+R|AD\dR|[AE]R\d)(:..)?\x03?")
@@ -26,6 +27,12 @@ def running(bench):
         mcc.start("long")
     wait_for(bench.moves)
     return bench
+
+
+def test_a_bad_option_is_named_before_the_port_is_opened(bench):
+    with pytest.raises(InputError, match=r"^--timeout: "):
+        on(bench.server, timeout_s=-1)
+    assert bench.telegrams() == []
 
 
 async def test_it_takes_the_controllers_own_axes_units_and_registers(bench):
