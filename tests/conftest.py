@@ -1,21 +1,42 @@
-import os
+import gc
+import signal
 
 import pytest
 from hypothesis import settings
+
+from tests.surroundings import forget_user_settings, move_user_folders
+from tests.sweeps import FULL_SWEEPS
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def private_user_folders(tmp_path_factory):
-    """No test reads or writes the real user's cache, backups, locks or default port."""
-    with pytest.MonkeyPatch.context() as patch:
-        for kind in ("CACHE", "DATA", "STATE", "CONFIG"):
-            patch.setenv(f"XDG_{kind}_HOME", os.fspath(tmp_path_factory.mktemp(kind.lower())))
-        patch.setenv("MINILANG_LOCK_DIR", os.fspath(tmp_path_factory.mktemp("locks")))
-        patch.delenv("MINILANG_PORT", raising=False)
-        yield
+def pytest_sessionstart():
+    """A shell's background job ignores Ctrl-C, and so would each process that a test interrupts."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection(session):
+    """Keep off the real user's folders. A fixture is too late: imports fill the parser's cache."""
+    config, patch = session.config, pytest.MonkeyPatch()
+    config.add_cleanup(patch.undo)
+    forget_user_settings(patch)
+    move_user_folders(patch, config._tmp_path_factory.mktemp("user"))
+    # Searching all modules and tests for garbage is slow, and its pauses look like silent devices.
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
+
+
+def pytest_itemcollected(item):
+    if FULL_SWEEPS:
+        item.add_marker(pytest.mark.timeout(1800))
 
 
 @pytest.fixture(autouse=True)
