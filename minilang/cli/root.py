@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from minilang.cli.path_patterns import expand_paths_of
 from minilang.errors import InputError, MinilangError
 from minilang.support.wording import plain, suggestion
 
@@ -64,6 +65,9 @@ _MODULES = {name: module for section in SECTIONS.values() for name, module in se
 
 
 class RootGroup(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        return super().main(*args, **{**options, "windows_expand_args": False})
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
 
@@ -129,6 +133,7 @@ def _discard_unwritten_output() -> None:
 
 def _load(name: str) -> click.Command:
     command: click.Command = getattr(importlib.import_module(_MODULES[name]), f"{name}_command")
+    expand_paths_of(command)
     return command
 
 
