@@ -3,6 +3,7 @@
 import os
 import stat
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +14,19 @@ from minilang.support.limits import MAX_FILE_BYTES
 
 PROGRAM_SUFFIXES = (".mlg", ".apr", ".din")
 BACKUP_MANIFEST = "manifest.json"  # the file that makes a folder the backup of a controller
+OPEN_FILES_ARE_LOCKED = sys.platform == "win32"
+_REPLACE_PAUSES_S = (0.01, 0.04, 0.15, 0.3)
+
+
+def failure_reason(error: OSError) -> str:
+    """Say why a file cannot be used, with advice where the system's own words mislead."""
+    reason = error.strerror or str(error)
+    if OPEN_FILES_ARE_LOCKED and isinstance(error, PermissionError):
+        return (
+            f"{reason.rstrip('.')}. If the file is open in another program, such as Excel, close"
+            " it there and try again. If not, check that the file and its folder are not protected"
+        )
+    return reason
 
 
 def read_bytes(path: Path) -> bytes:
@@ -21,7 +35,7 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as stream:
             return read_stream(stream, str(path))
     except OSError as error:
-        reason = "it is a folder" if path.is_dir() else error.strerror
+        reason = "it is a folder" if path.is_dir() else failure_reason(error)
         raise InputError(f"cannot read {path}: {reason}") from error
 
 
@@ -49,12 +63,17 @@ def atomic_writer(path: Path) -> Iterator[BinaryIO]:
             with _replacing(path.resolve()) as stream:
                 yield stream
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        raise InputError(f"cannot write {path}: {failure_reason(error)}") from error
+
+
+def scratch_beside(path: Path) -> Path:
+    """Make up a name for a temporary file in the same folder."""
+    return path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
 
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
+    scratch = scratch_beside(path)
     try:
         with scratch.open("xb") as stream:
             if path.exists():  # first, so that a private file's text is never open to others
@@ -62,11 +81,23 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        scratch.replace(path)
+        _replace_patiently(scratch, path)
     finally:
+        with suppress(OSError):
+            scratch.chmod(stat.S_IRUSR | stat.S_IWUSR)  # Windows deletes no read-only file
         with suppress(OSError):
             scratch.unlink()
     sync_folder(path.parent)
+
+
+def _replace_patiently(scratch: Path, path: Path) -> None:
+    """Replace the file, waiting for a virus scanner or a reader that has it open for a moment."""
+    for pause_s in _REPLACE_PAUSES_S if OPEN_FILES_ARE_LOCKED else ():
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(pause_s)
+    scratch.replace(path)
 
 
 def _copy_owner_and_mode(old: Path, new: Path) -> None:

@@ -1,12 +1,11 @@
 """The one guard for every path that a command writes to because an option names it."""
 
 import os
-import tempfile
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from minilang.errors import InputError
-from minilang.support.files import BACKUP_MANIFEST, PROGRAM_SUFFIXES
+from minilang.support.files import BACKUP_MANIFEST, PROGRAM_SUFFIXES, failure_reason, scratch_beside
 
 SOURCE_SUFFIXES = (*PROGRAM_SUFFIXES, ".toml")
 
@@ -33,7 +32,7 @@ def require_output_path(
             _require_no_source(name, makes, replace=replace)
         _require_writable(path)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        raise InputError(f"cannot write {path}: {failure_reason(error)}") from error
 
 
 def _require_no_source(path: Path, makes: Collection[str], *, replace: bool) -> None:
@@ -52,6 +51,9 @@ def _require_writable(path: Path) -> None:
     if path.is_file():
         path.open("ab").close()  # on Windows, a spreadsheet that shows it has locked it
     if path.is_file() or not path.exists():
-        tempfile.TemporaryFile(dir=Path(os.path.realpath(path)).parent).close()
+        # Not tempfile: in a protected folder on Windows, it tries other names almost for ever.
+        scratch = scratch_beside(Path(os.path.realpath(path)).with_name("probe"))
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
     elif not os.access(path, os.W_OK):  # opening a pipe would wake its reader
         raise InputError(f"cannot write {path}: Permission denied")
