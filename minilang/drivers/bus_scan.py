@@ -13,6 +13,7 @@ from minilang.drivers.link import Decoder, GarbledError, Link
 
 QUICK_WAIT_S = 0.035  # twice what a USB adapter holds bytes back
 _SLOWER = (1, 1, 4, 12)  # the waits of the sweeps; one hitch is no reason to slow down
+_FALLBACK_SHARE = 0.6  # of the wait, for each form of a question after the first
 _LAST_WAIT_S = 0.25  # after a sweep, for the late reply of one of its last addresses
 _REPLY_BYTES = 24
 
@@ -22,7 +23,7 @@ Unit = TypeVar("Unit")
 
 @dataclass
 class BusScan(Generic[Address, Unit]):
-    """`questions` has each form of the question for each address. `new_decoder` skips echoes."""
+    """`questions` has the forms for each address, the usual first. `new_decoder` skips echoes."""
 
     link: Link
     questions: Mapping[Address, Sequence[bytes]]
@@ -52,11 +53,20 @@ class BusScan(Generic[Address, Unit]):
         self.link.discard_input()
         for done, address in enumerate(asked):
             self.on_progress(done, len(asked))
-            if any(self._hears(form, decoder, wait_s) for form in self.questions[address]):
+            if self._answers(self.questions[address], decoder, wait_s):
                 heard.append(address)
         has_late_reply = self._hears(b"", decoder, max(wait_s, _LAST_WAIT_S))
         self.on_progress(len(asked), len(asked))
         return heard, has_late_reply
+
+    def _answers(self, forms: Sequence[bytes], decoder: Decoder[object], wait_s: float) -> bool:
+        first, *fallbacks = forms
+        if self._hears(first, decoder, wait_s):
+            return True
+        if any(self._hears(form, decoder, _FALLBACK_SHARE * wait_s) for form in fallbacks):
+            self._hears(b"", decoder, 2 * wait_s)  # a slow unit answers each form
+            return True
+        return False
 
     def _hears(self, question: bytes, decoder: Decoder[object], wait_s: float) -> bool:
         if question:

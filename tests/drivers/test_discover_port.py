@@ -17,6 +17,7 @@ from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.emulation.server import Server
 from minilang.drivers.mcc.emulator.firmware import Firmware
 from minilang.drivers.mcc.emulator.wire import MccEmulator
+from minilang.drivers.mcc.protocol import NAK
 from minilang.machine.file.loader import load_machine
 from tests.drivers.mcc.bench import Wire, stored
 from tests.drivers.standalone import standalone_emulator
@@ -43,6 +44,7 @@ class Line(Wire):
     def __init__(self, latency_s=0, echo=False):
         super().__init__()
         self.units, self.latency_s, self.echo, self.opened = {}, latency_s, echo, []
+        self.own_latencies_s, self.answered = {}, []
 
     def write(self, data):
         self.sent.append(data)
@@ -51,7 +53,8 @@ class Line(Wire):
         if unit := self.units.get(self.opened[-1].baud):
             for telegram in unit.framer().feed(data):
                 for reply in unit.answer(telegram, self):
-                    self.send(reply, self.latency_s)
+                    self.answered.append(reply)
+                    self.send(reply, self.own_latencies_s.get(data[1:2], self.latency_s))
         self._replies = type(self._replies)(sorted(self._replies, key=lambda each: each[0]))
 
     def wait(self, seconds):
@@ -119,7 +122,7 @@ def test_it_finds_each_usual_baud_rate_with_under_3_s_for_each(baud):
     line.units[baud] = three_units(line)
     assert line.found() == [("0", baud), ("7", baud), ("F", baud)]
     started_s = line.time_s
-    assert line.found("--baud", baud) and line.time_s - started_s < 2.5
+    assert line.found("--baud", baud) and line.time_s - started_s < 2.1
 
 
 def test_it_sends_only_questions():
@@ -129,6 +132,24 @@ def test_it_sends_only_questions():
     questions = {telegram[2:-1].partition(b":")[0] for telegram in line.sent}
     assert questions == {b"IAR", b"ITR", b"IVR", b"XP02R", b"XP03R", b"YP02R", b"YP03R"}
     assert {telegram[1:2] for telegram in line.sent} == {b"%X" % n for n in range(16)}
+    assert not [reply for reply in line.answered if NAK in reply]  # it may set the error bit
+
+
+@pytest.mark.parametrize("latency_s", [0.05, 0.1, 0.2, 0.3, 0.4])
+def test_slow_units_beside_a_quick_one_give_no_warning_of_others(latency_s):
+    line = Line()
+    line.units[57600] = Bus([mcc(line, address) for address in "26F"])
+    line.own_latencies_s = {b"2": latency_s, b"F": latency_s}
+    result = line.discover("--baud", 57600, "--json")
+    assert ([e["address"] for e in json.loads(result.stdout)], result.stderr) == (list("26F"), "")
+
+
+@pytest.mark.parametrize("latency_s", [0, 0.016, 0.03, 0.1])
+def test_a_unit_that_ignores_a_needless_checksum_is_found(latency_s):
+    line = Line(latency_s)
+    strict = mcc(line, "4", takes_needless_checksum=False, bad_checksum="silent")
+    line.units[57600] = Bus([mcc(line, "0"), strict])
+    assert line.found("--baud", 57600, keys=["address", "checksum"]) == [("0", False), ("4", False)]
 
 
 @pytest.mark.parametrize("echo", [False, True])

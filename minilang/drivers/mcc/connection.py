@@ -35,8 +35,9 @@ _AWAITS_BLOCKS = (
     "run that upload again, or switch the controller off and on"
 )
 # The tries at a controller that has never replied get these shares of the timeout, so that a
-# wrong address shows soon. A slow reply to one try is still heard during the next.
-_FIRST_CONTACT_SHARES = (1, 0.5, 0.3, 0.05, 0.05, 0.05, 0.05)
+# wrong address shows soon. A slow reply to one try is still heard during the next, so the second
+# try also has the whole timeout.
+_FIRST_CONTACT_SHARES = (1, 0.8, 0.25, 0.05, 0.05, 0.05, 0.05)
 _PASSWORD = re.compile(rb"(?:^| )P[AS]\S", re.IGNORECASE)
 
 T = TypeVar("T")
@@ -58,6 +59,8 @@ class MccConnection:
         self.address = address
         self.checksum = checksum
         self.may_end_transfers = False  # for those who write: ending one may store a part of it
+        # A NAK may set ST's error bit, and a first ITR with a checksum gets none in either mode.
+        self.greets_with_checksum = False
         self.has_replied = False
         # Told of each telegram: its body, all its bytes, and the reply's content if one came.
         self.on_exchange: Callable[[bytes, bytes, bytes | None], None] | None = None
@@ -202,7 +205,7 @@ class MccConnection:
 
     def exchange(self, body: bytes, extra_s: float = 0, *, checksum: bool | None = None) -> bytes:
         """Send it once, and return what lies between the reply's STX and ETX."""
-        asks_version = _VERSION in body.upper().split()
+        asks_version = _VERSION in body.upper().replace(b":", b" ").split()
         return self._exchange(
             body,
             self.uses_checksum() if checksum is None else checksum,
@@ -227,7 +230,10 @@ class MccConnection:
         return RefusedError(f"{self} refused {words} (NAK)")
 
     def _detect_checksum(self) -> bool:
-        trials = product(_GREETINGS, (False, True))  # one for all attempts: each goes on with it
+        greetings = list(product(_GREETINGS, (False, True)))
+        if self.greets_with_checksum:
+            greetings[:2] = reversed(greetings[:2])
+        trials = iter(greetings)  # one for all attempts: each goes on with it
         has_replied = may_be_late = False
 
         def attempt() -> bool | None:

@@ -5,7 +5,7 @@ from functools import partial
 
 from minilang.drivers.bus_scan import BusScan
 from minilang.drivers.discovery import FoundAxis, FoundDevice, Setting
-from minilang.drivers.link import Link, LinkError, NoReplyError
+from minilang.drivers.link import Link, LinkError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import MccConnection, UnsupportedError
 from minilang.drivers.mcc.direct import DirectMode
@@ -31,8 +31,9 @@ class MccSearch(PortSearch):
         self, link: Link, on_progress: Callable[[int, int], None]
     ) -> Mapping[Hashable, Finding]:
         # A unit that wants the other form may stay silent, so each address gets both.
+        # Nearly all take a checksum, so it comes first.
         questions: dict[Hashable, list[bytes]] = {
-            address: [protocol.request(address, b"IAR", checksum=form) for form in (False, True)]
+            address: [protocol.request(address, b"IAR", checksum=form) for form in (True, False)]
             for address in protocol.ADDRESSES
             if address not in self.findings
         }
@@ -41,6 +42,7 @@ class MccSearch(PortSearch):
 
     def _identify(self, link: Link, address: Hashable) -> Finding | None:
         connection = MccConnection(link, str(address), self.patient_wait_s, checksum=None)
+        connection.greets_with_checksum = True
         try:
             return self._describe(DirectMode(connection))
         except LinkError:
@@ -48,7 +50,7 @@ class MccSearch(PortSearch):
         except UnsupportedError as error:
             return str(error)
         except DeviceError as error:
-            if isinstance(error, NoReplyError) and not connection.has_replied:
+            if connection.last_silence:  # if a reply came before, it was another unit's late one
                 return None
             return (
                 f"something answers at address {address} {self.place(link)}, but cannot be read: "

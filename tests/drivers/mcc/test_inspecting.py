@@ -193,12 +193,13 @@ def test_silence_is_reported_soon_with_its_true_time_and_points_to_discover(comm
     assert wire.time_s < 2.5 and told_s == pytest.approx(wire.time_s, abs=0.15)
 
 
-@pytest.mark.parametrize("latency_s", [0.2, 0.45, 0.6, 0.75])
-def test_a_slow_unit_that_ignores_the_first_try_is_still_understood(latency_s):
+@pytest.mark.parametrize("latency_s", [0.2, 0.6, 0.75, 0.85, 0.99])
+@pytest.mark.parametrize("options", [(), ("--checksum", "on")])
+def test_a_slow_unit_that_ignores_the_first_try_is_still_understood(latency_s, options):
     wire = Wire({"p": b"H\r"}, bad_checksum="silent")
     wire.settings.checksum, send = True, wire.send
-    wire.send = lambda data, delay_s=0: send(data, latency_s)
-    assert on(wire, "ls").stdout == "p\n"
+    wire.send = lambda data, delay_s=0: wire.time_s > 0.5 and send(data, latency_s)
+    assert on(wire, "ls", *options).stdout == "p\n"
 
 
 def test_a_stop_that_meets_silence_says_why_before_it_tries_again(monkeypatch):

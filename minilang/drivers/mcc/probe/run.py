@@ -34,6 +34,7 @@ def probe(
     """Measure each assumption that can be measured. With `writes`, a small program is left."""
     connection = direct.connection
     connection.link.claim()
+    connection.greets_with_checksum = True
     with Interrupts() as interrupts:
         interrupts.defer()
 

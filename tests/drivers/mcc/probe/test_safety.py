@@ -73,10 +73,17 @@ def test_a_register_that_prints_rounded_is_never_borrowed():
     assert {body[:3] for body in wire.sent if re.match(rb"R\d+S", body)} == {b"R41", b"R42"}
 
 
-def test_a_programming_error_from_before_is_still_reported_afterwards():
+@pytest.mark.parametrize("checksum", [False, True])
+def test_a_programming_error_from_before_is_still_reported_afterwards(checksum):
     wire = used_wire(set_up=["nonsense"])
+    wire.settings.checksum = checksum
     assert wire.unit.programming_error
     probed(wire)
+
+
+def test_the_checksum_forms_are_measured_with_ivr_if_nothing_else_is_answered():
+    findings = probed(used_wire(refuses=("IAR", "SH")), write_test=False)
+    assert findings["checksum-forms"]["verdict"] == "agrees"
 
 
 def test_locks_stay_and_make_topics_unknown():
