@@ -12,6 +12,7 @@ from click.core import ParameterSource
 
 from minilang.cli.root import PATH, verbose_option
 from minilang.errors import DeviceError
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.drivers.ads.udp import Route
@@ -163,7 +164,6 @@ def _search_host(host: str, keys: dict[str, Any]) -> list["FoundDevice"]:
 
 
 def _ask_login(route: "Route") -> tuple[str, str]:
-    from minilang.cli.render import plain
 
     click.echo(plain(f"Adding a route to {route.net_id} at {route.address}."), err=True)
     try:
@@ -180,7 +180,6 @@ def _report(
     devices: Sequence["FoundDevice"], *, as_json: bool, output: Path | None, force: bool
 ) -> None:
     from minilang.cli.devices.found import echo_found
-    from minilang.cli.render import plain
     from minilang.drivers.port_search import at_first_baud
     from minilang.machine.file.writer import write_machine_file
 

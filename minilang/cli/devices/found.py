@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from minilang.cli.render import plain
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.drivers.discovery import FoundDevice

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from minilang.cli.render import plain
 from minilang.errors import DeviceError
 from minilang.reference.numbers import format_number
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.drivers.registry import Holder

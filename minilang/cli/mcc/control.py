@@ -22,10 +22,10 @@ from minilang.cli.mcc.options import (
     password_option,
     warn_of_interruption,
 )
-from minilang.cli.render import plain
 from minilang.cli.root import PATH
 from minilang.errors import DeviceError, InputError
 from minilang.reference.numbers import format_number
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient

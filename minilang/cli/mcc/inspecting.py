@@ -14,9 +14,9 @@ import click
 import minilang
 from minilang.cli.devices.found import table_lines
 from minilang.cli.mcc.options import connected, controller_options, warn_of_interruption
-from minilang.cli.render import plain
 from minilang.cli.root import PATH
 from minilang.reference.numbers import format_number, plain_number
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.comparing import Comparison

@@ -10,10 +10,10 @@ import click
 from click.core import ParameterSource
 
 from minilang.cli.mcc.machine_option import device_option, machine_option, with_machine_keys
-from minilang.cli.render import plain
 from minilang.cli.root import PATH, verbose_option
 from minilang.drivers.mcc.progress import Progress
 from minilang.errors import InputError, MinilangError
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     import rich.progress
