@@ -48,7 +48,7 @@ Reader = Callable[[Values], AbstractValue | None]
 CYCLE_SLOT = 0  # the block that G79 calls
 NO_CYCLE = -1.0
 REGISTER_SLOTS = (1 << REGISTERS.stop) - 2
-AXIS_SLOT_KINDS: tuple[int, ...] = (P.UNITS_PER_STEP, P.START_HZ, P.RUN_HZ)
+AXIS_SLOT_KINDS: tuple[int, ...] = (P.UNITS_PER_STEP, P.START_HZ, P.RUN_HZ, P.UNIT)
 ABSOLUTE_MODE_SLOT = REGISTERS.stop  # 1 under G90, 0 under G91
 # A stored P03 is hardly ever above 1, so a distance too long for 1 is too long for any.
 ASSUMED_SCALE = _Assumed(1)

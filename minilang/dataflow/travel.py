@@ -18,6 +18,7 @@ from minilang.dataflow.constants import (
 )
 from minilang.dataflow.effects import SOFTWARE_LIMITS, DinContext
 from minilang.dataflow.faults import RuleError
+from minilang.reference import messages
 from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
 from minilang.reference.numbers import round_to_steps
 from minilang.reference.parameters import PARAMETERS, P
@@ -154,13 +155,22 @@ def _move(
     low, high = travel
     if base is None:
         if not origin and abs(steps) > high - low:
-            raise _outside_travel(axis, f"move {abs(steps)} steps, more than", travel)
+            raise _outside_travel(values, axis, abs(steps), travel, is_distance=True)
     elif not low <= base + steps <= high:
-        raise _outside_travel(axis, f"go to {base + steps:.0f} steps from home, outside", travel)
+        raise _outside_travel(values, axis, base + steps, travel)
     elif node.stop is None:
         values[axis_slot(axis, _POSITION)] = base + steps
 
 
-def _outside_travel(axis: int, what: str, travel: tuple[int, int]) -> RuleError:
-    message = f"axis {AXIS_NAMES[axis]} would {what} its travel of {travel[0]} to {travel[1]}"
+def _outside_travel(
+    values: Values, axis: int, steps: float, travel: tuple[int, int], *, is_distance: bool = False
+) -> RuleError:
+    parameters = {
+        number: value
+        for number in AXIS_SLOT_KINDS
+        if (value := number_in(values, parameter_slot(axis, number))) is not None
+    }
+    message = messages.outside_travel(
+        AXIS_NAMES[axis], steps, travel, parameters, is_distance=is_distance
+    )
     return RuleError("outside-travel", message, "check the value, P03 and the machine file")

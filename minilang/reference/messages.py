@@ -1,6 +1,10 @@
 """The messages of the errors that a run raises and that the checks predict."""
 
+from collections.abc import Mapping
+
 from minilang.reference.limits import MAX_CALL_DEPTH
+from minilang.reference.numbers import format_number
+from minilang.reference.parameters import P, unit_name
 
 CALLS_TOO_DEEP = f"calls nest more than {MAX_CALL_DEPTH} deep"
 CALLS_TOO_DEEP_HELP = "does a subroutine call itself, or leave by a jump in place of UE?"
@@ -38,3 +42,26 @@ def endless_free_run(axis_name: str) -> str:
 
 def pin_is_input(output: int) -> str:
     return f"output {output} cannot be set: EAS made that pin an input"
+
+
+def outside_travel(
+    axis_name: str,
+    steps: float,
+    travel_steps: tuple[int, int],
+    parameters: Mapping[int, float],
+    *,
+    is_distance: bool = False,
+) -> str:
+    """Refuse a position or a distance: in steps, and in the unit that P02 and P03 give."""
+    low, high = travel_steps
+    if is_distance:
+        what, relation = f"move {format_number(steps)} steps,", "more than"
+    else:
+        what, relation = f"go to {format_number(steps)} steps from home,", "outside"
+    message = f"axis {axis_name} would {what} {relation} its travel of {low} to {high}"
+    scale = parameters.get(P.UNITS_PER_STEP, 1)
+    if scale == 1:
+        return message
+    amount, first, last = (format_number(each * scale) for each in (steps, low, high))
+    unit = unit_name(parameters)
+    return f"{message} steps ({amount} {unit}, {relation} {first} to {last} {unit})"

@@ -152,8 +152,8 @@ _USED = (
     _frequency(10, "homing exit frequency", 400, "The speed at which homing leaves the switch."),
     _length(11, "home offset +", Role.MOTION, "How far home lies from the + switch."),
     _length(12, "home offset -", Role.MOTION, "How far home lies from the - switch."),
-    _delay(13, "homing settling time", Role.MOTION, "The pause after each leg of homing."),
-    _frequency(14, "run frequency", 4000, "The top speed of a move, in steps a second."),
+    _delay(13, "homing settling time", Role.MOTION, "The pause after each part of homing."),
+    _frequency(14, "run frequency", 4000, "The top speed of a move, in steps per second."),
     _ramp(15, "run ramp", 4000, "The acceleration between P04 and P14."),
     _delay(16, "settling time", Role.MOTION, "The pause after a move before the axis stands."),
     _choice(17, "boost", Role.DRIVE, 0, "When the boost current P42 flows.",
@@ -203,3 +203,11 @@ _USED = (
 PARAMETERS: Mapping[int, Parameter] = {
     number: Parameter(number, "not used", Role.UNUSED) for number in range(1, 50)
 } | {parameter.number: parameter for parameter in _USED}
+
+
+def unit_name(parameters: Mapping[int, float]) -> str:
+    """Name an axis's user unit from P02 and P03. P02 is only a label, and often left at step."""
+    if parameters.get(P.UNITS_PER_STEP, 1) == 1 == parameters.get(P.UNIT, 1):
+        return "steps"
+    name = PARAMETERS[P.UNIT].choices.get(int(parameters.get(P.UNIT, 1)), "step")
+    return "units" if name == "step" else name
