@@ -118,12 +118,15 @@ class View:
 
     def check(self) -> Checked:
         settings, config_error = self.settings()
-        notice = config_error and f"The default rules apply until this is mended: {config_error}"
+        notice = config_error and f"The default rules apply until you correct this: {config_error}"
         if settings.controller:
             try:
                 return self._check_for(settings.controller, settings)
             except InputError as error:
-                notice = f"The check goes without the controller until this is mended: {error}"
+                notice = (
+                    "The check does not use the controller's backup until you correct this: "
+                    f"{error}"
+                )
         analysis = Analysis(
             self.program, self.project.folder, host_registers=settings.host_registers
         )

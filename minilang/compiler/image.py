@@ -136,7 +136,7 @@ def _too_many_labels(program: Program) -> Iterator[Diagnostic]:
         message = (
             f"the program has {len(labels)} labels, and a controller takes at most {MAX_LABELS}"
         )
-        help = "use relative jumps such as N+2 for short hops, or split the program"
+        help = "use relative jumps such as N+2 for short distances, or split the program"
         yield error_at(program, labels[MAX_LABELS].span, "too-many-labels", message, help)
 
 

@@ -138,7 +138,8 @@ def _compare(node: n.Compare) -> Operation:
         if is_equality and (_may_miss_equality(left, right) or _may_miss_equality(right, left)):
             raise RuleWarning(
                 "fraction-equality",
-                "this compares a computed fraction, which rounding may leave a hair off",
+                "this compares a computed fraction, which may be slightly wrong because of "
+                "rounding",
                 "test with < or >, or count in whole numbers",
             )
         if isinstance(left, float) and isinstance(right, float):

@@ -30,7 +30,7 @@ def check_frequency(number: int, hertz: float) -> None:
             "fractional-frequency",
             f"P{number:02} ({PARAMETERS[number].name}) takes whole hertz, "
             f"not {format_number(hertz)}",
-            "it counts steps a second, whatever P02 says; R1.0 cuts off a register's decimals",
+            "it is in steps per second, whatever P02 says; R1.0 cuts off a register's decimals",
         )
 
 

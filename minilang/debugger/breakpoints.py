@@ -75,8 +75,8 @@ def _parse_hit_condition(text: str) -> Callable[[int], bool]:
     found = _HIT_CONDITION.fullmatch(text)
     if not found or (int(found[2]) == 0 and not found[1].startswith(">")):
         raise InputError(
-            f"{shown(text)} is no hit count; write 5 for the fifth hit, "
-            ">5 for all after it, or %5 for every fifth"
+            f"{shown(text)} is not a hit count; write 5 for the fifth hit, >5 for all after it, "
+            "or %5 for every fifth"
         )
     test, count = _HIT_TESTS[found[1]], int(found[2])
     return lambda hits: test(hits, count)

@@ -68,8 +68,8 @@ def parse_expression(text: str, names: Names) -> Value | Test:
         return Comparison(parse_value(parts[1], names), parts[2], parse_value(parts[3], names))
     if node:
         raise InputError(
-            f"{shown(text)} is an instruction, and no value or test; "
-            "write a value such as R1 or XP20, or a test such as R1>5 or E^1S"
+            f"{shown(text)} is an instruction, not a value or a test; write a value such as R1 or "
+            "XP20, or a test such as R1>5 or E^1S"
         )
     raise _unknown(text, names)
 
@@ -78,7 +78,7 @@ def parse_test(text: str, names: Names) -> Test:
     expression = parse_expression(text, names)
     if not isinstance(expression, Test):
         example = shown(f"{text.strip()}=1")
-        raise InputError(f"{shown(text)} is a value, and no test; compare it, as in {example}")
+        raise InputError(f"{shown(text)} is a value, not a test; compare it, as in {example}")
     return expression
 
 
@@ -104,7 +104,7 @@ def parse_number(text: str) -> float:
     if text.lower() in _LEVELS:
         return _LEVELS[text.lower()]
     if not (_NUMBER.fullmatch(text) and math.isfinite(float(text))):
-        raise InputError(f"{shown(text)} is no number; write one such as 5 or -0.25")
+        raise InputError(f"{shown(text)} is not a number; write one such as 5 or -0.25")
     return float(text)
 
 

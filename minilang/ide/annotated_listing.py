@@ -55,7 +55,7 @@ def explained_lines(project: Project, settings: Settings) -> Iterator[ExplainedL
     def sentence(word: Word) -> str:
         if word.node is None:
             reason = mistakes.get((word.line, word.column), "see `minilang check`")
-            return f"This is no instruction: {reason}."
+            return f"This is not an instruction: {reason}."
         summary = in_context.get(word) or summary_of(word.node)
         return summary + _destination(project, navigator, word)
 

@@ -173,7 +173,10 @@ class _Labeller:
             if there not in self._editable:
                 return f"its target needs a label, and {there.label} is not among the files given"
             if there.trailer and line is there.lines[-1] and not line.text.strip():
-                return "the target is the empty line that sets the comment trailer apart"
+                return (
+                    "the target is the empty line between the program and the comments at the "
+                    "end of the file"
+                )
             if labels.count >= MAX_LABELS:
                 return f"a program holds at most {MAX_LABELS} labels"
             definition = _definition(line, labels.new_name(line.number))

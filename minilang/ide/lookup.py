@@ -31,8 +31,8 @@ _SINGLE_WORD_RULES = (
 # A run reports these in the linter's format, so people will ask.
 _RUN_TIME_FINDINGS = {
     "run-time-error": "The run failed at this word, and the axes were stopped. `minilang check` "
-    "finds such faults beforehand where they follow from constants.",
-    "stalled": "The simulation waits here for something that nothing will bring about. "
+    "finds such errors before the run, if the values are written in the program.",
+    "stalled": "The simulation waits here for something that will never happen. "
     "Schedule an input with --input, or write a scenario.",
     "cannot-run": "This word would fail whenever it ran, so nothing was sent to the machine. "
     "`minilang check` says more about it.",

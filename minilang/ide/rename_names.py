@@ -61,4 +61,4 @@ def _key_edit(config: Program, old: int, new: int, name: str) -> Edit:
             with suppress(tomllib.TOMLDecodeError, InputError):
                 if Names(tomllib.loads(text).get("names")).name_of("R", new) == name:
                     return edit
-    raise InputError(f"Write the key R{old} plainly in {CONFIG_NAME}, so that it can be renamed.")
+    raise InputError(f"Write the key simply as R{old} in {CONFIG_NAME}, so that it can be renamed.")

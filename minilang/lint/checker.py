@@ -58,7 +58,7 @@ def for_display(found: list[Diagnostic]) -> list[Diagnostic]:
     first = ranked[MAX_FINDINGS]
     left_out = counted(len(found) - MAX_FINDINGS, "more finding")
     message = f"{left_out} in this file, beyond the {MAX_FINDINGS} that are shown"
-    help = "mend these first; if the file is no MiniLog program, leave it out"
+    help = "correct these first; if the file is not a MiniLog program, leave it out"
     note = Diagnostic(first.path, first.span, "too-many-findings", first.severity, message, help)
     return [*sorted(ranked[:MAX_FINDINGS], key=lambda d: (d.span.line, d.span.column)), note]
 

@@ -115,14 +115,17 @@ def _doubts(backup: Backup, axes: Mapping[int, Mapping[int, float]]) -> Iterator
     if backup.manifest.job:
         yield "was made before an upload or a restore, so it holds the programs from before that"
     if not axes:
-        yield "holds no parameters, so any axis counts, with factory values; see `minilang backup`"
+        yield (
+            "holds no parameters, so every axis is accepted, with factory values; see `minilang "
+            "backup`"
+        )
     if backup.manifest.registers is None:
         yield "holds no registers, so they start at 0"
     needed = [number for number in PARAMETERS if PARAMETERS[number].role is Role.MOTION]
     for axis, values in axes.items():
         name = AXIS_NAMES[axis]
         if missing := [f"{name}P{number:02}" for number in needed if number not in values]:
-            yield f"lacks {', '.join(missing)}, so the factory value counts for each"
+            yield f"lacks {', '.join(missing)}, so the factory value is used for each"
         for number in needed:
             if number in values and not PARAMETERS[number].accepts(values[number]):
                 yield (

@@ -65,6 +65,7 @@ _DISPLAY = f"Rows are {_span(limits.DISPLAY_ROWS)}, and columns {_span(limits.DI
 _ANALOG = f"Channels are {_span(limits.ANALOG_INPUTS)}; {_span(limits.ANALOG_VALUES)} is 0 to 5 V."
 _LABELS = f"A name has up to {limits.MAX_LABEL_LENGTH} letters and digits."
 _NAMES = f"A name has up to {limits.MAX_NAME_LENGTH} letters and digits."
+_PASSWORDS = f"A password has up to {limits.MAX_NAME_LENGTH} letters and digits."
 _DEPTH = f"Calls nest {limits.MAX_CALL_DEPTH} deep."
 _TEST = "Sets the condition to E if so, and to N if not."
 _ZERO_TEST = "Also a test: E if the result is 0. Numbers are hexadecimal."
@@ -104,7 +105,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Move E", "{axis:X}E{position:1000}", "Move to a position from the electronic zero",
          "Moves axis {axis} to position {amount}, in user units from the electronic zero "
          "(P19){stop}.", f"{_NO_WAIT} {_UNITS}"),
-        ("Move vE", "{axis:X}+{distance:1000}vE{input:3S}", "Creep until an input",
+        ("Move vE", "{axis:X}+{distance:1000}vE{input:3S}", "Move slowly until an input",
          "Moves axis {axis} by {amount} user units at the start frequency P04{stop}.",
          _NO_WAIT, _PORTS),
         ("Move vvE", "{axis:X}+{distance:1000}vvE{input:3S}", "Move until an input",
@@ -112,7 +113,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
          f"{_NO_WAIT} A and E moves take vvE too.", _PORTS),
         ("FreeRun", "{axis:X}L{direction:+}", "Run until stopped",
          "Runs axis {axis} in the {direction} direction, at P14, until it is stopped.",
-         "The program goes on at once. Writing P14 changes the speed on the fly."),
+         "The program goes on at once. Writing P14 changes the speed during the run."),
         ("Home", "{axis:X}0{direction:-}", "Home on a switch",
          "Homes axis {axis} on its {direction} switch.",
          f"It uses P08 to P13, and zeroes P19 to P21. {_NO_WAIT}"),
@@ -178,7 +179,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Label", "*{label:LOOP}*", "Label", "Gives this line the name {name}.",
          "A jump goes to the start of the line, wherever on it the label stands.", _LABELS),
         ("Jump", "N{target:*LOOP*}", "Jump", "Jumps to {target}.",
-         "It abandons the rest of its line, and clears the condition."),
+         "It skips the rest of its line, and clears the condition."),
         ("Jump E", "NE{target:*LOOP*}", "Jump if the test was met",
          "Jumps to {target} if the last test was met.", "It keeps the condition."),
         ("Jump N", "NN{target:*LOOP*}", "Jump if the test was not met",
@@ -299,9 +300,9 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Query ITR", "ITR", "Read the checksum setting", "Reads the checksum setting.", _NO_REPLY),
         ("SetPanel", "ITTS{type:1}", "Choose the operator panel",
          "Sets the operator panel to type {kind} (0 is none, 1 the BT5, and 2 the TP11)."),
-        ("Unlock", "PA{password:secret}", "Unlock", "Unlocks the controller.", "", _NAMES),
+        ("Unlock", "PA{password:secret}", "Unlock", "Unlocks the controller.", "", _PASSWORDS),
         ("SetPassword", "PS{password:secret}", "Set the password",
-         "Gives the controller a password.", "", _NAMES),
+         "Gives the controller a password.", "", _PASSWORDS),
         ("SetLocks", "PWS{mask:5}", "Choose what the password locks",
          "Sets the locks to {mask}: the sum of 1 (programs), 2 (parameters) and 4 (registers).", "",
          f"Masks are {_span(limits.LOCK_MASKS)}."),

@@ -34,7 +34,7 @@ _CAM_WORDS = (
     (r"G1[789]", "plane selection (G17 to G19) does not exist on this controller", "remove it"),
     (r"M30", "M30 does not exist on this controller", "end the program with M02"),
     (rf"F{_NUMBER}", "the feed word F does not exist on this controller",
-     "set each axis's speed in steps a second, as in XP14S2000"),
+     "set each axis's speed in steps per second, as in XP14S2000"),
     (rf"S{_NUMBER}", "the spindle speed word S does not exist on this controller",
      "M03, M04 and M05 switch the spindle's outputs"),
     (rf"[IJK]{_NUMBER}", "arc centres (I, J, K) do not exist on this controller",

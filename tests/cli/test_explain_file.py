@@ -40,7 +40,7 @@ def test_each_line_is_followed_by_its_words_and_the_end_by_who_uses_what(explain
         ("UP[b]N*GO*", "That is line 2 of b.mlg."),
         ("N*GONE*", "That target does not exist."),
         ("N9", "That target does not exist."),
-        ("XQQ H", "XQQ This is no instruction: "),
+        ("XQQ H", "XQQ This is not an instruction: "),
         ("G90\nX-5", "X-5 Moves axis X to position -5,"),
         ("X5 G90", "X5 Moves axis X to position 5,"),
         ("G90 X1\nG91\nX5", "X5 Moves axis X by +5"),

@@ -66,14 +66,14 @@ def test_conditions_and_hit_counts(editor, conditions, expected):
 @pytest.mark.parametrize(
     ("conditions", "message"),
     [
-        ({"condition": "R1S5"}, "is an instruction, and no value or test"),
+        ({"condition": "R1S5"}, "is an instruction, not a value or a test"),
         ({"condition": "E1S"}, "E^1S"),
         ({"condition": "R1"}, "compare it, as in `R1=1`"),
         ({"condition": "R1>=5"}, "MiniLog has no `>=`"),
         ({"condition": "R1001>5"}, "1001"),
         ({"condition": "pionts>5"}, "cannot read `pionts`"),
-        ({"hitCondition": "%0"}, "is no hit count"),
-        ({"hitCondition": "often"}, "is no hit count"),
+        ({"hitCondition": "%0"}, "is not a hit count"),
+        ({"hitCondition": "often"}, "is not a hit count"),
         ({"logMessage": "{X+100}"}, "is an instruction"),
     ],
 )

@@ -60,7 +60,7 @@ def test_a_changed_machine_file_is_not_replayed(editor):
     [
         ({}, "nothing to debug"),
         ({"program": 5}, "got `int` - at `program`"),
-        ({"program": "a\0b"}, "is no file name"),
+        ({"program": "a\0b"}, "is not a file name"),
         ({"program": "missing.mlg"}, "cannot read .*missing.mlg"),
         ({"program": "."}, "it is a folder"),
         ({"program": "bad.mlg"}, "bad.mlg:2:1: error"),

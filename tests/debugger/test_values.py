@@ -95,9 +95,9 @@ def test_the_console_sets_a_register_as_a_program_does(halted):
 @pytest.mark.parametrize(
     ("target", "value", "message"),
     [
-        ("R1", "1,5", "is no number"),
-        ("R1", "nan", "is no number"),
-        ("R1", "9" * 400, "is no number"),
+        ("R1", "1,5", "is not a number"),
+        ("R1", "nan", "is not a number"),
+        ("R1", "9" * 400, "is not a number"),
         ("E1", "2", "E1 cannot be 2: it takes 0 or 1"),
         ("AD1", "1024", "from 0 to 1023"),
         ("F1", "0.5", "it takes 0 or 1"),

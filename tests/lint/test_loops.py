@@ -63,8 +63,8 @@ def claims(text):
         ("R1S0 R2S9 / *L* R1-2 R2-2 R1=R2 NN*L*", "R1 and R2 both change"),
         ("R1S20 R[R1]S5 / *L* R[R1]>0 NE*L*", "nothing in it changes R[R1]"),
         ("R1S20 R20S5 / *L* R[R1]+1 R[R1]>0 NE*L*", "R[R1] is always 7 or more"),
-        ("R1S5 / *L* R1-1 R1>0 NE*L* / *K* R1-1 R1#0 NE*K*", "from the value that it starts with"),
-        ("R1S3 U*A* R1S0 U*A* PE / *A* R1-1 R1#0 NE*A* UE", "from the value that it starts with"),
+        ("R1S5 / *L* R1-1 R1>0 NE*L* / *K* R1-1 R1#0 NE*K*", "from its start value"),
+        ("R1S3 U*A* R1S0 U*A* PE / *A* R1-1 R1#0 NE*A* UE", "from its start value"),
         ("XL+ / *W* X=H NN*W*", "whose free run nothing stops"),
     ],
 )

@@ -23,4 +23,4 @@ async def test_a_lost_backup_is_told_and_the_other_settings_hold(editor):
     found = await editor.open("*A* X+R5 H").diagnostics()
     assert [each.code for each in found] == ["unset-register"]
     [message] = editor.messages
-    assert "without the controller" in message and "not a backup" in message
+    assert "does not use the controller" in message and "not a backup" in message

@@ -53,9 +53,9 @@ class TestStartLine:
     @pytest.mark.parametrize(
         ("program", "message"),
         [
-            ("E^1S NE3\nG90\nX10", "depend on the way"),
-            ("G00 E^1S NE3\nG01\nX10 Y10", "depend on the way"),
-            ("R1SAD1 NR1\nG90\nX10", "depend on the way"),
+            ("E^1S NE3\nG90\nX10", "depend on which lines"),
+            ("G00 E^1S NE3\nG01\nX10 Y10", "depend on which lines"),
+            ("R1SAD1 NR1\nG90\nX10", "depend on which lines"),
             ("G79L1\nX1\nX2\nM02\nG98L1\nG99", "G79"),
             ("X1\nX2", "there is no line 3"),
         ],
@@ -78,7 +78,7 @@ class TestStartLine:
     def test_a_line_that_nothing_leads_to_starts_with_no_modes(self):
         result = minilang.run("G90 M02\nX30\nX40", start_line=2)
         assert result.axes["X"].position == 70
-        assert "no way leads to line 2" in result.warnings[0]
+        assert "the program never reaches line 2" in result.warnings[0]
 
     def test_leaving_out_a_required_homing_is_refused_before_any_order(self, tmp_path):
         entry, keys = ONE_OF_EACH["mcc"], "require_reference = true"

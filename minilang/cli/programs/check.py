@@ -132,5 +132,5 @@ def _summary(results: Sequence[Fixed]) -> str:
     if applied := sum(result.applied for result in results):
         text += f" Fixed {applied}."
     if fixable := sum(1 for diagnostic in found if diagnostic.fix and diagnostic.fix.safe):
-        text += f" --fix mends {fixable}."
+        text += f" --fix corrects {fixable}."
     return text + (f" For more on a rule: minilang explain {found[0].rule}" if found else "")

@@ -35,7 +35,7 @@ _INDENT = " " * 8
 def test_command(
     paths: tuple[Path, ...], junit: Path | None, controller_folder: Path | None
 ) -> None:
-    """Run scenarios on the simulator and judge their expectations.
+    """Run scenarios on the simulator and check their expectations.
 
     A PATH is a scenario file, or a folder that is searched for *.test.toml.
     """

@@ -31,7 +31,7 @@ def read_arguments(arguments: Any, kind: type[_Kind]) -> _Kind:
 
 def path_from(text: str, folder: str | None = None) -> Path:
     if "\0" in text + (folder or ""):
-        raise InputError(f"{shown(text)} is no file name")
+        raise InputError(f"{shown(text)} is not a file name")
     return absolute(Path(folder or "", text))
 
 

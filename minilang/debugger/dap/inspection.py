@@ -60,7 +60,7 @@ class Inspector:
         if now.phase not in ("error", "stall"):
             raise InputError("the run has neither failed nor stalled here")
         advice = (
-            "Step back to see how it came to this."
+            "Step back to see what led to this."
             if now.phase == "error"
             else "To let it go on, set an input or a register under Variables. If you continue "
             "with no change, the run ends."

@@ -48,7 +48,7 @@ class KueblerSearch(PortSearch):
             },
             name="counter",
             settings=[*self.line_keys(link), Setting("address", cast(int, address))],
-            summary={"model": "not told; its manual lists its codes"},
+            summary={"model": "unknown; its manual lists its codes"},
         )
 
 

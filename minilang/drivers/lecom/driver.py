@@ -68,10 +68,17 @@ class KueblerDriver(Driver[KueblerSettings]):
     emulate_options = (
         EmulateOption("address", protocol.FACTORY_ADDRESS, "A unit's address.", multiple=True),
         EmulateOption("code", "", "One more code that the units have.", multiple=True),
-        EmulateOption("cyclic", 0.0, "Send the value of :6 unasked, this many seconds apart."),
+        EmulateOption(
+            "cyclic", 0.0, "Send the value of :6 without a request, at this interval in seconds."
+        ),
         EmulateOption("activate", protocol.ACTIVATE, "The code of Activate Data."),
         EmulateOption("store", protocol.STORE, "The code of Store."),
-        EmulateOption("parity", "N", "Want this in bit 7, as behind an 8N1 server.", tuple("NEO")),
+        EmulateOption(
+            "parity",
+            "N",
+            "Expect this parity in bit 7, as behind a serial server that is set to 8N1.",
+            tuple("NEO"),
+        ),
     )
 
     def address(self, text: str, options: Any) -> Address:

@@ -113,7 +113,7 @@ def parse_buffer_codes(activate: str, store: str) -> tuple[str, str]:
     codes = parse_code(activate), parse_code(store)
     if codes[0] == codes[1]:
         raise InputError(
-            f"`activate` and `store` are both {codes[0]}, so each write would wear the EEPROM"
+            f"`activate` and `store` are both {codes[0]}, so each write would wear out the EEPROM"
         )
     return codes
 

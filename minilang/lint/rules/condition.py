@@ -46,9 +46,12 @@ def _missing_test(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Fin
     always = not facts & f.TESTED
     taken = "never" if condition_of(word.node) == "E" else "always"
     if always:
-        message = f"no test is in force here, so {shown(word.text)} is {taken} taken"
+        message = f"there is no test result here, so {shown(word.text)} is {taken} taken"
     else:
-        message = f"on some paths no test is in force here, and {shown(word.text)} then reads N"
+        message = (
+            f"on some paths there is no test result here, and {shown(word.text)} then reads N "
+            "(not met)"
+        )
     help = _why_clear(analysis, word, always) or "put a test such as R1=5 or E^1S just before it"
     return Finding(word, risk.rule, message, help)
 

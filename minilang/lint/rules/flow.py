@@ -51,7 +51,7 @@ def _why_unreachable(analysis: Analysis, block: int) -> str:
     if basic_block.exit is Exit.CALL:
         cause = "calls a subroutine that never returns with UE"
     elif basic_block.condition:
-        cause = "takes the only outcome that is left"
+        cause = "is always taken here"
     elif basic_block.exit is Exit.NEXT:
         cause = "is followed by a G79 subroutine that never returns with G99"
     else:
@@ -90,7 +90,8 @@ def _returns_without_call(analysis: Analysis) -> Iterator[Finding]:
         if isinstance(word.node, n.Return):
             end = "M02" if word.node.din else "PE"
             help = (
-                f"that ends the program: write {end} if so meant, or enter with a call, not a jump"
+                f"that ends the program: write {end} if you mean that, or enter with a call, not "
+                "a jump"
             )
             fix = replacement(word, end, safe=False) if always else None
             yield Finding(word, "return-without-call", message, help, fix)

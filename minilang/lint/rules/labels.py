@@ -66,7 +66,7 @@ def _label_case(
         if owner is not analysis.program:
             place += f" of {owner.name}"
         message = f"{shown(label.name)} is spelt {shown(name)} where it is defined, on {place}"
-        help = "spell them alike: other tools may send the program as it is written"
+        help = "spell them the same way: other tools may send the program as it is written"
         fix = replacement(word, before + name + after, safe=True)
         yield Finding(word, "label-case", message, help, fix)
 

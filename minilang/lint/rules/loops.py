@@ -90,11 +90,11 @@ def _cause(analysis: Analysis, found: FaultyLoop) -> tuple[str, str]:
             return cause, help
     if found.verdict is Verdict.ENDLESS_ON_THE_FIRST_PATH:
         help = "check what it holds when the loop begins: an earlier loop or call may have used it"
-        return f"{subject} misses the end, from the value that it starts with", help
+        return f"{subject} never reaches the end value from its start value", help
     changed = {usage_of(word.node).register_written for _, word in found.writers if word.node}
     if len(registers) > 1 and len(changed) > 1:
         help = "check the steps and their signs; usually only one of the two should change"
-        return f"{' and '.join(registers)} both change, and never so that it ends", help
+        return f"{' and '.join(registers)} both change, but never in a way that ends the loop", help
     match node:
         case n.Compare(_, "=" | "#", o.Number(end)) if found.tested.low < end < found.tested.high:
             return f"{subject} steps over {format_number(end)}", "test with < or >"

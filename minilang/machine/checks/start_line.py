@@ -54,15 +54,17 @@ def start_at(programs: Sequence[Program], line: int) -> Start:
     candidates = {state.modes for state in arrivals} or {NO_MODES}
     if len({_after_own_modes(modes, program, line) for modes in candidates}) > 1:
         raise InputError(
-            f"{refusal}: its G modes depend on the way there; "
-            "start at a line that begins with G90 or G91, and with G00 or G01"
+            f"{refusal}: its G modes depend on which lines ran before; start at a line that "
+            "begins with G90 or G91, and with G00 or G01"
         )
     modes, warnings = min(candidates), []
     if modes != NO_MODES and len(candidates) == 1:
         codes = f"{'G90' if modes.absolute else 'G91'} and {'G01' if modes.interpolated else 'G00'}"
         warnings.append(f"line {line} starts under {codes}, as the lines before it set")
     if not arrivals and _use_modes(programs):
-        warnings.append(f"no way leads to line {line}, so it starts with no G mode, as under G91")
+        warnings.append(
+            f"the program never reaches line {line}, so it starts with no G mode, as under G91"
+        )
     if arrivals and all(state.returns for state in arrivals):
         warnings.append(f"line {line} is in a subroutine, so the run ends where that returns")
     skipped = [w.text for w in program.words() if w.line < line and isinstance(w.node, _SETTINGS)]
@@ -107,7 +109,7 @@ def _arrivals(programs: Sequence[Program], line: int) -> set[_State]:
         pending += following
         if len(seen) > _MAX_STATES:
             if _use_modes(programs):
-                raise InputError(f"cannot start at line {line}: too many ways lead there")
+                raise InputError(f"cannot start at line {line}: too many paths lead there")
             return set()
     return arrivals
 
