@@ -52,6 +52,9 @@ class Counters:
         if number in self._origin_steps:
             self._origin_steps[number] = resting_steps - self.steps(value)
 
+    def counts_from_home(self, number: int) -> bool:
+        return self._origin_steps[number] == 0
+
     def zero_at_home(self) -> None:
         for number in STEP_COUNTERS:
             self.write(number, 0, resting_steps=0)

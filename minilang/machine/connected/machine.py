@@ -19,6 +19,7 @@ from minilang.machine.file.signal_reader import require_storable
 from minilang.machine.host import orders, sending
 from minilang.machine.host.callbacks import BackgroundCallback
 from minilang.machine.host.connection import Connection
+from minilang.machine.host.current_machine import current_machine
 from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.outside_stop import stop_from_outside
 from minilang.machine.host.snapshot import LiveView, Snapshot
@@ -145,7 +146,7 @@ class ConnectedMachine:
         A move goes on after the call, unless `H` follows it.
         """
         line = arguments.text(instructions, "an instruction")
-        program = sending.checked_line(line, self._connection.machine)
+        program = sending.checked_line(line)
         work = partial(sending.send, program=program)
         is_order = not sending.only_asks(program)
         answer: str = self._connection.call(Call(work, is_order=is_order, axis=ANY_AXIS))
@@ -176,6 +177,7 @@ class ConnectedMachine:
         )
         job = HostJob(prepared_run(parse_source(source), request), paused=paused)
         connection.call(Call(instant(orders.require_no_job)))
+        machine = connection.call(Call(instant(current_machine)))
         job.run.warn_of_notes()
         try:
             job.check_text(machine, connection.worker.operator)
@@ -192,7 +194,9 @@ class ConnectedMachine:
     def stop(self) -> None:
         """Stop every axis, end the job, write the safe values, and wait for standstill.
 
-        Calls that are under way raise AbortedError. The machine can be used again afterwards.
+        Calls that are under way raise AbortedError. So does the next order of a thread that is
+        between two orders, unless a job or a move with `wait=False` was under way.
+        The machine can be used again afterwards.
         Raises DeviceError if the stop was not confirmed; calling it again then tries again.
         """
         connection = self._connection

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeVar, cast
+from weakref import WeakSet
 
 from minilang.drivers.link_errors import StoppedError
 from minilang.drivers.ownership import STOPPED
@@ -36,6 +37,7 @@ class StopRequest:
     cause: BaseException | None
     closes: bool = False
     thread: threading.Thread | None = None  # the worker's, if that asks as it ends
+    asked_by: threading.Thread = field(default_factory=threading.current_thread)
     done: threading.Event = field(default_factory=threading.Event)
 
 
@@ -64,6 +66,9 @@ class Connection:
         self._thread: threading.Thread | None = None
         self._failure: BaseException | None = None
         self._has_begun = False
+        self._callers: WeakSet[threading.Thread] = WeakSet()  # gave an order since the last stop
+        self._missed_stop: WeakSet[threading.Thread] = WeakSet()  # their next order fails
+        self._callers_lock = threading.Lock()
         self.session.hardware.on_stop_request = self._obey_outside_stop
 
     def open(self) -> None:
@@ -93,9 +98,13 @@ class Connection:
         if call.is_order:
             seen = self.stop_count if stop_count is None else stop_count
             call.is_overtaken = lambda: self.stop_count != seen
+            self._note_caller()
         if not self.closed.is_set():
             self.worker.inbox.put(call)
             self.wait_until(call.done.wait)
+        if isinstance(call.error, AbortedError):  # this tells of the stop
+            with self._callers_lock:
+                self._missed_stop.discard(threading.current_thread())
         if not call.done.is_set():
             raise (call.raises_fault and self.take_fault()) or self._closed_error()
         if call.error:
@@ -142,6 +151,15 @@ class Connection:
     def describe_failed_stop(self) -> str:
         return "; ".join(describe_failures(self.report.not_stopped, self.report.not_safe))
 
+    def _note_caller(self) -> None:
+        """Raise for a stop that came between two orders of this thread, or its loop would go on."""
+        thread = threading.current_thread()
+        with self._callers_lock:
+            if thread in self._missed_stop and not self.closed.is_set():
+                self._missed_stop.remove(thread)
+                raise AbortedError("another thread has stopped the machine since the last order")
+            self._callers.add(thread)
+
     def _await(self, event: threading.Event) -> None:
         interrupt = None
         while not (event.is_set() or self.closed.is_set()):
@@ -164,8 +182,10 @@ class Connection:
         try:
             self.session.close()
         finally:
-            self.on_close()
-            self.closed.set()
+            try:
+                self.on_close()
+            finally:
+                self.closed.set()
 
     # The worker's thread
 
@@ -195,22 +215,29 @@ class Connection:
                     return
                 request.done.set()
         except BaseException as bug:
-            self._announce(bug, is_fault=True)
+            self.is_stopping = self.worker.clock.cancelled = True
+            self.report = self.session.stop(self._thread)
+            try:
+                self.session.restore(self.report)
+            finally:
+                self._announce(bug, is_fault=True)
         finally:
             self._close_links()
 
     def _start_worker(self, set_up: Callable[[], None]) -> None:
         self.worker.clock.cancelled = False
-        self._thread = threading.Thread(target=self._work, args=[set_up], daemon=True)
-        self._thread.start()
+        thread = threading.Thread(target=self._work, args=[set_up], daemon=True)
+        thread.start()
+        self._thread = thread
 
     def _serve(self, request: StopRequest) -> bool:
         """Carry out a request, and tell whether the connection goes on."""
         worker, session = self.worker, self.session
-        assert self._thread
         if not (request.cause or self._failure or worker.has_orders):
             session.restore()
             return False
+        # A script that has left a job or a move running expects it to be stopped from elsewhere.
+        is_expected = worker.has_orders and not any(call.is_order for call in worker.calls)
         self.is_stopping = worker.clock.cancelled = True
         self.stopping_for = self._failure or request.cause
         report = self.report = session.stop(self._thread, worker.emergency_ramps())
@@ -226,6 +253,11 @@ class Connection:
             session.restore(report)
         else:
             self._let_axes_settle()
+        with self._callers_lock:
+            if not (is_expected or failure):
+                self._missed_stop |= self._callers
+            self._missed_stop.discard(request.asked_by)
+            self._callers.clear()
         self._announce(cause, is_fault=failure is not None or is_lost)
         if not closes:
             worker.awaits_order |= failure is not None

@@ -102,9 +102,9 @@ class HostJob:
         if errors:
             raise ProgramRefusedError(errors)
 
-    def survey(self, session: Session) -> None:
+    def survey(self, session: Session, machine: Machine | None = None) -> None:
         """Look at the machine, and raise if the job must not run on it."""
-        session.survey(self.programs)
+        session.survey(self.programs, machine)
         if self.options.start_line == 1:
             return
         programs = from_line(self.programs, self.options.start_line)

@@ -9,6 +9,7 @@ from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import from_raw
 from minilang.errors import AbortedError, InputError, ProgramError
 from minilang.machine.checks.homing import homing_needs
+from minilang.machine.host.current_machine import current_machine
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.job import HostJob
 from minilang.machine.host.survey import ProgramRefusedError
@@ -130,13 +131,14 @@ def start_job(worker: Worker, job: HostJob) -> None:
     worker.confirm_devices()  # the survey takes whatever it finds for the truth
     worker.warnings.target = job.warnings
     try:
-        job.survey(worker.session)
+        job.survey(worker.session, current_machine(worker))
     except ProgramRefusedError as refusal:
         refuse_job(worker, job, refusal)
         return
     finally:
         worker.warnings.target = worker.warnings.own
     note_drive_parameters(worker, job.programs)
+    worker.controller.digital.outputs_on |= worker.session.found.outputs_on
     worker.begin_job(job, worker.clock.now_s())
 
 

@@ -63,8 +63,8 @@ class HostRun:
                 self._run_job(interrupts)
         if job.callback:
             job.callback.join()
-        outcome = job.outcome
-        assert outcome
+        if (outcome := job.outcome) is None:
+            raise RuntimeError("the run ended with no result") from connection.last_cause
         if outcome.result.status == "interrupted":
             message = (outcome.result.message or "").replace("interrupted", interrupts.reason, 1)
             return outcome._replace(result=replace(outcome.result, message=message))
@@ -100,7 +100,7 @@ class HostRun:
         cause: BaseException
         try:
             while not (interrupts.received or worker.clock.now_s() >= self._max_time_s):
-                if self.job.ended.is_set():
+                if self.job.ended.is_set() or connection.closed.is_set():
                     return
                 with suppress(queue.Empty):
                     interrupts.wakeup.get(timeout=SIGNAL_CHECK_S)

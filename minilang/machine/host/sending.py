@@ -1,13 +1,16 @@
 """One line of instructions, carried out at once with the checks of a program."""
 
 from minilang.errors import InputError, ProgramError
+from minilang.lint.config import Settings
+from minilang.machine.checks.linting import check_on
 from minilang.machine.checks.preflight import preflight
-from minilang.machine.file.model import Machine
 from minilang.machine.host import orders
+from minilang.machine.host.current_machine import current_machine
+from minilang.machine.host.survey import read_outputs_on
 from minilang.machine.host.worker import Work, Worker
 from minilang.reference.numbers import format_number
 from minilang.runtime.digital import require
-from minilang.runtime.flow import Step
+from minilang.runtime.flow import NO_MODES, Step
 from minilang.runtime.instructions import build_step, io
 from minilang.runtime.instructions.operands import reader
 from minilang.runtime.interpreter import Interpreter
@@ -44,8 +47,8 @@ _DISTURB_A_JOB = (
 _VALUES = RunTarget(validates=False, out_of_range="error", parameter_value="error")
 
 
-def checked_line(text: str, machine: Machine) -> Program:
-    """Parse a line, and raise if any word of it cannot run on the machine."""
+def checked_line(text: str) -> Program:
+    """Parse a line, and raise if any word of it cannot be sent to any machine."""
     program = parse_text(text, name="send")
     if program.diagnostics:
         raise ProgramError(f"{shown(text)}: {program.diagnostics[0].message}")
@@ -59,7 +62,7 @@ def checked_line(text: str, machine: Machine) -> Program:
             raise ProgramError(
                 f"{shown(word.text)} is for an MCC itself; use `minilang send`, or MccClient"
             )
-    if errors := refusals(program, _VALUES) or preflight([program], machine):
+    if errors := refusals(program, _VALUES):
         raise ProgramError(f"{shown(text)}: {errors[0].message}")
     return program
 
@@ -71,7 +74,9 @@ def only_asks(program: Program) -> bool:
 def send(worker: Worker, program: Program) -> Work[str]:
     """Run the line, and return its answers as an MCC words them. Moves carry on afterwards."""
     controller, warnings = worker.controller, worker.warnings
-    for node in (word.node for word in program.words() if word.node):
+    nodes = [word.node for word in program.words() if word.node]
+    _require_fit(worker, program, nodes)
+    for node in nodes:
         if isinstance(node, n.EnterRegister) and not worker.operator.enters_numbers:
             raise ProgramError("nobody can enter a number; set the register")
         changes_axis = usage_of(node).axes and not isinstance(node, _QUESTIONS)
@@ -79,6 +84,8 @@ def send(worker: Worker, program: Program) -> Work[str]:
             orders.require_no_job(worker)
     orders.survey_homing(worker, program)
     orders.note_drive_parameters(worker, [program])
+    if any(isinstance(node, n.ResetController) for node in nodes):
+        controller.digital.outputs_on |= read_outputs_on(worker.session.hardware, warnings.add)
     answers: list[str] = []
     place = warnings.current_place
     interpreter = Interpreter(
@@ -96,6 +103,18 @@ def send(worker: Worker, program: Program) -> Work[str]:
             worker.modes = interpreter.modes
             return " ".join(answers)
         yield None
+
+
+def _require_fit(worker: Worker, program: Program, nodes: list[n.Instruction]) -> None:
+    """Raise if the machine cannot run the line, before its first word has acted."""
+    machine = current_machine(worker)
+    errors = preflight([program], machine)
+    has_later_move = any(isinstance(node, n.Move) for node in nodes[1:])
+    if has_later_move and worker.modes == NO_MODES and not (errors or worker.job):
+        findings = check_on(machine, program, Settings())
+        errors = [finding for finding in findings if finding.rule == "outside-travel"]
+    if errors:
+        raise ProgramError(f"{shown(program.text)}: {errors[0].message}")
 
 
 def _answering_step(node: n.Instruction, site: Site, worker: Worker, answers: list[str]) -> Step:

@@ -69,9 +69,13 @@ class Session:
             self.axes = self._build_axes()
             self._cleanup = cleanup.pop_all()
 
-    def survey(self, programs: Sequence[Program]) -> None:
-        """Look at the machine, and raise if these programs must not run on it."""
-        self.found = survey_machine(self.hardware, self.axes, programs, self._warn)
+    def survey(self, programs: Sequence[Program], machine: Machine | None = None) -> None:
+        """Look at the machine, and raise if these programs must not run on it.
+
+        `machine` takes the file's place, if earlier orders have changed its parameters.
+        """
+        machine = machine or self.machine
+        self.found = survey_machine(self.hardware, machine, self.axes, programs, self._warn)
 
     def survey_all_axes(self) -> None:
         """Look at the machine, for orders that are not known yet."""
@@ -121,7 +125,7 @@ class Session:
                     axis.poll()
 
     def stop(
-        self, worker: threading.Thread, ramps_hz_per_s: Mapping[int, float] | None = None
+        self, worker: threading.Thread | None, ramps_hz_per_s: Mapping[int, float] | None = None
     ) -> StopReport:
         """Cut off the thread that gives the orders, stop every axis, and write the safe values."""
         self.group.is_watched, self.group.is_stopping = False, True

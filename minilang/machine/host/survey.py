@@ -11,7 +11,7 @@ from minilang.drivers.signals import from_raw
 from minilang.errors import DeviceError, ProgramError
 from minilang.machine.checks.homing import homing_needs, move_before_homing, refused_homing
 from minilang.machine.checks.preflight import preflight
-from minilang.machine.file.model import MachineAxis
+from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.safeguards import require_interlock
 from minilang.reference.parameters import PARAMETERS, P, Role
@@ -40,10 +40,13 @@ class Survey:
 
 
 def survey_machine(
-    hardware: Hardware, axes: Mapping[int, DeviceAxis], programs: Sequence[Program], warn: Warn
+    hardware: Hardware,
+    machine: Machine,
+    axes: Mapping[int, DeviceAxis],
+    programs: Sequence[Program],
+    warn: Warn,
 ) -> Survey:
     """Read the machine. Raise if it is unfit for these programs, of which the first starts."""
-    machine = hardware.machine
     for device in hardware.devices.values():
         device.survey(warn)
     _probe_signals(hardware, programs)
@@ -73,7 +76,7 @@ def survey_machine(
                 errors += move_before_homing(programs, rules[number])
     if errors:
         raise ProgramRefusedError(errors)
-    survey.outputs_on = _outputs_on(hardware, warn)
+    survey.outputs_on = read_outputs_on(hardware, warn)
     return survey
 
 
@@ -154,7 +157,7 @@ def _warn_of_risks(
             )
 
 
-def _outputs_on(hardware: Hardware, warn: Warn) -> set[int]:
+def read_outputs_on(hardware: Hardware, warn: Warn) -> set[int]:
     outputs_on = set()
     for number, ref in hardware.machine.outputs.items():
         try:
