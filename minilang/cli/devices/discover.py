@@ -47,7 +47,10 @@ def _seconds(ctx: click.Context, option: click.Parameter, value: float | None) -
     type=click.Choice(list(_SEARCHES)),
     default="mcc",
     show_default=True,
-    help="The kind of unit to look for. Its questions may be orders to another kind.",
+    help=(
+        "The kind of device to look for. Choose with care: another kind of device may take the "
+        "search telegrams as commands."
+    ),
 )
 @click.option(
     "--baud", "bauds", type=int, multiple=True, help="Try only this rate; repeat it for several."
@@ -57,13 +60,20 @@ def _seconds(ctx: click.Context, option: click.Parameter, value: float | None) -
 @click.option("--net-id", metavar="ID", help="The target's AMS net id, if it cannot be asked.")
 @click.option("--symbols", metavar="PATTERN", help="List the PLC's symbols, as in 'MAIN.*'.")
 @click.option("--add-route", is_flag=True, help="First add a route to this computer on the target.")
-@click.option("--route-address", metavar="ADDRESS", help="Our address as the target sees it (NAT).")
-@click.option("--local-net-id", metavar="ID", help="Our own AMS net id.")
+@click.option(
+    "--route-address",
+    metavar="ADDRESS",
+    help="This computer's address as the target sees it, if there is NAT between them.",
+)
+@click.option("--local-net-id", metavar="ID", help="This computer's AMS net id.")
 @click.option(
     "--udp-port",
     type=click.IntRange(1, 0xFFFF),
     metavar="PORT",
-    help="Where the target tells its net id and takes routes: 48899, or the PORT of --host.",
+    help=(
+        "The UDP port for the net id and for new routes. The default is 48899, or the PORT of "
+        "--host."
+    ),
 )
 @click.option(
     "--timeout",
@@ -73,7 +83,9 @@ def _seconds(ctx: click.Context, option: click.Parameter, value: float | None) -
     metavar="SECONDS",
     help="Wait this long for each reply. The default is 2, and 0.035 with --port.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print a JSON list, an object a device.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print a JSON list, with one object for each device."
+)
 @click.option("-o", "--output", type=PATH, metavar="FILE", help="Write a machine file.")
 @click.option("--force", is_flag=True, help="Let -o replace a file.")
 @verbose_option

@@ -36,7 +36,7 @@ class _EmulateGroup(click.Group):
 
 @click.group("emulate", cls=_EmulateGroup, subcommand_metavar="DEVICE [OPTIONS]")
 def emulate_command() -> None:
-    """Stand in for a device, on loopback TCP or a pty."""
+    """Emulate a device, on a local TCP port or a pty."""
 
 
 def _summary(driver: str) -> str:
@@ -96,7 +96,10 @@ def _command_for(driver: str) -> click.Command:
         ),
         click.Option(["--device"], metavar="NAME", help="Choose among that file's devices."),
         click.Option(
-            ["--pace"], type=click.IntRange(50), metavar="BAUD", help="Be as slow as this line."
+            ["--pace"],
+            type=click.IntRange(50),
+            metavar="BAUD",
+            help="Be as slow as a serial line with this baud rate.",
         ),
         click.Option(
             ["--latency", "latency_s"],
@@ -122,7 +125,7 @@ def _command_for(driver: str) -> click.Command:
             multiple=True,
             callback=_faults,
             metavar="KIND@N",
-            help=f"Spoil the Nth reply or request: {', '.join(_FAULT_NAMES)}.",
+            help=f"Inject a fault into the Nth reply or request: {', '.join(_FAULT_NAMES)}.",
         ),
     ]
     own = [_device_option(option) for option in driver_class(driver).emulate_options]

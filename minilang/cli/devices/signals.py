@@ -25,7 +25,7 @@ _machine_option = click.option(
     help="Take the devices from this machine file.",
 )
 _emulate_option = click.option(
-    "--emulate", is_flag=True, help="Talk to throw-away emulators in place of the devices."
+    "--emulate", is_flag=True, help="Use temporary emulators instead of the devices."
 )
 
 
@@ -39,7 +39,7 @@ _emulate_option = click.option(
 def get_command(
     names: tuple[str, ...], machine_file: Path, watch: bool, as_json: bool, emulate: bool
 ) -> None:
-    """Print the values of signals, one a line.
+    """Print the values of signals, one per line.
 
     A SIGNAL is device/address as in mc/V12, a table as in '{at = "mc/V12", bit = 3}', or what
     the machine file maps: E1, A1, AD1 or R101, or its name in minilang.toml.

@@ -180,7 +180,11 @@ def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> 
 
 @click.command("send")
 @click.argument("instructions", metavar="[INSTRUCTION]...", nargs=-1)
-@click.option("--force", is_flag=True, help="Send what erases, or looks mistyped.")
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Also send instructions that delete something, or that look like typing errors.",
+)
 @controller_options
 def send_command(instructions: tuple[str, ...], force: bool, **options: Any) -> None:
     """Send instructions to an MCC, and print each reply.

@@ -58,7 +58,7 @@ def line_options(command: Command) -> Command:
             "--checksum",
             type=click.Choice(["auto", "on", "off"]),
             default="auto",
-            help="Whether telegrams carry one; auto asks the controller.",
+            help="Whether telegrams have a checksum; auto asks the controller.",
         ),
     )
 
@@ -68,7 +68,9 @@ def connection_options(command: Command) -> Command:
         command,
         line_options,
         device_option,
-        click.option("--emulate", is_flag=True, help="Use a throw-away controller, not a port."),
+        click.option(
+            "--emulate", is_flag=True, help="Use a temporary emulated controller instead of a port."
+        ),
         verbose_option,
     )
 
@@ -117,12 +119,18 @@ def writing_options(command: Command) -> Command:
         click.option(
             "--allow-unproven",
             is_flag=True,
-            help="Overwrite even if the memory is too full to prove each program first.",
+            help=(
+                "Overwrite even if the memory is too full to store a test copy of each program "
+                "first."
+            ),
         ),
         click.option(
             "--same-controller",
             is_flag=True,
-            help="Finish an interrupted overwrite, though it cannot recognise its controller.",
+            help=(
+                "Finish an interrupted overwrite, even if minilang cannot tell that this is the "
+                "same controller."
+            ),
         ),
         job_options,
     )

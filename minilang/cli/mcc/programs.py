@@ -31,7 +31,7 @@ from minilang.support.wording import counted
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
 
-_POWER_CUT = "the programs may not outlast a power cut until they are saved with"
+_POWER_CUT = "the programs may be lost in a power cut until they are saved with"
 _ALSO_PARAMETERS = "also stores the axis parameters as they are now"
 
 
@@ -56,7 +56,7 @@ def upload_command(
     """Check programs, store them on an MCC, and read them back.
 
     A controller can only delete all its programs at once. So --overwrite backs them up,
-    proves that each can be written, deletes them, and writes them again. If that is interrupted,
+    tests that each can be written, deletes them, and writes them again. If that is interrupted,
     run the same command again.
     """
     from minilang.drivers.mcc import sources
@@ -205,7 +205,7 @@ def _save(
         if can_ask():
             save = ask(f"{_POWER_CUT.capitalize()} SA, which {_ALSO_PARAMETERS}.\nSend SA?")
         else:
-            echo_note(f"warning: {_saving_advice(options)} --save or --no-save decides at once.")
+            echo_note(f"warning: {_saving_advice(options)} Next time, add --save or --no-save.")
     if not save:
         return not has_changed
     if mcc.save():
@@ -231,5 +231,5 @@ def _warning_after_rollback(options: dict[str, Any]) -> Iterator[None]:
     try:
         yield
     except RolledBackError as error:
-        error.add_note(f"They were written anew, and {_saving_advice(options)}")
+        error.add_note(f"They were written again, and {_saving_advice(options)}")
         raise

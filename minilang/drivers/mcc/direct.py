@@ -248,7 +248,7 @@ class DirectMode:
             raise self.lock_error(locked)
 
     def lock_error(self, locked: Lock) -> InputError:
-        lifting = "lift the locks with `minilang send PWS0 --password ...`"
+        lifting = "remove the locks with `minilang send PWS0 --password ...`"
         return InputError(
             f"the {' and '.join(in_words(locked))} of {self.connection} are locked; "
             + (lifting if self._activated else f"give its password with --password, or {lifting}")
@@ -266,4 +266,6 @@ class DirectMode:
     def wait_until(self, test: str, timeout_s: float, what: str) -> None:
         self._confirmed.clear()
         if not self.connection.poll(partial(self.holds, test), timeout_s):
-            raise DeviceError(f"{self.connection}: waited {timeout_s:g} s in vain for {what}")
+            raise DeviceError(
+                f"{self.connection}: gave up after waiting {timeout_s:g} s for {what}"
+            )

@@ -54,7 +54,7 @@ class MccSearch(PortSearch):
                 return None
             return (
                 f"something answers at address {address} {self.place(link)}, but cannot be read: "
-                f"{error}. Two units with one address garble each other's replies"
+                f"{error}. Two units with one address disturb each other's replies"
             )
 
     def _describe(self, direct: DirectMode) -> FoundDevice:

@@ -53,11 +53,16 @@ class MccDriver(Driver[MccSettings]):
         EmulateOption("checksum", "off", "Demand checksums, as after ITS1.", ("on", "off")),
         EmulateOption("block_header", "name-first", "How a program must begin.", BLOCK_HEADERS),
         EmulateOption("number_lines", False, "Send each line of a program with its number."),
-        EmulateOption("keep_partial", False, "Keep what arrived of a transfer that broke off."),
+        EmulateOption(
+            "keep_partial",
+            False,
+            "Keep the part of a program that arrived before its transfer was interrupted.",
+        ),
         EmulateOption(
             "firmware",
             "",
-            "Another reading of the manual, as NAME=VALUE; repeat it for several.",
+            "Behave like a firmware that differs in one point, as NAME=VALUE; repeat it for "
+            "several.",
             multiple=True,
         ),
     )

@@ -71,7 +71,7 @@ def telegram_for(text: str, *, force: bool = False) -> Telegram:
     if objections and not force:
         for word in words:
             _reject_exponent(word)
-        raise InputError(f"{objections[0]}; add --force to send it all the same")
+        raise InputError(f"{objections[0]}; add --force to send it anyway")
     if len(set(telegram.started_axes)) < len(telegram.started_axes):
         raise InputError(f"{shown(text)} starts an axis twice; send the moves one by one")
     return telegram
@@ -102,7 +102,7 @@ def _begins_like_an_instruction(text: str) -> bool:
 def _objection(word: Word, warning: str | None) -> str | None:
     if word.text.upper().startswith("QD"):
         what = "register" if word.text.upper() == "QDR" else "program"
-        return f"{shown(word.text)} erases every {what}, and `minilang backup` would keep them"
+        return f"{shown(word.text)} erases every {what}; save them first with `minilang backup`"
     if isinstance(word.node, n.BeginUpload):
         return f"{shown(word.text)} begins a transfer, which is the job of `minilang upload`"
     if word.node and out_of_range(word.node):

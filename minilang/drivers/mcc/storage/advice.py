@@ -9,8 +9,8 @@ from minilang.support.wording import shown
 
 NO_BACKUP = "Without a backup, nothing is deleted. --backup-dir names another folder."
 UNPROVEN = (
-    "To go on all the same, add --allow-unproven. What then does not come back is only in the "
-    "backup; if it is a new program, the old ones are put back."
+    "To continue anyway, add --allow-unproven. If an old program then cannot be written again, "
+    "it is only in the backup. If a new program cannot be written, the old ones are put back."
 )
 
 
@@ -23,8 +23,9 @@ def interruption(backup: Backup) -> str:
 
 def recovery(backup: Backup) -> str:
     return (
-        "If this is another controller, or has been put right since, add --ignore-unfinished "
-        f"once.\nOnly if it is the same one: {_restore(backup)} puts back what it had before."
+        "If this is another controller, or you have repaired its programs since, add "
+        "--ignore-unfinished once.\n"
+        f"Only if it is the same one: {_restore(backup)} puts back what it had before."
     )
 
 
@@ -46,9 +47,9 @@ def whose_controller(backup: Backup) -> str:
 def unexplained(names: Sequence[str], backup: Backup, is_marked: bool | None) -> str:
     ways_out = f"Run {_restore(backup)}, which keeps programs of other names. Then upload again."
     return (
-        f"the interrupted overwrite does not explain {', '.join(names)} on this controller: it "
-        "neither found nor wrote that text. So nothing was changed.\n"
-        + (ways_out if is_marked else recovery(backup))
+        f"the interrupted overwrite does not explain {', '.join(names)} on this controller: that "
+        "text is not in its backup, and it did not write that text. Someone may have stored it "
+        "later. Nothing was changed.\n" + (ways_out if is_marked else recovery(backup))
     )
 
 
@@ -91,9 +92,9 @@ def unfinished(backup: Backup) -> str:
     if not backup.job.deleting:
         return nothing_deleted(backup)
     return (
-        f"The overwrite is not finished, and the controller may lack programs. All of them are in "
-        f"{backup.folder}.\nRun the same command again to finish it, or take it back with: "
-        + _restore(backup)
+        "The overwrite is not finished, and the controller may lack programs. All of them are in "
+        f"{backup.folder}.\n"
+        "Run the same command again to finish it, or undo it with: " + _restore(backup)
     )
 
 
@@ -103,8 +104,9 @@ def not_stored(programs: Iterable[StoredProgram], backup: Backup) -> str:
         f"The overwrite is not finished: the controller lacks a good copy of {names}. All the old "
         f"programs are in {backup.folder}.\n"
         "If the text or its size is the cause, upload a changed copy with --overwrite. If the "
-        "cause is gone, run the same command again. That writes what is missing, but does not "
-        f"delete again for a copy that was bad twice; then begin anew with: {_restore(backup)}\n"
+        "cause is gone, run the same command again. That writes the missing programs. If a copy "
+        "was bad twice, it does not delete the programs again; in that case, start again with: "
+        f"{_restore(backup)}\n"
         "To go on without it, add --ignore-unfinished once."
     )
 

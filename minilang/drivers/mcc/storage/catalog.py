@@ -41,7 +41,9 @@ class Catalog:
         self.last_names = self.agreed(self._list, "the list of programs")
         sound = list(filter(protocol.is_name, self.last_names))
         if len(set(sound)) < len(sound):
-            raise DeviceError(f"{self._connection} lists a name twice, so its list is no guide")
+            raise DeviceError(
+                f"{self._connection} lists a name twice, so its list of programs cannot be trusted"
+            )
         return list(self.last_names)
 
     def exists(self, name: str) -> bool:
@@ -78,7 +80,7 @@ class Catalog:
             if not self.find(name, names) and self.exists(name):
                 raise DeviceError(
                     f"{self._connection} has a program {shown(name)} that it does not list, so it "
-                    "may hide others too, and no backup of it can be whole. `minilang download` "
+                    "may hide others too, and a backup could be incomplete. `minilang download` "
                     "saves each program whose name you know"
                 )
 

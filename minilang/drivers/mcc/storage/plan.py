@@ -160,7 +160,8 @@ class Installer:
             raise _case_variants_error()
         if variant := protocol.case_variant(program.name, names):
             self._memory.progress.note(
-                f"to this controller, {shown(program.name)} is not {shown(variant)}, which stays"
+                f"this controller tells upper from lower case, so {shown(program.name)} does not "
+                f"replace {shown(variant)}"
             )
 
     def _leftovers(self, unfinished: Sequence[Backup], names: Sequence[str]) -> list[str]:

@@ -167,8 +167,9 @@ class Refill:
                 journal.note_failure(backup, None)
             self._keep_autostart(failures)
             raise RefillError(
-                f"{reason}\nNor did all the old ones go back: {_first_reason(failures)}\n"
-                + advice.not_stored(failures, backup)
+                f"{reason}\n"
+                "Some of the old programs could not be put back either: "
+                f"{_first_reason(failures)}\n" + advice.not_stored(failures, backup)
             )
         self._finish(backup.manifest.autostart, backup.programs)
         raise RolledBackError(
@@ -195,7 +196,7 @@ class Refill:
         known = {name.upper() for name in self._copies}
         if others := [n for n in names if n.upper() not in known and not self._is_leftover(n)]:
             raise DeviceError(
-                f"the list of programs has changed: this job did not write {shown(others[0])}"
+                f"the list of programs has changed: this overwrite did not write {shown(others[0])}"
             )
 
 

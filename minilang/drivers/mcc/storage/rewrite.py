@@ -166,7 +166,7 @@ class Overwrite:
             if has_consent:
                 self.memory.progress.note(f"warning: {statement}")
             else:
-                self._ask(statement, "Delete and rewrite all the same?", advice.UNPROVEN)
+                self._ask(statement, "Delete and rewrite anyway?", advice.UNPROVEN)
             has_consent = True
 
         proof.look()

@@ -98,7 +98,9 @@ def write(direct: DirectMode, changes: Sequence[ValueChange], progress: Progress
             failures.append(f"refuses {new} for {place}")
         progress.step("writing values", done, len(changes))
     if failures:
-        raise DeviceError(f"{direct.connection} {'; it '.join(failures)}. All else is restored")
+        raise DeviceError(
+            f"{direct.connection} {'; it '.join(failures)}. Everything else is restored"
+        )
 
 
 def _read_parameters(direct: DirectMode, progress: Progress) -> Parameters | None:
