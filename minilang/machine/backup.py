@@ -6,12 +6,11 @@ from pathlib import Path
 
 from minilang.drivers.mcc.storage.backup import MANIFEST, Backup, read_backup
 from minilang.errors import InputError
-from minilang.reference.limits import AXIS_NAMES, POSITION_STEPS
+from minilang.reference.limits import AXIS_NAMES, AXIS_NUMBERS, POSITION_STEPS
 from minilang.reference.parameters import PARAMETERS, STEP_COUNTERS, P, Role
 from minilang.runtime.result import ControllerOrigin
 from minilang.semantics.folder import StoredFile
 
-_AXIS_NUMBERS = {name: number for number, name in AXIS_NAMES.items()}
 # How far beyond the manual's range a speed or a ramp is still taken for real.
 _PLAUSIBLE_RATES = (1e-3, 1e9)
 _LARGEST_VALUE = 1e12  # a controller prints ten digits
@@ -61,7 +60,7 @@ def load_backup(folder: Path) -> ControllerBackup:
         raise
     manifest = backup.manifest
     axes = {
-        _AXIS_NUMBERS[name]: {number: float(text) for number, text in values.items()}
+        AXIS_NUMBERS[name]: {number: float(text) for number, text in values.items()}
         for name, values in (manifest.parameters or {}).items()
     }
     registers = {number: float(text) for number, text in (manifest.registers or {}).items()}

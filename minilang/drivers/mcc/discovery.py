@@ -64,7 +64,7 @@ class MccSearch(PortSearch):
         version = direct.optional_version()
         scales = {name: read_scale(direct, name) for name in names}
         baud = link.settings.baud if self.sets_baud else _own_baud(direct)
-        summary = {"version": version or "not told"}
+        summary = {"version": version or "unknown"}
         summary["checksums"] = "on" if connection.checksum else "off"
         summary |= {f"axis {name}": _describe_scale(scale) for name, scale in scales.items()}
         options = f"--port {self.port} --address {address}"
@@ -73,7 +73,10 @@ class MccSearch(PortSearch):
             FoundAxis(f"Axis {name} of address {address}", _axis_keys(name, scale))
             for name, scale in scales.items()
         ]
-        untold = f"{connection} does not tell P03, so a machine file counts in steps. Is it locked?"
+        warning = (
+            f"warning: P03 of {connection} cannot be read, so a machine file counts in steps. "
+            "Is the controller locked?"
+        )
         return FoundDevice(
             driver="mcc",
             version=version,
@@ -94,7 +97,7 @@ class MccSearch(PortSearch):
             axes=axes,
             signals={"inputs": "E1", "outputs": "A1"},
             summary=summary,
-            notes=[] if all(P.UNITS_PER_STEP in scale for scale in scales.values()) else [untold],
+            notes=[] if all(P.UNITS_PER_STEP in scale for scale in scales.values()) else [warning],
         )
 
 
@@ -104,7 +107,7 @@ def _own_baud(direct: DirectMode) -> int | None:
 
 
 def read_scale(direct: DirectMode, axis: str) -> dict[int, float]:
-    """Read P02 and P03, as far as they are told and a machine file may hold them."""
+    """Read P02 and P03, as far as they can be read and a machine file may hold them."""
     texts = {n: direct.optional_number(f"{axis}P{n:02}R") for n in (P.UNIT, P.UNITS_PER_STEP)}
     values = {int(n): plain_number(float(text)) for n, text in texts.items() if text is not None}
     return {number: value for number, value in values.items() if PARAMETERS[number].accepts(value)}
@@ -112,7 +115,7 @@ def read_scale(direct: DirectMode, axis: str) -> dict[int, float]:
 
 def _describe_scale(scale: Mapping[int, float]) -> str:
     if P.UNITS_PER_STEP not in scale:
-        return "P03 is not told"
+        return "P03 cannot be read"
     unit = PARAMETERS[P.UNIT].choices.get(int(scale.get(P.UNIT, 0)), "step")
     factor = format_number(scale[P.UNITS_PER_STEP])
     if unit == "step":
