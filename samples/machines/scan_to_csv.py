@@ -31,7 +31,7 @@ def scan(output: Path, *, emulate: bool) -> None:
             for x_position in X_POSITIONS:
                 x.move_to(x_position)
                 table.writerow([x.position, y.position, machine.get("detector")])
-                file.flush()  # so that the points so far outlast a crash
+                file.flush()  # so that the points so far survive a crash
         machine.set("A1", False)
 
 
