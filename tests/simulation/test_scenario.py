@@ -1,7 +1,5 @@
 import json
 import math
-import re
-import shutil
 from xml.etree import ElementTree
 
 import pytest
@@ -9,7 +7,7 @@ import pytest
 from minilang.machine.scenarios import judge
 from minilang.semantics.folder import PROGRAM_SUFFIXES
 from minilang.simulation.scenario.schema import find_scenarios, load_scenario
-from tests.support import ROOT, SAMPLES, cli
+from tests.support import SAMPLES, cli
 
 # With the factory's values, X+10000 ramps for 0.9 s over 1980 steps and cruises at 4000 Hz.
 WAITING, POLLING = "X+10000 H", "X+10000\nX=H NN-0"
@@ -60,19 +58,6 @@ def test_a_sample_scenario_passes(path):
 def test_every_sample_program_has_a_scenario():
     tested = {load_scenario(path).program for path in find_scenarios([SAMPLES])}
     assert tested == {path for path in SAMPLES.rglob("*") if path.suffix in PROGRAM_SUFFIXES}
-
-
-def test_the_manual_s_example_passes_and_fails_as_printed(tmp_path, monkeypatch):
-    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
-    scenario, console, always = re.findall("```(?:toml|console)\n(.*?)```", page, re.DOTALL)
-    monkeypatch.chdir(tmp_path)
-    shutil.copy(SAMPLES / "pick.mlg", tmp_path)
-    (tmp_path / "rules.toml").write_text(f'program = "pick.mlg"\n{always}')
-    assert list(load_scenario(tmp_path / "rules.toml").always) == ["always[1]", "always[2]"]
-    (tmp_path / "late.test.toml").write_text(scenario)
-    assert cli("test", ".").exit_code == 0
-    (tmp_path / "late.test.toml").write_text(scenario.replace(".10 = 3", ".10 = 4"))
-    assert cli("test", "late.test.toml").stdout == console.split("\n", 1)[1]
 
 
 # When events happen

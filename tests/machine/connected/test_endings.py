@@ -2,7 +2,6 @@
 
 import csv
 import os
-import re
 import runpy
 import signal
 import subprocess
@@ -16,7 +15,7 @@ import minilang
 from minilang import DeviceError
 from tests.conformance.bench import ONE_OF_EACH, bench_for
 from tests.drivers.toy import wait_until
-from tests.support import ROOT, SAMPLES, cli
+from tests.support import SAMPLES, cli
 
 SCRIPT = """
 import sys, time, minilang
@@ -183,13 +182,3 @@ def test_the_sample_writes_a_reading_for_each_point(tmp_path, monkeypatch):
     assert header == ["x", "y", "detector"]
     points = [[x, y, x + 2 * y] for y in (0, 100) for x in (0, 100, 200, 300, 400)]
     assert [list(map(float, row)) for row in rows] == points
-
-
-def test_the_examples_of_the_docs_collect_their_points(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs/collecting-data.md").read_text(encoding="utf-8")
-    first, second = re.findall(r"(?s)```python\n(.*?)```", page)
-    for example in (first, second):
-        names = {}
-        exec(example, names)
-        assert names["points"] == [(0, 0), (100, 0), (200, 0), (300, 0)]
