@@ -1,9 +1,12 @@
 import gc
+import os
 import signal
+from contextlib import ExitStack
 
 import pytest
 from hypothesis import settings
 
+from minilang.drivers.emulation.connection import Pty
 from tests.surroundings import forget_user_settings, move_user_folders
 from tests.sweeps import FULL_SWEEPS
 
@@ -43,3 +46,17 @@ def pytest_itemcollected(item):
 def short_retrying(monkeypatch):
     """A stop gives up on a dead device sooner than in earnest."""
     monkeypatch.setattr("minilang.drivers.retrying.KEEP_TRYING_S", 0.5)
+
+
+@pytest.fixture(autouse=True)
+def reserved_pty_names(monkeypatch):
+    """A client that opens a dead pty again must not reach another test's, which got its name."""
+    close = Pty.close
+    with ExitStack() as reserved:
+
+        def close_and_reserve(pty):
+            reserved.callback(os.close, os.dup(pty._slave))
+            close(pty)
+
+        monkeypatch.setattr(Pty, "close", close_and_reserve)
+        yield

@@ -1,8 +1,12 @@
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
+import pytest
 from platformdirs import windows
+
+from minilang.drivers.emulation.connection import Pty
 
 WHERE_WE_WRITE = """
 import pathlib, platformdirs, tempfile
@@ -26,3 +30,11 @@ def test_windows_folders_are_moved_too(tmp_path_factory, monkeypatch):
     folders = windows.Windows("minilang")
     for place in (folders.user_cache_dir, folders.user_data_dir, folders.user_state_dir):
         assert Path(place).is_relative_to(tmp_path_factory.getbasetemp())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's ptys")
+def test_the_name_of_a_closed_pty_leads_nowhere_until_the_test_ends():
+    dead = Pty()
+    dead.close()
+    with closing(Pty()):
+        assert not Path(dead.path).exists()
