@@ -16,8 +16,8 @@ from minilang.lint.pages import rule_pages
 from minilang.lint.rules import FAMILIES, RULES
 from minilang.reference.instructions import FORMS, TARGETS_NOTE, VALUES_NOTE
 from minilang.reference.parameters import PARAMETERS, Role
-from minilang.semantics.folder import PROGRAM_SUFFIXES
 from minilang.semantics.names import NO_NAMES, NOUNS, Names
+from minilang.support.files import PROGRAM_SUFFIXES
 from minilang.support.wording import nearest, shown
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Word

@@ -6,12 +6,13 @@ from pathlib import Path
 import click
 
 import minilang
-from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.render import echo_diagnostics
 from minilang.compiler.build import CompileError
 from minilang.errors import ProgramError
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.files import PROGRAM_SUFFIXES, write_atomically
 from minilang.support.output_paths import require_output_path
+from minilang.support.wording import plain
 
 
 @click.command("build")

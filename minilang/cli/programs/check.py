@@ -13,7 +13,7 @@ from minilang.cli.programs.inputs import (
     paths_argument,
     stdin_filename_option,
 )
-from minilang.cli.render import echo_diagnostics, echo_warning, plain
+from minilang.cli.render import echo_diagnostics, echo_warning
 from minilang.errors import InputError, ProgramError
 from minilang.lint.checker import for_display
 from minilang.lint.config import rules_named, settings_for
@@ -21,7 +21,7 @@ from minilang.lint.documents import Document
 from minilang.lint.fixes import Fixed, fix_all
 from minilang.machine.checks.targets import TargetChecker
 from minilang.semantics.config import CONFIG_NAME
-from minilang.support.wording import counted
+from minilang.support.wording import counted, plain
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
 

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import click
 
-from minilang.cli.render import echo_warning, plain
+from minilang.cli.render import echo_warning
 from minilang.ide.annotated_listing import cross_references, explained_lines
 from minilang.ide.lookup import HelpSection, file_meant, look_up
 from minilang.ide.project import Project
 from minilang.lint.config import usable_settings
 from minilang.semantics.config import CONFIG_NAME, ignored, usable_names
 from minilang.semantics.names import Names
+from minilang.support.wording import plain
 from minilang.syntax.parser import parse_file
 
 _MAX_WIDTH = 100

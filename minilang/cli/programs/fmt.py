@@ -6,11 +6,10 @@ from pathlib import Path
 import click
 
 from minilang.cli.programs.inputs import for_each_document, paths_argument, stdin_filename_option
-from minilang.cli.render import plain
 from minilang.errors import InputError, ProgramError
 from minilang.ide.formatter import format_program
 from minilang.lint.documents import Document
-from minilang.support.wording import counted
+from minilang.support.wording import counted, plain
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 

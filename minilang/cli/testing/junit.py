@@ -7,10 +7,10 @@ from xml.etree import ElementTree
 
 import click
 
-from minilang.cli.render import plain
 from minilang.cli.testing.verdict import verdict_rows
 from minilang.recording.verdict import Verdict
 from minilang.support.limits import MAX_FINDINGS
+from minilang.support.wording import plain
 
 
 class Case(NamedTuple):

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from minilang.cli.controller_option import controller_option
-from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.render import echo_diagnostics
 from minilang.cli.testing.junit import Case, junit_xml
 from minilang.cli.testing.verdict import coverage_rows, verdict_rows
 from minilang.errors import InputError, ProgramError
@@ -17,6 +17,7 @@ from minilang.reference.numbers import format_number
 from minilang.simulation.scenario.schema import find_scenarios
 from minilang.support.files import write_atomically
 from minilang.support.output_paths import require_output_path
+from minilang.support.wording import plain
 
 _INDENT = " " * 8
 

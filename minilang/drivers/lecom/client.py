@@ -23,7 +23,9 @@ from minilang.drivers.lecom.protocol import (
     parse_integer,
 )
 from minilang.drivers.lecom.transport import LecomTransport
-from minilang.drivers.link import Link, PortSettings, RefusedError, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import RefusedError, ReplyError
+from minilang.drivers.port import PortSettings
 from minilang.errors import DeviceError, InputError
 
 PING_CODE = "00"  # any answer will do, even that there is no such code

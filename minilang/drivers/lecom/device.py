@@ -2,7 +2,7 @@
 
 from minilang.drivers.contract import Device
 from minilang.drivers.lecom.client import LecomClient, UnknownCodeError
-from minilang.drivers.link import ReplyError
+from minilang.drivers.link_errors import ReplyError
 
 
 class KueblerDevice(Device):

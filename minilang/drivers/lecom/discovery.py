@@ -9,7 +9,8 @@ from minilang.drivers.discovery import FoundDevice, Setting
 from minilang.drivers.lecom import protocol
 from minilang.drivers.lecom.client import PING_CODE, LecomClient
 from minilang.drivers.lecom.transport import may_lack_parity
-from minilang.drivers.link import Link, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.port_search import Finding, PortSearch
 
 

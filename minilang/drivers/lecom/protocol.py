@@ -10,7 +10,7 @@ from enum import Enum, auto
 from functools import reduce
 from operator import xor
 
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import InputError
 
 STX = b"\x02"

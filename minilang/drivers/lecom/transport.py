@@ -11,7 +11,8 @@ from minilang.drivers.lecom.protocol import (
     LecomRequest,
     with_parity,
 )
-from minilang.drivers.link import Link, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import ReplyError
 from minilang.errors import InputError
 
 
