@@ -15,7 +15,7 @@ from minilang.ide.tokens import parameter_in
 from minilang.semantics.din_blocks import is_axis_word
 from minilang.syntax.program import Word
 
-from .editor import View
+from .editor import DocumentView
 
 _MAX_TARGETS = 5
 _MARKDOWN_MARKS = re.compile(r"[\\`*_\[\]<>&#|~$]|^[-+=]|(?<=:)/|(?<=www)\.")
@@ -44,7 +44,7 @@ class _Paragraph(NamedTuple):
         return f"**{escaped}**" if self.is_title else escaped
 
 
-def hover(view: View, params: types.HoverParams) -> types.Hover | None:
+def hover(view: DocumentView, params: types.HoverParams) -> types.Hover | None:
     program = view.program
     line, column = view.document.locate(params.position)
     word = word_at(program, line, column)
@@ -56,7 +56,7 @@ def hover(view: View, params: types.HoverParams) -> types.Hover | None:
     return types.Hover(content, word and view.document.range(word.span))
 
 
-def completion(view: View, params: types.CompletionParams) -> types.CompletionList | None:
+def completion(view: DocumentView, params: types.CompletionParams) -> types.CompletionList | None:
     settings, _ = view.settings()
     found = proposals_at(
         view.readable_project, *view.document.locate(params.position), settings.names
@@ -86,7 +86,7 @@ def completion(view: View, params: types.CompletionParams) -> types.CompletionLi
     return types.CompletionList(True, [item(*numbered) for numbered in enumerate(found.items)])
 
 
-def _about_word(view: View, word: Word) -> Iterator[_Paragraph]:
+def _about_word(view: DocumentView, word: Word) -> Iterator[_Paragraph]:
     if word.node is None:
         if parameter := parameter_in(word.text):
             yield from _paragraphs(explain_parameter(parameter))
@@ -116,7 +116,7 @@ def _paragraphs(about: Explanation) -> list[_Paragraph]:
     ]
 
 
-def _takes_markdown(view: View, capability: str) -> bool:
+def _takes_markdown(view: DocumentView, capability: str) -> bool:
     formats = view.supports(f"text_document.{capability}")
     return isinstance(formats, list | tuple) and types.MarkupKind.Markdown in formats
 

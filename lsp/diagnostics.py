@@ -10,7 +10,7 @@ from minilang.lint.checker import for_display
 from minilang.syntax.diagnostic import Diagnostic
 
 from .documents import TextDocument
-from .editor import Editor, View
+from .editor import DocumentView, Editor
 
 # Long enough to read the changes that piled up during a check, so that only the last is checked.
 AT_ONCE_S = 0.003
@@ -60,7 +60,7 @@ class Publisher:
     def _publish(self, uri: str) -> None:
         del self._timers[uri]
         document = self._editor.open[uri]
-        checked = View(self._editor, document).check()
+        checked = DocumentView(self._editor, document).check()
         if checked.notice and checked.notice not in self._notices.values():
             self._server.window_show_message(
                 types.ShowMessageParams(types.MessageType.Error, checked.notice)

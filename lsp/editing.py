@@ -16,7 +16,7 @@ from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.parser import parse_text
 
 from .diagnostics import converted
-from .editor import View
+from .editor import DocumentView
 
 SHOW_NOTES = "minilang.showNotes"
 _QUICK_FIX = types.CodeActionKind.QuickFix.value
@@ -29,7 +29,7 @@ _MAX_WORDS_IN_MESSAGE = 100
 Action = types.CodeAction | types.Command
 
 
-def code_actions(view: View, params: types.CodeActionParams) -> list[Action]:
+def code_actions(view: DocumentView, params: types.CodeActionParams) -> list[Action]:
     def is_wanted(kind: str) -> bool:
         only = params.context.only
         return not only or any(f"{kind}.".startswith(wanted + ".") for wanted in only)
@@ -47,13 +47,13 @@ def code_actions(view: View, params: types.CodeActionParams) -> list[Action]:
     return actions
 
 
-def prepare_rename(view: View, params: types.PrepareRenameParams) -> types.Range | None:
+def prepare_rename(view: DocumentView, params: types.PrepareRenameParams) -> types.Range | None:
     found = _name_at(view, params.position)
     return found and view.document.range(renaming.editable_span(found))
 
 
 def rename(
-    view: View, params: types.RenameParams, show: Callable[[str], None]
+    view: DocumentView, params: types.RenameParams, show: Callable[[str], None]
 ) -> types.WorkspaceEdit:
     if (found := _name_at(view, params.position)) is None:
         raise InputError("Put the cursor on a label, a G98 subroutine or a register to rename it.")
@@ -64,7 +64,7 @@ def rename(
     return view.workspace_edit(result.edits)
 
 
-def formatting(view: View, params: object) -> list[types.TextEdit]:
+def formatting(view: DocumentView, params: object) -> list[types.TextEdit]:
     if not view.program.lines:  # empty, or too large to be parsed
         return []
     edits = _line_edits(view, format_program(view.program))
@@ -72,13 +72,13 @@ def formatting(view: View, params: object) -> list[types.TextEdit]:
 
 
 def range_formatting(
-    view: View, params: types.DocumentRangeFormattingParams
+    view: DocumentView, params: types.DocumentRangeFormattingParams
 ) -> list[types.TextEdit]:
     lines = _lines_of(view.document.span(params.range))
     return [edit for edit in formatting(view, params) if edit.range.start.line + 1 in lines]
 
 
-def _name_at(view: View, position: types.Position) -> Occurrence | None:
+def _name_at(view: DocumentView, position: types.Position) -> Occurrence | None:
     return occurrence_at(view.project, *view.document.locate(position))
 
 
@@ -89,7 +89,7 @@ def _lines_of(span: Span) -> range:
     return range(span.line, span.end_line + 1)
 
 
-def _line_edits(view: View, text: str) -> list[Edit]:
+def _line_edits(view: DocumentView, text: str) -> list[Edit]:
     """Make an edit for each line that differs, so that the cursor and bookmarks stay in place."""
     return [
         Edit(Span(old.number, 1, old.number, len(old.text) + 1), new.text)
@@ -98,7 +98,7 @@ def _line_edits(view: View, text: str) -> list[Edit]:
     ]
 
 
-def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
+def _quick_fixes(view: DocumentView, span: Span) -> list[types.CodeAction]:
     lines = _lines_of(span)
     fixes, suppressions = [], {}
     for found in view.checked().findings:
@@ -118,7 +118,7 @@ def _quick_fixes(view: View, span: Span) -> list[types.CodeAction]:
     return [*fixes, *suppressions.values()]
 
 
-def _fix_all(view: View) -> Iterator[types.CodeAction]:
+def _fix_all(view: DocumentView) -> Iterator[types.CodeAction]:
     if any(found.fix and found.fix.safe for found in view.checked().findings):
         settings, _ = view.settings()
         fixed = fix_all(view.program, lambda program: check(program, settings, view.project.folder))
@@ -126,7 +126,7 @@ def _fix_all(view: View) -> Iterator[types.CodeAction]:
         yield types.CodeAction("Apply all fixes that keep the meaning", _FIX_ALL, edit=edit)
 
 
-def _labellings(view: View, span: Span, is_asked: bool) -> Iterator[Action]:
+def _labellings(view: DocumentView, span: Span, is_asked: bool) -> Iterator[Action]:
     lines = _lines_of(span)
     words = (w for line in view.program.lines[lines.start - 1 : lines.stop - 1] for w in line.words)
     jumps = [word for word in words if has_line_number(word)]

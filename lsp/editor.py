@@ -82,7 +82,7 @@ def _load(editor: Editor, loaded: dict[Program, TextDocument], path: Path) -> Pr
     return document.program
 
 
-class View:
+class DocumentView:
     """One document among its siblings, for the length of one request."""
 
     def __init__(self, editor: Editor, document: TextDocument) -> None:

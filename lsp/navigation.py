@@ -4,15 +4,15 @@ from lsprotocol import types
 
 from minilang.ide.symbols import SymbolRole
 
-from .editor import View
+from .editor import DocumentView
 
 
-def definition(view: View, params: types.DefinitionParams) -> list[types.Location]:
+def definition(view: DocumentView, params: types.DefinitionParams) -> list[types.Location]:
     found = view.navigator().definitions(*view.document.locate(params.position))
     return [view.location(each.program, each.span) for each in found]
 
 
-def references(view: View, params: types.ReferenceParams) -> list[types.Location]:
+def references(view: DocumentView, params: types.ReferenceParams) -> list[types.Location]:
     found = view.navigator().references(*view.document.locate(params.position), everywhere=True)
     return [
         view.location(each.program, each.span)
@@ -21,7 +21,9 @@ def references(view: View, params: types.ReferenceParams) -> list[types.Location
     ]
 
 
-def highlights(view: View, params: types.DocumentHighlightParams) -> list[types.DocumentHighlight]:
+def highlights(
+    view: DocumentView, params: types.DocumentHighlightParams
+) -> list[types.DocumentHighlight]:
     kinds = types.DocumentHighlightKind
     found = view.navigator().references(*view.document.locate(params.position), everywhere=False)
     return [

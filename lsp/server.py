@@ -17,17 +17,16 @@ from pygls.protocol import LanguageServerProtocol, lsp_method
 from minilang.errors import MinilangError
 from minilang.ide.completion import TRIGGERS
 from minilang.semantics.config import CONFIG_NAME
-from minilang.semantics.folder import PROGRAM_SUFFIXES
-from minilang.support.files import BACKUP_MANIFEST
+from minilang.support.files import BACKUP_MANIFEST, PROGRAM_SUFFIXES
 
 from . import assistance, editing, navigation, structure
 from .diagnostics import AFTER_TYPING_S, AT_ONCE_S, Publisher
 from .documents import path_of
-from .editor import Editor, View
+from .editor import DocumentView, Editor
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
-Handler = Callable[[View, Any], object]
+Handler = Callable[[DocumentView, Any], object]
 
 _REQUESTS: list[tuple[str, Handler, object]] = [
     (types.TEXT_DOCUMENT_HOVER, assistance.hover, None),
@@ -157,7 +156,7 @@ def _answer_requests(server: LanguageServer, editor: Editor) -> None:
         def answer(params: Any) -> object:
             document = editor.open.get(params.text_document.uri)
             try:
-                return handler(View(editor, document), params) if document else None
+                return handler(DocumentView(editor, document), params) if document else None
             except MinilangError as error:
                 raise _RequestFailed(str(error)) from error
 

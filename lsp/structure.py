@@ -8,7 +8,7 @@ from minilang.ide.hints import hints_in
 from minilang.ide.outline import comment_blocks, sections
 from minilang.ide.tokens import Token, TokenKind, line_tokens
 
-from .editor import View
+from .editor import DocumentView
 
 _TOKEN_TYPES = {
     TokenKind.FLOW: "keyword",
@@ -28,15 +28,17 @@ LEGEND = types.SemanticTokensLegend(sorted(set(_TOKEN_TYPES.values())), [])
 _TOKEN_INDEXES = {kind: LEGEND.token_types.index(name) for kind, name in _TOKEN_TYPES.items()}
 
 
-def semantic_tokens(view: View, params: types.SemanticTokensParams) -> types.SemanticTokens:
+def semantic_tokens(view: DocumentView, params: types.SemanticTokensParams) -> types.SemanticTokens:
     return types.SemanticTokens(list(_encoded(view, range(1, len(view.document.rows) + 1))))
 
 
-def range_tokens(view: View, params: types.SemanticTokensRangeParams) -> types.SemanticTokens:
+def range_tokens(
+    view: DocumentView, params: types.SemanticTokensRangeParams
+) -> types.SemanticTokens:
     return types.SemanticTokens(list(_encoded(view, _lines_of(view, params.range))))
 
 
-def inlay_hints(view: View, params: types.InlayHintParams) -> list[types.InlayHint]:
+def inlay_hints(view: DocumentView, params: types.InlayHintParams) -> list[types.InlayHint]:
     settings, _ = view.settings()
     return [
         types.InlayHint(
@@ -47,7 +49,7 @@ def inlay_hints(view: View, params: types.InlayHintParams) -> list[types.InlayHi
 
 
 def document_symbols(
-    view: View, params: types.DocumentSymbolParams
+    view: DocumentView, params: types.DocumentSymbolParams
 ) -> list[types.DocumentSymbol] | list[types.SymbolInformation]:
     document = view.document
     symbols = [
@@ -70,7 +72,9 @@ def document_symbols(
     ]
 
 
-def folding_ranges(view: View, params: types.FoldingRangeParams) -> list[types.FoldingRange]:
+def folding_ranges(
+    view: DocumentView, params: types.FoldingRangeParams
+) -> list[types.FoldingRange]:
     kinds: dict[tuple[int, int], types.FoldingRangeKind | None] = {
         (section.span.line, section.span.end_line): None for section in sections(view.project)
     }
@@ -82,11 +86,11 @@ def folding_ranges(view: View, params: types.FoldingRangeParams) -> list[types.F
     ]
 
 
-def _lines_of(view: View, wanted: types.Range) -> range:
+def _lines_of(view: DocumentView, wanted: types.Range) -> range:
     return range(wanted.start.line + 1, min(wanted.end.line + 1, len(view.document.rows)) + 1)
 
 
-def _encoded(view: View, numbers: range) -> Iterator[int]:
+def _encoded(view: DocumentView, numbers: range) -> Iterator[int]:
     """Encode each token as five numbers, its position relative to the token before."""
     document, lines = view.document, view.program.lines
     last_line, last_start = 1, 0

@@ -43,13 +43,13 @@ class Timer:
 Value = Address | Key | Timer | o.Number | o.Register | o.AxisParameter
 
 
-class Comparison(NamedTuple):
+class ValueTest(NamedTuple):
     left: Value
     operator: str
     right: Value
 
 
-Test = Comparison | n.Instruction  # the instruction is a ConditionTest
+Test = ValueTest | n.Instruction  # the instruction is a ConditionTest
 
 
 def parse_expression(text: str, names: Names) -> Value | Test:
@@ -65,7 +65,7 @@ def parse_expression(text: str, names: Names) -> Value | Test:
     if isinstance(node, n.ConditionTest) and not isinstance(node, n.Compare):
         return node
     if parts := _COMPARISON.fullmatch(text):
-        return Comparison(parse_value(parts[1], names), parts[2], parse_value(parts[3], names))
+        return ValueTest(parse_value(parts[1], names), parts[2], parse_value(parts[3], names))
     if node:
         raise InputError(
             f"{shown(text)} is an instruction, not a value or a test; write a value such as R1 or "

@@ -4,26 +4,26 @@ from collections.abc import Callable, Generator, Sequence
 from typing import Literal, NamedTuple
 
 from minilang.debugger.breakpoints import Breakpoint, SourceLine
-from minilang.debugger.expressions import Comparison, Test, Value, format_result
+from minilang.debugger.expressions import Test, Value, ValueTest, format_result
 from minilang.debugger.launch import Launch
 from minilang.debugger.monitor import BreakpointMonitor, Hit
-from minilang.debugger.state import Edit
+from minilang.debugger.state import UserChange
 from minilang.debugger.stepped_run import RECENT_STEPS, Output, SteppedRun
-from minilang.debugger.timeline import Timeline
+from minilang.debugger.timeline import ReplayTimeline
 from minilang.errors import InputError
 
 Reason = Literal["entry", "step", "breakpoint", "data breakpoint", "error", "stall", "end"]
 Step = Literal["into", "over", "out"]
 
 
-class Stop(NamedTuple):
+class DebugStop(NamedTuple):
     reason: Reason
     text: str = ""
     breakpoint_ids: Sequence[int] = ()
 
 
 # It yields after each short slice of work. Closing it there leaves the session paused.
-Movement = Generator[None, None, Stop]
+Movement = Generator[None, None, DebugStop]
 
 
 class DebugSession:
@@ -31,7 +31,7 @@ class DebugSession:
 
     def __init__(self, launch: Launch) -> None:
         self.launch = launch
-        self.timeline = Timeline(launch)
+        self.timeline = ReplayTimeline(launch)
         self.stops_on: set[str] = {"error", "stall"}
         self._breakpoints: Sequence[Breakpoint] = ()
         self._monitor: BreakpointMonitor | None = None
@@ -56,17 +56,17 @@ class DebugSession:
             return format_result(snapshot.read(expression), expression)
         if (holds := snapshot.holds(expression)) is None:
             holds = self._caught_up_run().state.holds(expression)
-        if not isinstance(expression, Comparison):
+        if not isinstance(expression, ValueTest):
             self.timeline.watched_tests.add(expression)
         return format_result(holds, expression)
 
-    def edit(self, edit: Edit) -> Value:
+    def edit(self, edit: UserChange) -> Value:
         """Make the change. Return its target, with `R[R5]` turned into the register it meant."""
         run = self._caught_up_run()
         if run.phase in ("error", "end"):
             raise InputError("the run cannot go on from here; step back first, and then set it")
         target = run.state.resolved(edit.target)
-        self.timeline.edit(Edit(target, edit.value))
+        self.timeline.edit(UserChange(target, edit.value))
         run.ends_at_stall = False
         return target
 
@@ -78,7 +78,7 @@ class DebugSession:
         self._monitor = self._new_monitor()
         hits = self._monitor.hits(self.run)
         if stop_on_entry and self.run.phase == "instruction":
-            return Stop("entry")
+            return DebugStop("entry")
         return self._stop_here(hits) or (yield from self.resume())
 
     def resume(self) -> Movement:
@@ -116,7 +116,7 @@ class DebugSession:
         if not by_instruction:
             point = self._stepped_from.get(now.point, now.previous_line_point)
         yield from self._go_back_to(point)
-        return Stop("step")
+        return DebugStop("step")
 
     def reverse(self) -> Movement:
         """Go back to the latest hit, which for a write is before its instruction runs."""
@@ -126,7 +126,7 @@ class DebugSession:
             yield from self._find_earlier_hits()
         if not self._earlier_hits:
             yield from self._go_back_to(0)
-            return Stop("entry", "this is the start of the run")
+            return DebugStop("entry", "this is the start of the run")
         latest = self._earlier_hits[-1]
         yield from self._go_back_to(latest[0].cause_point)
         return _stop_for(latest)
@@ -175,17 +175,17 @@ class DebugSession:
             if stop := self._stop_here(hits):
                 return stop
             if run.phase == "instruction" and has_arrived(run):
-                return Stop("step")
+                return DebugStop("step")
             run.ends_at_stall = self._is_stalled()
             yield
-        return Stop("end")
+        return DebugStop("end")
 
-    def _stop_here(self, hits: list[Hit]) -> Stop | None:
+    def _stop_here(self, hits: list[Hit]) -> DebugStop | None:
         run = self.run
         if run.phase == "error" and "error" in self.stops_on:
-            return Stop("error", run.message)
+            return DebugStop("error", run.message)
         if self._is_stalled() and "stall" in self.stops_on:
-            return Stop("stall", run.message)
+            return DebugStop("stall", run.message)
         return _stop_for(hits) if hits else None
 
     def _is_stalled(self) -> bool:
@@ -207,8 +207,8 @@ class DebugSession:
         return self._monitor
 
 
-def _stop_for(hits: Sequence[Hit]) -> Stop:
+def _stop_for(hits: Sequence[Hit]) -> DebugStop:
     is_on_line = all(isinstance(hit.breakpoint.place, SourceLine) for hit in hits)
     text = "; ".join(dict.fromkeys(hit.text for hit in hits if hit.text))
     ids = list(dict.fromkeys(hit.breakpoint.id for hit in hits))
-    return Stop("breakpoint" if is_on_line else "data breakpoint", text, ids)
+    return DebugStop("breakpoint" if is_on_line else "data breakpoint", text, ids)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-from minilang.debugger.expressions import Comparison, Key, Test, Timer, Value
+from minilang.debugger.expressions import Key, Test, Timer, Value, ValueTest
 from minilang.debugger.stepped_run import SteppedRun
 from minilang.errors import ProgramError
 from minilang.reference.arithmetic import COMPARISONS
@@ -26,7 +26,7 @@ class AxisSnapshot(NamedTuple):
     parameters: dict[int, float]
 
 
-class Snapshot:
+class StepSnapshot:
     """Only a run can evaluate a test such as `E^1S`, so name those that will be asked for."""
 
     def __init__(self, run: SteppedRun, tests: Iterable[n.Instruction] = ()) -> None:
@@ -83,6 +83,6 @@ class Snapshot:
 
     def holds(self, test: Test) -> bool | None:
         """Return the result of the test, or None if this snapshot does not have it."""
-        if isinstance(test, Comparison):
+        if isinstance(test, ValueTest):
             return COMPARISONS[test.operator](self.read(test.left), self.read(test.right))
         return self._test_results.get(test)

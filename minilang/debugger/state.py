@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from minilang.debugger.expressions import Comparison, Key, Test, Timer, Value, format_result
+from minilang.debugger.expressions import Key, Test, Timer, Value, ValueTest, format_result
 from minilang.errors import InputError
 from minilang.reference.arithmetic import COMPARISONS
 from minilang.reference.limits import ANALOG_VALUES
@@ -25,7 +25,7 @@ from minilang.syntax import operands as o
 from minilang.syntax.parser import parse_text
 
 
-class Edit(NamedTuple):
+class UserChange(NamedTuple):
     """A change that the user made."""
 
     target: Value
@@ -81,7 +81,7 @@ class MachineState:
             written.append(Address("R", int(number)))
         return written
 
-    def apply(self, edit: Edit, waiting: n.Instruction | None) -> None:
+    def apply(self, edit: UserChange, waiting: n.Instruction | None) -> None:
         """Make the change, or raise and change nothing. `waiting` has begun and not ended."""
         machine, ports, (target, value) = self.machine, self.controller.ports, edit
         match target:
@@ -112,7 +112,7 @@ class MachineState:
             self.machine.terminal.entries.append(value)
 
     def _tester(self, test: Test) -> Callable[[], object]:
-        if not isinstance(test, Comparison):
+        if not isinstance(test, ValueTest):
             return build_step(test, self._site)
         holds = COMPARISONS[test.operator]
         left, right = self._reader(test.left), self._reader(test.right)
@@ -137,7 +137,7 @@ class MachineState:
                 return reader(value, self._site)
 
 
-def _whole(edit: Edit, allowed: range) -> int:
+def _whole(edit: UserChange, allowed: range) -> int:
     if edit.value not in allowed:
         takes = "0 or 1" if len(allowed) == 2 else f"a whole number from 0 to {allowed[-1]}"
         raise InputError(f"{edit.target} cannot be {format_number(edit.value)}: it takes {takes}")

@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 from minilang.debugger.launch import Launch
-from minilang.debugger.state import Edit, MachineState
+from minilang.debugger.state import MachineState, UserChange
 from minilang.errors import ProgramError
 from minilang.machine.request import RunOutcome
 from minilang.runtime.flow import Location
@@ -48,7 +48,7 @@ class SteppedRun:
 
     state: MachineState
 
-    def __init__(self, launch: Launch, edits: Mapping[int, Sequence[Edit]]) -> None:
+    def __init__(self, launch: Launch, edits: Mapping[int, Sequence[UserChange]]) -> None:
         self.point = -1
         self.phase: Phase = "instruction"
         self.location: Location | None = None  # about to run, waiting, failed, or the last one
@@ -101,7 +101,7 @@ class SteppedRun:
         self._may_run.release()
         self._await_halt()
 
-    def apply(self, edit: Edit) -> None:
+    def apply(self, edit: UserChange) -> None:
         is_waiting = self.phase in ("waiting", "stall")
         self.state.apply(edit, self.location.word.node if is_waiting and self.location else None)
 

@@ -12,8 +12,8 @@ changes a value. Long work is a generator that yields often, so it can be given 
 from collections.abc import Generator
 
 from minilang.debugger.launch import Launch
-from minilang.debugger.snapshot import Snapshot
-from minilang.debugger.state import Edit
+from minilang.debugger.snapshot import StepSnapshot
+from minilang.debugger.state import UserChange
 from minilang.debugger.stepped_run import SteppedRun, Visitor
 from minilang.errors import InputError
 from minilang.syntax import nodes as n
@@ -24,15 +24,15 @@ SPARES = 4
 _MOST_UNWANTED_SNAPSHOTS = 200
 
 
-class Timeline:
+class ReplayTimeline:
     def __init__(self, launch: Launch) -> None:
         self.hit_points: set[int] = set()  # snapshots are taken at these too
         self.watched_tests: set[n.Instruction] = set()  # snapshots hold their results
         self._launch = launch
-        self._edits: dict[int, list[Edit]] = {}
+        self._edits: dict[int, list[UserChange]] = {}
         self._spares: list[SteppedRun] = []  # the furthest comes first
-        self._snapshots: dict[int, Snapshot] = {}
-        self._shown: Snapshot | None = None  # while there is one, `run` is ahead of the user
+        self._snapshots: dict[int, StepSnapshot] = {}
+        self._shown: StepSnapshot | None = None  # while there is one, `run` is ahead of the user
         self.run = self._new_run()
 
     @property
@@ -40,15 +40,15 @@ class Timeline:
         """Return the current stop point: where the user is."""
         return (self._shown or self.run).point
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> StepSnapshot:
         """Return the state at the current stop point."""
-        return self._shown or Snapshot(self.run, self.watched_tests)
+        return self._shown or StepSnapshot(self.run, self.watched_tests)
 
     def keep_snapshot(self) -> None:
         """Make a later step back to the current stop point quick."""
         self._snapshots[self.point] = self.snapshot()
 
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: UserChange) -> None:
         """Change the current state, also in every replay. Later edits no longer apply."""
         assert self._shown is None
         point = self.point
@@ -139,5 +139,5 @@ class Timeline:
                 run.advance(halt, visit)
             if run.point != halt or halt == end:
                 break
-            self._snapshots[halt] = Snapshot(run, self.watched_tests)
+            self._snapshots[halt] = StepSnapshot(run, self.watched_tests)
         run.output.clear()  # the user has seen it already

@@ -15,22 +15,22 @@ from minilang.syntax.program import Word
 _MAX_NAMES = 4
 
 
-class Hint(NamedTuple):
+class InlineHint(NamedTuple):
     line: int
     column: int
     text: str
 
 
-def hints_in(project: Project, numbers: range, names: Names) -> Iterator[Hint]:
+def hints_in(project: Project, numbers: range, names: Names) -> Iterator[InlineHint]:
     """Yield names, relative jumps' targets, and trailer comments for these lines."""
     program = project.main
     comments = {comment.line: comment.text for comment in program.trailer}
     for line in program.lines[numbers.start - 1 : numbers.stop - 1]:
         for word in line.words:
             if text := ", ".join(filter(None, (_hint_for(project, word), _names(word, names)))):
-                yield Hint(line.number, word.span.end_column, text)
+                yield InlineHint(line.number, word.span.end_column, text)
         if comments.get(line.number):
-            yield Hint(line.number, len(line.text) + 1, f"; {comments[line.number]}")
+            yield InlineHint(line.number, len(line.text) + 1, f"; {comments[line.number]}")
 
 
 def _names(word: Word, names: Names) -> str:

@@ -8,7 +8,7 @@ from minilang.errors import InputError
 from minilang.recording.events import Listener
 from minilang.recording.recorder import Recorder
 from minilang.recording.trace import TraceWriter
-from minilang.recording.verdict import Failure
+from minilang.recording.verdict import FailedExpectation
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.result import RunResult
 from minilang.semantics.config import usable_names
@@ -54,7 +54,9 @@ class Recording:
             with suppress(InputError):
                 self._trace.close()
 
-    def finish(self, result: RunResult, setting: str, failures: Sequence[Failure] = ()) -> None:
+    def finish(
+        self, result: RunResult, setting: str, failures: Sequence[FailedExpectation] = ()
+    ) -> None:
         """Write the files, once the axes are stopped. `setting` and `failures` head the report."""
         self.recorder.finish(result)
         if self._report and self._timeline:

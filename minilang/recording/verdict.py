@@ -8,7 +8,7 @@ from minilang.runtime.result import RunResult
 from minilang.support.wording import counted
 
 
-class Failure(NamedTuple):
+class FailedExpectation(NamedTuple):
     key: str  # of the expectation, in the scenario file
     subject: str  # as in "output 1 at 2 s"
     expected: str
@@ -23,7 +23,7 @@ class Failure(NamedTuple):
 @dataclass(frozen=True)
 class Verdict:
     result: RunResult
-    failures: list[Failure]
+    failures: list[FailedExpectation]
     notes: list[str] = field(default_factory=list)  # such as an event that never happened
     coverage: Coverage = field(default_factory=Coverage)
 
@@ -31,4 +31,4 @@ class Verdict:
     def refused(cls, result: RunResult) -> "Verdict":
         """Fail a program that does not start, even where the scenario expects an error."""
         errors = counted(len(result.diagnostics), "error")
-        return cls(result, [Failure("program", "the program", "no errors", errors)])
+        return cls(result, [FailedExpectation("program", "the program", "no errors", errors)])

@@ -12,7 +12,7 @@ from minilang.debugger.dap.variables import VariablesView, scopes
 from minilang.debugger.expressions import Timer
 from minilang.debugger.launch import Launch
 from minilang.debugger.session import DebugSession
-from minilang.debugger.state import Edit
+from minilang.debugger.state import UserChange
 from minilang.machine.dispatch import execute
 from minilang.machine.request import RunRequest
 from minilang.semantics.names import Address
@@ -123,7 +123,7 @@ def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
             elif choice == 1:
                 edits = {point: value for point, value in edits.items() if point < before}
                 edits[before] = rng.random()
-                session.edit(Edit(Address("R", 8), edits[before]))
+                session.edit(UserChange(Address("R", 8), edits[before]))
                 states, result = plain_run(program, request, edits)
             elif choice == 2:
                 finish(session.step("into", by_instruction=True))

@@ -8,7 +8,7 @@ import pytest
 
 import minilang
 from minilang.dataflow.analysis import Analysis
-from minilang.dataflow.loops.verdicts import Verdict, faulty_loops
+from minilang.dataflow.loops.verdicts import LoopVerdict, faulty_loops
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.interpreter import Interpreter
 from minilang.simulation.machine import Change, SimulatedMachine
@@ -226,15 +226,15 @@ def claims_put_to_the_test(seed):
             leaves = before in inside and word not in inside
             is_caught = has_repeated or not faulty.may_end_at_once
             match faulty.verdict:
-                case Verdict.ENDLESS:
+                case LoopVerdict.ENDLESS:
                     assert not (leaves and is_caught), analysis.program.text
-                case Verdict.DEAD_EXIT:
+                case LoopVerdict.DEAD_EXIT:
                     assert not (leaves and is_caught and before in jumps), analysis.program.text
-                case Verdict.SINGLE_PASS:
+                case LoopVerdict.SINGLE_PASS:
                     assert not has_repeated, analysis.program.text
             repeats = word is top and before in inside and isinstance(before.node, n.Jump)
             has_repeated = (has_repeated or repeats) and not leaves
-        if faulty.verdict is Verdict.ENDLESS_ON_THE_FIRST_PATH:
+        if faulty.verdict is LoopVerdict.ENDLESS_ON_THE_FIRST_PATH:
             assert ran[-1].line <= max(word.line for word in inside), analysis.program.text
         tested += [faulty.verdict] if inside.intersection(ran) else []
     return tested
@@ -242,5 +242,5 @@ def claims_put_to_the_test(seed):
 
 def test_the_simulator_does_what_is_claimed_of_a_loop():
     tested = Counter(verdict for seed in SEEDS for verdict in claims_put_to_the_test(seed))
-    assert tested[Verdict.ENDLESS] > len(SEEDS) / 6
-    assert tested[Verdict.DEAD_EXIT] and tested[Verdict.SINGLE_PASS]
+    assert tested[LoopVerdict.ENDLESS] > len(SEEDS) / 6
+    assert tested[LoopVerdict.DEAD_EXIT] and tested[LoopVerdict.SINGLE_PASS]

@@ -4,7 +4,7 @@ import gc
 import weakref
 
 from lsprotocol import types
-from minilang.lsp.editor import Editor, View
+from minilang.lsp.editor import DocumentView, Editor
 
 
 def test_an_edit_frees_the_program_and_the_analysis_before_it(tmp_path):
@@ -14,7 +14,7 @@ def test_an_edit_frees_the_program_and_the_analysis_before_it(tmp_path):
 
     def edit(version):
         document = editor.put(uri, f"R1S{version}\n*L* UP[sub] R1>0 NE*L*\nXP14S0", version)
-        checked = View(editor, document).checked()
+        checked = DocumentView(editor, document).checked()
         return [weakref.ref(each) for each in (document.program, checked.analysis)]
 
     gc.disable()

@@ -18,7 +18,7 @@ from minilang.recording.report import timeline as timeline_module
 from minilang.recording.report.page import duration, render
 from minilang.recording.report.path import PlanePath
 from minilang.recording.report.series import Curve, Spans
-from minilang.recording.report.switches import Switch
+from minilang.recording.report.switches import OutputSwitch
 from minilang.recording.report.timeline import Timeline
 from minilang.runtime.controller import Options
 from minilang.simulation.runner import run_simulated
@@ -283,7 +283,7 @@ def test_the_fullest_possible_page_stays_under_5_mb():
     for index in range(timeline_module.MAX_REGISTER_POINTS):
         timeline.registers[1 + index % 1000].points.append((index * 0.07, -math.pi * 1e200 * index))
     timeline.switches.first_times_s = {
-        Switch(64, True, (far + i, far)): 3600 for i in range(switches_module.MAX_SWITCHES)
+        OutputSwitch(64, True, (far + i, far)): 3600 for i in range(switches_module.MAX_SWITCHES)
     }
     page = render(program, replace(result, time=3600), recorder, timeline, "")
     assert 3_500_000 < len(page.encode()) < 5_000_000

@@ -5,9 +5,9 @@ from itertools import groupby
 
 import click
 
-from minilang.cli.render import plain
 from minilang.recording.lines import Coverage
-from minilang.recording.verdict import Failure, Verdict
+from minilang.recording.verdict import FailedExpectation, Verdict
+from minilang.support.wording import plain
 
 _SHOWN_CHARACTERS = 300
 _SHOWN_RANGES = 12
@@ -21,7 +21,7 @@ def verdict_rows(verdict: Verdict) -> Iterator[str]:
         yield f"note: {note}"
 
 
-def _failure_rows(failure: Failure) -> Iterator[str]:
+def _failure_rows(failure: FailedExpectation) -> Iterator[str]:
     yield click.style(f"{failure.key}: {failure.subject}", bold=True)
     yield f"  expected  {_short(failure.expected)}"
     yield f"  actual    {click.style(_short(failure.actual), fg='red')}"

@@ -3,7 +3,7 @@
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.loops.verdicts import (
     FaultyLoop,
-    Verdict,
+    LoopVerdict,
     changes_of,
     leaves_if_met,
     steps_toward,
@@ -16,14 +16,14 @@ _MAX_HANDLER_BLOCKS = 200
 
 
 def is_a_mistake(analysis: Analysis, found: FaultyLoop) -> bool:
-    if found.verdict is Verdict.SINGLE_PASS:
+    if found.verdict is LoopVerdict.SINGLE_PASS:
         return _is_inverted(analysis, found)
     if _only_chooses_a_branch(found) or _is_state_machine(analysis, found):
         return False
-    if found.verdict is Verdict.ENDLESS:
+    if found.verdict is LoopVerdict.ENDLESS:
         return not (found.may_end_at_once and _handler_writes_it(analysis, found))
     counts = any(isinstance(word.node, n.Arithmetic | n.SetTimer) for _, word in found.writers)
-    return counts and not (found.verdict is Verdict.DEAD_EXIT and _is_guard(analysis, found))
+    return counts and not (found.verdict is LoopVerdict.DEAD_EXIT and _is_guard(analysis, found))
 
 
 def _registers(test: Word | None) -> set[int]:
@@ -47,7 +47,9 @@ def _is_inverted(analysis: Analysis, found: FaultyLoop) -> bool:
 
 def _only_chooses_a_branch(found: FaultyLoop) -> bool:
     """Tell whether the exit leads on to a larger loop: in some mode, or in the first passes."""
-    is_taken_earlier = found.may_end_at_once or found.verdict is Verdict.ENDLESS_ON_THE_FIRST_PATH
+    is_taken_earlier = (
+        found.may_end_at_once or found.verdict is LoopVerdict.ENDLESS_ON_THE_FIRST_PATH
+    )
     return found.loop.shares_header and (is_taken_earlier or not found.writers)
 
 

@@ -28,7 +28,7 @@ _MAX_EXITS_TRIED = 4
 _Entries = list[tuple[int, LoopState]]
 
 
-class Verdict(Enum):
+class LoopVerdict(Enum):
     ENDLESS = auto()
     ENDLESS_ON_THE_FIRST_PATH = auto()  # it may end when it is entered with other values
     DEAD_EXIT = auto()  # this test never ends it, but another may
@@ -36,7 +36,7 @@ class Verdict(Enum):
 
 
 class FaultyLoop(NamedTuple):
-    verdict: Verdict
+    verdict: LoopVerdict
     loop: Loop
     exit: int  # the block that branches on the test
     test: Word
@@ -113,21 +113,21 @@ class _Search:
         self._visits_left = _FREE_VISITS + _VISITS_FOR_EACH_BLOCK * len(analysis.unit.blocks)
 
     def whole_loop(self, loop: Loop, test: Word) -> FaultyLoop | None:
-        found = self._interpret(Verdict.ENDLESS, loop, test, list(self._entries(loop)))
+        found = self._interpret(LoopVerdict.ENDLESS, loop, test, list(self._entries(loop)))
         block, values = self._analysis.first_path.still_looping or (-1, {})
         if found or block not in loop.blocks:
             return found
         entries = [(block, self._state(block, values))]
-        found = self._interpret(Verdict.ENDLESS_ON_THE_FIRST_PATH, loop, test, entries)
+        found = self._interpret(LoopVerdict.ENDLESS_ON_THE_FIRST_PATH, loop, test, entries)
         return None if not found or found.may_end_at_once else found
 
     def dead_exit(self, loop: Loop, block: int, test: Word) -> FaultyLoop | None:
-        found = self._interpret(Verdict.DEAD_EXIT, loop, test, list(self._entries(loop)), block)
-        return found if found and found.verdict is Verdict.DEAD_EXIT else None
+        found = self._interpret(LoopVerdict.DEAD_EXIT, loop, test, list(self._entries(loop)), block)
+        return found if found and found.verdict is LoopVerdict.DEAD_EXIT else None
 
     def _interpret(
         self,
-        claim: Verdict,
+        claim: LoopVerdict,
         loop: Loop,
         test: Word,
         entries: _Entries,
@@ -145,7 +145,7 @@ class _Search:
             finally:
                 self._visits_left -= run.visits
             if repeats or run.may_end_at_once:
-                verdict = claim if repeats else Verdict.SINGLE_PASS
+                verdict = claim if repeats else LoopVerdict.SINGLE_PASS
                 exit = loop.exits[-1] if only_exit is None else only_exit
                 return FaultyLoop(
                     verdict, loop, exit, test, run.may_end_at_once, run.tested, list(run.writers)

@@ -10,7 +10,7 @@ from minilang.debugger.dap.breakpoint_table import BreakpointTable
 from minilang.debugger.dap.inspection import Inspector
 from minilang.debugger.dap.variables import without_name
 from minilang.debugger.dap.wire import Json, Request
-from minilang.debugger.session import DebugSession, Movement, Stop
+from minilang.debugger.session import DebugSession, DebugStop, Movement
 from minilang.errors import InputError, MinilangError
 from minilang.machine.request import RunOutcome
 from minilang.reference.numbers import format_number
@@ -239,7 +239,7 @@ class Adapter:
 
     # Events
 
-    def _on_stop(self, stop: Stop) -> None:
+    def _on_stop(self, stop: DebugStop) -> None:
         assert self._session
         self._print_output()
         names, outcome = self._session.launch.names, self._session.run.outcome

@@ -11,7 +11,7 @@ from minilang.debugger.expressions import (
     parse_value,
 )
 from minilang.debugger.session import DebugSession
-from minilang.debugger.state import Edit
+from minilang.debugger.state import UserChange
 from minilang.errors import InputError
 from minilang.runtime.flow import Location
 from minilang.syntax import nodes as n
@@ -72,7 +72,7 @@ class Inspector:
         }
 
     def _set(self, target: Value, value: float) -> str:
-        return self._session.evaluate(self._session.edit(Edit(target, value)))
+        return self._session.evaluate(self._session.edit(UserChange(target, value)))
 
     def _frame(self, frame_id: int, name: str, location: Location) -> Json:
         program, word = location

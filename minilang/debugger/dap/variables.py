@@ -6,7 +6,7 @@ from functools import partial
 from minilang.debugger.dap.wire import Json
 from minilang.debugger.expressions import Key, Timer, Value, parse_value
 from minilang.debugger.session import DebugSession
-from minilang.debugger.snapshot import AxisSnapshot, Snapshot
+from minilang.debugger.snapshot import AxisSnapshot, StepSnapshot
 from minilang.errors import InputError
 from minilang.reference.limits import AXIS_NAMES, REGISTERS
 from minilang.reference.numbers import format_number
@@ -74,7 +74,7 @@ class VariablesView:
             raise InputError("only registers, inputs and keys can be set")
         return parse_value(without_name(name), self._names)
 
-    def _addresses(self, now: Snapshot, *prefixes: Prefix) -> Iterator[Json]:
+    def _addresses(self, now: StepSnapshot, *prefixes: Prefix) -> Iterator[Json]:
         for prefix in prefixes:
             for number in REGISTERS if prefix == "R" else sorted(now.ports[prefix]):
                 address = Address(prefix, number)
@@ -83,7 +83,7 @@ class VariablesView:
                     yield _row(label, format_number(value), str(address), can_be_set=prefix != "A")
 
 
-def _controller(now: Snapshot) -> Iterator[Json]:
+def _controller(now: StepSnapshot) -> Iterator[Json]:
     yield _row("condition byte", _CONDITIONS[now.condition])
     yield _row("clock", f"{format_number(round(now.time_s, 6))} s")
     yield _row("timer", f"{format_number(now.read(Timer()))} ms", "TT")
@@ -91,7 +91,7 @@ def _controller(now: Snapshot) -> Iterator[Json]:
         yield _row("state", now.message)
 
 
-def _axes(now: Snapshot) -> Iterator[Json]:
+def _axes(now: StepSnapshot) -> Iterator[Json]:
     for number, axis in now.axes.items():
         name, position = AXIS_NAMES[number], format_number(axis.parameters[P.POSITION])
         yield _row(name, position, f"{name}P20", children=_AXIS_REFERENCE + number)
@@ -123,12 +123,12 @@ def _parameters(axis_number: int, axis: AxisSnapshot) -> Iterator[Json]:
             yield _row(f"{name} ({parameter.name})", value, AXIS_NAMES[axis_number] + name)
 
 
-def _display(now: Snapshot) -> Iterator[Json]:
+def _display(now: StepSnapshot) -> Iterator[Json]:
     for number, text in enumerate(now.display, 1):
         yield _row(f"row {number}", f'"{text}"')
 
 
-def _keys(now: Snapshot) -> Iterator[Json]:
+def _keys(now: StepSnapshot) -> Iterator[Json]:
     for key in map(Key, KEYS):
         yield _row(key.name, format_number(now.read(key)), str(key), can_be_set=True)
 

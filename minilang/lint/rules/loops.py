@@ -9,7 +9,7 @@ from minilang.dataflow.effects import Exit
 from minilang.dataflow.loops.intent import is_a_mistake
 from minilang.dataflow.loops.ranges import Range
 from minilang.dataflow.loops.structure import Loop, cyclic_components
-from minilang.dataflow.loops.verdicts import FaultyLoop, Verdict, faulty_loops, leaves_if_met
+from minilang.dataflow.loops.verdicts import FaultyLoop, LoopVerdict, faulty_loops, leaves_if_met
 from minilang.lint.rule import Finding, Rule
 from minilang.lint.rules.motion import runs_without_end
 from minilang.reference.limits import AXIS_NAMES
@@ -47,13 +47,13 @@ def _empty_repeats(analysis: Analysis) -> Iterator[Finding]:
 def _faulty_loop(analysis: Analysis, found: FaultyLoop) -> Finding:
     start = analysis.graph.lines[found.loop.header].number
     loop = "this loop" if start == found.test.line else f"the loop from line {start}"
-    if found.verdict is Verdict.SINGLE_PASS:
+    if found.verdict is LoopVerdict.SINGLE_PASS:
         message = f"{loop} never repeats: this test ends it on its first pass"
         help = "the jump may be the wrong way round: check NE against NN, and < against >"
         return Finding(found.test, "single-pass-loop", message, help)
     cause, help = _cause(analysis, found)
     when = " once it repeats" if found.may_end_at_once else ""
-    if found.verdict is Verdict.DEAD_EXIT:
+    if found.verdict is LoopVerdict.DEAD_EXIT:
         return Finding(found.test, "dead-exit", f"this test never ends {loop}{when}: {cause}", help)
     return Finding(found.test, "endless-loop", f"{loop} cannot end{when}: {cause}", help)
 
@@ -88,7 +88,7 @@ def _cause(analysis: Analysis, found: FaultyLoop) -> tuple[str, str]:
                 "an inner loop or a subroutine needs a register of its own"
             )
             return cause, help
-    if found.verdict is Verdict.ENDLESS_ON_THE_FIRST_PATH:
+    if found.verdict is LoopVerdict.ENDLESS_ON_THE_FIRST_PATH:
         help = "check what it holds when the loop begins: an earlier loop or call may have used it"
         return f"{subject} never reaches the end value from its start value", help
     changed = {usage_of(word.node).register_written for _, word in found.writers if word.node}

@@ -13,7 +13,7 @@ _UNITS = {1: "steps", 2: "mm", 3: "in", 4: "°"}
 
 
 @dataclass(frozen=True)
-class AxisView:
+class ReportAxis:
     """Positions are from home, in the user units that the axis had at the end."""
 
     name: str
@@ -37,7 +37,7 @@ class AxisView:
         return format_number(round(steps * self.units_per_step, decimals))
 
 
-def axis_views(recorder: Recorder, timeline: Timeline) -> list[AxisView]:
+def axis_views(recorder: Recorder, timeline: Timeline) -> list[ReportAxis]:
     if not (recorder.controller and recorder.ports):
         return []
     views = []
@@ -46,5 +46,5 @@ def axis_views(recorder: Recorder, timeline: Timeline) -> list[AxisView]:
         scale, unit = axis.read_parameter(P.UNITS_PER_STEP), int(axis.read_parameter(P.UNIT))
         unit_name = "units" if unit == 1 and scale != 1 else _UNITS[unit]
         travel_steps = recorder.ports.axes[axis.number].travel_steps
-        views.append(AxisView(name, history, scale, unit_name, travel_steps))
+        views.append(ReportAxis(name, history, scale, unit_name, travel_steps))
     return views

@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 from minilang.recording.recorder import Recorder
-from minilang.recording.report.axis_view import AxisView
+from minilang.recording.report.axis_view import ReportAxis
 from minilang.recording.report.listing import line_key
 from minilang.recording.report.series import Curve
 from minilang.recording.report.timeline import SIGNAL_KINDS, Timeline
@@ -22,7 +22,7 @@ def script_data(
     end_s: float,
     recorder: Recorder,
     timeline: Timeline,
-    axes: Sequence[AxisView],
+    axes: Sequence[ReportAxis],
     names: Names,
 ) -> dict[str, Any]:
     spans = timeline.lines.points

@@ -24,7 +24,7 @@ class ListingRow(NamedTuple):
     skipped_before: int  # lines that found no room
 
 
-class Listing(NamedTuple):
+class ProgramListing(NamedTuple):
     program: Program
     rows: list[ListingRow]
     skipped_after: int
@@ -42,7 +42,7 @@ def listings(
     programs: Sequence[Program],
     tallies: Mapping[tuple[Program, int], LineTally],
     focus: tuple[Program, int | None],
-) -> list[Listing]:
+) -> list[ProgramListing]:
     """List as many lines as fit, and always those around `focus`."""
     room_bytes, found = _LISTING_BYTES, []
     for program in programs:
@@ -60,7 +60,7 @@ def listings(
                 rows.append(
                     ListingRow(key, line.number, pieces, tally, runnable is not None, skipped)
                 )
-        found.append(Listing(program, rows, len(program.lines) - shown))
+        found.append(ProgramListing(program, rows, len(program.lines) - shown))
     return found
 
 

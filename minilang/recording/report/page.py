@@ -14,7 +14,7 @@ from minilang.recording.report.axis_view import axis_views
 from minilang.recording.report.data import script_data
 from minilang.recording.report.listing import line_key, listings
 from minilang.recording.report.timeline import Timeline
-from minilang.recording.verdict import Failure
+from minilang.recording.verdict import FailedExpectation
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
@@ -33,7 +33,7 @@ def render(
     recorder: Recorder,
     timeline: Timeline,
     setting: str,
-    failures: Sequence[Failure] = (),
+    failures: Sequence[FailedExpectation] = (),
     names: Names = NO_NAMES,
 ) -> str:
     """`setting` says what the program ran on; `failures` are a scenario's."""

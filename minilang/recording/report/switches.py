@@ -12,7 +12,7 @@ MAX_SWITCHES = 12_000
 _FEWEST_SWITCHES = 1000
 
 
-class Switch(NamedTuple):
+class OutputSwitch(NamedTuple):
     output: int
     on: bool
     steps: tuple[float, ...]  # from home, for each axis
@@ -33,7 +33,7 @@ class SwitchLog:
 
     def __init__(self, axis_names: Sequence[str]) -> None:
         self.axis_names = axis_names
-        self.first_times_s: dict[Switch, float] = {}
+        self.first_times_s: dict[OutputSwitch, float] = {}
         self.full_since_s: float | None = None
         self._readings = dict.fromkeys(axis_names, (0.0, 0.0))  # the last time and steps
         self._moves: dict[str, object] = {}
@@ -93,9 +93,9 @@ class SwitchLog:
         while self._unplaced and len(self._unplaced[0].steps) == len(self.axis_names):
             switch = self._unplaced.popleft()
             steps = tuple(round(switch.steps[name]) for name in self.axis_names)
-            self._store(Switch(switch.output, switch.on, steps), switch.time_s)
+            self._store(OutputSwitch(switch.output, switch.on, steps), switch.time_s)
 
-    def _store(self, switch: Switch, time_s: float) -> None:
+    def _store(self, switch: OutputSwitch, time_s: float) -> None:
         if len(self.first_times_s) < MAX_SWITCHES:
             self.first_times_s.setdefault(switch, time_s)
         elif switch not in self.first_times_s and self.full_since_s is None:

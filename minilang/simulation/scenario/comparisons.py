@@ -28,7 +28,7 @@ def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-class Comparison:
+class GaugeComparison:
     """Compares a gauge's last reading with what the scenario says of it."""
 
     is_position = False
@@ -72,7 +72,7 @@ class Comparison:
         return quoted(value) if isinstance(value, str) else "no line of this program"
 
 
-class MovingComparison(Comparison):
+class MovingComparison(GaugeComparison):
     def __init__(self, key: str, name: str, gauge: Gauge, *, moving: bool) -> None:
         super().__init__(key, f"whether {name} moves", gauge, moving)
         self._name = name
@@ -85,7 +85,7 @@ class MovingComparison(Comparison):
         return "yes" if value else "no"
 
 
-class NumberComparison(Comparison):
+class NumberComparison(GaugeComparison):
     def __init__(self, key: str, subject: str, gauge: Gauge, bounds: Bounds) -> None:
         super().__init__(key, subject, gauge, bounds.least)
         self._bounds = bounds
@@ -163,7 +163,7 @@ class PositionComparison(NumberComparison):
         return end + sign if abs(end) < _FAR_STEPS else sign * math.inf
 
 
-def comparisons_for(state: State, key: str, gauges: Gauges) -> Iterator[Comparison]:
+def comparisons_for(state: State, key: str, gauges: Gauges) -> Iterator[GaugeComparison]:
     """Yield a comparison for each entry. Refuse what the machine or the program lacks."""
     run = gauges.run
     for name, bounds in state.positions.items():
@@ -178,7 +178,7 @@ def comparisons_for(state: State, key: str, gauges: Gauges) -> Iterator[Comparis
         yield NumberComparison(f"{key}.registers.{number}", subject, gauge, bounds)
     for row, text in state.display.items():
         gauge = gauges.named(f"display.{row}", partial(_display_row, run.machine, row))
-        yield Comparison(f"{key}.display.{row}", f"display row {row}", gauge, text.rstrip(" "))
+        yield GaugeComparison(f"{key}.display.{row}", f"display row {row}", gauge, text.rstrip(" "))
     if state.line:
         lines = run.program.lines
         if state.line > len(lines) or not first_instruction(lines[state.line - 1]):
@@ -186,10 +186,10 @@ def comparisons_for(state: State, key: str, gauges: Gauges) -> Iterator[Comparis
                 f"{key}.line: {run.program.name} has no instruction on line {state.line}"
             )
         gauge = gauges.named("line", partial(_line, run))
-        yield Comparison(f"{key}.line", "the program line", gauge, state.line)
+        yield GaugeComparison(f"{key}.line", "the program line", gauge, state.line)
 
 
-def _port_comparisons(state: State, key: str, gauges: Gauges) -> Iterator[Comparison]:
+def _port_comparisons(state: State, key: str, gauges: Gauges) -> Iterator[GaugeComparison]:
     machine, annotate = gauges.run.machine, gauges.run.names.annotate
     for kind, levels, signals, available in (
         ("input", state.inputs, machine.inputs, machine.ports.inputs),
@@ -198,7 +198,9 @@ def _port_comparisons(state: State, key: str, gauges: Gauges) -> Iterator[Compar
         require_ports(levels, available, f"{key}.{kind}s", kind)
         for number, on in levels.items():
             gauge = gauges.named(f"{kind}s.{number}", partial(_is_on, signals[number]))
-            yield Comparison(f"{key}.{kind}s.{number}", annotate(f"{kind} {number}"), gauge, on)
+            yield GaugeComparison(
+                f"{key}.{kind}s.{number}", annotate(f"{kind} {number}"), gauge, on
+            )
     require_ports(state.pulses, machine.ports.outputs, f"{key}.pulses", "output")
     for number, bounds in state.pulses.items():
         count = partial(getattr, machine.outputs[number], "pulses")

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from minilang.recording.lines import Coverage
-from minilang.recording.verdict import Failure, Verdict
+from minilang.recording.verdict import FailedExpectation, Verdict
 from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
 from minilang.simulation.scenario.comparisons import (
-    Comparison,
+    GaugeComparison,
     comparisons_for,
     quoted,
     require_ports,
@@ -31,7 +31,7 @@ class _Trigger:
     key: str
     entry: ScenarioEvent | Check
     action: Callable[[], None]
-    condition: list[Comparison]
+    condition: list[GaugeComparison]
     was_met: bool = False
     met_s: float | None = None  # when the condition last became true
     fired: bool = False
@@ -46,8 +46,8 @@ class _Invariant:
     """One entry of `[always]`."""
 
     key: str  # of its table
-    condition: list[Comparison]
-    comparison: Comparison
+    condition: list[GaugeComparison]
+    comparison: GaugeComparison
     worst: float = 0
     has_applied: bool = False
 
@@ -65,7 +65,7 @@ class _HookedClock:
         return self._tick()
 
 
-def _is_met(condition: list[Comparison], watcher: int) -> bool:
+def _is_met(condition: list[GaugeComparison], watcher: int) -> bool:
     """Test a condition, and watch what could change the answer: one false part, or all parts."""
     unmet = next((comparison for comparison in condition if comparison.deviation()), None)
     for comparison in [unmet] if unmet else condition:
@@ -80,7 +80,7 @@ class Player:
         self._scenario, self._run = scenario, run
         self._machine = machine = run.machine
         self._gauges = Gauges(run)
-        self._failures: dict[str, Failure] = {}  # each expectation's first
+        self._failures: dict[str, FailedExpectation] = {}  # each expectation's first
         self._next_poll_s = math.inf
         self._plans_seen = 0
         self._triggers = [
@@ -101,7 +101,7 @@ class Player:
 
     # Setting up
 
-    def _comparisons(self, state: State, key: str) -> list[Comparison]:
+    def _comparisons(self, state: State, key: str) -> list[GaugeComparison]:
         return list(comparisons_for(state, key, self._gauges))
 
     def _invariants_of(self, scenario: Scenario) -> Iterator[_Invariant]:
@@ -221,15 +221,17 @@ class Player:
 
     # Judging
 
-    def _failure(self, comparison: Comparison, when: str, role: str) -> Failure:
+    def _failure(self, comparison: GaugeComparison, when: str, role: str) -> FailedExpectation:
         subject, role = f"{comparison.subject} {when}", f"{role} at {self._now()}"
         line = self._run.recorder.lines.current
-        return Failure(comparison.key, subject, comparison.expected, comparison.actual, line, role)
+        return FailedExpectation(
+            comparison.key, subject, comparison.expected, comparison.actual, line, role
+        )
 
     def _now(self) -> str:
         return f"{format_number(round(self._machine.clock.now_s(), 4))} s"
 
-    def _check_now(self, comparisons: list[Comparison]) -> None:
+    def _check_now(self, comparisons: list[GaugeComparison]) -> None:
         for comparison in comparisons:
             if comparison.deviation():
                 failure = self._failure(comparison, f"at {self._now()}", "running")
@@ -246,7 +248,9 @@ class Player:
                 waited = trigger.condition and trigger.met_s is None
                 why = "its condition was never met" if waited else f"the run ended at {self._now()}"
                 if isinstance(trigger.entry, Check):
-                    failures.append(Failure(trigger.key, "this check", "to take place", why))
+                    failures.append(
+                        FailedExpectation(trigger.key, "this check", "to take place", why)
+                    )
                 else:
                     notes.append(f"{trigger.key} never happened: {why}")
         unused = dict.fromkeys(each.key for each in self._invariants if not each.has_applied)
@@ -254,9 +258,9 @@ class Player:
         warnings = [self._run.names.annotate(warning) for warning in result.warnings]
         return Verdict(replace(result, warnings=warnings), failures, notes, coverage)
 
-    def _judge_outcome(self, result: RunResult) -> Iterator[Failure]:
+    def _judge_outcome(self, result: RunResult) -> Iterator[FailedExpectation]:
         expect, message = self._scenario.expect, result.message or ""
-        ended = partial(Failure, line=self._run.recorder.lines.current, role="ran last")
+        ended = partial(FailedExpectation, line=self._run.recorder.lines.current, role="ran last")
         status = expect.status or "finished"
         if result.status != status:
             actual = f"{result.status} ({message})" if message else result.status
@@ -275,11 +279,11 @@ class Player:
             texts = quoted(expect.serial), quoted(result.serial)
             yield ended("expect.serial", "the serial output", *texts)
 
-    def _judge_end(self) -> Iterator[Failure]:
+    def _judge_end(self) -> Iterator[FailedExpectation]:
         for comparison in self._final:
             if comparison.deviation():
                 changed_on = comparison.gauge.changed_on
-                yield Failure(
+                yield FailedExpectation(
                     comparison.key,
                     f"{comparison.subject} at the end",
                     comparison.expected,
