@@ -70,7 +70,8 @@ def run_command(command, promised):
     assert program == "minilang"
     result = cli(*arguments)
     assert promised or result.exit_code == 0, f"{command} printed:\n{result.output}"
-    return command, promised or "...", result.output
+    # With its line end, an ellipsis could not stand for no line at all.
+    return command, promised.replace("...\n", "...") or "...", result.output
 
 
 def follow(page, folder, port="COM3", host=EMULATOR_IN_THE_DOCS):
