@@ -96,8 +96,9 @@ def assumptions():
     yield "# Assumptions"
     yield (
         "What minilang assumes about an MCC, where the manual is silent or contradicts itself. "
-        "None of it has been compared with a controller. [`minilang probe`]"
-        "(first-connection.md#5-check-our-assumptions) does that on yours, as far as it is safe. "
+        "See also [what was tested](tested.md). [`minilang probe`]"
+        "(first-connection.md#5-check-our-assumptions) compares them with your controller, "
+        "as far as that is safe. "
         "The MCC commands [learn from the controller]"
         "(mcc-backups.md#what-is-learned-from-the-controller) where they can, and "
         "`minilang emulate mcc --firmware` has the other readings."
