@@ -10,51 +10,10 @@ from minilang.recording.port_taps import AxisTap, SignalTap, TerminalTap
 from minilang.recording.register_tap import RegisterTap
 from minilang.reference.limits import AXIS_NAMES
 from minilang.runtime.controller import Controller, Options
-from minilang.runtime.instructions import build_step
-from minilang.runtime.interpreter import Interpreter
-from minilang.runtime.linker import Builder
 from minilang.runtime.ports import Ports, Signal
 from minilang.runtime.result import RunResult
 from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.syntax.program import Program
-
-
-def build_interpreter(
-    program: Program,
-    ports: Ports,
-    options: Options,
-    find: ProgramFinder,
-    recorder: "Recorder | None" = None,
-) -> Interpreter:
-    """Build a run that is ready to start. With no recorder, its ports get no taps."""
-    controller = build_controller(ports, options, recorder)
-    return interpreter_on(controller, program, options, find, recorder)
-
-
-def build_controller(ports: Ports, options: Options, recorder: "Recorder | None") -> Controller:
-    return recorder.controller_for(ports, options) if recorder else Controller(ports, options)
-
-
-def interpreter_on(
-    controller: Controller,
-    program: Program,
-    options: Options,
-    find: ProgramFinder,
-    recorder: "Recorder | None",
-    build: Builder = build_step,
-) -> Interpreter:
-    """Build a run on a controller that `build_controller` made with the same recorder."""
-    if recorder:
-        recorder.find = find
-    return Interpreter(
-        program,
-        controller,
-        find,
-        start_line=options.start_line,
-        modes=options.start_modes,
-        observer=recorder.lines.observe if recorder else None,
-        build=build,
-    )
 
 
 class Recorder:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 
 from minilang.errors import InputError, ProgramError
-from minilang.recording.recorder import Recorder, build_interpreter
+from minilang.recording.assembly import build_interpreter
+from minilang.recording.recorder import Recorder
 from minilang.reference.din import CONTINUE_INPUT
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.numbers import format_number

@@ -12,7 +12,8 @@ import pytest
 
 import minilang
 from minilang.recording import events
-from minilang.recording.recorder import Recorder, build_interpreter
+from minilang.recording.assembly import build_interpreter
+from minilang.recording.recorder import Recorder
 from minilang.runtime.controller import Options
 from minilang.semantics.folder import finder_for
 from minilang.simulation.machine import Change, SimulatedMachine

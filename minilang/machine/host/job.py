@@ -17,7 +17,7 @@ from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import StopReport
 from minilang.machine.host.survey import ProgramRefusedError, require_standing
 from minilang.machine.request import PreparedRun, RunOutcome
-from minilang.recording.recorder import interpreter_on
+from minilang.recording.assembly import interpreter_on
 from minilang.reference.numbers import plain_number
 from minilang.runtime.axis import ControlledAxis, EmergencyStopError
 from minilang.runtime.controller import Controller

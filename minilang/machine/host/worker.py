@@ -14,7 +14,8 @@ from minilang.machine.host.safeguards import InterlockError
 from minilang.machine.host.scheduler import Scheduler
 from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import StopReport
-from minilang.recording.recorder import Recorder, build_controller
+from minilang.recording.assembly import build_controller
+from minilang.recording.recorder import Recorder
 from minilang.reference.parameters import P
 from minilang.runtime.axis import EmergencyStopError
 from minilang.runtime.controller import Controller, Options
