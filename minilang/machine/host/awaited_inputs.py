@@ -40,6 +40,8 @@ class AwaitedInputs:
         else:
             value, is_edge = self._read_now(source)
         self._clock.count_read(is_edge=is_edge)
+        if self._awaited == [source] and not is_edge:  # a polling loop: once a turn is enough
+            self._clock.end_turn()
         return value
 
     def sample(self) -> None:

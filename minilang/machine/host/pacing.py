@@ -3,7 +3,7 @@
 from minilang.drivers.clock import RealClock
 from minilang.runtime.wait import Wait
 
-POLL_S = 0.004
+POLL_S = 0.005
 _WORK_S = 0.0001  # what one instruction counts for: at most 10,000 run in a second
 _TURN_WORK = round(POLL_S / _WORK_S)
 _READ_WORK = 20
