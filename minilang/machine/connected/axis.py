@@ -69,7 +69,7 @@ class ConnectedAxis:
             stop = partial(orders.stop_axis, number=self._number, wait=wait)
             self._connection.call(Call(stop, raises_fault=False))  # nothing may come before a stop
 
-    def _state(self) -> orders.AxisState:
+    def _state(self) -> orders.AxisSummary:
         return self._connection.call(Call(instant(partial(orders.read_axis, number=self._number))))
 
     def _order(self, work: Callable[[Worker, int], Work[None]]) -> None:

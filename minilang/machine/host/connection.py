@@ -215,14 +215,19 @@ class Connection:
                     return
                 request.done.set()
         except BaseException as bug:
-            self.is_stopping = self.worker.clock.cancelled = True
-            self.report = self.session.stop(self._thread)
-            try:
-                self.session.restore(self.report)
-            finally:
-                self._announce(bug, is_fault=True)
+            self._stop_after_bug(bug)
         finally:
             self._close_links()
+
+    def _stop_after_bug(self, bug: BaseException) -> None:
+        self.is_stopping = self.worker.clock.cancelled = True
+        reason = f"minilang has a bug: {bug!r}"
+        self.report = StopReport({axis.name: reason for axis in self.session.axes.values()})
+        try:
+            self.report = self.session.stop(self._thread)
+            self.session.restore(self.report)
+        finally:
+            self._announce(bug, is_fault=True)
 
     def _start_worker(self, set_up: Callable[[], None]) -> None:
         self.worker.clock.cancelled = False

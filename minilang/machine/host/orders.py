@@ -25,7 +25,7 @@ from minilang.syntax import nodes as n
 from minilang.syntax.program import Program
 
 
-class AxisState(NamedTuple):
+class AxisSummary(NamedTuple):
     position: float
     moving: bool
     referenced: bool
@@ -37,12 +37,12 @@ def require_no_job(worker: Worker) -> None:
         raise InputError(f"the job `{name}` has the machine; wait for its end, or stop it")
 
 
-def read_axis(worker: Worker, number: int) -> AxisState:
+def read_axis(worker: Worker, number: int) -> AxisSummary:
     axis, moving = worker.controller.axes[number], True
     with suppress(EmergencyStopError):  # it stays on record, for the job's handler or the abort
         moving = axis.is_moving()
         axis.supervise()
-    return AxisState(axis.last_position, moving, worker.taps[number].last_status.referenced)
+    return AxisSummary(axis.last_position, moving, worker.taps[number].last_status.referenced)
 
 
 def move(worker: Worker, number: int, amount: float, *, relative: bool, wait: bool) -> Work[None]:
@@ -67,7 +67,7 @@ def home(worker: Worker, number: int, direction: Direction, *, wait: bool) -> Wo
     axis = yield from _standing_axis(worker, number)
     feature = Feature.HOME_PLUS if direction > 0 else Feature.HOME_MINUS
     worker.session.axes[number].rules.require(feature)
-    _survey_homing(worker, number, frozenset([feature]))
+    _survey_axis_homing(worker, number, frozenset([feature]))
     worker.controller.start({axis: axis.plan_homing(direction, to_switch=True, to_index=False)})
     if wait:
         yield from standstill([axis])
@@ -162,10 +162,10 @@ def note_drive_parameters(worker: Worker, programs: Sequence[Program]) -> None:
 def survey_homing(worker: Worker, program: Program) -> None:
     for number in worker.session.axes:
         if needs := homing_needs([program], worker.session.machine.axes[number]):
-            _survey_homing(worker, number, needs)
+            _survey_axis_homing(worker, number, needs)
 
 
-def _survey_homing(worker: Worker, number: int, needs: frozenset[Feature]) -> None:
+def _survey_axis_homing(worker: Worker, number: int, needs: frozenset[Feature]) -> None:
     axis = worker.session.axes[number]
     axis.native.survey(needs, worker.warnings.add)
     if not (axis.rules.settings.travel or axis.rules.settings.endless):

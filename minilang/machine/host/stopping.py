@@ -21,6 +21,7 @@ from minilang.machine.host.hardware import Hardware
 
 STANDSTILL_TIMEOUT_S = 15.0  # the slowest ramp takes 10 s from the highest speed
 _STOPS_FIRST_S = 0.1  # how long safe outputs wait for the stops on other links
+_NOT_TRIED = "it was not tried"
 
 
 @dataclass
@@ -77,17 +78,29 @@ def stop_machine(
     report = StopReport()
     tasks: dict[Link | None, list[_Task]] = {}
     for task in _tasks(hardware, axes, ramps_hz_per_s, report, taken_over):
-        task.failures[task.name] = "it was not tried"
+        task.failures[task.name] = _NOT_TRIED
         tasks.setdefault(hardware.links.get(task.device), []).append(task)
     stops_sent = threading.Barrier(max(1, len(tasks)))
     stops = [_LinkStop(hardware, link, own, program_thread, warn) for link, own in tasks.items()]
     with hardware.stopping():
-        _run_side_by_side([stop.steps(stops_sent) for stop in stops])
+        try:
+            _run_side_by_side([stop.steps(stops_sent) for stop in stops])
+        finally:
+            _send_untried([task for own in tasks.values() for task in own])
         if program_thread:
             program_thread.join()
     for link in hardware.links.values():
         link.use.answer = StopAnswer(report.not_stopped, report.not_safe)
     return report
+
+
+def _send_untried(tasks: list[_Task]) -> None:
+    """Send once what a bug has kept from being sent. It still counts as failed."""
+    for task in _stops(tasks) + [task for task in tasks if task not in _stops(tasks)]:
+        if task.failures.get(task.name) == _NOT_TRIED:
+            task.failures[task.name] = "a bug in minilang kept it from being confirmed"
+            with suppress(Exception):
+                task.send()
 
 
 def _run_side_by_side(jobs: list[Iterator[None]]) -> None:

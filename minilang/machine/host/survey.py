@@ -88,7 +88,7 @@ def require_standing(axis: DeviceAxis) -> bool:
             f"axis {axis.name} is moving, though this run did not start it; "
             "wait until it stands, or stop it with `minilang stop --machine`"
         )
-    return state.status.referenced
+    return axis.status().referenced  # unlike the device, it knows of a homing that was cut short
 
 
 def held_parameters(axis: DeviceAxis, warn: Warn) -> dict[int, float]:

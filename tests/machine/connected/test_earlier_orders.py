@@ -77,3 +77,15 @@ def test_a_stop_is_not_raised_in_the_thread_that_asked_for_it(machine, x):
     machine.stop()
     x.move_by(10)
     assert x.position == 20
+
+
+def test_homing_that_was_cut_short_refuses_a_job_despite_a_stale_reference(tmp_path):
+    keys = "require_reference = true\nswitches = [-900000, 900000]\n"
+    text = PLAIN.replace('"sim"', '"mcc"\nport = "COM1"') + f'id = "X"\n{keys}'
+    with minilang.connect(written(tmp_path, text), emulate=True) as machine:
+        machine._connection.session.hardware.emulation.motors[1].stale_reference = True
+        machine.axes["X"].home(wait=False)
+        machine.stop()
+        result = machine.start("XA10 H").wait()
+    assert not result.started
+    assert "not homed" in result.message

@@ -1,6 +1,7 @@
 """A bug in the thread that stands by to stop the machine still leaves it at rest."""
 
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -8,6 +9,7 @@ import minilang
 from minilang.machine.host.job import HostJob
 from minilang.machine.host.worker import Worker
 from tests.conformance.bench import ONE_OF_EACH, bench_for
+from tests.drivers.toy import wait_until
 
 
 @pytest.fixture
@@ -54,3 +56,22 @@ def test_a_stop_while_python_starts_no_more_threads(bench, monkeypatch):
     assert "closed" in repr(machine)
     with minilang.connect(bench.path) as again:
         assert not again.get("A2")
+
+
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
+@pytest.mark.parametrize("place", ["_LinkStop._round", "_run_side_by_side"])
+def test_a_bug_inside_the_stop_sends_it_once_and_claims_no_success(bench, monkeypatch, place):
+    machine = minilang.connect(bench.path)
+    machine.set("A2", True)
+    machine.axes["X"].move_to(1000000, wait=False)
+    monkeypatch.setattr(f"minilang.machine.host.stopping.{place}", bug)
+    with pytest.raises(minilang.DeviceError, match="bug"):
+        machine.stop()
+    monkeypatch.undo()
+    machine.close()
+
+    def is_at_rest():
+        with suppress(minilang.DeviceError), minilang.connect(bench.path) as again:
+            return not again.get("A2")
+
+    wait_until(is_at_rest)
