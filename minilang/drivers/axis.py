@@ -98,7 +98,7 @@ class DeviceAxis(AxisTracker):
         if self.rules.settings.travel:
             self._group.warn(
                 f"axis {self.name} moves though it is not homed, so its `travel` may not protect "
-                "it; home it first, and set `require_reference = true` to insist on that"
+                "it; home it first, and set `require_reference = true` to refuse such moves"
             )
 
     def _command(self, send: Callable[[], None]) -> None:

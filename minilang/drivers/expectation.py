@@ -119,9 +119,9 @@ class Expectation:
         if not ahead or not (is_behind or comes_back) or self._may_drift(state):
             return None
         return (
-            f"{self._axis} set out from {format_number(start)} to "
-            f"{format_number(start + ahead)} steps, and was then seen at {self._steps(state)}: "
-            f"it runs the wrong way, {_OUTSIDE_CAUSES} set its counter"
+            f"{self._axis} started to move from {format_number(start)} to "
+            f"{format_number(start + ahead)} steps, and was then seen at {self._steps(state)}: it "
+            f"runs the wrong way, {_OUTSIDE_CAUSES} set its counter"
         )
 
     def _homing_objection(self, state: NativeState, move: Move, homing: HomingRun) -> str | None:

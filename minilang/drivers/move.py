@@ -67,8 +67,8 @@ class Move:
         elif now_s - since_s > allowed_s + 2 * resolution / self.speeds.run:
             return (
                 f"axis {self.rules.name} says that it moves, but has stayed at "
-                f"{self._format_position(position)} for {now_s - since_s:.0f} s; "
-                "if that is in order, raise its `stall_timeout`"
+                f"{self._format_position(position)} for {now_s - since_s:.0f} s; if that is "
+                "normal for this axis, raise its `stall_timeout`"
             )
         return None
 

@@ -112,8 +112,9 @@ class PortUse:
         except OSError as error:
             self._registry.remove(holder)
             _log.warning(
-                "warning: cannot write lock files in %s (%s), so a second program is not kept "
-                "from %s, and `minilang stop` cannot reach this one; set %s to another folder",
+                "warning: cannot write lock files in %s (%s), so nothing stops a second program "
+                "from using %s, and `minilang stop` cannot reach this one; set %s to another "
+                "folder",
                 *(self._registry.folder, error.strerror, self._settings.port, FOLDER_VARIABLE),
             )
             return False

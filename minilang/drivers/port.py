@@ -131,7 +131,7 @@ def explain_failure(error: Exception) -> str:
     if number in (errno.EAGAIN, errno.EBUSY) or "PermissionError(13" in str(error):  # on Windows
         return "it is busy; close the other program that is using it"
     if number == errno.ENOENT or "FileNotFoundError(2" in str(error):
-        return "there is no such port; `minilang discover` lists them"
+        return "there is no such port; `minilang discover` lists the ports"
     if number == errno.EACCES:
         return "permission denied; on Linux, join the group that owns it (often dialout)"
     if isinstance(error, ConnectionRefusedError):

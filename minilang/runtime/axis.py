@@ -223,8 +223,7 @@ class ControlledAxis:
         low, high = self._setup.travel_steps or (POSITION_STEPS[0], POSITION_STEPS[-1])
         if not low <= target_steps <= high:
             raise ProgramError(
-                f"axis {self.name} would go to {format_number(target_steps)} steps from home, "
-                f"outside its travel of {low} to {high}"
+                messages.outside_travel(self.name, target_steps, (low, high), self._values)
             )
         self._require_ready()
         send = partial(self.port.move_to, target_steps, profile)

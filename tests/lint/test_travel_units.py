@@ -3,6 +3,7 @@
 import pytest
 from click.testing import CliRunner
 
+import minilang
 from minilang.cli.programs.check import check_command
 
 MACHINE = '[devices.desk]\ndriver = "sim"\n[axes.X]\ndevice = "desk"\ntravel = [-500, 10000]\n'
@@ -24,3 +25,10 @@ def test_the_finding_gives_the_users_unit(tmp_path, parameters, program, ending)
     (tmp_path / "p.mlg").write_text(program + " H\n")
     arguments = [str(tmp_path / "p.mlg"), "--machine", str(tmp_path / "m.toml")]
     assert ending + "\n" in CliRunner().invoke(check_command, arguments).output
+
+
+def test_the_run_gives_the_users_unit(tmp_path):
+    (tmp_path / "m.toml").write_text(MACHINE + MILLIMETRES)
+    (tmp_path / "p.mlg").write_text("XA120 H\n")
+    result = minilang.run(tmp_path / "p.mlg", machine=tmp_path / "m.toml", dry_run=True)
+    assert result.message.endswith("to 10000 steps (120 mm, outside -5 to 100 mm)")

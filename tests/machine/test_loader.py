@@ -56,7 +56,7 @@ def test_the_encoding_makes_no_difference(tmp_path, encoding):
         ('device = "plc"', 'device = "counter"', ["axes.X.device", "target, start"]),
         ("step = 0.001", "step = 0", ["axes.X.step"]),
         ("step = 0.001", "stepp = 1", ["axes.X.stepp", "'step'"]),
-        ("[-5000, 200000]", "[5, 1]", ["axes.X.travel", "[least, greatest]"]),
+        ("[-5000, 200000]", "[5, 1]", ["axes.X.travel", "[lowest, highest]"]),
         ("[-5000, 200000]", "[5]", ["axes.X.travel", "length 2"]),
         ("P14 = 20000", "P14 = 50000", ["axes.X.parameters.P14", "40000"]),
         ("P14 = 20000", "P99 = 1", ["axes.X.parameters.P99", "P01 to P49"]),

@@ -67,7 +67,7 @@ if TYPE_CHECKING:
     is_eager=True,  # as FILE is: names in the other options come from its folder
     type=PATH,
     metavar="FILE",
-    help="Play this scenario, by default with the program that it names.",
+    help="Run this scenario, by default with the program that it names.",
 )
 @click.option("--start-line", type=int, default=1, metavar="N", help="Begin at this line.")
 @click.option(

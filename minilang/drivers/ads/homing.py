@@ -71,7 +71,7 @@ class NcHoming:
 
     def restore(self) -> None:
         if self._original:
-            self._axis.set_parameters(self._original, "take its homing parameters back")
+            self._axis.set_parameters(self._original, "restore its homing parameters")
             self._original = {}
 
     def changed_values(self) -> list[str]:

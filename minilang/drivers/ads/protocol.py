@@ -199,7 +199,7 @@ class Sample(NamedTuple):
 
 def to_ticks(seconds: float) -> int:
     if not 0 <= seconds * TICKS_PER_S < 1 << 32:
-        raise InputError(f"a notification's times go from 0 to 429 s, so {seconds} is none")
+        raise InputError(f"a notification's times go from 0 to 429 s, so {seconds} is not allowed")
     return round(seconds * TICKS_PER_S)
 
 

@@ -112,7 +112,9 @@ class NcAxisSettings(AxisSettings, frozen=True, kw_only=True):
         if self.enable and self.enable_variable:
             raise InputError("give either `enable` or `enable_variable`, not both")
         if self.override is not None and not self.is_direct:
-            raise InputError("whoever sets the enable also sets the override, so drop `override`")
+            raise InputError(
+                "remove `override`: the program that enables this axis also sets its override"
+            )
 
     @property
     def is_direct(self) -> bool:

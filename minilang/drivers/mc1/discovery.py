@@ -41,5 +41,5 @@ class Mc1Search(PortSearch):
             name=model.lower(),
             settings=self.line_keys(link),
             signals={"inputs": "E1", "outputs": "A1", "registers": "V1"},
-            summary={"axes": "not told; they depend on its PLC program"},
+            summary={"axes": "unknown; they depend on its PLC program"},
         )

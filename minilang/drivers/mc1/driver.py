@@ -66,7 +66,7 @@ class Mc100Driver(_Mc1Driver[Mc100Settings]):
 
     settings_type = Mc100Settings
     emulate_options = (
-        EmulateOption("sync", False, "Send FF every 10 ms, and hear one telegram after each."),
+        EmulateOption("sync", False, "Send FF every 10 ms, and accept one telegram after each."),
         EmulateOption("sync_window", 0.0, "Seconds to listen after an FF; 0 is until the next."),
     )
 

@@ -89,7 +89,9 @@ class Mc200Client(BinaryClient):
 
     def begin_program_transfer(self, *, overwrite: bool = False) -> None:
         """Halt the program, the axes and the I/O until `end_program_transfer` restarts them."""
-        _require_consent("overwrite", overwrite, "this makes way for a new PLC program")
+        _require_consent(
+            "overwrite", overwrite, "this stops the PLC program, so that a new one can replace it"
+        )
         self._system(SystemCommand.BEGIN_TRANSFER, 0)
 
     def end_program_transfer(self) -> None:

@@ -245,8 +245,8 @@ class MccNativeAxis(NativeAxis):
         factor = self._tuning.held(self._place(P.UNITS_PER_STEP))
         if factor < 2 * _LAST_DECIMAL:
             raise DeviceError(
-                f"{self._direct.connection} has {format_number(factor)} in {self._name}P03, "
-                "so its positions do not tell one step from the next; give it a larger unit"
+                f"{self._direct.connection} has {format_number(factor)} in {self._name}P03, so "
+                "its positions have too few decimals to show single steps; give it a larger unit"
             )
         return self._measured_units_per_step or factor
 

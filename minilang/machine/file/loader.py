@@ -202,8 +202,8 @@ def _check_axis(axis: MachineAxis, key: str) -> None:
     for name, ends in (("travel", settings.travel), ("switches", settings.switches)):
         if ends and not (ends[0] < ends[1] and all(end in limits.POSITION_STEPS for end in ends)):
             raise InputError(
-                f"{key}.{name}: expected [least, greatest] in steps that fit 32 bits, "
-                f"not {list(ends)}"
+                f"{key}.{name}: expected [lowest, highest] in steps that fit 32 bits, not "
+                f"{list(ends)}"
             )
     if settings.require_reference and not axis.knows_reference:
         raise InputError(

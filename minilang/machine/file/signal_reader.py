@@ -24,7 +24,7 @@ class _Table(msgspec.Struct, kw_only=True):
 
     def __post_init__(self) -> None:
         if not 1e-18 <= abs(self.scale) <= 1e18:
-            raise InputError(f"a scale of {self.scale:g} would leave nothing of the value")
+            raise InputError(f"a scale of {self.scale:g} is too small or too large")
         if self.scale != 1 and (self.invert or self.bit is not None):
             raise InputError("`bit` and `invert` give 0 or 1, so they do not go with `scale`")
 

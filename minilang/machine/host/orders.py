@@ -126,7 +126,7 @@ def start_job(worker: Worker, job: HostJob) -> None:
             raise InputError(f"axis {axis.name} is moving; wait until it stands, or stop it")
     begun = [call for call in worker.calls if call.work and not call.done.is_set()]
     if sum(call.is_order for call in begun) > 1:  # this call is one of them
-        raise InputError("another thread has an order under way; wait for its end")
+        raise InputError("another thread is still running a command; wait for its end")
     _require_none_held(worker)
     worker.confirm_devices()  # the survey takes whatever it finds for the truth
     worker.warnings.target = job.warnings
@@ -170,8 +170,8 @@ def _survey_axis_homing(worker: Worker, number: int, needs: frozenset[Feature]) 
     axis.native.survey(needs, worker.warnings.add)
     if not (axis.rules.settings.travel or axis.rules.settings.endless):
         worker.warnings.add(
-            f"nothing ends the homing of axis {axis.name} if its switch never comes; "
-            f"give [axes.{axis.name}] a `travel`"
+            f"nothing ends the homing of axis {axis.name} if it never reaches its switch; give "
+            f"[axes.{axis.name}] a `travel`"
         )
 
 

@@ -275,7 +275,7 @@ class _LinkStop:
         try:
             moving = task.axis.is_moving() and task.axis.may_be_moving
         except Exception as error:
-            self._fail(task, error, f"it took the stop, but was not seen to stand: {error}")
+            self._fail(task, error, f"it accepted the stop, but was not seen to stand: {error}")
             return False
         if not moving:
             self._standing.add(task.name)

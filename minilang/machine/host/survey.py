@@ -144,8 +144,8 @@ def _warn_of_risks(
         )
     if homing_needs(programs, rules) and not (rules.homing_bound or settings.endless):
         warn(
-            f"nothing ends the homing of axis {rules.name} if its switch never comes; "
-            f"give {table} a `travel`"
+            f"nothing ends the homing of axis {rules.name} if it never reaches its switch; give "
+            f"{table} a `travel`"
         )
     steps = axis.position_steps()
     if settings.travel and axis.status().referenced and steps != 0:

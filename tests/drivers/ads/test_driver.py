@@ -254,7 +254,7 @@ def test_emulation_provides_raw_addresses_on_any_port(tmp_path):
         ({"host": "a", "twincat": 4}, "", "twincat"),
         ({"host": "a"}, "id = 256", r"axes\.X\.id"),
         ({"host": "a"}, "id = 1\noverride = 0", "override"),
-        ({"host": "a"}, 'id = 1\nenable = "external"\noverride = 50', "drop `override`"),
+        ({"host": "a"}, 'id = 1\nenable = "external"\noverride = 50', "remove `override`"),
         ({"host": "a"}, 'id = 1\nenable = "direct"\nenable_variable = "plc/a"', "not both"),
         ({"host": "a"}, 'id = 1\n[inputs]\n1 = "plc/%IX0.9"', r"inputs\.1.*bit from 0 to 7"),
     ],

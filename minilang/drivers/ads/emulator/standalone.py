@@ -30,9 +30,11 @@ OPTIONS = (
     EmulateOption("symbol", "", "Declare a variable, such as MAIN.gap:lreal=2.5.", multiple=True),
     EmulateOption("serial", False, "Speak AMS over RS232 on TCP too, as with --pty."),
     EmulateOption("route", "", "Talk only to a client with this net id.", multiple=True),
-    EmulateOption("evict", False, "Let a new connection end the last, as TwinCAT does."),
+    EmulateOption(
+        "evict", False, "Close the old connection when a new one opens, as TwinCAT does."
+    ),
     EmulateOption("no_sum_commands", False, "Refuse sum commands, as old systems do."),
-    EmulateOption("no_restart_index", False, "Count no restarts, as old systems do."),
+    EmulateOption("no_restart_index", False, "Do not count restarts, as old systems do."),
     EmulateOption("local_router", False, "Serve only clients that register, as on a TwinCAT PC."),
     EmulateOption("config_mode", False, "Start in config mode, where no PLC or NC answers."),
     EmulateOption("no_plc", False, "Have no PLC, so that nothing feeds the homing cams."),
