@@ -12,7 +12,7 @@ from minilang.machine.checks.homing import homing_needs
 from minilang.machine.host.current_machine import current_machine
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.job import HostJob
-from minilang.machine.host.survey import ProgramRefusedError
+from minilang.machine.host.survey import ProgramRefusedError, warn_of_unbounded_homing
 from minilang.machine.host.worker import ANY_AXIS, Work, Worker
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, P, Role
@@ -168,11 +168,7 @@ def survey_homing(worker: Worker, program: Program) -> None:
 def _survey_axis_homing(worker: Worker, number: int, needs: frozenset[Feature]) -> None:
     axis = worker.session.axes[number]
     axis.native.survey(needs, worker.warnings.add)
-    if not (axis.rules.settings.travel or axis.rules.settings.endless):
-        worker.warnings.add(
-            f"nothing ends the homing of axis {axis.name} if it never reaches its switch; give "
-            f"[axes.{axis.name}] a `travel`"
-        )
+    warn_of_unbounded_homing(axis.rules, worker.warnings.add)
 
 
 def _standing_axis(worker: Worker, number: int) -> Work[ControlledAxis]:

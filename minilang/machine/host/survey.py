@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from minilang.drivers.axis import DeviceAxis
+from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import Warn
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS
@@ -142,11 +143,8 @@ def _warn_of_risks(
             f"{rules.device} counts axis {rules.name} in a unit of its own, but this run counts in "
             f"steps; to use that unit, add `parameters = {{ P03 = {factor} }}` to {table}"
         )
-    if homing_needs(programs, rules) and not (rules.homing_bound or settings.endless):
-        warn(
-            f"nothing ends the homing of axis {rules.name} if it never reaches its switch; give "
-            f"{table} a `travel`"
-        )
+    if homing_needs(programs, rules):
+        warn_of_unbounded_homing(rules, warn)
     steps = axis.position_steps()
     if settings.travel and axis.status().referenced and steps != 0:
         low, high = settings.travel
@@ -155,6 +153,14 @@ def _warn_of_risks(
                 f"axis {rules.name} stands at {steps:.0f} steps, "
                 f"outside its travel of {low} to {high}"
             )
+
+
+def warn_of_unbounded_homing(rules: AxisRules, warn: Warn) -> None:
+    if not (rules.homing_bound or rules.settings.endless):
+        warn(
+            f"nothing ends the homing of axis {rules.name} if it never reaches its switch; give "
+            f"[axes.{rules.name}] a `travel`"
+        )
 
 
 def read_outputs_on(hardware: Hardware, warn: Warn) -> set[int]:

@@ -89,3 +89,11 @@ def test_homing_that_was_cut_short_refuses_a_job_despite_a_stale_reference(tmp_p
         result = machine.start("XA10 H").wait()
     assert not result.started
     assert "not homed" in result.message
+
+
+@pytest.mark.parametrize(("keys", "warns"), [("", True), ("switches = [-20, 900]", False)])
+def test_homing_by_hand_warns_only_if_nothing_bounds_it(tmp_path, keys, warns):
+    with minilang.connect(written(tmp_path, f"{PLAIN}endless = false\n{keys}")) as machine:
+        machine.axes["X"].home(wait=False)
+        machine.stop()
+    assert any("nothing ends the homing" in text for text in machine.warnings) is warns
