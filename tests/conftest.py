@@ -4,14 +4,26 @@ import signal
 from contextlib import ExitStack
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.configuration import set_hypothesis_home_dir
+from hypothesis.internal.conjecture import providers
 
 from minilang.drivers.emulation.connection import Pty
 from tests.surroundings import forget_user_settings, move_user_folders
 from tests.sweeps import FULL_SWEEPS
 
-settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
+# Hypothesis mixes in the literals of all our modules that are loaded. Its examples would then
+# depend on which tests a worker ran before. It has no setting for that.
+providers.is_local_module_file = lambda path: False
 
 
 def pytest_sessionstart():
@@ -26,7 +38,9 @@ def pytest_collection(session):
     config, patch = session.config, pytest.MonkeyPatch()
     config.add_cleanup(patch.undo)
     forget_user_settings(patch)
-    move_user_folders(patch, config._tmp_path_factory.mktemp("user"))
+    folder = config._tmp_path_factory.mktemp("user")
+    move_user_folders(patch, folder)
+    set_hypothesis_home_dir(folder / "hypothesis")
     # Searching all modules and tests for garbage is slow, and its pauses look like silent devices.
     gc.disable()
     try:

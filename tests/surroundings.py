@@ -4,11 +4,12 @@ import os
 import tempfile
 
 # Where platformdirs, tempfile and other programs look, on Linux, macOS and Windows.
+DATA_VARIABLES = ["XDG_DATA_HOME", "LOCALAPPDATA", "WIN_PD_OVERRIDE_LOCAL_APPDATA"]
 FOLDER_VARIABLES = {
     "home": ["HOME", "USERPROFILE"],
     "cache": ["XDG_CACHE_HOME"],
     "config": ["XDG_CONFIG_HOME", "APPDATA", "WIN_PD_OVERRIDE_APPDATA"],
-    "data": ["XDG_DATA_HOME", "LOCALAPPDATA", "WIN_PD_OVERRIDE_LOCAL_APPDATA"],
+    "data": DATA_VARIABLES,
     "state": ["XDG_STATE_HOME"],
     "locks": ["MINILANG_LOCK_DIR"],
     "tmp": ["TMPDIR", "TEMP", "TMP"],

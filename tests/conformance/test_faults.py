@@ -2,6 +2,7 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, product
 
 import pytest
 
@@ -10,9 +11,11 @@ from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
 from tests.conformance.background import side_by_side
 from tests.conformance.bench import bench_for, every_driver
+from tests.sweeps import FULL_SWEEPS, sampled
 
 # Two values that could be mixed up, and a relative move that could run twice.
 PROGRAM = minilang.parse("R1SR101 R2SR102 XP16S0 X+R1 H R102SXP20 A1S")
+REPLIES_BEFORE_THE_START = 12  # those with the two values are among them
 TIMEOUT_S = 0.15
 FAULTS = {
     "dropped": (Fault.DROP_REPLY, None),
@@ -22,16 +25,16 @@ FAULTS = {
 
 
 def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
-    """Whether the run finished, and for each of its replies whether it was to an order."""
+    """Whether the run finished, and the request of each of its replies."""
     with bench_for(entry, path, timeout_s=timeout_s) as bench:
         server, motor = bench.servers["dut"], bench.emulation.motors[1]
         bench.emulation.poke(bench.machine.registers[101], 3)
         bench.emulation.poke(bench.machine.registers[102], 58)
-        to_orders, answer = [], server.emulator.answer
+        requests, answer = [], server.emulator.answer
 
         def answer_and_note(request, client):
             replies = answer(request, client)
-            to_orders.extend([entry.is_order(request)] * len(replies))
+            requests.extend([request] * len(replies))
             return replies
 
         server.emulator.answer = answer_and_note
@@ -48,27 +51,34 @@ def run_with(entry, path, fault=None, at=1, timeout_s=TIMEOUT_S, **details):
             assert (result.registers[2], bench.outputs_on()) == (58, [1]), at
         assert motor.starts <= 1, at
         assert result.registers.get(1, 3) == 3 and result.registers.get(2, 58) == 58, at
-        return result.status == "finished", to_orders
+        return result.status == "finished", requests
+
+
+def faults_to_try(entry, requests):
+    """The reply to an order gets every fault. The many reads are alike, and get one in turn."""
+    faults, numbers = list(FAULTS.values()), range(1, len(requests) + 1)
+    orders = [at for at in numbers if entry.is_order(requests[at - 1])]
+    reads = [at for at in numbers if at not in orders]
+    if FULL_SWEEPS:
+        return list(product(numbers, faults))
+    if entry.name == "ads-tcp-twincat2":  # its reads take the same way as TwinCAT 3's
+        return list(product(orders, faults))
+    start = next(at for at in orders if entry.is_start(requests[at - 1]))
+    of_registers = [at for at in reads if start - REPLIES_BEFORE_THE_START <= at < start]
+    reads = sorted({*of_registers, *sampled(reads, 5)})
+    return [*product(orders, faults), *zip(reads, cycle(faults))]
 
 
 @every_driver
 def test_any_one_reply_may_be_spoilt(entry, tmp_path):
-    finished, to_orders = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
+    finished, requests = run_with(entry, tmp_path / "sound.toml", timeout_s=10)
     assert finished
 
     def spoil(case):
         at, (fault, seconds) = case
         return run_with(entry, tmp_path / f"{at}-{fault.value}.toml", fault, at, seconds=seconds)[0]
 
-    # The reply to an order gets every fault. The many reads are alike, and get one each in turn.
-    cases = [
-        (at, fault)
-        for at, is_order in enumerate(to_orders, 1)
-        for index, fault in enumerate(FAULTS.values())
-        if is_order or at % len(FAULTS) == index
-    ]
-    if entry.name == "ads-tcp-twincat2":  # its reads take the same way as TwinCAT 3's
-        cases = [(at, fault) for at, fault in cases if to_orders[at - 1]]
+    cases = faults_to_try(entry, requests)
     with ThreadPoolExecutor(16) as pool:
         assert any(list(pool.map(spoil, cases)))
 

@@ -17,6 +17,7 @@ from minilang.machine.dispatch import execute
 from minilang.machine.request import RunRequest
 from minilang.semantics.names import Address
 from minilang.simulation.runner import advance
+from tests.sweeps import sampled
 
 WORDS = [
     *("R1+1", "R2RAND", "R3SR2 R3/7", "R4SXP20", "R5STT", "R6S7 R[R6]+2", "R1>3", "R8+R9"),
@@ -103,7 +104,7 @@ def finish(movement):
             next(movement)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sampled(range(12), 2))
 def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(timeline, "SPARE_LAG_POINTS", 5)
     rng = random.Random(seed)

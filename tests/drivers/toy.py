@@ -53,7 +53,8 @@ def ask(link, word, timeout_s=10):
 
 
 def wait_until(condition, timeout_s=30):
-    deadline_s = time.monotonic() + timeout_s
+    deadline_s, pause_s = time.monotonic() + timeout_s, 0.002
     while not condition():
         assert time.monotonic() < deadline_s, "it never happened"
-        time.sleep(0.002)
+        time.sleep(pause_s)
+        pause_s = min(1.1 * pause_s, 0.01)

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from hypothesis import HealthCheck, settings
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import minilang
 from minilang.ide.project import Project
 from minilang.syntax.parser import parse_file
+from tests.sweeps import sampled
 
 
 def write(place, files):
@@ -45,8 +46,7 @@ def outcome(path, **options):
 
 
 def examples(count):
-    """Drawing whole programs is slow enough to alarm hypothesis on a busy machine."""
-    return settings(max_examples=count, suppress_health_check=[HealthCheck.too_slow])
+    return settings(max_examples=len(sampled(range(count), 2)))
 
 
 def words(template, **choices):

@@ -14,8 +14,9 @@ from minilang.runtime.interpreter import Interpreter
 from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.runner import simulate
 from minilang.syntax import nodes as n
+from tests.sweeps import sampled
 
-SEEDS = range(600)
+SEEDS = sampled(range(600), 2)
 RULES = ["endless-loop", "endless-wait", "dead-exit", "single-pass-loop"]
 
 

@@ -23,8 +23,9 @@ from minilang.simulation.machine import Change, SimulatedMachine
 from minilang.simulation.runner import simulate
 from minilang.syntax.neighbours import word_index
 from tests.lint.programs import random_program, untidy
+from tests.sweeps import sampled
 
-SEEDS = range(300)
+SEEDS = sampled(range(300), 2)
 MAX_TIME_S = 0.25
 # A fault that is certain only on some paths is a warning, so a clean program has none of these.
 POSSIBLE_FAULTS = {"power-off-move", "ambiguous-axis-word", "return-without-call", "recursion"}
@@ -37,7 +38,7 @@ def mended(seed, inputs):
 def watched_run(program, seed):
     """The result, and each word that ran with R1 to R3 as they were just before it."""
     machine, ran = SimulatedMachine([1, 2]), []
-    machine.schedule_input(Change(1, seed % 2))
+    machine.schedule_input(Change(1, seed // 2 % 2))
     machine.schedule_input(Change(2, 1, 0.01))
     machine.schedule_analog(Change(1, seed % 5))
     controller = Controller(machine.ports, Options())
@@ -129,7 +130,7 @@ def test_fixes_leave_the_result_unchanged():
 
 
 def test_formatting_leaves_the_result_and_the_image_unchanged():
-    for seed in SEEDS[::3]:
+    for seed in sampled(SEEDS, 3):
         program = minilang.parse(untidy(mended(seed, inputs=False).text, seed))
         after = minilang.parse(format_program(program))
         assert after.text != program.text

@@ -11,15 +11,17 @@ from tests.support import ROOT, cli
 
 PROGRAMS = {"main": b"XA30 H\rUP[row] NWR101\rXE-2 YAR5 H\r", "row": b"X+R102 Y-1.5 H T50\rUE\r"}
 TUNING = "XP03S0.001 XP14S6000 XP15S8000 YP03S0.0025 YP04S100 YP14S900 R101S3 R102S0.75 R5S-4"
+FEW_REGISTERS = 110  # reading them all would take most of the time
 
 
 def assert_predicted(programs, history):
-    wire = Wire(programs)
+    wire = Wire(programs, registers=FEW_REGISTERS if history else 1000)
     for telegram in (TUNING, *history):
         assert wire.ask(telegram) == b"\x06"
         wire.wait(20)
     with wire.client() as mcc:
         mcc.backup("unit")
+    wire.ask("ST")  # clears the error bit, which a missing register has set
     assert wire.ask("QPmain N1A") == b"\x06"
     start_s = wire.time_s
     while wire.unit.running:
@@ -63,7 +65,7 @@ def test_end_positions_time_and_counters(history):
 
 @pytest.mark.parametrize("reading", ["refuses", "ignores"])
 def test_a_controller_that_does_not_tell_what_is_homed_is_still_backed_up(reading):
-    with Wire(PROGRAMS, **{reading: ("SE",)}).client() as mcc:
+    with Wire(PROGRAMS, registers=FEW_REGISTERS, **{reading: ("SE",)}).client() as mcc:
         assert mcc.backup("unit") == ["main", "row"]
 
 

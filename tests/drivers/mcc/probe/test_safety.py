@@ -14,6 +14,7 @@ from minilang.errors import DeviceError, InputError
 from tests.drivers.mcc.bench import held, serving
 from tests.drivers.mcc.probe.unit import client, having, probed, state_of, used_wire
 from tests.support import cli
+from tests.sweeps import sampled
 
 QUESTION = (
     rb"I[VTBA]R(:..| SH)?|IC1R|IP\d+|PWR|S[THE]|[AE]G1R|[AE]R[\d;]+|XP\d+R|R\d+R|J|QP.* (N\d+)?R"
@@ -40,7 +41,10 @@ def test_ctrl_c_leaves_it_as_it_was(write_test):
     kinds = {re.sub(rb"\d+", b"", body)[:9]: at for at, body in enumerate(whole.sent, 1)}
     wanted = (b"QP", b"ZZ", b"ST", b"J") if write_test else b""
     places = {at for kind, at in kinds.items() if kind.startswith(wanted)}
-    for at in [*sorted(places)[:: 1 if write_test else 3], *range(len(whole.sent), 0, -1)[:6]]:
+    for at in [
+        *sampled(sorted(places), 1 if write_test else 3),
+        *range(len(whole.sent), 0, -1)[:6],
+    ]:
         wire = used_wire()
         before = state_of(wire.unit)
         interrupting(wire, at)

@@ -6,6 +6,7 @@ from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.mcc.probe import arithmetic, questions, stored, write_test
 from minilang.drivers.mcc.probe.assumptions import assumptions, measurable
 from tests.drivers.mcc.probe.unit import having, probed, used_wire
+from tests.sweeps import sampled
 
 TOPICS = {each.topic for each in measurable()}
 # The firmware, the topics that differ, and a piece of what the first of them observes
@@ -138,7 +139,7 @@ def test_the_write_test_gives_an_empty_controller_a_program_to_read():
 
 @pytest.mark.parametrize("fault", [Fault.CORRUPT_REPLY, Fault.DROP_REPLY, Fault.DROP_REQUEST])
 def test_one_damaged_telegram_makes_no_difference_up(fault):
-    for at in range(1, 330, 83):
+    for at in sampled(range(1, 330), 83):
         wire = used_wire()
         wire.inject(fault, at)
         assert having("differs", probed(wire)) == set(), at

@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import minilang
@@ -56,7 +56,7 @@ def test_backup_then_restore_is_the_identity(tmp_path):
     assert files(tmp_path / "first") == files(tmp_path / "second")
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@settings(max_examples=25)
 @given(st.lists(st.sampled_from([b"\r", b"\n", b"$1,1", b"\x1a", b"\x81\xff", b" ", b"\0"])))
 def test_any_bytes_survive_on_disk(tmp_path_factory, pieces):
     programs = (StoredProgram("a", b"".join(pieces) + b"\r"), StoredProgram("A", b"H\r"))

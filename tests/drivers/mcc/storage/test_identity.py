@@ -180,7 +180,6 @@ def test_the_questions_on_a_terminal(tmp_path):
             stdin=terminal,
             stderr=terminal,
             stdout=subprocess.DEVNULL,
-            env=os.environ | {"XDG_DATA_HOME": str(tmp_path), "HOME": str(tmp_path)},
         )
         os.close(terminal)
         with process, os.fdopen(keyboard, "rb", buffering=0) as screen:

@@ -20,11 +20,11 @@ from minilang.drivers.mcc.storage.backup import read_backup
 from minilang.errors import DeviceError, InputError
 from tests.drivers.mcc.bench import THREE, Wire, held, serving, stored
 from tests.support import COMMAND, cli_process
+from tests.sweeps import sampled
 
 NEW = b"X+2 H\rA1S\r"
 GOAL = THREE | {"Scan": NEW}
 DELETE = b"QDP*.*"
-STRIDE = 5  # after a change to the overwrite, run these tests once with 1
 
 
 def overwrite(wire, programs=None, **options):
@@ -65,7 +65,7 @@ def each_telegram(tmp_path, offset):
     assert is_done(wire.emulator, tmp_path / "undisturbed")
     writing = re.compile(rb"QP.* S|QD|IBS|R[0-9]+S|.{256}", re.DOTALL)
     writes = [number for number, body in enumerate(wire.sent, 1) if writing.match(body)]
-    return sorted({*writes, *range(1 + offset % STRIDE, len(wire.sent) + 1, STRIDE**2)})
+    return sorted({*writes, *sampled(range(1, len(wire.sent) + 1), 25, offset % 5)})
 
 
 def test_the_steps_and_their_order(backups):
@@ -116,7 +116,7 @@ def test_a_cut_socket_at_every_telegram_from_the_delete_on(tmp_path):
 
     rehearsed = Wire(THREE, "main")
     overwrite(rehearsed)
-    for number in range(rehearsed.sent.index(DELETE) + 1, len(rehearsed.sent) + 1, STRIDE * 2):
+    for number in sampled(range(rehearsed.sent.index(DELETE) + 1, len(rehearsed.sent) + 1), 10):
         with Server(at_rest(keeps_partial=False).emulator) as server:
             server.inject(Fault.CUT_AFTER, number)
             with pytest.raises(LinkError):
@@ -131,7 +131,7 @@ def test_a_second_cut_at_every_telegram_of_the_resume(tmp_path, backups):
     with pytest.raises(LinkError):
         overwrite(first, backup_dir=tmp_path / "first")
     shutil.rmtree(backups.parent)  # only the copies of this job are to be found
-    for number in range(1, 1000, STRIDE * 2 - 1):
+    for number in sampled(range(1, 1000), 9):
         folder = tmp_path / str(number)
         shutil.copytree(tmp_path / "first", folder)
         wire = at_rest()
@@ -167,8 +167,7 @@ def test_one_mishap_at_any_telegram(fault, details, tmp_path):
 
 
 @pytest.mark.parametrize("at", [b"\x17PE\r", DELETE, b"odd     \x17"])
-def test_a_killed_process(at, tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+def test_a_killed_process(at, tmp_path):
     (tmp_path / "scan.mlg").write_bytes(NEW)
     reached = threading.Event()
     with serving(THREE, "main", keeps_partial=True) as server:

@@ -20,6 +20,7 @@ from tests.drivers.mcc.storage.mishaps import (
     spares,
     upload,
 )
+from tests.sweeps import sampled
 
 LINE_FORMATS = [
     *("{number} {text}", "{number:04}{text}", "{number}\t{text}", "{number}  {text}"),
@@ -110,7 +111,7 @@ def test_everything_works_with_no_flag(firmware, tmp_path):
     assert wire.sent.count(DELETE) == 1
 
 
-@pytest.mark.parametrize("seed", [*range(32), 49, 94, 135, 166, 239, 282])
+@pytest.mark.parametrize("seed", [*sampled(range(32), 2), 49, 94, 135, 166, 239, 282])
 def test_all_the_old_programs_or_all_the_new(seed):
     chance = random.Random(seed)
     firmware = {
