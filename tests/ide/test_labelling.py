@@ -116,7 +116,7 @@ def test_the_hundred_and_first_label_is_not_made(tmp_path):
         *[(word, "line number") for word in ["R1SZ", "R1SN"]],
         ("UP[gone]N1", "missing"),
         ("N1 G01 X5", "block number"),
-        ("N2\n\n$1,1\nnote\n", "trailer"),
+        ("N2\n\n$1,1\nnote\n", "comments at the end of the file"),
     ],
 )
 def test_what_cannot_be_converted_is_named(tmp_path, text, reason):

@@ -7,7 +7,16 @@ import pytest
 import minilang
 from minilang import AbortedError, InputError, ProgramError
 from minilang.machine.host.job import HostJob
+from tests.drivers.ads.bench import ManualClock
 from tests.drivers.toy import wait_until
+
+
+@pytest.fixture
+def motor_clock(monkeypatch):
+    """Ask for it before `machine`. No move ends until the test winds it."""
+    clock = ManualClock()
+    monkeypatch.setattr("minilang.machine.emulation.RealClock", lambda: clock)
+    return clock
 
 
 def test_a_job_shares_the_machine_and_has_a_result_of_its_own(machine, x):
@@ -22,10 +31,13 @@ def test_a_job_shares_the_machine_and_has_a_result_of_its_own(machine, x):
 
 
 @pytest.mark.parametrize("second", ["X+1000", "XA9000", "G00 X1000", "X0-", "H A1S", "XL+ T1 XS"])
-def test_a_pause_lets_the_move_end_and_starts_no_other(machine, x, second):
+def test_a_pause_lets_the_move_end_and_starts_no_other(motor_clock, machine, x, second):
     job = machine.start(f"X+8000\nE1S\n{second}")
     machine.set("E1", True)
     wait_until(lambda: job.line == 3)
+    job.pause(wait=False)
+    assert x.moving
+    motor_clock.time_s += 60
     job.pause()
     assert (job.state, job.line, x.position, x.moving) == ("paused", 3, 8000, False)
     assert not machine.get("A1")
