@@ -2,28 +2,32 @@
 
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from minilang.errors import InputError
 from minilang.support.limits import MAX_FINDINGS
 from minilang.support.wording import plain as plain
-from minilang.syntax.diagnostic import Diagnostic
-from minilang.syntax.parser import parse_file
-from minilang.syntax.program import Program
+
+if TYPE_CHECKING:  # `stop` prints its warnings here, and must not wait for the parser
+    from minilang.syntax.diagnostic import Diagnostic
+    from minilang.syntax.program import Program
 
 _COLOURS = {"error": "red", "warning": "yellow", "hint": "cyan"}
 _EXCERPT_CHARACTERS = 100
 
 
 def echo_warning(text: str) -> None:
-    click.echo(f"{click.style('warning:', fg='yellow', bold=True)} {plain(text)}", err=True)
+    with suppress(OSError):  # a stop must go on without its terminal
+        click.echo(f"{click.style('warning:', fg='yellow', bold=True)} {plain(text)}", err=True)
 
 
 def echo_diagnostics(
-    diagnostics: Iterable[Diagnostic], programs: Iterable[Program] = (), *, err: bool = False
+    diagnostics: Iterable["Diagnostic"], programs: Iterable["Program"] = (), *, err: bool = False
 ) -> None:
     """Print each with its source line. A program that is not passed in is read from its file."""
     known = {program.label: program for program in programs}
@@ -37,7 +41,7 @@ def echo_diagnostics(
             click.echo(f"{plain(path)}: {left_out} more findings are not shown\n", err=err)
 
 
-def render(diagnostic: Diagnostic, source_line: str | None) -> str:
+def render(diagnostic: "Diagnostic", source_line: str | None) -> str:
     span, colour = diagnostic.span, _COLOURS[diagnostic.severity]
     title = click.style(f"{diagnostic.severity}[{diagnostic.rule}]", fg=colour, bold=True)
     place = plain(f"{diagnostic.path}:{span.line}:{span.column}")
@@ -54,7 +58,9 @@ def render(diagnostic: Diagnostic, source_line: str | None) -> str:
     return "\n".join(rows)
 
 
-def _source_line(diagnostic: Diagnostic, known: dict[str, Program]) -> str | None:
+def _source_line(diagnostic: "Diagnostic", known: dict[str, "Program"]) -> str | None:
+    from minilang.syntax.parser import parse_file
+
     if diagnostic.path not in known:
         try:
             known[diagnostic.path] = parse_file(Path(diagnostic.path))

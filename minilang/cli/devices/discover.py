@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH, verbose_option
 from minilang.errors import DeviceError
 from minilang.support.wording import plain
@@ -205,5 +206,5 @@ def _report(
         write_machine_file(output, written := at_first_baud(devices), replace=force)
         for device in (each for each in devices if each not in written):
             left_out = f"left out, as a port has one baud rate: {device.headline}"
-            click.echo(plain(f"warning: {left_out}"), err=True)
+            echo_warning(left_out)
         click.echo(f"Wrote {output}. Try `minilang ping --machine {output}`.", err=True)

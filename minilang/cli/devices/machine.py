@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from minilang.cli.render import echo_warning
 from minilang.errors import DeviceError
 from minilang.reference.numbers import format_number
 from minilang.support.wording import plain
@@ -18,11 +18,6 @@ if TYPE_CHECKING:
     from minilang.semantics.names import Names, Prefix
 
 _UNKNOWN = "unknown"
-
-
-def echo_warning(text: str) -> None:
-    with suppress(OSError):  # a stop must go on without its terminal
-        click.echo(f"warning: {plain(text)}", err=True)
 
 
 def echo_ended(owners: Iterable["Holder"]) -> None:

@@ -44,10 +44,10 @@ def get_command(
     A SIGNAL is device/address as in mc/V12, a table as in '{at = "mc/V12", bit = 3}', or what
     the machine file maps: E1, A1, AD1 or R101, or its name in minilang.toml.
     """
-    from minilang.cli.render import plain
     from minilang.machine.file.loader import load_machine
     from minilang.machine.file.signal_reader import named_signal
     from minilang.machine.host.access import open_signals
+    from minilang.support.wording import plain
 
     machine, shown = load_machine(machine_file), None
     names = tuple(_numbered(machine_file, name) for name in names)
@@ -126,9 +126,9 @@ def set_command(name: str, value: float, machine_file: Path, emulate: bool) -> N
 @verbose_option
 def ping_command(machine_file: Path, as_json: bool, emulate: bool) -> None:
     """Reach each device of a machine, and move nothing."""
-    from minilang.cli.render import plain
     from minilang.machine.file.loader import load_machine
     from minilang.machine.host.access import ping_all
+    from minilang.support.wording import plain
 
     machine, results = load_machine(machine_file), []
     width = max(map(len, machine.devices))

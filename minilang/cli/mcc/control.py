@@ -22,6 +22,7 @@ from minilang.cli.mcc.options import (
     password_option,
     warn_of_interruption,
 )
+from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH
 from minilang.errors import DeviceError, InputError
 from minilang.reference.numbers import format_number
@@ -71,8 +72,8 @@ def stop_command(machine_file: Path | None, **options: Any) -> None:
     """Stop an MCC's program and axes, or a whole machine.
 
     It first ends any minilang run or script on this computer that owns the device. --machine also
-    writes the safe values. --address @ stops every controller on the bus. This is no substitute
-    for an emergency stop in hardware.
+    writes the safe values. --address @ stops every controller on the bus. This does not replace
+    an emergency stop in hardware.
     """
     from minilang.drivers.port import PortSettings
     from minilang.drivers.takeover import taking_over
@@ -113,7 +114,7 @@ def _stop_controller(options: dict[str, Any], takeover: "Takeover | None" = None
     def warn(message: str) -> None:
         """Give the cause at once: with a wrong address, trying again is only lost time."""
         for line in (message, *causes):
-            machine.echo_warning(line)
+            echo_warning(line)
 
     def connect_and_stop() -> str:
         with connected(broadcast=True, uninterrupted=True, **options) as mcc:
@@ -122,7 +123,7 @@ def _stop_controller(options: dict[str, Any], takeover: "Takeover | None" = None
 
     try:
         if takeover and takeover.ended:  # a serial server may need a moment to take a new client
-            return keep_trying(connect_and_stop, "the controller", machine.echo_warning)
+            return keep_trying(connect_and_stop, "the controller", echo_warning)
         return connect_and_stop()
     except DeviceError as error:
         for line in takeover.failures() if takeover else ():
@@ -158,7 +159,7 @@ def status_command(as_json: bool, machine_file: Path | None, **options: Any) -> 
         status = mcc.status()
     is_enabled = SystemBit.ENABLED in status.system
     if not is_enabled:
-        echo_note(f"warning: {ENABLE_IS_OFF}")
+        echo_warning(ENABLE_IS_OFF)
     if as_json:
         click.echo(json.dumps(status.to_json()))
         return
@@ -215,7 +216,7 @@ def _send(mcc: "MccClient", instruction: str, force: bool) -> None:
 
 def _prompt(mcc: "MccClient", force: bool) -> None:
     """Send the lines of stdin. After a refusal, a person may try again, but a script ends."""
-    from minilang.drivers.link import RefusedError
+    from minilang.drivers.link_errors import RefusedError
     from minilang.syntax.parser import parse_text
 
     for line in _typed_lines():

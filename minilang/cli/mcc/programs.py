@@ -20,13 +20,13 @@ from minilang.cli.mcc.options import (
     writing_options,
 )
 from minilang.cli.programs.build import echo_lines
-from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.render import echo_diagnostics
 from minilang.cli.root import PATH
 from minilang.compiler.build import CompileError
 from minilang.errors import InputError, ProgramError
 from minilang.support.files import PROGRAM_SUFFIXES, read_bytes, write_atomically
 from minilang.support.output_paths import require_output_path
-from minilang.support.wording import counted
+from minilang.support.wording import counted, plain
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient

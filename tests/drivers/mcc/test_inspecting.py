@@ -207,7 +207,7 @@ def test_a_stop_that_meets_silence_says_why_before_it_tries_again(monkeypatch):
     monkeypatch.setattr("minilang.drivers.retrying.KEEP_TRYING_S", 15)
     monkeypatch.setattr("minilang.drivers.retrying.time", Mock(monotonic=wire.now_s))
     monkeypatch.setattr(
-        "minilang.cli.devices.machine.echo_warning",
+        "minilang.cli.mcc.control.echo_warning",
         lambda text: warnings.append((wire.time_s, text)),
     )
     assert on(wire, "stop", "--address", "3").exit_code == 3
