@@ -7,29 +7,25 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 
-from minilang.drivers.link import Link, PortSettings, RefusedError
-from minilang.drivers.link_errors import BusyError, LinkError, StoppedError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import BusyError, LinkError, RefusedError, StoppedError
 from minilang.drivers.mcc import orders, protocol, running, sending, sources
 from minilang.drivers.mcc.comparing import Comparison, compare
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection, RefusesAllError
 from minilang.drivers.mcc.continuity import Continuity
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.probe.report import ProbeReport
-from minilang.drivers.mcc.probe.run import probe
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, StoredProgram
 from minilang.drivers.mcc.status import ENABLE_IS_OFF, Lock, MccStatus, SystemBit
 from minilang.drivers.mcc.storage import journal, values
-from minilang.drivers.mcc.storage.backup import (
-    read_backup,
-)
+from minilang.drivers.mcc.storage.backup import read_backup
 from minilang.drivers.mcc.storage.jobs import Jobs
 from minilang.drivers.mcc.storage.memory import ProgramChange, ProgramMemory
-from minilang.drivers.mcc.storage.plan import (
-    InstallResult,
-)
+from minilang.drivers.mcc.storage.plan import InstallResult
 from minilang.drivers.mcc.storage.restoring import Restore, back_up
 from minilang.drivers.mcc.storage.store import ProgramStore
+from minilang.drivers.port import PortSettings
 from minilang.drivers.retrying import keep_trying
 from minilang.errors import DeviceError, InputError, ProgramError
 from minilang.reference.limits import MAX_LINES
@@ -284,6 +280,8 @@ class MccClient:
 
     def probe(self, *, write_test: bool = False) -> ProbeReport:
         """Measure what minilang assumes. The write test leaves a small program behind."""
+        from minilang.drivers.mcc.probe.run import probe  # slow to import
+
         if write_test:
             self._store.jobs.require_complete()
         return probe(self._direct, self._progress, self._header, writes=write_test)

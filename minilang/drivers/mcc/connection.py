@@ -8,14 +8,8 @@ from itertools import count, product
 from time import monotonic, sleep
 from typing import TypeVar
 
-from minilang.drivers.link import (
-    ATTEMPTS,
-    GarbledError,
-    Link,
-    NoReplyError,
-    RefusedError,
-    ReplyError,
-)
+from minilang.drivers.link import ATTEMPTS, Link
+from minilang.drivers.link_errors import GarbledError, NoReplyError, RefusedError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.orders import is_order
 from minilang.drivers.mcc.protocol import BROADCAST, FrameReader, Reply

@@ -9,7 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, NoReplyError, RefusedError
+from minilang.drivers.link import ATTEMPTS
+from minilang.drivers.link_errors import GarbledError, NoReplyError, RefusedError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.status import AxisBit, AxisState, Lock, MccStatus, SystemBit, in_words

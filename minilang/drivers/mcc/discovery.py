@@ -5,16 +5,19 @@ from functools import partial
 
 from minilang.drivers.bus_scan import BusScan
 from minilang.drivers.discovery import FoundAxis, FoundDevice, Setting
-from minilang.drivers.link import Link, LinkError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import LinkError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import MccConnection, UnsupportedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.port_search import Finding, PortSearch
 from minilang.errors import DeviceError
+from minilang.reference.limits import BAUD_RATES
 from minilang.reference.numbers import format_number, plain_number
 from minilang.reference.parameters import PARAMETERS, P
 
 _LONGEST_REPLY_BYTES = 200
+_LIKELIEST_BAUDS = (protocol.DEFAULT_BAUD, 115200, 9600, 19200)  # tried first
 
 
 def reply_reader() -> protocol.FrameReader:
@@ -25,7 +28,7 @@ def reply_reader() -> protocol.FrameReader:
 
 class MccSearch(PortSearch):
     title = "MCC"
-    usual_bauds = protocol.BAUD_RATES
+    usual_bauds = tuple(dict.fromkeys((*_LIKELIEST_BAUDS, *sorted(BAUD_RATES, reverse=True))))
 
     def scan(
         self, link: Link, on_progress: Callable[[int, int], None]

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from minilang.drivers.link import RefusedError
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mcc.direct import DirectMode
 
 _LEVELS = {b"00": 0, b"11": 1}

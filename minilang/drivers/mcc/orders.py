@@ -22,6 +22,8 @@ READS = (
 _STOP = re.compile(rb"QPE|IFR|[XYZW1-8]SN?", re.IGNORECASE)
 # Reading a stored program, and giving the password for it.
 _PROGRAM_READ = re.compile(rb"%b|QP\S+ +(?:N[0-9]+)?R|PA\w*" % protocol.NEXT_LINE, re.IGNORECASE)
+# The first questions to any controller. Listed, so that first contact need not load the parser.
+_GREETINGS = {b"ITR", b"IAR", b"IVR"}
 _LONGEST_READ_BYTES = 200  # a block of a program is longer
 
 
@@ -31,7 +33,7 @@ def is_stop(body: bytes) -> bool:
 
 def is_order(body: bytes) -> bool:
     """Tell whether it may do more than read or stop. What we do not understand may."""
-    if _PROGRAM_READ.fullmatch(body):
+    if body in _GREETINGS or _PROGRAM_READ.fullmatch(body):
         return False
     return len(body) > _LONGEST_READ_BYTES or not all(map(_is_harmless, body.split(b" ")))
 

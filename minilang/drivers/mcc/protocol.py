@@ -8,7 +8,7 @@ from operator import xor
 from typing import Literal, get_args
 
 from minilang.compiler.image import LINE_END
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import InputError
 from minilang.reference.limits import MAX_NAME_LENGTH
 
@@ -16,7 +16,6 @@ STX, ETX, EOT, ACK, NAK, ETB = (bytes([code]) for code in (0x02, 0x03, 0x04, 0x0
 ADDRESSES = "0123456789ABCDEF"
 BROADCAST = "@"
 DEFAULT_BAUD = 57600
-BAUD_RATES = (DEFAULT_BAUD, 115200, 9600, 19200, 38400, 28800, 14400)  # the most usual first
 BLOCK_BYTES = 256
 NEXT_LINE = b"J"
 NUMBER = r"[+-]?(?:[0-9]{1,300}(?:\.[0-9]*)?|\.[0-9]+)"

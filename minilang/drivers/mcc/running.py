@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from minilang.drivers.link import RefusedError, ReplyError
+from minilang.drivers.link_errors import RefusedError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode

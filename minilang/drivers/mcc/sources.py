@@ -7,8 +7,6 @@ from dataclasses import replace
 from minilang.compiler.build import CompileError, compile_program
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.errors import InputError, ProgramError
-from minilang.lint.checker import check
-from minilang.lint.config import settings_for
 from minilang.reference.limits import AXIS_NAMES, MAX_NAME_LENGTH
 from minilang.semantics.targets import target_of
 from minilang.semantics.usage import usage_of
@@ -25,6 +23,9 @@ _ABOUT_NEIGHBOURS = ("missing-program", "broken-program")
 
 def findings_in(programs: Sequence[Program]) -> list[Diagnostic]:
     """Return what `minilang check` reports."""
+    from minilang.lint.checker import check  # slow to import, and only an upload needs it
+    from minilang.lint.config import settings_for
+
     checks = (check(each, settings_for(each.path, (), _ABOUT_NEIGHBOURS)) for each in programs)
     return [finding for findings in checks for finding in findings]
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, told
-from minilang.reference.limits import PORTS_PER_GROUP, REGISTERS
+from minilang.reference.limits import BAUD_RATES, PORTS_PER_GROUP, REGISTERS
 from minilang.reference.parameters import PARAMETERS
 
 _PROMPT_S = 0.05
@@ -107,7 +107,7 @@ MEASUREMENTS: dict[str, Callable[[Session], Observation]] = {
     "lock-query": partial(_answers_like, "PWR", "[01][0-7]"),
     "autostart-query": partial(_answers_like, "IBR", "[ -~\0]{0,8}"),
     "axes-query": partial(_answers_like, "IAR", "[1-8]"),
-    "baud-query": partial(_answers_like, "IC1R", "|".join(map(str, protocol.BAUD_RATES))),
+    "baud-query": partial(_answers_like, "IC1R", "|".join(map(str, BAUD_RATES))),
     "checksum-forms": _checksum_forms,
     "several-questions": _several_questions,
     "highest-register": _highest_register,

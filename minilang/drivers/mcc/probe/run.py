@@ -8,8 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 
-from minilang.drivers.link import LinkError, ReplyError
-from minilang.drivers.link_errors import StoppedError
+from minilang.drivers.link_errors import LinkError, ReplyError, StoppedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.probe import arithmetic, questions, stored, write_test
 from minilang.drivers.mcc.probe.assumptions import Assumption, measurable

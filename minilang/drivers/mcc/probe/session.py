@@ -7,7 +7,7 @@ from functools import cached_property
 from time import monotonic
 from typing import NamedTuple
 
-from minilang.drivers.link import GarbledError, ReplyError
+from minilang.drivers.link_errors import GarbledError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.errors import DeviceError

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
-from minilang.drivers.link import ReplyError
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, told
 from minilang.drivers.mcc.protocol import EOT, StoredProgram

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from itertools import count
 from time import monotonic
 
-from minilang.drivers.link import ReplyError
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.probe.scratch import ScratchRegisters
 from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError

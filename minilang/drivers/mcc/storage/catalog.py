@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
-from minilang.drivers.link import ATTEMPTS, GarbledError, NoReplyError, RefusedError, ReplyError
+from minilang.drivers.link import ATTEMPTS
+from minilang.drivers.link_errors import GarbledError, NoReplyError, RefusedError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress

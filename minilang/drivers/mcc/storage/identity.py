@@ -8,7 +8,7 @@ import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 
-from minilang.drivers.link import RefusedError
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.storage import journal
 from minilang.drivers.mcc.storage.backup import Backup

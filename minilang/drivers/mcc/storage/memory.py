@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from minilang.drivers.link import RefusedError
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.progress import Progress

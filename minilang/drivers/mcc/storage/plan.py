@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from minilang.drivers.link import LinkError, ReplyError
+from minilang.drivers.link_errors import LinkError, ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage import advice, identity, journal

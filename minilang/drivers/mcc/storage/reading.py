@@ -6,7 +6,7 @@ from functools import partial
 from itertools import zip_longest
 
 from minilang.compiler.image import image_of
-from minilang.drivers.link import RefusedError
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import StoredProgram, image_from

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
-from minilang.drivers.link import NoReplyError
+from minilang.drivers.link_errors import NoReplyError
 from minilang.drivers.mcc import sources
 from minilang.drivers.mcc.connection import RefusesAllError
 from minilang.drivers.mcc.protocol import StoredProgram

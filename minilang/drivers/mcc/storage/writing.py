@@ -11,7 +11,8 @@ from typing import Annotated
 
 import msgspec
 
-from minilang.drivers.link import ATTEMPTS, ReplyError
+from minilang.drivers.link import ATTEMPTS
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BlockHeader, ByteCount, Framing, StoredProgram
