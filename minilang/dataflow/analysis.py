@@ -10,7 +10,7 @@ from minilang.dataflow.constants import ABSOLUTE_MODE_SLOT, ASSUMED_SCALE, Unset
 from minilang.dataflow.effects import SOFTWARE_LIMITS
 from minilang.dataflow.evaluation import evaluate
 from minilang.dataflow.faults import RuleError
-from minilang.dataflow.first_path import FirstPath
+from minilang.dataflow.first_path import FirstPath, first_path_of
 from minilang.dataflow.graph import Destination, Graph
 from minilang.dataflow.loops.structure import Loop, loops_in
 from minilang.dataflow.propagation import Propagation
@@ -75,7 +75,7 @@ class Analysis:
         own = () if self.is_library else f.SET.keys() - self.flow.external
         unset: Values = {register: Unset(register) for register in own}
         held: Values = {k: value for k, value in self._first_registers.items() if k in own}
-        return FirstPath(self.graph, unset | held | self.initial_values, self.flow.external)
+        return first_path_of(self.graph, unset | held | self.initial_values, self.flow.external)
 
     @property
     def is_for_an_mcc(self) -> bool:

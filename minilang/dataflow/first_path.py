@@ -4,6 +4,7 @@ Propagation knows only what holds on every visit to a word. This finds a fault i
 or third iteration, or with one call's arguments, and whatever it finds is certain.
 """
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from minilang.dataflow.graph import Graph
 from minilang.errors import ProgramError
 from minilang.reference import messages
 from minilang.reference.limits import MAX_CALL_DEPTH
+from minilang.semantics.targets import register_of
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Program, Word
 
@@ -52,6 +54,7 @@ class FirstPath:
         self.path: list[int] = []  # the blocks that ran, in order
         self.still_looping: tuple[int, Values] | None = None  # where it was given up
         self.failure = self._first_failure()
+        del self._graph  # the path may be kept between edits, and must not keep the program
 
     def _first_failure(self) -> FirstPathFailure | None:
         graph = self._graph
@@ -168,3 +171,41 @@ class FirstPath:
             return block + 1
         repeats_left[block] = left - 1
         return self._graph.line_start(block)
+
+
+class _Kept(NamedTuple):
+    start: object  # the first values, their types, and the external registers
+    blocks: dict[int, object]  # what the path used of each block that it ran
+    path: FirstPath
+
+
+_kept: deque[_Kept] = deque(maxlen=1)
+
+
+def first_path_of(graph: Graph, values: Values, external: frozenset[int]) -> FirstPath:
+    """Run the first path, or reuse the last one if no edit has touched it. Do not change it."""
+    start = dict(values), list(map(type, values.values())), external
+    for kept in list(_kept):
+        if kept.start == start and all(
+            block < len(graph.basic_blocks) and _used_of(graph, block) == used
+            for block, used in kept.blocks.items()
+        ):
+            return kept.path
+    path = FirstPath(graph, values, external)
+    blocks = {block: _used_of(graph, block) for block in set(path.path)}
+    if path.failure is None and None not in blocks.values():
+        _kept.append(_Kept(start, blocks, path))
+    return path
+
+
+def _used_of(graph: Graph, block: int) -> object:
+    """Collect all that a step through the block reads of the graph. None if values decide that."""
+    basic_block = graph.basic_blocks[block]
+    if basic_block.exit is Exit.REPEAT:
+        return basic_block, graph.line_start(block)
+    if basic_block.target is None:
+        return None if basic_block.exit is Exit.LINE_END else basic_block
+    if register_of(basic_block.target):
+        return None
+    found = graph.destination(block, {})
+    return basic_block, graph.line_start(block), found.blocks, bool(found.unit and found.fault)
