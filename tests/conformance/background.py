@@ -10,6 +10,9 @@ from minilang.runtime.result import RunInterrupted
 from tests.conformance.entry import all_entries
 from tests.drivers.toy import wait_until
 
+# More would spend their time handing the interpreter to each other, and miss their timeouts.
+RUNS_AT_ONCE = 4
+
 
 def side_by_side(check=None, *, pty=True, variants=((),), only=None):
     """Make one test of `check(entry, path, *variant)` for all drivers at once: it mostly waits."""
@@ -19,7 +22,7 @@ def side_by_side(check=None, *, pty=True, variants=((),), only=None):
     def test(tmp_path):
         entries = [entry for entry in all_entries() if pty or not entry.pty]
         cases = list(product([e for e in entries if not only or e.name in only], variants))
-        with ThreadPoolExecutor(min(len(cases), 16)) as pool:
+        with ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
             jobs = [
                 pool.submit(check, entry, tmp_path / f"{index}.toml", *variant)
                 for index, (entry, variant) in enumerate(cases)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from minilang.drivers.ads.nc_layout import Control, NcParameter
-from tests.conformance.background import side_by_side
+from tests.conformance.background import RUNS_AT_ONCE, side_by_side
 from tests.conformance.bench import ONE_OF_EACH, bench_for, drivers
 
 HOMING = ("mcc", "mc200", "ads-tcp-twincat3")
@@ -189,6 +189,6 @@ def disturbed_run(entry, seed, folder):
 
 def test_a_run_that_is_disturbed_at_any_moment_ends_right_or_stopped(tmp_path):
     cases = [(entry, seed) for entry in ONE_OF_EACH.values() for seed in range(len(DISTURBANCES))]
-    with ThreadPoolExecutor(12) as pool:
+    with ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
         finished = list(pool.map(lambda case: disturbed_run(*case, tmp_path), cases))
     assert not all(finished)

@@ -9,7 +9,7 @@ import pytest
 import minilang
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
-from tests.conformance.background import side_by_side
+from tests.conformance.background import RUNS_AT_ONCE, side_by_side
 from tests.conformance.bench import bench_for, every_driver
 from tests.sweeps import FULL_SWEEPS, sampled
 
@@ -79,7 +79,7 @@ def test_any_one_reply_may_be_spoilt(entry, tmp_path):
         return run_with(entry, tmp_path / f"{at}-{fault.value}.toml", fault, at, seconds=seconds)[0]
 
     cases = faults_to_try(entry, requests)
-    with ThreadPoolExecutor(16) as pool:
+    with ThreadPoolExecutor(RUNS_AT_ONCE) as pool:
         assert any(list(pool.map(spoil, cases)))
 
 
