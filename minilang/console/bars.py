@@ -83,7 +83,7 @@ def _status(view: View) -> tuple[str, str]:
     if view.activity:
         return "BUSY", view.activity
     if view.fault:
-        return "FAULT", "stopped; you can give orders again"
+        return "FAULT", "stopped; you can give commands again"
     return ("MOVING" if any(axis.moving for axis in view.readings.axes) else "READY"), ""
 
 

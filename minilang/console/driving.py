@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from minilang.console.connection import Connection, StopOutcome
 from minilang.console.log import Log
 from minilang.console.panel import OperatorPanel
-from minilang.console.view import AxisView, JobView, Readings, SignalView, unit_name
+from minilang.console.view import AxisView, JobView, Readings, SignalView
 from minilang.errors import AbortedError, DeviceError, MinilangError, ProgramError
 from minilang.machine.connected.axis import ConnectedAxis
 from minilang.machine.connected.job import Job
@@ -18,7 +18,7 @@ from minilang.machine.host.job import Operator
 from minilang.machine.host.outside_stop import stop_from_outside
 from minilang.machine.host.snapshot import Snapshot
 from minilang.reference.limits import REGISTERS
-from minilang.reference.parameters import P
+from minilang.reference.parameters import P, unit_name
 from minilang.runtime.result import RunResult
 from minilang.semantics.names import Names, Prefix
 from minilang.syntax.program import Program

@@ -30,7 +30,7 @@ HELP = (
     Hint("A-Z", "Begin an instruction, such as X+100 or R1R. Enter sends it"),
     Hint("F1-F6", "Press that key of the operator panel. Panel has the other keys"),
     Hint("F7", "Run the program, or resume it"),
-    Hint("F8", "Pause: moves end, and the program holds"),
+    Hint("F8", "Pause: moves finish, and the program waits"),
     Hint("F9", "Carry out one instruction of the program"),
     Hint("Ctrl+R", "Connect again after a fault"),
     Hint("Ctrl+Q", "Stop everything and quit. Ctrl+C does the same"),

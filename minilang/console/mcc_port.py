@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from minilang.console.connection import Connection, StopOutcome
-from minilang.console.view import AxisView, Readings, SignalView, unit_name
+from minilang.console.view import AxisView, Readings, SignalView
 from minilang.drivers.contract import Warn
 from minilang.drivers.link import RECONNECT_TIMEOUT_S, Link, PortSettings, RefusedError
 from minilang.drivers.mcc import running
@@ -21,7 +21,7 @@ from minilang.errors import DeviceError
 from minilang.machine.file.loader import machine_from
 from minilang.machine.file.model import Machine
 from minilang.reference.limits import ANALOG_INPUTS, PORTS_PER_GROUP, REGISTERS
-from minilang.reference.parameters import P
+from minilang.reference.parameters import P, unit_name
 from minilang.semantics.names import Names, Prefix
 
 _OWN_PORTS = range(1, PORTS_PER_GROUP + 1)

@@ -41,7 +41,7 @@ class Orders:
     def switch(self, signal: SignalView, on: bool) -> None:
         label = f"{signal.address} ({signal.name})" if signal.name else signal.address
         if not signal.can_switch and not self.control.refusal():
-            self.control.log.add(f"{label} is no output, and cannot be switched", "warning")
+            self.control.log.add(f"{label} is not an output, and cannot be switched", "warning")
             return
         title = f"switch {label} {'on' if on else 'off'}"
         self.control.order(title, lambda machine: machine.switch(signal, on), self.pressed_at_s)
@@ -72,7 +72,9 @@ class Orders:
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            self.control.log.add(f"{shown(text)} is no number; write it like 12 or -0.5", "error")
+            self.control.log.add(
+                f"{shown(text)} is not a number; write it like 12 or -0.5", "error"
+            )
             return False
         self.control.panel.enter(number)
         self.control.log.add(f"entered {format_number(number)}", "order")

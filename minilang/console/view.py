@@ -1,11 +1,9 @@
 """What the screen shows, as plain values. Building or reading them asks no device."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
-from minilang.reference.parameters import PARAMETERS, P
 from minilang.syntax.program import Program, Word
 
 
@@ -19,14 +17,6 @@ class AxisView:
     referenced: bool | None  # None if the device does not tell
     fault: str | None = None
     conditions: tuple[str, ...] = ()
-
-
-def unit_name(parameters: Mapping[int, float]) -> str:
-    """Name an axis's user unit from P02 and P03. P02 is only a label, and often left at step."""
-    if parameters.get(P.UNITS_PER_STEP, 1) == 1 == parameters.get(P.UNIT, 1):
-        return "steps"
-    name = PARAMETERS[P.UNIT].choices.get(int(parameters.get(P.UNIT, 1)), "step")
-    return "units" if name == "step" else name
 
 
 @dataclass(frozen=True)

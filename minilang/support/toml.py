@@ -127,7 +127,7 @@ def path_beside(file: Path, value: Any, key: str) -> Path:
     """Read a path that a TOML file gives. A relative one starts in that file's folder."""
     name = convert(value, str, key)
     if not name or not name.isprintable():
-        raise InputError(f"{key}: {name!r} is no file name; write / in place of \\")
+        raise InputError(f"{key}: {name!r} is not a file name; write / in place of \\")
     return file.parent / name.replace("\\", "/")
 
 

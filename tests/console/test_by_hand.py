@@ -66,7 +66,7 @@ async def test_outputs_are_switched_and_real_inputs_are_not(bench):
         screen.burst("0")
         await screen.shows("A1 shutter off", "READY")
         screen.burst("down", "down", "1")
-        await screen.shows("E1 (part_present) is no output")
+        await screen.shows("E1 (part_present) is not an output")
         assert not bench.output(1)
 
 

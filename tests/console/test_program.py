@@ -44,7 +44,7 @@ async def test_a_program_gets_keys_and_numbers_and_its_text_is_no_markup(bench, 
         screen.burst("f2", "tab", "7")
         await screen.shows("The program waits for a number")
         await screen.send("2,5")
-        await screen.shows("`2,5` is no number")
+        await screen.shows("`2,5` is not a number")
         screen.burst(*["backspace"] * 3)
         await screen.send("21")
         await screen.shows("│[/red] │", "│42 │", "D: [/]", "job has finished")
