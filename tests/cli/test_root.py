@@ -40,4 +40,4 @@ def test_output_on_a_full_disk_is_one_line(arguments):
             [*COMMAND, *arguments], stdout=full, stderr=subprocess.PIPE, timeout=60
         )
     assert done.returncode == 2
-    assert done.stderr == b"error: cannot write the output: No space left on device\n"
+    assert done.stderr.splitlines() == [b"error: cannot write the output: No space left on device"]
