@@ -5,6 +5,7 @@ import errno
 import re
 import shutil
 import subprocess
+import sys
 import threading
 
 import pytest
@@ -192,9 +193,9 @@ def test_a_full_disk_at_any_write(tmp_path, monkeypatch):
         assert held(wire.emulator).items() >= THREE.items()
         overwrite(wire, backup_dir=folder)
         assert is_done(wire.emulator, folder)
-    # Three programs and the manifest twice, each synced with its folder. Then the disk is needed
-    # only to note that all is well.
-    assert allowed >= 10
+    # Three programs and the manifest twice, each synced, and its folder too except on Windows.
+    # Then the disk is needed only to note that all is well.
+    assert allowed >= (5 if sys.platform == "win32" else 10)
     assert held(wire.emulator) == GOAL
 
 
