@@ -1,6 +1,8 @@
+import ctypes
 import gc
 import os
 import signal
+import sys
 from contextlib import ExitStack
 
 import pytest
@@ -30,6 +32,12 @@ def pytest_sessionstart():
     """A shell's background job ignores Ctrl-C, and so would each process that a test interrupts."""
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_configure():
+    """Under Wine, a child that opens the first window starts a desktop, which keeps its pipes."""
+    if sys.platform == "win32":
+        ctypes.WinDLL("user32").GetDesktopWindow()
 
 
 @pytest.hookimpl(wrapper=True)
