@@ -10,12 +10,14 @@ from typing import Any
 from minilang.console.connection import Connection, StopOutcome
 from minilang.console.view import AxisView, Readings, SignalView
 from minilang.drivers.contract import Warn
-from minilang.drivers.link import RECONNECT_TIMEOUT_S, Link, PortSettings, RefusedError
+from minilang.drivers.link import RECONNECT_TIMEOUT_S, Link
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mcc import running
 from minilang.drivers.mcc.connection import CHECKSUM_MODES, MccConnection
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.discovery import read_scale
 from minilang.drivers.mcc.status import FAULTS, AxisBit, in_words
+from minilang.drivers.port import PortSettings
 from minilang.drivers.retrying import keep_trying
 from minilang.errors import DeviceError
 from minilang.machine.file.loader import machine_from

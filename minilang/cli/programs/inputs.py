@@ -8,10 +8,10 @@ from pathlib import Path
 
 import click
 
-from minilang.cli.render import plain
 from minilang.errors import InputError
 from minilang.lint.documents import Document
 from minilang.semantics.folder import program_files
+from minilang.support.wording import plain
 
 STDIN = Path("-")
 
