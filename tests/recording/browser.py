@@ -55,7 +55,9 @@ def browse(folder, text, user):
         "--dump-dom",
         page.as_uri(),
     ]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=100)
+    # It makes a socket in TMPDIR, and a socket's path may have only 107 bytes.
+    place = {"cwd": folder, "env": os.environ | {"TMPDIR": "."}}
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=100, **place)
     found = re.search("<body[^>]*><pre>(.*)</pre>", done.stdout)
     assert found, done.stderr
     return json.loads(unescape(found[1]))
