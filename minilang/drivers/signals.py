@@ -20,7 +20,7 @@ class Memory(Protocol):
 
 def from_raw(ref: SignalRef, raw: float) -> float:
     if not math.isfinite(raw):
-        raise DeviceError(f"{ref.text} holds {raw}, which is no number to work with")
+        raise DeviceError(f"{ref.text} holds {raw}, which is not a usable number")
     if ref.bit is not None:
         raw = int(raw) >> ref.bit & 1
     if ref.invert:

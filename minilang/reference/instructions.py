@@ -321,7 +321,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Dwell", "G04T{seconds:1.5}", "Dwell",
          "Waits for {seconds} s, " f"or until input {din.CONTINUE_INPUT} is on."),
         ("WaitStill din", "G05", "Wait for all axes", "Waits until all axes stand."),
-        ("Jump din", "G20L{target:5}", "Jump", "Jumps to {target}.", "It is no switch to inches."),
+        ("Jump din", "G20L{target:5}", "Jump", "Jumps to {target}.", "It does not switch to inches."),
         ("Jump din E", "G21EL{target:5}", "Jump if the test was met",
          "Jumps to {target} if the last test was met."),
         ("Jump din N", "G21NL{target:5}", "Jump if the test was not met",

@@ -130,7 +130,7 @@ def _existing_address(key: str, name: str) -> Address:
     if address is None:
         swapped = parse_address(name) and not _fault_in(key)
         example = f'{name} = "{key}"' if swapped else 'R12 = "points", or E1, A3 or AD1'
-        raise InputError(f"{shown(key)} is no register or port; write {example}")
+        raise InputError(f"{shown(key)} is not a register or a port; write {example}")
     numbers = _NUMBERS[address.prefix]
     if address.number not in numbers:
         raise InputError(

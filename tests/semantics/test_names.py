@@ -58,7 +58,7 @@ def test_without_a_file_no_toml_reader_is_imported(tmp_path):
         ('E65 = "n"', "no input 65"),
         ('AD3 = "n"', "no analog input 3"),
         ('points = "R12"', 'write R12 = "points"'),
-        ('XP14 = "speed"', "`XP14` is no register or port"),
+        ('XP14 = "speed"', "`XP14` is not a register or a port"),
         ("R1 = 5", "names.R1: expected text in quotes"),
     ],
 )

@@ -164,7 +164,7 @@ def _serve(
         raise click.UsageError("--idle-timeout is for TCP, not for --pty")
     line = {name: value for name in _LINE_OPTIONS if (value := options.pop(name))}
     if any(map(math.isnan, line.values())):
-        raise click.UsageError("nan is no number of seconds")
+        raise click.UsageError("nan is not a number of seconds")
     server_options: dict[str, Any] = {"pty": pty, "listen": listen, "baud": pace, **line}
     if machine_file is None:
         emulator = driver_class(driver).standalone_emulator(RealClock(), pty=pty, options=options)

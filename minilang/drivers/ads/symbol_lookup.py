@@ -97,7 +97,7 @@ def _value_type(symbol: Named, info: SymbolInfo) -> ValueType | TextType:
         if symbol.type and referenced_type_name(info):  # the PLC checks the size
             return symbol.type
         raise DeviceError(
-            f"{symbol} is of type {info.type_name}, which is no single value; "
+            f"{symbol} is of type {info.type_name}, which is not a single value; "
             f"{_advice_for(symbol, info)}"
         )
     if symbol.type and (

@@ -56,7 +56,7 @@ class Variables:
         except AdsError as error:
             advice = error.advice
             if address.port and error.code == Code.BAD_SIZE:
-                advice = f"it is no {kind.name}, so give its type, as in :lreal"
+                advice = f"it is not of type {kind.name}, so give its type, as in :lreal"
             raise AdsError(error.code, f"cannot read {address}", advice) from None
 
     def read_many(self, addresses: Sequence[AdsAddress]) -> list[Value]:

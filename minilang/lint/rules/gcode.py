@@ -48,7 +48,9 @@ def _spindle_words(analysis: Analysis) -> Iterator[Finding]:
         hold, *others = [word for word in line.words if not is_din_word(word.node)]
         nodes = (word.node for word in line.words)
         if not others and any(isinstance(x, n.Switch) and x.code in _SPINDLE for x in nodes):
-            message = "S1 is no spindle speed or laser power here: it holds all moves until S0"
+            message = (
+                "S1 does not set a spindle speed or laser power here: it holds all moves until S0"
+            )
             yield Finding(hold, "cnc-meaning", message, "remove it; M03 alone switches output 1")
 
 

@@ -21,7 +21,7 @@ def mcc_settings(path: Path, device: str | None) -> MccSettings:
     if device in mccs:
         return mccs[device]
     problem = (
-        f"device {shown(device)} is no MCC"
+        f"device {shown(device)} is not an MCC"
         if device in devices
         else f"there is no device {shown(device)}"
     )

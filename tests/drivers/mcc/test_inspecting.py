@@ -155,7 +155,7 @@ def test_every_mcc_command_takes_a_device_of_a_machine_file(units, folder, monke
     [
         ("--machine m.toml", "choose one with --device: left, right"),
         ("--machine m.toml --device rihgt", "did you mean 'right'"),
-        ("--machine m.toml --device fake", "`fake` is no MCC"),
+        ("--machine m.toml --device fake", "`fake` is not an MCC"),
         ("--machine m.toml --device left --port COM9", "takes the place of --port"),
         ("--machine m.toml --device left --address 1", "takes the place of --address"),
         ("--device left", "needs --machine"),
