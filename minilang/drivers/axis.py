@@ -9,7 +9,7 @@ from minilang.drivers.axis_tracker import MIN_START_TIMEOUT_S, RESTING_STATE_AGE
 from minilang.drivers.axis_tracker import MOVING_STATE_AGE_S as MOVING_STATE_AGE_S
 from minilang.drivers.contract import DriveFaultError, Feature, HomingRun, NativeAxis, Speeds
 from minilang.drivers.link import ReplyError, as_definite_failure
-from minilang.drivers.move import Move
+from minilang.drivers.move import WatchedMove
 from minilang.errors import DeviceError, ProgramError
 from minilang.runtime.ports import Clock, Direction, Homing, Profile
 
@@ -128,7 +128,7 @@ class DeviceAxis(AxisTracker):
             self._group.on_fault()
             return
         progress = before.position, self._clock.now_s()
-        move = self._move = Move(
+        move = self._move = WatchedMove(
             self.rules, before, target, homing, speeds, progress, before.position
         )
         try:

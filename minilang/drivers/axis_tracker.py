@@ -10,7 +10,7 @@ from minilang.drivers.axis_group import AxisGroup, StateCache
 from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import NativeAxis, NativeState
 from minilang.drivers.expectation import Expectation
-from minilang.drivers.move import Move
+from minilang.drivers.move import WatchedMove
 from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError
 from minilang.runtime.ports import AxisStatus, Clock
@@ -44,7 +44,7 @@ class AxisTracker:
         self.name = rules.name
         self.native = native
         self.rules = rules
-        self._move: Move | None = None
+        self._move: WatchedMove | None = None
         self._expected: Expectation | None = None
         self._homing_unfinished = False  # the device's "referenced" may be from before
         self._clock = clock
@@ -186,7 +186,7 @@ class AxisTracker:
 
     # Following a move
 
-    def _follow(self, move: Move, state: NativeState) -> None:
+    def _follow(self, move: WatchedMove, state: NativeState) -> None:
         now_s, status = self._clock.now_s(), state.status
         move.note(state)
         has_ended = move.has_ended_on_the_way(state, now_s)
@@ -214,7 +214,7 @@ class AxisTracker:
             if not move.stopped:
                 raise DeviceError(move.describe_failure(state))
 
-    def _note_homed(self, move: Move) -> None:
+    def _note_homed(self, move: WatchedMove) -> None:
         self._homing_unfinished = False
         if not (move.began or move.stopped):
             self._group.warn(

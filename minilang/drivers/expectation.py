@@ -4,7 +4,7 @@ import math
 
 from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import HomingRun, NativeState
-from minilang.drivers.move import Move
+from minilang.drivers.move import WatchedMove
 from minilang.reference.numbers import format_number
 
 HOMING_MARGIN_SHARE = 0.1  # of the travel's length
@@ -28,7 +28,7 @@ class Expectation:
         self._coasting_steps = 0.0
         self._busy_since_s: float | None = None  # it says that it moves, with no order
 
-    def objection(self, state: NativeState, move: Move | None, now_s: float) -> str | None:
+    def objection(self, state: NativeState, move: WatchedMove | None, now_s: float) -> str | None:
         """Say in words why this reading cannot be the result of our orders; None if it can."""
         if move and move.homing:
             return self._homing_objection(state, move, move.homing)
@@ -42,7 +42,7 @@ class Expectation:
         was_on = self._enable_lost or self._last.status.powered
         return was_on and not (status.powered or status.fault or self.switched_off)
 
-    def note(self, state: NativeState, move: Move | None, now_s: float) -> None:
+    def note(self, state: NativeState, move: WatchedMove | None, now_s: float) -> None:
         """Take in a reading that met no objection."""
         if move and move.homing:
             move.search_from = self._search_from(state, move, move.homing)
@@ -57,7 +57,7 @@ class Expectation:
         self._enable_lost = self.lacks_enable(state)
         self._last = state
 
-    def note_cut_short(self, move: Move, now_s: float) -> None:
+    def note_cut_short(self, move: WatchedMove, now_s: float) -> None:
         """Allow for a position that lags behind the end of a move that did not reach a target."""
         if not self._rules.abilities.counts_steps:
             self._coasting_until_s = now_s + _COASTING_S
@@ -94,7 +94,7 @@ class Expectation:
             return None
         return f"{self._axis} has lost its reference: {_OUTSIDE_CAUSES} reset it; home it again"
 
-    def _moving_objection(self, state: NativeState, move: Move) -> str | None:
+    def _moving_objection(self, state: NativeState, move: WatchedMove) -> str | None:
         rules, travel = self._rules, self._rules.settings.travel
         start, here = rules.steps(move.before.demand), rules.steps(state.demand)
         if travel:
@@ -124,7 +124,9 @@ class Expectation:
             f"runs the wrong way, {_OUTSIDE_CAUSES} set its counter"
         )
 
-    def _homing_objection(self, state: NativeState, move: Move, homing: HomingRun) -> str | None:
+    def _homing_objection(
+        self, state: NativeState, move: WatchedMove, homing: HomingRun
+    ) -> str | None:
         if (bound := self._rules.homing_bound) is None or not state.moving:
             return None
         (what, length_steps), margin_steps = bound, self._margin_steps(homing)
@@ -140,7 +142,7 @@ class Expectation:
             "check the home switch and its wiring"
         )
 
-    def _search_from(self, state: NativeState, move: Move, homing: HomingRun) -> float:
+    def _search_from(self, state: NativeState, move: WatchedMove, homing: HomingRun) -> float:
         """Return where the search began. A counter that is set at the switch begins it anew."""
         margin_steps = self._margin_steps(homing)
         jump_steps = abs(self._rules.steps(state.position - self._last.position))

@@ -11,7 +11,7 @@ _AT_REST_S = 0.1  # a status that lags behind a start does so for less than this
 
 
 @dataclass
-class Move:
+class WatchedMove:
     rules: AxisRules
     before: NativeState
     target: float | None  # None for a free run or homing

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from minilang.runtime.controller import Controller
 from minilang.runtime.flow import Location, Redirect, Step, StepResult, Waiting
-from minilang.semantics.usage import nodes_in, operands_of, usage_of
+from minilang.semantics.usage import nodes_in, registers_in, usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program
@@ -14,7 +14,7 @@ def warn_of_unnamed(controller: Controller, programs: Iterable[Program]) -> None
     """Warn of each first value whose register no instruction can reach."""
     if not controller.unused_first_values:
         return
-    named = {register for node in nodes_in(programs) for register in _registers_in(node)}
+    named = {register for node in nodes_in(programs) for register in registers_in(node)}
     if not any(register.indirect for register in named):
         for number in sorted(controller.unused_first_values - {each.number for each in named}):
             controller.unused_first_values.remove(number)
@@ -29,11 +29,11 @@ def watched(step: Step, location: Location, controller: Controller, steps: list[
     The wrapper takes itself out once it has nothing to watch, so that a loop pays nothing.
     """
     node, unused, index = location.word.node, controller.unused_first_values, len(steps)
-    if node is None or not any(r.indirect or r.number in unused for r in _registers_in(node)):
+    if node is None or not any(r.indirect or r.number in unused for r in registers_in(node)):
         return step
-    read = _registers_in(node)
+    read = registers_in(node)
     overwritten = read.pop(0) if isinstance(node, n.Assign) else None
-    is_indirect = any(register.indirect for register in _registers_in(node))
+    is_indirect = any(register.indirect for register in registers_in(node))
 
     def number_of(register: o.Register) -> float:
         return controller.register_values[register.number] if register.indirect else register.number
@@ -53,7 +53,3 @@ def watched(step: Step, location: Location, controller: Controller, steps: list[
         return step()
 
     return watching
-
-
-def _registers_in(node: n.Instruction) -> list[o.Register]:
-    return [part for part in operands_of(node) if isinstance(part, o.Register)]

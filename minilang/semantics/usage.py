@@ -62,10 +62,14 @@ def usage_of(node: n.Instruction) -> Usage:
     )
 
 
+def registers_in(node: n.Instruction | None) -> list[o.Register]:
+    """List the registers as the instruction names them, direct or through a pointer."""
+    return [part for part in operands_of(node) if isinstance(part, o.Register)]
+
+
 def pointers_of(node: n.Instruction | None) -> list[int]:
     """List the registers that the instruction uses as pointers: 5 for `R[R5]`."""
-    parts = operands_of(node)
-    return [part.number for part in parts if isinstance(part, o.Register) and part.indirect]
+    return [register.number for register in registers_in(node) if register.indirect]
 
 
 def nodes_in(programs: Iterable[Program]) -> set[n.Instruction]:

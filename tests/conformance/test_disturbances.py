@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from minilang.drivers.ads.nc_layout import Control, NcParameter
+from minilang.drivers.ads.nc_layout import NcControl, NcParameter
 from tests.conformance.background import RUNS_AT_ONCE, side_by_side
 from tests.conformance.bench import ONE_OF_EACH, bench_for, drivers
 
@@ -78,7 +78,7 @@ def test_a_withdrawn_enable_goes_to_the_handler_or_ends_the_run(entry, handled, 
         if entry.name == "mcc":
             bench.after_output_1(lambda: bench.emulation.motors[1].set_power(False))
         else:
-            bench.after_output_1(lambda: emulator.router.axes[1].write_control(Control(0)))
+            bench.after_output_1(lambda: emulator.router.axes[1].write_control(NcControl(0)))
         program = "A1S T9000 X+100 H PE\nXMA X+7 H"
         if handled:
             assert (bench.run(f"FN2 {program}")[0], bench.steps(1)) == (0, 7)

@@ -13,9 +13,8 @@ from minilang.dataflow.effects import Exit, transfer_function
 from minilang.dataflow.loops import ranges as r
 from minilang.dataflow.loops.state import TIMER, LoopState
 from minilang.dataflow.loops.structure import Loop
-from minilang.semantics.usage import operands_of, usage_of
+from minilang.semantics.usage import registers_in, usage_of
 from minilang.syntax import nodes as n
-from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
 
 FOLLOWED_EXITS = (Exit.NEXT, Exit.JUMP, Exit.CALL, Exit.RETURN, Exit.REPEAT)
@@ -47,11 +46,7 @@ class Interpretation:
         self._thresholds = {-math.inf, 0.0, math.inf}
         assert test.node is not None
         self._read = set(usage_of(test.node).registers_read)
-        self._pointers = [
-            part
-            for part in operands_of(test.node)
-            if isinstance(part, o.Register) and part.indirect
-        ]
+        self._pointers = [each for each in registers_in(test.node) if each.indirect]
         if isinstance(test.node, n.CheckTimer):
             self._read.add(TIMER)
 

@@ -11,9 +11,9 @@ from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import NC_CODES, AdsError, Code
 from minilang.drivers.ads.nc_layout import (
     Area,
-    Control,
     Cyclic,
     HomingMode,
+    NcControl,
     NcFunction,
     NcParameter,
     NcState,
@@ -111,8 +111,8 @@ class NcAxis:
         """Read those of the values that `set_homing` writes which the axis has."""
         return self._parameters((), nc_layout.HOMING_PARAMETERS)
 
-    def enables(self) -> Control:
-        return Control(self._read_cyclic(Cyclic.CONTROL)) & Control.ALL_ENABLES
+    def enables(self) -> NcControl:
+        return NcControl(self._read_cyclic(Cyclic.CONTROL)) & NcControl.ALL_ENABLES
 
     def override_percent(self) -> float:
         return self._read_cyclic(Cyclic.OVERRIDE) * 100 / nc_layout.FULL_OVERRIDE
@@ -130,7 +130,7 @@ class NcAxis:
         """Set or clear the controller enable and both feed enables, and see that they stay so."""
         if on:
             self._service.require_generation()
-        wanted = Control.ALL_ENABLES if on else Control(0)
+        wanted = NcControl.ALL_ENABLES if on else NcControl(0)
         if self.enables() == wanted:
             return
         self._write(
@@ -140,7 +140,7 @@ class NcAxis:
         )
         self.pause(PLC_CYCLES_S)
         # A limit switch may rightly hold one feed enable back.
-        if (self.enables() ^ wanted) & Control.CONTROLLER:
+        if (self.enables() ^ wanted) & NcControl.CONTROLLER:
             raise DeviceError(
                 f"the PLC owns the enable of NC axis {self.id}: it undid our write; give the axis "
                 'an `enable_variable`, or enable = "external"'

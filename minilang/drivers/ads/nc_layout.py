@@ -148,7 +148,7 @@ class HomingMode(IntEnum):
     INDEX = 2
 
 
-class Control(IntFlag):
+class NcControl(IntFlag):
     CONTROLLER = 1
     FEED_PLUS = 2
     FEED_MINUS = 4
@@ -174,9 +174,9 @@ class Status(IntFlag):
 
 
 ENABLE_FLAGS = {
-    Cyclic.CONTROLLER_ENABLE: Control.CONTROLLER,
-    Cyclic.FEED_PLUS: Control.FEED_PLUS,
-    Cyclic.FEED_MINUS: Control.FEED_MINUS,
+    Cyclic.CONTROLLER_ENABLE: NcControl.CONTROLLER,
+    Cyclic.FEED_PLUS: NcControl.FEED_PLUS,
+    Cyclic.FEED_MINUS: NcControl.FEED_MINUS,
 }
 
 

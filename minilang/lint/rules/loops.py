@@ -14,7 +14,7 @@ from minilang.lint.rule import Finding, Rule
 from minilang.lint.rules.motion import runs_without_end
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.numbers import format_number
-from minilang.semantics.usage import operands_of, usage_of
+from minilang.semantics.usage import registers_in, usage_of
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -58,8 +58,8 @@ def _faulty_loop(analysis: Analysis, found: FaultyLoop) -> Finding:
     return Finding(found.test, "endless-loop", f"{loop} cannot end{when}: {cause}", help)
 
 
-def _registers_in(node: n.Instruction) -> list[str]:
-    registers = dict.fromkeys(part for part in operands_of(node) if isinstance(part, o.Register))
+def _register_names(node: n.Instruction) -> list[str]:
+    registers = dict.fromkeys(registers_in(node))
     return [f"R[R{each.number}]" if each.indirect else f"R{each.number}" for each in registers]
 
 
@@ -67,7 +67,7 @@ def _cause(analysis: Analysis, found: FaultyLoop) -> tuple[str, str]:
     """Say why the test never lets the loop end, and what to do."""
     node = found.test.node
     assert node is not None
-    registers = _registers_in(node)
+    registers = _register_names(node)
     if found.tested is None:
         help = "let the jump go back to this test, and check the jumps before it"
         return f"it does not get to {shown(found.test.text)} again", help

@@ -7,7 +7,7 @@ from typing import Literal
 from minilang.errors import AbortedError, InputError
 from minilang.machine.host import orders
 from minilang.machine.host.connection import Connection
-from minilang.machine.host.worker import Call, Work, Worker, instant
+from minilang.machine.host.worker import Work, Worker, WorkerCall, instant
 from minilang.support.arguments import finite_number
 
 
@@ -67,11 +67,17 @@ class ConnectedAxis:
             self._connection.stop_or_raise(AbortedError(f"stopped with axis {self.name}"))
         else:
             stop = partial(orders.stop_axis, number=self._number, wait=wait)
-            self._connection.call(Call(stop, raises_fault=False))  # nothing may come before a stop
+            self._connection.call(
+                WorkerCall(stop, raises_fault=False)
+            )  # nothing may come before a stop
 
     def _state(self) -> orders.AxisSummary:
-        return self._connection.call(Call(instant(partial(orders.read_axis, number=self._number))))
+        return self._connection.call(
+            WorkerCall(instant(partial(orders.read_axis, number=self._number)))
+        )
 
     def _order(self, work: Callable[[Worker, int], Work[None]]) -> None:
         number = self._number
-        self._connection.call(Call(lambda worker: work(worker, number), is_order=True, axis=number))
+        self._connection.call(
+            WorkerCall(lambda worker: work(worker, number), is_order=True, axis=number)
+        )

@@ -8,7 +8,7 @@ from minilang.drivers.link_errors import StoppedError
 from minilang.errors import AbortedError, InputError, MinilangError
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.job import HostJob, HostResult, JobState
-from minilang.machine.host.worker import Call, Worker, instant
+from minilang.machine.host.worker import Worker, WorkerCall, instant
 from minilang.machine.request import RunFailedError
 from minilang.runtime.controller import Controller
 from minilang.runtime.result import RunInterrupted
@@ -122,7 +122,7 @@ class Job:
                 job.note_control()
 
         try:
-            self._connection.call(Call(instant(control), raises_fault=False))
+            self._connection.call(WorkerCall(instant(control), raises_fault=False))
         except MinilangError:
             if not job.ended.is_set():
                 raise

@@ -24,7 +24,7 @@ from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.outside_stop import stop_from_outside
 from minilang.machine.host.snapshot import LiveView, Snapshot
 from minilang.machine.host.stopping import StopReport
-from minilang.machine.host.worker import ANY_AXIS, Call, instant
+from minilang.machine.host.worker import ANY_AXIS, WorkerCall, instant
 from minilang.machine.preparation import prepared_run
 from minilang.machine.request import RunRequest
 from minilang.reference.limits import REGISTERS
@@ -121,7 +121,7 @@ class ConnectedMachine:
         """Read `E1`, `A1`, `AD1` or `R1`, also by its name. Inputs and outputs give a bool."""
         address, ref = self._find(name)
         read = partial(orders.read_value, address=address, ref=ref)
-        value: float = self._connection.call(Call(instant(read)))
+        value: float = self._connection.call(WorkerCall(instant(read)))
         return bool(value) if address.prefix in ("E", "A") else value
 
     def set(self, name: str, value: float) -> None:
@@ -138,7 +138,7 @@ class ConnectedMachine:
         if ref:
             require_storable(ref, number)
         write = partial(orders.write_value, address=address, value=number)
-        self._connection.call(Call(instant(write), is_order=True))
+        self._connection.call(WorkerCall(instant(write), is_order=True))
 
     def send(self, instructions: str) -> str:
         """Carry out one line of MiniLog, and return what it asks for, as in `XP14R`.
@@ -149,7 +149,7 @@ class ConnectedMachine:
         program = sending.checked_line(line)
         work = partial(sending.send, program=program)
         is_order = not sending.only_asks(program)
-        answer: str = self._connection.call(Call(work, is_order=is_order, axis=ANY_AXIS))
+        answer: str = self._connection.call(WorkerCall(work, is_order=is_order, axis=ANY_AXIS))
         return answer
 
     def start(
@@ -176,15 +176,15 @@ class ConnectedMachine:
             warnings=RunWarnings(self._warn),
         )
         job = HostJob(prepared_run(parse_source(source), request), paused=paused)
-        connection.call(Call(instant(orders.require_no_job)))
-        machine = connection.call(Call(instant(current_machine)))
+        connection.call(WorkerCall(instant(orders.require_no_job)))
+        machine = connection.call(WorkerCall(instant(current_machine)))
         job.run.warn_of_notes()
         try:
             job.check_text(machine, connection.worker.operator)
         except ProgramError as refusal:
             orders.refuse_job(connection.worker, job, refusal)
         else:
-            start = Call(instant(partial(orders.start_job, job=job)), is_order=True)
+            start = WorkerCall(instant(partial(orders.start_job, job=job)), is_order=True)
             connection.call(start, stop_count)
         handle = Job(connection, job)
         if paused:
@@ -239,7 +239,9 @@ class ConnectedMachine:
                 self._view.follow_signals()
             cleanup.enter_context(guards.guard(connection))
             connection.begin()
-            connection.call(Call(instant(lambda worker: None)))  # raises if the first orders failed
+            connection.call(
+                WorkerCall(instant(lambda worker: None))
+            )  # raises if the first orders failed
         except BaseException:
             self._finish_closing()
             raise
@@ -279,4 +281,4 @@ class ConnectedMachine:
         if ref.device not in emulation.names:
             raise InputError(f"{title} is an input of a real device, so it cannot be set")
         to_raw(ref, value)
-        self._connection.call(Call(instant(lambda worker: emulation.poke(ref, value))))
+        self._connection.call(WorkerCall(instant(lambda worker: emulation.poke(ref, value))))

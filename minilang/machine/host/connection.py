@@ -21,7 +21,7 @@ from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.pacing import POLL_S, PacedClock
 from minilang.machine.host.session import Session
 from minilang.machine.host.stopping import STANDSTILL_TIMEOUT_S, StopReport
-from minilang.machine.host.worker import Call, RoutedWarnings, Worker
+from minilang.machine.host.worker import RoutedWarnings, Worker, WorkerCall
 from minilang.runtime.controller import Options
 from minilang.runtime.warnings import RunWarnings
 
@@ -90,7 +90,7 @@ class Connection:
         threading.Thread(target=self._stand_by, args=[set_up], daemon=True).start()
         self._has_begun = True
 
-    def call(self, call: Call[T], stop_count: int | None = None) -> T:
+    def call(self, call: WorkerCall[T], stop_count: int | None = None) -> T:
         """Have the worker do something, and wait for it. Ctrl-C stops the machine.
 
         An order is not begun if there has been a stop since `stop_count` was read, by default now.

@@ -31,7 +31,7 @@ _LONGEST_IDLE_S = 0.025
 
 
 @dataclass(eq=False)
-class Call(Generic[T]):
+class WorkerCall(Generic[T]):
     """Work for the worker's thread. An order is cut short by a stop; other work is done afresh."""
 
     begin: Callable[["Worker"], Work[T]]
@@ -98,8 +98,8 @@ class Worker:
         self.operator = operator
         self.warnings = warnings
         self.clock = PacedClock()
-        self.inbox: queue.SimpleQueue[Call[Any]] = queue.SimpleQueue()
-        self.calls: list[Call[Any]] = []  # those that are under way
+        self.inbox: queue.SimpleQueue[WorkerCall[Any]] = queue.SimpleQueue()
+        self.calls: list[WorkerCall[Any]] = []  # those that are under way
         self.job: HostJob | None = None
         self.fault: BaseException | None = None  # until a call has raised it
         self.modes = NO_MODES  # as single instructions have left them
@@ -252,7 +252,7 @@ class Worker:
                 self._serve(call)
         self.calls = [call for call in self.calls if not call.done.is_set()]
 
-    def _serve(self, call: Call[Any]) -> None:
+    def _serve(self, call: WorkerCall[Any]) -> None:
         """Advance a call. If it is refused before it has changed anything, only it fails."""
         if self.fault and call.raises_fault and call.work is None:
             fault, self.fault = self.fault, None
@@ -277,7 +277,7 @@ class Worker:
             call.fail(error)
         call.has_acted |= self._effects() != effects
 
-    def _begun(self, call: Call[T]) -> Work[T]:
+    def _begun(self, call: WorkerCall[T]) -> Work[T]:
         if call.is_order:
             self.guard()
         return (yield from call.begin(self))

@@ -9,7 +9,7 @@ import pytest
 import minilang
 from minilang.drivers.ads import Status
 from minilang.drivers.ads.addresses import Named
-from minilang.drivers.ads.nc_layout import Control, NcParameter
+from minilang.drivers.ads.nc_layout import NcControl, NcParameter
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError, InputError
 from minilang.machine.file.loader import load_machine
@@ -137,7 +137,9 @@ def test_an_nc_error_in_mid_move_is_a_drive_fault(tmp_path):
 def test_a_start_that_the_nc_refuses_is_a_drive_fault_too(tmp_path):
     with emulated() as bench:
         axis = bench.router.axes[1]
-        bench.on_request(lambda telegram, _: is_start(telegram) and axis.write_control(Control(1)))
+        bench.on_request(
+            lambda telegram, _: is_start(telegram) and axis.write_control(NcControl(1))
+        )
         code, text = failure(bench, "X+100 H", tmp_path)
         assert code == 1 and "fault: NC error 0x4223" in text
         assert bench.run("FN*BAD* X+100 H PE\n*BAD* R1S1", tmp_path).registers == {1: 1}

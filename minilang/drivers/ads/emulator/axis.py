@@ -11,8 +11,8 @@ from minilang.drivers.ads.emulator.jerk import JerkFilter, reachable_acceleratio
 from minilang.drivers.ads.emulator.port import require
 from minilang.drivers.ads.nc_layout import (
     AxisType,
-    Control,
     HomingMode,
+    NcControl,
     NcParameter,
     StartType,
     Status,
@@ -22,12 +22,12 @@ from minilang.runtime.ports import Clock, Direction, Homing, Profile
 
 PLC_CYCLE_S = 0.01
 TINY, HUGE = 1e-9, 1e20  # the limits of velocities and ramps
-_FEEDS = {1: Control.FEED_PLUS, -1: Control.FEED_MINUS}
+_FEEDS = {1: NcControl.FEED_PLUS, -1: NcControl.FEED_MINUS}
 _FEED_ERRORS = {1: Code.NO_FEED_PLUS, -1: Code.NO_FEED_MINUS}
 _FARTHEST_STEPS = 2**52
 
 
-class Snapshot(NamedTuple):
+class NcAxisSnapshot(NamedTuple):
     flags: Status
     error: int
     position: float
@@ -85,7 +85,7 @@ class EmulatedNcAxis:
         }
         self._now_s = clock.now_s
         self._limit_switches = limit_switches
-        self._control = Control(0)
+        self._control = NcControl(0)
         self._written_at_s = -math.inf
         self._error = 0
         self._job: _Job | None = None
@@ -94,7 +94,7 @@ class EmulatedNcAxis:
         self._target = 0.0
         self._homed_at_steps: int | None = None  # while homing: the position at its end
         self._referenced = self._stopped = False
-        self._held: tuple[Snapshot, float] | None = None
+        self._held: tuple[NcAxisSnapshot, float] | None = None
         self._filter: JerkFilter | None = None
         self._built_in = {at: self.parameters[at] for at in nc_layout.SERVO_PARAMETERS}
 
@@ -121,12 +121,12 @@ class EmulatedNcAxis:
         self._referenced = bool(self.parameters[NcParameter.ABSOLUTE_ENCODER])
         if self._referenced:
             self.motor.set_position(position_steps)
-        self._control, self._error, self._stopped = Control(0), 0, False
+        self._control, self._error, self._stopped = NcControl(0), 0, False
         self._job = self._homed_at_steps = self._filter = self._held = None
 
     def update(self) -> None:
         if self.plc_enable and self._now_s() - self._written_at_s >= PLC_CYCLE_S:
-            self._apply_control(Control.ALL_ENABLES if self.plc_enable() else Control(0))
+            self._apply_control(NcControl.ALL_ENABLES if self.plc_enable() else NcControl(0))
             self._apply_override(nc_layout.FULL_OVERRIDE)
         if self._filter:
             self._filter.follow(self.motor.legs[-1], self._now_s())
@@ -153,21 +153,21 @@ class EmulatedNcAxis:
             self._job = self._filter = None
 
     @property
-    def control(self) -> Control:
+    def control(self) -> NcControl:
         status, control = self.motor.status(), self._control
         if self._limit_switches and status.on_plus_switch:
-            control &= ~Control.FEED_PLUS
+            control &= ~NcControl.FEED_PLUS
         if self._limit_switches and status.on_minus_switch:
-            control &= ~Control.FEED_MINUS
+            control &= ~NcControl.FEED_MINUS
         return control
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> NcAxisSnapshot:
         if self._held and self._now_s() < self._held[1]:
             return self._held[0]
         lag_steps, lag_hz = self._filter.lag(self._now_s()) if self._filter else (0, 0)
         position = self.motor.position + lag_steps * self.motor.unit
         busy, velocity = self._is_busy(), self.motor.speed + lag_hz * self.motor.unit
-        enabled = Control.CONTROLLER in self._control
+        enabled = NcControl.CONTROLLER in self._control
         facts = {
             Status.READY | Status.LOOP_CLOSED: enabled and not self._error,
             Status.REFERENCED: self._referenced or self.motor.stale_reference,
@@ -182,7 +182,7 @@ class EmulatedNcAxis:
             Status.ERROR: self._error,
         }
         flags = Status(sum(flag for flag, holds in facts.items() if holds))
-        return Snapshot(flags, self._error, position, velocity, self._target)
+        return NcAxisSnapshot(flags, self._error, position, velocity, self._target)
 
     def trip(self, code: int) -> None:
         """Set an NC error, and stop the axis at once."""
@@ -190,11 +190,11 @@ class EmulatedNcAxis:
         self._error, self._job, self._homed_at_steps = code, None, None
         self._filter = None
 
-    def write_control(self, control: Control) -> None:
+    def write_control(self, control: NcControl) -> None:
         self._written_at_s = self._now_s()
         self._apply_control(control)
 
-    def write_enable(self, enable: Control, on: bool) -> None:
+    def write_enable(self, enable: NcControl, on: bool) -> None:
         self.write_control(self._control | enable if on else self._control & ~enable)
 
     def write_override(self, override: int) -> None:
@@ -245,7 +245,7 @@ class EmulatedNcAxis:
     def home(self) -> None:
         value = self.parameters.__getitem__
         require(not value(NcParameter.ABSOLUTE_ENCODER), Code.NOT_ALLOWED_NOW)
-        self._require_ready(Control(0))
+        self._require_ready(NcControl(0))
         toward: Direction = -1 if value(NcParameter.CAM_SEARCH_NEGATIVE) else 1
         leaves = value(NcParameter.SYNC_SEARCH_NEGATIVE) != value(NcParameter.CAM_SEARCH_NEGATIVE)
         require(leaves and value(NcParameter.HOMING_MODE) in tuple(HomingMode), Code.UNSUPPORTED)
@@ -298,9 +298,9 @@ class EmulatedNcAxis:
         self._hold_status()
         self._referenced = referenced
 
-    def _apply_control(self, control: Control) -> None:
+    def _apply_control(self, control: NcControl) -> None:
         lost, self._control = self._control & ~control, control
-        if self._is_busy() and Control.CONTROLLER in lost:
+        if self._is_busy() and NcControl.CONTROLLER in lost:
             self.trip(Code.ENABLE_LOST)
         elif self._is_busy() and _FEEDS[self._direction] in lost:
             self.trip(_FEED_ERRORS[self._direction])
@@ -328,10 +328,10 @@ class EmulatedNcAxis:
             self._filter and self._filter.is_moving(self._now_s())
         )
 
-    def _require_ready(self, feed: Control) -> None:
+    def _require_ready(self, feed: NcControl) -> None:
         if self._error:
             raise AdsError(self._error)
-        require(Control.CONTROLLER | feed in self.control, Code.NOT_ENABLED)
+        require(NcControl.CONTROLLER | feed in self.control, Code.NOT_ENABLED)
         require(not self._is_busy(), Code.AXIS_BUSY)
 
     def _require_velocity(self, velocity: float) -> None:

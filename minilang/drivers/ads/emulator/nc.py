@@ -13,8 +13,8 @@ from minilang.drivers.ads.nc_layout import (
     FLAG,
     REAL,
     Area,
-    Control,
     Cyclic,
+    NcControl,
     NcFunction,
     NcParameter,
     NcState,
@@ -92,7 +92,7 @@ class EmulatedNc(EmulatedPort):
         elif area == Area.CYCLIC and offset in ENABLE_FLAGS:
             axis.write_enable(ENABLE_FLAGS[Cyclic(offset)], bool(unpack(FLAG, data, "a flag")[0]))
         elif (area, offset) == (Area.CYCLIC, Cyclic.CONTROL):
-            axis.write_control(Control(unpack(U32, data, "a word")[0] & Control.ALL_ENABLES))
+            axis.write_control(NcControl(unpack(U32, data, "a word")[0] & NcControl.ALL_ENABLES))
         elif (area, offset) == (Area.CYCLIC, Cyclic.OVERRIDE):
             axis.write_override(*unpack(U32, data, "an override"))
         else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from minilang.drivers.mcc.probe.questions import port_levels
-from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, told
+from minilang.drivers.mcc.probe.session import Observation, ProbeSession, UnknownError, told
 from minilang.reference.limits import REGISTER_BITS
 from minilang.reference.numbers import format_number
 
@@ -20,7 +20,7 @@ _TIMER_PAUSE_S = 0.1
 class Scratch:
     """One borrowed register. Instructions and results call it R1, as the docs do."""
 
-    session: Session
+    session: ProbeSession
     name: str
 
     def ask(self, instruction: str) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from minilang.drivers.mcc import protocol
-from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, told
+from minilang.drivers.mcc.probe.session import Observation, ProbeSession, UnknownError, told
 from minilang.reference.limits import BAUD_RATES, PORTS_PER_GROUP, REGISTERS
 from minilang.reference.parameters import PARAMETERS
 
@@ -17,17 +17,17 @@ _PARAMETERS_BEYOND = 6  # how many numbers past the manual's last are tried
 _TIMED_BYTES = 13  # IAR and its reply, with a checksum
 
 
-def _answers_like(question: str, pattern: str, session: Session) -> Observation:
+def _answers_like(question: str, pattern: str, session: ProbeSession) -> Observation:
     answer = session.ask(question)
     agrees = answer is not None and re.fullmatch(pattern, answer, re.DOTALL) is not None
     return Observation(told(question, answer), agrees)
 
 
-def _checksum_query(session: Session) -> Observation:
+def _checksum_query(session: ProbeSession) -> Observation:
     return _answers_like("ITR", f"{session.connection.uses_checksum():d}", session)
 
 
-def _checksum_forms(session: Session) -> Observation:
+def _checksum_forms(session: ProbeSession) -> Observation:
     """Try the forms in the mode that the controller is in. ITS would change a setting."""
     address = session.connection.address.encode()
     question = session.plain_question.encode()
@@ -47,12 +47,12 @@ def _checksum_forms(session: Session) -> Observation:
     return Observation(f"with checksums {'on' if is_on else 'off'}, {', '.join(words)}", agrees)
 
 
-def _several_questions(session: Session) -> Observation:
+def _several_questions(session: ProbeSession) -> Observation:
     first = re.escape(session.answer(session.plain_question))
     return _answers_like(f"{session.plain_question} SH", f"{first} [EN]", session)
 
 
-def _highest_register(session: Session) -> Observation:
+def _highest_register(session: ProbeSession) -> Observation:
     def is_refused(number: int) -> bool:
         return not session.ask(f"R{number}R")
 
@@ -64,7 +64,7 @@ def _highest_register(session: Session) -> Observation:
     return Observation(text.format(highest), highest == REGISTERS[-1])
 
 
-def _highest_parameter(session: Session) -> Observation:
+def _highest_parameter(session: ProbeSession) -> Observation:
     """Try each from the top down: unused numbers on the way may get NAK."""
     session.answer("XP01R")
     assumed = max(PARAMETERS)
@@ -74,13 +74,13 @@ def _highest_parameter(session: Session) -> Observation:
     return Observation(text.format(highest), highest == assumed)
 
 
-def port_levels(session: Session, kind: str) -> str:
+def port_levels(session: ProbeSession, kind: str) -> str:
     """Read ports 1 to 8 by their numbers. `kind` is A or E."""
     numbers = ";".join(map(str, range(1, PORTS_PER_GROUP + 1)))
     return session.matching(f"{kind}R{numbers}", f"[01]{{{PORTS_PER_GROUP}}}")
 
 
-def _group_order(kind: str, noun: str, session: Session) -> Observation:
+def _group_order(kind: str, noun: str, session: ProbeSession) -> Observation:
     levels, group = port_levels(session, kind), session.ask(f"{kind}G1R")
     if levels != port_levels(session, kind):
         raise UnknownError(f"the {noun}s keep changing")
@@ -94,14 +94,14 @@ def _group_order(kind: str, noun: str, session: Session) -> Observation:
     )
 
 
-def _round_trip(session: Session) -> Observation:
+def _round_trip(session: ProbeSession) -> Observation:
     times_s = sorted(session.timed(session.plain_question) for _ in range(_TIMINGS))
     wire_s = _TIMED_BYTES * session.connection.link.settings.byte_s
     text = f"{1000 * times_s[0]:.0f} ms at best, {1000 * times_s[-1]:.0f} ms at worst"
     return Observation(text, times_s[0] - wire_s <= _PROMPT_S)
 
 
-MEASUREMENTS: dict[str, Callable[[Session], Observation]] = {
+MEASUREMENTS: dict[str, Callable[[ProbeSession], Observation]] = {
     "version": partial(_answers_like, "IVR", "(?i)MCC.*Minilog.*"),
     "checksum-query": _checksum_query,
     "lock-query": partial(_answers_like, "PWR", "[01][0-7]"),

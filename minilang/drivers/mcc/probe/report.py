@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from minilang.drivers.mcc.probe.assumptions import Assumption
-from minilang.drivers.mcc.probe.session import Telegram
+from minilang.drivers.mcc.probe.session import ProbeTelegram
 
 Verdict = Literal["agrees", "differs", "unknown"]
 
@@ -30,7 +30,7 @@ class ProbeFinding:
 class ProbeReport:
     version: str  # the firmware's
     findings: Sequence[ProbeFinding]
-    telegrams: Sequence[Telegram]
+    telegrams: Sequence[ProbeTelegram]
 
     def to_json(self) -> dict[str, object]:
         from importlib.metadata import version

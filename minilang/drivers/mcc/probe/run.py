@@ -14,7 +14,12 @@ from minilang.drivers.mcc.probe import arithmetic, questions, stored, write_test
 from minilang.drivers.mcc.probe.assumptions import Assumption, measurable
 from minilang.drivers.mcc.probe.report import ProbeFinding, ProbeReport, Verdict
 from minilang.drivers.mcc.probe.scratch import ScratchRegisters
-from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, without_passwords
+from minilang.drivers.mcc.probe.session import (
+    Observation,
+    ProbeSession,
+    UnknownError,
+    without_passwords,
+)
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import NAK, BlockHeader
 from minilang.drivers.mcc.status import SystemBit
@@ -41,7 +46,7 @@ def probe(
             if interrupts.received:
                 raise KeyboardInterrupt
 
-        session = Session(direct, check_interrupt)
+        session = ProbeSession(direct, check_interrupt)
         connection.on_exchange = session.record
         try:
             report = _Probe(session, progress, header, writes).run()
@@ -57,7 +62,7 @@ def probe(
 
 class _Probe:
     def __init__(
-        self, session: Session, progress: Progress, header: BlockHeader, writes: bool
+        self, session: ProbeSession, progress: Progress, header: BlockHeader, writes: bool
     ) -> None:
         memory = ProgramMemory(session.direct, _NotesOnly(progress), header)
         self._session = session

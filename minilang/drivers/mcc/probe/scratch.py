@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from minilang.drivers.mcc.probe.session import Session, UnknownError
+from minilang.drivers.mcc.probe.session import ProbeSession, UnknownError
 from minilang.errors import DeviceError
 from minilang.reference.limits import REGISTERS, VOLATILE_REGISTERS
 
@@ -19,7 +19,7 @@ _GROUPS = (VOLATILE_REGISTERS[::-1], REGISTERS[len(VOLATILE_REGISTERS) :])
 
 
 class ScratchRegisters:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: ProbeSession) -> None:
         self._session = session
         self._saved: dict[str, str] = {}
         self._obstacle: str | None = None

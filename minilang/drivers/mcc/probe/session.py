@@ -27,20 +27,20 @@ class Observation(NamedTuple):
     agrees: bool
 
 
-class Telegram(NamedTuple):
+class ProbeTelegram(NamedTuple):
     """Both directions as Latin-1, with their control characters."""
 
     sent: str
     received: str | None  # None for silence
 
 
-class Session:
+class ProbeSession:
     """`check_interrupt` is called between telegrams, except in an `uninterrupted` block."""
 
     def __init__(self, direct: DirectMode, check_interrupt: Callable[[], None]) -> None:
         self.direct = direct
         self.connection = direct.connection
-        self.telegrams: list[Telegram] = []
+        self.telegrams: list[ProbeTelegram] = []
         self._check_interrupt = check_interrupt
         self._is_interruptible = True
 
@@ -49,7 +49,7 @@ class Session:
         received = None if content is None else protocol.frame(content).decode("latin-1")
         if received and not _ASKS_FOR_A_NAME.fullmatch(body):
             received = without_passwords(received)
-        self.telegrams.append(Telegram(request.decode("latin-1"), received))
+        self.telegrams.append(ProbeTelegram(request.decode("latin-1"), received))
         if self._is_interruptible:
             self._check_interrupt()
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mcc import protocol
-from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError, told
+from minilang.drivers.mcc.probe.session import Observation, ProbeSession, UnknownError, told
 from minilang.drivers.mcc.protocol import EOT, StoredProgram
 from minilang.drivers.mcc.storage.memory import ProgramMemory
 from minilang.reference.limits import MAX_LINES, MAX_NAME_LENGTH
@@ -25,7 +25,7 @@ class Transfer(NamedTuple):
 
 
 class StoredPrograms:
-    def __init__(self, session: Session, memory: ProgramMemory) -> None:
+    def __init__(self, session: ProbeSession, memory: ProgramMemory) -> None:
         self.session = session
         self._memory = memory
         self._is_reading = False

@@ -14,7 +14,7 @@ from time import monotonic
 from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.probe.scratch import ScratchRegisters
-from minilang.drivers.mcc.probe.session import Observation, Session, UnknownError
+from minilang.drivers.mcc.probe.session import Observation, ProbeSession, UnknownError
 from minilang.drivers.mcc.progress import Progress
 from minilang.drivers.mcc.protocol import BLOCK_BYTES, EOT, HEADER_BYTES, StoredProgram
 from minilang.drivers.mcc.storage.memory import ProgramMemory
@@ -64,7 +64,7 @@ class _Missed(IntFlag):
 class _LastBlockWatch(Progress):
     """Offers one more block after the last. Later, the writer would end such a transfer unseen."""
 
-    def __init__(self, session: Session, progress: Progress) -> None:
+    def __init__(self, session: ProbeSession, progress: Progress) -> None:
         self.took_another = False
         self._connection = session.connection
         self._progress = progress
@@ -84,7 +84,11 @@ class _LastBlockWatch(Progress):
 
 class WriteTest:
     def __init__(
-        self, session: Session, memory: ProgramMemory, scratch: ScratchRegisters, progress: Progress
+        self,
+        session: ProbeSession,
+        memory: ProgramMemory,
+        scratch: ScratchRegisters,
+        progress: Progress,
     ) -> None:
         self._session = session
         self._memory = memory

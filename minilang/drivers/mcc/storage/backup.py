@@ -64,7 +64,7 @@ class ProgramText(msgspec.Struct):
         return StoredProgram(self.name, self.text.encode("latin-1"))
 
 
-class Job(msgspec.Struct):
+class OverwriteJob(msgspec.Struct):
     """The overwrite that a backup was made for."""
 
     finished: bool
@@ -90,7 +90,7 @@ class Manifest(msgspec.Struct, omit_defaults=True):
     # Numbers stay as the controller printed them. Registers at 0 are left out.
     parameters: dict[_AxisName, dict[_ParameterNumber, _Number]] | None = None
     registers: dict[_RegisterNumber, _Number] | None = None
-    job: Job | None = None
+    job: OverwriteJob | None = None
     homed: list[_AxisName] = []  # the axes whose counters count from a reference run
     parameters_sha256: str | None = None
 
@@ -112,7 +112,7 @@ class Backup:
     programs: tuple[StoredProgram, ...]
 
     @property
-    def job(self) -> Job:
+    def job(self) -> OverwriteJob:
         assert self.manifest.job, "only the backup of an overwrite has one"
         return self.manifest.job
 
@@ -147,7 +147,7 @@ def write_backup(
     *,
     parameters: Mapping[str, dict[int, str]] | None = None,
     registers: Mapping[int, str] | None = None,
-    job: Job | None = None,
+    job: OverwriteJob | None = None,
     homed: Sequence[str] = (),
 ) -> Backup:
     """Write, sync and read back a backup. The manifest, which makes it one, comes last."""

@@ -17,8 +17,8 @@ from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage import advice, identity, journal
 from minilang.drivers.mcc.storage.backup import (
     Backup,
-    Job,
     Origin,
+    OverwriteJob,
     ProgramText,
     replace_programs,
     write_backup,
@@ -89,7 +89,7 @@ class Overwrite:
         _require_room(goal, held)
         if reason := journal.earlier_failure(self.backup_dir, self.origin, goal):
             raise InputError(advice.failed_before(reason))
-        job = Job(
+        job = OverwriteJob(
             finished=False,
             deleting=False,
             spare_names=[name for name in names if name in leftovers],
@@ -257,7 +257,7 @@ class Overwrite:
         return Proof(self.memory.catalog, writer, note)
 
     def _back_up(
-        self, held: Sequence[StoredProgram], autostart: str, job: Job | None = None
+        self, held: Sequence[StoredProgram], autostart: str, job: OverwriteJob | None = None
     ) -> Backup:
         folder = journal.new_folder(self.backup_dir, self.origin)
         with _noting(lambda: advice.NO_BACKUP):
