@@ -5,10 +5,14 @@ from dataclasses import replace
 
 from minilang.drivers.axis_group import AxisGroup, StateCache
 from minilang.drivers.axis_rules import AxisRules
-from minilang.drivers.axis_tracker import MIN_START_TIMEOUT_S, RESTING_STATE_AGE_S, AxisTracker
-from minilang.drivers.axis_tracker import MOVING_STATE_AGE_S as MOVING_STATE_AGE_S
+from minilang.drivers.axis_tracker import (
+    MIN_START_TIMEOUT_S,
+    MOVING_STATE_AGE_S,
+    RESTING_STATE_AGE_S,
+    AxisTracker,
+)
 from minilang.drivers.contract import DriveFaultError, Feature, HomingRun, NativeAxis, Speeds
-from minilang.drivers.link import ReplyError, as_definite_failure
+from minilang.drivers.link_errors import ReplyError, as_definite_failure
 from minilang.drivers.move import WatchedMove
 from minilang.errors import DeviceError, ProgramError
 from minilang.runtime.ports import Clock, Direction, Homing, Profile

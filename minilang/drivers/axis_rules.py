@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from minilang.drivers.contract import Abilities, Feature, HomingRun, Speeds
 from minilang.drivers.settings import AxisSettings
-from minilang.drivers.signals import without_noise
 from minilang.errors import ProgramError
 from minilang.reference.numbers import round_to_steps
 from minilang.reference.parameters import PARAMETERS, P, Role
+from minilang.runtime.counters import without_noise
 from minilang.runtime.ports import Axis, AxisSetup, Homing, Profile, Signal
 from minilang.simulation.kinematics import trapezoid
 

@@ -9,7 +9,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from minilang.drivers.link import Decoder, GarbledError, Link
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import GarbledError
+from minilang.drivers.replies import Decoder
 
 QUICK_WAIT_S = 0.035  # twice what a USB adapter holds bytes back
 _SLOWER = (1, 1, 4, 12)  # the waits of the sweeps; one hitch is no reason to slow down

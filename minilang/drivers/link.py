@@ -10,19 +10,25 @@ from functools import partial
 from time import monotonic
 from typing import Self, TypeVar
 
-from minilang.drivers.link_errors import GarbledError as GarbledError
-from minilang.drivers.link_errors import LinkError as LinkError
-from minilang.drivers.link_errors import NoReplyError as NoReplyError
-from minilang.drivers.link_errors import ReentryError
+from minilang.drivers.link_errors import (
+    GarbledError,
+    LinkError,
+    NoReplyError,
+    ReentryError,
+    ReplyError,
+    ThreadBlockedError,
+    as_definite_failure,
+)
 from minilang.drivers.link_errors import RefusedError as RefusedError
-from minilang.drivers.link_errors import ReplyError as ReplyError
-from minilang.drivers.link_errors import ThreadBlockedError as ThreadBlockedError
-from minilang.drivers.link_errors import as_definite_failure as as_definite_failure
 from minilang.drivers.ownership import PortUse
-from minilang.drivers.port import CHANNEL_ERRORS, Channel, explain_failure, open_channel
+from minilang.drivers.port import (
+    CHANNEL_ERRORS,
+    Channel,
+    explain_failure,
+    open_channel,
+)
 from minilang.drivers.port import PortSettings as PortSettings
-from minilang.drivers.replies import Decoder as Decoder
-from minilang.drivers.replies import EchoFilter, first_frame, last_frame
+from minilang.drivers.replies import Decoder, EchoFilter, first_frame, last_frame
 from minilang.drivers.traffic import Traffic
 from minilang.support.wording import counted
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import HomingRun, NativeState, Speeds
-from minilang.drivers.link import ReplyError
+from minilang.drivers.link_errors import ReplyError
 from minilang.reference.numbers import format_number
 
 _AT_REST_S = 0.1  # a status that lags behind a start does so for less than this

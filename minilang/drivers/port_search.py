@@ -11,7 +11,8 @@ from typing import ClassVar
 
 from minilang.drivers.bus_scan import QUICK_WAIT_S, BusScan
 from minilang.drivers.discovery import FoundDevice, Setting
-from minilang.drivers.link import Link, PortSettings
+from minilang.drivers.link import Link
+from minilang.drivers.port import PortSettings
 from minilang.errors import DeviceError
 
 _PATIENT_WAIT_S = 0.7  # for a unit that has been heard

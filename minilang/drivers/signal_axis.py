@@ -7,7 +7,7 @@ from typing import Annotated
 import msgspec
 
 from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState, Speeds, Warn
-from minilang.drivers.link import ReplyError, as_definite_failure
+from minilang.drivers.link_errors import ReplyError, as_definite_failure
 from minilang.drivers.readings import read_until_agreed
 from minilang.drivers.settings import AxisSettings, SignalRef, ValueRange
 from minilang.drivers.signals import DeviceSignal, to_raw

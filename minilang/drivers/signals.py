@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
-from minilang.runtime.counters import without_noise as without_noise
+from minilang.runtime.counters import without_noise
 
 
 class Memory(Protocol):

@@ -12,8 +12,7 @@ from minilang.errors import InputError
 from minilang.semantics.config import controller_for
 from minilang.semantics.targets import target_of
 from minilang.support.decoding import WINDOWS_1252, decode
-from minilang.support.files import BACKUP_MANIFEST, read_bytes
-from minilang.support.files import PROGRAM_SUFFIXES as PROGRAM_SUFFIXES
+from minilang.support.files import BACKUP_MANIFEST, PROGRAM_SUFFIXES, read_bytes
 from minilang.support.limits import MAX_FILE_BYTES, MAX_INSTRUCTIONS, MAX_LINES
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_text

@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from minilang.cli.render import plain
 from minilang.drivers.takeover import describe_failures
 from minilang.errors import MinilangError, ProgramError
 from minilang.machine.host.job import HostResult, Operator
@@ -25,6 +24,7 @@ from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
 from minilang.simulation.panel import SimulatedTerminal
 from minilang.support.interrupts import Interrupts
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from rich.live import Live

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from minilang.cli.controller_option import controller_option
-from minilang.cli.render import echo_warning, plain
+from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH, verbose_option
 from minilang.cli.running.options import input_changes, register_values
 from minilang.cli.running.summary import echo_result
@@ -17,6 +17,7 @@ from minilang.semantics.config import usable_names
 from minilang.semantics.names import Names
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S
 from minilang.support.interrupts import Interrupts
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.machine.host.run import HostRun

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import click
 
-from minilang.cli.render import echo_diagnostics, plain
+from minilang.cli.render import echo_diagnostics
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
 from minilang.semantics.names import NO_NAMES, Names
-from minilang.support.wording import counted
+from minilang.support.wording import counted, plain
 
 _HEADLINES = {
     "finished": ("finished after", "green"),

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 from minilang.drivers.ads.protocol import IndexGroup, encode_name
 from minilang.drivers.ads.symbols import SymbolInfo
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.drivers.settings import BIT, ValueRange
 from minilang.errors import InputError
 from minilang.support.wording import suggestion

@@ -23,7 +23,7 @@ from minilang.drivers.contract import (
     Speeds,
     Warn,
 )
-from minilang.drivers.link import ReplyError
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.settings import ValueRange
 from minilang.errors import DeviceError, InputError
 from minilang.reference.numbers import round_to_steps

@@ -26,7 +26,8 @@ from minilang.drivers.ads.protocol import (
     Transmission,
 )
 from minilang.drivers.ads.transport import AmsTransport, SerialTransport, TcpTransport
-from minilang.drivers.link import ATTEMPTS, GarbledError, Link, LinkError, NoReplyError, ReplyError
+from minilang.drivers.link import ATTEMPTS, Link
+from minilang.drivers.link_errors import GarbledError, LinkError, NoReplyError, ReplyError
 from minilang.errors import DeviceError, InputError
 
 LOCAL_PORT = 0x8001

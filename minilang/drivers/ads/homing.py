@@ -6,7 +6,7 @@ from minilang.drivers.ads.nc import STATUS_LAG_S, NcAxis
 from minilang.drivers.ads.nc_layout import HomingMode, NcParameter, Status
 from minilang.drivers.ads.nc_setup import NcSetup
 from minilang.drivers.contract import HomingRun
-from minilang.drivers.link import as_definite_failure
+from minilang.drivers.link_errors import as_definite_failure
 from minilang.errors import DeviceError, ProgramError
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import P

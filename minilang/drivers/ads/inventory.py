@@ -14,7 +14,7 @@ from minilang.drivers.ads.protocol import PLC_PORTS, IndexGroup, Port
 from minilang.drivers.ads.sums import SumCommands
 from minilang.drivers.ads.symbols import SymbolInfo
 from minilang.drivers.ads.system import PLC_RUNTIMES, SystemService
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import DeviceError
 
 _SLOWEST_BYTES_PER_S = 250_000  # a symbol table comes as one reply, also over a slow network

@@ -14,7 +14,9 @@ from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import Port, format_net_id
 from minilang.drivers.ads.tcp_framing import TCP_PORT
 from minilang.drivers.ads.transport import TcpTransport
-from minilang.drivers.link import Link, LinkError, PortSettings, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import LinkError, ReplyError
+from minilang.drivers.port import PortSettings
 
 DEFAULT_ROUTER_URL = f"socket://127.0.0.1:{TCP_PORT}"
 _CONNECT_TIMEOUT_S = 0.25  # Windows takes two seconds to report a closed port

@@ -5,7 +5,8 @@ from contextlib import suppress
 from minilang.drivers.ads.nc_layout import Area, NcFunction
 from minilang.drivers.ads.protocol import EXCHANGE, RESULT_AND_LENGTH, AdsCommand, IndexGroup, Port
 from minilang.drivers.ads.sum_protocol import decode_sum_request
-from minilang.drivers.link import GarbledError, Link
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import GarbledError
 
 _NC_PORTS = (Port.NC, Port.NC_EXECUTION)
 _STOPS = (NcFunction.STOP, NcFunction.EMERGENCY_STOP)

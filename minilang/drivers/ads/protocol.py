@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import InputError
 
 SAMPLE_OVERHEAD_BYTES = 28  # what a notification of one sample holds beside its data

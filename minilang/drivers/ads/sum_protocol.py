@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from minilang.drivers.ads import protocol
 from minilang.drivers.ads.protocol import Cursor, IndexGroup
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 
 MAX_SUM_ITEMS = 500
 _WITH_LENGTHS = (IndexGroup.SUM_READ_WRITE, IndexGroup.SUM_READ_WITH_LENGTHS)

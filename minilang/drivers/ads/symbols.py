@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 from minilang.drivers.ads.protocol import U32, Cursor, decode_text, encode_name
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 
 TABLE_SIZE = struct.Struct("<II")  # how many entries, and how many bytes
 UPLOAD_INFO_BYTES = (64, 24)  # the newer form adds the code page

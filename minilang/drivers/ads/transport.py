@@ -18,7 +18,8 @@ from minilang.drivers.ads.tcp_framing import (
     router_frame,
     tcp_frame,
 )
-from minilang.drivers.link import GarbledError, Link
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import GarbledError
 
 _ACKNOWLEDGEMENT_BYTES = len(SerialFrame(FrameKind.ACKNOWLEDGE).encode())
 _LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + serial_framing.MAX_SERIAL_PACKET_BYTES

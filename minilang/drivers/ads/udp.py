@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from minilang.drivers.ads.codes import Code, describe
 from minilang.drivers.ads.protocol import Port, format_net_id, parse_net_id
-from minilang.drivers.link import ATTEMPTS, LinkError, NoReplyError
+from minilang.drivers.link import ATTEMPTS
+from minilang.drivers.link_errors import LinkError, NoReplyError
 from minilang.errors import DeviceError, InputError
 
 UDP_PORT = 48899

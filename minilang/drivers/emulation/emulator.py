@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from minilang.drivers.emulation.motor import Motor
-from minilang.drivers.link import Decoder
+from minilang.drivers.replies import Decoder
 from minilang.drivers.settings import Address
 from minilang.runtime.ports import Clock
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from minilang.drivers.signals import without_noise
 from minilang.reference.numbers import round_to_steps
+from minilang.runtime.counters import without_noise
 from minilang.runtime.ports import AxisStatus, Clock, Homing, Profile
 from minilang.simulation.axis import SimulatedAxis
 

@@ -2,7 +2,7 @@
 
 import re
 
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.drivers.mc1.addresses import AddressKind, Mc1Address
 from minilang.errors import InputError
 

@@ -8,7 +8,7 @@ from functools import partial
 from statistics import median_low
 from typing import Any, ClassVar, Self
 
-from minilang.drivers.link import Link, PortSettings
+from minilang.drivers.link import Link
 from minilang.drivers.mc1 import ascii, requests
 from minilang.drivers.mc1.addresses import (
     NUMBERS,
@@ -21,6 +21,7 @@ from minilang.drivers.mc1.addresses import (
 )
 from minilang.drivers.mc1.protocol import Mc1Request, parse_reply, require_writable, unpack
 from minilang.drivers.mc1.transport import Mc1Transport
+from minilang.drivers.port import PortSettings
 from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, InputError
 

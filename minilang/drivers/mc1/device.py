@@ -5,7 +5,7 @@ from dataclasses import replace
 from enum import Enum, auto
 
 from minilang.drivers.contract import Device, HomingRun, NativeAxis, NativeState, Speeds
-from minilang.drivers.link import as_definite_failure
+from minilang.drivers.link_errors import as_definite_failure
 from minilang.drivers.mc1.addresses import Mc1Address
 from minilang.drivers.mc1.client import Mc1Client, Mc100AsciiClient
 from minilang.drivers.mc1.mc200 import Mc200Client

@@ -4,7 +4,8 @@ from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 
 from minilang.drivers.discovery import FoundDevice
-from minilang.drivers.link import Link, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mc1.client import Mc1Client, Mc100Client
 from minilang.drivers.mc1.mc200 import Mc200Client
 from minilang.drivers.mc1.protocol import WrongModelError

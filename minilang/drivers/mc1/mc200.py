@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from minilang.drivers.link import Link, RefusedError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mc1 import protocol, requests
 from minilang.drivers.mc1.addresses import NUMBERS, Model
 from minilang.drivers.mc1.client import BinaryClient

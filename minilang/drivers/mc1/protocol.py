@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 from typing import Generic, TypeVar
 
-from minilang.drivers.link import GarbledError, RefusedError
+from minilang.drivers.link_errors import GarbledError, RefusedError
 from minilang.drivers.mc1.addresses import AddressKind, Mc1Address, Model
 from minilang.errors import DeviceError, InputError
 

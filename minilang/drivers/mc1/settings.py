@@ -5,9 +5,9 @@ from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
-from minilang.drivers.link import PortSettings
 from minilang.drivers.mc1.addresses import NUMBERS, Model
 from minilang.drivers.mc1.client import port_settings_for
+from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import AxisSettings, Positive, SerialSettings, SignalRef
 from minilang.errors import InputError
 

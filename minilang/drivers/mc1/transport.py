@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from minilang.drivers.link import Link, NoReplyError, RefusedError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import NoReplyError, RefusedError
 from minilang.drivers.mc1.protocol import SYNC, Mc1ReplyDecoder
 
 _LISTEN_S = 0.05  # several sync intervals, plus the time that a USB adapter holds bytes back

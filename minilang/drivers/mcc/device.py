@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from minilang.drivers.contract import Device, HomingRun, NativeAxis, NativeState, Speeds, Warn
-from minilang.drivers.link import RefusedError, ReplyError, as_definite_failure
+from minilang.drivers.link_errors import RefusedError, ReplyError, as_definite_failure
 from minilang.drivers.mcc import running
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.direct import DirectMode

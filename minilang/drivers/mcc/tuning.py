@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from minilang.drivers.link import GarbledError, RefusedError, as_definite_failure
+from minilang.drivers.link_errors import GarbledError, RefusedError, as_definite_failure
 from minilang.drivers.mcc.direct import DirectMode
 from minilang.drivers.mcc.signals import MccAddress
 from minilang.errors import DeviceError

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Self
 
 from minilang.drivers.contract import Device, Driver, NativeAxis
-from minilang.drivers.link import CONNECT_TIMEOUT_S, RECONNECT_TIMEOUT_S, Link, PortSettings
+from minilang.drivers.link import CONNECT_TIMEOUT_S, RECONNECT_TIMEOUT_S, Link
 from minilang.drivers.ownership import PortUse
+from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
 from minilang.drivers.signals import DeviceSignal

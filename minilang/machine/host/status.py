@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 from minilang.drivers.contract import NativeState
 from minilang.drivers.settings import SignalRef
-from minilang.drivers.signals import from_raw, without_noise
+from minilang.drivers.signals import from_raw
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.host.hardware import Hardware
 from minilang.reference.numbers import plain_number
 from minilang.reference.parameters import P
+from minilang.runtime.counters import without_noise
 
 T = TypeVar("T")
 

@@ -10,9 +10,10 @@ from itertools import zip_longest
 from typing import Protocol
 
 from minilang.drivers import retrying
-from minilang.drivers.axis import MOVING_STATE_AGE_S
+from minilang.drivers.axis_tracker import MOVING_STATE_AGE_S
 from minilang.drivers.contract import NativeAxis, Warn
-from minilang.drivers.link import Link, LinkError, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import LinkError, ReplyError
 from minilang.drivers.registry import StopAnswer
 from minilang.drivers.settings import SignalRef
 from minilang.errors import DeviceError

@@ -22,7 +22,7 @@ from minilang.drivers.ads.protocol import (
     Transmission,
 )
 from minilang.drivers.emulation.emulator import Peer
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.runtime.ports import Clock
 
 _VERSIONS = {2: (2, 11, 2300), 3: (3, 1, 4024)}

@@ -23,7 +23,7 @@ from minilang.drivers.ads.tcp_framing import (
     tcp_frame,
 )
 from minilang.drivers.emulation.emulator import DecodingFramer, Emulator, Framer, Peer
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.runtime.ports import Clock
 
 REPEAT_AFTER_S = 0.4  # the longest frame takes 0.27 s at 9600 baud
