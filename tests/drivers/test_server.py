@@ -1,9 +1,11 @@
 import os
 import socket
 import time
+from contextlib import suppress
 
 import pytest
 
+from minilang.drivers.emulation.connection import PeerConnection
 from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
@@ -150,3 +152,18 @@ def test_a_bug_in_an_emulator_reaches_its_owner():
 def test_a_port_in_use_is_named():
     with Server(Parrot()) as server, pytest.raises(InputError, match="cannot listen on 127"):
         Server(Parrot(), listen=("127.0.0.1", int(server.url.rpartition(":")[2])))
+
+
+def test_one_large_reply_waits_for_a_slow_client_but_many_do_not():
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        ours.setblocking(False)
+        with suppress(BlockingIOError):
+            while True:
+                ours.send(bytes(65536))
+        connection = PeerConnection(ours, Lines(), lambda: 0)
+        for is_dropped in (False, True):
+            connection.transmit(bytes(20_000_000), 0)
+            for _ in range(3):
+                connection.flush()
+            assert connection.is_closing == is_dropped

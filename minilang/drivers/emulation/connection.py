@@ -15,7 +15,7 @@ from minilang.drivers.emulation.emulator import Framer
 from minilang.errors import InputError
 
 _BACKLOG_PIECES = 4096  # beyond this, a client is not read from and unasked output is dropped
-_BACKLOG_BYTES = 4 << 20  # a client that leaves this much unread is dropped
+_BACKLOG_BYTES = 4 << 20  # a client that leaves this much unread, beyond one reply, is dropped
 _PACED_PIECE_BYTES = 16
 _CHUNK_BYTES = 4096
 _LINGER_FOR_NO_TIME = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
@@ -97,6 +97,7 @@ class PeerConnection:
         self.framer = framer
         self.is_closing = False
         self.unsent = b""  # due, but the stream would not take it yet
+        self._longest_reply_bytes = 0
         self._byte_s = byte_s
         self._incoming: deque[tuple[float, bytes]] = deque()
         self._outgoing: deque[tuple[float, bytes]] = deque()
@@ -162,6 +163,7 @@ class PeerConnection:
 
     def transmit(self, data: bytes, from_s: float, *, pause_s: float = 0) -> None:
         """Queue bytes behind those that wait. With a pause, they go one at a time."""
+        self._longest_reply_bytes = max(self._longest_reply_bytes, len(data))
         byte_s = self._byte_s()
         piece_bytes = _PACED_PIECE_BYTES if byte_s else max(1, len(data))
         size = 1 if pause_s else piece_bytes
@@ -179,7 +181,7 @@ class PeerConnection:
             if self.unsent:
                 self.unsent = self.unsent[self.stream.send(self.unsent) :]
         except BlockingIOError:
-            if len(self.unsent) > _BACKLOG_BYTES:
+            if len(self.unsent) > _BACKLOG_BYTES + self._longest_reply_bytes:
                 self.close()
         except OSError:
             self.close()
