@@ -11,7 +11,7 @@ import click
 
 from minilang.errors import InputError
 from minilang.support.limits import MAX_FINDINGS
-from minilang.support.wording import plain as plain
+from minilang.support.wording import plain
 
 if TYPE_CHECKING:  # `stop` prints its warnings here, and must not wait for the parser
     from minilang.syntax.diagnostic import Diagnostic

@@ -19,15 +19,14 @@ from minilang.drivers.link_errors import (
     ThreadBlockedError,
     as_definite_failure,
 )
-from minilang.drivers.link_errors import RefusedError as RefusedError
 from minilang.drivers.ownership import PortUse
 from minilang.drivers.port import (
     CHANNEL_ERRORS,
     Channel,
+    PortSettings,
     explain_failure,
     open_channel,
 )
-from minilang.drivers.port import PortSettings as PortSettings
 from minilang.drivers.replies import Decoder, EchoFilter, first_frame, last_frame
 from minilang.drivers.traffic import Traffic
 from minilang.support.wording import counted

@@ -4,7 +4,8 @@ from collections import deque
 from contextlib import contextmanager
 from unittest.mock import patch
 
-from minilang.drivers.link import Link, PortSettings
+from minilang.drivers.link import Link
+from minilang.drivers.port import PortSettings
 
 
 class Script:

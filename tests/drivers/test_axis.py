@@ -8,7 +8,7 @@ from minilang.drivers.axis import DeviceAxis
 from minilang.drivers.axis_group import StateCache
 from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import Abilities, Feature, NativeAxis, NativeState
-from minilang.drivers.link import NoReplyError
+from minilang.drivers.link_errors import NoReplyError
 from minilang.drivers.settings import AxisSettings, ValueRange
 from minilang.errors import DeviceError, ProgramError
 from minilang.runtime.ports import AxisStatus, Homing, Profile

@@ -7,7 +7,7 @@ from itertools import count
 import pytest
 
 from minilang.drivers.contract import Abilities, Feature
-from minilang.drivers.link import NoReplyError
+from minilang.drivers.link_errors import NoReplyError
 from minilang.drivers.settings import ValueRange
 from minilang.errors import DeviceError, ProgramError
 from minilang.runtime.ports import AxisStatus, Homing

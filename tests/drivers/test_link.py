@@ -11,15 +11,15 @@ import serial.rfc2217
 
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import (
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import (
     GarbledError,
-    Link,
     LinkError,
     NoReplyError,
-    PortSettings,
     ReplyError,
     ThreadBlockedError,
 )
+from minilang.drivers.port import PortSettings
 from minilang.errors import InputError
 from tests.drivers.script import scripted
 from tests.drivers.toy import Lines, Parrot, Replies, ask, wait_until

@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from minilang.drivers.link import GarbledError, NoReplyError, ThreadBlockedError
+from minilang.drivers.link_errors import GarbledError, NoReplyError, ThreadBlockedError
 from tests.drivers.script import scripted
 from tests.drivers.toy import ask
 

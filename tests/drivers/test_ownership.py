@@ -11,8 +11,9 @@ import pytest
 
 from minilang.drivers import takeover
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import Link, LinkError, PortSettings
-from minilang.drivers.link_errors import BusyError, StoppedError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import BusyError, LinkError, StoppedError
+from minilang.drivers.port import PortSettings
 from minilang.drivers.port_identity import identities
 from minilang.drivers.registry import FOLDER_VARIABLE, Holder
 from minilang.drivers.takeover import taking_over

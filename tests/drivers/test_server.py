@@ -9,7 +9,9 @@ from minilang.drivers.emulation.connection import PeerConnection
 from minilang.drivers.emulation.emulator import Bus
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import Link, NoReplyError, PortSettings
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import NoReplyError
+from minilang.drivers.port import PortSettings
 from minilang.errors import InputError
 from tests.drivers.toy import Lines, Parrot, ask, wait_until
 

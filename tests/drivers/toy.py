@@ -3,7 +3,7 @@
 import time
 
 from minilang.drivers.emulation.emulator import Emulator, Framer
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 
 
 class Lines(Framer):

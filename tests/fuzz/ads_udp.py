@@ -6,7 +6,7 @@ from unittest.mock import patch
 import minilang
 from minilang.drivers.ads.protocol import parse_net_id
 from minilang.drivers.ads.udp import Route, UdpService
-from minilang.drivers.link import LinkError
+from minilang.drivers.link_errors import LinkError
 from tests.drivers.ads.udp_target import ACCEPTED, WRONG_PASSWORD, reply_to
 from tests.fuzz.discovery import SEPARATOR
 

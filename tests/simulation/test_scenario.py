@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 import pytest
 
 from minilang.machine.scenarios import judge
-from minilang.semantics.folder import PROGRAM_SUFFIXES
 from minilang.simulation.scenario.schema import find_scenarios, load_scenario
+from minilang.support.files import PROGRAM_SUFFIXES
 from tests.support import SAMPLES, cli
 
 # With the factory's values, X+10000 ramps for 0.9 s over 1980 steps and cruises at 4000 Hz.

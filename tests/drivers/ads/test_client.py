@@ -15,7 +15,7 @@ from minilang.drivers.ads.nc_layout import Cyclic, NcFunction, NcParameter
 from minilang.drivers.ads.protocol import IndexGroup, Packet, decode_packet
 from minilang.drivers.ads.tcp_framing import tcp_frame
 from minilang.drivers.emulation.faults import Fault
-from minilang.drivers.link import NoReplyError
+from minilang.drivers.link_errors import NoReplyError
 from minilang.errors import DeviceError, InputError
 from tests.drivers.ads.bench import PATIENT_S, ManualClock, emulated, standalone
 from tests.drivers.toy import wait_until

@@ -17,7 +17,7 @@ from minilang.drivers.ads.inventory import matches
 from minilang.drivers.ads.nc_layout import NcParameter
 from minilang.drivers.ads.protocol import parse_net_id
 from minilang.drivers.discovery import FoundAxis, FoundDevice, Setting
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import DeviceError
 from minilang.machine.file.loader import load_machine
 from minilang.machine.file.writer import machine_file_text

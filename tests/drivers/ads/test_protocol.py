@@ -19,7 +19,7 @@ from minilang.drivers.ads.serial_framing import (
 from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.drivers.ads.symbols import SymbolInfo
 from minilang.drivers.ads.tcp_framing import TcpDecoder, tcp_frame
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import InputError
 from tests.drivers.ads.vectors import ACK_06, ACK_EC, REPLY, REQUEST, RESET
 

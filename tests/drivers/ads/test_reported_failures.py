@@ -11,7 +11,7 @@ from minilang.drivers.ads.addresses import Named
 from minilang.drivers.ads.protocol import decode_packet
 from minilang.drivers.ads.tcp_framing import tcp_frame
 from minilang.drivers.emulation.faults import Fault
-from minilang.drivers.link import GarbledError, LinkError, NoReplyError, ReplyError
+from minilang.drivers.link_errors import GarbledError, LinkError, NoReplyError, ReplyError
 from minilang.errors import DeviceError
 from tests.drivers.ads.bench import PATIENT_S, emulated
 from tests.drivers.toy import wait_until

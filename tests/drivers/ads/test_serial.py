@@ -8,7 +8,7 @@ import pytest
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.serial_framing import FrameDecoder, FrameKind, SerialFrame
 from minilang.drivers.emulation.faults import Fault
-from minilang.drivers.link import NoReplyError
+from minilang.drivers.link_errors import NoReplyError
 from minilang.errors import InputError
 from tests.drivers.ads.bench import PATIENT_S, ManualClock, emulated, standalone
 from tests.drivers.ads.vectors import ACK_06, ACK_EC, REPLY, REQUEST, RESET

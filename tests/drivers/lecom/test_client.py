@@ -3,7 +3,7 @@
 import pytest
 
 from minilang.drivers.lecom.client import LecomClient, RefusedError, UnknownCodeError, scan
-from minilang.drivers.link import NoReplyError, ReplyError
+from minilang.drivers.link_errors import NoReplyError, ReplyError
 from minilang.errors import DeviceError, InputError
 from tests.drivers.script import as_bytes, scripted
 

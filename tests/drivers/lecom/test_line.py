@@ -8,7 +8,8 @@ from minilang.drivers.emulation.server import Server
 from minilang.drivers.lecom import LecomClient, scan
 from minilang.drivers.lecom.emulator import KueblerEmulator
 from minilang.drivers.lecom.protocol import with_parity
-from minilang.drivers.link import Link, PortSettings
+from minilang.drivers.link import Link
+from minilang.drivers.port import PortSettings
 from minilang.errors import InputError
 from minilang.machine.file.loader import load_machine
 from tests.drivers.script import scripted

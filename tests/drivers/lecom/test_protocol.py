@@ -17,7 +17,7 @@ from minilang.drivers.lecom.protocol import (
     split_requests,
     unknown_code_reply,
 )
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.errors import InputError
 
 hexa = bytes.fromhex

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from minilang.drivers.link import GarbledError, NoReplyError, ReplyError
+from minilang.drivers.link_errors import GarbledError, NoReplyError, ReplyError
 from minilang.drivers.mc1.addresses import Model
 from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client, port_settings_for
 from minilang.drivers.mc1.mc200 import Mc200Client

@@ -11,11 +11,13 @@ from minilang.drivers.clock import RealClock
 from minilang.drivers.contract import Speeds
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import Link, PortSettings, ReplyError
+from minilang.drivers.link import Link
+from minilang.drivers.link_errors import ReplyError
 from minilang.drivers.mcc.connection import MccConnection
 from minilang.drivers.mcc.device import MccDevice, MccNativeAxis
 from minilang.drivers.mcc.emulator.wire import MccEmulator
 from minilang.drivers.mcc.signals import MccAddress
+from minilang.drivers.port import PortSettings
 from minilang.errors import DeviceError
 from minilang.simulation.axis import SimulatedAxis
 from tests.drivers.mcc.bench import Wire, serving

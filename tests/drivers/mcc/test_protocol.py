@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from minilang.drivers.link import GarbledError
+from minilang.drivers.link_errors import GarbledError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.client import MccClient
 from minilang.drivers.mcc.connection import MccConnection

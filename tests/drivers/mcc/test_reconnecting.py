@@ -4,7 +4,7 @@ import pytest
 
 from minilang.drivers import retrying
 from minilang.drivers.emulation.faults import Fault
-from minilang.drivers.link import LinkError
+from minilang.drivers.link_errors import LinkError
 from minilang.drivers.mcc.client import MccClient
 from minilang.errors import DeviceError
 from tests.conformance.bench import bench_for

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from minilang.drivers.emulation.faults import Fault
-from minilang.drivers.link import LinkError
+from minilang.drivers.link_errors import LinkError
 from tests.drivers.mcc.bench import THREE, Wire, held, stored
 from tests.drivers.mcc.storage.mishaps import DELETE, GOAL, NEW
 

@@ -12,7 +12,7 @@ import pytest
 
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.emulation.server import Server
-from minilang.drivers.link import LinkError
+from minilang.drivers.link_errors import LinkError
 from minilang.drivers.mcc.client import MccClient
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage.backup import read_backup

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from minilang.drivers.emulation.faults import Fault
-from minilang.drivers.link import LinkError
+from minilang.drivers.link_errors import LinkError
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.storage.backup import read_backup
 from minilang.errors import InputError
