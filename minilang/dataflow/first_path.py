@@ -173,13 +173,13 @@ class FirstPath:
         return self._graph.line_start(block)
 
 
-class _Kept(NamedTuple):
+class _KeptPath(NamedTuple):
     start: object  # the first values, their types, and the external registers
     blocks: dict[int, object]  # what the path used of each block that it ran
     path: FirstPath
 
 
-_kept: deque[_Kept] = deque(maxlen=1)
+_kept: deque[_KeptPath] = deque(maxlen=1)
 
 
 def first_path_of(graph: Graph, values: Values, external: frozenset[int]) -> FirstPath:
@@ -194,7 +194,7 @@ def first_path_of(graph: Graph, values: Values, external: frozenset[int]) -> Fir
     path = FirstPath(graph, values, external)
     blocks = {block: _used_of(graph, block) for block in set(path.path)}
     if path.failure is None and None not in blocks.values():
-        _kept.append(_Kept(start, blocks, path))
+        _kept.append(_KeptPath(start, blocks, path))
     return path
 
 
