@@ -164,7 +164,7 @@ class TestSerialOut:
         options = ["--machine", written(tmp_path, SIMULATED), "--serial-out", out]
         with subprocess.Popen([sys.executable, "-m", "minilang", "run", program, *options]) as run:
             try:
-                wait_until(lambda: out.exists() and out.stat().st_size == 2)
+                wait_until(lambda: out.exists() and out.read_bytes() == b"ab", 60)
             finally:
                 run.kill()
         assert out.read_text() == "ab"

@@ -6,7 +6,6 @@ import threading
 import time
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 
 import pytest
 
@@ -189,7 +188,8 @@ def test_a_stuck_disk_costs_a_real_run_events_but_no_time(monkeypatch):
         released.set()
     recorder.finish(result)
     kinds = [event.kind for event in heard]
-    assert kinds[-3:] == ["output", "gap", "end"]
+    # Where the gap stands depends on when the listener took its one batch.
+    assert "gap" in kinds and [kind for kind in kinds if kind != "gap"][-2:] == ["output", "end"]
     assert kinds.count("line") + sum(e.value for e in heard if e.kind == "gap") == 2001
 
 
@@ -218,7 +218,7 @@ def test_a_mistake_in_the_command_leaves_the_last_files(tmp_path):
     assert [file.read_text() for file in files] == ["old", "old"]
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 def test_a_full_disk_costs_neither_the_result_nor_the_report(tmp_path):
     report = tmp_path / "out.html"
     done = cli("run", SAMPLES / "raster.mlg", "--trace", "/dev/full", "--report", report)
