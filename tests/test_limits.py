@@ -21,7 +21,7 @@ def assert_one_line(result, phrase):
 @pytest.mark.parametrize("command", ["run", "check", "fmt", "build"])
 def test_too_many_lines(command, tmp_path):
     path = tmp_path / "a.mlg"
-    path.write_text("X+100 H\n" * 1_000_000)
+    path.write_text("X+100 H\n" * 1_000_000, newline="\n")
     result = cli(command, path)
     assert result.exit_code == 2 and "more than 200,000 lines" in result.stderr.splitlines()[0]
 

@@ -1,5 +1,6 @@
 """`minilang discover`, bare and with `--port`"""
 
+import ctypes
 import doctest
 import json
 import sys
@@ -88,6 +89,10 @@ def listing(*ports):
         yield
 
 
+@pytest.mark.skipif(
+    sys.platform == "win32" and not hasattr(ctypes.WinDLL("cfgmgr32"), "CM_MapCrToWin32Err"),
+    reason="Wine lacks a call that pyserial needs to list ports",
+)
 def test_with_no_option_it_lists_the_ports_and_opens_none(monkeypatch):
     monkeypatch.setenv("MINILANG_PORT", "COM1")
     usb, plain = ListPortInfo("COM10", True), ListPortInfo("COM2", True)

@@ -1,3 +1,7 @@
+from pathlib import Path
+
+from pygls.uris import to_fs_path
+
 from tests.lsp.editor import shared_loop
 from tests.machine.controller.backups import backup
 
@@ -11,7 +15,7 @@ async def test_diagnostics_start_from_the_backup_and_no_edit_reaches_it(editor):
     assert [found.code for found in await buffer.diagnostics()] == ["not-on-machine"]
     assert "line 1 of sub.apr" in (await buffer.ask("hover", "U|P[")).contents.value
     [definition] = await buffer.ask("definition", "N*|A")
-    assert definition.uri == (editor.folder / "unit/sub.apr").as_uri()
+    assert Path(to_fs_path(definition.uri)) == editor.folder / "unit/sub.apr"
     assert "sub" in [item.label for item in (await buffer.ask("completion", "UP[|")).items]
     edit = await buffer.ask("rename", "X+R|5", new_name="R6")
     assert [change.text_document.uri for change in edit.document_changes] == [buffer.uri]
