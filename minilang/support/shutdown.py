@@ -27,7 +27,8 @@ def delaying_exit(on_exit: Callable[[str], None]) -> Iterator[None]:
 
     `on_exit` runs in another thread, and must return at once.
     """
-    _install()
+    with _changed:  # `cache` alone lets two threads open the hidden window at once
+        _install()
     key = object()
     try:
         with _changed:
