@@ -1,5 +1,6 @@
 """What tests in every folder share."""
 
+import ctypes
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from minilang.cli import main
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "samples"
 COMMAND = [sys.executable, "-m", "minilang"]
+UNDER_WINE = sys.platform == "win32" and hasattr(ctypes.WinDLL("ntdll"), "wine_get_version")
 
 
 def cli(*arguments, input=None):

@@ -1,6 +1,5 @@
 """`minilang discover`, bare and with `--port`"""
 
-import ctypes
 import doctest
 import json
 import sys
@@ -22,7 +21,7 @@ from minilang.drivers.mcc.protocol import NAK
 from minilang.machine.file.loader import load_machine
 from tests.drivers.mcc.bench import Wire, stored
 from tests.drivers.standalone import standalone_emulator
-from tests.support import ROOT, cli
+from tests.support import ROOT, UNDER_WINE, cli
 from tests.test_docs import follow
 
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no ptys")
@@ -82,6 +81,8 @@ class Line(Wire):
 
 @contextmanager
 def listing(*ports):
+    if UNDER_WINE:
+        pytest.skip("Wine lacks a call that pyserial needs to list ports")
     with (
         patch("serial.tools.list_ports.comports", return_value=list(ports)),
         patch("serial.serial_for_url", side_effect=AssertionError),
@@ -89,10 +90,6 @@ def listing(*ports):
         yield
 
 
-@pytest.mark.skipif(
-    sys.platform == "win32" and not hasattr(ctypes.WinDLL("cfgmgr32"), "CM_MapCrToWin32Err"),
-    reason="Wine lacks a call that pyserial needs to list ports",
-)
 def test_with_no_option_it_lists_the_ports_and_opens_none(monkeypatch):
     monkeypatch.setenv("MINILANG_PORT", "COM1")
     usb, plain = ListPortInfo("COM10", True), ListPortInfo("COM2", True)

@@ -14,6 +14,7 @@ from minilang.drivers.link_errors import NoReplyError
 from minilang.drivers.port import PortSettings
 from minilang.errors import InputError
 from tests.drivers.toy import Lines, Parrot, ask, wait_until
+from tests.support import UNDER_WINE
 
 
 def connect(server):
@@ -79,6 +80,7 @@ def test_latency_delays_each_reply_but_not_what_the_request_does():
             client.recv(1)
 
 
+@pytest.mark.skipif(UNDER_WINE, reason="Wine sends no TCP reset for a linger time of 0")
 @pytest.mark.parametrize("as_fault", [False, True])
 def test_a_reset_is_not_an_orderly_end(as_fault):
     with Server(Parrot()) as server, connect(server) as client:
