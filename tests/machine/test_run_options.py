@@ -162,7 +162,9 @@ class TestSerialOut:
     def test_a_killed_run_keeps_its_data(self, tmp_path):
         program, out = written(tmp_path, "D1<a> D1<b> E1S", "a.mlg"), tmp_path / "out.txt"
         options = ["--machine", written(tmp_path, SIMULATED), "--serial-out", out]
-        with subprocess.Popen([sys.executable, "-m", "minilang", "run", program, *options]) as run:
+        command = [sys.executable, "-m", "minilang", "run", program, *options]
+        pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)  # as Wine needs
+        with subprocess.Popen(command, **pipes) as run:
             try:
                 wait_until(lambda: out.exists() and out.read_bytes() == b"ab", 60)
             finally:
