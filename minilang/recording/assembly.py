@@ -1,6 +1,9 @@
 """Builds a run's controller and interpreter, with a recorder's taps if there is one."""
 
-from minilang.recording.recorder import Recorder
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from minilang.runtime.controller import Controller, Options
 from minilang.runtime.instructions import build_step
 from minilang.runtime.interpreter import Interpreter
@@ -8,6 +11,9 @@ from minilang.runtime.linker import Builder
 from minilang.runtime.ports import Ports
 from minilang.semantics.folder import ProgramFinder
 from minilang.syntax.program import Program
+
+if TYPE_CHECKING:
+    from minilang.recording.recorder import Recorder
 
 
 def build_interpreter(

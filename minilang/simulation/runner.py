@@ -1,11 +1,13 @@
 """Runs a program on a simulated machine, jumping from one event to the next."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from minilang.errors import InputError, ProgramError
 from minilang.recording.assembly import build_interpreter
-from minilang.recording.recorder import Recorder
 from minilang.reference.din import CONTINUE_INPUT
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.numbers import format_number
@@ -18,9 +20,11 @@ from minilang.semantics.folder import ProgramFinder, finder_for, reachable_progr
 from minilang.semantics.runnable import SIMULATOR, refusals
 from minilang.semantics.usage import named_axes, nodes_in, usage_of
 from minilang.simulation.machine import Change, SimulatedMachine
-from minilang.simulation.sampler import Sampler
 from minilang.syntax.nodes import Dwell
 from minilang.syntax.program import Program
+
+if TYPE_CHECKING:
+    from minilang.recording.recorder import Recorder
 
 DEFAULT_MAX_TIME_S = 3600.0
 LONGEST_RUN_S = 1e9  # some thirty years; beyond, a double no longer resolves a microsecond
@@ -55,6 +59,8 @@ def run_simulated(
     interpreter = build_interpreter(program, machine.ports, options, find, recorder)
     if not (recorder and recorder.queue):
         return simulate(machine, interpreter, max_time_s, advance_with)
+    from minilang.simulation.sampler import Sampler  # only a recorded run needs it
+
     machine.sampler = sampler = Sampler(machine, recorder)
     recorder.queue.may_wait = True
     try:
