@@ -30,6 +30,10 @@ class StateCache:
     def has(self, native: NativeAxis) -> bool:
         return native in self._states
 
+    def last(self, native: NativeAxis) -> NativeState | None:
+        cached = self._states.get(native)
+        return cached[0] if cached else None
+
     def forget(self, native: NativeAxis) -> None:
         self._states.pop(native, None)
 

@@ -90,6 +90,12 @@ class AxisTracker:
         """Tell whether it has been read since its last order."""
         return self._cache.has(self.native)
 
+    @property
+    def last_reading(self) -> NativeState | None:
+        """Return the reading that `as_last_read` answers from, unless it has more to tell."""
+        is_current = self._group.is_watched and self._cache.last(self.native) is self._reading
+        return self._reading if is_current and not self._enable_loss_unreported else None
+
     @contextmanager
     def as_last_read(self) -> Iterator[None]:
         """Answer from the last reading, however old, unless an order has gone out since."""
@@ -103,6 +109,8 @@ class AxisTracker:
         status, move = self._state().status, self._move
         # Until the move has begun, a limit stop is the one that ended the move before.
         stale = move is not None and not move.began and move.before.status.limit_stop
+        if not (stale or self._homing_unfinished):
+            return status
         return replace(
             status,
             limit_stop=status.limit_stop and not stale,

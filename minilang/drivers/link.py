@@ -107,6 +107,8 @@ class Link:
     def refresh(self) -> None:
         """Notice a connection that was lost while it was idle, and open it again if allowed."""
         with self.lock:
+            if self._is_quiet():
+                return
             self._refuse_reentry()
             if self.may_reconnect():
                 try:
@@ -146,8 +148,9 @@ class Link:
         `unit`, such as "address 3", is for the message if nothing comes.
         """
         with self.lock, self.traffic:
-            self.refresh()
-            self.discard_input()
+            if not self._is_quiet():
+                self.refresh()
+                self.discard_input()
             self.write(request)
             was_in_doubt, self.in_doubt = self.in_doubt, True
             deadline_s = self.deadline_s(timeout_s, len(request) + reply_bytes)
@@ -294,6 +297,15 @@ class Link:
     def _refuse_reentry(self) -> None:
         if self._is_in_while_waiting:
             raise ReentryError
+
+    def _is_quiet(self) -> bool:
+        """Tell whether the port is ready for a request, with no input and no sign of loss."""
+        if not self._channel or self._unread or self._is_in_while_waiting or self.use.is_cut_off:
+            return False
+        try:
+            return not self._channel.has_input()
+        except CHANNEL_ERRORS:  # the next read reports it
+            return False
 
     def _receive(self, *, wait: bool) -> bytes:
         channel = self._open_channel()

@@ -109,7 +109,8 @@ class Registry:
         self._path(holder.token, "stop").touch()
 
     def is_asked_to_stop(self, holder: Holder) -> bool:
-        return _is_file(self._path(holder.token, "stop"))
+        # An owner asks 50 times a second, and building a Path costs more than the look itself.
+        return os.path.isfile(f"{self.folder}{os.sep}{holder.token}.stop")  # noqa: PTH113
 
     def acknowledge_stop(self, holder: Holder) -> None:
         with suppress(OSError):

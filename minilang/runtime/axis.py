@@ -283,6 +283,11 @@ class ControlledAxis:
         return self.is_moving() and self._motion is not None and self._motion.free
 
     @property
+    def has_motion(self) -> bool:
+        """Tell whether a move has been started and not yet seen to end. It asks no port."""
+        return self._motion is not None
+
+    @property
     def is_under_way(self) -> bool:
         """Tell whether a move of the program is still running. It raises no emergency."""
         return self._motion is not None and self.port.is_moving()

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cache
+from functools import cache, lru_cache
 
 from minilang.errors import InputError
 
@@ -115,6 +115,7 @@ _ADDRESS = re.compile(r"([VMEAP])([0-9]{1,9})", re.IGNORECASE)
 _ENGLISH_LETTERS = str.maketrans("IOQ", "EAA")
 
 
+@lru_cache(maxsize=1024)  # a poll names the same address again and again
 def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Mc1Address:
     """Parse `V12`, `M841`, `E3`, `A1` or `P257`, if this model has it."""
     match = _ADDRESS.fullmatch(text)

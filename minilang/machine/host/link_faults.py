@@ -44,15 +44,18 @@ class LinkFaults:
 
     def attach(self) -> None:
         for link, devices in self._hardware.devices_by_link().items():
-            link.may_reconnect = partial(self._all_stand, devices)
+            axes_on_link = [
+                number
+                for number, axis in self._hardware.machine.axes.items()
+                if not devices_of(axis).isdisjoint(devices)
+            ]
+            link.may_reconnect = partial(self._all_stand, axes_on_link)
             link.on_reconnect = partial(self._confirm_unchanged, link, devices)
             link.while_waiting = partial(self._watch_others, devices)
 
-    def _all_stand(self, devices: Collection[str]) -> bool:
+    def _all_stand(self, numbers: Collection[int]) -> bool:
         return not self._hardware.is_stopping and not any(
-            axis.may_be_moving
-            and not devices_of(self._hardware.machine.axes[number]).isdisjoint(devices)
-            for number, axis in self._axes.items()
+            axis.may_be_moving for number, axis in self._axes.items() if number in numbers
         )
 
     def _confirm_unchanged(self, link: Link, devices: Collection[str]) -> None:

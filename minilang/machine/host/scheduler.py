@@ -12,6 +12,7 @@ from functools import partial
 
 from minilang.drivers.axis import DeviceAxis
 from minilang.drivers.axis_group import AxisGroup
+from minilang.drivers.contract import NativeState
 from minilang.drivers.link import Link
 from minilang.drivers.link_errors import ReentryError, as_definite_failure
 from minilang.drivers.settings import SignalRef
@@ -62,6 +63,7 @@ class Scheduler:
         self._awaited = AwaitedInputs(clock)
         self._dwells = DwellCheck(clock)
         self._deadline_s = math.inf  # of the program's next timer
+        self._checked_readings: dict[int, NativeState | None] = {}  # by axis
         self._is_in_turn = False
         self._keeps_line = False  # the next instruction may be timed from the last one
         self._has_written = self._last_write_was_on = self._has_drive_fault = False
@@ -141,10 +143,21 @@ class Scheduler:
     def _check_drives(self, numbers: Collection[int]) -> None:
         """Let the program's axes take in what the polls have read."""
         for number, axis in self._stop_inputs.controlled.items():
-            if number in numbers:
+            if number in numbers and self._has_news(number):
+                drive = self._axes[number]
+                reading = drive.last_reading
                 # An emergency stays on record.
-                with self._axes[number].as_last_read(), suppress(EmergencyStopError):
+                with drive.as_last_read(), suppress(EmergencyStopError):
                     axis.check_drive()
+                    self._checked_readings[number] = reading
+
+    def _has_news(self, number: int) -> bool:
+        """Tell whether an axis has a new reading, or a move that ends by time alone (P16)."""
+        drive = self._axes[number]
+        reading = drive.last_reading
+        if reading is None or reading is not self._checked_readings.get(number):
+            return True
+        return self._stop_inputs.controlled[number].has_motion and not drive.may_be_moving
 
     def _note_drive_fault(self) -> None:
         self._has_drive_fault = True

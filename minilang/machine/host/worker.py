@@ -143,7 +143,8 @@ class Worker:
             else:
                 self._scheduler.forget_program()
                 self._supervise()
-            self._serve_calls()
+            if self.calls or not self.inbox.empty():
+                self._serve_calls()
             if self.is_guarded:
                 self._scheduler.use_gap()
             if not (self.calls or self.has_orders or clock.cancelled):
@@ -155,8 +156,11 @@ class Worker:
     @property
     def has_orders(self) -> bool:
         """Tell whether a job, an order or a move is under way. It asks no device."""
-        is_moving = any(axis.may_be_moving for axis in self.session.axes.values())
-        return bool(self.job or is_moving or any(call.is_order for call in self.calls))
+        return bool(
+            self.job
+            or any(axis.may_be_moving for axis in self.session.axes.values())
+            or any(call.is_order for call in self.calls)
+        )
 
     def guard(self) -> None:
         """Take up the polls again after a stop. Raise if an interlock is off."""
