@@ -15,6 +15,7 @@ from benchmarks.figure import Figure, show
 
 REPEATS = 5
 EDITS = 40
+_EXPECTED_RULES = {"too-many-lines", "too-many-labels", "program-too-large", "unused-label"}
 
 
 def machine_program(count: int) -> str:
@@ -57,10 +58,16 @@ def _cold_check_s(folder: Path, make: Callable[[int], str], count: int) -> float
     program.parent.mkdir(exist_ok=True)
     program.write_text(make(count))
     seconds, output = _seconds("-m", "minilang", "check", str(program), "--format", "json")
-    rules = {found["rule"] for found in json.loads(output)}
-    if rules - {"too-many-lines", "too-many-labels", "program-too-large", "unused-label"}:
-        raise RuntimeError(f"the benchmark's program has findings: {rules}")
+    if unexpected := {found["rule"] for found in json.loads(output) if not _is_expected(found)}:
+        raise RuntimeError(f"the benchmark's program has findings: {unexpected}")
     return seconds
+
+
+def _is_expected(found: dict[str, object]) -> bool:
+    """Tell whether the finding comes only from the program's size, or from its many labels."""
+    if found["rule"] == "too-many-findings":
+        return found["severity"] == "hint"  # it has the severity of the worst that it leaves out
+    return found["rule"] in _EXPECTED_RULES
 
 
 def _cold(folder: Path) -> Figure:
