@@ -1,7 +1,6 @@
 """Programs as the editor has them, and positions in its units."""
 
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
 from lsprotocol import types
@@ -9,7 +8,7 @@ from pygls.uris import to_fs_path
 
 from minilang.syntax.diagnostic import Edit, Span
 from minilang.syntax.parser import parse_or_stub
-from minilang.syntax.program import LINE_BREAK, Program
+from minilang.syntax.program import Program, rows_with_endings
 
 _BYTE_ORDER_MARK = "\ufeff"
 _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}
@@ -43,7 +42,7 @@ class TextDocument:
     @cached_property
     def rows(self) -> list[str]:
         """The text's lines. str.splitlines would also break at form feeds and more."""
-        return LINE_BREAK.split(self.text)
+        return self.text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
 
     def character(self, line: int, column: int) -> int:
         """Convert our line and column to the editor's offset in that line."""
@@ -81,11 +80,8 @@ class TextDocument:
         return self.text[:start] + change.text + self.text[end:]
 
     def _offset(self, position: types.Position) -> int:
-        ends = islice(LINE_BREAK.finditer(self.text), position.line)
-        starts = [0, *(found.end() for found in ends)]
-        if position.line >= len(starts):
-            return len(self.text)
-        return starts[-1] + self._characters_before(position)
+        above = rows_with_endings(self.text)[: position.line]
+        return sum(map(len, above)) + self._characters_before(position)
 
     def _characters_before(self, position: types.Position) -> int:
         row = self.rows[position.line] if position.line < len(self.rows) else ""

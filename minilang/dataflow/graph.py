@@ -4,15 +4,17 @@ import sys
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
+from itertools import accumulate
 from operator import or_
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
-from minilang.dataflow.basic_blocks import BasicBlock, Tracker, reads_line_number, split_line
+from minilang.dataflow.basic_blocks import BasicBlock, Tracker
 from minilang.dataflow.constants import CYCLE_SLOT, Values, choices, reader
 from minilang.dataflow.effects import Exit
 from minilang.dataflow.faults import RuleError
+from minilang.dataflow.splitter import LINE_END, Splitter, splitter_for
 from minilang.errors import InputError, ProgramError
 from minilang.reference import din, messages
 from minilang.semantics.folder import ProgramFinder
@@ -23,19 +25,8 @@ from minilang.syntax import operands as o
 from minilang.syntax.neighbours import word_index
 from minilang.syntax.program import Line, Program, Word
 
-_MEMO_LINES = 3000
 _NO_LINE = Line(0, "", "", (), ())
-_LINE_END, _END, _ANYWHERE = (
-    BasicBlock(Exit.LINE_END),
-    BasicBlock(Exit.END),
-    BasicBlock(Exit.ANYWHERE),
-)
-
-
-@lru_cache(3)
-def _memo(din_mode: bool, trackers: tuple[Tracker, ...]) -> dict[str, list[BasicBlock]]:
-    """Get the basic blocks that have been built with these settings, by their line's text."""
-    return {}
+_END, _ANYWHERE = (BasicBlock(Exit.END), BasicBlock(Exit.ANYWHERE))
 
 
 class Unit:
@@ -43,10 +34,7 @@ class Unit:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.words: defaultdict[type, list[Word]] = defaultdict(list)  # by their node's type
-        for line in program.lines:
-            for word in line.words:
-                self.words[type(word.node)].append(word)
+        self.words = program.words_by_type
         self.has_syntax_error = type(None) in self.words
         self.blocks = range(0)
         self.line_starts: list[int] = []  # the last is where the program ends
@@ -93,8 +81,9 @@ class Graph:
         trackers = trackers_for(self)
         modes = [word.node for unit in self.programs for word in unit.words_of(n.Mode)]
         din_mode = any(mode != n.Mode(din.RELATIVE) for mode in modes)
+        splitter = splitter_for(din_mode, trackers)
         for unit in self.programs:
-            self._add_blocks(unit, din_mode, trackers)
+            self._add_blocks(unit, splitter)
         self.cycles = frozenset(
             float(unit.line_starts[start.line - 1])
             for unit in self.programs
@@ -102,9 +91,7 @@ class Graph:
             if isinstance(word.node, n.StartCycle)
             and (start := unit.program.definition(word.node.target))
         )
-        if len(memo := _memo(din_mode, trackers)) > _MEMO_LINES:
-            for text in memo.keys() - {line.text for line in self.lines}:
-                memo.pop(text, None)
+        splitter.trim(self.lines)
 
     @classmethod
     def of(cls, programs: Sequence[Program]) -> "Graph":
@@ -128,25 +115,15 @@ class Graph:
                     self.address_slots.add(register.number)
         return units
 
-    def _add_blocks(self, unit: Unit, din_mode: bool, trackers: tuple[Tracker, ...]) -> None:
+    def _add_blocks(self, unit: Unit, splitter: Splitter) -> None:
         basic_blocks, lines, first = self.basic_blocks, self.lines, len(self.basic_blocks)
-        memo, has_cycle = _memo(din_mode, trackers), n.StartCycle in unit.words
-        position_dependent = {
-            word.line for word in unit.words_of(n.Assign) if reads_line_number(word.node)
-        }
-        for line in unit.program.lines:
-            unit.line_starts.append(len(basic_blocks))
-            is_shared = line.number not in position_dependent
-            found = memo.get(line.text) if is_shared else None
-            if found is None:
-                found = split_line(line, din_mode, trackers)
-                if is_shared:
-                    memo[line.text] = found
-            if has_cycle and found:
-                found = [*found, _LINE_END]
-            basic_blocks += found
-            lines += [line] * len(found)
-        unit.line_starts.append(len(basic_blocks))
+        counts: list[int] = []
+        for section in unit.program.sections:
+            found = splitter.blocks_of(section, n.StartCycle in unit.words)
+            basic_blocks += found.basic_blocks
+            lines += found.lines
+            counts += found.counts
+        unit.line_starts = list(accumulate(counts, initial=first))
         unit.anywhere = len(basic_blocks) + 1
         basic_blocks += (_END, _ANYWHERE)
         lines += (_NO_LINE, _NO_LINE)
@@ -219,7 +196,7 @@ class Graph:
             return None
         first, stop = self.main.line_starts[word.line - 1 : word.line + 1]
         index = word_index(self.main.program, word)
-        if self.basic_blocks[stop - 1] is _LINE_END:
+        if self.basic_blocks[stop - 1] is LINE_END:
             stop -= 1
         return bisect_left(self.basic_blocks, index, first, stop, key=lambda each: each.last)
 

@@ -25,6 +25,7 @@ _LONGEST_SEQUENCE = 32  # blocks that are evaluated as one, and so again after a
 _SHORT_LOOP = 100  # blocks
 _BETWEEN_SWEEPS = sys.maxsize  # in place of the block being visited
 _MAX_CYCLES = 8
+_NEXT = Exit.NEXT  # an enum's member is slow to look up
 _SUMMARY = (f.MAIN_FRAME - 1) & ~f.FACTS
 _ANYTHING = f.gen_mask(f.OPTIMISTIC, f.ALL_SLOTS)
 _INHERIT_ALL = f.FACTS << f.INHERITED_SHIFT
@@ -167,7 +168,7 @@ class Propagation:
 
     def _visit(self, block: int) -> None:
         basic_blocks, is_target, first = self.graph.basic_blocks, self._is_target, block
-        while basic_blocks[block].exit is Exit.NEXT and not is_target[block + 1]:
+        while basic_blocks[block].exit is _NEXT and not is_target[block + 1]:
             block += 1
         if block > first:
             self._pass_through(first, block)

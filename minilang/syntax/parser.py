@@ -18,12 +18,12 @@ from minilang.support.wording import shown
 from minilang.syntax.causes import Cause
 from minilang.syntax.diagnostic import Diagnostic, Edit, Fix, Span
 from minilang.syntax.nodes import Instruction
-from minilang.syntax.program import Comment, Line, Program, TrailerComment, Word
+from minilang.syntax.program import Comment, Line, Program, TrailerComment, Word, rows_with_endings
 from minilang.syntax.words import parse_word
 
 _CACHED_LINES = 8192
 _MAX_JOINED_PIECES = 3  # `R1 + 5`
-_LINE = re.compile(r"(?!\Z)([^\r\n]*)(\r\n|\r|\n|)")
+_LINE_ENDS = "\r\n"
 _TRAILER_MARK = re.compile(r"\s*\$([0-9]{1,9}),([0-9]+)\s*")
 _CTRL_Z = "\x1a"
 _PIECE = re.compile(
@@ -49,18 +49,16 @@ def parse_text(text: str, *, path: Path | None = None, name: str | None = None) 
     label = str(path or f"<{name}>")
     text = text.removeprefix("\ufeff")
     rows = _rows_within_limits(_before_ctrl_z(text), label)
-    count = next((i for i, row in enumerate(rows) if _TRAILER_MARK.fullmatch(row[0])), len(rows))
+    marks = (i for i, row in enumerate(rows) if "$" in row and _TRAILER_MARK.fullmatch(row))
+    count = next(marks, len(rows))
     if len(text) > min(MAX_INSTRUCTIONS, MAX_COMMENTS):
         _require_pieces_within_limits(rows[:count], label)
-    lines = []
-    diagnostics = []
-    for number, (row, ending) in enumerate(rows[:count], 1):
-        line, mistakes = _line(number, row, ending)
-        lines.append(line)
-        if mistakes:
-            diagnostics += [_diagnostic(label, word, cause) for word, cause in mistakes]
-    trailer, strays = _read_trailer([row for row, _ in rows[count:]], count + 1, label)
-    tail = text[sum(len(line.text) + len(line.ending) for line in lines) :]
+    built = list(map(_line, range(1, count + 1), rows))
+    lines = [line for line, _ in built]
+    diagnostics = [_diagnostic(label, *each) for _, mistakes in built for each in mistakes]
+    trailer_rows = [row.rstrip(_LINE_ENDS) for row in rows[count:]]
+    trailer, strays = _read_trailer(trailer_rows, count + 1, label)
+    tail = text[sum(map(len, rows[:count])) :]
     return Program(name, path, tuple(lines), trailer, tail, (*diagnostics, *strays))
 
 
@@ -74,20 +72,20 @@ def parse_or_stub(text: str, *, path: Path | None = None) -> Program:
         return replace(stub, tail=text, diagnostics=(diagnostic,))
 
 
-def _rows_within_limits(text: str, label: str) -> list[tuple[str, str]]:
+def _rows_within_limits(text: str, label: str) -> list[str]:
     if len(text) > MAX_FILE_BYTES:
         raise _too_large(label, "it is larger than 8 MB")
     breaks = text.count("\n") + text.count("\r") - text.count("\r\n")
     if breaks + (not text.endswith(("\r", "\n"))) > MAX_LINES:
         raise _too_large(label, f"it has more than {MAX_LINES:,} lines")
-    return _LINE.findall(text)
+    return rows_with_endings(text)
 
 
-def _require_pieces_within_limits(rows: list[tuple[str, str]], label: str) -> None:
+def _require_pieces_within_limits(rows: list[str], label: str) -> None:
     """Count before any word is parsed, so that a refusal comes at once."""
     instructions = comments = 0
-    for row, _ in rows:
-        for found in _PIECE.finditer(row):
+    for row in rows:
+        for found in _PIECE.finditer(row.rstrip(_LINE_ENDS)):
             if found.lastgroup:
                 comments += 1
             else:
@@ -103,8 +101,10 @@ def _too_large(label: str, reason: str) -> InputError:
 
 
 @lru_cache(_CACHED_LINES)
-def _line(number: int, row: str, ending: str) -> tuple[Line, tuple[tuple[Word, Cause], ...]]:
+def _line(number: int, row_with_ending: str) -> tuple[Line, tuple[tuple[Word, Cause], ...]]:
     """Build a line, and list its bad words. An edit builds only the lines that it changes."""
+    row = row_with_ending.rstrip(_LINE_ENDS)
+    ending = row_with_ending[len(row) :]
     pieces, comments = _split(row)
     words, mistakes = [], []
     for text, column, outcome in pieces:

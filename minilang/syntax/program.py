@@ -1,18 +1,21 @@
 """A parsed program: its lines, their words with positions, and its comments."""
 
+import io
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from minilang.syntax.diagnostic import Diagnostic, Span
 from minilang.syntax.nodes import Instruction, Label, SubroutineStart
 from minilang.syntax.operands import LabelTarget, SubroutineTarget
 
 LINE_BREAK = re.compile(r"\r\n|\r|\n")
-_DEFINING = (Label, SubroutineStart)  # `A | B` would be built anew for each word
+_SECTION_LINES = 64
 
 
 class Word(NamedTuple):
@@ -47,6 +50,25 @@ class TrailerComment(NamedTuple):
     text: str
 
 
+class Section:
+    """A run of lines. Versions of a program share it for as long as an edit leaves it alone."""
+
+    def __init__(self, lines: tuple[Line, ...]) -> None:
+        self.lines = lines
+
+    @cached_property
+    def words_by_type(self) -> dict[type, list[Word]]:
+        found = defaultdict(list)
+        for line in self.lines:
+            for word in line.words:
+                found[type(word.node)].append(word)
+        return dict(found)
+
+
+# By the identity of their lines, because words are told apart by theirs.
+_sections: WeakValueDictionary[tuple[int, ...], Section] = WeakValueDictionary()
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     name: str
@@ -70,6 +92,21 @@ class Program:
         for line in self.lines:
             yield from line.words
 
+    @cached_property
+    def sections(self) -> tuple[Section, ...]:
+        starts = range(0, len(self.lines), _SECTION_LINES)
+        runs = (self.lines[start : start + _SECTION_LINES] for start in starts)
+        return tuple(_sections.setdefault(tuple(map(id, run)), Section(run)) for run in runs)
+
+    @cached_property
+    def words_by_type(self) -> dict[type, list[Word]]:
+        """The words by their node's type, in the order of the text. Do not change the lists."""
+        found: defaultdict[type, list[Word]] = defaultdict(list)
+        for section in self.sections:
+            for kind, words in section.words_by_type.items():
+                found[kind] += words
+        return dict(found)
+
     def definition(self, target: LabelTarget | SubroutineTarget) -> Word | None:
         """Find the first label or G98 with the target's name."""
         return self.definitions.get(key_of(target))
@@ -77,10 +114,16 @@ class Program:
     @cached_property
     def definitions(self) -> dict[LabelTarget | SubroutineTarget, Word]:
         found: dict[LabelTarget | SubroutineTarget, Word] = {}
-        for word in [w for line in self.lines for w in line.words if type(w.node) in _DEFINING]:
-            assert isinstance(word.node, _DEFINING)
+        words = (w for kind in (Label, SubroutineStart) for w in self.words_by_type.get(kind, ()))
+        for word in sorted(words, key=lambda word: (word.line, word.column)):
+            assert isinstance(word.node, (Label, SubroutineStart))
             found.setdefault(key_of(word.node), word)
         return found
+
+
+def rows_with_endings(text: str) -> list[str]:
+    """Split after each CRLF, CR or LF. str.splitlines would also break at form feeds and more."""
+    return io.StringIO(text, newline="").readlines()
 
 
 def error_at(program: Program, span: Span, rule: str, message: str, help: str) -> Diagnostic:

@@ -87,10 +87,11 @@ def _may_be_met(analysis: Analysis, loop: Loop, block: int, test: Word) -> bool:
 def changes_of(analysis: Analysis, loop: Loop, register: o.Register) -> list[n.Instruction]:
     """List the loop's own words that write the register, and its calls, which may."""
     graph, bit = analysis.graph, 1 << register.number
+    basic_blocks, call = graph.basic_blocks, Exit.CALL  # an enum's member is slow to look up
     return [
         word.node
         for block in loop.blocks
-        if graph.basic_blocks[block].written & bit or graph.basic_blocks[block].exit is Exit.CALL
+        if basic_blocks[block].written & bit or basic_blocks[block].exit is call
         for word in graph.words(block)
         if isinstance(word.node, n.Call)
         or (isinstance(word.node, n.WritesRegister) and word.node.register == register)

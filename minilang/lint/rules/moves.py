@@ -8,6 +8,7 @@ from minilang.lint.rule import Finding, Rule, replacement
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.semantics.din_blocks import BlockKind, block_kind, is_axis_word
+from minilang.semantics.line_cache import WordSearch
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -64,11 +65,15 @@ def _rounded_by_the_factory_factor(
             yield Finding.of_error(word, error)
 
 
+@WordSearch
+def _zero_moves(word: Word) -> bool:
+    return word.text[-1] == "0" and is_axis_word(word.node) and word.node.amount == _ZERO
+
+
 def _moves_by_zero(analysis: Analysis) -> Iterator[Finding]:
     """Report `X+0`, but not in a DIN block or beside another axis's move, where 0 is usual."""
     may_be_din = any(analysis.graph.words_of(n.Mode)) or analysis.is_library
-    ending_in_zero = (word for word in analysis.unit.words_of(n.Move) if word.text[-1] == "0")
-    zeros = {w.line: w for w in ending_in_zero if is_axis_word(w.node) and w.node.amount == _ZERO}
+    zeros = {word.line: word for word, _ in _zero_moves(analysis.program)}
     for number, word in zeros.items():
         line = analysis.program.lines[number - 1]
         axes = {each.node.axis for each in line.words if isinstance(each.node, n.Move)}
