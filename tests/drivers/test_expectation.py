@@ -82,6 +82,22 @@ def test_an_enable_that_has_come_back_is_still_reported_once():
     assert [drive.axis.status().fault for _ in range(2)] == ["its enable was withdrawn", None]
 
 
+def test_a_reading_may_be_skipped_only_while_it_has_nothing_more_to_tell():
+    drive = standing_at(100)
+    axis = drive.axis
+    assert axis.last_reading is None  # nobody else polls it
+    axis._group.is_watched = True
+    for status in (replace(HOMED, powered=False), HOMED):
+        drive.now = replace(drive.now, status=status)
+        drive.clock.advance_to(drive.clock.now_s() + 1)
+        axis.poll()
+    assert axis.last_reading is None  # the lost enable is still to be reported
+    assert axis.status().fault
+    assert axis.last_reading == drive.now
+    axis.reset()
+    assert axis.last_reading is None
+
+
 def test_no_start_goes_to_an_axis_whose_enable_has_just_gone():
     drive = standing_at(100)
     drive.now = replace(drive.now, status=replace(HOMED, powered=False))
