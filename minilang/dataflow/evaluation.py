@@ -3,11 +3,15 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import BasicBlock
 from minilang.dataflow.constants import Values
 from minilang.errors import ProgramError
 
 Fault = tuple[int, ProgramError]  # by the word's index in its line
+
+WITHOUT_HAZARDS = f.keep_mask(f.HAZARDS)
+OUTCOME_MASKS = {True: f.keep_mask(f.CAN_FAIL), False: f.keep_mask(f.CAN_MEET)}
 
 _SHORTEST_KEPT = 4  # blocks; fewer are quicker to evaluate again
 _KEPT_SEQUENCES = 512
@@ -60,6 +64,34 @@ def _evaluate_each(
         if faults:
             result.faults[index] = faults
     return result
+
+
+def states_after(
+    sequence: tuple[BasicBlock, ...], state: int, outcomes: dict[int, bool], has_values: bool
+) -> tuple[int, ...]:
+    """Compute the state after each of the blocks, given the known outcomes of their tests."""
+    compute = _states_after if len(sequence) < _SHORTEST_KEPT else _kept_states_after
+    return compute(sequence, state, tuple(outcomes.items()), has_values)
+
+
+def _states_after(
+    sequence: tuple[BasicBlock, ...],
+    state: int,
+    outcomes: tuple[tuple[int, bool], ...],
+    has_values: bool,
+) -> tuple[int, ...]:
+    states, outcome_at = [], dict(outcomes)
+    for index, basic_block in enumerate(sequence):
+        state = state & basic_block.keep | basic_block.gen
+        if index in outcome_at:
+            state &= OUTCOME_MASKS[outcome_at[index]]
+        if not has_values:
+            state &= WITHOUT_HAZARDS
+        states.append(state)
+    return tuple(states)
+
+
+_kept_states_after = lru_cache(_KEPT_SEQUENCES)(_states_after)
 
 
 def evaluate(

@@ -14,7 +14,14 @@ from minilang.dataflow import facts as f
 from minilang.dataflow.basic_blocks import BasicBlock
 from minilang.dataflow.constants import CYCLE_SLOT, NO_CYCLE, Values, choices, join
 from minilang.dataflow.effects import Exit
-from minilang.dataflow.evaluation import Fault, evaluate, evaluate_sequence
+from minilang.dataflow.evaluation import (
+    OUTCOME_MASKS,
+    WITHOUT_HAZARDS,
+    Fault,
+    evaluate,
+    evaluate_sequence,
+    states_after,
+)
 from minilang.dataflow.graph import Destination, Graph
 
 # Average visits for each block. Widening forgets values, so that the analysis ends sooner.
@@ -29,11 +36,9 @@ _NEXT = Exit.NEXT  # an enum's member is slow to look up
 _SUMMARY = (f.MAIN_FRAME - 1) & ~f.FACTS
 _ANYTHING = f.gen_mask(f.OPTIMISTIC, f.ALL_SLOTS)
 _INHERIT_ALL = f.FACTS << f.INHERITED_SHIFT
-_WITHOUT_HAZARDS = f.keep_mask(f.HAZARDS)
 _WITHOUT_CONDITION = f.keep_mask(f.CONDITION)
 _CONDITION = ~_WITHOUT_CONDITION
 _EVERY_SLOT = frozenset(range(f.SLOTS))
-_OUTCOMES = {True: f.keep_mask(f.CAN_FAIL), False: f.keep_mask(f.CAN_MEET)}
 
 
 class Summary(NamedTuple):
@@ -143,7 +148,7 @@ class Propagation:
         """Join a state into the block's own, and queue the block if that changed it."""
         old_state, old_values = self.states[block], self.values[block]
         if values is None:
-            state &= _WITHOUT_HAZARDS
+            state &= WITHOUT_HAZARDS
             values = old_values
         elif old_values is not None and old_values is not values:
             values = join(old_values, values, self.graph.address_slots)
@@ -180,7 +185,7 @@ class Propagation:
                 operands = values = values.copy()
             faults: list[Fault] = []
             if (outcome := evaluate(basic_block, operands, self.external, faults)) is not None:
-                state &= _OUTCOMES[outcome]
+                state &= OUTCOME_MASKS[outcome]
             if faults or block in self.faults:  # only the last visit counts
                 self.faults[block] = faults
         if basic_block.condition:
@@ -201,20 +206,14 @@ class Propagation:
     def _pass_through(self, first: int, last: int) -> None:
         """Take the state from one block to a later one, with no branch or target between them."""
         states, faults, values = self.states, self.faults, self.values[first]
-        state = states[first]
         length = 1 if values is None else _LONGEST_SEQUENCE  # None passes no values on
         for start in range(first, last, length):
             stop = min(start + length, last)
             sequence = tuple(self.graph.basic_blocks[start:stop])
             result = evaluate_sequence(sequence, values or {}, self.external)
-            values, outcomes = None if values is None else result.values, result.outcomes
-            for block, basic_block in enumerate(sequence, start):
-                state = state & basic_block.keep | basic_block.gen
-                if outcomes and block - start in outcomes:
-                    state &= _OUTCOMES[outcomes[block - start]]
-                if values is None:
-                    state &= _WITHOUT_HAZARDS
-                states[block + 1] = state
+            values = None if values is None else result.values
+            after = states_after(sequence, states[start], result.outcomes, values is not None)
+            states[start + 1 : stop + 1] = after
             for block in faults.keys() & range(start, stop) if faults else ():
                 del faults[block]
             faults.update((start + index, found) for index, found in result.faults.items())
@@ -363,7 +362,7 @@ class Propagation:
 
     def _return(self, state: int, values: Values | None) -> None:
         if values is None:
-            state &= _WITHOUT_HAZARDS
+            state &= WITHOUT_HAZARDS
         for subroutine in self._current_subroutines(state):
             self._visits += 1
             old_state, old_values = subroutine.exit_state, subroutine.exit_values
