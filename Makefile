@@ -23,7 +23,7 @@ demo: .venv/installed
 	@$(say) "Open build/drill.html to see the drilling run"
 
 test: .venv/installed-dev tests/peers/node_modules/installed
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 6 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -33,6 +33,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	test -x .peers/usr/bin/rs274 || benchmarks/unpack-rs274 .peers || echo "going on without rs274"
+	$(BIN)/python -m compileall -q minilang lsp grammars  # as pip does when it installs
 	$(BIN)/python -m benchmarks
 
 fuzz: .venv/installed-dev
