@@ -23,7 +23,7 @@ demo: .venv/installed
 	@$(say) "Open build/drill.html to see the drilling run"
 
 test: .venv/installed-dev tests/peers/node_modules/installed
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 6 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

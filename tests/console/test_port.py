@@ -91,8 +91,9 @@ async def test_leaving_stops_a_stored_program_unless_told_not_to(running, keys, 
 
 def test_the_stop_overtakes_a_question_to_a_silent_controller(running):
     with opened(on(running.server, timeout_s=60)) as control:
-        running.server.hung = True
-        before = len(running.telegrams())
+        with running.server.lock:  # or the one unanswered question could slip in between
+            running.server.hung = True
+            before = len(running.telegrams())
         wait_for(lambda: len(running.telegrams()) > before)
         control.stop()
         wait_for(lambda: any(b"QPE" in each for each in running.telegrams()[before:]))
