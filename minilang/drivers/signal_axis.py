@@ -92,8 +92,11 @@ class SignalNativeAxis(NativeAxis):
         self._rates = {int(number): ref for number, ref in rates.items() if ref}
         self._held: dict[int, float] = {}
         self._to_restore: dict[SignalRef, float] = {}
+        self._has_set_rates = False
 
     def survey(self, needs: frozenset[Feature], warn: Warn) -> None:
+        if self._has_set_rates:  # a later job would find our values, and not the device's own
+            return
         for number, ref in self._rates.items():
             try:
                 value = read_until_agreed(self._signal(ref).read, 3)[-1]
@@ -138,6 +141,7 @@ class SignalNativeAxis(NativeAxis):
         writes = [(ref, nearest_storable(ref, value)) for ref, value in wanted if ref]
         for ref, value in writes:
             to_raw(ref, value)  # refuse any of them before the first is sent
+        self._has_set_rates = True
         for number, held in self._held.items():
             if (self._rates[number], held) not in writes:
                 self._to_restore[self._rates[number]] = held

@@ -63,6 +63,20 @@ def test_a_positioners_speed_and_ramp_are_used_and_put_back(entry, ending, tmp_p
         assert [bench.emulation.peek(ref) for ref in (axis.speed, axis.ramp)] == [200, 3000]
 
 
+@drivers("kuebler", "mc100")
+@pytest.mark.parametrize("speed", [200, 0], ids=["tuned", "never set"])
+def test_several_jobs_put_back_what_was_there_before_the_first(entry, speed, tmp_path):
+    with bench_for(entry, tmp_path / "m.toml") as bench:
+        axis = bench.machine.axes[1].settings
+        bench.emulation.poke(axis.speed, speed)
+        bench.emulation.poke(axis.ramp, 3000)
+        with minilang.connect(bench.path) as machine:
+            for program in ("XP14S900 XP15S90000 X+5 H", "XP14S800 XP15S80000 X+5 H"):
+                assert machine.start(program).wait().status == "finished"
+        found = [bench.emulation.peek(ref) for ref in (axis.speed, axis.ramp)]
+        assert found == [speed or 800, 3000]
+
+
 @drivers(*HOMING)
 def test_cr_turns_off_an_output_that_an_earlier_run_left_on(entry, tmp_path):
     with bench_for(entry, tmp_path / "m.toml") as bench:
