@@ -94,7 +94,8 @@ class HostRun:
 
     def _run_job(self, interrupts: Interrupts) -> None:
         connection, worker = self._connection, self._connection.worker
-        worker.each_turn.append(lambda: self._apply_changes(until_s=worker.clock.now_s()))
+        if self._changes:
+            worker.each_turn.append(lambda: self._apply_changes(until_s=worker.clock.now_s()))
         connection.on_close = partial(interrupts.wakeup.put, None)
         connection.begin(self.job)
         cause: BaseException

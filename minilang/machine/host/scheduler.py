@@ -21,7 +21,7 @@ from minilang.machine.host.awaited_inputs import AwaitedInputs, Input
 from minilang.machine.host.dwells import DwellCheck
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.link_faults import devices_of
-from minilang.machine.host.pacing import PacedClock
+from minilang.machine.host.pacing import POLL_S, STOP_INPUT_POLL_S, PacedClock
 from minilang.machine.host.stop_inputs import StopInputs
 from minilang.machine.host.watching import Watcher
 from minilang.runtime.axis import EmergencyStopError
@@ -116,6 +116,7 @@ class Scheduler:
 
     def use_gap(self) -> None:
         """Do the background work that there is time for before the next turn."""
+        self.clock.period_s = STOP_INPUT_POLL_S if self._stop_inputs.are_armed else POLL_S
         is_timed = self._keeps_line or self._deadline_s < math.inf
         self._watcher.run_in_gap(
             only_overdue=self._keeps_line,

@@ -18,7 +18,6 @@ from minilang.reference.parameters import P
 from minilang.runtime.flow import Location
 
 _ALL_SIGNALS_S = 0.25
-_UNIT = 2  # P02
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class LiveView:
             status,
             worker.operator.terminal.rows(),
             {axis.name: axis.read_parameter(P.UNITS_PER_STEP) for axis in axes.values()},
-            {axis.name: int(axis.read_parameter(_UNIT)) for axis in axes.values()},
+            {axis.name: int(axis.read_parameter(P.UNIT)) for axis in axes.values()},
             job.state if job else None,
             job.location if job else None,
             wait.reason if wait else None,

@@ -27,6 +27,10 @@ class StopInputs:
     def is_checking(self) -> bool:
         return bool(self._checking)
 
+    @property
+    def are_armed(self) -> bool:
+        return bool(self._armed())
+
     def check(self) -> None:
         """Stop each axis whose input has come. Raise if an input cannot be read."""
         self.are_stale = False
