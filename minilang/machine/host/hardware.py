@@ -12,7 +12,7 @@ from minilang.drivers.ownership import PortUse
 from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import SignalAxisSettings, SignalNativeAxis
-from minilang.drivers.signals import DeviceSignal
+from minilang.drivers.signals import DeviceSignal, from_raw
 from minilang.drivers.table import driver_name
 from minilang.errors import DeviceError
 from minilang.machine.emulation import Emulation
@@ -93,6 +93,11 @@ class Hardware:
         if ref.device not in self.devices:
             raise DeviceError(f"{ref.text} is on a device that was not reached")
         return DeviceSignal(ref, self.devices[ref.device])
+
+    def read_back(self, ref: SignalRef) -> float | None:
+        """Read a signal that is there to be written. None if that is not safe or possible."""
+        raw = self.devices[ref.device].read_back(ref.address.target)
+        return None if raw is None else from_raw(ref, raw)
 
     def native_axis(self, number: int) -> NativeAxis:
         """Make an axis, whose device must be connected. Nothing is sent."""

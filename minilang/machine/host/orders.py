@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 from minilang.drivers.contract import Feature
 from minilang.drivers.settings import SignalRef
-from minilang.drivers.signals import from_raw
 from minilang.errors import AbortedError, InputError, ProgramError
 from minilang.machine.checks.homing import homing_needs
 from minilang.machine.host.current_machine import current_machine
-from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.job import HostJob
 from minilang.machine.host.survey import ProgramRefusedError, warn_of_unbounded_homing
 from minilang.machine.host.worker import ANY_AXIS, Work, Worker
@@ -101,14 +99,8 @@ def read_value(worker: Worker, address: Address, ref: SignalRef | None) -> float
     assert ref
     if address.prefix != "A":
         return worker.session.hardware.signal(ref).read()
-    level = read_back(worker.session.hardware, ref)
+    level = worker.session.hardware.read_back(ref)
     return number in controller.digital.outputs_on if level is None else level
-
-
-def read_back(hardware: Hardware, ref: SignalRef) -> float | None:
-    """Read a signal that is there to be written. None if reading it is not safe or possible."""
-    raw = hardware.devices[ref.device].read_back(ref.address.target)
-    return None if raw is None else from_raw(ref, raw)
 
 
 def write_value(worker: Worker, address: Address, value: float) -> None:

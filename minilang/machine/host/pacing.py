@@ -3,8 +3,8 @@
 from minilang.drivers.clock import RealClock
 from minilang.runtime.wait import Wait
 
-# Waking up costs far more than a turn's own work, so a waiting run's load depends on this alone.
-# It is as long as a reaction within 10 ms allows.
+# The load of a waiting run follows its number of turns, so a turn is as long as a reaction within
+# 10 ms allows.
 POLL_S = 0.007
 STOP_INPUT_POLL_S = 0.004  # here each millisecond is distance
 _WORK_S = 0.0001  # what one instruction counts for: at most 10,000 run in a second

@@ -11,7 +11,6 @@ from minilang.drivers.takeover import describe_failures
 from minilang.errors import DeviceError
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.job import JobState
-from minilang.machine.host.orders import read_back
 from minilang.machine.host.status import MachineStatus, axis_reading
 from minilang.reference.numbers import plain_number
 from minilang.reference.parameters import P
@@ -113,5 +112,5 @@ class LiveView:
     def _read(self, signal: _Signal) -> None:
         hardware, ref = self._connection.session.hardware, signal.ref
         is_written = signal.section in ("outputs", "registers")
-        value = read_back(hardware, ref) if is_written else hardware.signal(ref).read()
+        value = hardware.read_back(ref) if is_written else hardware.signal(ref).read()
         self._values[signal.section, signal.key] = None if value is None else signal.convert(value)

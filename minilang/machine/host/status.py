@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from minilang.drivers.contract import NativeState
 from minilang.drivers.settings import SignalRef
-from minilang.drivers.signals import from_raw
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.host.hardware import Hardware
@@ -102,10 +101,10 @@ class StatusReader:
         self, kind: str, section: Mapping[Any, SignalRef], convert: Callable[[float], T]
     ) -> dict[Any, T | None]:
         def read(ref: SignalRef) -> T | None:
-            device, target = self._hardware.devices[ref.device], ref.address.target
+            hardware = self._hardware
             may_be_unreadable = kind in ("output", "register")  # a command, or a function
-            raw = device.read_back(target) if may_be_unreadable else device.read(target)
-            return None if raw is None else convert(from_raw(ref, raw))
+            value = hardware.read_back(ref) if may_be_unreadable else hardware.signal(ref).read()
+            return None if value is None else convert(value)
 
         return {
             key: self._attempt(f"{kind} {key}", ref.device, partial(read, ref))

@@ -8,7 +8,6 @@ from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import Warn
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signal_axis import WRITTEN_KEYS
-from minilang.drivers.signals import from_raw
 from minilang.errors import DeviceError, ProgramError
 from minilang.machine.checks.homing import homing_needs, move_before_homing, refused_homing
 from minilang.machine.checks.preflight import preflight
@@ -167,8 +166,7 @@ def read_outputs_on(hardware: Hardware, warn: Warn) -> set[int]:
     outputs_on = set()
     for number, ref in hardware.machine.outputs.items():
         try:
-            raw = hardware.devices[ref.device].read_back(ref.address.target)
-            if raw is not None and from_raw(ref, raw):
+            if hardware.read_back(ref):
                 outputs_on.add(number)
         except DeviceError as error:  # one that the run writes has been probed
             warn(f"output {number} ({ref.text}) cannot be read, and counts as off: {error}")
