@@ -21,13 +21,11 @@ def safeguard_polls(hardware: Hardware, clock: Clock, warn: Warn) -> Iterator[Po
     urgent = partial(Poll, is_urgent=True)
     for name, ref in hardware.machine.interlocks.items():
         check = partial(require_interlock, name, hardware.signal(ref))
-        yield urgent(
-            f"interlock {name}", INTERLOCK_PERIOD_S, check, ref.device, patience_s=_SHORT_PATIENCE_S
-        )
+        yield urgent(INTERLOCK_PERIOD_S, check, ref.device, patience_s=_SHORT_PATIENCE_S)
     if heartbeat := hardware.machine.heartbeat:
         ref, period_s = heartbeat.signal, heartbeat.period_s
         pulse = Pulse(hardware.signal(ref), period_s, clock, warn)
-        yield urgent("heartbeat", period_s, pulse.toggle, ref.device, patience_s=period_s / 2)
+        yield urgent(period_s, pulse.toggle, ref.device, patience_s=period_s / 2)
 
 
 def state_polls(hardware: Hardware, axes: Mapping[int, DeviceAxis]) -> Iterator[Poll]:
@@ -35,7 +33,7 @@ def state_polls(hardware: Hardware, axes: Mapping[int, DeviceAxis]) -> Iterator[
         yield from _axis_polls(axis, hardware.machine.axes[number].device)
     for name in hardware.links:  # polling an axis does not show that its PLC runs
         for step in hardware.devices[name].watch_steps():
-            yield Poll(f"device {name}", DEVICE_PERIOD_S, step, name, patience_s=_LONG_PATIENCE_S)
+            yield Poll(DEVICE_PERIOD_S, step, name, patience_s=_LONG_PATIENCE_S)
 
 
 def _axis_polls(axis: DeviceAxis, device: str) -> Iterator[Poll]:
@@ -44,6 +42,6 @@ def _axis_polls(axis: DeviceAxis, device: str) -> Iterator[Poll]:
             axis.poll(MOVING_STATE_AGE_S)
 
     poll = partial(Poll, device=device, may_break_off=lambda: not axis.native.has_pending_order)
-    yield poll(f"move of {axis.name}", POLL_S / 2, follow, patience_s=_SHORT_PATIENCE_S)
+    yield poll(POLL_S / 2, follow, patience_s=_SHORT_PATIENCE_S)
     look = partial(axis.poll, RESTING_STATE_AGE_S / 2)  # one reading may serve several axes
-    yield poll(f"axis {axis.name}", RESTING_STATE_AGE_S, look, patience_s=_LONG_PATIENCE_S)
+    yield poll(RESTING_STATE_AGE_S, look, patience_s=_LONG_PATIENCE_S)

@@ -16,7 +16,6 @@ class _PutOffError(Exception):
 class Poll:
     """Something to do again and again. It raises to end the run."""
 
-    name: str
     period_s: float
     action: Callable[[], object]
     device: str | None = None  # whose link it uses
