@@ -70,10 +70,14 @@ class TextType:
 
     @property
     def name(self) -> str:
-        return f"{'w' * (self._width - 1)}string({self.size // self._width - 1})"
+        return f"{'wstring' if self.type_id == WSTRING_ID else 'string'}({self._max_characters})"
 
     @property
-    def _width(self) -> int:
+    def _max_characters(self) -> int:
+        return self.size // self._character_bytes - 1
+
+    @property
+    def _character_bytes(self) -> int:
         return 2 if self.type_id == WSTRING_ID else 1
 
     @property
@@ -87,11 +91,11 @@ class TextType:
         """Pack a text, or raise InputError if the type cannot hold all of it."""
         if isinstance(value, str) and "\0" not in value:
             with suppress(UnicodeEncodeError):
-                if len(data := value.encode(self._encoding)) <= self.size - self._width:
+                if len(data := value.encode(self._encoding)) <= self.size - self._character_bytes:
                     return data.ljust(self.size, b"\0")
         raise InputError(
             f"{what} cannot be {value!r}: the type {self.name} holds a text of up to "
-            f"{self.size // self._width - 1} characters in {self._encoding}"
+            f"{self._max_characters} characters in {self._encoding}"
         )
 
 
@@ -168,7 +172,7 @@ class Located:
 @dataclass(frozen=True)
 class Named:
     name: str
-    type: ValueType | None = None  # None takes the PLC's word for it
+    type: ValueType | None = None  # None is the type that the PLC declares
 
     def __str__(self) -> str:
         return self.name

@@ -30,17 +30,17 @@ from minilang.reference.numbers import round_to_steps
 from minilang.reference.parameters import P
 from minilang.runtime.ports import AxisStatus, Direction, Signal
 
-# The NC rides out a few cycles of invalid fieldbus data, and then sets an error of its own.
+# The NC tolerates a few cycles of invalid fieldbus data, and then sets an error of its own.
 _INVALID_DATA_S = 0.25
 _HOMING_FEATURES = frozenset({Feature.HOME_MINUS, Feature.HOME_PLUS, Feature.HOME_TO_INDEX})
 _RAMPS = (P.RAMP, P.EMERGENCY_RAMP)
-_TROUBLE = {
+_FAULT_FLAGS = {
     Status.DRIVE_FAULT: "the NC shows a fault of the drive",
     Status.ERROR: "the NC shows an error",
 }
 
 
-class _Homing(Enum):
+class _HomingPhase(Enum):
     SEARCHING = auto()  # the NC's own run, which ends somewhere near the reference position
     RETURNING = auto()  # our move from there to 0
 
@@ -51,12 +51,12 @@ class NcNativeAxis(NativeAxis):
         axis.pause = self.pause
         self._settings = settings
         self._enable_variable = enable
-        self._setup: NcSetup | None = None
+        self._cached_setup: NcSetup | None = None
         self._refusal: int | None = None  # the NC error with which a command came back
         self._target: float | None = None  # until the axis has settled there
         self._deceleration = math.inf  # of the running move; unknown unless we started it
         self._was_moving = False
-        self._homing: _Homing | None = None
+        self._homing_phase: _HomingPhase | None = None
         self._return_speed = 0.0
         self._reference_run = NcHoming(axis, settings.step)
         self._started_at_s: float | None = None  # until that move is over, or we stop it
@@ -69,14 +69,14 @@ class NcNativeAxis(NativeAxis):
 
     @property
     def is_homing(self) -> bool:
-        return self._homing is not None
+        return self._homing_phase is not None
 
     @property
     def has_pending_order(self) -> bool:
         return self.is_homing
 
     def narrowed(self, abilities: Abilities) -> Abilities:
-        setup, name = self._limits(), f"NC axis {self.axis.id}"
+        setup, name = self._setup(), f"NC axis {self.axis.id}"
         reasons: dict[Feature | int, str] = {}
         if not setup.has_dynamics:
             why = f"{name} is a {setup.type_name} axis, which keeps the ramp of its configuration"
@@ -94,7 +94,7 @@ class NcNativeAxis(NativeAxis):
         )
 
     def survey(self, needs: frozenset[Feature], warn: Warn) -> None:
-        if needs & _HOMING_FEATURES and self._settings.is_direct and self._limits().can_home:
+        if needs & _HOMING_FEATURES and self._settings.is_direct and self._setup().can_home:
             warn(
                 f"NC axis {self.axis.id} gets its homing cam from the PLC, but its enable is "
                 "direct, as for an axis with no PLC; if nothing sets the axis's cam bit, "
@@ -105,12 +105,12 @@ class NcNativeAxis(NativeAxis):
         return self._reference_run.held_parameters()
 
     def check_homing(self, homing: HomingRun) -> None:
-        self._reference_run.check(homing, self._limits())
+        self._reference_run.check(homing, self._setup())
         self._require_speed(max(homing.search.run, homing.leave_speed))
 
     def prepare(self) -> None:
         settings = self._settings
-        self._limits()
+        self._setup()
         if settings.reset_at_start:
             self.reset()
         if settings.is_direct:
@@ -152,19 +152,21 @@ class NcNativeAxis(NativeAxis):
         """Turn the NC's status into a state. While `is_homing`, this may start the move to 0."""
         flags, fault = status.flags, self._fault(status)
         if fault:
-            self._homing = self._target = None
+            self._homing_phase = self._target = None
         moving = status.moving or self._is_settling(status)
         is_stopped = self._is_stopped_from_outside(status) and not fault
-        if self._was_moving and not moving and not self._homing:
+        if self._was_moving and not moving and not self._homing_phase:
             self._deceleration = math.inf
         self._was_moving, referenced = moving, Status.REFERENCED in flags
-        if self._homing is _Homing.SEARCHING and referenced and not moving:
+        if self._homing_phase is _HomingPhase.SEARCHING and referenced and not moving:
             self._return_to_zero()
             moving = True
-        elif self._homing is _Homing.RETURNING and not moving and self._target is None:
-            self._homing = None
+        elif self._homing_phase is _HomingPhase.RETURNING and not moving and self._target is None:
+            self._homing_phase = None
         axis_status = AxisStatus(
-            powered=Status.READY in flags, referenced=referenced and not self._homing, fault=fault
+            powered=Status.READY in flags,
+            referenced=referenced and not self._homing_phase,
+            fault=fault,
         )
         if self._valid_position is None or Status.IO_INVALID not in flags:
             self._valid_position = status.position
@@ -177,7 +179,7 @@ class NcNativeAxis(NativeAxis):
         )
 
     def move_to(self, target: float, speeds: Speeds) -> None:
-        ValueRange(*self._limits().soft_limits).require_in_range(
+        ValueRange(*self._setup().soft_limits).require_in_range(
             target, f"the target of NC axis {self.axis.id}, which has soft limits,"
         )
         self._require_speed(speeds.run)
@@ -195,14 +197,14 @@ class NcNativeAxis(NativeAxis):
 
     def home(self, homing: HomingRun) -> None:
         self.check_homing(homing)
-        self._homing, self._target = None, None
-        self._deceleration, self._return_speed = self._limits().deceleration, homing.search.run
+        self._homing_phase, self._target = None, None
+        self._deceleration, self._return_speed = self._setup().deceleration, homing.search.run
         self._start(lambda: self._start_homing(homing))
 
     def stop(self, deceleration: float | None) -> None:
         self._forget_move()
         # A ramp weaker than the move's own is an error to the NC, and a plain stop is then harder.
-        setup = self._setup
+        setup = self._cached_setup
         if deceleration and setup and setup.has_dynamics and deceleration >= self._deceleration:
             with suppress(AdsError, InputError):  # no bad jerk may keep the axis from stopping
                 self.axis.emergency_stop(deceleration, setup.jerk)
@@ -244,15 +246,15 @@ class NcNativeAxis(NativeAxis):
             return describe(code)
         if self._invalid_since_s is not None and now_s - self._invalid_since_s > _INVALID_DATA_S:
             return "the NC has no valid data from the fieldbus"
-        return next((text for flag, text in _TROUBLE.items() if flag in status.flags), None)
+        return next((text for flag, text in _FAULT_FLAGS.items() if flag in status.flags), None)
 
     def _begin(self, target: float | None, speeds: Speeds) -> float | None:
         """Note a new move, and return the ramp to send with it, if the axis takes one."""
-        self._homing, self._target, self._deceleration = None, target, speeds.acceleration
-        return speeds.acceleration if self._limits().has_dynamics else None
+        self._homing_phase, self._target, self._deceleration = None, target, speeds.acceleration
+        return speeds.acceleration if self._setup().has_dynamics else None
 
     def _forget_move(self) -> None:
-        self._homing = self._target = self._started_at_s = None
+        self._homing_phase = self._target = self._started_at_s = None
 
     def _start(self, send: Callable[[], None]) -> None:
         self._started_at_s = None
@@ -285,12 +287,12 @@ class NcNativeAxis(NativeAxis):
         if self._started_at_s is None:
             self._shows_old_stop, self._stopped_at = True, status.set_position
             return False
-        if self._homing is _Homing.SEARCHING and (
-            status.moving or Status.REFERENCED in status.flags
-        ):
+        is_searching = self._homing_phase is _HomingPhase.SEARCHING
+        if is_searching and (status.moving or Status.REFERENCED in status.flags):
             self._shows_old_stop = True  # the NC's own run stops at the cam
             return False
-        has_moved = not (self._homing or status.moving) and status.set_position != self._stopped_at
+        stands = not (self._homing_phase or status.moving)
+        has_moved = stands and status.set_position != self._stopped_at
         is_overdue = time.monotonic() - self._started_at_s > STATUS_LAG_S
         return not self._shows_old_stop or has_moved or is_overdue
 
@@ -301,13 +303,13 @@ class NcNativeAxis(NativeAxis):
         miss = abs(status.set_position - self._target)
         if is_short := miss >= self._settings.step / 2:
             # The NC ends a move at once if its encoder cannot resolve it. Only time shows that.
-            if miss >= self._limits().encoder_increment:
+            if miss >= self._setup().encoder_increment:
                 return False
             if time.monotonic() - (self._started_at_s or 0) < PLC_CYCLES_S:
                 return True
             if Status.STOPPED in status.flags and not self._shows_old_stop:
                 return False
-        if self._limits().arrival not in status.flags or Status.IO_INVALID in status.flags:
+        if self._setup().arrival not in status.flags or Status.IO_INVALID in status.flags:
             return True
         self._unresolved_target = self._target if is_short else None
         self._target = self._started_at_s = None
@@ -316,11 +318,10 @@ class NcNativeAxis(NativeAxis):
     def _set_position(self, status: NcStatus) -> float:
         """Let a target stand for the set position while the encoder cannot tell the two apart."""
         target = self._unresolved_target
-        if (
-            target is not None
-            and abs(status.set_position - target) < self._limits().encoder_increment
-        ):
-            return target
+        if target is not None:
+            miss = abs(status.set_position - target)
+            if miss < self._setup().encoder_increment:
+                return target
         self._unresolved_target = None
         return status.set_position
 
@@ -329,12 +330,12 @@ class NcNativeAxis(NativeAxis):
         steps = position / self._settings.step
         return round_to_steps(steps) * self._settings.step if math.isfinite(steps) else position
 
-    def _limits(self) -> NcSetup:
-        self._setup = self._setup or self.axis.setup()
-        return self._setup
+    def _setup(self) -> NcSetup:
+        self._cached_setup = self._cached_setup or self.axis.setup()
+        return self._cached_setup
 
     def _require_speed(self, speed: float) -> None:
-        ValueRange(0, self._limits().max_velocity).require_in_range(
+        ValueRange(0, self._setup().max_velocity).require_in_range(
             speed, f"the velocity of NC axis {self.axis.id}"
         )
 
@@ -358,10 +359,10 @@ class NcNativeAxis(NativeAxis):
 
     def _start_homing(self, homing: HomingRun) -> None:
         self._reference_run.set_up(homing)
-        self._homing = _Homing.SEARCHING
+        self._homing_phase = _HomingPhase.SEARCHING
         self.axis.home()
 
     def _return_to_zero(self) -> None:
-        self._homing, self._target = _Homing.RETURNING, 0
+        self._homing_phase, self._target = _HomingPhase.RETURNING, 0
         with suppress(ReplyError, DriveFaultError):  # the state will tell whether it started
             self._start(lambda: self.axis.move_to(0, self._return_speed))

@@ -14,6 +14,7 @@ from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.orders import claim_for
 from minilang.drivers.ads.protocol import (
     EXCHANGE,
+    GROUP_AND_OFFSET,
     HEADER,
     PLACE,
     REPLY_BIT,
@@ -105,7 +106,7 @@ class AdsClient:
         self._target = protocol.parse_net_id(net_id)
         # A serial line may still hold a reply to an earlier process.
         self._invoke_id = random.SystemRandom().getrandbits(31)
-        self._awaited = b""
+        self._awaited_invoke_id = b""
         self._samples: deque[tuple[int, Sample]] = deque(maxlen=_KEPT_SAMPLES)
         self._has_answered = False
         self.reconnected()
@@ -159,7 +160,7 @@ class AdsClient:
         # Reading a file of the system service moves its pointer.
         idempotent = repeatable or port != _SYSTEM_SERVICE
         data = self._request(port, _READ, _pack(PLACE, group, offset, size), idempotent)
-        return _counted(data, size)
+        return _without_length(data, size)
 
     def write(
         self, port: int, group: int, offset: int, data: bytes = b"", *, repeatable: bool = False
@@ -180,9 +181,8 @@ class AdsClient:
         if size > self.max_read_bytes:
             raise self._no_room("read", size, self.max_read_bytes)
         body = _pack(EXCHANGE, group, offset, size, len(data)) + data
-        return _counted(
-            self._request(port, AdsCommand.READ_WRITE, body, idempotent=repeatable), size
-        )
+        reply = self._request(port, AdsCommand.READ_WRITE, body, idempotent=repeatable)
+        return _without_length(reply, size)
 
     def write_control(
         self, port: int, ads_state: int, device_state: int = 0, data: bytes = b""
@@ -281,9 +281,11 @@ class AdsClient:
         header = HEADER.pack(
             target, port, source, own_port, command, REQUEST_FLAGS, len(body), 0, invoke_id
         )
-        self._awaited = header[_INVOKE_ID]
+        self._awaited_invoke_id = header[_INVOKE_ID]
         try:
-            reply = self._transport.exchange(header + body, self.timeout_s, idempotent, self._pick)
+            reply = self._transport.exchange(
+                header + body, self.timeout_s, idempotent, self._find_reply
+            )
         except GarbledError as error:
             raise GarbledError(f"bad reply from {self.link.settings.port}: {error}") from error
         except LinkError as error:
@@ -301,10 +303,10 @@ class AdsClient:
         code = code or U32.unpack_from(reply, HEADER.size)[0]  # the router's, or else the device's
         return code, reply[_AFTER_RESULT:]
 
-    def _pick(self, packets: list[bytes]) -> bytes | None:
+    def _find_reply(self, packets: list[bytes]) -> bytes | None:
         reply = None
         for packet in packets:
-            if packet[_INVOKE_ID] == self._awaited and packet[_FLAGS] & REPLY_BIT:
+            if packet[_INVOKE_ID] == self._awaited_invoke_id and packet[_FLAGS] & REPLY_BIT:
                 reply = packet
             else:
                 self._keep_notifications(packet)
@@ -323,7 +325,7 @@ class AdsClient:
     ) -> AdsError:
         place = f"AMS port {port}"
         if command in _ADDRESSED:
-            place = "{}:0x{:X}:0x{:X}".format(port, *RESULT_AND_LENGTH.unpack_from(body))
+            place = "{}:0x{:X}:0x{:X}".format(port, *GROUP_AND_OFFSET.unpack_from(body))
         action = f"{command.name.lower().replace('_', ' ')} at {place}"
         if code in (Code.MAILBOX_FULL, Code.MAILBOX_REFUSED) and idempotent:
             time.sleep(_MAILBOX_PAUSE_S)
@@ -364,7 +366,8 @@ def _pack(layout: struct.Struct, *numbers: int) -> bytes:
         raise InputError(f"one of {numbers} is negative, not whole or too big for ADS") from None
 
 
-def _counted(data: bytes, at_most: int) -> bytes:
+def _without_length(data: bytes, at_most: int) -> bytes:
+    """Check the length in front of the data that were read, and return the data."""
     size = len(data) - U32.size
     if size < 0 or size > at_most or U32.unpack_from(data)[0] != size:
         claim = f"claims {U32.unpack_from(data)[0]} bytes and has {size}" if size >= 0 else "is cut"

@@ -42,22 +42,22 @@ def describe_system(
         notes.insert(0, f"No PLC or NC runs in config mode; {CONFIG_MODE_ADVICE}.")
     title = str(system.identity) if system.is_coupler else f"TwinCAT {system.identity.version}"
     return FoundDevice(
-        "ads",
-        system.identity.version,
-        f"{title} at {host}",
-        facts,
-        "plc",
-        [*keys, Setting("twincat", system.twincat), *_plc_port(system)],
-        [_found_axis(axis) for axis in system.axes],
-        {"inputs": "%IX0.0", "outputs": "%QX0.0", "registers": _example_variable(system)},
-        {
+        driver="ads",
+        version=system.identity.version,
+        headline=f"{title} at {host}",
+        facts=facts,
+        name="plc",
+        settings=[*keys, Setting("twincat", system.twincat), *_plc_port(system)],
+        axes=[_found_axis(axis) for axis in system.axes],
+        signals={"inputs": "%IX0.0", "outputs": "%QX0.0", "registers": _example_variable(system)},
+        summary={
             "net id": net_id,
             "state": state or "not told",
             "PLC": ", ".join(plcs) or "none",
             "NC axes": str(len(system.axes) or "none"),
         },
-        _listings(system),
-        notes,
+        listings=_listings(system),
+        notes=notes,
     )
 
 
@@ -110,10 +110,12 @@ def _listings(system: Inventory) -> list[Listing]:
             for axis in system.axes
         ]
         listings.append(Listing("NC axes", [("id", "name", "unit", "soft limits", "type"), *rows]))
-    for port in system.plc_states if system.symbols is not None else ():
+    if system.symbols is None:
+        return listings
+    for port in system.plc_states:
         symbols = [
             (info.name, info.type_name, info.comment)
-            for own_port, info in system.symbols or ()
+            for own_port, info in system.symbols
             if own_port == port
         ]
         title = f"Symbols on port {port}" if symbols else f"No symbol on port {port} matches"
@@ -128,9 +130,8 @@ def _kind(axis: AxisEntry) -> str:
 def _found_axis(axis: AxisEntry) -> FoundAxis:
     step = _STEPS.get(axis.unit.lower(), _USUAL_STEP)
     low, high = _soft_limits(axis)
-    travel = Setting(
-        "travel", [0, 100_000], f"set it, in steps; the soft limits are {_limits_text(axis)}", False
-    )
+    advice = f"set it, in steps; the soft limits are {_limits_text(axis)}"
+    travel = Setting("travel", [0, 100_000], advice, active=False)
     if low is not None and high is not None:
         # Rounded inwards, so that no target in the travel is beyond a soft limit.
         ends = [math.ceil(Decimal(repr(low)) / step), math.floor(Decimal(repr(high)) / step)]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from minilang.drivers.ads.addresses import AdsAddress, Located
 from minilang.drivers.ads.axis import NcNativeAxis
-from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.codes import AdsError, is_router_error
 from minilang.drivers.ads.nc import NcAxis
 from minilang.drivers.ads.protocol import AdsState, Port
 from minilang.drivers.ads.settings import NcAxisSettings
@@ -32,8 +32,9 @@ class AdsDevice(Device):
         service = self._system.service
         service.require_generation()
         name = str(service.identity() or "an AMS router")
-        if (state := service.state()) not in (None, AdsState.RUN):
-            return f"{name} in {state_name(state or 0)} mode"
+        state = service.state()
+        if state is not None and state != AdsState.RUN:
+            return f"{name} in {state_name(state)} mode"
         if (plc_state := self._look_at_plc()) is not None:
             parts = f"PLC on port {self._settings.ams_plc_port} in {state_name(plc_state)}"
         else:
@@ -44,7 +45,7 @@ class AdsDevice(Device):
     def confirm_parts(self, axes: Sequence[NcAxisSettings], targets: Sequence[AdsAddress]) -> None:
         for axis in axes:
             self._system.axis(axis.id).status()
-        for port in sorted(set(map(self._port, targets))):
+        for port in sorted(set(map(self._system.variables.port_of, targets))):
             self._require_port(port)
 
     def survey(self, warn: Warn) -> None:
@@ -68,7 +69,7 @@ class AdsDevice(Device):
 
     def confirm(self, target: AdsAddress) -> None:
         if _is_raw(target):  # it may be a function, with no value
-            self._require_port(self._port(target))
+            self._require_port(self._system.variables.port_of(target))
         else:
             self.read(target)
 
@@ -113,19 +114,14 @@ class AdsDevice(Device):
     def _look_at_plc(self) -> int | None:
         state = self._system.service.state(self._settings.ams_plc_port)
         self._had_plc = self._had_plc or state is not None
-        is_idle = state not in (None, AdsState.RUN)
-        self._idle_plc_state = state_name(state or 0) if is_idle else None
+        self._idle_plc_state = None if state is None or state == AdsState.RUN else state_name(state)
         return state
-
-    def _port(self, target: AdsAddress) -> int:
-        own_port = target.port if isinstance(target, Located) else None
-        return own_port or self._settings.ams_plc_port
 
     def _require_port(self, port: int) -> None:
         try:
             self._system.client.read_state(port)
         except AdsError as error:
-            if error.code < Code.DEVICE_ERROR:  # any answer of its own shows that it is there
+            if is_router_error(error.code):  # any answer of its own shows that it is there
                 raise
 
     def _require_running_plc(self, target: AdsAddress) -> None:

@@ -95,6 +95,6 @@ class HostSearch:
 
     def _udp_service(self) -> UdpService:
         parts = urlsplit(self._url)
-        # Who forwards TCP from another port has no reason to expect traffic on the usual UDP one.
+        # If TCP is forwarded from another port, the usual UDP port may belong to something else.
         usual = UDP_PORT if parts.port == TCP_PORT else parts.port
         return UdpService(parts.hostname or "", self.udp_port or usual or UDP_PORT, self.timeout_s)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from minilang.drivers.ads import nc, symbols
 from minilang.drivers.ads.client import AdsClient, DeviceInfo
-from minilang.drivers.ads.codes import AdsError, Code
+from minilang.drivers.ads.codes import AdsError, Code, is_router_error
 from minilang.drivers.ads.nc_layout import NcParameter
 from minilang.drivers.ads.nc_setup import NcSetup
 from minilang.drivers.ads.protocol import PLC_PORTS, IndexGroup, Port
@@ -40,7 +40,7 @@ class Inventory:
 
 
 def read_inventory(client: AdsClient, symbol_pattern: str | None) -> Inventory:
-    service = SystemService(client, min(PLC_PORTS), PLC_PORTS[min(PLC_PORTS)])
+    service = SystemService(client, 2, PLC_PORTS[2])  # until the target shows its generation
     own_identity = service.identity()
     if not (identity := own_identity or service.info(Port.IO)):
         raise DeviceError("the target answers, but has no system service, PLC, NC or terminals")
@@ -50,20 +50,21 @@ def read_inventory(client: AdsClient, symbol_pattern: str | None) -> Inventory:
         service.twincat = identity.major
     elif PLC_PORTS[3] in plc_states:
         service.twincat = 3
-    problems: list[str] = []
-    axes = _axes(client, service, problems)
+    axes, problems = _axes(client, service)
     found = None
     if symbol_pattern is not None:
-        found = _matching_symbols(client, list(plc_states), symbol_pattern, problems)
+        found = _matching_symbols(client, list(plc_states), symbol_pattern)
+        if not plc_states:
+            problems.append("No PLC runs, so there are no symbols.")
     return Inventory(
-        identity,
-        service.twincat,
-        service.state(),
-        plc_states,
-        not own_identity,
-        axes,
-        found,
-        problems,
+        identity=identity,
+        twincat=service.twincat,
+        state=service.state(),
+        plc_states=plc_states,
+        is_coupler=not own_identity,
+        axes=axes,
+        symbols=found,
+        problems=problems,
     )
 
 
@@ -97,13 +98,13 @@ def _upload_info(client: AdsClient, port: int) -> bytes:
         try:
             return client.read(port, IndexGroup.UPLOAD_INFO, 0, size)
         except AdsError as error:
-            if error.code < Code.DEVICE_ERROR:
+            if is_router_error(error.code):
                 raise
     return client.read(port, IndexGroup.SYMBOL_TABLE_SIZE, 0, symbols.TABLE_SIZE.size)
 
 
 def _matching_symbols(
-    client: AdsClient, ports: list[int], pattern: str, problems: list[str]
+    client: AdsClient, ports: list[int], pattern: str
 ) -> list[tuple[int, SymbolInfo]]:
     found = []
     for port in ports:
@@ -115,18 +116,18 @@ def _matching_symbols(
             raise DeviceError(
                 f"cannot list the symbols of the PLC on port {port}: {error}"
             ) from error
-    if not ports:
-        problems.append("No PLC runs, so there are no symbols.")
     return found
 
 
-def _axes(client: AdsClient, service: SystemService, problems: list[str]) -> list[AxisEntry]:
+def _axes(client: AdsClient, service: SystemService) -> tuple[list[AxisEntry], list[str]]:
+    """Read the NC's axes, and say what could not be read."""
+    problems: list[str] = []
     try:
         ids = nc.axis_ids(client)
     except AdsError as error:
         if error.code != Code.NO_SUCH_PORT:
             problems.append(f"The NC does not list its axes: {error}")
-        return []
+        return [], problems
     sums, axes = SumCommands(client), []
     for axis_id in ids:
         axis = nc.NcAxis(client, sums, service, axis_id)
@@ -135,4 +136,4 @@ def _axes(client: AdsClient, service: SystemService, problems: list[str]) -> lis
             axes.append(AxisEntry(axis_id, name, unit, axis.setup()))
         except AdsError as error:
             problems.append(f"{error}; it is left out")
-    return axes
+    return axes, problems

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from minilang.drivers.ads import nc_layout, nc_setup
 from minilang.drivers.ads.client import AdsClient
-from minilang.drivers.ads.codes import NC_CODES, AdsError, Code
+from minilang.drivers.ads.codes import NC_CODES, AdsError, Code, is_router_error
 from minilang.drivers.ads.nc_layout import (
     Area,
     Cyclic,
@@ -82,7 +82,8 @@ class NcAxis:
         sums, online = axes[0]._sums, axes[0]._layout.online
         room = axes[0]._client.max_read_bytes
         # A serial frame holds the single values of three axes, but at most one whole structure.
-        whole = room >= online.size * (1 if sums.lacks_read(Port.NC) else len(nc_layout.AXIS_IDS))
+        structures_in_reply = 1 if sums.lacks_read(Port.NC) else len(nc_layout.AXIS_IDS)
+        whole = room >= structures_in_reply * online.size
         wanted = [
             [Item(Area.STATE + axis.id, NcState.ONLINE, online.size)]
             if whole
@@ -194,7 +195,7 @@ class NcAxis:
             raise AdsError(error.code, action, "only an incremental encoder is homed") from None
 
     def set_position(self, position: float) -> None:
-        """Call the place where the axis stands by that number."""
+        """Set the position counter, with no motion."""
         fields = (StartType.ABSOLUTE, _finite(position))
         data = self._layout.position.pack(*fields)
         self._call(NcFunction.SET_POSITION, data, port=Port.NC_EXECUTION, idempotent=True)
@@ -250,11 +251,12 @@ class NcAxis:
         jerk: float | None,
     ) -> None:
         move = (kind, target, _positive(velocity, "velocity"))
-        ramps, jerks = 2 * _dynamic(ramp, "acceleration"), _dynamic(jerk, "jerk")
         if ramp is None and jerk is None:
             self._call(NcFunction.START, self._layout.start.pack(*move))
         else:
-            data = self._layout.extended_start.pack(*move, *ramps, *jerks)
+            acceleration = deceleration = _dynamic(ramp, "acceleration")
+            dynamics = (*acceleration, *deceleration, *_dynamic(jerk, "jerk"))
+            data = self._layout.extended_start.pack(*move, *dynamics)
             self._call(NcFunction.EXTENDED_START, data)
 
     def _call(
@@ -287,7 +289,8 @@ class NcAxis:
         items = [Item(Area.PARAMETERS + self.id, at, kind.size) for at, kind in layouts.items()]
         values: dict[NcParameter, float] = {}
         for at, result in zip(layouts, self._read(items), strict=True):
-            if at in required or result.code < Code.DEVICE_ERROR:  # not a refusal by the NC itself
+            is_refused_by_nc = result.code and not is_router_error(result.code)
+            if at in required or not is_refused_by_nc:
                 data = self._checked(result, "give its parameters")
                 (values[at],) = unpack(layouts[at], data, "a parameter")
         return values

@@ -29,6 +29,11 @@ class Area(IntEnum):
     CYCLIC = 0x4300
 
 
+def area_of(group: int) -> int:
+    """Take the axis's id out of an index group."""
+    return group & ~0xFF
+
+
 class NcParameter(IntEnum):
     ID = 0x01
     NAME = 0x02
@@ -193,6 +198,16 @@ class Layout:
 
 
 LAYOUTS = {
-    2: Layout(*map(struct.Struct, ("<Idd", "<IddIdIdId", "<Id", "<I6dI5d4I"))),
-    3: Layout(*map(struct.Struct, ("<I4xdd", "<I4xddI4xdI4xdI4xd", "<I4xd", "<I4x6dI4x5d4I136x"))),
+    2: Layout(
+        start=struct.Struct("<Idd"),
+        extended_start=struct.Struct("<IddIdIdId"),
+        position=struct.Struct("<Id"),
+        online=struct.Struct("<I6dI5d4I"),
+    ),
+    3: Layout(
+        start=struct.Struct("<I4xdd"),
+        extended_start=struct.Struct("<I4xddI4xdI4xdI4xd"),
+        position=struct.Struct("<I4xd"),
+        online=struct.Struct("<I4x6dI4x5d4I136x"),
+    ),
 }

@@ -51,23 +51,29 @@ class NcSetup(NamedTuple):
 
 def setup_from(values: Mapping[NcParameter, float]) -> NcSetup:
     """Make sense of all REQUIRED parameters, and those of the OPTIONAL that the axis has."""
-    low = values[NcParameter.SOFT_MIN] if values[NcParameter.SOFT_MIN_ON] else -math.inf
-    high = values[NcParameter.SOFT_MAX] if values[NcParameter.SOFT_MAX_ON] else math.inf
     in_range = Status.IN_RANGE if values[NcParameter.RANGE_MONITORING] else Status(0)
     lacking = set(OPTIONAL) - values.keys()
     kind = int(values.get(NcParameter.TYPE, AxisType.SERVO))
     is_absolute = values.get(NcParameter.ABSOLUTE_ENCODER)
     jerk = values.get(NcParameter.JERK, 0)
+    has_fixed_ramp = kind in (AxisType.TWO_SPEED, AxisType.STEPPER)
     return NcSetup(
-        values[NcParameter.MAX_VELOCITY],
-        values.get(NcParameter.DECELERATION, math.inf),
-        jerk if jerk > 0 else math.inf,
-        (low, high),
-        Status.IN_TARGET if values[NcParameter.TARGET_MONITORING] else in_range,
-        bool(values.get(NcParameter.CAM_SEARCH_NEGATIVE)),
-        values.get(NcParameter.REFERENCE_POSITION, 0),
-        _TYPE_NAMES.get(kind, f"type {kind}"),
-        kind not in (AxisType.TWO_SPEED, AxisType.STEPPER) and not lacking & SERVO_PARAMETERS,
-        not (is_absolute or lacking & INCREMENTAL_ENCODER_PARAMETERS),
-        abs(values.get(NcParameter.ENCODER_INCREMENT, 0)),
+        max_velocity=values[NcParameter.MAX_VELOCITY],
+        deceleration=values.get(NcParameter.DECELERATION, math.inf),
+        jerk=jerk if jerk > 0 else math.inf,
+        soft_limits=soft_limits(values),
+        arrival=Status.IN_TARGET if values[NcParameter.TARGET_MONITORING] else in_range,
+        homes_negative=bool(values.get(NcParameter.CAM_SEARCH_NEGATIVE)),
+        reference_position=values.get(NcParameter.REFERENCE_POSITION, 0),
+        type_name=_TYPE_NAMES.get(kind, f"type {kind}"),
+        has_dynamics=not (has_fixed_ramp or lacking & SERVO_PARAMETERS),
+        can_home=not (is_absolute or lacking & INCREMENTAL_ENCODER_PARAMETERS),
+        encoder_increment=abs(values.get(NcParameter.ENCODER_INCREMENT, 0)),
     )
+
+
+def soft_limits(values: Mapping[NcParameter, float]) -> tuple[float, float]:
+    """Return the lower and the upper soft limit. One that is off is infinite."""
+    low = values[NcParameter.SOFT_MIN] if values[NcParameter.SOFT_MIN_ON] else -math.inf
+    high = values[NcParameter.SOFT_MAX] if values[NcParameter.SOFT_MAX_ON] else math.inf
+    return low, high

@@ -10,7 +10,7 @@ from minilang.drivers.ads.addresses import AdsAddress, Located, TextType, Value,
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError
 from minilang.drivers.ads.protocol import Sample, to_ticks
-from minilang.drivers.ads.variables import Variables
+from minilang.drivers.ads.variables import AdsVariables
 from minilang.errors import InputError
 
 MAX_SUBSCRIPTIONS = 550  # what Beckhoff advises for one device
@@ -30,7 +30,7 @@ class Notification(NamedTuple):
 class Notifications:
     """Hands each sample that arrives to its subscription."""
 
-    def __init__(self, client: AdsClient, variables: Variables) -> None:
+    def __init__(self, client: AdsClient, variables: AdsVariables) -> None:
         self.client = client
         self.variables = variables
         self.listeners: dict[_Key, Callable[[Sample], None]] = {}

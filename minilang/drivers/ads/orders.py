@@ -2,13 +2,18 @@
 
 from contextlib import suppress
 
-from minilang.drivers.ads.nc_layout import Area, NcFunction
-from minilang.drivers.ads.protocol import EXCHANGE, RESULT_AND_LENGTH, AdsCommand, IndexGroup, Port
+from minilang.drivers.ads.nc_layout import Area, NcFunction, area_of
+from minilang.drivers.ads.protocol import (
+    EXCHANGE,
+    GROUP_AND_OFFSET,
+    NC_PORTS,
+    AdsCommand,
+    IndexGroup,
+)
 from minilang.drivers.ads.sum_protocol import decode_sum_request
 from minilang.drivers.link import Link
 from minilang.drivers.link_errors import GarbledError
 
-_NC_PORTS = (Port.NC, Port.NC_EXECUTION)
 _STOPS = (NcFunction.STOP, NcFunction.EMERGENCY_STOP)
 _READING_GROUPS = (
     IndexGroup.HANDLE_BY_NAME,
@@ -18,17 +23,16 @@ _READING_GROUPS = (
     IndexGroup.SUM_READ,
     IndexGroup.SUM_READ_WITH_LENGTHS,
 )
-_AXIS_ID_BITS = 0xFF
 
 
 def claim_for(link: Link, port: int, command: AdsCommand, body: bytes) -> None:
-    """Get leave to send a request. A PLC's variables are meant for many clients; the NC is not."""
+    """Claim the device if the request needs that. Clients share a PLC's variables, not the NC."""
     if command is AdsCommand.WRITE_CONTROL:
         link.claim()
     elif command in (AdsCommand.WRITE, AdsCommand.READ_WRITE):
-        group, offset = RESULT_AND_LENGTH.unpack_from(body)
-        is_nc = port in _NC_PORTS
-        is_stop = is_nc and group & ~_AXIS_ID_BITS == Area.FUNCTIONS and offset in _STOPS
+        group, offset = GROUP_AND_OFFSET.unpack_from(body)
+        is_nc = port in NC_PORTS
+        is_stop = is_nc and area_of(group) == Area.FUNCTIONS and offset in _STOPS
         if not (is_stop or _only_reads(command, group, offset, body)):
             link.claim(shared=not is_nc)
 

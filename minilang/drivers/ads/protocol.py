@@ -18,12 +18,14 @@ U32 = struct.Struct("<I")
 HEADER = struct.Struct("<6sH6sHHHIII")
 PLACE = struct.Struct("<III")  # group, offset, length: the start of a read or a write
 EXCHANGE = struct.Struct("<IIII")  # group, offset, read length, write length
+GROUP_AND_OFFSET = struct.Struct("<II")  # the start of each request for an address
 RESULT_AND_LENGTH = struct.Struct("<II")
 DEVICE_INFO = struct.Struct("<BBH16s")
 STATE = struct.Struct("<HH")
 CONTROL = struct.Struct("<HHI")
 ADD_NOTIFICATION = struct.Struct("<IIIIII16x")
-_STAMP = struct.Struct("<QI")
+_NOTIFICATION = struct.Struct("<II")  # length, count of stamps
+_STAMP = struct.Struct("<QI")  # time, count of samples
 
 # Beckhoff's manual gives milliseconds for cycles and nanoseconds for time stamps. Its own
 # library uses 100 ns for both, and that reading wins.
@@ -52,6 +54,7 @@ class Port(IntEnum):
     SYSTEM_SERVICE = 10000
 
 
+NC_PORTS = (Port.NC, Port.NC_EXECUTION)
 PLC_PORTS = {2: Port.PLC_TWINCAT_2, 3: Port.PLC_TWINCAT_3}
 
 
@@ -172,7 +175,7 @@ class Cursor:
     def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
         return layout.unpack(self.take(layout.size))
 
-    def counted(self) -> bytes:
+    def take_with_length(self) -> bytes:
         """Take a length, and then that many bytes."""
         return self.take(*self.fields(U32))
 
@@ -187,7 +190,8 @@ class Cursor:
             raise GarbledError(f"{self._what} has {left} bytes too many")
 
 
-def counted(data: bytes) -> bytes:
+def with_length(data: bytes) -> bytes:
+    """Put the length in front of the data."""
     return U32.pack(len(data)) + data
 
 
@@ -207,21 +211,21 @@ def encode_samples(samples: Sequence[Sample]) -> bytes:
     stamps = b"".join(
         _STAMP.pack(round(sample.unix_time_s * TICKS_PER_S) + _UNIX_EPOCH_TICKS, 1)
         + U32.pack(sample.handle)
-        + counted(sample.data)
+        + with_length(sample.data)
         for sample in samples
     )
-    return counted(U32.pack(len(samples)) + stamps)
+    return with_length(U32.pack(len(samples)) + stamps)
 
 
 def decode_samples(body: bytes) -> list[Sample]:
     cursor, samples = Cursor(body, "a notification"), []
-    _length, stamp_count = cursor.fields(RESULT_AND_LENGTH)
+    _length, stamp_count = cursor.fields(_NOTIFICATION)
     for _ in range(stamp_count):
         ticks, sample_count = cursor.fields(_STAMP)
         unix_time_s = (ticks - _UNIX_EPOCH_TICKS) / TICKS_PER_S
         for _ in range(sample_count):
             (handle,) = cursor.fields(U32)
-            samples.append(Sample(handle, unix_time_s, cursor.counted()))
+            samples.append(Sample(handle, unix_time_s, cursor.take_with_length()))
     return samples
 
 

@@ -1,7 +1,6 @@
 """The keys that `driver = "ads"` adds to a machine file."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Annotated, Literal
 
 import msgspec
@@ -66,15 +65,15 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
     def port_settings(self) -> PortSettings:
         if self.port is not None:
             baud = DEFAULT_BAUD if self.baud is None else self.baud
-            settings = PortSettings(self.port, baud, (self.format or "8N1").upper(), echo=False)
-            settings = replace(settings, dtr=self.dtr, rts=self.rts)
+            format = (self.format or "8N1").upper()
+            settings = PortSettings(self.port, baud, format, echo=False, dtr=self.dtr, rts=self.rts)
             if not settings.format.startswith("8"):
                 raise InputError(
                     f"AMS needs 8 data bits, so the `format` cannot be {settings.format}"
                 )
             return settings
         url = host_url(self.host or "", "`host`")
-        evicts = not is_on_this_computer(url)  # TwinCAT keeps one connection for each other one
+        evicts = not is_on_this_computer(url)  # TwinCAT keeps one connection per computer
         return PortSettings(url, echo=False, evicts=evicts, redirect=self._router_search(url))
 
     def _router_search(self, url: str) -> RouterSearch | None:

@@ -39,10 +39,7 @@ def encode_sum_request(kind: int, items: Sequence[Item]) -> bytes:
 
 def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
     cursor = Cursor(data, "a sum request")
-    heads = [
-        cursor.fields(protocol.EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else protocol.PLACE)
-        for _ in range(count)
-    ]
+    heads = [cursor.fields(_item_head(kind)) for _ in range(count)]
     if kind == IndexGroup.SUM_READ_WRITE:
         items = [Item(group, at, size, cursor.take(sent)) for group, at, size, sent in heads]
     elif kind == IndexGroup.SUM_WRITE:
@@ -53,28 +50,30 @@ def decode_sum_request(kind: int, count: int, data: bytes) -> list[Item]:
     return items
 
 
-def _reports_lengths(kind: int) -> bool:
-    return kind in _WITH_LENGTHS
+def _item_head(kind: int) -> struct.Struct:
+    return protocol.EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else protocol.PLACE
 
 
 def sum_item_bytes(kind: int, item: Item) -> tuple[int, int]:
     """Count the bytes that the item adds to the request, and at most to the reply."""
-    head = protocol.EXCHANGE if kind == IndexGroup.SUM_READ_WRITE else protocol.PLACE
-    result = protocol.RESULT_AND_LENGTH if _reports_lengths(kind) else protocol.U32
-    return head.size + len(item.data), result.size + item.read_bytes
+    result = protocol.RESULT_AND_LENGTH if kind in _WITH_LENGTHS else protocol.U32
+    return _item_head(kind).size + len(item.data), result.size + item.read_bytes
 
 
 def encode_sum_reply(kind: int, items: Sequence[Item], results: Sequence[ItemResult]) -> bytes:
-    if _reports_lengths(kind):
+    if kind in _WITH_LENGTHS:
         heads = [protocol.RESULT_AND_LENGTH.pack(code, len(data)) for code, data in results]
         return b"".join(heads + [data for _, data in results])
     # With no lengths in the reply, an item that failed keeps its room.
-    padded = [o.data.ljust(i.read_bytes, b"\0") for i, o in zip(items, results, strict=True)]
+    padded = [
+        result.data.ljust(item.read_bytes, b"\0")
+        for item, result in zip(items, results, strict=True)
+    ]
     return b"".join([protocol.U32.pack(code) for code, _ in results] + padded)
 
 
 def decode_sum_reply(kind: int, items: Sequence[Item], data: bytes) -> list[ItemResult]:
-    has_lengths = _reports_lengths(kind)
+    has_lengths = kind in _WITH_LENGTHS
     count = len(items) * (2 if has_lengths else 1)
     if len(data) < (start := count * protocol.U32.size):
         raise GarbledError(f"the reply to a sum command has only {len(data)} bytes")

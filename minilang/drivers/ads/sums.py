@@ -8,7 +8,7 @@ from typing import NamedTuple
 from minilang.drivers.ads import sum_protocol
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.protocol import EXCHANGE, IndexGroup, Port
+from minilang.drivers.ads.protocol import EXCHANGE, NC_PORTS, IndexGroup
 from minilang.drivers.ads.sum_protocol import Item, ItemResult
 from minilang.errors import InputError
 
@@ -54,8 +54,8 @@ class SumCommands:
         results: list[ItemResult] = []
         rooms = self._client.max_body_bytes - EXCHANGE.size, self._client.max_read_bytes
         # A poll asks for the same items again and again. What is written is seldom the same.
-        is_read = kind not in _WRITING
-        for batch in (_kept_plan if is_read else _plan)(kind, tuple(items), *rooms):
+        plan = _plan if kind in _WRITING else _cached_plan
+        for batch in plan(kind, tuple(items), *rooms):
             summed = self._sum(port, kind, batch, idempotent) if len(batch.items) > 1 else []
             results += summed or [self._single(port, kind, i, idempotent) for i in batch.items]
         return results
@@ -104,7 +104,7 @@ def _plan(
         raise InputError("an item holds a number that is negative or too big for ADS") from None
 
 
-_kept_plan = lru_cache(maxsize=64)(_plan)
+_cached_plan = lru_cache(maxsize=64)(_plan)
 
 
 def _split(
@@ -126,8 +126,4 @@ def _split(
 
 def _read_kind(port: int) -> IndexGroup:
     """Choose the sum read: the NC's manual lists only the newer, an old PLC has the older."""
-    return (
-        IndexGroup.SUM_READ_WITH_LENGTHS
-        if port in (Port.NC, Port.NC_EXECUTION)
-        else IndexGroup.SUM_READ
-    )
+    return IndexGroup.SUM_READ_WITH_LENGTHS if port in NC_PORTS else IndexGroup.SUM_READ

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import TypeVar
 
 from minilang.drivers.ads.client import AdsClient, DeviceInfo
-from minilang.drivers.ads.codes import AdsError, Code
-from minilang.drivers.ads.protocol import PLC_PORTS, AdsState, Port, unpack
+from minilang.drivers.ads.codes import AdsError, Code, is_router_error
+from minilang.drivers.ads.protocol import NC_PORTS, PLC_PORTS, AdsState, Port, unpack
 from minilang.errors import DeviceError
 
 T = TypeVar("T")
@@ -27,7 +27,7 @@ def state_name(state: int) -> str:
 
 def _is_not_offered(error: AdsError) -> bool:
     """Tell whether the port is missing or declines, rather than the way to it being at fault."""
-    return error.code == Code.NO_SUCH_PORT or error.code >= Code.DEVICE_ERROR
+    return error.code == Code.NO_SUCH_PORT or not is_router_error(error.code)
 
 
 class SystemService:
@@ -39,8 +39,7 @@ class SystemService:
         self._plc_port = plc_port
         self._identity: DeviceInfo | None = None
         self._is_identified = False
-        self._may_count = True  # until the target shows otherwise
-        self._has_counted = False
+        self._counts_restarts: bool | None = None  # None until the target has been asked
 
     def identity(self) -> DeviceInfo | None:
         """Return TwinCAT's name and version, from the first of its parts that answers."""
@@ -58,7 +57,7 @@ class SystemService:
 
     @property
     def counts_restarts(self) -> bool:
-        return self._has_counted or self.restart_index() is not None
+        return self._counts_restarts or self.restart_index() is not None
 
     def require_generation(self) -> None:
         """Fail if the target is the other generation, which lays out a start differently."""
@@ -76,19 +75,12 @@ class SystemService:
 
     def restart_index(self) -> int | None:
         """Return a number that changes when TwinCAT restarts. None if the target keeps none."""
-        if not self._may_count:
-            return None
-        data = b""
-        if self._has_counted or self.is_twincat:
-            try:
-                place = (Port.SYSTEM_SERVICE, EXTENDED_STATE_GROUP, 0)
-                data = self._client.read(*place, EXTENDED_STATE.size, repeatable=True)
-            except AdsError as error:
-                if not _is_not_offered(error) or self._has_counted:
-                    raise
-        if not self._has_counted:
-            self._may_count = self._has_counted = len(data) == EXTENDED_STATE.size
-        if not self._may_count:
+        if self._counts_restarts is None:
+            data = self._extended_state_if_offered()
+            self._counts_restarts = len(data) == EXTENDED_STATE.size
+        elif self._counts_restarts:
+            data = self._extended_state()
+        if not self._counts_restarts:
             return None
         return int(unpack(EXTENDED_STATE, data, "the system's state")[2])
 
@@ -97,6 +89,20 @@ class SystemService:
         with suppress(DeviceError):
             return self._why_missing(port)
         return ""
+
+    def _extended_state(self) -> bytes:
+        place = (Port.SYSTEM_SERVICE, EXTENDED_STATE_GROUP, 0)
+        return self._client.read(*place, EXTENDED_STATE.size, repeatable=True)
+
+    def _extended_state_if_offered(self) -> bytes:
+        if not self.is_twincat:
+            return b""
+        try:
+            return self._extended_state()
+        except AdsError as error:
+            if not _is_not_offered(error):
+                raise
+            return b""
 
     def _if_offered(self, ask: Callable[[int], T], port: int) -> T | None:
         try:
@@ -111,9 +117,9 @@ class SystemService:
         state = self.state()
         if state in (AdsState.CONFIG, AdsState.RECONFIG):
             return f"TwinCAT is in config mode, where no PLC or NC runs; {CONFIG_MODE_ADVICE}"
-        if state not in (None, AdsState.RUN):
-            return f"TwinCAT is in {state_name(state or 0)}; restart it in Run mode"
-        if port in (Port.NC, Port.NC_EXECUTION):
+        if state is not None and state != AdsState.RUN:
+            return f"TwinCAT is in {state_name(state)}; restart it in Run mode"
+        if port in NC_PORTS:
             return "the target has no NC; add one to its configuration, or take the axis out"
         if port != self._plc_port:
             return ""

@@ -24,7 +24,7 @@ from minilang.drivers.link_errors import GarbledError
 _ACKNOWLEDGEMENT_BYTES = len(SerialFrame(FrameKind.ACKNOWLEDGE).encode())
 _LONGEST_FRAME_BYTES = _ACKNOWLEDGEMENT_BYTES + serial_framing.MAX_SERIAL_PACKET_BYTES
 
-Pick = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and finds the reply
+FindReply = Callable[[list[bytes]], bytes | None]  # is shown all that arrives, and finds the reply
 
 
 class AmsTransport(Protocol):
@@ -34,7 +34,7 @@ class AmsTransport(Protocol):
     max_reply_bytes: int
 
     def exchange(
-        self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
+        self, packet: bytes, timeout_s: float, idempotent: bool, find_reply: FindReply
     ) -> bytes | None:
         """Send the packet, and return its reply. None if the time runs out."""
 
@@ -51,13 +51,13 @@ class TcpTransport:
         self._decoder = TcpDecoder(MAX_REPLY_BYTES)
 
     def exchange(
-        self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
+        self, packet: bytes, timeout_s: float, idempotent: bool, find_reply: FindReply
     ) -> bytes | None:
         link, decoder = self._link, self._decoder
         link.write(tcp_frame(packet))
         deadline_s, skipped_before = link.deadline_s(timeout_s), decoder.skipped_bytes
         while data := link.read(deadline_s):
-            if reply := pick(decoder.feed_for_packets(data)):
+            if reply := find_reply(decoder.feed_for_packets(data)):
                 return reply
         if decoder.skipped_bytes > skipped_before:
             raise GarbledError("it is no AMS/TCP packet, or its lengths contradict each other")
@@ -95,7 +95,7 @@ class SerialTransport:
         self._heard_at_s = 0.0
 
     def exchange(
-        self, packet: bytes, timeout_s: float, idempotent: bool, pick: Pick
+        self, packet: bytes, timeout_s: float, idempotent: bool, find_reply: FindReply
     ) -> bytes | None:
         link = self._link
         reset = b"" if self._acknowledged else SerialFrame(FrameKind.RESET).encode()
@@ -114,7 +114,9 @@ class SerialTransport:
                 link.write(frame)
                 repeats -= 1
                 repeat_at_s = link.deadline_s(repeat_after_s, until_acknowledged)
-            elif reply := pick(self.listen(min(deadline_s, repeat_at_s if may_repeat else inf))):
+            elif reply := find_reply(
+                self.listen(min(deadline_s, repeat_at_s if may_repeat else inf))
+            ):
                 return reply
         return None
 
@@ -122,12 +124,10 @@ class SerialTransport:
         until_s = min(deadline_s, monotonic() + serial_framing.QUIET_S)
         if data := self._link.read_waiting() or self._link.read(until_s):
             frames, self._heard_at_s = self._decoder.feed(data), monotonic()
+        elif monotonic() - self._heard_at_s >= serial_framing.QUIET_S:
+            frames = self._decoder.flush()
         else:
-            frames = (
-                self._decoder.flush()
-                if monotonic() - self._heard_at_s >= serial_framing.QUIET_S
-                else []
-            )
+            return []
         packets = []
         for frame in frames:
             if frame.kind is FrameKind.ACKNOWLEDGE and frame.sequence == self._sequence:

@@ -12,13 +12,13 @@ from minilang.drivers.ads.notifications import Notifications, Subscription
 from minilang.drivers.ads.settings import AdsSettings
 from minilang.drivers.ads.sums import SumCommands
 from minilang.drivers.ads.system import SystemService
-from minilang.drivers.ads.variables import Variables
+from minilang.drivers.ads.variables import AdsVariables
 from minilang.drivers.link import Link
 from minilang.errors import DeviceError, InputError
 
 
 class TwinCat:
-    """One system. Its AMS ports share a link, as TwinCAT keeps one connection a computer."""
+    """One system. Its AMS ports share a link, as TwinCAT keeps one connection per computer."""
 
     def __init__(self, link: Link, settings: AdsSettings) -> None:
         self.settings = settings
@@ -33,7 +33,7 @@ class TwinCat:
         self.service = SystemService(self.client, settings.twincat, settings.ams_plc_port)
         self.client.diagnose_missing_port = self.service.diagnose_missing_port
         self.sums = SumCommands(self.client)
-        self.variables = Variables(self.client, self.sums, self.service, settings.ams_plc_port)
+        self.variables = AdsVariables(self.client, self.sums, self.service, settings.ams_plc_port)
         self._notifications = Notifications(self.client, self.variables)
 
     def get(self, address: str) -> Value:

@@ -6,12 +6,7 @@ from contextlib import contextmanager, suppress
 from itertools import compress
 from typing import TypeVar
 
-from minilang.drivers.ads.addresses import (
-    AdsAddress,
-    Located,
-    Named,
-    Value,
-)
+from minilang.drivers.ads.addresses import AdsAddress, Located, Named, Value
 from minilang.drivers.ads.client import AdsClient
 from minilang.drivers.ads.codes import AdsError, Code
 from minilang.drivers.ads.protocol import U32, IndexGroup
@@ -27,7 +22,7 @@ _DEAD_HANDLE = (Code.SYMBOLS_CHANGED, Code.UNKNOWN_SYMBOL, Code.BAD_OFFSET)
 _VERSION = Item(IndexGroup.SYMBOL_VERSION, 0, 1)
 
 
-class Variables:
+class AdsVariables:
     """Reads and writes values. After a download or a restart, a handle may mean another symbol.
 
     So the PLC's symbol version and TwinCAT's restart index are read before each write, and after
@@ -75,9 +70,13 @@ class Variables:
 
         def attempt() -> T:
             (place,) = self._current_places([address])
-            return action(self._port(place), place)
+            return action(self.port_of(place), place)
 
         return self._renewing([address], attempt)
+
+    def port_of(self, address: AdsAddress) -> int:
+        own_port = address.port if isinstance(address, Located) else None
+        return own_port or self.plc_port
 
     def release(self) -> None:
         """Give the handles back, except those whose numbers may now be another client's."""
@@ -109,6 +108,7 @@ class Variables:
         return self._version is not None and self._read_version() != self._version
 
     def _renewing(self, addresses: Sequence[AdsAddress], attempt: Callable[[], T]) -> T:
+        """Call `attempt`, and once more with new handles if the old ones were outdated."""
         with self._client.link.lock:
             had_handle = any(address in self._handles for address in addresses)
             try:
@@ -144,9 +144,8 @@ class Variables:
             checks = checks_handles and port == self.plc_port
             version = [_VERSION] if checks and self._version is not None else []
             results = self._sums.read(port, [_item(places[i]) for i in indices] + version)
-            if (version and results.pop().data != self._version) or (
-                checks and self._has_restarted()
-            ):
+            has_new_symbols = version and results.pop().data != self._version
+            if has_new_symbols or (checks and self._has_restarted()):
                 raise AdsError(Code.SYMBOLS_CHANGED)
             for index, (code, data) in zip(indices, results, strict=True):
                 if code:
@@ -198,13 +197,10 @@ class Variables:
         advice = self.service.diagnose_missing_port(port) if code == Code.NO_SUCH_PORT else ""
         return AdsError(code, action, advice)
 
-    def _port(self, place: Located) -> int:
-        return place.port or self.plc_port
-
     def _by_port(self, places: Sequence[Located]) -> dict[int, list[int]]:
         indices = defaultdict(list)
         for index, place in enumerate(places):
-            indices[self._port(place)].append(index)
+            indices[self.port_of(place)].append(index)
         return indices
 
     def _current_places(self, addresses: Sequence[AdsAddress]) -> list[Located]:

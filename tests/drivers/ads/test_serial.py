@@ -100,7 +100,7 @@ def controller():
     clock, client = ManualClock(), Mock()
     emulator = standalone(clock, serial=True, net_id="192.168.100.174.1.1")
     emulator.connected(client)
-    emulator._stations[client]._sequence = 0xEB
+    emulator._endpoints[client]._sequence = 0xEB
     emulator.router.plc.cells[0xF005, 0x9D000004] = b"\xaf\x27"
     return emulator, client, clock
 

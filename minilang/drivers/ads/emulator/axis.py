@@ -17,6 +17,7 @@ from minilang.drivers.ads.nc_layout import (
     StartType,
     Status,
 )
+from minilang.drivers.ads.nc_setup import soft_limits
 from minilang.drivers.emulation.motor import Motor
 from minilang.runtime.ports import Clock, Direction, Homing, Profile
 
@@ -141,9 +142,7 @@ class EmulatedNcAxis:
             self._homed_at_steps, self._referenced = None, True
         if (job := self._job) and job.paused and self.override:
             job.paused = False
-            profile = self._profile(
-                job.velocity * self.override / nc_layout.FULL_OVERRIDE, job.acceleration
-            )
+            profile = self._profile(self._overridden(job.velocity), job.acceleration)
             self.motor.move_to(job.target_steps, profile)
             self._filter = JerkFilter(
                 profile.run_hz * self.motor.unit, job.acceleration, self._jerk
@@ -212,7 +211,7 @@ class EmulatedNcAxis:
         jerk: float | None = None,
     ) -> None:
         """Start a move. The motor has one ramp, so the deceleration matters only to a stop."""
-        low, high = self._soft_limits()
+        low, high = soft_limits(self.parameters)
         if kind in (StartType.ENDLESS_PLUS, StartType.ENDLESS_MINUS):
             target = high if kind == StartType.ENDLESS_PLUS else low
         else:
@@ -243,23 +242,20 @@ class EmulatedNcAxis:
         self._follow_override()
 
     def home(self) -> None:
-        value = self.parameters.__getitem__
-        require(not value(NcParameter.ABSOLUTE_ENCODER), Code.NOT_ALLOWED_NOW)
+        values = self.parameters
+        require(not values[NcParameter.ABSOLUTE_ENCODER], Code.NOT_ALLOWED_NOW)
         self._require_ready(NcControl(0))
-        toward: Direction = -1 if value(NcParameter.CAM_SEARCH_NEGATIVE) else 1
-        leaves = value(NcParameter.SYNC_SEARCH_NEGATIVE) != value(NcParameter.CAM_SEARCH_NEGATIVE)
-        require(leaves and value(NcParameter.HOMING_MODE) in tuple(HomingMode), Code.UNSUPPORTED)
-        share = self.override / nc_layout.FULL_OVERRIDE
-        cam, sync = (
-            value(NcParameter.CAM_VELOCITY) * share,
-            value(NcParameter.SYNC_VELOCITY) * share,
-        )
+        toward: Direction = -1 if values[NcParameter.CAM_SEARCH_NEGATIVE] else 1
+        leaves = values[NcParameter.SYNC_SEARCH_NEGATIVE] != values[NcParameter.CAM_SEARCH_NEGATIVE]
+        require(leaves and values[NcParameter.HOMING_MODE] in tuple(HomingMode), Code.UNSUPPORTED)
+        cam = self._overridden(values[NcParameter.CAM_VELOCITY])
+        sync = self._overridden(values[NcParameter.SYNC_VELOCITY])
         self._require_velocity(cam)
         self._require_velocity(sync)
-        to_index = value(NcParameter.HOMING_MODE) == HomingMode.INDEX
+        to_index = values[NcParameter.HOMING_MODE] == HomingMode.INDEX
         ramp = self._dynamic(None, NcParameter.DECELERATION)
         overrun_steps = 0 if to_index else math.ceil(sync**2 / (2 * ramp) / self.motor.unit)
-        end_steps = self._steps(value(NcParameter.REFERENCE_POSITION)) - toward * overrun_steps
+        end_steps = self._steps(values[NcParameter.REFERENCE_POSITION]) - toward * overrun_steps
         self._begin(ramp, self._dynamic(None, NcParameter.JERK))
         search, starts = self._profile(cam, ramp), self.motor.starts
         if self.has_cam:
@@ -310,12 +306,13 @@ class EmulatedNcAxis:
             self.override = override
             self._follow_override()
 
+    def _overridden(self, velocity: float) -> float:
+        return velocity * self.override / nc_layout.FULL_OVERRIDE
+
     def _follow_override(self) -> None:
         if (job := self._job) and not job.paused:
             if self.override:
-                self.motor.change_speed(
-                    job.velocity * self.override / nc_layout.FULL_OVERRIDE / self.motor.unit
-                )
+                self.motor.change_speed(self._overridden(job.velocity) / self.motor.unit)
             else:
                 job.paused = True
                 self.motor.stop()
@@ -324,9 +321,9 @@ class EmulatedNcAxis:
         return self._job is not None or self._is_moving()
 
     def _is_moving(self) -> bool:
-        return self.motor.is_moving() or bool(
-            self._filter and self._filter.is_moving(self._now_s())
-        )
+        if self.motor.is_moving():
+            return True
+        return self._filter is not None and self._filter.is_moving(self._now_s())
 
     def _require_ready(self, feed: NcControl) -> None:
         if self._error:
@@ -345,13 +342,6 @@ class EmulatedNcAxis:
     def _steps(self, position: float) -> int:
         require(abs(position / self.motor.unit) < _FARTHEST_STEPS, Code.BAD_PARAMETER)
         return self.motor.steps(position)
-
-    def _soft_limits(self) -> tuple[float, float]:
-        value = self.parameters.__getitem__
-        return (
-            value(NcParameter.SOFT_MIN) if value(NcParameter.SOFT_MIN_ON) else -math.inf,
-            value(NcParameter.SOFT_MAX) if value(NcParameter.SOFT_MAX_ON) else math.inf,
-        )
 
     def _profile(self, velocity: float, acceleration: float) -> Profile:
         profile = self.motor.profile(velocity, acceleration)

@@ -19,6 +19,7 @@ from minilang.drivers.ads.nc_layout import (
     NcParameter,
     NcState,
     Status,
+    area_of,
     layout_of,
 )
 from minilang.drivers.ads.protocol import U32, IndexGroup, encode_name, unpack
@@ -71,7 +72,7 @@ class EmulatedNc(EmulatedPort):
             else:
                 values = self._state(axis) if area == Area.STATE else _cyclic(axis)
         require(offset in values, Code.BAD_OFFSET)
-        text_bytes = nc_layout.TEXT_BYTES if group & ~0xFF == Area.PARAMETERS else {}
+        text_bytes = nc_layout.TEXT_BYTES if area_of(group) == Area.PARAMETERS else {}
         if offset in text_bytes:
             require(size >= len(values[offset]), Code.BAD_SIZE)
             return values[offset].ljust(min(size, text_bytes[NcParameter(offset)]), b"\0")
@@ -100,7 +101,8 @@ class EmulatedNc(EmulatedPort):
         axis.update()
 
     def _find(self, group: int) -> tuple[Area, EmulatedNcAxis]:
-        area, axis = group & ~0xFF, self._axes.get(group & 0xFF)
+        area = area_of(group)
+        axis = self._axes.get(group - area)
         require(area in tuple(Area), Code.BAD_GROUP)
         if axis is None:
             raise AdsError(Code.NO_SUCH_AXIS)

@@ -103,10 +103,8 @@ class EmulatedPlc(EmulatedPort):
         }
 
     def _symbol_list(self, group: int, size: int) -> bytes:
-        table, types = (
-            b"".join(map(symbols.encode_symbol_info, self.symbols.values())),
-            self._types(),
-        )
+        table = b"".join(map(symbols.encode_symbol_info, self.symbols.values()))
+        types = self._types()
         type_table = b"".join(types.values())
         if group in (IndexGroup.SYMBOL_TABLE, IndexGroup.TYPE_TABLE):
             return fitting(table if group == IndexGroup.SYMBOL_TABLE else type_table, size)

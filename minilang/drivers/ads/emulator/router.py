@@ -199,10 +199,10 @@ class Router:
                 return protocol.STATE.pack(port.ads_state, port.device_state)
             case AdsCommand.READ:
                 group, offset, size = protocol.unpack(protocol.PLACE, request.body, "a read")
-                return protocol.counted(port.read(group, offset, size))
+                return protocol.with_length(port.read(group, offset, size))
             case AdsCommand.READ_WRITE:
                 group, offset, size, sent = cursor.fields(protocol.EXCHANGE)
-                return protocol.counted(port.read_write(group, offset, size, cursor.rest(sent)))
+                return protocol.with_length(port.read_write(group, offset, size, cursor.rest(sent)))
             case AdsCommand.WRITE:
                 group, offset, sent = cursor.fields(protocol.PLACE)
                 port.write(group, offset, cursor.rest(sent))

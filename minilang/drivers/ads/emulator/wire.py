@@ -109,9 +109,8 @@ class TcpEmulator(AdsEmulator):
         )
         if is_connect and self.router.routes is None:  # with routes, it is another computer
             taken = self.registered.values()
-            port = AMS_PORT.unpack(frame.data)[0] or next(
-                n for n in _CLIENT_PORTS if n not in taken
-            )
+            (wanted,) = AMS_PORT.unpack(frame.data)
+            port = wanted or next(n for n in _CLIENT_PORTS if n not in taken)
             if port not in taken:
                 self.registered[client] = port
                 address = AMS_ADDRESS.pack(self.own_net_id, port)
@@ -177,46 +176,46 @@ class SerialEmulator(AdsEmulator):
     def __init__(self, router: Router, clock: Clock) -> None:
         super().__init__(router)
         self._now_s = clock.now_s
-        self._stations: dict[Peer, _SerialEndpoint] = {}
+        self._endpoints: dict[Peer, _SerialEndpoint] = {}
 
     def framer(self) -> Framer:
         return _SerialFramer()
 
     def connected(self, client: Peer) -> None:
-        self._stations[client] = _SerialEndpoint()
+        self._endpoints[client] = _SerialEndpoint()
 
     def disconnected(self, client: Peer) -> None:
         super().disconnected(client)
-        del self._stations[client]
+        del self._endpoints[client]
 
     def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
-        (frame,), station = FrameDecoder().feed(telegram), self._stations[client]
-        action = station.received.check(frame, self._now_s())
+        (frame,) = FrameDecoder().feed(telegram)
+        endpoint = self._endpoints[client]
+        action = endpoint.received.check(frame, self._now_s())
         if frame.kind is FrameKind.ACKNOWLEDGE:
-            station.acknowledged(frame.sequence)
+            endpoint.acknowledged(frame.sequence)
         elif frame.kind is FrameKind.RESET:
-            station.reset()
+            endpoint.reset()
         elif action.deliver:
             with suppress(GarbledError):
                 request = protocol.decode_packet(frame.packet)
-                if reply := self.router.answer(
-                    request, client, serial_framing.MAX_SERIAL_PACKET_BYTES
-                ):
-                    station.queue.append(reply.encode())
+                reply = self.router.answer(request, client, serial_framing.MAX_SERIAL_PACKET_BYTES)
+                if reply:
+                    endpoint.queue.append(reply.encode())
         replies = [frame.acknowledgement().encode()] if action.acknowledge else []
         # Whoever asks again has missed our last frame, and should not have to wait for its repeat.
-        replies += station.due(self._now_s(), repeat_now=action.acknowledge)
+        replies += endpoint.due(self._now_s(), repeat_now=action.acknowledge)
         self._plan_tick()
         return replies
 
     def tick(self) -> None:
         super().tick()
-        for client, station in self._stations.items():
-            for frame in station.due(self._now_s()):
+        for client, endpoint in self._endpoints.items():
+            for frame in endpoint.due(self._now_s()):
                 client.send(frame)
 
     def _notify(self, client: Peer, packet: bytes) -> None:
-        queue = self._stations[client].queue
+        queue = self._endpoints[client].queue
         if len(queue) < _QUEUED_PACKETS // 2:  # replies must find room
             queue.append(packet)
 
