@@ -1,6 +1,7 @@
 """Registers: assignment, arithmetic, comparison and bits."""
 
 import math
+import sys
 from collections.abc import Callable
 
 from minilang.errors import ProgramError
@@ -57,6 +58,8 @@ def _assign(node: n.Assign, site: Site) -> Step:
 
 
 def _arithmetic(node: n.Arithmetic, site: Site) -> Step:
+    if counting := _count(node, site):
+        return counting
     registers, target = site.controller.registers, address(node.register, site)
     apply, read, is_finite = ARITHMETIC[node.operator], reader(node.operand, site), math.isfinite
 
@@ -67,17 +70,24 @@ def _arithmetic(node: n.Arithmetic, site: Site) -> Step:
             raise ProgramError(OVERFLOW)
         registers[number] = value
 
-    if node.register.indirect or not isinstance(node.operand, o.Number):
-        return step
-    number, constant = node.register.number, read()
+    return step
 
-    def direct_step() -> None:
-        value = apply(registers[number], constant)
-        if not is_finite(value):
-            raise ProgramError(OVERFLOW)
-        registers[number] = value
 
-    return direct_step
+def _count(node: n.Arithmetic, site: Site) -> Step | None:
+    """Build a faster step for `R1+1` or `R1-1`, which most loops have, if it cannot overflow."""
+    register, operand = node.register, node.operand
+    if node.operator not in ("+", "-") or register.indirect or not isinstance(operand, o.Number):
+        return None
+    registers, number = site.controller.registers, register.number
+    change = float(operand.value) if node.operator == "+" else -float(operand.value)
+    is_on_device = number in site.controller.ports.registers  # which may hold infinity
+    if is_on_device or math.isinf(sys.float_info.max + abs(change)):
+        return None
+
+    def step() -> None:
+        registers[number] += change
+
+    return step
 
 
 def _compare(node: n.Compare, site: Site) -> Step:
@@ -86,10 +96,16 @@ def _compare(node: n.Compare, site: Site) -> Step:
     if node.register.indirect:
         return lambda: holds(left(), right())
     registers, number = site.controller.registers, node.register.number
-    if isinstance(node.operand, o.Number):
-        constant = right()
-        return lambda: holds(registers[number], constant)
-    return lambda: holds(registers[number], right())
+    if not isinstance(node.operand, o.Number):
+        return lambda: holds(registers[number], right())
+    constant = right()
+    # Most loops end on one of these tests, and an operator is faster than a call.
+    return {
+        "=": lambda: registers[number] == constant,
+        "#": lambda: registers[number] != constant,
+        "<": lambda: registers[number] < constant,
+        ">": lambda: registers[number] > constant,
+    }[node.operator]
 
 
 def _in_place(register: o.Register, change: Callable[[float], float], site: Site) -> Step:
