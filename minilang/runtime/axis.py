@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from minilang.errors import ProgramError
 from minilang.reference import messages
@@ -21,8 +22,7 @@ class EmergencyStopError(ProgramError):
     """A limit switch or a drive fault. It ends the run unless a handler takes it."""
 
 
-@dataclass(frozen=True)
-class Motion:
+class Motion(NamedTuple):
     """A move that has passed every check and only needs sending."""
 
     send: Callable[[], None]
@@ -172,10 +172,10 @@ class ControlledAxis:
             warning = self._cut_short(direction, moves=arrival.direction is not None)
         if arrival.direction and backlash_steps * direction > 0 and not profile.interpolated:
             turn_steps = self._within_limits(target_steps + backlash_steps, direction)
-            back = replace(arrival, stop_when=stop_when, direction=-1 if direction > 0 else 1)
-            arrival = replace(self._plan_leg(turn_steps, profile), then=back)
+            back = arrival._replace(stop_when=stop_when, direction=-1 if direction > 0 else 1)
+            arrival = self._plan_leg(turn_steps, profile)._replace(then=back)
         replan = partial(self.plan_move, target_steps, profile, stop_when)
-        return replace(arrival, stop_when=stop_when, replan=replan, warning=warning)
+        return arrival._replace(stop_when=stop_when, replan=replan, warning=warning)
 
     def plan_free_run(self, direction: Direction) -> Motion:
         profile = replace(
@@ -190,7 +190,7 @@ class ControlledAxis:
         known = [end * direction for end in ends if end is not None]
         if known:
             end_steps = max(min(known), self.resting_steps * direction) * direction
-            return replace(self._plan_leg(end_steps, profile), free=True, replan=replan)
+            return self._plan_leg(end_steps, profile)._replace(free=True, replan=replan)
         if not self._setup.endless:
             raise ProgramError(
                 f"{messages.endless_free_run(self.name)}; "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 from minilang.errors import ProgramError
 from minilang.reference.parameters import PARAMETERS, P
@@ -13,6 +14,9 @@ from minilang.simulation.kinematics import Leg, leg_between
 HOME_SWITCH_STEPS = 1000
 BETWEEN_SWITCHES_STEPS = 100_000
 INDEX_PERIOD_STEPS = 800  # one turn of a 200-step motor at the factory's quarter steps
+
+# Each move asks for the status five times, and looking one up is faster than building it.
+_shared_status = lru_cache(AxisStatus)
 
 
 class SimulatedAxis:
@@ -61,7 +65,7 @@ class SimulatedAxis:
     def status(self) -> AxisStatus:
         self._finish_homing()
         limit_stop = self._now_s() >= self._limit_at_s
-        return AxisStatus(
+        return _shared_status(
             powered=self._powered,
             referenced=self._referenced and not limit_stop,
             on_minus_switch=self._is_on_switch(-1),
@@ -97,7 +101,8 @@ class SimulatedAxis:
         self._finish_homing()
         if not self.is_moving():
             return
-        now_s, leg = self._now_s(), self._current_leg()
+        now_s = self._now_s()
+        leg = self._leg_at(now_s)
         if now_s < leg.end_s:
             ramp_hz_per_s = emergency_ramp_hz_per_s or self._profile.ramp_hz_per_s
             leg = leg.braked(now_s, self._profile.start_hz, ramp_hz_per_s)
@@ -140,8 +145,9 @@ class SimulatedAxis:
 
     def speed_hz(self) -> float:
         """Return the speed, which is negative in the - direction."""
-        leg = self._current_leg()
-        return leg.direction * leg.state_at(self._now_s())[1]
+        now_s = self._now_s()
+        leg = self._leg_at(now_s)
+        return leg.direction * leg.state_at(now_s)[1]
 
     def set_position(self, steps: int) -> None:
         self._finish_homing()
@@ -155,12 +161,15 @@ class SimulatedAxis:
     def next_event_s(self) -> float:
         """Return when the axis next stops, turns or hits a switch; infinite if it never will."""
         now_s = self._now_s()
-        times = (self._limit_at_s, self._still_at_s, *(leg.end_s for leg in self.legs))
-        return min((time_s for time_s in times if time_s > now_s), default=math.inf)
+        next_s = self._limit_at_s if self._limit_at_s > now_s else math.inf
+        for leg in self.legs:
+            if leg.end_s > now_s:
+                return min(next_s, leg.end_s)
+        return min(next_s, self._still_at_s) if self._still_at_s > now_s else next_s
 
     def time_at(self, position_steps: float) -> float:
         """Return when the running leg reaches that position; infinite if it does not."""
-        leg, ahead_steps = self._current_leg(), position_steps + self._zero_steps
+        leg, ahead_steps = self._leg_at(self._now_s()), position_steps + self._zero_steps
         if (ahead_steps - self._whole_steps()) * leg.direction <= 0:
             return math.inf
         return leg.time_at(ahead_steps)
@@ -175,8 +184,9 @@ class SimulatedAxis:
         self._finish_homing()
         self._clear_limit_stop()
         self._profile = profile
+        here = self._whole_steps()
         for side, reach in self._reach_steps.items():
-            self._reach_steps[side] = max(reach, side * self._whole_steps())
+            self._reach_steps[side] = max(reach, side * here)
 
     def _leg(
         self, start_s: float, start_steps: float, end_steps: float, from_hz: float | None = None
@@ -272,14 +282,17 @@ class SimulatedAxis:
             self._homing, self._referenced = False, True
             self._zero_steps = self._whole_steps()
 
-    def _current_leg(self) -> Leg:
-        now_s = self._now_s()
-        return next((leg for leg in reversed(self.legs) if leg.start_s <= now_s), self.legs[0])
+    def _leg_at(self, time_s: float) -> Leg:
+        for leg in reversed(self.legs):
+            if leg.start_s <= time_s:
+                return leg
+        return self.legs[0]
 
     def _whole_steps(self) -> int:
         """Return the steps done so far: a motor is never part of the way through one."""
-        leg = self._current_leg()
-        position = leg.state_at(self._now_s())[0]
+        now_s = self._now_s()
+        leg = self._leg_at(now_s)
+        position = leg.end_steps if now_s >= leg.end_s else leg.state_at(now_s)[0]
         return leg.direction * math.floor(position * leg.direction + 1e-4)
 
     def _is_on_switch(self, side: Direction) -> bool:

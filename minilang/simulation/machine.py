@@ -96,10 +96,12 @@ class SimulatedMachine:
             self.player.poll()
 
     def next_event_s(self) -> float:
-        scheduled_s = self._scheduled[0][0] if self._scheduled else math.inf
+        next_s = self._scheduled[0][0] if self._scheduled else math.inf
         if self.player:
-            scheduled_s = min(scheduled_s, self.player.next_poll_s())
-        return min((scheduled_s, *(axis.next_event_s() for axis in self.axes.values())))
+            next_s = min(next_s, self.player.next_poll_s())
+        for axis in self.axes.values():
+            next_s = min(next_s, axis.next_event_s())
+        return next_s
 
     def set_alarm(self, until_s: float) -> None:
         """Pause the interpreter when anything is due, and at `until_s` at the latest."""
