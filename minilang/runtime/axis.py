@@ -47,6 +47,8 @@ class ControlledAxis:
         self.greatest = -math.inf
         self.last_position = 0.0  # P20 when last seen, so that a dead link still gets a report
         self.move_place: str | None = None  # the line that ordered the last move
+        self.moves_started = 0
+        self.was_stopped_early = False  # the last move, before its target or its stop input
         self.speed_factor = 1.0  # scales every speed that goes to the port, but no parameter
         self._setup = setup
         self._warnings = warnings
@@ -270,6 +272,8 @@ class ControlledAxis:
         except ProgramError:  # it was refused, so its target must not count as reached
             self._motion = None
             raise
+        self.moves_started += 1
+        self.was_stopped_early = False
         if motion.warning:
             self._warnings.add(motion.warning, place=self.move_place, kind=f"{self.name} limited")
 
@@ -315,6 +319,7 @@ class ControlledAxis:
         stop_when = self._motion.stop_when if self._motion else None
         if stop_when and stop_when():
             self.stop()
+            self.was_stopped_early = False
 
     def check_drive(self) -> None:
         self.is_moving()
@@ -328,6 +333,8 @@ class ControlledAxis:
         """Forget the target of the move, and any leg that was to follow. Nothing is sent."""
         if self._motion is not None:
             motion = self._motion
+            if motion.homing or (motion.target_steps is not None and not motion.free):
+                self.was_stopped_early = True
             self._motion = Motion(motion.send, homing=motion.homing, direction=motion.direction)
 
     def _finish_motion(self, motion: Motion) -> bool:
