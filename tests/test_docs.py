@@ -6,7 +6,7 @@ import re
 import shlex
 import shutil
 import tomllib
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -30,8 +30,7 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)(.*?)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
-# Output, diagrams, other tools' languages, and commands that need a terminal or a network.
-NOT_RUN = {"text", "csv", "sh", "bat", "yaml", "lua", "iecst"}
+DIAGRAM = re.compile("[─│┌└┼]")
 # test_discover_port.py follows this page, with a bus that has a baud rate.
 FOLLOWED_ELSEWHERE = {"first-connection.md"}
 DRIVER_OF_PAGE = {
@@ -54,9 +53,8 @@ def page_id(page):
 
 def load_toml(path):
     keys = tomllib.loads(text_of(path))
-    if path.name != "languages.toml":  # Helix's
-        load = load_machine if "devices" in keys else read_config
-        (load_scenario if "program" in keys else load)(path)
+    load = load_machine if "devices" in keys else read_config
+    (load_scenario if "program" in keys else load)(path)
 
 
 def check_launch_json(content):
@@ -65,38 +63,57 @@ def check_launch_json(content):
         assert list(misspelt_launch_keys(launch)) == []
 
 
+def as_pattern(promised):
+    # With its line end, an ellipsis could not stand for no line at all.
+    return promised.replace("...\n", "...") or "..."
+
+
 def run_command(command, promised):
     program, *arguments = shlex.split(command)
     assert program == "minilang"
     result = cli(*arguments)
     assert promised or result.exit_code == 0, f"{command} printed:\n{result.output}"
-    # With its line end, an ellipsis could not stand for no line at all.
-    return command, promised.replace("...\n", "...") or "...", result.output
+    return command, as_pattern(promised), result.output
+
+
+def check_block(language, marks, content, folder):
+    """Save a block that is no command, and check it in the way that fits its language."""
+    path = folder / (marks.get("file") or marks.get("append") or f"example.{language}")
+    path.parent.mkdir(exist_ok=True)
+    with path.open("a" if "append" in marks else "w", encoding="utf-8") as file:
+        file.write(content)
+    if language == "mlg":
+        findings = [each.message for each in minilang.check(path)]
+        assert bool(findings) == ("mistakes" in marks), (content, findings)
+    elif language == "toml":
+        with pytest.raises(minilang.InputError) if "mistakes" in marks else nullcontext():
+            load_toml(path)
+    elif language == "json":
+        check_launch_json(content)
+    elif language == "python":
+        exec(compile(content, path.name, "exec"), {})
+    else:
+        is_diagram = language == "text" and DIAGRAM.search(content)
+        assert is_diagram, f'no test runs this; make it run, or add not-run="REASON":\n{content}'
 
 
 def follow(page, folder, port="COM3", host=EMULATOR_IN_THE_DOCS):
-    """Go through the blocks. Yield each command, its promised output, and what it printed."""
+    """Go through the blocks. Yield each command or file, its promised text, and its real text."""
     text = text_of(page).replace("COM3", port).replace(EMULATOR_IN_THE_DOCS, host)
+    assert not re.search("```|~~~", BLOCK.sub("", text)), "begin each block with ``` in column 1"
     for language, marks, content in BLOCK.findall(text):
-        marks = dict(mark.partition("=")[::2] for mark in marks.split())
-        path = folder / (marks.get("file") or marks.get("append") or f"example.{language}")
-        path.parent.mkdir(exist_ok=True)
-        with path.open("a" if "append" in marks else "w", encoding="utf-8") as file:
-            file.write(content)
-        if language == "console":
+        marks = dict(mark.partition("=")[::2] for mark in shlex.split(marks))
+        if "not-run" in marks:
+            assert marks["not-run"], f"say why this is not run:\n{content}"
+            if language == "toml":
+                tomllib.loads(content)
+        elif "written" in marks:
+            yield marks["written"], as_pattern(content), text_of(folder / marks["written"])
+        elif language == "console":
             assert content.startswith("$ ")
             yield from (run_command(*step) for step in COMMAND.findall(content))
-        elif language == "mlg":
-            findings = [each.message for each in minilang.check(path)]
-            assert bool(findings) == ("mistakes" in marks), (content, findings)
-        elif language == "toml":
-            load_toml(path)
-        elif language == "json":
-            check_launch_json(content)
-        elif language == "python":
-            exec(compile(content, page.name, "exec"), {})
         else:
-            assert language in NOT_RUN, f"say which language this is:\n{content}"
+            check_block(language, marks, content, folder)
 
 
 @contextmanager
@@ -124,7 +141,9 @@ def folder(tmp_path, monkeypatch):
 def has_own_examples(page):
     """The examples of a generated page are tested with the table that they come from."""
     text = text_of(page)
-    return "```" in text and GENERATED not in text and page.name not in FOLLOWED_ELSEWHERE
+    return (
+        re.search("```|~~~", text) and GENERATED not in text and page.name not in FOLLOWED_ELSEWHERE
+    )
 
 
 @pytest.mark.parametrize("page", list(filter(has_own_examples, PAGES)), ids=page_id)
@@ -134,6 +153,31 @@ def test_the_examples_do_what_the_page_says(page, folder):
         for command, promised, printed in follow(page, folder, host=host):
             matches = doctest.OutputChecker().check_output(promised, printed, flags)
             assert matches, f"{command} printed:\n{printed}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```sh\nminilang check a.mlg\n```\n",
+        "```text\nerror: anything\n```\n",
+        "```\nX+100\n```\n",
+        "```sh not-run\nmake\n```\n",
+        "1. A step\n   ```mlg\n   X+100\n   ```\n",
+    ],
+)
+def test_an_example_that_nothing_runs_needs_a_reason(text, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(text, encoding="utf-8")
+    with pytest.raises(AssertionError, match=r"no test runs|say why|column 1"):
+        list(follow(page, tmp_path))
+
+
+def minilang_commands(page):
+    """List what follows `minilang` in each command of a page, in its text and in its blocks."""
+    text = text_of(page)
+    blocks = "".join(content for _, _, content in BLOCK.findall(text))
+    in_text = re.findall(r"`minilang ([a-z][^`]*)`", BLOCK.sub("", text))
+    return in_text + re.findall(r"(?:^|^\$ |: )minilang ([a-z].*)", blocks, re.MULTILINE)
 
 
 def unknown_words(command_line):
@@ -159,11 +203,25 @@ def test_a_misspelt_command_or_option_is_noticed():
 
 @pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_commands_that_are_only_mentioned_exist_with_their_options(page):
-    text = text_of(page)
-    blocks = "".join(body for kind, _, body in BLOCK.findall(text) if kind in ("sh", "bat", "yaml"))
-    mentioned = re.findall(r"`minilang ([a-z][^`]*)`", BLOCK.sub("", text))
-    mentioned += re.findall(r"(?:^|: )minilang ([a-z][^#\n]*)", blocks, re.MULTILINE)
-    assert {line: words for line in mentioned if (words := unknown_words(line))} == {}
+    commands = minilang_commands(page)
+    assert {line: words for line in commands if (words := unknown_words(line))} == {}
+
+
+def shell_signs(command_line):
+    """List the signs that cmd.exe, PowerShell and a POSIX shell do not all pass on unchanged."""
+    unquoted = re.sub(r'"[^"$%!]*"', "", command_line)
+    return re.findall(r"""[#'"<>|&^;*$%!\\(){}]|(?<= )@""", unquoted)
+
+
+def test_a_sign_that_a_shell_would_take_is_noticed():
+    assert shell_signs("stop --address @  # all") == ["@", "#"]
+    assert shell_signs("explain 'R1<5'") == ["'", "<", "'"]
+    assert shell_signs('explain "R1<5" --input 1=1@2') == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_commands_mean_the_same_in_every_shell(page):
+    assert [line for line in minilang_commands(page) if shell_signs(line)] == []
 
 
 def test_each_command_of_make_demo_succeeds(folder):
