@@ -65,7 +65,7 @@ class Wiring:
         if self.peek(axis.stop):
             motor.stop()
         elif is_on and not was_on:
-            speed = self.peek(axis.speed) if axis.speed else _default(axis, P.RUN_HZ) * axis.step
+            speed = self.peek(axis.speed) if axis.speed else _parameter(axis, P.RUN_HZ) * axis.step
             ramp = self.peek(axis.ramp) if axis.ramp else 10 * speed
             if speed > 0 and ramp > 0:
                 with suppress(ProgramError):
@@ -93,9 +93,10 @@ class Wiring:
 
 def encoder_counts(axis: AxisSettings, steps: float) -> float:
     """Compute what an encoder that agrees with the motor reads, given the file's P03 and P39."""
-    units_per_count = _default(axis, P.UNITS_PER_COUNT)
-    return steps * _default(axis, P.UNITS_PER_STEP) / units_per_count if units_per_count else 0
+    units_per_count = _parameter(axis, P.UNITS_PER_COUNT)
+    return steps * _parameter(axis, P.UNITS_PER_STEP) / units_per_count if units_per_count else 0
 
 
-def _default(axis: AxisSettings, number: int) -> float:
+def _parameter(axis: AxisSettings, number: int) -> float:
+    """Return the machine file's value, or else the factory's."""
     return axis.parameters.get(number, PARAMETERS[number].default)

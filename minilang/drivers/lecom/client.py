@@ -17,10 +17,10 @@ from minilang.drivers.lecom.protocol import (
     VALUES,
     ControlReply,
     LecomRequest,
-    check_unit_address,
     parse_buffer_codes,
     parse_code,
     parse_integer,
+    require_unit_address,
 )
 from minilang.drivers.lecom.transport import LecomTransport
 from minilang.drivers.link import Link
@@ -55,7 +55,7 @@ class LecomClient:
         software_parity: bool | None = None,
     ) -> None:
         if address not in GROUP_ADDRESSES:
-            check_unit_address(address)
+            require_unit_address(address)
         self.link = link
         self.address = address
         self._activate, self._store = parse_buffer_codes(activate, store)
@@ -144,7 +144,7 @@ class LecomClient:
         return f"unit {self.address} on {self.link.settings.port}"
 
     def _read_request(self, code: str) -> LecomRequest:
-        check_unit_address(self.address)
+        require_unit_address(self.address)
         return LecomRequest(self.address, parse_code(code))
 
     def _parameter_request(self, code: str, value: int) -> LecomRequest:
@@ -182,12 +182,12 @@ def scan(
     """Find the addresses at which a unit answers. It only reads."""
     requests = [LecomRequest(address, PING_CODE) for address in addresses]
     for request in requests:
-        check_unit_address(request.address)
+        require_unit_address(request.address)
 
     transport = LecomTransport(link, timeout_s)
 
     def answers(request: LecomRequest) -> bool:
-        for _ in range(transport.forms_to_try):
+        for _ in range(transport.parity_modes_to_try):
             with suppress(ReplyError):
                 transport.exchange(request)
                 return True

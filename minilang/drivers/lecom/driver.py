@@ -40,7 +40,7 @@ class KueblerSettings(SerialSettings, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         with located("`address`"):
-            protocol.check_unit_address(self.address)
+            protocol.require_unit_address(self.address)
         with located("`commands`"):
             for code in self.commands:
                 protocol.parse_code(code)
@@ -124,7 +124,7 @@ class KueblerDriver(Driver[KueblerSettings]):
         parity = None if options["parity"] == "N" else options["parity"]
         units = []
         for address in dict.fromkeys(options["address"]):
-            protocol.check_unit_address(address)
+            protocol.require_unit_address(address)
             unit = KueblerEmulator(
                 clock,
                 dict.fromkeys(codes, 0),
@@ -134,7 +134,7 @@ class KueblerDriver(Driver[KueblerSettings]):
                 store=store,
                 parity=parity,
             )
-            unit.function = wiring = Wiring.within(unit)
+            unit.plc_cycle = wiring = Wiring.within(unit)
             wiring.attach(_emulated_positioner(), Motor(clock))
             units.append(unit)
         return Bus(units)

@@ -52,19 +52,16 @@ class KueblerEmulator(Emulator):
         self.stores = 0
         self.hardware_inputs = dict.fromkeys(commands, 0)  # each is ORed with its command
         self.eeprom = {code: registers[code] for code in registers if code not in commands}
-        self.function: Callable[[], None] = lambda: None  # runs before and after each request
+        self.plc_cycle: Callable[[], None] = lambda: None  # runs before and after each request
         self._now_s = clock.now_s
         self._clients: list[Peer] = []
-        self.power_up()
+        self.restart()
 
-    def power_up(self) -> None:
+    def restart(self) -> None:
         self.buffer: dict[str, int] = {}
         self.ram = dict(self.eeprom)
         self.flags = dict.fromkeys(self.hardware_inputs, 0)
         self._silent_until_s = 0.0
-
-    def restart(self) -> None:
-        self.power_up()
 
     def framer(self) -> Framer:
         return _LecomFramer()
@@ -76,9 +73,9 @@ class KueblerEmulator(Emulator):
         if not protocol.is_addressed(self.address, request.address):
             return []
         self._silent_until_s = self._now_s() + CYCLIC_PAUSE_S
-        self.function()
+        self.plc_cycle()
         reply = self._reply(request)
-        self.function()
+        self.plc_cycle()
         return [self._on_the_wire(reply)] if request.address == self.address else []
 
     def peek(self, target: str) -> int:

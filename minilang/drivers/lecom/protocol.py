@@ -91,7 +91,7 @@ def parse_code(text: str) -> str:
     )
 
 
-def check_unit_address(address: int) -> None:
+def require_unit_address(address: int) -> None:
     if not isinstance(address, int) or address not in UNIT_ADDRESSES:
         hint = "; that one reaches a group, and nothing answers"
         message = f"a unit's address is 11 to 99 with no 0 in it, not {address!r}"

@@ -18,7 +18,7 @@ from minilang.errors import InputError
 
 @dataclass
 class _Parity:
-    is_ours: bool = False  # we put it into bit 7
+    is_in_software: bool = False  # we put it into bit 7 ourselves
     is_known: bool = False
 
 
@@ -57,7 +57,7 @@ class LecomTransport:
         self._timeout_s = timeout_s
 
     @property
-    def forms_to_try(self) -> int:
+    def parity_modes_to_try(self) -> int:
         return 1 if self._parity.is_known else 2
 
     def exchange(self, request: LecomRequest) -> str | ControlReply:
@@ -81,7 +81,7 @@ class LecomTransport:
                 )
             except ReplyError:
                 if not parity.is_known:
-                    parity.is_ours = not parity.is_ours
+                    parity.is_in_software = not parity.is_in_software
                 raise
             if not parity.is_known:
                 self._learn_parity(decoders[0].received, reply)
@@ -95,13 +95,13 @@ class LecomTransport:
         if received.isascii():
             # A lone ACK or NAK may have bit 7 clear either way.
             if reply not in (ControlReply.ACK, ControlReply.NAK):
-                self._parity.is_ours, self._parity.is_known = False, True
+                self._parity.is_in_software, self._parity.is_known = False, True
         elif received == with_parity(received, self._link.settings.format[1]):
-            self._parity.is_ours = self._parity.is_known = True
+            self._parity.is_in_software = self._parity.is_known = True
 
     def _encode(self, request: LecomRequest) -> bytes:
         plain, parity = request.encode(), self._link.settings.format[1]
-        return with_parity(plain, parity) if self._parity.is_ours else plain
+        return with_parity(plain, parity) if self._parity.is_in_software else plain
 
 
 class _RecordingDecoder(LecomReplyDecoder):

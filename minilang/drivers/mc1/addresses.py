@@ -42,7 +42,7 @@ class Bit:
 
 
 @dataclass(frozen=True)
-class _Run:
+class _BitRange:
     """Consecutive numbers in consecutive bits."""
 
     first: int
@@ -61,55 +61,55 @@ MARKER_PAGE = {Model.MC100: 0x7F, Model.MC200: 0x00}
 NUMBERS = range(0x10000)  # of variables and parameters: all that a telegram can carry
 
 _MC100_MARKERS = (
-    _Run(1, 499, 0x00, page=MARKER_PAGE[Model.MC100]),
-    _Run(500, 507, 0x2B),
-    _Run(508, 509, 0x21, 5),
-    _Run(510, 510, 0x09),
-    _Run(511, 518, 0x2C),
-    _Run(519, 542, 0x65),
-    _Run(550, 550, 0x23, 4),
-    _Run(551, 558, 0xE1),
-    _Run(559, 560, 0x23, 1),
-    _Run(561, 561, 0x22),
-    _Run(562, 563, 0x22, 3),
-    _Run(564, 566, 0x22, 6),
-    _Run(570, 570, 0x23, 3),
-    _Run(571, 571, 0x23, 7),
-    _Run(572, 572, 0x28, 6),
-    _Run(573, 573, 0x21),
-    _Run(574, 574, 0x20, 7),
-    _Run(575, 576, 0xE0),
-    _Run(580, 580, 0x21, 1),
-    _Run(588, 588, 0x26, 7),
-    _Run(589, 589, 0x26, 6),
-    _Run(590, 595, 0x24, 4),
-    _Run(596, 599, 0x25, 4),
-    _Run(601, 656, 0x58),
-    _Run(801, 928, 0xB8),
-    _Run(929, 936, 0xCC),
-    _Run(937, 952, 0xC8),
-    _Run(953, 960, 0xCD),
-    _Run(1001, 1024, 0x60),
-    _Run(1025, 1088, 0xD0),
+    _BitRange(1, 499, 0x00, page=MARKER_PAGE[Model.MC100]),
+    _BitRange(500, 507, 0x2B),
+    _BitRange(508, 509, 0x21, 5),
+    _BitRange(510, 510, 0x09),
+    _BitRange(511, 518, 0x2C),
+    _BitRange(519, 542, 0x65),
+    _BitRange(550, 550, 0x23, 4),
+    _BitRange(551, 558, 0xE1),
+    _BitRange(559, 560, 0x23, 1),
+    _BitRange(561, 561, 0x22),
+    _BitRange(562, 563, 0x22, 3),
+    _BitRange(564, 566, 0x22, 6),
+    _BitRange(570, 570, 0x23, 3),
+    _BitRange(571, 571, 0x23, 7),
+    _BitRange(572, 572, 0x28, 6),
+    _BitRange(573, 573, 0x21),
+    _BitRange(574, 574, 0x20, 7),
+    _BitRange(575, 576, 0xE0),
+    _BitRange(580, 580, 0x21, 1),
+    _BitRange(588, 588, 0x26, 7),
+    _BitRange(589, 589, 0x26, 6),
+    _BitRange(590, 595, 0x24, 4),
+    _BitRange(596, 599, 0x25, 4),
+    _BitRange(601, 656, 0x58),
+    _BitRange(801, 928, 0xB8),
+    _BitRange(929, 936, 0xCC),
+    _BitRange(937, 952, 0xC8),
+    _BitRange(953, 960, 0xCD),
+    _BitRange(1001, 1024, 0x60),
+    _BitRange(1025, 1088, 0xD0),
     # The manual takes the byte from n - 1501 but the bit from n - 1, which would put M2001 on
     # M497. Taking both from n - 1501 fills the page exactly.
-    _Run(2000, 3548, 0x3E, 3, page=MARKER_PAGE[Model.MC100]),
+    _BitRange(2000, 3548, 0x3E, 3, page=MARKER_PAGE[Model.MC100]),
 )
-_RUNS: dict[tuple[Model, AddressKind], tuple[_Run, ...]] = {
+_BIT_RANGES: dict[tuple[Model, AddressKind], tuple[_BitRange, ...]] = {
     (Model.MC100, AddressKind.MARKER): _MC100_MARKERS,
-    (Model.MC100, AddressKind.OUTPUT): (_Run(1, 128, 0x90),),
+    (Model.MC100, AddressKind.OUTPUT): (_BitRange(1, 128, 0x90),),
     (Model.MC100, AddressKind.INPUT): (
-        _Run(1, 192, 0xA0),  # the manual says 196, but the last four would be E500 to E503
-        _Run(500, 531, 0xB8, bits_per_byte=4),
-        _Run(532, 571, 0xC0, bits_per_byte=5),
-        _Run(572, 579, 0xC8, bits_per_byte=4),
+        _BitRange(1, 192, 0xA0),  # the manual says 196, but the last four would be E500 to E503
+        _BitRange(500, 531, 0xB8, bits_per_byte=4),
+        _BitRange(532, 571, 0xC0, bits_per_byte=5),
+        _BitRange(572, 579, 0xC8, bits_per_byte=4),
     ),
     (Model.MC200, AddressKind.MARKER): (
-        _Run(1, 2048, 0x00, page=MARKER_PAGE[Model.MC200]),
-        _Run(2049, 3584, 0x00),  # chapter 4 ends at 3548; chapter 5's 3584 fills the area
+        _BitRange(1, 2048, 0x00, page=MARKER_PAGE[Model.MC200]),
+        _BitRange(2049, 3584, 0x00),  # chapter 4 ends at 3548; chapter 5's 3584 fills the area
     ),
-    (Model.MC200, AddressKind.OUTPUT): (_Run(1, 256, 0xC0),),
-    (Model.MC200, AddressKind.INPUT): (_Run(1, 256, 0xE0),),
+    (Model.MC200, AddressKind.OUTPUT): (_BitRange(1, 256, 0xC0),),
+    (Model.MC200, AddressKind.INPUT): (_BitRange(1, 256, 0xE0),),
 }
 _ADDRESS = re.compile(r"([VMEAP])([0-9]{1,9})", re.IGNORECASE)
 _ENGLISH_LETTERS = str.maketrans("IOQ", "EAA")
@@ -140,16 +140,16 @@ def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Mc1Add
 
 @cache
 def locate(model: Model, address: Mc1Address) -> Bit:
-    runs = _RUNS[model, address.kind]
-    for run in runs:
-        if run.first <= address.number <= run.last:
-            return run.locate(address.number)
+    ranges = _BIT_RANGES[model, address.kind]
+    for bits in ranges:
+        if bits.first <= address.number <= bits.last:
+            return bits.locate(address.number)
     spans: list[tuple[int, int]] = []
-    for run in runs:
-        if spans and spans[-1][1] + 1 == run.first:
-            spans[-1] = spans[-1][0], run.last
+    for bits in ranges:
+        if spans and spans[-1][1] + 1 == bits.first:
+            spans[-1] = spans[-1][0], bits.last
         else:
-            spans.append((run.first, run.last))
+            spans.append((bits.first, bits.last))
     raise _missing(model, address, spans)
 
 
@@ -157,8 +157,8 @@ def locate(model: Model, address: Mc1Address) -> Bit:
 def writable_bytes(model: Model) -> frozenset[tuple[int | None, int]]:
     """Find page and address of each byte that holds nothing but markers or outputs."""
     masks: dict[tuple[int | None, int], int] = {}
-    for run in (*_RUNS[model, AddressKind.MARKER], *_RUNS[model, AddressKind.OUTPUT]):
-        for bit in map(run.locate, range(run.first, run.last + 1)):
+    for bits in (*_BIT_RANGES[model, AddressKind.MARKER], *_BIT_RANGES[model, AddressKind.OUTPUT]):
+        for bit in map(bits.locate, range(bits.first, bits.last + 1)):
             masks[bit.page, bit.byte] = masks.get((bit.page, bit.byte), 0) | bit.mask
     return frozenset(place for place, mask in masks.items() if mask == 0xFF)
 

@@ -32,9 +32,9 @@ def parse_request(line: bytes) -> tuple[Mc1Address, int | None]:
     match = _REQUEST.fullmatch(line)
     if match is None:
         raise InputError(f"{line!r} is no request")
-    return Mc1Address(AddressKind(match[1].decode()), int(match[2])), int(match[3]) if match[
-        3
-    ] else None
+    letter, number, value = match.groups()
+    address = Mc1Address(AddressKind(letter.decode()), int(number))
+    return address, int(value) if value else None
 
 
 def parse_value(address: Mc1Address, received: bytes) -> int | None:

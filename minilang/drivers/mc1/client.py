@@ -25,16 +25,13 @@ from minilang.drivers.port import PortSettings
 from minilang.drivers.readings import read_until_agreed
 from minilang.errors import DeviceError, InputError
 
-_PROBE = Mc1Address(
-    AddressKind.VARIABLE, 1
-)  # reading a variable is harmless even if it does not exist
+# Reading a variable is harmless even if it does not exist.
+_PROBE = Mc1Address(AddressKind.VARIABLE, 1)
 
 
-def port_settings_for(
-    model: Model, port: str, baud: int = 9600, echo: bool | None = False
-) -> PortSettings:
+def port_settings_for(model: Model, port: str, baud: int = 9600) -> PortSettings:
     """Set up a port for this model. The MC200 powers its RS-232 from DTR high and RTS low."""
-    return PortSettings(port, baud, "8N1", echo, dtr=True, rts=model is not Model.MC200)
+    return PortSettings(port, baud, "8N1", echo=False, dtr=True, rts=model is not Model.MC200)
 
 
 class Mc1Client(ABC):

@@ -23,10 +23,12 @@ class Mc1Search(PortSearch):
     def scan(
         self, link: Link, on_progress: Callable[[int, int], None]
     ) -> Mapping[Hashable, Finding]:
+        if self.findings:  # a port has one unit
+            return {}
         clients: list[type[Mc1Client]] = [Mc200Client]
         if link.settings.baud == _MC100_BAUD:
             clients.append(Mc100Client)
-        for done, client in enumerate([] if self.findings else clients):  # a port has one unit
+        for done, client in enumerate(clients):
             on_progress(done, len(clients))
             with suppress(ReplyError, WrongModelError):
                 client(link, timeout_s=max(self.wait_s, _SHORTEST_WAIT_S)).identify()

@@ -12,8 +12,8 @@ from minilang.drivers.link import Link
 from minilang.drivers.mc1.addresses import NUMBERS, AddressKind, Model, parse_address
 from minilang.drivers.mc1.client import Mc100AsciiClient, Mc100Client
 from minilang.drivers.mc1.device import Mc1Device, Mc200Device
+from minilang.drivers.mc1.emulator.mc100 import Mc100Emulator
 from minilang.drivers.mc1.emulator.mc200 import EmulatedMc200Axis, Mc200Emulator
-from minilang.drivers.mc1.emulator.wire import Mc100Emulator
 from minilang.drivers.mc1.mc200 import Mc200Client
 from minilang.drivers.mc1.protocol import VARIABLE_BYTES
 from minilang.drivers.mc1.settings import (

@@ -16,8 +16,8 @@ _IDEMPOTENT_AXIS_COMMANDS = {
     AxisCommand.SET_POWER,
     AxisCommand.CLEAR_FAULT,
 }
-_SWITCHES = {AxisCommand.RUN, AxisCommand.SET_POWER}
-_MAGNITUDES = {AxisCommand.SET_SPEED, AxisCommand.SET_RAMP, AxisCommand.CHANGE_SPEED}
+_TAKE_0_OR_1 = {AxisCommand.RUN, AxisCommand.SET_POWER}
+_TAKE_A_RATE = {AxisCommand.SET_SPEED, AxisCommand.SET_RAMP, AxisCommand.CHANGE_SPEED}
 _IDEMPOTENT_SYSTEM_COMMANDS = {SystemCommand.STATUS, SystemCommand.STOP, SystemCommand.UDB_ADDRESS}
 _SYSTEM_ANSWERS = {
     SystemCommand.STATUS: (Answer.STATUS, 3),
@@ -111,9 +111,9 @@ def axis(number: int, command: AxisCommand, value: int | None = None) -> Mc1Requ
         raise InputError(f"{command.name} takes {'a' if value is None else 'no'} value")
     if value is not None:
         what = f"the value of {command.name}"
-        if command in _SWITCHES:
+        if command in _TAKE_0_OR_1:
             protocol.require_within(what, value, 0, 1)
-        elif command in _MAGNITUDES:
+        elif command in _TAKE_A_RATE:
             protocol.require_within(what, value, 1, _LARGEST)
         elif command in (AxisCommand.SET_OVERRIDE, AxisCommand.SPECIAL_FUNCTION):
             protocol.require_within(what, value, 0, _LARGEST)
@@ -122,9 +122,8 @@ def axis(number: int, command: AxisCommand, value: int | None = None) -> Mc1Requ
 
 
 def _place(address: int, page: int | None) -> bytes:
-    return protocol.pack("a byte's address", address, 1) + (
-        b"" if page is None else protocol.pack("a page", page, 1)
-    )
+    data = protocol.pack("a byte's address", address, 1)
+    return data if page is None else data + protocol.pack("a page", page, 1)
 
 
 def _span(address: int, length: int, address_bytes: int) -> bytes:

@@ -1,13 +1,10 @@
 """The machine file's keys for an MC100, an MC200 and an MC200's axes."""
 
-from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 from msgspec import Meta
 
 from minilang.drivers.mc1.addresses import NUMBERS, Model
-from minilang.drivers.mc1.client import port_settings_for
-from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import AxisSettings, Positive, SerialSettings, SignalRef
 from minilang.errors import InputError
 
@@ -24,10 +21,6 @@ class Mc1Settings(SerialSettings, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.variables[0] > self.variables[1]:
             raise InputError("`variables` gives the first number and then the last, as in [1, 500]")
-
-    def port_settings(self) -> PortSettings:
-        settings = port_settings_for(self.model, self.port, self.baud, self.echo)
-        return replace(settings, dtr=self.dtr, rts=self.rts)
 
     @property
     def variable_numbers(self) -> range:

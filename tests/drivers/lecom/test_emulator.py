@@ -29,10 +29,10 @@ def test_a_write_waits_in_the_buffer_and_only_a_stored_one_outlasts_a_power_cut(
     emulator = unit()
     assert ask(emulator, WRITE + STORE + READ) == ACK * 2 + b"\x02005\x036"
     assert ask(emulator, ACTIVATE + READ) == ACK + b"\x02009873\x03\x06"
-    emulator.power_up()
+    emulator.restart()
     assert emulator.peek("00") == 5
     ask(emulator, WRITE + ACTIVATE + STORE)
-    emulator.power_up()
+    emulator.restart()
     assert (emulator.peek("00"), emulator.stores) == (9873, 2)
     assert ask(emulator, b"\x041167\x05") == b"\x02670\x032"
 
@@ -48,7 +48,7 @@ def test_a_command_acts_at_once_stays_on_and_is_ored_with_its_input():
     emulator = unit()
     on, off = b"\x0411\x02601\x034", b"\x0411\x02600\x035"
     assert (ask(emulator, on), emulator.peek("60")) == (ACK, 1)
-    emulator.power_up()
+    emulator.restart()
     assert emulator.peek("60") == 0
     emulator.hardware_inputs["60"] = 1
     assert (ask(emulator, off), emulator.peek("60")) == (ACK, 1)

@@ -11,9 +11,9 @@ from minilang.drivers.lecom.protocol import (
     LecomRequest,
     Malformed,
     block,
-    check_unit_address,
     parse_code,
     parse_request,
+    require_unit_address,
     split_requests,
     unknown_code_reply,
 )
@@ -185,4 +185,4 @@ def test_bad_codes(text, message):
 @pytest.mark.parametrize("address", [-1, 0, 1, 9, 20, 100, 11.0, "11"])
 def test_bad_addresses(address):
     with pytest.raises(InputError, match="11 to 99"):
-        check_unit_address(address)
+        require_unit_address(address)

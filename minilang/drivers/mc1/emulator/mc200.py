@@ -17,12 +17,12 @@ from minilang.drivers.mc1.protocol import (
 )
 from minilang.drivers.mc1.settings import Mc200AxisSettings
 from minilang.errors import InputError
-from minilang.runtime.ports import Homing, Profile
+from minilang.runtime.ports import Direction, Homing, Profile
 
 MEMORY_BYTES = 0x10000
 UDB_ADDRESS = 0x8000
 AXIS_TYPE_CODE = 1
-_START_HZ, _START_RAMP_HZ_PER_S = 4000, 40000  # steps of the machine file, until they are set
+_INITIAL_HZ, _INITIAL_RAMP_HZ_PER_S = 4000, 40000  # in steps of the machine file
 _HARD_STOP_FACTOR = 10
 _FULL_OVERRIDE = 100
 
@@ -32,10 +32,9 @@ class EmulatedMc200Axis:
 
     def __init__(self, settings: Mc200AxisSettings, motor: Motor) -> None:
         self.motor = motor
-        self.special_functions: list[int] = []
         self._settings = settings
-        self._speed = _START_HZ * settings.step
-        self._acceleration = _START_RAMP_HZ_PER_S * settings.step
+        self._speed = _INITIAL_HZ * settings.step
+        self._acceleration = _INITIAL_RAMP_HZ_PER_S * settings.step
         self._override = _FULL_OVERRIDE
         self._preloaded: tuple[AxisCommand, int] | None = None
         self._next_speed_from: int | None = None  # the position at which a set speed takes over
@@ -58,8 +57,9 @@ class EmulatedMc200Axis:
                 self.execute(*self._preloaded)
             case AxisCommand.RUN:
                 protocol.require_within("the direction", value, 0, 1)
-                motor.run(1 if value else -1, self._profile())
-                self._direction = 1 if value else -1
+                direction: Direction = 1 if value else -1
+                motor.run(direction, self._profile())
+                self._direction = direction
             case AxisCommand.HOME:
                 self._home()
             case AxisCommand.STOP:
@@ -72,7 +72,7 @@ class EmulatedMc200Axis:
             case AxisCommand.CLEAR_FAULT:
                 motor.reset()
             case AxisCommand.SPECIAL_FUNCTION:
-                self.special_functions = [*self.special_functions[-99:], value]
+                pass  # the protocol does not say what they do
             case AxisCommand.CHANGE_SPEED_AT:
                 self._next_speed_from = value
             case _:
@@ -110,7 +110,7 @@ class EmulatedMc200Axis:
 
     def _home(self) -> None:
         step = self._settings.step
-        search = self.motor.profile(_START_HZ * step, _START_RAMP_HZ_PER_S * step)
+        search = self.motor.profile(_INITIAL_HZ * step, _INITIAL_RAMP_HZ_PER_S * step)
         self.motor.home(Homing(1 if self._settings.home == "+" else -1, search, search.run_hz, 0))
 
 
@@ -126,7 +126,6 @@ class Mc200Emulator(Mc1Emulator):
         self.flags = PlcFlags.PROGRAM_PRESENT | PlcFlags.RUNNING
         self.program_counter = 0
         self.flash_has_program = False
-        self.displays: dict[int, tuple[int, int, int]] = {}  # the last function each was given
 
     def tick(self) -> None:
         for axis in self.axes.values():
@@ -203,7 +202,6 @@ class Mc200Emulator(Mc1Emulator):
             case SystemCommand.DISPLAY:
                 if data[1] not in list(DisplayFunction):
                     raise InputError("no such display function")
-                self.displays[data[0]] = data[1], data[2], data[3]
             case SystemCommand.FLASH:
                 self._flash(data[0])
         return None

@@ -1,26 +1,16 @@
-"""What the emulated MC100 and MC200 share, and the MC100's ASCII protocol and sync byte."""
+"""What the emulated MC100 and MC200 share: framing, variables, markers, inputs and outputs."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import ClassVar
 
 from minilang.drivers.emulation.emulator import Emulator, Framer, Peer
 from minilang.drivers.mc1 import ascii, protocol
-from minilang.drivers.mc1.addresses import (
-    MARKER_PAGE,
-    AddressKind,
-    Mc1Address,
-    Model,
-    locate,
-    parse_address,
-)
+from minilang.drivers.mc1.addresses import MARKER_PAGE, AddressKind, Mc1Address, Model, locate
 from minilang.drivers.mc1.protocol import Answer, Op, telegram
 from minilang.errors import InputError, ProgramError
-from minilang.runtime.ports import Clock
 
-SYNC_INTERVAL_S = 0.01
-_PAGE_BYTES = 0x100
+PAGE_BYTES = 0x100
 
 
 class _Mc1Framer(Framer):
@@ -63,7 +53,7 @@ class Mc1Emulator(Emulator):
 
     def __init__(self, address_bytes: int = 2) -> None:
         self.words: dict[Mc1Address, int] = {}  # variables and parameters
-        self.pages: dict[int | None, bytearray] = defaultdict(lambda: bytearray(_PAGE_BYTES))
+        self.pages: dict[int | None, bytearray] = defaultdict(lambda: bytearray(PAGE_BYTES))
         self.plc_cycle: Callable[[], None] = lambda: None  # runs before and after each telegram
         self._address_bytes = address_bytes
 
@@ -126,14 +116,12 @@ class Mc1Emulator(Emulator):
 
     def _read_word(self, kind: AddressKind, data: bytes, answer: Answer) -> bytes:
         value = self.peek(Mc1Address(kind, protocol.unpack(data)))
-        return telegram(
-            answer, protocol.pack("a word", value, protocol.VARIABLE_BYTES[self.model], signed=True)
-        )
+        size = protocol.VARIABLE_BYTES[self.model]
+        return telegram(answer, protocol.pack("a word", value, size, signed=True))
 
     def _write_word(self, kind: AddressKind, data: bytes) -> None:
-        self.poke(
-            Mc1Address(kind, protocol.unpack(data[:2])), protocol.unpack(data[2:], signed=True)
-        )
+        address = Mc1Address(kind, protocol.unpack(data[:2]))
+        self.poke(address, protocol.unpack(data[2:], signed=True))
 
     def _write_bit(self, page: int | None, byte: int, flag: int) -> None:
         if flag.bit_count() == 1:
@@ -142,62 +130,3 @@ class Mc1Emulator(Emulator):
             self.pages[page][byte] &= flag
         else:
             raise InputError("a flag names one bit")
-
-
-class Mc100Emulator(Mc1Emulator):
-    """An MC100. With `sync` it sends FF every 10 ms, and hears one telegram in `window_s`.
-
-    It then has protocol V1, as every card that needs the sync has.
-    """
-
-    model = Model.MC100
-
-    def __init__(self, clock: Clock, *, sync: bool = False, window_s: float = math.inf) -> None:
-        super().__init__()
-        self.tick_s = SYNC_INTERVAL_S if sync else None
-        self._now_s = clock.now_s
-        self._window_s = window_s
-        self._hears_until_s: dict[Peer, float] = {}
-
-    def connected(self, client: Peer) -> None:
-        self._hears_until_s[client] = -math.inf
-
-    def disconnected(self, client: Peer) -> None:
-        del self._hears_until_s[client]
-
-    def tick(self) -> None:
-        for client in self._hears_until_s:
-            client.send(protocol.SYNC)
-            self._hears_until_s[client] = self._now_s() + self._window_s
-
-    def answer(self, telegram: bytes, client: Peer) -> Sequence[bytes]:
-        if self.tick_s:
-            if self._now_s() > self._hears_until_s[client]:
-                return []
-            self._hears_until_s[client] = -math.inf
-        return super().answer(telegram, client)
-
-    def _reply(self, frame: bytes) -> bytes:
-        if not frame.strip(b"\r\n"):
-            return b""
-        if frame[0] not in ascii.FIRST_BYTES:
-            return super()._reply(frame)
-        address, value = ascii.parse_request(frame)
-        parse_address(self.model, str(address))
-        if value is None:
-            return b"%d" % self.peek(address) + ascii.CR
-        protocol.require_writable(self.model, address, value)
-        self.poke(address, value)
-        return ascii.OK + ascii.CR
-
-    def _execute(self, op: Op, data: bytes) -> bytes | None:
-        if op is not Op.RDBLOCK_OR_RDMEM6:
-            return super()._execute(op, data)
-        byte, page, is_external, length = data
-        if self.tick_s or is_external > 1:
-            raise InputError("no such block")
-        protocol.require_within(
-            "the length", length, 1, min(protocol.MAX_BLOCK_BYTES, _PAGE_BYTES - byte)
-        )
-        memory = self.pages[page if is_external else None]
-        return telegram(Answer.BLOCK, bytes(memory[byte : byte + length]))
