@@ -138,7 +138,9 @@ class Controller:
         for axis in self.axes.values():
             axis.restart()
         for number in VOLATILE_REGISTERS:
-            self.register_values[number] = 0.0
+            # A device keeps its own registers, and a trace needs no row for one that was 0.
+            if self.register_values[number] and number not in self.ports.registers:
+                self.registers[number] = 0.0
         self.digital.restart()
         self.display.clear()
         self.settings.restart()

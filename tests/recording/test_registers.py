@@ -34,6 +34,11 @@ def test_the_trace_has_each_change_on_request(register_rows):
     ]
 
 
+def test_the_registers_that_a_reset_clears_are_recorded(register_rows):
+    rows = register_rows("R1S5 R101S6\nCR", "--trace-registers")
+    assert rows == [(0, "1", "5", "1"), (0.001, "101", "6", "1"), (0.002, "1", "0", "2")]
+
+
 def test_a_report_adds_no_rows_to_the_trace(register_rows, tmp_path):
     assert register_rows("R1S5", "--report", tmp_path / "a.html") == []
 

@@ -169,3 +169,15 @@ def test_direct_mode_leaves_the_axes_running():
 def test_serial_output_is_bounded():
     result = minilang.run("D1<" + "x" * 5000 + "> NW300\nD1<end>")
     assert (len(result.serial), result.serial[-4:]) == (KEPT_SERIAL_CHARACTERS, "xend")
+
+
+def test_a_reset_does_not_report_a_devices_register_as_cleared():
+    machine, signal = SimulatedMachine([]), SimulatedSignal()
+    result = run_on(machine, "R1S5 R2S6 CR", replace(machine.ports, registers={1: signal}))
+    assert (result.registers, signal.value) == ({1: 5}, 5)
+
+
+def test_counting_on_a_devices_infinite_value_is_an_overflow():
+    machine, signal = SimulatedMachine([]), SimulatedSignal(float("inf"))
+    result = run_on(machine, "R1+1", replace(machine.ports, registers={1: signal}))
+    assert (result.status, "overflow" in result.message) == ("error", True)
