@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import minilang
+from tests.machine.controller.backups import backup
 from tests.support import cli
 
 
@@ -44,3 +45,9 @@ def test_a_write_that_fails_after_the_run_raises_with_the_result(monkeypatch, te
     with pytest.raises(minilang.InputError, match="No space left") as caught:
         minilang.run(text, report="r.html")
     assert (caught.value.result.status, caught.value.result.registers) == (status, {1: 5})
+
+
+@pytest.mark.parametrize(("p02", "unit"), [(0, "units"), (7, "units"), (3, "in"), (1, "steps")])
+def test_the_report_names_any_unit_that_a_backup_holds(p02, unit):
+    minilang.run("X+5 H", controller=backup(X={2: p02}), report="r.html")
+    assert f"<b>X</b> <small>{unit}</small>" in Path("r.html").read_text("utf-8")

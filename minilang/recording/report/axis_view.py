@@ -7,9 +7,9 @@ from minilang.recording.recorder import Recorder
 from minilang.recording.report.timeline import AxisHistory, Timeline
 from minilang.reference.limits import AXIS_NUMBERS
 from minilang.reference.numbers import format_number
-from minilang.reference.parameters import P
+from minilang.reference.parameters import P, unit_name
 
-_UNITS = {1: "steps", 2: "mm", 3: "in", 4: "°"}
+_UNIT_SYMBOLS = {"inch": "in", "degree": "°"}
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ def axis_views(recorder: Recorder, timeline: Timeline) -> list[ReportAxis]:
     views = []
     for name, history in timeline.axes.items():
         axis = recorder.controller.axes[AXIS_NUMBERS[name]]
-        scale, unit = axis.read_parameter(P.UNITS_PER_STEP), int(axis.read_parameter(P.UNIT))
-        unit_name = "units" if unit == 1 and scale != 1 else _UNITS[unit]
+        scale = axis.read_parameter(P.UNITS_PER_STEP)
+        unit = unit_name({P.UNITS_PER_STEP: scale, P.UNIT: axis.read_parameter(P.UNIT)})
         travel_steps = recorder.ports.axes[axis.number].travel_steps
-        views.append(ReportAxis(name, history, scale, unit_name, travel_steps))
+        views.append(ReportAxis(name, history, scale, _UNIT_SYMBOLS.get(unit, unit), travel_steps))
     return views
