@@ -58,7 +58,16 @@ class Recording:
         self, result: RunResult, setting: str, failures: Sequence[FailedExpectation] = ()
     ) -> None:
         """Write the files, once the axes are stopped. `setting` and `failures` head the report."""
-        self.recorder.finish(result)
+        try:
+            self.recorder.finish(result)
+            self._write_report(result, setting, failures)
+        finally:
+            if self._trace:
+                self._trace.close()
+
+    def _write_report(
+        self, result: RunResult, setting: str, failures: Sequence[FailedExpectation]
+    ) -> None:
         if self._report and self._timeline:
             from minilang.recording.report.page import render  # jinja2 takes a while to load
 
@@ -66,8 +75,6 @@ class Recording:
                 self._program, result, self.recorder, self._timeline, setting, failures, self._names
             )
             write_atomically(self._report, page.encode(errors="replace"))
-        if self._trace:
-            self._trace.close()
 
 
 def _axis_names(program: Program, find: ProgramFinder) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import minilang
+from minilang.recording.trace import TraceWriter
 from tests.machine.controller.backups import backup
 from tests.support import cli
 
@@ -51,3 +52,15 @@ def test_a_write_that_fails_after_the_run_raises_with_the_result(monkeypatch, te
 def test_the_report_names_any_unit_that_a_backup_holds(p02, unit):
     minilang.run("X+5 H", controller=backup(X={2: p02}), report="r.html")
     assert f"<b>X</b> <small>{unit}</small>" in Path("r.html").read_text("utf-8")
+
+
+def test_the_trace_is_closed_even_if_the_report_cannot_be_written(monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    closed, close = [], TraceWriter.close
+    monkeypatch.setattr("os.fsync", full_disk)
+    monkeypatch.setattr(TraceWriter, "close", lambda writer: closed.append(close(writer)))
+    with pytest.raises(minilang.InputError, match="No space left"):
+        minilang.run("R1S5", report="r.html", trace="t.csv")
+    assert len(closed) == 1
