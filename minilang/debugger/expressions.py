@@ -92,7 +92,9 @@ def parse_value(text: str, names: Names) -> Value:
 
 def parse_assignment(text: str) -> tuple[Address, float] | None:
     """Read `R1S5`. Return None for any other text."""
-    match _instruction(text.strip()[:_LONGEST_EXPRESSION]):
+    if len(text) > _LONGEST_EXPRESSION:
+        return None
+    match _instruction(text.strip()):
         case n.Assign(o.Register(number, indirect=False), o.Number(value)):
             return Address("R", number), float(value)
     return None

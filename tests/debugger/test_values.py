@@ -1,5 +1,6 @@
 import pytest
 
+from minilang.debugger.expressions import parse_assignment
 from tests.debugger.editor import Refused
 
 NAMES = '[names]\nR12 = "points"\nE1 = "part_present"\nA3 = "shutter"\nR30 = "Größe"'
@@ -90,6 +91,10 @@ def test_a_row_can_be_set_by_number_or_name(halted, name):
 def test_the_console_sets_a_register_as_a_program_does(halted):
     halted.ask("evaluate", expression="R900S4", context="repl")
     assert halted.value("R900") == "4"
+
+
+def test_an_assignment_that_is_too_long_is_not_cut_to_fit():
+    assert parse_assignment(f"R1S{'0' * 200}5") is None
 
 
 @pytest.mark.parametrize(
