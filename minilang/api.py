@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import os
+import reprlib
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+from minilang.errors import InputError
 
 if TYPE_CHECKING:
     from minilang.machine.connected.machine import ConnectedMachine
     from minilang.runtime.controller import Angles
     from minilang.runtime.result import RunResult
+    from minilang.simulation.machine import Change
     from minilang.syntax.diagnostic import Diagnostic
     from minilang.syntax.program import Program
     from minilang.syntax.source import Source
@@ -94,16 +99,14 @@ def run(
     `on_serial` gets the text of each `D`, and the program waits for it. What it raises ends the
     run, and is raised here. `speed` is 1 to 100 % of every speed.
     """
-    from minilang.errors import InputError
     from minilang.machine.dispatch import execute
     from minilang.machine.request import RunRequest
-    from minilang.simulation.machine import Change
 
     request = RunRequest(
-        max_time_s=max_time,
-        registers=registers or {},
-        inputs=[Change(*change) for change in inputs],
-        analog=[Change(*change) for change in analog],
+        max_time_s=None if max_time is None else _number(max_time, "max_time"),
+        registers=_registers(registers or {}),
+        inputs=_changes(inputs, "inputs"),
+        analog=_changes(analog, "analog"),
         angles=angles,
         seed=seed,
         machine_file=_path(machine),
@@ -145,4 +148,41 @@ def connect(
 
 
 def _path(path: str | os.PathLike[str] | None) -> Path | None:
-    return None if path is None else Path(path)
+    try:
+        return None if path is None else Path(path)
+    except TypeError as error:
+        raise InputError(f"a path must be a str or a Path, not {type(path).__name__}") from error
+
+
+def _number(value: Any, what: str) -> float:
+    """Convert all that counts as a number, True included. The run checks its range."""
+    if not isinstance(value, str | bytes):
+        with suppress(TypeError, OverflowError):
+            return float(value)
+    raise InputError(f"{what} must be a number that a float can hold, not {reprlib.repr(value)}")
+
+
+def _registers(given: Mapping[int, float]) -> dict[int, float]:
+    from minilang.support.arguments import whole_number
+
+    if not isinstance(given, Mapping):
+        raise InputError("registers takes a value for each number, as in {1: 5}")
+    return {
+        whole_number(number, "a register's number"): _number(value, f"the value of R{number}")
+        for number, value in given.items()
+    }
+
+
+def _changes(given: Iterable[tuple[int, int, float]], what: str) -> list[Change]:
+    from minilang.simulation.machine import Change
+
+    try:
+        changes = [Change(*change) for change in given]
+    except TypeError as error:
+        raise InputError(
+            f"{what} takes a list of (number, value, seconds), as in [(3, 1, 0.5)]"
+        ) from error
+    return [
+        Change(number, _number(value, f"a value in {what}"), _number(at_s, f"a time in {what}"))
+        for number, value, at_s in changes
+    ]

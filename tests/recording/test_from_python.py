@@ -30,6 +30,15 @@ def test_the_files_are_those_of_the_command():
         ({"report": "lost/r.html"}, "cannot write"),
         ({"trace": "x", "report": "x"}, "cannot both"),
         ({"trace_registers": True}, "needs a trace"),
+        ({"trace": 5}, "a path must be a str or a Path"),
+        ({"max_time": "5"}, "max_time must be a number"),
+        ({"registers": [5]}, "a value for each number"),
+        ({"registers": {"R1": 5}}, "must be a whole number, not 'R1'"),
+        ({"registers": {1: "5"}}, "R1 must be a number"),
+        ({"registers": {1: 10**400}}, "R1 must be a number"),
+        ({"inputs": (1, 1, 0)}, "inputs takes a list of"),
+        ({"inputs": [(1, "1", 0)]}, "a value in inputs must be a number"),
+        ({"analog": [(1, 5, None)]}, "a time in analog must be a number"),
     ],
 )
 def test_a_bad_argument_raises(arguments, message):
