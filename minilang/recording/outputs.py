@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from minilang.errors import InputError
@@ -50,20 +51,26 @@ class Recording:
     def abandon(self) -> None:
         """Close the trace and write no report. A run that never began changes no file."""
         self.recorder.finish(None)
-        if self._trace:
-            with suppress(InputError):
-                self._trace.close()
+        with suppress(InputError):
+            self._close_trace()
 
     def finish(
         self, result: RunResult, setting: str, failures: Sequence[FailedExpectation] = ()
     ) -> None:
         """Write the files, once the axes are stopped. `setting` and `failures` head the report."""
-        try:
-            self.recorder.finish(result)
-            self._write_report(result, setting, failures)
-        finally:
-            if self._trace:
-                self._trace.close()
+        self.recorder.finish(result)
+        errors = []
+        for write in (partial(self._write_report, result, setting, failures), self._close_trace):
+            try:
+                write()
+            except InputError as error:
+                errors.append(str(error))
+        if errors:
+            raise InputError("; ".join(errors))
+
+    def _close_trace(self) -> None:
+        if self._trace:
+            self._trace.close()
 
     def _write_report(
         self, result: RunResult, setting: str, failures: Sequence[FailedExpectation]

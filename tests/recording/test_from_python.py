@@ -63,13 +63,15 @@ def test_the_report_names_any_unit_that_a_backup_holds(p02, unit):
     assert f"<b>X</b> <small>{unit}</small>" in Path("r.html").read_text("utf-8")
 
 
-def test_the_trace_is_closed_even_if_the_report_cannot_be_written(monkeypatch):
+def test_a_report_and_a_trace_that_both_fail_are_both_named(monkeypatch):
     def full_disk(descriptor):
         raise OSError(28, "No space left on device")
 
-    closed, close = [], TraceWriter.close
+    def incomplete(writer, close=TraceWriter.close):
+        close(writer)
+        raise minilang.InputError("the trace is incomplete")
+
     monkeypatch.setattr("os.fsync", full_disk)
-    monkeypatch.setattr(TraceWriter, "close", lambda writer: closed.append(close(writer)))
-    with pytest.raises(minilang.InputError, match="No space left"):
+    monkeypatch.setattr(TraceWriter, "close", incomplete)
+    with pytest.raises(minilang.InputError, match=r"No space left.*; the trace is incomplete"):
         minilang.run("R1S5", report="r.html", trace="t.csv")
-    assert len(closed) == 1
