@@ -1,5 +1,6 @@
 """`minilang run`"""
 
+import gc
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,10 @@ from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.machine.host.run import HostRun
+
+# A long program has millions of objects and no garbage. At Python's 700, the collector looks at
+# all of them again and again, which takes a quarter of the simulation.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 @click.command("run")
@@ -111,6 +116,8 @@ def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
         raise click.UsageError("Missing argument 'FILE'.")
     names = usable_names(file or request.scenario_file)
     warnings.listener = lambda text: echo_warning(names.annotate(text))
+    if not request.is_host_run:  # there, a rare but long collection could delay a stop
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     outcome = execute(file, request, Interrupts(), _run_on_host)
     _echo_outcome(outcome, names, as_json=as_json)
     raise click.exceptions.Exit(outcome.exit_code)
