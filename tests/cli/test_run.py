@@ -73,6 +73,21 @@ def test_exit_codes_and_json_after_a_failure(program, text, status, exit_code):
     assert (result.exit_code, printed["status"], printed["outputs"]) == (exit_code, status, [])
 
 
+@pytest.mark.parametrize(
+    ("text", "options", "advised"),
+    [
+        ("T9999999", "", ["--input", "--max-time"]),
+        ("T9999999", "--input 1=1", ["--max-time"]),
+        ("T9999999", "--max-time 1", []),
+        ("E1S", "", ["--input"]),
+        ("H", "", []),
+    ],
+)
+def test_a_simulation_that_does_not_finish_says_what_to_try(program, text, options, advised):
+    printed = cli("run", program(text), *options.split()).stdout
+    assert [option for option in ("--input", "--max-time") if option in printed] == advised
+
+
 def test_an_error_shows_its_excerpt_on_stderr(program):
     path = program("H\n\tR1S1 R1:R2 ; \x1b[31m")
     assert cli("run", path).stderr.splitlines()[:3] == [

@@ -10,7 +10,7 @@ from minilang.cli.controller_option import controller_option
 from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH, verbose_option
 from minilang.cli.running.options import input_changes, register_values
-from minilang.cli.running.summary import echo_result
+from minilang.cli.running.summary import echo_advice, echo_result
 from minilang.machine.dispatch import execute
 from minilang.machine.request import RunOutcome, RunRequest
 from minilang.runtime.warnings import RunWarnings
@@ -120,6 +120,8 @@ def run_command(file: Path | None, as_json: bool, **options: Any) -> None:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     outcome = execute(file, request, Interrupts(), _run_on_host)
     _echo_outcome(outcome, names, as_json=as_json)
+    if not as_json:
+        echo_advice(outcome.result, request)
     raise click.exceptions.Exit(outcome.exit_code)
 
 

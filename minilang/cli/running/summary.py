@@ -6,6 +6,7 @@ from dataclasses import replace
 import click
 
 from minilang.cli.render import echo_diagnostics
+from minilang.machine.request import RunRequest
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
@@ -14,7 +15,7 @@ from minilang.support.wording import counted, plain
 
 _HEADLINES = {
     "finished": ("finished after", "green"),
-    "time-limit": ("reached the time limit of", "yellow"),
+    "time-limit": ("reached the time limit after", "yellow"),
     "stalled": ("stalled after", "red"),
     "error": ("failed after", "red"),
     "interrupted": ("was interrupted after", "yellow"),
@@ -35,6 +36,20 @@ def echo_result(result: RunResult, *, as_json: bool, names: Names = NO_NAMES) ->
         click.echo(f"{plain(result.program)} was not run{errors}", err=True)
     else:
         click.echo("\n".join(_summary(result, names)))
+
+
+def echo_advice(result: RunResult, request: RunRequest) -> None:
+    """Tell a new user how to get further with a plain simulation that has not finished."""
+    if request.is_host_run or request.scenario_file:
+        return
+    is_at_default_limit = result.status == "time-limit" and request.max_time_s is None
+    advice = []
+    if (is_at_default_limit or result.status == "stalled") and not request.inputs:
+        advice.append("If the program waits for an input, set one, as in --input 1=1@2.")
+    if is_at_default_limit:
+        advice.append("To change the time limit, use --max-time.")
+    for row in _section("help", advice):
+        click.echo(row)
 
 
 def _summary(result: RunResult, names: Names) -> list[str]:
