@@ -13,7 +13,7 @@ from minilang.debugger.timeline import ReplayTimeline
 from minilang.errors import InputError
 
 Reason = Literal["entry", "step", "breakpoint", "data breakpoint", "error", "stall", "end"]
-Step = Literal["into", "over", "out"]
+StepKind = Literal["into", "over", "out"]
 
 
 class DebugStop(NamedTuple):
@@ -40,7 +40,7 @@ class DebugSession:
 
     @property
     def run(self) -> SteppedRun:
-        """Return the run, which may be ahead after a step back. See `Timeline.catch_up`."""
+        """Return the run, which may be ahead after a step back. See `ReplayTimeline.catch_up`."""
         return self.timeline.run
 
     def close(self) -> None:
@@ -88,7 +88,7 @@ class DebugSession:
         self.run.ends_at_stall = self._is_stalled()
         return (yield from self._forward(lambda run: False))
 
-    def step(self, step: Step, *, by_instruction: bool = False) -> Movement:
+    def step(self, step: StepKind, *, by_instruction: bool = False) -> Movement:
         yield from self.timeline.catch_up()
         self.timeline.keep_snapshot()
         origin, depth = self.run.point, self.run.depth

@@ -55,12 +55,12 @@ class Recording:
             self._close_trace()
 
     def finish(
-        self, result: RunResult, setting: str, failures: Sequence[FailedExpectation] = ()
+        self, result: RunResult, subtitle: str, failures: Sequence[FailedExpectation] = ()
     ) -> None:
-        """Write the files, once the axes are stopped. `setting` and `failures` head the report."""
+        """Write the files, once the axes are stopped. `subtitle` and `failures` head the report."""
         self.recorder.finish(result)
         errors = []
-        for write in (partial(self._write_report, result, setting, failures), self._close_trace):
+        for write in (partial(self._write_report, result, subtitle, failures), self._close_trace):
             try:
                 write()
             except InputError as error:
@@ -73,13 +73,19 @@ class Recording:
             self._trace.close()
 
     def _write_report(
-        self, result: RunResult, setting: str, failures: Sequence[FailedExpectation]
+        self, result: RunResult, subtitle: str, failures: Sequence[FailedExpectation]
     ) -> None:
         if self._report and self._timeline:
             from minilang.recording.report.page import render  # jinja2 takes a while to load
 
             page = render(
-                self._program, result, self.recorder, self._timeline, setting, failures, self._names
+                self._program,
+                result,
+                self.recorder,
+                self._timeline,
+                subtitle,
+                failures,
+                self._names,
             )
             write_atomically(self._report, page.encode(errors="replace"))
 

@@ -1,7 +1,7 @@
 """Port taps: they pass each call on unchanged, and report what they saw to a recorder."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from minilang.recording.events import EventKind, MoveKind
 from minilang.reference.parameters import P
@@ -11,6 +11,12 @@ from minilang.runtime.ports import Axis, AxisStatus, Direction, Homing, Profile,
 # Readings closer together than this would turn a device's update cycle into jitter in the speed.
 _SPEED_WINDOW_S = 0.04
 _STALE_S = 0.25  # until then, an unchanged reading may only be a driver's cached one
+
+
+class _Sample(NamedTuple):
+    p20: float
+    steps: float
+    speed_hz: float
 
 
 class Emit(Protocol):
@@ -46,9 +52,7 @@ class AxisTap:
         self._move: MoveKind | None = None
         self._arrived = False  # the move has ended, and its last position is yet to be read
         self._steps = 0.0  # as last read
-        self._sample: tuple[float, float, float] | None = (
-            None  # P20, steps and Hz, as last recorded
-        )
+        self._sample: _Sample | None = None  # as last recorded
         self._sampled_s = 0.0
         self._fault: str | None = None
 
@@ -59,7 +63,7 @@ class AxisTap:
     def sample(self, steps: float, speed_hz: float, *, always: bool = False) -> None:
         if self._axis:
             self._sampled_s = self._now_s()
-            sample = (p20_at(self._axis, steps), steps, speed_hz)
+            sample = _Sample(p20_at(self._axis, steps), steps, speed_hz)
             if always or sample != self._sample:
                 self._sample = sample
                 self._emit("position", self._axis.name, *sample)
@@ -73,7 +77,7 @@ class AxisTap:
     def flush(self) -> None:
         """Record the last reading, if it came too soon after the one before."""
         if not self.exact and self._sample:
-            self.sample(self._steps, self._sample[2])
+            self.sample(self._steps, self._sample.speed_hz)
 
     def is_moving(self) -> bool:
         moving = self._port.is_moving()
@@ -96,7 +100,7 @@ class AxisTap:
             self.sample(self._steps, 0)
             self._record_arrival()
         elif not self.exact and self._sample:
-            self._estimate_speed(before, self._sample[1])
+            self._estimate_speed(before, self._sample.steps)
         return self._steps
 
     def move_to(self, target_steps: int, profile: Profile) -> None:

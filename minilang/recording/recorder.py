@@ -25,7 +25,6 @@ class Recorder:
 
     def __init__(self, listeners: Sequence[Listener] = (), *, with_registers: bool = False) -> None:
         self.controller: Controller | None = None  # None until the run starts
-        self.ports: Ports | None = None
         self.find: ProgramFinder | None = None
         self.axes: dict[int, AxisTap] = {}
         self.queue = EventQueue(listeners) if listeners else None
@@ -36,7 +35,7 @@ class Recorder:
         self._register_tap: RegisterTap | None = None
 
     def controller_for(self, ports: Ports, options: Options) -> Controller:
-        self.ports, self._now_s = ports, ports.clock.now_s
+        self._now_s = ports.clock.now_s
         self.lines = LineCounter(self._now_s, self._record_line if self.queue else None)
         self.controller = Controller(self._tapped(ports) if self.queue else ports, options)
         for number, axis in self.axes.items():

@@ -1,6 +1,5 @@
 """Runs a program until it must wait. Its owner decides how time passes."""
 
-from collections.abc import Callable
 from typing import cast
 
 from minilang.reference.numbers import plain_number
@@ -10,15 +9,13 @@ from minilang.runtime.first_values import warn_of_unnamed
 from minilang.runtime.flow import END, NO_MODES, DinModes, Flow, Location, Redirect, Waiting
 from minilang.runtime.instructions import build_step
 from minilang.runtime.instructions.motion import standstill
-from minilang.runtime.linker import Builder, Linker
+from minilang.runtime.linker import Builder, Linker, Observer
 from minilang.runtime.ports import TickBatcher
 from minilang.runtime.result import AxisResult, RunResult, Status
 from minilang.runtime.wait import Wait
 from minilang.semantics.folder import ProgramFinder, reachable_programs
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
-
-Observer = Callable[[Location], None]
 
 _FAILURE_RULES = {"stalled": "stalled", "error": "run-time-error"}
 

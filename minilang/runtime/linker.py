@@ -36,6 +36,7 @@ class Site:
 
 
 Builder = Callable[[n.Instruction, Site], Step]
+Observer = Callable[[Location], None]
 
 
 class Linker:
@@ -45,7 +46,7 @@ class Linker:
         flow: Flow,
         find: ProgramFinder,
         build: Builder,
-        observer: Callable[[Location], None] | None,
+        observer: Observer | None,
     ) -> None:
         self.steps: list[Step] = [partial(Redirect, END)]
         self.locations: list[Location | None] = [None]
@@ -74,7 +75,7 @@ class Linker:
             raise ProgramError(f"program {name} has an error: {errors[0]}")
         return program
 
-    def add_observer(self, observer: Callable[[Location], None]) -> None:
+    def add_observer(self, observer: Observer) -> None:
         """Call `observer` before each instruction, ahead of the observers that there are."""
         self._observers.append(observer)
         for index, location in enumerate(self.locations):
@@ -128,7 +129,7 @@ class Linker:
         return Redirect(self._flow.call(entry, following))
 
 
-def _observed(step: Step, location: Location, observer: Callable[[Location], None]) -> Step:
+def _observed(step: Step, location: Location, observer: Observer) -> Step:
     def observed() -> StepResult | Waiting | Redirect:
         observer(location)
         return step()

@@ -79,8 +79,7 @@ def _summary(result: RunResult, names: Names) -> list[str]:
 
 def _section(title: str, rows: list[str]) -> list[str]:
     """Indent the rows, and put the title in front of the first."""
-    margins = [title.ljust(len(_INDENT))] + [_INDENT] * len(rows)
-    return [margin + row for margin, row in zip(margins, rows, strict=False)]
+    return [(_INDENT if i else title.ljust(len(_INDENT))) + row for i, row in enumerate(rows)]
 
 
 def _axes(result: RunResult) -> list[str]:

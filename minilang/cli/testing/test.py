@@ -8,6 +8,7 @@ import click
 
 from minilang.cli.controller_option import controller_option
 from minilang.cli.render import echo_diagnostics
+from minilang.cli.root import PATH
 from minilang.cli.testing.junit import Case, junit_xml
 from minilang.cli.testing.verdict import coverage_rows, verdict_rows
 from minilang.errors import InputError, ProgramError
@@ -23,15 +24,8 @@ _INDENT = " " * 8
 
 
 @click.command("test")
-@click.argument(
-    "paths", metavar="PATH...", nargs=-1, required=True, type=click.Path(path_type=Path)
-)
-@click.option(
-    "--junit",
-    type=click.Path(path_type=Path),
-    metavar="OUT.xml",
-    help="Also write the results as JUnit XML.",
-)
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True, type=PATH)
+@click.option("--junit", type=PATH, metavar="OUT.xml", help="Also write the results as JUnit XML.")
 @controller_option
 def test_command(
     paths: tuple[Path, ...], junit: Path | None, controller_folder: Path | None
@@ -82,6 +76,6 @@ def _echo_totals(cases: list[Case]) -> None:
             coverage.add(case.outcome.coverage)
     if coverage.runnable:
         click.echo("\n".join(["\nLines run", *coverage_rows(coverage), ""]))
-    counts = Counter(case.state.replace("error", "could not be run") for case in cases)
+    counts = Counter("could not be run" if case.state == "error" else case.state for case in cases)
     totals = ", ".join(f"{count} {state}" for state, count in sorted(counts.items(), reverse=True))
     click.echo(click.style(totals, fg="green" if set(counts) == {"passed"} else "red", bold=True))

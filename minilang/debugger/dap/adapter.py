@@ -39,7 +39,7 @@ CAPABILITIES = {
 _INSPECTIONS: dict[str, tuple[type[a.Arguments], Callable[[Inspector, Any], Json]]] = {
     "stackTrace": (a.StackTrace, Inspector.stack_trace),
     "scopes": (a.Arguments, Inspector.scopes),
-    "variables": (a.Variables, Inspector.variables),
+    "variables": (a.VariablesArguments, Inspector.variables),
     "evaluate": (a.Evaluate, Inspector.evaluate),
     "setVariable": (a.SetVariable, Inspector.set_variable),
     "setExpression": (a.SetExpression, Inspector.set_expression),
@@ -47,10 +47,10 @@ _INSPECTIONS: dict[str, tuple[type[a.Arguments], Callable[[Inspector, Any], Json
 }
 _MOVEMENTS: dict[str, Callable[[DebugSession, bool], Movement]] = {
     "continue": lambda session, _: session.resume(),
-    "next": lambda session, fine: session.step("over", by_instruction=fine),
-    "stepIn": lambda session, fine: session.step("into", by_instruction=fine),
+    "next": lambda session, single: session.step("over", by_instruction=single),
+    "stepIn": lambda session, single: session.step("into", by_instruction=single),
     "stepOut": lambda session, _: session.step("out"),
-    "stepBack": lambda session, fine: session.step_back(by_instruction=fine),
+    "stepBack": lambda session, single: session.step_back(by_instruction=single),
     "reverseContinue": lambda session, _: session.reverse(),
 }
 _OUTPUT_FORMATS = {

@@ -125,11 +125,11 @@ class StackTrace(OnThread):
     levels: int | None = None
 
 
-class Variables(Arguments):
+class VariablesArguments(Arguments):
     variables_reference: int
 
 
-class SetVariable(Variables):
+class SetVariable(VariablesArguments):
     name: str
     value: str
 

@@ -35,7 +35,7 @@ class Inspector:
     def scopes(self, arguments: a.Arguments) -> Json:
         return {"scopes": scopes()}  # MiniLog has no local variables, so all frames are alike
 
-    def variables(self, arguments: a.Variables) -> Json:
+    def variables(self, arguments: a.VariablesArguments) -> Json:
         return {"variables": self._view.children(arguments.variables_reference)}
 
     def evaluate(self, arguments: a.Evaluate) -> Json:

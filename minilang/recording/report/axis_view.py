@@ -28,7 +28,7 @@ class ReportAxis:
         return (least, greatest) if least <= greatest else None
 
     def percent(self, steps: float) -> float:
-        """Its place on a bar that spans the travel and the extent."""
+        """Return the place of that position on a bar that spans the travel and the extent."""
         ends: list[float] = [*(self.travel_steps or ()), *(self.extent_steps or ())]
         return round(100 * (steps - min(ends)) / (max(ends) - min(ends) or 1), 2)
 
@@ -38,13 +38,14 @@ class ReportAxis:
 
 
 def axis_views(recorder: Recorder, timeline: Timeline) -> list[ReportAxis]:
-    if not (recorder.controller and recorder.ports):
+    controller = recorder.controller
+    if controller is None:
         return []
     views = []
     for name, history in timeline.axes.items():
-        axis = recorder.controller.axes[AXIS_NUMBERS[name]]
+        axis = controller.axes[AXIS_NUMBERS[name]]
         scale = axis.read_parameter(P.UNITS_PER_STEP)
         unit = unit_name({P.UNITS_PER_STEP: scale, P.UNIT: axis.read_parameter(P.UNIT)})
-        travel_steps = recorder.ports.axes[axis.number].travel_steps
+        travel_steps = controller.ports.axes[axis.number].travel_steps
         views.append(ReportAxis(name, history, scale, _UNIT_SYMBOLS.get(unit, unit), travel_steps))
     return views

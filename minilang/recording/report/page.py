@@ -32,11 +32,11 @@ def render(
     result: RunResult,
     recorder: Recorder,
     timeline: Timeline,
-    setting: str,
+    subtitle: str,
     failures: Sequence[FailedExpectation] = (),
     names: Names = NO_NAMES,
 ) -> str:
-    """`setting` says what the program ran on; `failures` are a scenario's."""
+    """Return the page. `subtitle` says what the program ran on; `failures` are a scenario's."""
     programs = recorder.programs(program)
     last = next((one for one in programs if one.name == result.program), program)
     axes = axis_views(recorder, timeline)
@@ -52,7 +52,7 @@ def render(
         script=Markup("".join((files / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)),
         program=program,
         result=result,
-        setting=setting,
+        subtitle=subtitle,
         failures=failures,
         names=names,
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),

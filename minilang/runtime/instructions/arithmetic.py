@@ -61,12 +61,12 @@ def _arithmetic(node: n.Arithmetic, site: Site) -> Step:
     if counting := _count(node, site):
         return counting
     registers, target = site.controller.registers, address(node.register, site)
-    apply, read, is_finite = ARITHMETIC[node.operator], reader(node.operand, site), math.isfinite
+    apply, read = ARITHMETIC[node.operator], reader(node.operand, site)
 
     def step() -> None:
         number = target()
         value = apply(registers[number], read())
-        if not is_finite(value):
+        if not math.isfinite(value):
             raise ProgramError(OVERFLOW)
         registers[number] = value
 

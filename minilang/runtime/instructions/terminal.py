@@ -40,10 +40,8 @@ def _warn_if_cut(text: str, column: int, site: Site) -> None:
 
 def _show_register(node: n.ShowRegister | n.EnterRegister, site: Site) -> Step:
     row, column = node.place.row_and_column
-    show, read = (
-        partial(site.controller.display.show_number, row, column),
-        reader(node.register, site),
-    )
+    show = partial(site.controller.display.show_number, row, column)
+    read = reader(node.register, site)
     return lambda: _warn_if_cut(show(read(), node.place.decimals), column, site)
 
 

@@ -31,8 +31,6 @@ def quoted(text: str) -> str:
 class GaugeComparison:
     """Compares a gauge's last reading with what the scenario says of it."""
 
-    is_position = False
-
     def __init__(self, key: str, subject: str, gauge: Gauge, wanted: Hashable) -> None:
         self.key, self.subject, self.gauge = key, subject, gauge
         self._wanted = wanted
@@ -129,8 +127,6 @@ class NumberComparison(GaugeComparison):
 
 class PositionComparison(NumberComparison):
     """Compares P20 in steps, since a motor cannot stand between two of them."""
-
-    is_position = True
 
     def __init__(self, key: str, name: str, bounds: Bounds, gauges: Gauges) -> None:
         self._position = gauges.position(gauges.run.axis_number(name, key))

@@ -12,6 +12,7 @@ from minilang.reference.numbers import format_number
 from minilang.runtime.result import RunResult
 from minilang.simulation.scenario.comparisons import (
     GaugeComparison,
+    PositionComparison,
     comparisons_for,
     quoted,
     require_ports,
@@ -90,10 +91,10 @@ class Player:
         self._invariants = list(self._invariants_of(scenario))
         self._final = self._comparisons(scenario.expect, "expect")
         self._watchers: list[Callable[[int], None]] = [
-            *(partial(self._test, trigger) for trigger in self._triggers if trigger.condition),
-            *(partial(self._hold, invariant) for invariant in self._invariants),
+            *(partial(self._test_trigger, each) for each in self._triggers if each.condition),
+            *(partial(self._test_invariant, invariant) for invariant in self._invariants),
             # A wait lasts until a free run is where it is expected, and only then is it a stall.
-            *(comparison.watch for comparison in self._final if comparison.is_position),
+            *(each.watch for each in self._final if isinstance(each, PositionComparison)),
         ]
         self._gauges.woken.update(range(len(self._watchers)))
         machine.player = self
@@ -188,14 +189,14 @@ class Player:
             self.poll()
             machine.clock.alarm_no_later_than(self._next_poll_s)
 
-    def _test(self, trigger: _Trigger, watcher: int) -> None:
+    def _test_trigger(self, trigger: _Trigger, watcher: int) -> None:
         if trigger.met_s is None or trigger.entry.repeat:
             is_met = _is_met(trigger.condition, watcher)
             if is_met and not trigger.was_met:
                 self._schedule(trigger)
             trigger.was_met = is_met
 
-    def _hold(self, invariant: _Invariant, watcher: int) -> None:
+    def _test_invariant(self, invariant: _Invariant, watcher: int) -> None:
         if not _is_met(invariant.condition, watcher):
             return
         invariant.has_applied = True
