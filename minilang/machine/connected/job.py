@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from minilang.drivers.link_errors import StoppedError
 from minilang.errors import AbortedError, InputError, MinilangError
+from minilang.machine.connected.axis import KnownStops
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.job import HostJob, HostResult, JobState
 from minilang.machine.host.worker import Worker, WorkerCall, instant
@@ -23,9 +24,10 @@ class Job:
     Once it has ended, `pause`, `step`, `resume` and `stop` do nothing.
     """
 
-    def __init__(self, connection: Connection, job: HostJob) -> None:
+    def __init__(self, connection: Connection, job: HostJob, known_stops: KnownStops) -> None:
         self._connection = connection
         self._job = job
+        self._known_stops = known_stops
 
     def __repr__(self) -> str:
         return f"<job {self._job.run.program.name}: {self.state}>"
@@ -84,6 +86,7 @@ class Job:
         """Abort the job, as `ConnectedMachine.stop` does. Its status is then "interrupted"."""
         if not self._job.ended.is_set():
             self._connection.stop_or_raise(AbortedError("stopped"))
+            self._known_stops.note(*self._connection.machine.axes)
 
     def wait(self, timeout: float | None = None) -> HostResult:
         """Wait for the end, and return the result. After `timeout` seconds, raise TimeoutError.

@@ -12,7 +12,7 @@ from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
 from minilang.errors import AbortedError, DeviceError, InputError, ProgramError
 from minilang.machine.connected import guards
-from minilang.machine.connected.axis import ConnectedAxis
+from minilang.machine.connected.axis import ConnectedAxis, KnownStops
 from minilang.machine.connected.job import Job
 from minilang.machine.file.model import Machine
 from minilang.machine.file.signal_reader import require_storable
@@ -31,16 +31,20 @@ from minilang.reference.limits import REGISTERS
 from minilang.runtime.warnings import RunWarnings
 from minilang.semantics.config import usable_names
 from minilang.semantics.names import NOUNS, Address, Names
+from minilang.semantics.usage import nodes_in
 from minilang.support import arguments
 from minilang.support.wording import shown, suggestion
+from minilang.syntax import nodes as n
 from minilang.syntax.source import Source, parse_source
 
 _log = logging.getLogger("minilang")
 
 
 class _Axes(Mapping[str, ConnectedAxis]):
-    def __init__(self, connection: Connection) -> None:
-        axes = (ConnectedAxis(connection, number) for number in connection.machine.axes)
+    def __init__(self, connection: Connection, known_stops: KnownStops) -> None:
+        axes = (
+            ConnectedAxis(connection, number, known_stops) for number in connection.machine.axes
+        )
         self._axes = {axis.name: axis for axis in axes}
 
     def __getitem__(self, name: str) -> ConnectedAxis:
@@ -87,7 +91,8 @@ class ConnectedMachine:
             machine, operator or Operator(), RunWarnings(self._warn), emulate=emulate
         )
         self._view = LiveView(connection, follows_registers)
-        self.axes: Mapping[str, ConnectedAxis] = _Axes(connection)
+        self._known_stops = KnownStops(connection)
+        self.axes: Mapping[str, ConnectedAxis] = _Axes(connection, self._known_stops)
         self._open(follows_signals=follows_signals)
 
     def __repr__(self) -> str:
@@ -150,6 +155,8 @@ class ConnectedMachine:
         work = partial(sending.send, program=program)
         is_order = not sending.only_asks(program)
         answer: str = self._connection.call(WorkerCall(work, is_order=is_order, axis=ANY_AXIS))
+        stops = (node for node in nodes_in([program]) if isinstance(node, n.Stop))
+        self._known_stops.note(*(stop.axis for stop in stops))
         return answer
 
     def start(
@@ -186,7 +193,7 @@ class ConnectedMachine:
         else:
             start = WorkerCall(instant(partial(orders.start_job, job=job)), is_order=True)
             connection.call(start, stop_count)
-        handle = Job(connection, job)
+        handle = Job(connection, job, self._known_stops)
         if paused:
             handle.pause()
         return handle
@@ -206,6 +213,7 @@ class ConnectedMachine:
             connection.report = StopReport()
         else:
             connection.stop_or_raise(AbortedError("stopped"))
+            self._known_stops.note(*connection.machine.axes)
 
     def close(self) -> None:
         """Put back the devices' parameters, and let go of them. Outputs stay as they are.
