@@ -100,7 +100,7 @@ class ConsoleApp(App[None], inherit_bindings=False):
         if self._control.is_leaving and view.mode is not Mode.STOPPING:
             self.exit()
             return
-        self._drop_question_after_stop()
+        self._clear_after_stop()
         for pane in (self._axes, self._panel, self._signals, self._program, self._log_pane):
             pane.show(view)
         bars, near = self._bars, getattr(self.focused, "hints", ())
@@ -133,8 +133,10 @@ class ConsoleApp(App[None], inherit_bindings=False):
             if self._takes(event):
                 self.redraw()
                 return
-        elif isinstance(event, events.Paste):
-            self.screen.set_focus(self._line)
+        elif isinstance(event, events.Paste) and not event.is_forwarded:
+            self._begin_typing()
+            if len(event.text.strip().splitlines()) > 1:
+                self._control.log.add("only the first line of the text was pasted", "warning")
         await super().on_event(event)
 
     def on_mouse_down(self, event: events.MouseDown) -> None:
@@ -143,12 +145,21 @@ class ConsoleApp(App[None], inherit_bindings=False):
             self._control.stop()
 
     def _note_press(self, event: events.InputEvent) -> None:
-        self._drop_question_after_stop()
+        self._clear_after_stop()
         self._pressed_at_s = event.time
 
-    def _drop_question_after_stop(self) -> None:
+    def _clear_after_stop(self) -> None:
         if self._control.stopped_at_s > self._pressed_at_s:
-            self._question = None
+            self._close_question_and_help()
+
+    def _close_question_and_help(self) -> None:
+        self._question = None
+        self._bars["help"].show(Text())
+
+    def _begin_typing(self) -> None:
+        """Go to the input line. A question goes, or the `+` or Enter of `X+1` would answer it."""
+        self._close_question_and_help()
+        self.screen.set_focus(self._line)
 
     @property
     def _orders(self) -> Orders:
@@ -161,7 +172,7 @@ class ConsoleApp(App[None], inherit_bindings=False):
             return True  # a key that a stop has overtaken is dropped
         self._note_press(event)
         if self._bars["help"].display:
-            self.action_help()
+            self._close_help(event)
         elif self._question:
             self._answer(self._question, event)
         elif action := keys.ACTIONS.get(event.key):
@@ -199,18 +210,30 @@ class ConsoleApp(App[None], inherit_bindings=False):
         elif signal and character in keys.LEVELS:
             self._orders.switch(signal, keys.LEVELS[character])
         elif event.is_printable and pane is not self._panel:
-            self.screen.set_focus(self._line)
+            self._begin_typing()
+            self._line.edit(event)
+
+    def _close_help(self, event: events.Key) -> None:
+        """Close it. The key moves nothing, but a pause or the start of an instruction counts."""
+        self._close_question_and_help()
+        if keys.ACTIONS.get(event.key) == "pause":
+            self.action_pause()
+        elif keys.begins_instruction(event.character):
+            self._begin_typing()
             self._line.edit(event)
 
     # What must be confirmed
 
     def _answer(self, question: Question, event: events.Key) -> None:
-        if event.key == "backspace":
+        pressed = (event.key, (event.character or "").lower())
+        if choice := next((each for each in question.choices if each.key in pressed), None):
             self._question = None
-        for choice in question.choices:
-            if choice.key in (event.key, (event.character or "").lower()):
-                self._question = None
-                choice.act()
+            choice.act()
+        elif event.key == "backspace":
+            self._question = None
+        elif keys.begins_instruction(event.character):
+            self._begin_typing()
+            self._line.edit(event)
 
     def _ask_to_home(self, axis: AxisView) -> None:
         def towards(side: Literal["-", "+"]) -> Choice:

@@ -17,6 +17,7 @@ from minilang.console.panel import OperatorPanel
 from minilang.console.view import Mode, Readings, View
 from minilang.drivers.clock import RealClock
 from minilang.errors import AbortedError, MinilangError
+from minilang.support.wording import shown
 from minilang.syntax.parser import parse_file
 
 READ_PERIOD_S = 0.2
@@ -182,14 +183,19 @@ class Control:
         pressed_at_s: float,
     ) -> None:
         try:
-            if pressed_at_s >= self.stopped_at_s:
+            machine.await_turn()
+            if now_s() - pressed_at_s > STALE_AFTER_S:  # by now, nobody expects a move
+                reason = f"it could not begin within {STALE_AFTER_S:g} s"
+                self.log.add(f"{title}: not done, since {reason}; try again", "warning")
+            elif pressed_at_s >= self.stopped_at_s:
                 machine.acknowledge_fault()
                 answer = act(machine)
                 self.log.add(f"{title}: {answer}" if answer else title, "order")
         except AbortedError:
             self.log.add(f"{title}: cut short", "warning")
         except MinilangError as error:
-            self.log.add(f"{title}: {_words(error)}", "error")
+            reason = _words(error).removeprefix(f"{shown(title)}: ")
+            self.log.add(f"{title}: {reason}", "error")
         except Exception as error:
             self._fail(error)
             self.stop()

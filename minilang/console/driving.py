@@ -21,6 +21,9 @@ from minilang.reference.limits import REGISTERS
 from minilang.reference.parameters import P, unit_name
 from minilang.runtime.result import RunResult
 from minilang.semantics.names import Names, Prefix
+from minilang.semantics.usage import nodes_in, usage_of
+from minilang.syntax.nodes import FreeRun, Home, HomeAxes, Move, Stop
+from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
 Steering = Literal["pause", "step", "resume"]
@@ -76,9 +79,16 @@ class DrivenMachine(Connection):
     def acknowledge_fault(self) -> None:
         self._acknowledged = self._machine.snapshot().stopping_for
 
+    def await_turn(self) -> None:
+        """Make a harmless call. It returns only while the devices answer, and takes any fault."""
+        if self._machine.axes:
+            _ = next(iter(self._machine.axes.values())).moving
+        elif spare := next((n for n in REGISTERS if n not in self._file.registers), None):
+            self._machine.get(f"R{spare}")
+
     def read(self) -> Readings:
         with suppress(MinilangError):  # `progress` tells of a fault
-            self._await_turn()
+            self.await_turn()
         self._log_end_of_job()
         seen = self._machine.snapshot()
         if seen.is_closed:
@@ -86,8 +96,11 @@ class DrivenMachine(Connection):
             if isinstance(seen.stopping_for, AbortedError):
                 raise DeviceError("the connection has ended: a device did not confirm the stop")
             raise DeviceError(self._names.annotate(str(seen.stopping_for)))
-        if seen.stopping_for is not self._logged_cause and (fault := self.progress().fault):
-            self._logged_cause = seen.stopping_for
+        # A DeviceError closes the connection, and is logged then.
+        cause = seen.stopping_for
+        is_new = cause is not self._logged_cause and not isinstance(cause, DeviceError)
+        if is_new and (fault := self.progress().fault):
+            self._logged_cause = cause
             self._log.add(f"stopped: {fault}", "error")
         return Readings(tuple(_axes(seen)), tuple(self._signals(seen)))
 
@@ -116,15 +129,23 @@ class DrivenMachine(Connection):
     def jog(self, axis: AxisView, distance: float) -> None:
         if self._machine.snapshot().units_per_step[axis.name] != axis.units_per_step:
             raise ProgramError(f"the unit of axis {axis.name} has just changed; press again")
-        self._standing(axis).move_by(distance)
+        self._standing(axis.name).move_by(distance)
 
     def home(self, axis: AxisView, side: Literal["-", "+"]) -> None:
-        self._standing(axis).home(side)
+        self._standing(axis.name).home(side)
 
     def switch(self, signal: SignalView, on: bool) -> None:
         self._machine.set(signal.address, on)
 
     def send(self, instructions: str) -> str:
+        """Carry out a line, unless it would move an axis that is still moving."""
+        axes = dict(self._file.axes)
+        for node in nodes_in([parse_text(instructions)]):
+            if isinstance(node, Stop):  # it will stand, and a stop must not be refused
+                axes.pop(node.axis, None)
+            elif isinstance(node, Move | FreeRun | Home | HomeAxes):
+                for number in axes.keys() & (usage_of(node).axes or axes):
+                    self._standing(axes[number].name)
         return self._machine.send(instructions)
 
     def start(self, program: Program, *, paused: bool) -> None:
@@ -144,9 +165,9 @@ class DrivenMachine(Connection):
                 case "resume":
                     job.resume()
 
-    def _standing(self, view: AxisView) -> ConnectedAxis:
+    def _standing(self, name: str) -> ConnectedAxis:
         """Refuse an axis that moves: the move would wait its turn, and begin by surprise."""
-        axis = self._machine.axes[view.name]
+        axis = self._machine.axes[name]
         if self.progress().job:
             raise ProgramError("the program has the axes; let it end, or stop it with Esc")
         if axis.moving:
@@ -164,13 +185,6 @@ class DrivenMachine(Connection):
             with suppress(MinilangError):
                 levels[number] = bool(self._machine.get(f"A{number}"))
         return [self._names.label("A", number) for number, is_on in levels.items() if is_on]
-
-    def _await_turn(self) -> None:
-        """Make a harmless call. It returns only while the devices answer, and takes any fault."""
-        if self._machine.axes:
-            _ = next(iter(self._machine.axes.values())).moving
-        elif spare := next((n for n in REGISTERS if n not in self._file.registers), None):
-            self._machine.get(f"R{spare}")
 
     def _signals(self, seen: Snapshot) -> Iterator[SignalView]:
         status, file = seen.status, self._file

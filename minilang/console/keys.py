@@ -43,6 +43,10 @@ def is_stop(key: str) -> bool:
     return name == "escape" or "alt" in modifiers
 
 
+def begins_instruction(character: str | None) -> bool:
+    return character is not None and (character.isalnum() or character in "<#")
+
+
 def panel_key(key: str, character: str | None) -> str | None:
     """Name the key of the operator panel that this key stands for, if any."""
     letter = (character or "").upper()

@@ -47,12 +47,16 @@ def run_console(target: Target, program_file: Path | None) -> int:
 
 def _guard(control: Control, interrupts: Interrupts, screen_closed: threading.Event) -> None:
     """Leave on a signal or a closed terminal. The screen cannot: it may hang in a write."""
-    while not (interrupts.received or control.is_leaving) and os.isatty(sys.stdin.fileno()):
+    while not (interrupts.received or control.is_leaving) and _has_terminal():
         with suppress(queue.Empty):
             interrupts.wakeup.get(timeout=_TERMINAL_CHECK_S)
     outcome = control.close()
-    if not screen_closed.wait(_SCREEN_CLOSING_S):
+    if not screen_closed.wait(_SCREEN_CLOSING_S if _has_terminal() else 0):
         os._exit(_exit_code(outcome, interrupts))
+
+
+def _has_terminal() -> bool:
+    return os.isatty(sys.stdin.fileno())
 
 
 def _exit_code(outcome: StopOutcome, interrupts: Interrupts) -> int:

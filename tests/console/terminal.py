@@ -11,6 +11,8 @@ from contextlib import contextmanager, suppress
 _START = """
 import fcntl, termios
 if {owns_terminal}: fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+import minilang.console.control as control
+control.STALE_AFTER_S = 600  # a loaded computer is no silent device
 {prelude}
 from minilang.cli import main
 main()

@@ -1,6 +1,7 @@
 """Jogging, homing, switching and typing."""
 
 import pytest
+from textual import events
 
 from minilang.console import keys, targets
 from minilang.console.control import now_s
@@ -40,13 +41,29 @@ def test_a_key_that_was_pressed_during_a_move_does_not_act_after_it(bench):
         assert bench.x.starts == 1
 
 
-async def test_a_jog_does_not_wait_behind_a_typed_move(bench):
+def test_an_order_that_a_silent_device_has_held_up_is_not_carried_out(bench, monkeypatch):
+    with opened(targets.machine_file(bench.path, None, emulate=False)) as control:
+        with bench.server.lock:
+            Orders(control, now_s()).jog(control.view().readings.axes[0], 10)
+            monkeypatch.setattr("minilang.console.control.now_s", lambda: now_s() + 3600)
+        wait_for(lambda: control.view().activity is None)
+        assert "not done, since it could not begin" in control.log.entries()[-1].text
+        assert bench.x.starts == 0
+
+
+async def test_no_move_waits_behind_a_typed_move(bench):
     async with bench.console() as screen:
         await screen.send(LONG_MOVE)
         await screen.until(lambda: screen.rows[0].startswith(" MOVING"))
         screen.burst("tab", "right")
-        await screen.shows("axis X is still moving")
+        await screen.shows("jog X by +10 steps: axis X is still moving")
+        for line in ("X+1", "A2S XL-", "X0-", "G74"):
+            await screen.send(line)
+            await screen.shows(f"{line}: axis X is still moving")
         assert bench.x.starts == 1
+        await screen.send("Y+0.1 XS X-1")
+        await screen.shows("Y 0.10 mm", "READY")
+        assert bench.x.starts == 2
 
 
 async def test_homing_asks_first(bench):
@@ -56,6 +73,24 @@ async def test_homing_asks_first(bench):
         screen.burst("right", "enter", "backspace", "home", "-")
         await screen.shows("X 0 steps stands, homed")
         assert bench.x.starts == 1
+
+
+@pytest.mark.parametrize("opens", ["home", "f7", "f12"])
+async def test_a_typed_instruction_is_no_answer_to_a_question_and_loses_no_letter(bench, opens):
+    async with bench.console("Y+1") as screen:
+        screen.burst(opens, *"X+7", "enter")
+        await screen.shows("X 7 steps stands, not homed", "READY")
+        assert (bench.x.starts, bench.y.starts) == (1, 0)
+
+
+async def test_a_paste_ends_a_question_and_tells_of_the_lines_that_it_leaves_out(bench):
+    async with bench.console("Y+1") as screen:
+        screen.burst("f7")
+        screen.app.post_message(events.Paste("X+7\nX+8\n"))
+        await screen.shows("> X+7", "only the first line")
+        screen.burst("enter")
+        await screen.shows("X 7 steps stands", "READY")
+        assert bench.y.starts == 0
 
 
 async def test_outputs_are_switched_and_real_inputs_are_not(bench):

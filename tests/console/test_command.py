@@ -13,6 +13,7 @@ from tests.support import cli
 needs_pty = pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 CRASH = "import minilang.console.app as a; a.ConsoleApp.action_help = lambda self: 1 / 0"
 QUICK_END = "import minilang.console.launch as launch; launch._SCREEN_CLOSING_S = 0.1"
+SLOW_END = QUICK_END.replace("0.1", "600")
 HANG = f"""
 import minilang.console.app as a, os, time
 a.ConsoleApp.action_help = lambda self: (os.write(1, b"HANGS"), time.sleep(600))
@@ -55,8 +56,8 @@ def set_in_motion(terminal, bench):
     [
         (lambda terminal: terminal.type("\x11"), {}, 0),
         (lambda terminal: terminal.process.send_signal(signal.SIGTSTP), {}, None),
-        (lambda terminal: terminal.close(), {"prelude": QUICK_END}, None),
-        (lambda terminal: terminal.close(), {"prelude": QUICK_END, "owns_terminal": False}, None),
+        (lambda terminal: terminal.close(), {"prelude": SLOW_END}, None),
+        (lambda terminal: terminal.close(), {"prelude": SLOW_END, "owns_terminal": False}, None),
         (lambda terminal: terminal.type(F12), {"prelude": CRASH}, 70),
     ],
     ids=["Ctrl+Q", "SIGTSTP", "closed", "closed with no SIGHUP", "crash"],

@@ -19,8 +19,10 @@ async def test_a_program_is_stepped_resumed_and_paused(bench):
         await screen.shows("the program has the axes")
         screen.burst("f7")
         await screen.shows("RUNNING line 3", "A2 ON")
-        screen.burst("f8")
+        screen.burst("f12", "f8")  # the list of keys hides the log, but holds up no pause or stop
         await screen.shows("PAUSED in line 3")
+        screen.burst("f12")
+        await screen.shows("any key closes this")
         screen.burst("escape")
         await screen.shows("job was stopped in line 3", "outputs still on: A2", "READY")
         assert bench.x.starts == 1
