@@ -16,6 +16,7 @@ import click
 
 from minilang.cli.path_patterns import expand_paths_of
 from minilang.errors import InputError, MinilangError
+from minilang.support.garbage import without_cycle_collection
 from minilang.support.wording import plain, suggestion
 
 EXIT_INTERRUPTED = 130
@@ -132,7 +133,11 @@ def _discard_unwritten_output() -> None:
 
 
 def _load(name: str) -> click.Command:
-    command: click.Command = getattr(importlib.import_module(_MODULES[name]), f"{name}_command")
+    module = _MODULES[name]
+    if module not in sys.modules:
+        with without_cycle_collection():
+            importlib.import_module(module)
+    command: click.Command = getattr(sys.modules[module], f"{name}_command")
     expand_paths_of(command)
     return command
 

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from enum import Enum, IntEnum
+from typing import NamedTuple
 
 from minilang.reference.numbers import format_number
 
@@ -49,8 +49,7 @@ class Role(Enum):
     UNUSED = "unused"  # holds a number and does nothing
 
 
-@dataclass(frozen=True)
-class Parameter:
+class Parameter(NamedTuple):
     number: int
     name: str
     role: Role
@@ -61,7 +60,7 @@ class Parameter:
     maximum: float = math.inf
     whole: bool = False
     above_minimum: bool = False  # the minimum itself is not allowed
-    choices: Mapping[int, str] = field(default_factory=dict)
+    choices: Mapping[int, str] = {}
     amperes_per_count: float = 0  # for the currents
 
     @property

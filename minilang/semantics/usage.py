@@ -1,18 +1,18 @@
 """What an instruction needs from the machine, known without running it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields, is_dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from minilang.reference import din
 from minilang.reference.limits import PORTS, PORTS_PER_GROUP
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
+from minilang.syntax.node_base import Node
 from minilang.syntax.program import Program
 
 
-@dataclass(frozen=True)
-class Usage:
+class Usage(NamedTuple):
     """Numbers as written: they may be out of range. Bare G74 and G92 name no axis."""
 
     axes: tuple[int, ...] = ()
@@ -25,17 +25,13 @@ class Usage:
     reads_through_pointer: bool = False
 
 
-def operands_of(node: object) -> Iterator[object]:
-    """Yield every part of a node, at any depth."""
-    if isinstance(node, tuple):
-        parts = list(node)
-    elif is_dataclass(node):
-        parts = [getattr(node, field.name) for field in fields(node)]
-    else:
-        return
-    for part in parts:
-        yield part
-        yield from operands_of(part)
+def operands_of(node: Node | None) -> Iterator[Node]:
+    """Yield every operand of a node, at any depth."""
+    for value in vars(node).values() if node else ():
+        for part in value if isinstance(value, tuple) else (value,):
+            if isinstance(part, Node):
+                yield part
+                yield from operands_of(part)
 
 
 @lru_cache(8192)
@@ -85,13 +81,13 @@ def group_ports(group: int) -> range:
     return range(first, first + PORTS_PER_GROUP)
 
 
-def _axes(node: object) -> tuple[int, ...]:
+def _axes(node: Node) -> tuple[int, ...]:
     if isinstance(node, n.HomeAxes):
         return node.axes
     return (node.axis,) if hasattr(node, "axis") else ()
 
 
-def _ports(node: n.Instruction, parts: list[object]) -> tuple[Sequence[int], Sequence[int]]:
+def _ports(node: n.Instruction, parts: list[Node]) -> tuple[Sequence[int], Sequence[int]]:
     match node:
         case n.SetOutputGroup(group):
             return (), group_ports(group)

@@ -3,8 +3,8 @@
 import codecs
 import re
 import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from minilang.errors import InputError
 from minilang.support.files import read_bytes
@@ -23,8 +23,7 @@ _WINDOWS_BYTES = codecs.charmap_build(_WINDOWS_TABLE)
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1b-\x1f]")
 
 
-@dataclass(frozen=True)
-class Decoded:
+class Decoded(NamedTuple):
     text: str
     encoding: str = "utf-8"
     byte_order_mark: bytes = b""

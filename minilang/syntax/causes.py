@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from lark import UnexpectedInput, UnexpectedToken
 
@@ -14,8 +14,7 @@ SYNTAX_RULE = "syntax-error"
 CAM_RULE = "cam-gcode"
 
 
-@dataclass(frozen=True)
-class Cause:
+class Cause(NamedTuple):
     message: str
     help: str | None = None
     rule: str = SYNTAX_RULE

@@ -1,23 +1,26 @@
 """The Lark parser for single words."""
 
+import pkgutil
 import re
 import sys
 from functools import cache
-from importlib.resources import files
 
 from lark import Lark
 from platformdirs import user_cache_path
 
 from minilang.syntax.builder import NodeBuilder
 
+_GRAMMAR_FILES = ("minilog.lark", "din66025.lark")
+
 
 def build_parser(**options: object) -> Lark:
-    grammars = (files("minilang.grammars") / name for name in ("minilog.lark", "din66025.lark"))
+    # Not importlib.resources, whose imports would lengthen every start.
+    grammars = (pkgutil.get_data("minilang.grammars", name) or b"" for name in _GRAMMAR_FILES)
     return Lark(
-        "\n".join(grammar.read_text(encoding="utf-8") for grammar in grammars),
+        b"\n".join(grammars).decode(),
         parser="lalr",
         start="instruction",
-        g_regex_flags=re.IGNORECASE | re.ASCII,
+        g_regex_flags=int(re.IGNORECASE | re.ASCII),
         **options,
     )
 

@@ -1,8 +1,8 @@
 """The instructions. Nodes hold no position, so equal words share one node."""
 
-from dataclasses import dataclass
 from typing import Literal
 
+from minilang.syntax.node_base import Node, frozen_node
 from minilang.syntax.operands import (
     AxisParameter,
     Direction,
@@ -22,7 +22,7 @@ from minilang.syntax.operands import (
 Condition = Literal["E", "N"] | None
 
 
-class Instruction:
+class Instruction(Node):
     """What one word of a program means."""
 
 
@@ -56,14 +56,14 @@ class DirectOnly:
 # Inputs and outputs
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetOutputs(Instruction):
     """`A1S2R`"""
 
     states: tuple[PortState, ...]
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetOutputGroup(Instruction):
     """`AG1S10101001`. The first character is the lowest output."""
 
@@ -71,14 +71,14 @@ class SetOutputGroup(Instruction):
     bits: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadAnalog(Instruction):
     """`AD1R`"""
 
     channel: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class CheckInputs(Instruction, ConditionTest):
     """`E^1S2R` (every one) or `Ev1S2R` (any one)"""
 
@@ -86,21 +86,21 @@ class CheckInputs(Instruction, ConditionTest):
     states: tuple[PortState, ...]
 
 
-@dataclass(frozen=True)
+@frozen_node
 class WaitInputs(Instruction):
     """`E1S2R`: one after the other."""
 
     states: tuple[PortState, ...]
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ConfigurePorts(Instruction):
     """`EAS00000011`: which of an MCC-1's pins are inputs (1) and outputs (0)."""
 
     bits: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Send(Instruction):
     """`D1<text>`, `D1R5`, `D1XP20`"""
 
@@ -111,14 +111,14 @@ class Send(Instruction):
 # Jumps and calls. `din` marks the spelling as a G or M word.
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Label(Instruction):
     """`*name*`"""
 
     name: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Jump(Instruction, HasTarget):
     """`N5`, `NE+1`, `NN*name*`, `G20L5`, `G21EL5`"""
 
@@ -127,7 +127,7 @@ class Jump(Instruction, HasTarget):
     din: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Call(Instruction, HasTarget):
     """`U5`, `UEP[name]`, `G22L5`"""
 
@@ -136,33 +136,33 @@ class Call(Instruction, HasTarget):
     din: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Return(Instruction):
     """`UE`, `G99`"""
 
     din: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class AbandonCalls(Instruction):
     """`UA`"""
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Repeat(Instruction):
     """`NW3`"""
 
     count: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetHandler(Instruction, HasTarget):
     """`FN10`, `FP[name]`"""
 
     target: Target
 
 
-@dataclass(frozen=True)
+@frozen_node
 class End(Instruction):
     """`PE`, `M02`"""
 
@@ -172,7 +172,7 @@ class End(Instruction):
 # Registers
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Assign(Instruction, WritesRegister):
     """`R1S…`, `R1BS1FA`, `R1BE1-8`, `R1RAND`. A bare `R1S` has no source."""
 
@@ -180,7 +180,7 @@ class Assign(Instruction, WritesRegister):
     source: Source | None
 
 
-@dataclass(frozen=True)
+@frozen_node
 class WriteBits(Instruction):
     """`R1BA1-8`"""
 
@@ -188,7 +188,7 @@ class WriteBits(Instruction):
     ports: PortRange
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Truncate(Instruction, WritesRegister):
     """`R1.2`"""
 
@@ -196,7 +196,7 @@ class Truncate(Instruction, WritesRegister):
     decimals: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Shift(Instruction, WritesRegister):
     """`R1BL2`, `R1BR2`"""
 
@@ -205,7 +205,7 @@ class Shift(Instruction, WritesRegister):
     bits: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class CheckBit(Instruction, ConditionTest):
     """`R1BT4`"""
 
@@ -213,7 +213,7 @@ class CheckBit(Instruction, ConditionTest):
     position: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Logic(Instruction, WritesRegister):
     """`R1B^1A0`, `R1Bv1A0`, `R1BXR2`"""
 
@@ -222,7 +222,7 @@ class Logic(Instruction, WritesRegister):
     operand: Hexadecimal | Register
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Compare(Instruction, ConditionTest):
     """`R1=5`, `R1#5`, `R1<5`, `R1>5`"""
 
@@ -231,7 +231,7 @@ class Compare(Instruction, ConditionTest):
     operand: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Arithmetic(Instruction, WritesRegister):
     """`R1+5`. Both `/` and `:` divide, and `E` raises to a power."""
 
@@ -240,7 +240,7 @@ class Arithmetic(Instruction, WritesRegister):
     operand: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Function(Instruction, WritesRegister):
     """`R1SIN`. `QW` is the square root."""
 
@@ -248,7 +248,7 @@ class Function(Instruction, WritesRegister):
     name: Literal["SIN", "COS", "TAN", "QW"]
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadRegister(Instruction):
     """`R1R`"""
 
@@ -258,21 +258,21 @@ class ReadRegister(Instruction):
 # Time
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Delay(Instruction):
     """`T500`"""
 
     milliseconds: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetTimer(Instruction):
     """`TTS500`"""
 
     milliseconds: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class CheckTimer(Instruction, ConditionTest):
     """`TT=0`, `TT<100`, `TT>R1`"""
 
@@ -283,7 +283,7 @@ class CheckTimer(Instruction, ConditionTest):
 # Operator panel
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ShowText(Instruction):
     """`<text>W2;5`. Empty text erases the row."""
 
@@ -291,7 +291,7 @@ class ShowText(Instruction):
     place: Place
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ShowRegister(Instruction):
     """`R1W2;5.3`"""
 
@@ -299,7 +299,7 @@ class ShowRegister(Instruction):
     place: Place
 
 
-@dataclass(frozen=True)
+@frozen_node
 class EnterRegister(Instruction, WritesRegister):
     """`R1ST2;5.3`"""
 
@@ -307,12 +307,12 @@ class EnterRegister(Instruction, WritesRegister):
     place: Place
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ClearDisplay(Instruction):
     """`CT`"""
 
 
-@dataclass(frozen=True)
+@frozen_node
 class CheckKeys(Instruction, ConditionTest):
     """`#vF1`, `#vH1?`"""
 
@@ -322,7 +322,7 @@ class CheckKeys(Instruction, ConditionTest):
 # Axes
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Move(Instruction):
     """`X+100`, `XA-5` (origin A, on P20), `XE5` (origin E, on P19), and DIN's axis word `X100`."""
 
@@ -333,7 +333,7 @@ class Move(Instruction):
     stop: StopInput | None = None
 
 
-@dataclass(frozen=True)
+@frozen_node
 class FreeRun(Instruction):
     """`XL+`"""
 
@@ -341,7 +341,7 @@ class FreeRun(Instruction):
     direction: Direction
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Home(Instruction):
     """`X0-`, `X0-I` (to the encoder's index only), `X0-^I` (to the switch, then the index)"""
 
@@ -351,7 +351,7 @@ class Home(Instruction):
     to_index: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Stop(Instruction):
     """`XS`, `XSN`"""
 
@@ -359,14 +359,14 @@ class Stop(Instruction):
     emergency: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ResetAxis(Instruction):
     """`XC`"""
 
     axis: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Power(Instruction):
     """`XMA`, `XMD`"""
 
@@ -374,7 +374,7 @@ class Power(Instruction):
     on: bool
 
 
-@dataclass(frozen=True)
+@frozen_node
 class CheckAxis(Instruction, ConditionTest):
     """`X=H`, `X#E`, `X=I+`: E drive fault, H standing, M step failure, N limit stop, I switch."""
 
@@ -383,7 +383,7 @@ class CheckAxis(Instruction, ConditionTest):
     negated: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class WaitPosition(Instruction):
     """`X>5000`, `X<R1`"""
 
@@ -392,14 +392,14 @@ class WaitPosition(Instruction):
     position: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadParameter(Instruction):
     """`XP14R`"""
 
     parameter: AxisParameter
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetParameter(Instruction):
     """`XP14S2000`"""
 
@@ -407,19 +407,19 @@ class SetParameter(Instruction):
     value: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class WaitStill(Instruction):
     """`H`, `G05`"""
 
     din: bool = False
 
 
-@dataclass(frozen=True)
+@frozen_node
 class HoldMoves(Instruction):
     """`S1`"""
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReleaseMoves(Instruction):
     """`S0`"""
 
@@ -427,66 +427,66 @@ class ReleaseMoves(Instruction):
 # DIN 66025
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Mode(Instruction, DinOnly):
     """`G00`, `G01`, `G90`, `G91`"""
 
     code: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Dwell(Instruction, DinOnly):
     """`G04T1.5`"""
 
     seconds: Value
 
 
-@dataclass(frozen=True)
+@frozen_node
 class LeaveSubroutine(Instruction, HasTarget, DinOnly):
     """`G23L5`"""
 
     target: Target
 
 
-@dataclass(frozen=True)
+@frozen_node
 class HomeAxes(Instruction, DinOnly):
     """`G74`, `G74 X`. No axis means all."""
 
     axes: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@frozen_node
 class StartCycle(Instruction, HasTarget, DinOnly):
     """`G79L5`"""
 
     target: SubroutineTarget
 
 
-@dataclass(frozen=True)
+@frozen_node
 class EndCycle(Instruction, DinOnly):
     """`G80`"""
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetOrigin(Instruction, DinOnly):
     """`G92`"""
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SubroutineStart(Instruction, DinOnly):
     """`G98L5`"""
 
     name: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Halt(Instruction, DinOnly):
     """`M00`, or `M01` when optional"""
 
     optional: bool
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Switch(Instruction, DinOnly):
     """`M03` and the other M words that switch outputs"""
 
@@ -496,54 +496,54 @@ class Switch(Instruction, DinOnly):
 # The controller's settings
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Query(Instruction):
     """A question with no operand, such as `IVR`, `ITR` or `ST`."""
 
     code: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ResetController(Instruction):
     """`CR`"""
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetAutostart(Instruction):
     """`IBSname`"""
 
     name: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetChecksum(Instruction):
     """`ITS1`"""
 
     value: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetPanel(Instruction):
     """`ITTS1`"""
 
     kind: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Unlock(Instruction):
     """`PA`, `PAsecret`"""
 
     password: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetPassword(Instruction):
     """`PSsecret`"""
 
     password: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetLocks(Instruction):
     """`PWS5`"""
 
@@ -553,14 +553,14 @@ class SetLocks(Instruction):
 # Direct mode only
 
 
-@dataclass(frozen=True)
+@frozen_node
 class Command(Instruction, DirectOnly):
     """An order with no operand: `IFR`, `IFL`, `QDP*.*`, `QDR`, `QPE` or `SA`."""
 
     code: str
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadPorts(Instruction, DirectOnly):
     """`ER1;2`, or `AR1;2` for outputs"""
 
@@ -568,7 +568,7 @@ class ReadPorts(Instruction, DirectOnly):
     numbers: tuple[int, ...]
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadPortGroup(Instruction, DirectOnly):
     """`EG1R`, or `AG1R` for outputs"""
 
@@ -576,7 +576,7 @@ class ReadPortGroup(Instruction, DirectOnly):
     group: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class SetBaud(Instruction, DirectOnly):
     """`IC1S57600`"""
 
@@ -584,21 +584,21 @@ class SetBaud(Instruction, DirectOnly):
     baud: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadBaud(Instruction, DirectOnly):
     """`IC1R`"""
 
     interface: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadProgramName(Instruction, DirectOnly):
     """`IP1`"""
 
     index: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class ReadProgramLine(Instruction, DirectOnly):
     """`QPname N5R`"""
 
@@ -606,7 +606,7 @@ class ReadProgramLine(Instruction, DirectOnly):
     line: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class StartProgram(Instruction, DirectOnly):
     """`QPname N1A`"""
 
@@ -614,7 +614,7 @@ class StartProgram(Instruction, DirectOnly):
     line: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class BeginUpload(Instruction, DirectOnly):
     """`QPname S300`"""
 
@@ -622,7 +622,7 @@ class BeginUpload(Instruction, DirectOnly):
     size_bytes: int
 
 
-@dataclass(frozen=True)
+@frozen_node
 class BeginDownload(Instruction, DirectOnly):
     """`QPname R`"""
 

@@ -3,17 +3,21 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from minilang.syntax.node_base import Node, frozen_node
+
 Direction = Literal[1, -1]
 
 
 @dataclass(frozen=True)
-class Number:
+class Number(Node):
+    """`2.50`. It equals `2.5`, however it is written."""
+
     value: float
     text: str = field(default="", compare=False, repr=False)  # the digits as written
 
 
-@dataclass(frozen=True)
-class Register:
+@frozen_node
+class Register(Node):
     """`R5`, or `R[R5]` when indirect: the register whose number R5 holds."""
 
     number: int
@@ -23,32 +27,38 @@ class Register:
 Value = Number | Register
 
 
-@dataclass(frozen=True)
-class Hexadecimal:
+@frozen_node
+class Hexadecimal(Node):
+    """`1FA`"""
+
     value: int
 
 
-@dataclass(frozen=True)
-class AxisParameter:
+@frozen_node
+class AxisParameter(Node):
+    """`XP14`"""
+
     axis: int
     number: int
 
 
-@dataclass(frozen=True)
-class Text:
+@frozen_node
+class Text(Node):
+    """`<text>`, without its brackets."""
+
     text: str
 
 
-@dataclass(frozen=True)
-class PortState:
+@frozen_node
+class PortState(Node):
     """`3S` or `3R`: an input or output, on or off."""
 
     number: int
     on: bool
 
 
-@dataclass(frozen=True)
-class PortRange:
+@frozen_node
+class PortRange(Node):
     """`1-8`. The first port is the most significant bit."""
 
     first: int
@@ -60,21 +70,23 @@ class PortRange:
         return range(self.first, self.last + step, step)
 
 
-@dataclass(frozen=True)
-class InputDigits:
+@frozen_node
+class InputDigits(Node):
     """`E1-8.1`: inputs read as BCD."""
 
     ports: PortRange
     decimals: int
 
 
-@dataclass(frozen=True)
-class AnalogInput:
+@frozen_node
+class AnalogInput(Node):
+    """`AD1`"""
+
     channel: int
 
 
-@dataclass(frozen=True)
-class Special:
+@frozen_node
+class Special(Node):
     """The last emergency stop's line (N), this line (Z), the timer (TT), or a random number."""
 
     name: Literal["N", "Z", "TT", "RAND"]
@@ -83,8 +95,8 @@ class Special:
 Source = Value | Hexadecimal | AxisParameter | PortRange | InputDigits | AnalogInput | Special
 
 
-@dataclass(frozen=True)
-class Place:
+@frozen_node
+class Place(Node):
     """Where and how the display shows something. None is a part that the word leaves out."""
 
     row: int | None = None
@@ -97,39 +109,47 @@ class Place:
         return (4, 10) if self.row is None else (self.row, self.column or 1)
 
 
-@dataclass(frozen=True)
-class StopInput:
+@frozen_node
+class StopInput(Node):
     """`vE3S` or, when fast, `vvE3S`: the input that ends a move early."""
 
     state: PortState
     fast: bool
 
 
-@dataclass(frozen=True)
-class LineTarget:
+@frozen_node
+class LineTarget(Node):
+    """`12` or `R5`"""
+
     line: Value
 
 
-@dataclass(frozen=True)
-class OffsetTarget:
+@frozen_node
+class OffsetTarget(Node):
+    """`+2` or `-R5`"""
+
     direction: Direction
     lines: Value
 
 
-@dataclass(frozen=True)
-class LabelTarget:
+@frozen_node
+class LabelTarget(Node):
+    """`*name*`"""
+
     name: str
 
 
-@dataclass(frozen=True)
-class SubroutineTarget:
+@frozen_node
+class SubroutineTarget(Node):
     """The name that a G98 declares."""
 
     name: str
 
 
-@dataclass(frozen=True)
-class ProgramTarget:
+@frozen_node
+class ProgramTarget(Node):
+    """`P[name]`, `P[name]N12` or `P[name]N*label*`"""
+
     name: str
     start: LineTarget | LabelTarget | None = None
 

@@ -20,3 +20,10 @@ def test_a_node_cannot_be_changed(kind):
             setattr(node, name, 2)
         with pytest.raises(FrozenInstanceError):
             delattr(node, name)
+
+
+def test_nodes_are_equal_by_class_and_fields():
+    one = nodes.Delay(operands.Register(1))
+    assert {one, nodes.Delay(operands.Register(1))} == {one}
+    assert one not in (nodes.SetTimer(operands.Register(1)), nodes.Delay(operands.Register(2)))
+    assert repr(one) == "Delay(milliseconds=Register(number=1, indirect=False))"

@@ -1,9 +1,7 @@
 """The files, folders and stdin that `check` and `fmt` take."""
 
-import gc
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import click
@@ -11,6 +9,7 @@ import click
 from minilang.errors import InputError
 from minilang.lint.documents import Document
 from minilang.semantics.folder import program_files
+from minilang.support.garbage import without_cycle_collection
 from minilang.support.wording import plain
 
 STDIN = Path("-")
@@ -30,18 +29,7 @@ stdin_filename_option = click.option(
 )
 
 
-@contextmanager
-def _without_cycle_collection() -> Iterator[None]:
-    """Pause the garbage collector: programs hold no cycles, and it takes a sixth of a check."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()  # or the search would only be put off until now, and repeated at exit
-        gc.enable()
-
-
-@_without_cycle_collection()
+@without_cycle_collection()  # programs hold no cycles, and the search takes a sixth of a check
 def for_each_document(
     paths: Sequence[Path],
     stdin_filename: Path | None,
