@@ -4,7 +4,8 @@ Nothing here depends on the rest of the program, so an edit costs only the lines
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
@@ -26,6 +27,11 @@ from minilang.syntax.program import Line
 
 # Returns an extra operation for a word, and the slots that it writes.
 Tracker = Callable[[n.Instruction, DinContext | None], tuple[Operation, int] | None]
+
+_KEPT_COMPOSITIONS = 2048
+_NEXT = Exit.NEXT  # an enum's member is slow to look up
+_IF_MET = f.keep_mask(f.MAY_FAIL | f.CAN_FAIL)
+_IF_FAILED = f.keep_mask(f.MAY_MEET | f.CAN_MEET)
 
 
 class BlockRisk(NamedTuple):
@@ -51,10 +57,10 @@ class BasicBlock:
     condition: n.Condition = None
     keep: int = -1  # the state after it is `state & keep | gen`
     gen: int = 0
-    keep_if_met: int = f.keep_mask(f.MAY_FAIL | f.CAN_FAIL)  # further masks, for each branch
-    keep_if_failed: int = f.keep_mask(f.MAY_MEET | f.CAN_MEET)
-    operations: list[tuple[int, Operation]] = field(default_factory=list)  # with the word's index
-    risks: list[BlockRisk] = field(default_factory=list)
+    keep_if_met: int = _IF_MET  # further masks, for each branch
+    keep_if_failed: int = _IF_FAILED
+    operations: Sequence[tuple[int, Operation]] = ()  # with the word's index
+    risks: tuple[BlockRisk, ...] = ()
     needs_set: tuple[int, ...] = ()  # the registers that it reads before it sets them
     test: int = -1  # the word whose outcome is in the condition byte at the end
     written: int = 0  # the slots that its operations may change, as bits
@@ -69,19 +75,29 @@ def split_line(line: Line, din_mode: bool, trackers: Sequence[Tracker] = ()) -> 
     """Split the line into basic blocks. `din_mode` says whether any program enters that mode."""
     contexts = _din_contexts(line, din_mode)
     blocks = []
-    pending: list[tuple[int, n.Instruction | None, Effect, Operation | None]] = []
-    for index, (text, number, _, node) in enumerate(line.words):
-        if type(node) is n.Label:
-            continue
+    effects: list[tuple[int, Effect]] = []
+    operations: list[tuple[int, Operation]] = []
+    tracked_slots = 0
+    words = [
+        (index, word) for index, word in enumerate(line.words) if type(word.node) is not n.Label
+    ]
+    for index, (text, number, _, node) in words:
         if index in contexts or reads_line_number(node):
             effect, operation = transfer_function(text, contexts.get(index), number)
         else:
             effect, operation = transfer_function(text)
-        pending.append((index, node, effect, operation))
-        if effect.exit is not Exit.NEXT:
-            blocks.append(_build_block(pending, contexts, trackers))
-            pending = []
-    return [*blocks, _build_block(pending, contexts, trackers)] if pending else blocks
+        effects.append((index, effect))
+        if operation:
+            operations.append((index, operation))
+        for tracker in trackers:
+            if node and not effect.out_of_range and (tracked := tracker(node, contexts.get(index))):
+                operations.append((index, tracked[0]))
+                tracked_slots |= tracked[1]
+        if effect.exit is not _NEXT or index == words[-1][0]:
+            make_block = _compose(tuple(effects), condition_of(node), tracked_slots)
+            blocks.append(make_block(target=target_of(node), operations=operations))
+            effects, operations, tracked_slots = [], [], 0
+    return blocks
 
 
 def reads_line_number(node: n.Instruction | None) -> bool:
@@ -121,48 +137,52 @@ def _din_context(group: WordGroup, certain: bool) -> DinContext:
     )
 
 
-def _build_block(
-    pending: list[tuple[int, n.Instruction | None, Effect, Operation | None]],
-    contexts: dict[int, DinContext],
-    trackers: Sequence[Tracker],
-) -> BasicBlock:
-    """Compose the transfer functions of the words into that of their basic block."""
-    last, last_node, last_effect, _ = pending[-1]
-    target, condition = target_of(last_node), condition_of(last_node)
-    block = BasicBlock(last_effect.exit, pending[0][0], last, target, condition)
-    branch_test = pending[-2][2] if condition and len(pending) > 1 else None
-    killed = generated = writes = 0
-    for index, node, effect, operation in pending:
+@lru_cache(_KEPT_COMPOSITIONS)
+def _compose(
+    effects: tuple[tuple[int, Effect], ...], condition: n.Condition, tracked_slots: int
+) -> Callable[..., BasicBlock]:
+    """Compose the words' effects. The result makes a block, given its target and operations.
+
+    Lines that differ only in their values and labels share it.
+    """
+    branch_test = effects[-2][1] if condition and len(effects) > 1 else None
+    killed = generated = read = unsafe_facts = safe_facts = 0
+    written, test, risks = tracked_slots, -1, []
+    for index, effect in effects:
         for risk in effect.risks:
             _, bad, good, _ = risk
             if not generated & good and (not bad or bad & (generated | ~killed)):
                 bad = 0 if bad & generated else bad & ~killed
                 good &= ~killed
-                block.risks.append(BlockRisk(bad, good, risk, index, killed, generated))
-                block.unsafe_facts |= bad or (0 if good else f.FACTS)
-                block.safe_facts |= 0 if bad else good & -good  # any one of them is enough
+                risks.append(BlockRisk(bad, good, risk, index, killed, generated))
+                unsafe_facts |= bad or (0 if good else f.FACTS)
+                safe_facts |= 0 if bad else good & -good  # any one of them is enough
         kill = effect.kill
         if effect is not branch_test:
             # The program asks whether an axis stands, so assume that it acts on the answer.
             kill |= effect.kill_if_met | effect.kill_if_failed
         killed |= kill
         generated = generated & ~kill | effect.gen
-        writes |= effect.writes
-        block.read |= effect.reads
+        written |= effect.writes
+        read |= effect.reads
         if kill & f.TESTED:
-            block.test = index if effect.gen & f.TESTED else -1
-        if operation:
-            block.operations.append((index, operation))
-        for tracker in trackers:
-            if node and not effect.out_of_range and (tracked := tracker(node, contexts.get(index))):
-                block.operations.append((index, tracked[0]))
-                writes |= tracked[1]
-        block.is_idle = block.is_idle and effect.is_idle
-    block.keep, block.gen = f.keep_mask(killed), f.gen_mask(generated, writes)
-    block.written = writes
-    risks = (each.risk for each in block.risks)
-    block.needs_set = tuple(risk.subject for risk in risks if risk.rule == "unset-register")
-    if branch_test and branch_test.kill_if_met | branch_test.kill_if_failed:
-        block.keep_if_met &= f.keep_mask(branch_test.kill_if_met)
-        block.keep_if_failed &= f.keep_mask(branch_test.kill_if_failed)
-    return block
+            test = index if effect.gen & f.TESTED else -1
+    return partial(
+        BasicBlock,
+        exit=effects[-1][1].exit,
+        first=effects[0][0],
+        last=effects[-1][0],
+        condition=condition,
+        keep=f.keep_mask(killed),
+        gen=f.gen_mask(generated, written),
+        keep_if_met=_IF_MET & f.keep_mask(branch_test.kill_if_met if branch_test else 0),
+        keep_if_failed=_IF_FAILED & f.keep_mask(branch_test.kill_if_failed if branch_test else 0),
+        risks=tuple(risks),
+        needs_set=tuple(each.risk.subject for each in risks if each.risk.rule == "unset-register"),
+        test=test,
+        written=written,
+        read=read,
+        unsafe_facts=unsafe_facts,
+        safe_facts=safe_facts,
+        is_idle=all(effect.is_idle for _, effect in effects),
+    )

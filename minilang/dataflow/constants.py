@@ -121,7 +121,7 @@ def reader(operand: o.Source | None) -> Reader:
         if not operand.indirect:
             return lambda values: values.get(number)
         return lambda values: values.get(pointed_to(values, number) or -1)
-    if isinstance(operand, o.Number | o.Hexadecimal):
+    if isinstance(operand, (o.Number, o.Hexadecimal)):
         constant = float(operand.value)
         return lambda values: constant
     if isinstance(operand, o.AxisParameter):

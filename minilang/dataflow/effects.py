@@ -114,7 +114,7 @@ class Effect:
 
 
 def condition_of(node: n.Instruction | None) -> n.Condition:
-    return node.condition if isinstance(node, n.Jump | n.Call) else None
+    return node.condition if isinstance(node, (n.Jump, n.Call)) else None
 
 
 @lru_cache(16384)

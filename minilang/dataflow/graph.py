@@ -42,9 +42,7 @@ class Unit:
 
     def words_of(self, *types: type) -> Iterator[Word]:
         """Yield the words of these instruction types or traits."""
-        for kind in types:
-            for each in (kind, *kind.__subclasses__()):
-                yield from self.words.get(each, ())
+        return self.program.words_of(*types)
 
 
 class Destination(NamedTuple):
@@ -206,12 +204,15 @@ class Graph:
             return constant
         target = self.basic_blocks[block].target
         assert target is not None
-        found = self._resolve(block, target, values)
-        if register_of(target) is None:
+        register = register_of(target)
+        found = self._resolve(block, target, register, values)
+        if register is None:
             self._constant_destinations[block] = found
         return found
 
-    def _resolve(self, block: int, target: o.Target, values: Values) -> Destination:
+    def _resolve(
+        self, block: int, target: o.Target, register: o.Register | None, values: Values
+    ) -> Destination:
         unit = self.units[block]
         if isinstance(target, o.ProgramTarget):
             other = self._named[target.name.upper()]
@@ -219,7 +220,7 @@ class Graph:
                 return Destination(None, (), other)
             unit = other
         own_line = self.lines[block].number
-        if register := register_of(target):
+        if register:
             return _through_register(target, own_line, unit, register, values)
         if (line := line_of(target, own_line, unit.program)) is not None:
             return _destination(unit, line)

@@ -1,4 +1,4 @@
-"""Keeps what depends on one line's text alone, so that an edit costs only the lines it changes."""
+"""Keeps what depends on one word's text alone, so that an edit costs only what it changes."""
 
 from collections.abc import Callable, Iterator
 from typing import Generic, TypeVar
@@ -7,15 +7,15 @@ from weakref import WeakKeyDictionary
 from minilang.syntax.program import Program, Section, Word
 
 _Result = TypeVar("_Result")
-_KEPT_LINES = 6000
+_KEPT_WORDS = 20_000
 
 
 class WordSearch(Generic[_Result]):
-    """Applies a function to every word. Its result must not depend on the word's line number."""
+    """Applies a function to every word. Its result must not depend on where the word stands."""
 
     def __init__(self, examine: Callable[[Word], _Result | None]) -> None:
         self._examine = examine
-        self._by_text: dict[str, tuple[tuple[int, _Result], ...]] = {}
+        self._without_result: set[str] = set()  # nearly all words
         self._by_section: WeakKeyDictionary[Section, list[tuple[Word, _Result]]]
         self._by_section = WeakKeyDictionary()
 
@@ -27,12 +27,14 @@ class WordSearch(Generic[_Result]):
             yield from found
 
     def _search(self, section: Section) -> Iterator[tuple[Word, _Result]]:
-        by_text, examine = self._by_text, self._examine
+        without_result = self._without_result
+        if len(without_result) > _KEPT_WORDS:
+            without_result.clear()
         for line in section.lines:
-            if (found := by_text.get(line.text)) is None:
-                if len(by_text) >= _KEPT_LINES:
-                    by_text.clear()
-                results = enumerate(map(examine, line.words))
-                found = by_text[line.text] = tuple([(i, each) for i, each in results if each])
-            for index, result in found:
-                yield line.words[index], result
+            for word in line.words:
+                if word.text in without_result:
+                    continue
+                if result := self._examine(word):
+                    yield word, result
+                else:
+                    without_result.add(word.text)

@@ -38,7 +38,7 @@ def line_of(
     Raises ProgramError if that value is not a whole number.
     """
     start = start_of(target)
-    if isinstance(start, o.LabelTarget | o.SubroutineTarget):
+    if isinstance(start, (o.LabelTarget, o.SubroutineTarget)):
         definition = program.definition(start)
         return definition.line if definition else None
     if start is None:

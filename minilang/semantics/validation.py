@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from minilang.semantics.din_blocks import is_axis_word, is_din_word
-from minilang.semantics.line_cache import WordSearch
 from minilang.semantics.targets import start_of, target_of
 from minilang.support.wording import nearest, shown
 from minilang.syntax import nodes as n
@@ -15,7 +14,7 @@ from minilang.syntax.program import Line, Program, Word, error_at, key_of
 from minilang.syntax.words import parse_word
 
 _QUERIES_IN_PROGRAMS = {"ITR", "PWR"}
-_MAY_BE_BAD = (n.Label, n.SubroutineStart, n.Query, n.HasTarget, n.DirectOnly)
+_NAMED_TARGETS = (LabelTarget, SubroutineTarget)
 _MAX_SUGGESTIONS = 50  # each compares against every label
 
 
@@ -27,27 +26,40 @@ def is_direct_only(node: n.Instruction | None) -> bool:
 
 def validate(program: Program) -> list[Diagnostic]:
     """Report syntax errors, bad labels, direct-mode instructions and CAM block numbers."""
-    found = [*program.diagnostics, *_bad_words(program), *_block_numbers(program)]
+    found = [
+        *program.diagnostics,
+        *_duplicate_names(program),
+        *_undefined_names(program),
+        *_direct_mode_words(program),
+        *_block_numbers(program),
+    ]
     return sorted(found, key=lambda diagnostic: diagnostic.span)
 
 
-_suspects = WordSearch(lambda word: isinstance(word.node, _MAY_BE_BAD))
+def _duplicate_names(program: Program) -> Iterator[Diagnostic]:
+    for word in program.words_of(n.Label, n.SubroutineStart):
+        assert isinstance(word.node, n.Label | n.SubroutineStart)
+        first = program.definitions[key_of(word.node)]
+        if first is not word:
+            message = f"{shown(word.text)} is already defined on line {first.line}"
+            yield error_at(program, word.span, "duplicate-label", message, "rename one of them")
 
 
-def _bad_words(program: Program) -> Iterator[Diagnostic]:
-    undefined = 0
-    for word, _ in _suspects(program):
-        node = word.node
-        if isinstance(node, n.Label | n.SubroutineStart):
-            first = program.definitions[key_of(node)]
-            if first is not word:
-                message = f"{shown(word.text)} is already defined on line {first.line}"
-                yield error_at(program, word.span, "duplicate-label", message, "rename one of them")
-        elif isinstance(target := target_of(node), LabelTarget | SubroutineTarget):
-            if program.definition(target) is None:
-                undefined += 1
-                yield _undefined_name(program, word, target, suggest=undefined <= _MAX_SUGGESTIONS)
-        elif is_direct_only(node):
+def _undefined_names(program: Program) -> Iterator[Diagnostic]:
+    undefined = [
+        (word, target)
+        for word in program.words_of(n.HasTarget)
+        if isinstance(target := target_of(word.node), _NAMED_TARGETS)
+        and program.definition(target) is None
+    ]
+    undefined.sort(key=lambda each: each[0].span)
+    for index, (word, target) in enumerate(undefined):
+        yield _undefined_name(program, word, target, suggest=index < _MAX_SUGGESTIONS)
+
+
+def _direct_mode_words(program: Program) -> Iterator[Diagnostic]:
+    for word in program.words_of(n.Query, n.DirectOnly):
+        if is_direct_only(word.node):
             message = f"{shown(word.text)} works only in direct mode, not in a program"
             help = "send it from the computer with `minilang send`"
             yield error_at(program, word.span, "direct-mode-instruction", message, help)
@@ -82,7 +94,7 @@ def undefined_in(program: Program, word: Word) -> Diagnostic:
 
 def _block_numbers(program: Program) -> Iterator[Diagnostic]:
     """Report `N10` before other words, if one such line is G-code. Otherwise it is a jump."""
-    jumps = program.words_by_type.get(n.Jump, ())
+    jumps = program.words_of(n.Jump)
     lines = (program.lines[number - 1] for number in dict.fromkeys(word.line for word in jumps))
     numbered = [line for line in lines if len(line.words) > 1 and _is_block_number(line)]
     if not any(_is_gcode(line.words[1]) for line in numbered):

@@ -130,14 +130,15 @@ def _split(
     comments = []
     end = 0
     for found in _PIECE.finditer(row):
-        if found["comment"]:
-            comments.append(Comment(found[0], found.start() + 1))
-        elif found.start() >= end:
-            text, outcome = found[0], parse_word(found[0])
+        text, start = found[0], found.start()
+        if found.lastgroup:
+            comments.append(Comment(text, start + 1))
+        elif start >= end:
+            outcome = parse_word(text)
             if type(outcome) is Cause and outcome.is_incomplete:
                 text, outcome = _word_with_blanks(found) or (text, outcome)
-                end = found.start() + len(text)
-            words.append((text, found.start() + 1, outcome))
+                end = start + len(text)
+            words.append((text, start + 1, outcome))
     if len(words) == 1 and words[0][0] == "%":
         _, column, _ = words.pop()
         comments.append(Comment("%", column))

@@ -107,6 +107,12 @@ class Program:
                 found[kind] += words
         return dict(found)
 
+    def words_of(self, *types: type) -> Iterator[Word]:
+        """Yield the words of these instruction types or traits, type by type."""
+        for kind in types:
+            for each in (kind, *kind.__subclasses__()):
+                yield from self.words_by_type.get(each, ())
+
     def definition(self, target: LabelTarget | SubroutineTarget) -> Word | None:
         """Find the first label or G98 with the target's name."""
         return self.definitions.get(key_of(target))
@@ -114,7 +120,7 @@ class Program:
     @cached_property
     def definitions(self) -> dict[LabelTarget | SubroutineTarget, Word]:
         found: dict[LabelTarget | SubroutineTarget, Word] = {}
-        words = (w for kind in (Label, SubroutineStart) for w in self.words_by_type.get(kind, ()))
+        words = self.words_of(Label, SubroutineStart)
         for word in sorted(words, key=lambda word: (word.line, word.column)):
             assert isinstance(word.node, (Label, SubroutineStart))
             found.setdefault(key_of(word.node), word)
@@ -135,6 +141,6 @@ def key_of(
 ) -> LabelTarget | SubroutineTarget:
     """Normalise a name for comparing: upper case, and no leading zeros in a G98 number."""
     name = named.name.upper()
-    if isinstance(named, Label | LabelTarget):
+    if isinstance(named, (Label, LabelTarget)):
         return LabelTarget(name)
     return SubroutineTarget(name.lstrip("0") if name.isdigit() else name)

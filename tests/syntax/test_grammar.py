@@ -1,4 +1,5 @@
 import pytest
+from lark import UnexpectedInput
 
 from minilang.semantics.validation import is_direct_only
 from minilang.syntax import nodes as n
@@ -136,3 +137,15 @@ def test_the_shortcut_for_final_numbers_agrees_with_the_parser(digits):
         if isinstance(node := parse_word(word), n.Instruction):
             parsed = word_parser().parse(word)
             assert (node, print_instruction(node)) == (parsed, print_instruction(parsed))
+
+
+@pytest.mark.parametrize("label", ["*top*", "*007*", "*Ve1*", "*R1*"])
+def test_the_shortcut_for_labels_agrees_with_the_parser(label):
+    heads = {form.partition("*")[0] for form in FORMS + list(SYNONYMS)}
+    for word in (head + label for head in heads | {head.lower() for head in heads}):
+        try:
+            parsed = word_parser().parse(word)
+        except UnexpectedInput:
+            assert not isinstance(parse_word(word), n.Instruction), word
+        else:
+            assert parse_word(word) == parsed, word

@@ -8,7 +8,6 @@ from minilang.lint.rule import Finding, Rule, replacement
 from minilang.reference.limits import AXIS_NAMES
 from minilang.reference.parameters import PARAMETERS, P
 from minilang.semantics.din_blocks import BlockKind, block_kind, is_axis_word
-from minilang.semantics.line_cache import WordSearch
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -65,15 +64,14 @@ def _rounded_by_the_factory_factor(
             yield Finding.of_error(word, error)
 
 
-@WordSearch
-def _zero_moves(word: Word) -> bool:
+def _is_move_by_zero(word: Word) -> bool:
     return word.text[-1] == "0" and is_axis_word(word.node) and word.node.amount == _ZERO
 
 
 def _moves_by_zero(analysis: Analysis) -> Iterator[Finding]:
     """Report `X+0`, but not in a DIN block or beside another axis's move, where 0 is usual."""
     may_be_din = any(analysis.graph.words_of(n.Mode)) or analysis.is_library
-    zeros = {word.line: word for word, _ in _zero_moves(analysis.program)}
+    zeros = {word.line: word for word in analysis.unit.words_of(n.Move) if _is_move_by_zero(word)}
     for number, word in zeros.items():
         line = analysis.program.lines[number - 1]
         axes = {each.node.axis for each in line.words if isinstance(each.node, n.Move)}
