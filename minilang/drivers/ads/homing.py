@@ -25,8 +25,8 @@ class NcHoming:
         self._original: dict[NcParameter, float] = {}  # once we have written ours
 
     def held_parameters(self) -> dict[int, float]:
-        """Read the NC's homing as P08, P10, and P11 or P12."""
-        values = self._axis.homing_parameters()
+        """Return the NC's own homing as P08, P10, and P11 or P12, even after we wrote ours."""
+        values = self._original or self._axis.homing_parameters()
         speeds = {
             P.HOMING_HZ: NcParameter.CAM_VELOCITY,
             P.HOMING_LEAVE_HZ: NcParameter.SYNC_VELOCITY,

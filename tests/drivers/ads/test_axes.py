@@ -63,6 +63,16 @@ def test_homing_starts_from_the_ncs_values_and_puts_back_what_it_changed(tmp_pat
         assert axis.parameters == before
 
 
+def test_a_later_job_does_not_take_our_homing_values_for_the_ncs_own(tmp_path):
+    with emulated() as bench:
+        axis = bench.router.axes[1]
+        before = dict(axis.parameters)
+        with minilang.connect(bench.machine(tmp_path, QUICK_HOMING)) as machine:
+            for program in ("XP12S100 X0- H", "CR", "X0-^I H"):  # an index takes no offset
+                assert machine.start(program).wait().status == "finished"
+        assert axis.parameters == before
+
+
 def test_the_ncs_reference_position_holds_in_any_user_unit(tmp_path):
     with emulated() as bench:
         axis = bench.router.axes[1]
