@@ -21,6 +21,7 @@ from minilang.errors import InputError
 from minilang.support.toml import SettingError
 
 DEFAULT_BAUD = 115200
+_AMS_PORTS = range(1, 0x10000)
 
 
 class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
@@ -51,8 +52,11 @@ class AdsSettings(DeviceSettings, frozen=True, kw_only=True):
             if self.is_serial:
                 raise InputError("`local_router` is for a `host`, not for a `port`")
             host_url(self.local_router, "`local_router`")
+        # A machine file is checked by its annotations, but the arguments of `connect` are not.
         if self.twincat not in PLC_PORTS:
             raise InputError(f"`twincat` is 2 or 3, not {self.twincat!r}")
+        if self.plc_port is not None and self.plc_port not in _AMS_PORTS:
+            raise InputError(f"`plc_port` goes from 1 to 65535, so it cannot be {self.plc_port!r}")
 
     @property
     def is_serial(self) -> bool:

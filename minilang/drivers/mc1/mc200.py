@@ -84,7 +84,8 @@ class Mc200Client(BinaryClient):
     def reset(self, *, restart_program: bool = True, erase: bool = False) -> None:
         """Reset the controller. With `erase`, it is a hardware reset that wipes everything."""
         flags = 0 if restart_program else protocol.RESET_STAY_STOPPED
-        if erase is True:
+        if erase:
+            _require_consent("erase", erase, "this wipes the whole controller")
             flags |= protocol.RESET_ERASE
         self._system(SystemCommand.RESET, flags)
 

@@ -137,6 +137,16 @@ def test_a_bad_argument_sends_nothing(action):
         assert len(bench.requests()) == 1
 
 
+@pytest.mark.parametrize("port", [0, -1, 65536, "851"])
+def test_a_bad_plc_port_is_refused_and_not_taken_for_the_default(port):
+    with (
+        emulated() as bench,
+        pytest.raises(InputError, match="`plc_port` goes from 1 to 65535"),
+        bench.connect(plc_port=port),
+    ):
+        pass
+
+
 @on_both_lines
 def test_subscriptions_get_their_own_changes(serial):
     with emulated(serial=serial) as bench:

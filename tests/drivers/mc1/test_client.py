@@ -133,6 +133,8 @@ def test_nothing_is_written_to_the_other_family(client_type, found, message, add
         (lambda c: c.write_byte(0, 256), "0 to 255"),
         (lambda c: c.erase_program(), "erase=True"),
         (lambda c: c.erase_program(erase="no"), "erase=True"),
+        (lambda c: c.reset(erase=1), "erase=True"),
+        (lambda c: c.reset(erase="no"), "erase=True"),
         (lambda c: c.begin_program_transfer(), "overwrite=True"),
         (lambda c: c.save_program_to_flash(), "overwrite=True"),
         (lambda c: c.load_program_from_flash(), "overwrite=True"),
