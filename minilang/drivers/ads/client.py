@@ -203,7 +203,7 @@ class AdsClient:
     ) -> int:
         """Subscribe to a value, and return the handle that its samples will carry."""
         if size > (room := self.max_body_bytes - protocol.SAMPLE_OVERHEAD_BYTES):
-            raise self._no_room("watch", size, room)
+            raise self._no_room("subscribe to", size, room)
         mode = Transmission.ON_CHANGE if on_change else Transmission.CYCLIC
         times = protocol.to_ticks(max_delay_s), protocol.to_ticks(cycle_s)
         body = _pack(protocol.ADD_NOTIFICATION, group, offset, size, mode, *times)
@@ -246,7 +246,10 @@ class AdsClient:
     def _attempt(self, port: int, command: AdsCommand, body: bytes, idempotent: bool) -> bytes:
         if self.registers and not self._is_registered and not self._register():
             # Not a ReplyError: the request has not gone out, so it is in no doubt.
-            raise LinkError("the TwinCAT router of this computer gives us no AMS port")
+            raise LinkError(
+                "the TwinCAT router of this computer gave no AMS port; "
+                "check that the TwinCAT system service runs"
+            )
         with self.link.traffic:
             code, data = self._exchange(port, command, body, idempotent)
         if not code:
@@ -299,7 +302,10 @@ class AdsClient:
         replied_to, length, code = _REPLY_FIELDS.unpack_from(reply)
         fits = replied_to == command and length == len(reply) - HEADER.size
         if not (fits and (code or length >= U32.size)):
-            raise GarbledError(f"bad reply from {self.link.settings.port}: its header does not fit")
+            raise GarbledError(
+                f"bad reply from {self.link.settings.port}: "
+                "its header has the wrong command or length"
+            )
         code = code or U32.unpack_from(reply, HEADER.size)[0]  # the router's, or else the device's
         return code, reply[_AFTER_RESULT:]
 
@@ -363,13 +369,19 @@ def _pack(layout: struct.Struct, *numbers: int) -> bytes:
     try:
         return layout.pack(*numbers)
     except struct.error:
-        raise InputError(f"one of {numbers} is negative, not whole or too big for ADS") from None
+        raise InputError(
+            f"ADS cannot send {numbers}: one of these is negative, too big or not a whole number"
+        ) from None
 
 
 def _without_length(data: bytes, at_most: int) -> bytes:
     """Check the length in front of the data that were read, and return the data."""
     size = len(data) - U32.size
-    if size < 0 or size > at_most or U32.unpack_from(data)[0] != size:
-        claim = f"claims {U32.unpack_from(data)[0]} bytes and has {size}" if size >= 0 else "is cut"
-        raise GarbledError(f"the reply to a read of {at_most} bytes {claim}")
+    if size < 0:
+        raise GarbledError(f"the reply to a read of {at_most} bytes is too short")
+    (claimed,) = U32.unpack_from(data)
+    if size > at_most or claimed != size:
+        raise GarbledError(
+            f"the reply to a read of {at_most} bytes claims {claimed} bytes and has {size}"
+        )
     return data[U32.size :]

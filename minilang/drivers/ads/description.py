@@ -52,7 +52,7 @@ def describe_system(
         signals={"inputs": "%IX0.0", "outputs": "%QX0.0", "registers": _example_variable(system)},
         summary={
             "net id": net_id,
-            "state": state or "not told",
+            "state": state or "unknown",
             "PLC": ", ".join(plcs) or "none",
             "NC axes": str(len(system.axes) or "none"),
         },

@@ -127,8 +127,8 @@ class AdsDevice(Device):
     def _require_running_plc(self, target: AdsAddress) -> None:
         if self._idle_plc_state and not _is_raw(target):
             raise DeviceError(
-                f"the PLC is in {self._idle_plc_state}, so {target} is not connected to anything; "
-                "start the PLC program"
+                f"the PLC is in {self._idle_plc_state} mode, so it does not read or update "
+                f"{target}; start the PLC program"
             )
 
 

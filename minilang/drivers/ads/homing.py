@@ -40,7 +40,10 @@ class NcHoming:
 
     def check(self, homing: HomingRun, setup: NcSetup) -> None:
         if not homing.to_switch:
-            raise ProgramError(f"{self._name} finds its encoder index only after its homing cam")
+            raise ProgramError(
+                f"{self._name} finds its encoder index only after its homing cam; "
+                "home to the switch and then the index, as with X0-^I"
+            )
         if homing.to_index and homing.offset:
             raise ProgramError(
                 f"{self._name} cannot put an offset (P11, P12) between cam and index; set it to 0"
@@ -67,7 +70,10 @@ class NcHoming:
         axis.set_referenced(False)
         status = axis.wait_for(lambda now: Status.REFERENCED not in now.flags, STATUS_LAG_S)
         if Status.REFERENCED in status.flags:
-            raise DeviceError(f"{self._name} stays referenced, so it cannot be homed")
+            raise DeviceError(
+                f'{self._name} cannot be homed: its "referenced" flag could not be cleared; '
+                "check whether the PLC program sets it"
+            )
 
     def restore(self) -> None:
         if self._original:

@@ -143,8 +143,8 @@ class NcAxis:
         # A limit switch may rightly hold one feed enable back.
         if (self.enables() ^ wanted) & NcControl.CONTROLLER:
             raise DeviceError(
-                f"the PLC owns the enable of NC axis {self.id}: it undid our write; give the axis "
-                'an `enable_variable`, or enable = "external"'
+                f"the PLC owns the enable of NC axis {self.id}: it overwrote our value; "
+                'give the axis an `enable_variable`, or enable = "external"'
             )
 
     def set_override(self, percent: float) -> None:

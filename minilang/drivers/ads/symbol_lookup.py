@@ -77,7 +77,7 @@ class SymbolLookup:
                 raise
             if not symbol.type:
                 raise DeviceError(
-                    f"the PLC does not tell the type of {symbol}; name it, as in {symbol}:int"
+                    f"the PLC does not report the type of {symbol}; add it, as in {symbol}:int"
                 ) from error
             description = _Description(symbol.type, b"")
         self._descriptions[symbol] = description

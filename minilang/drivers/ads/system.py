@@ -118,9 +118,12 @@ class SystemService:
         if state in (AdsState.CONFIG, AdsState.RECONFIG):
             return f"TwinCAT is in config mode, where no PLC or NC runs; {CONFIG_MODE_ADVICE}"
         if state is not None and state != AdsState.RUN:
-            return f"TwinCAT is in {state_name(state)}; restart it in Run mode"
+            return f"TwinCAT is in {state_name(state)} mode; restart it in Run mode"
         if port in NC_PORTS:
-            return "the target has no NC; add one to its configuration, or take the axis out"
+            return (
+                "the target has no NC; add one to its configuration, or remove the axis from the "
+                "machine file"
+            )
         if port != self._plc_port:
             return ""
         if mismatch := self._mismatch():

@@ -60,7 +60,7 @@ class TcpTransport:
             if reply := find_reply(decoder.feed_for_packets(data)):
                 return reply
         if decoder.skipped_bytes > skipped_before:
-            raise GarbledError("it is no AMS/TCP packet, or its lengths contradict each other")
+            raise GarbledError("it is not an AMS/TCP packet, or its lengths contradict each other")
         return None
 
     def listen(self, deadline_s: float) -> list[bytes]:

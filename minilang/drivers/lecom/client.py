@@ -90,7 +90,9 @@ class LecomClient:
         """Read the value in effect. Decimals are implied: 0.9873 reads as 9873."""
         text = self.read_text(code)
         if (value := parse_integer(text)) is None:
-            raise DeviceError(f"code {code} of unit {self.address} holds {text!r}, no whole number")
+            raise DeviceError(
+                f"code {code} of unit {self.address} holds {text!r}, which is not a whole number"
+            )
         return value
 
     def read_text(self, code: str) -> str:

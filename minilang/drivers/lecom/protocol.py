@@ -86,14 +86,14 @@ def parse_code(text: str) -> str:
     guesses = (text.strip(), text.zfill(2), f"!{text.upper()}", f"!{text.upper()}00")
     meant = next((guess for guess in guesses if text and _CODE.fullmatch(guess)), None)
     raise InputError(
-        f"{text!r} is no LECOM code; a code is two characters such as 00 or :6, "
+        f"{text!r} is not a LECOM code; a code is two characters such as 00 or :6, "
         "or extended such as !081A00" + (f"; did you mean {meant}?" if meant else "")
     )
 
 
 def require_unit_address(address: int) -> None:
     if not isinstance(address, int) or address not in UNIT_ADDRESSES:
-        hint = "; that one reaches a group, and nothing answers"
+        hint = "; that is a group address, to which no unit answers"
         message = f"a unit's address is 11 to 99 with no 0 in it, not {address!r}"
         raise InputError(message + hint if address in GROUP_ADDRESSES else message)
 

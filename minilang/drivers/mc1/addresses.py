@@ -124,7 +124,7 @@ def parse_address(model: Model, text: str, variables: range = NUMBERS) -> Mc1Add
         hint = f"; did you mean {meant}?" if _ADDRESS.fullmatch(meant) else ""
         parameter = ", P257 (parameter)" if model is Model.MC200 else ""
         raise InputError(
-            f"{text!r} is no {model.name} address; they look like V12 (variable), "
+            f"{text!r} is not an {model.name} address; examples are V12 (variable), "
             f"M841 (marker), E3 (input), A1 (output){parameter}{hint}"
         )
     address = Mc1Address(AddressKind(match[1].upper()), int(match[2]))

@@ -31,7 +31,7 @@ def parse_request(line: bytes) -> tuple[Mc1Address, int | None]:
     """Return the address, and the value to write if there is one."""
     match = _REQUEST.fullmatch(line)
     if match is None:
-        raise InputError(f"{line!r} is no request")
+        raise InputError(f"{line!r} is not a request")
     letter, number, value = match.groups()
     address = Mc1Address(AddressKind(letter.decode()), int(number))
     return address, int(value) if value else None

@@ -99,7 +99,7 @@ class BinaryClient(Mc1Client):
         request = requests.write_byte(address, page, value)
         if not unchecked and (page, address) not in writable_bytes(self.model):
             raise InputError(
-                f"byte {address:#04x} holds more than markers or outputs, and writing it may "
+                f"byte {address:#04x} does not hold only markers or outputs, and writing it may "
                 "disturb the controller; pass unchecked=True if you know what it holds"
             )
         self._access(request)

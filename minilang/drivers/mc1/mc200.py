@@ -112,7 +112,7 @@ class Mc200Client(BinaryClient):
     ) -> None:
         """Call a display function with `first` and `second`. Displays count from 0."""
         if function not in list(DisplayFunction):
-            raise InputError(f"{function!r} is no DisplayFunction")
+            raise InputError(f"{function!r} is not a DisplayFunction")
         if function == DisplayFunction.SOUND:
             protocol.require_within("a sound", first, min(Sound).value, max(Sound).value)
         if second and function not in (DisplayFunction.REFRESH, DisplayFunction.REFRESH_LARGE):

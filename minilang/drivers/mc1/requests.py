@@ -104,7 +104,7 @@ def system(command: SystemCommand, data: bytes = b"") -> Mc1Request:
 
 def axis(number: int, command: AxisCommand, value: int | None = None) -> Mc1Request:
     if not isinstance(command, AxisCommand):
-        raise InputError(f"{command!r} is no AxisCommand")
+        raise InputError(f"{command!r} is not an AxisCommand")
     opcode = protocol.AXIS_OP[command]
     data = protocol.pack("an axis number", number, 1) + bytes([command])
     if (value is None) != (opcode is Op.AXIS_NODATA):

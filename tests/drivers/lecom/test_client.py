@@ -27,7 +27,7 @@ def test_a_value_that_is_no_whole_number_is_only_text():
     with scripted(*[("04 31 31 34 36 05", "02 34 36 33 35 2E 34 03 1D")] * 2) as link:
         client = LecomClient(link)
         assert client.read_text("46") == "35.4"
-        with pytest.raises(DeviceError, match="no whole number"):
+        with pytest.raises(DeviceError, match="not a whole number"):
             client.read("46")
 
 
@@ -140,13 +140,13 @@ def test_a_group_gets_no_reply_and_its_echo_is_not_taken_for_one(echoes):
     ("call", "message"),
     [
         (lambda link: LecomClient(link, 5), "11 to 99"),
-        (lambda link: LecomClient(link, 0).read("00"), "reaches a group"),
+        (lambda link: LecomClient(link, 0).read("00"), "is a group address"),
         (lambda link: LecomClient(link).read("0"), "did you mean 00"),
         (lambda link: LecomClient(link).write("00", 0.9873), "written as 9873"),
         (lambda link: LecomClient(link).write("00", 2**31), "2147483647"),
         (lambda link: LecomClient(link).write("60", 2), "0 or 1"),
         (lambda link: LecomClient(link).write_parameters({"00": 1, "68": 1}), "is a command"),
-        (lambda link: scan(link, [11, 20]), "reaches a group"),
+        (lambda link: scan(link, [11, 20]), "is a group address"),
     ],
 )
 def test_a_bad_argument_is_refused_before_anything_is_sent(call, message):

@@ -94,7 +94,7 @@ def test_a_group_and_a_scan_on_an_echoing_bus(path):
     ("keys", "message"),
     [
         ("address = 5", "devices.dut.address"),
-        ("address = 20", "reaches a group"),
+        ("address = 20", "is a group address"),
         ('commands = ["6"]', "did you mean 06"),
         ('[registers]\n1 = "dut/081A"', "did you mean !081A00"),
     ],

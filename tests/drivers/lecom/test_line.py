@@ -44,7 +44,7 @@ def test_activate_and_store_have_the_codes_of_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ('activate = "6"', "`activate`.*no LECOM code"),
+        ('activate = "6"', "`activate`.*not a LECOM code"),
         ('store = "67"', "both 67"),
         ('software_parity = true\nformat = "8N1"', "`software_parity` is for"),
     ],

@@ -175,7 +175,12 @@ def test_codes(text, code):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("6", "mean 06"), ("081A", "mean !081A00"), ("!081G", "no LECOM code"), ("ä1", "no LECOM")],
+    [
+        ("6", "mean 06"),
+        ("081A", "mean !081A00"),
+        ("!081G", "not a LECOM code"),
+        ("ä1", "not a LECOM"),
+    ],
 )
 def test_bad_codes(text, message):
     with pytest.raises(InputError, match=message):

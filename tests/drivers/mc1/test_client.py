@@ -147,10 +147,10 @@ def test_nothing_is_written_to_the_other_family(client_type, found, message, add
         (lambda c: c.axis_command(0, AxisCommand.MOVE_ABSOLUTE), "takes a value"),
         (lambda c: c.axis_command(0, AxisCommand.RUN, -1), "0 to 1"),
         (lambda c: c.axis_command(0, AxisCommand.SET_SPEED, 0), "from 1"),
-        (lambda c: c.axis_command(0, 0x0F, 0), "no AxisCommand"),
+        (lambda c: c.axis_command(0, 0x0F, 0), "not an AxisCommand"),
         (lambda c: c.display(DisplayFunction.SOUND, 10), "1 to 9"),
         (lambda c: c.display(DisplayFunction.SELECT_PAGE, 1, 1), "one argument"),
-        (lambda c: c.display(4, 1), "no DisplayFunction"),
+        (lambda c: c.display(4, 1), "not a DisplayFunction"),
     ],
 )
 def test_a_bad_argument_is_refused_before_anything_is_sent(call, message):
