@@ -35,7 +35,7 @@ from minilang.console.panes import (
     ProgramPane,
     SignalsPane,
 )
-from minilang.console.view import AxisView, Mode
+from minilang.console.view import AxisView, ConsoleMode
 from minilang.support.wording import plain
 
 _REDRAW_S = 0.1
@@ -97,14 +97,14 @@ class ConsoleApp(App[None], inherit_bindings=False):
         if not (self.is_running and self.screen_stack):  # the timer outlasts the screen
             return
         view = self._view = self._control.view()
-        if self._control.is_leaving and view.mode is not Mode.STOPPING:
+        if self._control.is_leaving and view.mode is not ConsoleMode.STOPPING:
             self.exit()
             return
         self._clear_after_stop()
         for pane in (self._axes, self._panel, self._signals, self._program, self._log_pane):
             pane.show(view)
         bars, near = self._bars, getattr(self.focused, "hints", ())
-        if view.mode is Mode.WATCHING or self._question:
+        if view.mode is ConsoleMode.WATCHING or self._question:
             near = ()
         bars["status"].show(status_text(view))
         bars["machine"].show(Text(f" {plain(self._control.title)} "))
@@ -118,7 +118,7 @@ class ConsoleApp(App[None], inherit_bindings=False):
         placeholder = "Type an instruction, such as X+100"
         if self._view.wants_number:
             placeholder = "The program waits for a number: type it, and press Enter"
-        elif self._view.mode is Mode.WATCHING:
+        elif self._view.mode is ConsoleMode.WATCHING:
             placeholder = "The console only watches"
         if placeholder != self._line.placeholder:
             self._line.placeholder = placeholder
@@ -280,7 +280,7 @@ class ConsoleApp(App[None], inherit_bindings=False):
 
     def action_leave(self) -> None:
         control = self._control
-        if self._view.mode is Mode.WATCHING and self._view.readings.stored_program_runs:
+        if self._view.mode is ConsoleMode.WATCHING and self._view.readings.stored_program_runs:
             choices = [
                 Choice("enter", "Enter", "stop it and quit", control.leave),
                 Choice("l", "L", "let it run on, and quit", control.leave_watching),

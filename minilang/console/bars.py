@@ -10,7 +10,7 @@ from textual import events
 from textual.widget import Widget
 from textual.widgets import Input
 
-from minilang.console.view import JobView, Mode, View
+from minilang.console.view import ConsoleMode, JobView, View
 from minilang.support.wording import plain
 
 _KEY = "bold #ffd75f"
@@ -67,15 +67,15 @@ def status_text(view: View) -> Text:
 
 def _status(view: View) -> tuple[str, str]:
     match view.mode:
-        case Mode.CONNECTING:
+        case ConsoleMode.CONNECTING:
             return "CONNECTING", ""
-        case Mode.STOPPING:
+        case ConsoleMode.STOPPING:
             return "STOPPING", "axes may still be moving"
-        case Mode.FAILED:
+        case ConsoleMode.FAILED:
             return "FAULT", "not connected"
         case _ if view.stale_s is not None:
             return "NO REPLY", f"for {view.stale_s} s"
-        case Mode.WATCHING:
+        case ConsoleMode.WATCHING:
             runs = view.readings.stored_program_runs
             return "WATCHING", "a stored program runs" if runs else "no program runs"
     if view.job:

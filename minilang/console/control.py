@@ -10,11 +10,11 @@ import traceback
 from collections.abc import Callable
 from pathlib import Path
 
-from minilang.console.connection import Connection, StopOutcome, Target
-from minilang.console.driving import DrivenMachine, Progress, Steering
+from minilang.console.driving import DrivenMachine, RunState, Steering
 from minilang.console.log import Log
+from minilang.console.machine import ConsoleMachine, StopOutcome, Target
 from minilang.console.panel import OperatorPanel
-from minilang.console.view import Mode, Readings, View
+from minilang.console.view import ConsoleMode, Readings, View
 from minilang.drivers.clock import RealClock
 from minilang.errors import AbortedError, MinilangError
 from minilang.support.wording import shown
@@ -41,7 +41,7 @@ class Control:
         self.closing_warnings: list[str] = []  # they come when the screen may be gone
         self._target = target
         self._lock = threading.RLock()
-        self._connection: Connection | None = None
+        self._machine: ConsoleMachine | None = None
         self._readings, self._read_at_s = Readings(), now_s()
         self._fault: str | None = None
         self._activity: str | None = None
@@ -55,8 +55,8 @@ class Control:
 
     def open(self) -> None:
         """Connect, and read the machine once. Raise if that fails."""
-        self._connection = connection = self._target.connect(self.panel, self.log)
-        readings = connection.read()
+        self._machine = machine = self._target.connect(self.panel, self.log)
+        readings = machine.read()
         self.log.add(f"connected to {self.title}")
         with self._lock:
             self._readings, self._read_at_s, self._fault = readings, now_s(), None
@@ -69,42 +69,46 @@ class Control:
             for thread in (self._stopper, self._worker):
                 if thread:
                     thread.join()
-            if self._connection:
+            if self._machine:
                 with self.log.collecting_warnings(self.closing_warnings):
-                    self._connection.close()
+                    self._machine.close()
         return self.last_stop
 
     # What the screen shows
 
     def view(self) -> View:
         with self._lock:
-            machine, age_s = self._connection, now_s() - self._read_at_s
-            progress = machine.progress() if isinstance(machine, DrivenMachine) else Progress()
-            fault = self._fault or progress.fault
-            is_cut_off = self._fault or self._is_connecting or (fault and progress.is_stopping)
+            machine, age_s = self._machine, now_s() - self._read_at_s
+            run_state = machine.run_state() if isinstance(machine, DrivenMachine) else RunState()
+            fault = self._fault or run_state.fault
+            is_cut_off = self._fault or self._is_connecting or (fault and run_state.is_stopping)
             is_stale = is_cut_off or age_s > STALE_AFTER_S
             return View(
-                self._mode(progress),
+                self._mode(run_state),
                 self._readings,
                 stale_s=int(age_s) if is_stale else None,
                 activity=self._activity,
-                job=progress.job,
+                job=run_state.job,
                 program=self.program,
                 fault=fault,
-                failed_stop=self.last_stop.failures or progress.failed_stop,
+                failed_stop=self.last_stop.failures or run_state.failed_stop,
                 display=tuple(self.panel.rows()),
                 pressed_keys=self.panel.pressed_keys(),
                 wants_number=self.panel.wants_number,
             )
 
-    def _mode(self, progress: Progress) -> Mode:
-        if self._is_stopping or progress.is_stopping:
-            return Mode.STOPPING
+    def _mode(self, run_state: RunState) -> ConsoleMode:
+        if self._is_stopping or run_state.is_stopping:
+            return ConsoleMode.STOPPING
         if self._is_connecting:
-            return Mode.CONNECTING
+            return ConsoleMode.CONNECTING
         if self._fault:
-            return Mode.FAILED
-        return Mode.DRIVING if isinstance(self._connection, DrivenMachine) else Mode.WATCHING
+            return ConsoleMode.FAILED
+        return (
+            ConsoleMode.DRIVING
+            if isinstance(self._machine, DrivenMachine)
+            else ConsoleMode.WATCHING
+        )
 
     # Orders
 
@@ -112,11 +116,11 @@ class Control:
         """Say why no order is taken now, or return None."""
         view = self.view()
         match view.mode:
-            case Mode.WATCHING:
+            case ConsoleMode.WATCHING:
                 return "the console only watches; after the stored program's end, press Ctrl+R"
-            case Mode.FAILED:
+            case ConsoleMode.FAILED:
                 return "there is a fault; remove its cause, then press Ctrl+R"
-            case Mode.STOPPING | Mode.CONNECTING:
+            case ConsoleMode.STOPPING | ConsoleMode.CONNECTING:
                 return f"the console is {view.mode.name.lower()}"
         if view.stale_s is not None:  # the order would wait, and act when nobody expects it
             return "a device does not answer"
@@ -127,7 +131,7 @@ class Control:
     ) -> bool:
         """Begin an order and return True, or log why not. `act` may return an answer to log."""
         with self._lock:
-            machine, is_late = self._connection, pressed_at_s < self._idle_since_s
+            machine, is_late = self._machine, pressed_at_s < self._idle_since_s
             if self.is_leaving or pressed_at_s < self.stopped_at_s:
                 return False
             if self._activity == title or (is_late and not self.refusal()):
@@ -141,7 +145,7 @@ class Control:
 
     def steer_job(self, how: Steering) -> bool:
         """Pause, step or resume the program. Return False if none has been started."""
-        machine, view = self._connection, self.view()
+        machine, view = self._machine, self.view()
         if not (isinstance(machine, DrivenMachine) and view.job):
             return False
 
@@ -152,14 +156,14 @@ class Control:
                 self.log.add(_words(error), "warning")
 
         is_free = view.stale_s is None and not (self._steerer and self._steerer.is_alive())
-        if view.mode is Mode.DRIVING and (is_free or how == "pause"):
+        if view.mode is ConsoleMode.DRIVING and (is_free or how == "pause"):
             self._steerer = _started(steer)
         return True
 
     def reconnect(self) -> None:
         """Connect afresh: after a fault, or to take over from a stored program that has ended."""
         with self._lock:
-            is_possible = self.view().mode in (Mode.FAILED, Mode.WATCHING)
+            is_possible = self.view().mode in (ConsoleMode.FAILED, ConsoleMode.WATCHING)
             if is_possible and not (self._activity or self.is_leaving):
                 self._is_connecting, self._reader = True, None
                 self._begin_work("connecting", self._reconnect)
@@ -202,8 +206,8 @@ class Control:
 
     def _reconnect(self) -> None:
         try:
-            if self._connection:
-                self._connection.close()
+            if self._machine:
+                self._machine.close()
             self.open()
             self.last_stop = StopOutcome()
         except Exception as error:
@@ -213,17 +217,17 @@ class Control:
 
     def _begin_reading(self) -> None:
         with self._lock:
-            if self._connection and not (self._fault or self.is_leaving):
+            if self._machine and not (self._fault or self.is_leaving):
                 self._reader = _started(self._keep_reading)
 
     def _keep_reading(self) -> None:
         """Read until another thread is made the reader. What this one then meets does not count."""
         own = threading.current_thread()
         with self._lock:
-            connection = self._connection
-        while connection and self._reader is own:
+            machine = self._machine
+        while machine and self._reader is own:
             try:
-                readings = connection.read()
+                readings = machine.read()
             except Exception as error:
                 if self._reader is own:
                     self._fail(error)
@@ -260,7 +264,7 @@ class Control:
     def leave_watching(self) -> None:
         """Leave, and let a stored program run on. Nothing else may be left without a stop."""
         with self._lock:
-            if self.view().mode is Mode.WATCHING:
+            if self.view().mode is ConsoleMode.WATCHING:
                 self.is_leaving, self._reader = True, None
                 self.last_stop = StopOutcome(headline="the stored program was left running")
             self.leave()
@@ -290,7 +294,7 @@ class Control:
 
     def _stop_once(self) -> StopOutcome:
         try:
-            return self._connection.stop() if self._connection else StopOutcome(headline="")
+            return self._machine.stop() if self._machine else StopOutcome(headline="")
         except Exception as error:
             return StopOutcome(failures=(f"the machine MAY STILL BE MOVING: {_words(error)}",))
 

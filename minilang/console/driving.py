@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from minilang.console.connection import Connection, StopOutcome
 from minilang.console.log import Log
+from minilang.console.machine import ConsoleMachine, StopOutcome
 from minilang.console.panel import OperatorPanel
 from minilang.console.view import AxisView, JobView, Readings, SignalView
 from minilang.errors import AbortedError, DeviceError, MinilangError, ProgramError
@@ -27,9 +27,10 @@ from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
 
 Steering = Literal["pause", "step", "resume"]
+PROGRAM_HAS_AXES = "the program has the axes; let it end, or stop it with Esc"
 
 
-class Progress(NamedTuple):
+class RunState(NamedTuple):
     """What the machine does by itself."""
 
     job: JobView | None = None
@@ -38,7 +39,7 @@ class Progress(NamedTuple):
     failed_stop: tuple[str, ...] = ()
 
 
-class DrivenMachine(Connection):
+class DrivenMachine(ConsoleMachine):
     def __init__(
         self,
         machine: Machine,
@@ -64,7 +65,7 @@ class DrivenMachine(Connection):
             follows_registers=shown_registers,
         )
 
-    def progress(self) -> Progress:
+    def run_state(self) -> RunState:
         """Tell of the job and of a fault. It never waits, so the screen's thread may call it."""
         seen = self._machine.snapshot()
         job, cause, place = None, seen.stopping_for, seen.location
@@ -74,7 +75,7 @@ class DrivenMachine(Connection):
         is_fault = cause not in (None, self._acknowledged) and not isinstance(cause, AbortedError)
         failed_stop = () if self._has_stopped_afresh else tuple(seen.failed_stop)
         fault = self._names.annotate(str(cause)) if is_fault else None
-        return Progress(job, seen.is_stopping, fault, failed_stop)
+        return RunState(job, seen.is_stopping, fault, failed_stop)
 
     def acknowledge_fault(self) -> None:
         self._acknowledged = self._machine.snapshot().stopping_for
@@ -87,7 +88,7 @@ class DrivenMachine(Connection):
             self._machine.get(f"R{spare}")
 
     def read(self) -> Readings:
-        with suppress(MinilangError):  # `progress` tells of a fault
+        with suppress(MinilangError):  # `run_state` tells of a fault
             self.await_turn()
         self._log_end_of_job()
         seen = self._machine.snapshot()
@@ -99,7 +100,7 @@ class DrivenMachine(Connection):
         # A DeviceError closes the connection, and is logged then.
         cause = seen.stopping_for
         is_new = cause is not self._logged_cause and not isinstance(cause, DeviceError)
-        if is_new and (fault := self.progress().fault):
+        if is_new and (fault := self.run_state().fault):
             self._logged_cause = cause
             self._log.add(f"stopped: {fault}", "error")
         return Readings(tuple(_axes(seen)), tuple(self._signals(seen)))
@@ -168,8 +169,8 @@ class DrivenMachine(Connection):
     def _standing(self, name: str) -> ConnectedAxis:
         """Refuse an axis that moves: the move would wait its turn, and begin by surprise."""
         axis = self._machine.axes[name]
-        if self.progress().job:
-            raise ProgramError("the program has the axes; let it end, or stop it with Esc")
+        if self.run_state().job:
+            raise ProgramError(PROGRAM_HAS_AXES)
         if axis.moving:
             raise ProgramError(f"axis {axis.name} is still moving")
         return axis

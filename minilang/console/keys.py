@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from minilang.console.bars import Hint
-from minilang.console.view import Mode, View
+from minilang.console.view import ConsoleMode, View
 
 LEAVE_AT_ONCE = "ctrl+c"
 ACTIONS = {
@@ -56,14 +56,14 @@ def panel_key(key: str, character: str | None) -> str | None:
 def hints_for(view: View) -> Iterable[Hint]:
     """List the keys that work from any focus, and would do something now."""
     yield Hint("Tab", "Next frame", "focus_next")
-    if view.mode is Mode.DRIVING and view.program:
+    if view.mode is ConsoleMode.DRIVING and view.program:
         state = view.job.state if view.job else None
         yield Hint("F7", "Run" if state is None else "Resume", "run")
         yield Hint("F8", "Pause", "pause")
         yield Hint("F9", "Step", "step")
-    elif view.mode is Mode.FAILED:
+    elif view.mode is ConsoleMode.FAILED:
         yield Hint("Ctrl+R", "Connect again", "reconnect")
-    elif view.mode is Mode.WATCHING and not view.readings.stored_program_runs:
+    elif view.mode is ConsoleMode.WATCHING and not view.readings.stored_program_runs:
         yield Hint("Ctrl+R", "Take control", "reconnect")
     yield Hint("F12", "Help", "help")
     yield Hint("Ctrl+Q", "Stop and quit", "leave")

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 
 from minilang.console.app import ConsoleApp
-from minilang.console.connection import StopOutcome, Target
 from minilang.console.control import Control
+from minilang.console.machine import StopOutcome, Target
 from minilang.errors import DeviceError
 from minilang.machine.request import EXIT_BUG
 from minilang.support.interrupts import Interrupts

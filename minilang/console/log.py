@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from minilang.console.view import LogEntry, Severity
+from minilang.console.view import LogEntry, LogLevel
 from minilang.support.wording import plain
 
 _KEPT_ENTRIES = 1000
@@ -20,12 +20,12 @@ class Log:
         self._lock = threading.Lock()
         self._collected: list[str] | None = None
 
-    def add(self, text: str, severity: Severity = "info") -> None:
+    def add(self, text: str, level: LogLevel = "info") -> None:
         """Add an entry for each line. One that repeats the last is only counted."""
         now = time.strftime("%H:%M:%S")
         with self._lock:
             for line in filter(str.strip, text.splitlines()):
-                entry = LogEntry(now, severity, plain(line[:_LONGEST_ENTRY]))
+                entry = LogEntry(now, level, plain(line[:_LONGEST_ENTRY]))
                 if self._entries and self._entries[-1].text == entry.text:
                     entry = entry._replace(times=self._entries.pop().times + 1)
                 self._entries.append(entry)

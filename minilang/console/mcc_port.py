@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from minilang.console.connection import Connection, StopOutcome
+from minilang.console.machine import ConsoleMachine, StopOutcome
 from minilang.console.view import AxisView, Readings, SignalView
 from minilang.drivers.contract import Warn
 from minilang.drivers.link import RECONNECT_TIMEOUT_S, Link
@@ -66,7 +66,7 @@ class MccLine:
         return machine_from(content, Path("the controller"))
 
 
-class WatchedMcc(Connection):
+class WatchedMcc(ConsoleMachine):
     """It sends only questions, and the stop."""
 
     def __init__(self, line: MccLine, names: Names, warn: Warn) -> None:

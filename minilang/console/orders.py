@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from minilang.console.control import Control
-from minilang.console.driving import DrivenMachine
+from minilang.console.driving import PROGRAM_HAS_AXES, DrivenMachine
 from minilang.console.view import AxisView, SignalView
 from minilang.reference.numbers import format_number
 from minilang.support.wording import shown
@@ -23,7 +23,7 @@ class Orders:
         """Tell whether an order would be taken now. If not, log why."""
         refusal = self.control.refusal()
         if refusal is None and self.control.view().job:
-            refusal = "the program has the axes; let it end, or stop it with Esc"
+            refusal = PROGRAM_HAS_AXES
         if refusal:
             self.control.log.add(f"not now: {refusal}", "warning")
         return refusal is None

@@ -14,7 +14,7 @@ from textual.widget import Widget
 
 from minilang.console.increments import Increments
 from minilang.console.log import Log
-from minilang.console.view import AxisView, LogEntry, Mode, SignalView, View
+from minilang.console.view import AxisView, ConsoleMode, LogEntry, SignalView, View
 from minilang.reference.numbers import format_number
 from minilang.support.wording import plain
 from minilang.syntax.program import Line, Program
@@ -129,7 +129,7 @@ class AxesPane(_ReadingsPane):
 
     def footnote(self) -> str:
         axis = self.chosen
-        if axis is None or self.view.mode is not Mode.DRIVING:
+        if axis is None or self.view.mode is not ConsoleMode.DRIVING:
             return super().footnote()
         jog = f"jog {axis.name} by {format_number(self.increments.of(axis))} {axis.unit}"
         return ", ".join(filter(None, (jog, super().footnote())))
@@ -311,7 +311,7 @@ class LogPane(Pane):
         text = entry.text if entry.times == 1 else f"{entry.text} ({entry.times} times)"
         lines = [text] if len(text) <= width else textwrap.wrap(text, width)
         margins = [entry.time, *[" " * len(entry.time)] * (len(lines) - 1)]
-        style = self._STYLES[entry.severity]
+        style = self._STYLES[entry.level]
         return [
             Text.assemble((margin, FAINT), " ", (line, style))
             for margin, line in zip(margins, lines, strict=False)

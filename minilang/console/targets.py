@@ -3,9 +3,9 @@
 from functools import partial
 from pathlib import Path
 
-from minilang.console.connection import Connection, Target
 from minilang.console.driving import DrivenMachine
 from minilang.console.log import Log
+from minilang.console.machine import ConsoleMachine, Target
 from minilang.console.mcc_port import MccLine, WatchedMcc
 from minilang.console.panel import OperatorPanel
 from minilang.drivers.mcc.protocol import BROADCAST, DEFAULT_BAUD, parse_address
@@ -43,7 +43,7 @@ def mcc_on(line: MccLine, program_file: Path | None) -> Target:
         raise InputError(f"--{problem}" if is_about_a_key else str(error)) from error
     names = _names_near(program_file)
 
-    def connect(panel: OperatorPanel, log: Log) -> Connection:
+    def connect(panel: OperatorPanel, log: Log) -> ConsoleMachine:
         mcc = WatchedMcc(line, names, log.warn)
         if mcc.program_runs:
             log.add("a stored program is running, so the console only watches")

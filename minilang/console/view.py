@@ -21,7 +21,7 @@ class AxisView:
 
 @dataclass(frozen=True)
 class SignalView:
-    address: str  # `E1`, `A3`, `AD1`, `R101`, or the name of an interlock
+    address: str  # `E1`, `A3`, `AD1`, `R101`, or "lock" for an interlock
     name: str
     value: bool | float | None  # None if it cannot be read
     can_switch: bool = False
@@ -46,7 +46,7 @@ class JobView:
         return self.word.line if self.word else None
 
 
-class Mode(Enum):
+class ConsoleMode(Enum):
     DRIVING = auto()
     WATCHING = auto()  # a stored program had the controller when we connected
     CONNECTING = auto()
@@ -54,19 +54,19 @@ class Mode(Enum):
     FAILED = auto()  # nothing but a stop or a new connection is possible
 
 
-Severity = Literal["info", "order", "warning", "error"]
+LogLevel = Literal["info", "order", "warning", "error"]
 
 
 class LogEntry(NamedTuple):
     time: str
-    severity: Severity
+    level: LogLevel
     text: str
     times: int = 1
 
 
 @dataclass(frozen=True)
 class View:
-    mode: Mode
+    mode: ConsoleMode
     readings: Readings
     stale_s: int | None = None  # the age of the readings, if they can no longer be trusted
     activity: str | None = None  # the order under way

@@ -15,7 +15,7 @@ class StopOutcome(NamedTuple):
     headline: str = "stopped: all axes stand"  # if nothing has failed
 
 
-class Connection(ABC):
+class ConsoleMachine(ABC):
     """Each method may wait for a device, so the screen's thread calls none of them."""
 
     @abstractmethod
@@ -35,4 +35,4 @@ class Target(NamedTuple):
     """A machine that can be connected, also a second time."""
 
     title: str
-    connect: Callable[[OperatorPanel, Log], Connection]
+    connect: Callable[[OperatorPanel, Log], ConsoleMachine]
