@@ -37,9 +37,14 @@ def execute(
     """
     run, scenario = prepare(source, request)
     _require_output_paths(run)
-    dispatch = partial(_dispatch, scenario=scenario, interrupts=interrupts, run_on_host=run_on_host)
-    if run.request.trace or run.request.report:
-        dispatch = partial(_recorded, dispatch)
+
+    def carry_out(run: PreparedRun) -> RunOutcome:
+        run.warn_of_notes()
+        outcome = _outcome_of(run, scenario, interrupts, run_on_host)
+        return outcome._replace(result=run.completed(outcome.result))
+
+    is_recorded = run.request.trace or run.request.report
+    dispatch = partial(_recorded, carry_out) if is_recorded else carry_out
     return _writing_serial(dispatch, run) if run.request.serial_out else dispatch(run)
 
 
@@ -117,17 +122,6 @@ def simulate_prepared(run: PreparedRun, scenario: Scenario | None) -> RunOutcome
 
         return RunOutcome(dry_run(run))
     return RunOutcome(run.simulate())
-
-
-def _dispatch(
-    run: PreparedRun,
-    scenario: Scenario | None,
-    interrupts: Interrupts | None,
-    run_on_host: Callable[[HostRun], RunOutcome],
-) -> RunOutcome:
-    run.warn_of_notes()
-    outcome = _outcome_of(run, scenario, interrupts, run_on_host)
-    return outcome._replace(result=run.completed(outcome.result))
 
 
 def _outcome_of(

@@ -73,8 +73,10 @@ def _warn_of_refusals(run: PreparedRun, machine: Machine) -> None:
         findings = check_on(machine, run.program, settings, folder)
         return [finding for finding in findings if finding.severity == "error"]
 
+    if not errors(_CalledPrograms(run.find)):  # the quick check
+        return
     # Another program may enter this one with other values, so the whole folder has the last word.
-    for error in errors(_CalledPrograms(run.find)) and errors(run.folder):
+    for error in errors(run.folder):
         warnings.add(
             f"a run on the machine would be refused for this: {error.message}",
             place=f"{error.path}:{error.span.line}",

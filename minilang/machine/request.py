@@ -216,10 +216,10 @@ class RunOutcome(NamedTuple):
             raise RunOutputError(str(self.output_error), self.result) from self.output_error
         if isinstance(self.cause, KeyboardInterrupt):
             error = RunInterrupted(self.result)
+        elif isinstance(self.cause, DeviceError):
+            error = RunFailedError(self.result)
         else:
-            error = (
-                RunFailedError(self.result) if isinstance(self.cause, DeviceError) else self.cause
-            )
+            error = self.cause
         if self.output_error:
             error.add_note(str(self.output_error))
         if error is self.cause:

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from minilang.cli.mcc.options import line_options
 from minilang.cli.root import PATH
+from minilang.cli.typed_options import typed_options
 
 
 @click.command("console")
@@ -23,12 +23,11 @@ def console_command(
 
     Esc stops everything, and so does leaving. With --port, an MCC needs no machine file.
     """
-    context = click.get_current_context()
     if machine_file or emulate:
-        for name in line:
-            if context.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+        for name, flag in typed_options().items():
+            if name in line:
                 other = "--machine" if machine_file else "--emulate"
-                raise click.UsageError(f"give either --{name} or {other}")
+                raise click.UsageError(f"give either {flag} or {other}")
     elif not line["port"]:
         raise click.UsageError("give --machine FILE or --port URL, or try it with --emulate")
     if not all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout, sys.stderr)):
@@ -44,4 +43,4 @@ def console_command(
         target = targets.emulated_mcc(file)
     else:
         target = targets.mcc_on(MccLine(**line), file)
-    context.exit(run_console(target, file))
+    click.get_current_context().exit(run_console(target, file))

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH, verbose_option
+from minilang.cli.typed_options import typed_options
 from minilang.errors import DeviceError
 from minilang.support.wording import plain
 
@@ -118,9 +118,7 @@ def discover_command(
 def _require_fitting_options() -> None:
     ctx = click.get_current_context()
     flags = {option.name or "": option.opts[-1] for option in ctx.command.params}
-    given = [
-        name for name in flags if ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE
-    ]
+    given = typed_options()
     if "port" in given and "host" in given:
         raise click.UsageError("give either --port or --host")
     for name in given:
@@ -177,7 +175,6 @@ def _search_host(host: str, keys: dict[str, Any]) -> list["FoundDevice"]:
 
 
 def _ask_login(route: "Route") -> tuple[str, str]:
-
     click.echo(plain(f"Adding a route to {route.net_id} at {route.address}."), err=True)
     try:
         user = click.prompt("User on the target", default="Administrator", err=True)
@@ -203,8 +200,9 @@ def _report(
     for note in (note for device in devices for note in device.notes):
         click.echo(plain(note), err=True)
     if output:
-        write_machine_file(output, written := at_first_baud(devices), replace=force)
-        for device in (each for each in devices if each not in written):
-            left_out = f"left out, as a port has one baud rate: {device.headline}"
-            echo_warning(left_out)
+        written = at_first_baud(devices)
+        write_machine_file(output, written, replace=force)
+        for device in devices:
+            if device not in written:
+                echo_warning(f"left out, as a port has one baud rate: {device.headline}")
         click.echo(f"Wrote {output}. Try `minilang ping --machine {output}`.", err=True)

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from minilang.cli.root import PATH, verbose_option
+from minilang.cli.typed_options import typed_options
 from minilang.drivers.emulation.faults import Fault
 from minilang.drivers.table import DRIVERS, driver_class
 from minilang.support.wording import suggestion
@@ -152,8 +152,7 @@ def _serve(
     from minilang.machine.file.loader import load_machine
     from minilang.support.interrupts import Interrupts
 
-    ctx = click.get_current_context()
-    given = {n for n in ctx.params if ctx.get_parameter_source(n) is ParameterSource.COMMANDLINE}
+    given = typed_options()
     if pty and "listen" in given:
         raise click.UsageError("give --listen or --pty, not both")
     if device and not machine_file:
@@ -169,8 +168,8 @@ def _serve(
     if machine_file is None:
         emulator = driver_class(driver).standalone_emulator(RealClock(), pty=pty, options=options)
         server = Server(emulator, **server_options)
-    elif clashing := sorted(given & options.keys()):
-        raise click.UsageError(f"--machine takes the place of --{clashing[0].replace('_', '-')}")
+    elif clashing := sorted(given.keys() & options.keys()):
+        raise click.UsageError(f"--machine takes the place of {given[clashing[0]]}")
     else:
         server = server_for(load_machine(machine_file), driver, device, **server_options)
     for fault, at in faults:
@@ -180,4 +179,4 @@ def _serve(
             click.echo(f"listening on {server.url}")
             server.serve_forever()
         except KeyboardInterrupt:
-            ctx.exit(interrupts.exit_code)
+            click.get_current_context().exit(interrupts.exit_code)

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,8 +9,9 @@ from pathlib import Path
 
 import click
 
+from minilang.cli.devices.machine import fail_for
 from minilang.cli.root import PATH, verbose_option
-from minilang.errors import DeviceError
+from minilang.support.wording import plain
 
 _WATCH_PERIOD_S = 0.05
 _LEVELS = {"true": 1, "on": 1, "false": 0, "off": 0}
@@ -47,7 +47,6 @@ def get_command(
     from minilang.machine.file.loader import load_machine
     from minilang.machine.file.signal_reader import named_signal
     from minilang.machine.host.access import open_signals
-    from minilang.support.wording import plain
 
     machine, shown = load_machine(machine_file), None
     names = tuple(_numbered(machine_file, name) for name in names)
@@ -68,8 +67,9 @@ def get_command(
 def _numbered(machine_file: Path, signal: str) -> str:
     """Turn a name from minilang.toml into its register or port, and leave all else."""
     from minilang.semantics.config import names_for
+    from minilang.semantics.names import parse_address
 
-    if not signal.isidentifier() or re.fullmatch("(?i)(E|A|AD|R)[0-9]+", signal):
+    if not signal.isidentifier() or parse_address(signal):
         return signal
     return str(names_for(machine_file).find(signal) or signal)
 
@@ -128,7 +128,6 @@ def ping_command(machine_file: Path, as_json: bool, emulate: bool) -> None:
     """Reach each device of a machine, and move nothing."""
     from minilang.machine.file.loader import load_machine
     from minilang.machine.host.access import ping_all
-    from minilang.support.wording import plain
 
     machine, results = load_machine(machine_file), []
     width = max(map(len, machine.devices))
@@ -140,8 +139,5 @@ def ping_command(machine_file: Path, as_json: bool, emulate: bool) -> None:
             click.echo(f"{result.device:{width}}  {state}  {plain(result.text)}{took}")
     if as_json:
         click.echo(json.dumps([result._asdict() for result in results]))
-    if failed := [f"{result.device}: {plain(result.text)}" for result in results if not result.ok]:
-        error = DeviceError(f"{len(failed)} of {len(results)} devices could not be reached")
-        for line in failed:
-            error.add_note(line)
-        raise error
+    failed = [f"{result.device}: {result.text}" for result in results if not result.ok]
+    fail_for(f"{len(failed)} of {len(results)} devices could not be reached", failed)

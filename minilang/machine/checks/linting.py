@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from minilang.dataflow.analysis import Analysis
 from minilang.dataflow.travel import AxisFacts, MachineFacts
-from minilang.drivers.contract import Feature
+from minilang.drivers.axis_rules import HOMING
 from minilang.lint import checker
 from minilang.lint.config import Settings
 from minilang.machine.checks.calls import shown_in_first
@@ -16,8 +16,6 @@ from minilang.syntax.program import Program
 
 if TYPE_CHECKING:
     from minilang.machine.backup import ControllerBackup
-
-_HOMING = {Feature.HOME_MINUS, Feature.HOME_PLUS}
 
 
 def check_on(
@@ -32,7 +30,7 @@ def check_on(
         number: AxisFacts(
             axis.settings.travel,
             {**(backup.tuning(number) if backup else {}), **axis.settings.parameters},
-            can_home=not _HOMING.isdisjoint(axis.abilities.features),
+            can_home=not HOMING.isdisjoint(axis.abilities.features),
             switch_steps=axis.settings.switches,
         )
         for number, axis in machine.axes.items()

@@ -173,10 +173,10 @@ class ConnectedMachine:
         It begins with the registers, parameters and origins as they are. `paused` holds it before
         its first instruction. A program that is refused gives a job that has ended.
         """
-        connection, machine = self._connection, self._connection.machine
+        connection = self._connection
         stop_count = connection.stop_count  # a stop during the checks must keep it from starting
         request = RunRequest(
-            machine_file=machine.path,
+            machine_file=connection.machine.path,
             on_serial=on_serial,
             start_line=start_line,
             speed_percent=speed,
@@ -205,6 +205,7 @@ class ConnectedMachine:
         between two orders, unless a job or a move with `wait=False` was under way.
         The machine can be used again afterwards.
         Raises DeviceError if the stop was not confirmed; calling it again then tries again.
+        Except for that, it sends nothing once the connection is closed.
         """
         connection = self._connection
         if connection.closed.is_set() and connection.describe_failed_stop() and not self._emulate:
@@ -247,9 +248,8 @@ class ConnectedMachine:
                 self._view.follow_signals()
             cleanup.enter_context(guards.guard(connection))
             connection.begin()
-            connection.call(
-                WorkerCall(instant(lambda worker: None))
-            )  # raises if the first orders failed
+            # This raises if the first orders have failed.
+            connection.call(WorkerCall(instant(lambda worker: None)))
         except BaseException:
             self._finish_closing()
             raise
@@ -277,10 +277,8 @@ class ConnectedMachine:
             advice = advice or "; use E1, A1, AD1, R1, or a name from minilang.toml"
             problem = f"; {names.fault}" if names.fault else advice
             raise InputError(f"nothing is named {shown(name)}{problem}")
-        if address.prefix == "R" and address.number in REGISTERS:
-            return address, machine.registers.get(address.number)
-        sections = {"E": machine.inputs, "A": machine.outputs, "AD": machine.analog}
-        if ref := sections.get(address.prefix, {}).get(address.number):
+        ref = machine.by_prefix[address.prefix].get(address.number)
+        if ref or (address.prefix == "R" and address.number in REGISTERS):
             return address, ref
         raise InputError(f"{machine.path.name} has no {NOUNS[address.prefix]} {address.number}")
 

@@ -10,6 +10,7 @@ from minilang.drivers.axis_rules import AxisRules
 from minilang.drivers.contract import DeviceDefinition
 from minilang.drivers.port import PortSettings
 from minilang.drivers.settings import SignalRef
+from minilang.semantics.names import Prefix
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,13 @@ class Machine:
     heartbeat: Heartbeat | None = None
     has_panel_keys: bool = False  # no key of the file: the console lends the machine its keys
 
+    @property
+    def by_prefix(self) -> Mapping[Prefix, Mapping[int, SignalRef]]:
+        """Return the signals that a program can name, as in `by_prefix["E"][1]` for E1."""
+        return {"E": self.inputs, "A": self.outputs, "AD": self.analog, "R": self.registers}
+
     def signals(self) -> Iterator[SignalRef]:
-        for section in (self.inputs, self.outputs, self.analog, self.registers):
+        for section in self.by_prefix.values():
             yield from section.values()
         for axis in self.axes.values():
             yield from axis.settings.signals().values()

@@ -12,7 +12,7 @@ from minilang.errors import InputError
 from minilang.machine.file.model import Heartbeat, Machine
 from minilang.machine.file.signal_reader import read_signal, require_storable
 from minilang.support.toml import convert, located, subkey
-from minilang.support.wording import suggestion
+from minilang.support.wording import nearest
 
 
 class _Timing(msgspec.Struct, kw_only=True):
@@ -33,8 +33,8 @@ def read_interlocks(
 
 def read_heartbeat(table: Mapping[str, Any], machine: Machine) -> Heartbeat:
     """Read the table, given the rest of the machine."""
-    timing = {key: value for key, value in table.items() if suggestion(key, ["period"])}
-    timing |= {key: value for key, value in table.items() if key == "period"}
+    # A misspelt `period` goes here too, so that its error suggests the right key.
+    timing = {key: value for key, value in table.items() if nearest(key, ["period"])}
     period_s = convert(timing, _Timing, "heartbeat").period
     signal_keys = {key: value for key, value in table.items() if key not in timing}
     ref = _on_or_off(machine.devices, signal_keys, "heartbeat")

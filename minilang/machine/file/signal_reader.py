@@ -94,10 +94,9 @@ def named_signal(machine: Machine, text: str) -> SignalRef:
         if known:
             return SignalRef(known.device, text, known.address)
         return read_signal(machine.devices, text, repr(text))
-    sections = {"E": machine.inputs, "A": machine.outputs, "AD": machine.analog}
     names = {
         f"{prefix}{number}": ref
-        for prefix, section in (sections | {"R": machine.registers}).items()
+        for prefix, section in machine.by_prefix.items()
         for number, ref in section.items()
     }
     if text.upper() not in names:
