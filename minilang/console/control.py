@@ -196,7 +196,7 @@ class Control:
                 answer = act(machine)
                 self.log.add(f"{title}: {answer}" if answer else title, "order")
         except AbortedError:
-            self.log.add(f"{title}: cut short", "warning")
+            self.log.add(f"{title}: ended by the stop", "warning")
         except MinilangError as error:
             reason = _words(error).removeprefix(f"{shown(title)}: ")
             self.log.add(f"{title}: {reason}", "error")

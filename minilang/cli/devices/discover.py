@@ -59,7 +59,7 @@ def _seconds(ctx: click.Context, option: click.Parameter, value: float | None) -
 @click.option("--format", metavar="8N1", help="Data bits, parity and stop bits, if not the usual.")
 @click.option("--host", metavar="HOST[:PORT]", help="Ask this TwinCAT system.")
 @click.option("--net-id", metavar="ID", help="The target's AMS net id, if it cannot be asked.")
-@click.option("--symbols", metavar="PATTERN", help="List the PLC's symbols, as in 'MAIN.*'.")
+@click.option("--symbols", metavar="PATTERN", help='List the symbols of the PLC, as in "MAIN.*".')
 @click.option("--add-route", is_flag=True, help="First add a route to this computer on the target.")
 @click.option(
     "--route-address",

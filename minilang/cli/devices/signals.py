@@ -41,7 +41,7 @@ def get_command(
 ) -> None:
     """Print the values of signals, one per line.
 
-    A SIGNAL is device/address as in mc/V12, a table as in '{at = "mc/V12", bit = 3}', or what
+    A SIGNAL is device/address as in mc/V12, a table as in "{at = 'mc/V12', bit = 3}", or what
     the machine file maps: E1, A1, AD1 or R101, or its name in minilang.toml.
     """
     from minilang.machine.file.loader import load_machine
@@ -121,11 +121,13 @@ def set_command(name: str, value: float, machine_file: Path, emulate: bool) -> N
 
 @click.command("ping")
 @_machine_option
-@click.option("--json", "as_json", is_flag=True, help="Print a JSON list, an object a device.")
+@click.option(
+    "--json", "as_json", is_flag=True, help="Print a JSON list, with one object for each device."
+)
 @_emulate_option
 @verbose_option
 def ping_command(machine_file: Path, as_json: bool, emulate: bool) -> None:
-    """Reach each device of a machine, and move nothing."""
+    """Check that each device of a machine answers. Nothing moves."""
     from minilang.machine.file.loader import load_machine
     from minilang.machine.host.access import ping_all
 

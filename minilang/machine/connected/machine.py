@@ -280,7 +280,9 @@ class ConnectedMachine:
         ref = machine.by_prefix[address.prefix].get(address.number)
         if ref or (address.prefix == "R" and address.number in REGISTERS):
             return address, ref
-        raise InputError(f"{machine.path.name} has no {NOUNS[address.prefix]} {address.number}")
+        problem = f"{machine.path.name} has no {NOUNS[address.prefix]} {address.number}"
+        table = {"E": "inputs", "A": "outputs", "AD": "analog"}.get(address.prefix)
+        raise InputError(f"{problem}; add it under [{table}]" if table else problem)
 
     def _set_emulated(self, title: str, ref: SignalRef, value: float) -> None:
         emulation = self._connection.session.hardware.emulation

@@ -198,7 +198,7 @@ def _check_signal_axis(settings: SignalAxisSettings, key: str) -> None:
 def _check_axis(axis: MachineAxis, key: str) -> None:
     settings = axis.settings
     if not 1e-12 <= settings.step <= 1e12:
-        raise InputError(f"{key}.step: {settings.step:g} device units cannot be one step")
+        raise InputError(f"{key}.step: it must be from 1e-12 to 1e12, not {settings.step:g}")
     for name, ends in (("travel", settings.travel), ("switches", settings.switches)):
         if ends and not (ends[0] < ends[1] and all(end in limits.POSITION_STEPS for end in ends)):
             raise InputError(

@@ -86,7 +86,8 @@ def named_signal(machine: Machine, text: str) -> SignalRef:
         try:
             table = tomllib.loads(f"signal = {text}")["signal"]
         except (ValueError, RecursionError) as error:
-            raise InputError(f'{text!r} should look like {{ at = "mc/V12", bit = 3 }}') from error
+            example = "{at = 'mc/V12', bit = 3}"  # the shells of Windows remove double quotes
+            raise InputError(f"{text!r} should look like {example}") from error
         return read_signal(machine.devices, table, "signal")
     if "/" in text:
         # The file may say what an address holds, which the address alone does not tell.

@@ -72,7 +72,7 @@ def test_signals_by_address_and_by_name(machine):
         ("R1", "5", "must be a number"),
         ("R1", float("nan"), "finite"),
         ("R1001", 1, "has no register 1001"),
-        ("A3", True, "has no output 3"),
+        ("A3", True, r"has no output 3; add it under \[outputs\]"),
         ("shuter", True, "shutter"),
         (1, True, "must be a str"),
     ],
