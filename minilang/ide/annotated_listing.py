@@ -12,7 +12,7 @@ from minilang.ide.naming import addresses_in
 from minilang.ide.navigation import Navigator
 from minilang.ide.project import Project
 from minilang.lint.config import Settings
-from minilang.semantics.names import NOUNS, Address
+from minilang.semantics.names import NOUNS, RegisterOrPort
 from minilang.semantics.targets import register_of, target_of
 from minilang.semantics.usage import usage_of
 from minilang.syntax import nodes as n
@@ -67,8 +67,8 @@ def explained_lines(project: Project, settings: Settings) -> Iterator[ExplainedL
 
 def cross_references(project: Project, settings: Settings) -> list[CrossReference]:
     """List each register and port that the program names, with the lines that set and read it."""
-    setters: dict[Address, list[int]] = defaultdict(list)
-    readers: dict[Address, list[int]] = defaultdict(list)
+    setters: dict[RegisterOrPort, list[int]] = defaultdict(list)
+    readers: dict[RegisterOrPort, list[int]] = defaultdict(list)
     for word in project.main.words():
         for address in addresses_in(word.node) if word.node else ():
             is_set, is_read = _access(word, address)
@@ -83,7 +83,7 @@ def cross_references(project: Project, settings: Settings) -> list[CrossReferenc
     ]
 
 
-def _access(word: Word, address: Address) -> tuple[bool, bool]:
+def _access(word: Word, address: RegisterOrPort) -> tuple[bool, bool]:
     """Tell whether the word sets the register or port, and whether it reads it."""
     assert word.node is not None
     if address.prefix == "R":

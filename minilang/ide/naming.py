@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from minilang.semantics.names import MAX_NAME_CHARACTERS, Address, Names
+from minilang.semantics.names import MAX_NAME_CHARACTERS, Names, RegisterOrPort
 from minilang.semantics.usage import usage_of
 from minilang.syntax import nodes as n
 from minilang.syntax.words import parse_word
@@ -12,18 +12,18 @@ from minilang.syntax.words import parse_word
 _WORD_ENDINGS = ("", "S", "]", "]S", "-1")
 
 
-def addresses_in(node: n.Instruction) -> list[Address]:
+def addresses_in(node: n.Instruction) -> list[RegisterOrPort]:
     """List the instruction's registers and ports, each once. `R[R5]` counts as R5."""
     usage = usage_of(node)
     written = [usage.register_written.number] if usage.register_written else []
-    found = [Address("R", number) for number in (*written, *usage.registers_read)]
-    found += (Address("E", number) for number in usage.inputs)
-    found += (Address("A", number) for number in usage.outputs)
-    found += (Address("AD", number) for number in usage.analog)
+    found = [RegisterOrPort("R", number) for number in (*written, *usage.registers_read)]
+    found += (RegisterOrPort("E", number) for number in usage.inputs)
+    found += (RegisterOrPort("A", number) for number in usage.outputs)
+    found += (RegisterOrPort("AD", number) for number in usage.analog)
     return list(dict.fromkeys(found))
 
 
-def names_in(node: n.Instruction, names: Names) -> dict[Address, str]:
+def names_in(node: n.Instruction, names: Names) -> dict[RegisterOrPort, str]:
     addresses = addresses_in(node) if names else ()
     return {address: name for address in addresses if (name := names.name_of(*address))}
 
@@ -42,7 +42,7 @@ def with_names(sentence: str, node: n.Instruction, names: Names) -> str:
     return f"{sentence} {', '.join(rest)}." if rest else sentence
 
 
-def name_completions(typed: str, names: Names) -> Iterator[tuple[Address, str, str]]:
+def name_completions(typed: str, names: Names) -> Iterator[tuple[RegisterOrPort, str, str]]:
     """Yield the address, the name and the new word for each name that the word's end begins.
 
     `XApoi` becomes `XAR12`. The grammar says where a register or port can stand.
@@ -59,7 +59,7 @@ def name_completions(typed: str, names: Names) -> Iterator[tuple[Address, str, s
             yield address, name, word
 
 
-def _followed_by(head: str, address: Address) -> str | None:
+def _followed_by(head: str, address: RegisterOrPort) -> str | None:
     """Write the address after the start of a word, if it can stand there."""
     if not head and address.prefix != "AD":
         return str(address)

@@ -10,7 +10,7 @@ from minilang.syntax.diagnostic import Span
 from minilang.syntax.program import LINE_BREAK, Line, Program
 
 
-class Section(NamedTuple):
+class OutlineSection(NamedTuple):
     name: str
     comment: str
     is_routine: bool  # it is called, or handles emergency stops
@@ -26,7 +26,7 @@ def comment_on(program: Program, line: Line) -> str:
     return " ".join(text.strip() for text in texts)
 
 
-def sections(project: Project) -> list[Section]:
+def sections(project: Project) -> list[OutlineSection]:
     """Split the program at each label, G98, and line that is called by number."""
     program = project.main
     called = _called_lines(project)
@@ -44,7 +44,7 @@ def sections(project: Project) -> list[Section]:
         span = Span(line.number, 1, last.number, len(last.text) + 1)
         is_routine = is_subroutine or line.number in called
         comment = comment_on(program, line)
-        found += [Section(name, comment, is_routine, place, span) for name, place in names]
+        found += [OutlineSection(name, comment, is_routine, place, span) for name, place in names]
     return found
 
 

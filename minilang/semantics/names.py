@@ -13,7 +13,7 @@ Prefix = Literal["R", "E", "A", "AD"]
 
 MAX_NAME_CHARACTERS = 40
 NOUNS: dict[Prefix, str] = {"R": "register", "E": "input", "A": "output", "AD": "analog input"}
-_NUMBERS: dict[Prefix, range] = {"R": REGISTERS, "E": PORTS, "A": PORTS, "AD": ANALOG_INPUTS}
+NUMBERS: dict[Prefix, range] = {"R": REGISTERS, "E": PORTS, "A": PORTS, "AD": ANALOG_INPUTS}
 _ADDRESS = re.compile(r"(R|E|AD|A)([0-9]{1,9})", re.IGNORECASE)
 _RESERVED = re.compile(r"(R|E|AD|A|[XYZW]?P)[0-9]+", re.IGNORECASE)
 _MENTION = re.compile(
@@ -23,7 +23,7 @@ _MENTION = re.compile(
 _PREFIXES = {f"{noun} ": prefix for prefix, noun in NOUNS.items()}
 
 
-class Address(NamedTuple):
+class RegisterOrPort(NamedTuple):
     """A register, input, output or analog input. It prints as `R12`, `E1`, `A3` or `AD1`."""
 
     prefix: Prefix
@@ -33,10 +33,13 @@ class Address(NamedTuple):
         return f"{self.prefix}{self.number}"
 
 
-def parse_address(text: str) -> Address | None:
+Address = RegisterOrPort
+
+
+def parse_address(text: str) -> RegisterOrPort | None:
     """Read `R12`, `e1` or `AD2`. The number may be out of range."""
     found = _ADDRESS.fullmatch(text)
-    return Address(cast(Prefix, found[1].upper()), int(found[2])) if found else None
+    return RegisterOrPort(cast(Prefix, found[1].upper()), int(found[2])) if found else None
 
 
 class Names:
@@ -47,15 +50,15 @@ class Names:
 
     def __init__(self, table: Mapping[str, str] | None = None, fault: str | None = None) -> None:
         self.fault = fault
-        self._names: dict[Address, str] = {}
-        self._addresses: dict[str, Address] = {}
+        self._names: dict[RegisterOrPort, str] = {}
+        self._addresses: dict[str, RegisterOrPort] = {}
         for key, name in (table or {}).items():
             self._add(key, unicodedata.normalize("NFC", name))
 
     def __len__(self) -> int:
         return len(self._names)
 
-    def __iter__(self) -> Iterator[tuple[Address, str]]:
+    def __iter__(self) -> Iterator[tuple[RegisterOrPort, str]]:
         return iter(self._names.items())
 
     def __eq__(self, other: object) -> bool:
@@ -65,7 +68,7 @@ class Names:
         return hash(frozenset(self._names.items()))
 
     def name_of(self, prefix: Prefix, number: int) -> str | None:
-        return self._names.get(Address(prefix, number))
+        return self._names.get(RegisterOrPort(prefix, number))
 
     def label(self, prefix: Prefix, number: int, text: str = "") -> str:
         """Write `R12 (points)`, or `R12` if it has no name. `text` stands in for `R12`."""
@@ -74,12 +77,14 @@ class Names:
 
     def annotate(self, message: str) -> str:
         """Add the name to the first `R12`, `A3` or `output 3` of a message, outside backticks."""
-        seen: set[Address] = set()
+        seen: set[RegisterOrPort] = set()
 
         def labelled(found: re.Match[str]) -> str:
             if not found[1]:
                 return found[0]
-            address = Address(_PREFIXES.get(found[1]) or cast(Prefix, found[1]), int(found[2]))
+            address = RegisterOrPort(
+                _PREFIXES.get(found[1]) or cast(Prefix, found[1]), int(found[2])
+            )
             if address in seen:
                 return found[0]
             seen.add(address)
@@ -87,7 +92,7 @@ class Names:
 
         return _MENTION.sub(labelled, message) if self else message
 
-    def find(self, text: str) -> Address | None:
+    def find(self, text: str) -> RegisterOrPort | None:
         """Look up a name, or read an address such as `R12`."""
         return parse_address(text) or self._addresses.get(_folded(text))
 
@@ -125,13 +130,13 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-def _existing_address(key: str, name: str) -> Address:
+def _existing_address(key: str, name: str) -> RegisterOrPort:
     address = parse_address(key)
     if address is None:
         swapped = parse_address(name) and not _fault_in(key)
         example = f'{name} = "{key}"' if swapped else 'R12 = "points", or E1, A3 or AD1'
         raise InputError(f"{shown(key)} is not a register or a port; write {example}")
-    numbers = _NUMBERS[address.prefix]
+    numbers = NUMBERS[address.prefix]
     if address.number not in numbers:
         raise InputError(
             f"there is no {NOUNS[address.prefix]} {address.number};"
