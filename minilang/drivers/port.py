@@ -213,7 +213,16 @@ class _SerialChannel:
         return self._port.in_waiting > 0
 
     def write(self, data: bytes) -> None:
-        self._port.write(data)
+        if sys.platform == "win32" or type(self._port) is not serial.Serial:
+            self._port.write(data)
+            return
+        # pyserial's own reports a timeout if this computer pauses after all bytes have gone out.
+        descriptor = self._port.fileno()
+        while data:
+            if not select.select([], [descriptor], [], self._port.write_timeout)[1]:
+                raise TimeoutError
+            with suppress(BlockingIOError):
+                data = data[os.write(descriptor, data) :]
 
     def close(self) -> None:
         if self._is_rfc2217:  # it hangs up at once, and then sleeps for 0.3 s

@@ -68,6 +68,32 @@ def test_every_byte_value_crosses_unchanged(pty):
 
 
 @needs_pty
+def test_a_pause_of_this_computer_after_a_write_is_no_lost_connection(monkeypatch):
+    def write_and_pause(descriptor, data, write=os.write):
+        count = write(descriptor, data)
+        time.sleep(0.1)
+        return count
+
+    monkeypatch.setattr("minilang.drivers.port._WRITE_TIMEOUT_S", 0.01)
+    with linked(pty=True) as (_, link):
+        monkeypatch.setattr(os, "write", write_and_pause)
+        link.write(b"hello\n")
+        assert link.is_open
+
+
+@needs_pty
+def test_a_port_that_takes_no_more_bytes_fails_in_time(monkeypatch):
+    monkeypatch.setattr("minilang.drivers.port._WRITE_TIMEOUT_S", 0.01)
+    unread, port = os.openpty()
+    try:
+        with Link(PortSettings(os.ttyname(port), 115200)) as link, pytest.raises(LinkError):
+            link.write(bytes(1 << 20))
+    finally:
+        os.close(unread)
+        os.close(port)
+
+
+@needs_pty
 def test_a_pty_opens_twice_as_7e1_and_with_rts_low():
     with Server(Parrot(), pty=True) as server:
         for word in (b"one", b"two"):
