@@ -191,18 +191,24 @@ class DirectMode:
             return None
 
     def autostart(self) -> str:
-        """Read the autostart name. A controller with none may answer NAK."""
-        for _ in range(2):  # so may noise, and the name would be lost
-            if (
-                name := self._optional(partial(self._agreed, "IBR", protocol.unpadded))
-            ) is not None:
+        """Read the autostart name. Empty if there is none, or if the controller does not tell."""
+        return self.optional_autostart() or ""
+
+    def optional_autostart(self) -> str | None:
+        """Read the autostart name. None if IBR gets no answer, which may also mean "no name"."""
+        ask = partial(self._agreed, "IBR", protocol.unpadded)
+        for _ in range(2):  # noise may get NAK too, and the name would be lost
+            if (name := self._optional(ask)) is not None:
                 return name
-        return ""
+        return None
 
     def set_autostart(self, name: str) -> None:
         self._confirmed.clear()
         if self.autostart() != name and not self.takes_autostart(name):
-            raise RefusedError(f"{self.connection} does not keep {shown(name)} as its autostart")
+            raise RefusedError(
+                f"{self.connection} does not confirm {shown(name)} as its autostart program: "
+                "it refuses IBS, or IBR does not give that name"
+            )
 
     def takes_autostart(self, name: str) -> bool:
         """Set the autostart name, and tell whether it was taken and reads back."""

@@ -111,5 +111,17 @@ def not_stored(programs: Iterable[StoredProgram], backup: Backup) -> str:
     )
 
 
+def autostart_not_set(backup: Backup) -> str:
+    done = "All programs are stored and verified."
+    if backup.job.finished:
+        return f"{done} Check the autostart program with the vendor's tool."
+    return (
+        f"{done} Before this overwrite, the autostart program was "
+        f"{shown(backup.manifest.autostart)}.\n"
+        "To try again, run the same command again. To go on without it, add --ignore-unfinished "
+        "once."
+    )
+
+
 def _restore(backup: Backup) -> str:
     return f'minilang restore "{backup.folder}"'

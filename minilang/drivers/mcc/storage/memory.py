@@ -62,6 +62,19 @@ class ProgramMemory:
         self.catalog.require_listed(names, [self.direct.autostart(), *callees])
         return held
 
+    def autostart_for_backup(self) -> str:
+        """Read the autostart name, and warn if the controller does not tell it.
+
+        Only setting a name would show whether IBR works at all, and that would replace the old one.
+        """
+        if (name := self.direct.optional_autostart()) is None:
+            self.progress.note(
+                "warning: the controller does not tell its autostart program (IBR). Usually that "
+                "means that it has none. If it has one, the backup lacks that name, and an "
+                "overwrite may clear it; `minilang send IBSname` sets it again"
+            )
+        return name or ""
+
     def set_autostart(self, name: str, names: Sequence[str]) -> None:
         try:
             self.direct.set_autostart(name)

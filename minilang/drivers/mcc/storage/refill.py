@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from minilang.drivers.link import ATTEMPTS
+from minilang.drivers.link_errors import RefusedError
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.protocol import StoredProgram
 from minilang.drivers.mcc.sources import called_by
@@ -25,7 +26,7 @@ Failures = dict[StoredProgram, DeviceError]
 
 
 class RefillError(DeviceError):
-    """The controller does not take a program. The message says what the user can do."""
+    """The controller does not take a program or the autostart name. The message has advice."""
 
 
 class RolledBackError(RefillError):
@@ -189,7 +190,13 @@ class Refill:
         self._require_known(names)
         if not all(self._memory.catalog.find(program.name, names) for program in target):
             raise DeviceError("the controller does not list the programs that were written to it")
-        self._memory.set_autostart(autostart, names)
+        try:
+            self._memory.set_autostart(autostart, names)
+        except RefusedError as refusal:
+            # With an old name to put back, the job stays open, so that the next try can do that.
+            if not self._backup.manifest.autostart:
+                identity.close(self._memory.direct, self._backup)
+            raise RefillError(f"{refusal}\n{advice.autostart_not_set(self._backup)}") from refusal
         identity.close(self._memory.direct, self._backup)
 
     def _require_known(self, names: Sequence[str]) -> None:

@@ -25,7 +25,7 @@ def back_up(store: ProgramStore, folder: Path) -> list[str]:
     direct.require_unlocked(Lock.PROGRAMS | Lock.PARAMETERS | Lock.REGISTERS)
     store.jobs.require_complete()
     make_empty_folder(folder)
-    names, autostart = memory.catalog.names(), direct.autostart()
+    names, autostart = memory.catalog.names(), memory.autostart_for_backup()
     memory.catalog.require_plausible(names, autostart)
     programs = memory.read_whole(names)
     present, homed = values.read(direct, memory.progress), values.homed_axes(direct)

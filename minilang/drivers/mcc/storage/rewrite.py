@@ -75,7 +75,7 @@ class Overwrite:
     def begin(self, change: ProgramChange, leftovers: Collection[str]) -> Backup:
         """Do a whole job. `leftovers` names what earlier attempts left, which is not kept."""
         memory, catalog = self.memory, self.memory.catalog
-        names, autostart = catalog.names(), memory.direct.autostart()
+        names, autostart = catalog.names(), memory.autostart_for_backup()
         replaced = [program.name for program in change.programs]
         catalog.require_plausible(names, autostart)
         catalog.require_listed(names, replaced)
