@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count, product
 from typing import NamedTuple
 
+from minilang.compiler.image import LINE_END
 from minilang.drivers.mcc.protocol import StoredProgram, image_from
 from minilang.drivers.mcc.sources import parse_stored
 
@@ -100,6 +101,17 @@ class LineFormats:
 
 def leaves_doubt(formats: Sequence[LineFormat], lines: Lines) -> bool:
     return len({tuple(each.text_of(lines) or ()) for each in formats}) > 1
+
+
+def may_drop_blanks(chosen: LineFormat, formats: Sequence[LineFormat], lines: Lines) -> bool:
+    """Tell whether another format gives the same text, with more blanks or lines at the ends."""
+    ours = image_from(chosen.text_of(lines) or [])
+    others = (image_from(each.text_of(lines) or []) for each in formats)
+    return any(len(other) > len(ours) and _trimmed(other) == _trimmed(ours) for other in others)
+
+
+def _trimmed(image: bytes) -> bytes:
+    return LINE_END.join(line.rstrip(b" \t") for line in image.split(LINE_END)).rstrip(LINE_END)
 
 
 def most_likely(formats: Sequence[LineFormat], lines: Lines, *, trims: bool) -> LineFormat:

@@ -17,6 +17,7 @@ from minilang.drivers.mcc.storage.line_format import (
     LineFormats,
     Lines,
     leaves_doubt,
+    may_drop_blanks,
     most_likely,
 )
 from minilang.errors import DeviceError
@@ -42,6 +43,7 @@ class ProgramReader:
         self._formats = LineFormats()
         self._readings: dict[str, Lines] = {}  # the latest of each name, as the controller sent it
         self._expected: Sequence[StoredProgram] = ()
+        self._has_noted_blanks = False
 
     def read(self, name: str) -> StoredProgram:
         return self.read_all([name])[0]
@@ -119,12 +121,22 @@ class ProgramReader:
             line_count = sum(map(len, self._readings.values()))
             trims = line_count >= _LINES_TO_TRIM or self._catalog.single_line(name, 1) is None
             chosen = most_likely(self._by_last_line(name, formats), lines, trims=trims)
-            if len({bool(each.numbering) for each in formats}) > 1:
-                self._progress.note(
-                    f"each line of {shown(name)} came with its number, which was taken for "
-                    + ("the firmware's, and removed" if chosen.numbering else "part of the text")
-                )
+            self._note_guesses(name, chosen, formats)
         return StoredProgram(name, image_from(chosen.text_of(lines) or []))
+
+    def _note_guesses(self, name: str, chosen: LineFormat, formats: Sequence[LineFormat]) -> None:
+        if len({bool(each.numbering) for each in formats}) > 1:
+            self._progress.note(
+                f"each line of {shown(name)} came with its number; minilang assumes that "
+                + ("the firmware added it, and removed it" if chosen.numbering else "it is text")
+            )
+        if not self._has_noted_blanks and may_drop_blanks(chosen, formats, self._readings[name]):
+            self._has_noted_blanks = True  # the doubt is the same for every program
+            self._progress.note(
+                "the controller sends blanks at the end of each line, or an empty last line; "
+                "minilang assumes that the firmware added them, and removed them. "
+                "No instruction is changed"
+            )
 
     def _narrowed(self, name: str) -> list[LineFormat]:
         """List the formats that this program may be in, by all that the controller will tell."""

@@ -202,6 +202,9 @@ class Overwrite:
         held = self.memory.reader.decoded([program.name for program in backup.programs])
         if tuple(held) == backup.programs:
             return backup
+        self.memory.progress.note(
+            "a test copy showed what this firmware adds to a line, so the backup is corrected"
+        )
         backup.job.goal = [ProgramText.of(program) for program in change.applied_to(held)]
         return replace_programs(backup, held)
 

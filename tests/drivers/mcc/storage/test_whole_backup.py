@@ -108,3 +108,30 @@ def test_numbers_in_an_unknown_format_are_not_saved_as_text():
     wire = Wire(THREE, line_format="row {number}0={text}")
     with wire.client() as mcc, pytest.raises(DeviceError, match="cannot tell from their text"):
         mcc.download("main")
+
+
+BLANK_AT_EACH_END = {"main": b"X+1 \rH \rPE \r", "Scan": b"A1S \rPE \r"}
+
+
+@pytest.mark.parametrize(
+    ("programs", "notes"),
+    [
+        (BLANK_AT_EACH_END, 1),
+        ({"main": b"X+1\rH\r\r", "Scan": b"A1S\r\r"}, 1),
+        (BLANK_AT_EACH_END | {"other": b"H\r"}, 0),
+        (THREE, 0),
+    ],
+    ids=["blanks", "empty last lines", "one program shows the format", "no doubt"],
+)
+def test_a_backup_is_exact_or_says_what_it_removed(programs, notes, tmp_path):
+    result = command(controller(programs, registers=3), "backup", tmp_path / "saved")
+    assert (result.exit_code, result.stderr.count("No instruction is changed")) == (0, notes)
+    saved = {each.name: each.image for each in read_backup(tmp_path / "saved").programs}
+    assert (saved == programs) == (notes == 0)
+    assert [each.split() for each in saved.values()] == [each.split() for each in programs.values()]
+
+
+def test_an_overwrite_keeps_the_blanks_at_the_end_of_each_line():
+    wire = controller(BLANK_AT_EACH_END)
+    assert list(read_backup(upload(wire).backup).programs) == stored(BLANK_AT_EACH_END)
+    assert held(wire.emulator) == BLANK_AT_EACH_END | {"Scan": NEW}
