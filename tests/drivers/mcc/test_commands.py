@@ -53,6 +53,7 @@ def test_upload_start_and_read_the_result(line, scan):
     with serving(**line) as server:
         port = ("--port", server.url, "--timeout", 20)
         result = cli("upload", scan, "--start", "--autostart", *port)
+        assert result.exit_code == 0, result.stderr
         assert result.stdout.splitlines()[0] == "scan: uploaded and verified (4 lines, 44 bytes)"
 
         def status():

@@ -1,9 +1,10 @@
 """An unfinished job touches no controller that may be another, and old jobs still resume."""
 
 import os
+import select
 import shutil
 import subprocess
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -168,12 +169,22 @@ def test_a_job_of_version_1_is_proven_before_it_deletes(job_v1):
     assert own(wire) == OLD_V1 and DELETE not in wire.sent
 
 
+def read_question(keyboard):
+    """Return what the terminal shows, up to the next question."""
+    shown = b""
+    while not shown.endswith(b"[y/N] "):
+        assert select.select([keyboard], [], [], 60)[0], shown.decode()
+        shown += os.read(keyboard, 4096)
+    return shown
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs a pty")
 def test_the_questions_on_a_terminal(tmp_path):
     (tmp_path / "scan.mlg").write_bytes(NEW)
-    keyboard, terminal = os.openpty()
-    with serving(THREE, "main", memory_bytes=400, needs_save=True) as server:
-        os.write(keyboard, b"y\ny\n")  # to delete unproven, and to save
+    with serving(THREE, "main", memory_bytes=400, needs_save=True) as server, ExitStack() as stack:
+        keyboard, terminal = os.openpty()
+        stack.callback(os.close, keyboard)
+        stack.callback(os.close, terminal)
         arguments = ["upload", tmp_path / "scan.mlg", "--overwrite", "--port", server.url]
         process = subprocess.Popen(
             [*COMMAND, *arguments, "--timeout", "20"],
@@ -181,13 +192,12 @@ def test_the_questions_on_a_terminal(tmp_path):
             stderr=terminal,
             stdout=subprocess.DEVNULL,
         )
-        os.close(terminal)
-        with process, os.fdopen(keyboard, "rb", buffering=0) as screen:
-            shown = b""
-            with suppress(OSError):  # the end of a pty
-                while chunk := screen.read(4096):
-                    shown += chunk
-            assert process.wait(60) == 0, shown.decode()
-        server.emulator.restart()
-        assert held(server.emulator) == GOAL
-    assert b"not proven that `odd`" in shown and b"Send SA? [y/N]" in shown
+        stack.enter_context(process)
+        stack.callback(process.kill)
+        for question in (b"not proven that `odd`", b"Send SA? [y/N]"):
+            assert question in read_question(keyboard)
+            os.write(keyboard, b"y\n")
+        assert process.wait(60) == 0
+        with server.lock:
+            server.emulator.restart()
+            assert held(server.emulator) == GOAL
