@@ -31,7 +31,7 @@ from minilang.support.wording import counted, plain
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
 
-_POWER_CUT = "the programs may be lost in a power cut until they are saved with"
+_UNSAVED = "the programs may be lost when the power goes off, until they are saved with"
 _ALSO_PARAMETERS = "also stores the axis parameters as they are now"
 
 
@@ -70,14 +70,15 @@ def upload_command(
         # The linter may have been told to keep quiet about what the compiler cannot let pass.
         echo_diagnostics((e for e in error.diagnostics if e not in findings), programs, err=True)
         raise ProgramError("nothing was sent, as a program has errors") from error
-    with connected(**options) as mcc, _warning_after_rollback(options):
-        result = mcc.store(
-            stored,
-            overwrite=overwrite,
-            stop_running=stop_running,
-            autostart=autostart,
-            to_run=start,
-        )
+    with connected(**options) as mcc:
+        with _warning_if_left_unsaved(mcc, options):
+            result = mcc.store(
+                stored,
+                overwrite=overwrite,
+                stop_running=stop_running,
+                autostart=autostart,
+                to_run=start,
+            )
         unchanged = [each.upper() for each in result.unchanged]
         for program in stored:
             state = "already there" if program.key in unchanged else "uploaded and verified"
@@ -178,15 +179,16 @@ def restore_command(
     from minilang.drivers.mcc.storage.backup import read_backup
 
     read_backup(folder)  # a wrong folder is reported before any port is opened
-    with connected(**options) as mcc, _warning_after_rollback(options):
-        differences = mcc.restore(
-            folder,
-            parameters=parameters,
-            registers=registers,
-            exact=exact,
-            stop_running=stop_running,
-            dry_run=dry_run,
-        )
+    with connected(**options) as mcc:
+        with _warning_if_left_unsaved(mcc, options):
+            differences = mcc.restore(
+                folder,
+                parameters=parameters,
+                registers=registers,
+                exact=exact,
+                stop_running=stop_running,
+                dry_run=dry_run,
+            )
         count = counted(len(differences), "difference")
         click.echo(
             f"{count}; nothing was changed" if dry_run else f"restored and verified: {count}"
@@ -203,7 +205,7 @@ def _save(
     """Send SA if the user wants it, and tell whether nothing is left unsaved."""
     if save is None and has_changed and not options["emulate"]:
         if can_ask():
-            save = ask(f"{_POWER_CUT.capitalize()} SA, which {_ALSO_PARAMETERS}.\nSend SA?")
+            save = ask(f"{_UNSAVED.capitalize()} SA, which {_ALSO_PARAMETERS}.\nSend SA?")
         else:
             echo_note(f"warning: {_saving_advice(options)} Next time, add --save or --no-save.")
     if not save:
@@ -221,15 +223,15 @@ def _saving_advice(options: dict[str, Any]) -> str:
         usual = {"machine_file": None, "device": None}
     given = {key.removesuffix("_file"): options[key] for key in usual if options[key] != usual[key]}
     place = "".join(f" --{key} {value}" for key, value in given.items())
-    return f"{_POWER_CUT} `minilang send SA{place}`, which {_ALSO_PARAMETERS}."
+    return f"{_UNSAVED} `minilang send SA{place}`, which {_ALSO_PARAMETERS}."
 
 
 @contextmanager
-def _warning_after_rollback(options: dict[str, Any]) -> Iterator[None]:
-    from minilang.drivers.mcc.storage.refill import RolledBackError
-
+def _warning_if_left_unsaved(mcc: "MccClient", options: dict[str, Any]) -> Iterator[None]:
+    """Add a note to a failure that comes after all programs were written again, and before SA."""
     try:
         yield
-    except RolledBackError as error:
-        error.add_note(f"They were written again, and {_saving_advice(options)}")
+    except BaseException as error:
+        if mcc.has_rewritten_programs:
+            error.add_note(f"All programs were written again. Note that {_saving_advice(options)}")
         raise

@@ -257,6 +257,11 @@ class MccClient:
             self._make_idle(stop_running, needed=True, axes_too=True)
         return result
 
+    @property
+    def has_rewritten_programs(self) -> bool:
+        """Tell whether the last upload or restore wrote all programs again, even if it failed."""
+        return self._store.memory.is_rewritten
+
     def interruption(self) -> str | None:
         """Return a warning, if an overwrite of this controller is unfinished. It sends nothing."""
         return self._store.jobs.interruption()

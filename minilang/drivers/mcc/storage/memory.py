@@ -44,6 +44,7 @@ class ProgramMemory:
         self.catalog = Catalog(direct, progress)
         self.reader = ProgramReader(self.catalog, progress)
         self.writer = ProgramWriter(self.catalog, self.reader, progress, header)
+        self.is_rewritten = False  # an overwrite has put all programs in again, old or new
 
     def respelled(self, change: ProgramChange, names: Sequence[str]) -> ProgramChange:
         wanted = (program.name for program in change.programs)

@@ -29,10 +29,6 @@ class RefillError(DeviceError):
     """The controller does not take a program or the autostart name. The message has advice."""
 
 
-class RolledBackError(RefillError):
-    """The new programs could not be stored, and the controller holds the old ones again."""
-
-
 class Refill:
     """`names` and `held` are what the controller lists, and what of that could be read."""
 
@@ -173,7 +169,7 @@ class Refill:
                 f"{_first_reason(failures)}\n" + advice.not_stored(failures, backup)
             )
         self._finish(backup.manifest.autostart, backup.programs)
-        raise RolledBackError(
+        raise RefillError(
             f"{reason}\nThe old programs are back and verified. Their backup is {backup.folder}."
         )
 
@@ -190,6 +186,7 @@ class Refill:
         self._require_known(names)
         if not all(self._memory.catalog.find(program.name, names) for program in target):
             raise DeviceError("the controller does not list the programs that were written to it")
+        self._memory.is_rewritten = True
         try:
             self._memory.set_autostart(autostart, names)
         except RefusedError as refusal:

@@ -309,3 +309,22 @@ def test_saving(flags, is_saved, warns, tmp_path):
     assert (result.exit_code, "`minilang send SA --port COM3`" in result.stderr) == (0, warns)
     wire.emulator.restart()
     assert held(wire.emulator) == ({"scan": NEW} if is_saved else {})
+
+
+@pytest.mark.parametrize(
+    ("text", "firmware", "flag", "is_rewritten"),
+    [
+        (b"UP[gone]\r", {}, "--start", True),
+        (text_of(900), {"memory_bytes": 1000}, "--allow-unproven", True),
+        (b"<a  b>W1\r", {"stores": "single-blanks"}, "--start", False),
+    ],
+    ids=["stored but not started", "rolled back", "nothing deleted"],
+)
+def test_a_failure_after_an_overwrite_says_that_it_is_unsaved(
+    text, firmware, flag, is_rewritten, tmp_path
+):
+    wire = controller(needs_save=True, **firmware)
+    (tmp_path / "scan.mlg").write_bytes(text)
+    result = command(wire, "upload", tmp_path / "scan.mlg", "--overwrite", "--save", flag)
+    assert result.exit_code != 0 and b"SA" not in wire.sent
+    assert (DELETE in wire.sent, "`minilang send SA" in result.stderr) == (is_rewritten,) * 2
