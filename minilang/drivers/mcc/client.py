@@ -166,7 +166,7 @@ class MccClient:
         return f"{_are_moving(axes)}; `minilang stop` stops that"
 
     def start(self, name: str, line: int = 1) -> None:
-        """Start a stored program. If it fails at once, stop the axes and raise ProgramError."""
+        """Start a stored program. If it fails at once, or on Ctrl-C, stop it and the axes."""
         if not 1 <= line <= MAX_LINES:
             raise InputError(f"there is no line {line}: they are 1 to {MAX_LINES}")
         self._link.claim()
@@ -183,7 +183,7 @@ class MccClient:
         self._may_have_moved = True
         try:
             running.start(self._direct, stored_name, line)
-        except ProgramError as error:
+        except (ProgramError, KeyboardInterrupt) as error:
             self.stop()
             error.add_note("The controller was told to stop.")
             raise

@@ -41,3 +41,17 @@ def test_a_stop_that_is_refused_as_garbled_is_sent_again(wire):
         garbling = wire.inject(Fault.GARBLE_REQUEST, matching=stops_x, byte=3)
         client.stop()
     assert garbling.hits == 1 and not wire.unit.is_moving()
+
+
+def test_ctrl_c_just_after_a_start_stops_the_program():
+    wire = Wire({"p": b"XL+\rN2\r"})
+
+    def interrupt(body):
+        if wire.unit.running and wire.unit.is_moving():
+            wire.before = lambda body: None
+            raise KeyboardInterrupt
+
+    wire.before = interrupt
+    with wire.client() as mcc, pytest.raises(KeyboardInterrupt):
+        mcc.start("p")
+    assert not (wire.unit.running or wire.unit.is_moving())
