@@ -149,7 +149,7 @@ def _list_ports(*, as_json: bool) -> None:
 
 
 def _search_port(port: str, keys: dict[str, Any]) -> list["FoundDevice"]:
-    from minilang.cli.mcc.options import TerminalProgress
+    from minilang.cli.mcc.terminal import TerminalProgress
 
     search_class: type[PortSearch] = pkgutil.resolve_name(_SEARCHES[keys["protocol"]])
     search = search_class(port, keys["bauds"], keys["format"], keys["timeout_s"])

@@ -12,16 +12,15 @@ import click
 from click.core import ParameterSource
 
 from minilang.cli.devices import machine
+from minilang.cli.mcc.connecting import connected, warn_of_interruption
 from minilang.cli.mcc.machine_option import with_machine_keys
 from minilang.cli.mcc.options import (
-    connected,
     connection_options,
     controller_options,
-    echo_note,
     job_options,
     password_option,
-    warn_of_interruption,
 )
+from minilang.cli.mcc.terminal import echo_note
 from minilang.cli.render import echo_warning
 from minilang.cli.root import PATH
 from minilang.errors import DeviceError, InputError

@@ -13,7 +13,8 @@ import click
 
 import minilang
 from minilang.cli.devices.found import table_lines
-from minilang.cli.mcc.options import connected, controller_options, warn_of_interruption
+from minilang.cli.mcc.connecting import connected, warn_of_interruption
+from minilang.cli.mcc.options import controller_options
 from minilang.cli.root import PATH
 from minilang.reference.numbers import format_number, plain_number
 from minilang.support.wording import plain

@@ -9,16 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import minilang
-from minilang.cli.mcc.options import (
-    ask,
-    can_ask,
-    connected,
-    controller_options,
-    echo_note,
-    job_options,
-    warn_of_interruption,
-    writing_options,
-)
+from minilang.cli.mcc.connecting import connected, warn_of_interruption
+from minilang.cli.mcc.options import controller_options, job_options, writing_options
+from minilang.cli.mcc.terminal import ask, can_ask, echo_note
 from minilang.cli.programs.build import echo_lines
 from minilang.cli.render import echo_diagnostics
 from minilang.cli.root import PATH
