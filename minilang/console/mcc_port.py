@@ -92,7 +92,7 @@ class WatchedMcc(ConsoleMachine):
         return Readings(axes, (*self._ports("A"), *self._ports("E")), stored_program_runs=runs)
 
     def stop(self) -> StopOutcome:
-        def attempt() -> running.StopReport | None:
+        def attempt() -> running.MccStop | None:
             self._link.open(RECONNECT_TIMEOUT_S)
             return running.stop(self._direct)
 

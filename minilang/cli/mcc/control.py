@@ -29,7 +29,7 @@ from minilang.support.wording import plain
 
 if TYPE_CHECKING:
     from minilang.drivers.mcc.client import MccClient
-    from minilang.drivers.mcc.running import StopReport
+    from minilang.drivers.mcc.running import MccStop
     from minilang.drivers.takeover import Takeover
 
 _UNANSWERED = "sent to every controller; none answers a broadcast, so nothing is confirmed"
@@ -103,7 +103,7 @@ def _stop_controller(options: dict[str, Any], takeover: "Takeover | None" = None
 
     causes: list[str] = []
 
-    def stop(mcc: "MccClient") -> "StopReport | None":
+    def stop(mcc: "MccClient") -> "MccStop | None":
         try:
             return mcc.stop()
         except DeviceError as error:

@@ -188,7 +188,7 @@ class MccClient:
             error.add_note("The controller was told to stop.")
             raise
 
-    def stop(self) -> running.StopReport | None:
+    def stop(self) -> running.MccStop | None:
         """End the program, stop every axis, and confirm both. A broadcast gives None."""
         with self._continuity.reconnecting(confirm=False):
             with suppress(LinkError):  # the second try connects again

@@ -20,7 +20,7 @@ _FIRST_STOPS = (b"QPE", b"XS", b"YS")  # all that an MCC-2 needs, with no questi
 
 
 @dataclass(frozen=True)
-class StopReport:
+class MccStop:
     """What was seen after a stop: no program runs, and all axes stand."""
 
     outputs_on: Sequence[int] | None  # None if the controller does not tell
@@ -79,7 +79,7 @@ def _order_start(direct: DirectMode, name: str, line: int) -> None:
     raise direct.connection.refusal(bodies[0])
 
 
-def stop(direct: DirectMode) -> StopReport | None:
+def stop(direct: DirectMode) -> MccStop | None:
     """End the program, stop every axis, and wait until they stand. A broadcast gives None."""
     connection = direct.connection
     if connection.address == protocol.BROADCAST:
@@ -107,7 +107,7 @@ def stop(direct: DirectMode) -> StopReport | None:
     except DeviceError as error:
         error.add_note("The stop is not confirmed: the axes may still be moving.")
         raise
-    return StopReport(direct.outputs_on(), took_remote)
+    return MccStop(direct.outputs_on(), took_remote)
 
 
 def _order(direct: DirectMode, instruction: str) -> None:
