@@ -8,7 +8,7 @@ from minilang.console.log import Log
 from minilang.console.machine import ConsoleMachine, Target
 from minilang.console.mcc_port import MccLine, WatchedMcc
 from minilang.console.panel import OperatorPanel
-from minilang.drivers.mcc.protocol import BROADCAST, DEFAULT_BAUD, parse_address
+from minilang.drivers.mcc.protocol import DEFAULT_BAUD, parse_address, require_single_unit
 from minilang.errors import InputError
 from minilang.machine.file.loader import load_machine
 from minilang.semantics.config import CONFIG_NAME, names_for
@@ -34,8 +34,7 @@ def emulated_mcc(program_file: Path | None) -> Target:
 
 def mcc_on(line: MccLine, program_file: Path | None) -> Target:
     """Drive the controller with its own axes and units, or watch it if its program runs."""
-    if parse_address(line.address) == BROADCAST:
-        raise InputError("no controller answers at the address @; only stop and send take it")
+    require_single_unit(parse_address(line.address))
     try:
         line.machine({})  # refuses a bad option before the port is opened
     except InputError as error:

@@ -6,9 +6,8 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
-from minilang.cli.mcc.machine_option import with_machine_keys
+from minilang.cli.mcc.machine_option import is_typed, with_machine_keys
 from minilang.cli.mcc.terminal import TerminalProgress, echo_note
 from minilang.errors import InputError, MinilangError
 
@@ -26,18 +25,17 @@ def connected(
     """Open an MccClient with these `options`, on a port or on a temporary emulator."""
     from minilang.drivers.link import Link
     from minilang.drivers.mcc.client import MccClient
-    from minilang.drivers.mcc.protocol import BROADCAST, parse_address
+    from minilang.drivers.mcc.protocol import BROADCAST, parse_address, require_single_unit
 
     options = with_machine_keys(options)
     port, emulate, line = options.pop("port"), options.pop("emulate"), options.pop("line", None)
     address = parse_address(options["address"])
-    if address == BROADCAST and not broadcast:
-        raise InputError("no controller answers at the address @; only stop and send take it")
+    if not broadcast:
+        require_single_unit(address)
     with ExitStack() as stack:
         stack.enter_context(_interruptible(deferred=uninterrupted))
         if emulate:
-            port_source = click.get_current_context().get_parameter_source("port")
-            if port_source is ParameterSource.COMMANDLINE:
+            if is_typed("port"):
                 raise InputError("give either --port or --emulate")
             port = stack.enter_context(
                 _temporary_emulator(address.replace(BROADCAST, "0"), options)

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 
 from minilang.cli.devices import machine
 from minilang.cli.mcc.connecting import connected, warn_of_interruption
-from minilang.cli.mcc.machine_option import with_machine_keys
+from minilang.cli.mcc.machine_option import is_typed, with_machine_keys
 from minilang.cli.mcc.options import (
     connection_options,
     controller_options,
@@ -45,10 +44,8 @@ _machine_option = click.option(
 
 
 def _refuse_controller_options() -> None:
-    ctx = click.get_current_context()
-    for option in ctx.command.params:
-        is_given = ctx.get_parameter_source(option.name or "") is ParameterSource.COMMANDLINE
-        if is_given and option.name not in _FOR_A_MACHINE:
+    for option in click.get_current_context().command.params:
+        if is_typed(option.name or "") and option.name not in _FOR_A_MACHINE:
             raise click.UsageError(f"--machine takes the place of {option.opts[0]}")
 
 

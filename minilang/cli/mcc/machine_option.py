@@ -29,20 +29,22 @@ def with_machine_keys(options: dict[str, Any]) -> dict[str, Any]:
         return options
     from minilang.machine.file.mcc_device import mcc_settings
 
-    for name in filter(_is_typed, ("port", "address", "baud")):
-        raise click.UsageError(f"--machine takes the place of --{name}")
+    for name in ("port", "address", "baud"):
+        if is_typed(name):
+            raise click.UsageError(f"--machine takes the place of --{name}")
     settings = mcc_settings(path, device)
     # A file's timeout suits a run's short questions. Storing a program may need the usual one.
     overridable = {
         "timeout": max(settings.timeout, options["timeout"]),
         "checksum": settings.checksum,
     }
-    options |= {name: value for name, value in overridable.items() if not _is_typed(name)}
+    options |= {name: value for name, value in overridable.items() if not is_typed(name)}
     options |= {"address": str(settings.address), "baud": settings.baud}
     if not options["emulate"]:
         options |= {"port": settings.port, "line": settings.port_settings()}
     return options
 
 
-def _is_typed(name: str) -> bool:
+def is_typed(name: str) -> bool:
+    """Tell whether an option is on the command line, and not a default or a variable."""
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE

@@ -140,8 +140,12 @@ def backup_command(folder: Path, **options: Any) -> None:
     with connected(**options) as mcc:
         names = mcc.backup(folder)
     manifest = read_manifest(folder)
-    values = {"the axis parameters": manifest.parameters, "the registers": manifest.registers}
-    *others, last = counted(len(names), "program"), *(k for k in values if values[k] is not None)
+    parts = [counted(len(names), "program")]
+    if manifest.parameters is not None:
+        parts.append("the axis parameters")
+    if manifest.registers is not None:
+        parts.append("the registers")
+    *others, last = parts
     saved = f"{', '.join(others)} and {last}" if others else last
     click.echo(plain(f"saved {saved} in {folder}"))
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def echo_note(message: str) -> None:
     """Print on stderr, without the control characters that a controller's names may hold."""
-    click.echo("\n".join(map(plain, message.split("\n"))), err=True)
+    click.echo(_plain_lines(message), err=True)
 
 
 def can_ask() -> bool:
@@ -25,8 +25,12 @@ def ask(question: str) -> bool:
     """Ask on the terminal. With none, or at the end of its input, the answer is no."""
     if not can_ask():
         return False
-    click.echo("\n".join(map(plain, question.split("\n"))) + " [y/N] ", nl=False, err=True)
+    click.echo(f"{_plain_lines(question)} [y/N] ", nl=False, err=True)
     return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def _plain_lines(text: str) -> str:
+    return "\n".join(map(plain, text.split("\n")))
 
 
 class TerminalProgress(Progress):

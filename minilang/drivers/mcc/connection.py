@@ -13,7 +13,7 @@ from minilang.drivers.link_errors import GarbledError, NoReplyError, RefusedErro
 from minilang.drivers.mcc import protocol
 from minilang.drivers.mcc.orders import is_order
 from minilang.drivers.mcc.protocol import BROADCAST, FrameReader, Reply
-from minilang.errors import DeviceError, InputError
+from minilang.errors import DeviceError
 from minilang.reference.limits import MAX_LINES, PROGRAM_MEMORY_BYTES
 
 SLOW_S = 10.0  # how long a controller may be deaf while it resets, or writes its flash memory
@@ -161,9 +161,10 @@ class MccConnection:
 
     def end_transfer(self) -> bool:
         """Go through with any transfer that the controller insists on. Did it reply at all?"""
+        if not self.may_end_transfers:
+            return False
         has_replied = False
-        forms = (False, True) if self.checksum is None else (self.checksum,)
-        for checksum in forms if self.may_end_transfers else ():
+        for checksum in self.checksum_forms:
             for _ in range(_MAX_BLOCKS):
                 reply = self._reply_or_none(_FILLER, checksum)
                 has_replied |= reply is not None
@@ -213,6 +214,11 @@ class MccConnection:
         if not self.has_replied and self.address != BROADCAST:
             with suppress(RefusedError):
                 self.request_idempotent(b"SH", bytes, naks=1)
+
+    @property
+    def checksum_forms(self) -> tuple[bool, ...]:
+        """List the forms in which to send what must arrive, without asking first: both in doubt."""
+        return (False, True) if self.checksum is None else (self.checksum,)
 
     def uses_checksum(self) -> bool:
         if self.checksum is None:
@@ -276,8 +282,7 @@ class MccConnection:
     def _exchange(
         self, body: bytes, checksum: bool, is_wanted: Callable[[bytes], bool], extra_s: float = 0
     ) -> bytes:
-        if self.address == BROADCAST:
-            raise InputError("no controller answers at the address @; only stop and send take it")
+        protocol.require_single_unit(self.address)
         if is_order(body):
             self.link.claim()
         request, content = protocol.request(self.address, body, checksum=checksum), None

@@ -43,6 +43,12 @@ def parse_address(address: str | int) -> str:
     return text
 
 
+def require_single_unit(address: str) -> None:
+    """Refuse the broadcast address, for work that needs a reply."""
+    if address == BROADCAST:
+        raise InputError("no controller answers at the address @; only stop and send take it")
+
+
 def with_checksum(content: bytes) -> bytes:
     """Append the checksum: the XOR of everything after STX, up to and including the colon."""
     return b"%s:%02X" % (content, reduce(xor, content, ord(":")))

@@ -99,8 +99,9 @@ def stop(direct: DirectMode) -> MccStop | None:
         took_remote = was_running and not _has_ended(direct)
         if took_remote:
             _order(direct, "IFR")
-        for instruction in axis_stops if was_running else ():
-            _order(direct, instruction)
+        if was_running:  # it may have started an axis again before it ended
+            for instruction in axis_stops:
+                _order(direct, instruction)
         if took_remote and not _has_ended(direct):
             raise DeviceError(f"the program on {connection} still runs after QPE and IFR")
         direct.wait_until("SH", STOPPING_S, "its axes to stop")
@@ -137,7 +138,6 @@ def _stop_fast(connection: MccConnection) -> int:
 
 
 def _stop_unconfirmed(connection: MccConnection, *further: bytes) -> None:
-    checksum = connection.checksum
     for body in (*_FIRST_STOPS, *further):
-        for form in (False, True) if checksum is None else (checksum,):
+        for form in connection.checksum_forms:
             connection.send_only(body, checksum=form)

@@ -165,7 +165,9 @@ class _Probe:
         with suppress(DeviceError, UnknownError):
             self._session.direct.system_bits()
             if self._had_error:
-                any(self._session.ask(question) is None for question in _FAULTY_QUESTIONS)
+                for question in _FAULTY_QUESTIONS:
+                    if self._session.ask(question) is None:
+                        break
 
 
 class _NotesOnly(Progress):

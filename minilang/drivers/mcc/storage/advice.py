@@ -29,6 +29,10 @@ def recovery(backup: Backup) -> str:
     )
 
 
+def refusal(backup: Backup) -> str:
+    return f"{interruption(backup)}\n{recovery(backup)}"
+
+
 def may_be_another(backup: Backup) -> str:
     return (
         f"an overwrite was interrupted on {backup.manifest.controller.port}, and nothing shows "

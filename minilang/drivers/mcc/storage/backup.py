@@ -158,20 +158,24 @@ def write_backup(
         write_atomically(folder / file, editor_text(program.image))
         files.append(ProgramFile(program.name, file, _digest(program.image)))
     manifest = Manifest(
-        FORMAT,
-        FORMAT_VERSION,
-        datetime.now().astimezone().isoformat(timespec="seconds"),
-        origin,
-        autostart,
-        files,
-        None if parameters is None else dict(parameters),
-        None if registers is None else {n: text for n, text in registers.items() if float(text)},
-        job,
-        list(homed),
-        _parameters_digest(parameters) if parameters else None,
+        format=FORMAT,
+        version=FORMAT_VERSION,
+        created=datetime.now().astimezone().isoformat(timespec="seconds"),
+        controller=origin,
+        autostart=autostart,
+        programs=files,
+        parameters=None if parameters is None else dict(parameters),
+        registers=None if registers is None else _without_zeros(registers),
+        job=job,
+        homed=list(homed),
+        parameters_sha256=_parameters_digest(parameters) if parameters else None,
     )
     Backup(folder, manifest, tuple(programs)).save_manifest()
     return read_backup(folder)
+
+
+def _without_zeros(registers: Mapping[int, str]) -> dict[int, str]:
+    return {number: text for number, text in registers.items() if float(text)}
 
 
 def _parameters_digest(parameters: Mapping[str, dict[int, str]] | None) -> str:

@@ -73,7 +73,7 @@ class Jobs:
         identity.clear_needless_marks(self._direct, unfinished)
         marked = (backup for backup in self._marked(unfinished) if backup.job.deleting)
         if backup := interrupted_here(unfinished, self._location) or next(marked, None):
-            raise InputError(f"{advice.interruption(backup)}\n{advice.recovery(backup)}")
+            raise InputError(advice.refusal(backup))
 
     def _report_given_up(self, backup: Backup) -> None:
         self._progress.note(f"gave up the overwrite whose backup is {backup.folder}")

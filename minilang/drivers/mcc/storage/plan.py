@@ -54,7 +54,7 @@ class Installer:
 
     def _resume(self, backup: Backup, change: ProgramChange) -> InstallResult:
         if not self.may_overwrite:
-            raise InputError(f"{advice.interruption(backup)}\n{advice.recovery(backup)}")
+            raise InputError(advice.refusal(backup))
         if (version := backup.manifest.controller.version) != self.steps.origin.version:
             raise InputError(
                 f"an overwrite on this port was interrupted, but its controller was "

@@ -143,7 +143,9 @@ class ProgramWriter:
 
     def _learn_from_garbled_names(self) -> None:
         """Avoid the header order that has left its ETB in a name before."""
-        for name in () if self._is_header_known else self._catalog.last_names:
+        if self._is_header_known:
+            return
+        for name in self._catalog.last_names:
             if (position := name.find(protocol.ETB.decode())) >= 0:
                 self.framing = replace(
                     self.framing, header="etb-first" if position else "name-first"
