@@ -1,6 +1,7 @@
 """Notes, questions and the progress bar of the MCC commands, all on stderr."""
 
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import click
@@ -14,7 +15,8 @@ if TYPE_CHECKING:
 
 def echo_note(message: str) -> None:
     """Print on stderr, without the control characters that a controller's names may hold."""
-    click.echo(_plain_lines(message), err=True)
+    with suppress(OSError):  # a stop or an overwrite must go on without its terminal
+        click.echo(_plain_lines(message), err=True)
 
 
 def can_ask() -> bool:

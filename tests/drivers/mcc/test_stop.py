@@ -1,7 +1,11 @@
 """`MccClient.stop` counts a stop as done only on its own acknowledgement."""
 
+import errno
+from unittest.mock import Mock
+
 import pytest
 
+from minilang.cli.mcc.terminal import TerminalProgress
 from minilang.drivers.emulation.faults import Fault
 from minilang.errors import DeviceError
 from tests.drivers.mcc.bench import Wire
@@ -55,3 +59,19 @@ def test_ctrl_c_just_after_a_start_stops_the_program():
     with wire.client() as mcc, pytest.raises(KeyboardInterrupt):
         mcc.start("p")
     assert not (wire.unit.running or wire.unit.is_moving())
+
+
+def test_a_stop_is_tried_again_without_a_terminal(monkeypatch):
+    wire = Wire()
+    closed_terminal = Mock(side_effect=OSError(errno.EIO, "the terminal is closed"))
+    monkeypatch.setattr("click.echo", closed_terminal)
+    monkeypatch.setattr("minilang.drivers.retrying.KEEP_TRYING_S", 60)
+    with (
+        wire.client(progress=TerminalProgress()) as mcc,
+        pytest.raises(KeyboardInterrupt),
+        mcc.stopping_on_failure(),
+    ):
+        mcc.send("XL+")
+        wire.inject(Fault.DROP_REQUEST, times=1000, matching=lambda _: not closed_terminal.called)
+        raise KeyboardInterrupt
+    assert not wire.unit.is_moving()
