@@ -56,7 +56,7 @@ def load_backup(folder: Path) -> ControllerBackup:
     try:
         backup = read_backup(folder)
     except InputError as error:
-        error.add_note("A controller is given as a folder, just as `minilang backup DIR` wrote it.")
+        error.add_note("Give the folder that `minilang backup DIR` wrote, with no file changed.")
         raise
     manifest = backup.manifest
     axes = {
@@ -115,8 +115,8 @@ def _doubts(backup: Backup, axes: Mapping[int, Mapping[int, float]]) -> Iterator
         yield "was made before an upload or a restore, so it holds the programs from before that"
     if not axes:
         yield (
-            "holds no parameters, so every axis is accepted, with factory values; see `minilang "
-            "backup`"
+            "holds no parameters, so every axis is accepted, with factory values; "
+            "`minilang backup` saves them"
         )
     if backup.manifest.registers is None:
         yield "holds no registers, so they start at 0"

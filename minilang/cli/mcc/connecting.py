@@ -44,8 +44,8 @@ def connected(
             options["ignore_unfinished"] = True
         if not port:
             raise InputError(
-                "name the controller with --port or MINILANG_PORT, or try it with --emulate; "
-                "`minilang discover` lists the ports"
+                "name the controller with --port, --machine or MINILANG_PORT, or try it with "
+                "--emulate; `minilang discover` lists the ports"
             )
         if line:
             port = Link(line)

@@ -39,7 +39,7 @@ _machine_option = click.option(
     "machine_file",
     type=PATH,
     metavar="FILE",
-    help="Take all devices of this machine file, of any vendor, or the MCC that --device names.",
+    help="Use all devices of this machine file, of any vendor, or the MCC that --device names.",
 )
 
 
@@ -68,8 +68,8 @@ def stop_command(machine_file: Path | None, **options: Any) -> None:
     """Stop an MCC's program and axes, or a whole machine.
 
     It first ends any minilang run or script on this computer that owns the device. --machine also
-    writes the safe values. --address @ stops every controller on the bus. This does not replace
-    an emergency stop in hardware.
+    writes the safe values. --address "@" stops every controller on the bus. This does not
+    replace an emergency stop in hardware.
     """
     from minilang.drivers.port import PortSettings
     from minilang.drivers.takeover import taking_over

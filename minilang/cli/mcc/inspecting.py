@@ -30,13 +30,13 @@ _WIDEST_TEXT = 110
 
 
 @click.command("params")
-@click.option("--changed", is_flag=True, help="Only those that differ from the factory's.")
+@click.option("--changed", is_flag=True, help="Show only those that are not at the factory value.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, by axis and number.")
 @controller_options
 def params_command(changed: bool, as_json: bool, **options: Any) -> None:
     """Show the axis parameters of an MCC.
 
-    A * marks each setting that differs from the factory's.
+    A * marks each setting that differs from the factory value.
     """
     from minilang.drivers.mcc.parameter_list import parameter_values
 

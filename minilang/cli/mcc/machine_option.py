@@ -12,7 +12,7 @@ machine_option = click.option(
     "machine_file",
     type=PATH,
     metavar="FILE",
-    help="Take the port, address and baud rate from this machine file.",
+    help="Use the port, address and baud rate of this machine file.",
 )
 device_option = click.option(
     "--device", metavar="NAME", help="With --machine: which of its MCCs is meant."

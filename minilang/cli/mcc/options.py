@@ -64,7 +64,10 @@ def connection_options(command: Command) -> Command:
 
 
 password_option = click.option(
-    "--password", envvar="MINILANG_PASSWORD", show_envvar=True, help="Activate a locked controller."
+    "--password",
+    envvar="MINILANG_PASSWORD",
+    show_envvar=True,
+    help="The password of a locked controller.",
 )
 
 
@@ -95,7 +98,7 @@ def writing_options(command: Command) -> Command:
         click.option(
             "--save/--no-save",
             default=None,
-            help="Then write the flash memory with SA, or not. Without either, it asks or warns.",
+            help="Save to the flash memory afterwards (SA), or not. By default it asks or warns.",
         ),
         click.option("--stop-running", is_flag=True, help="Stop a running program and the axes."),
         click.option(

@@ -106,7 +106,10 @@ def download_command(name: str, output: Path | None, force: bool, **options: Any
         echo_lines(text)
         return
     if output.is_file() and not force and read_bytes(output) not in (b"", text):
-        raise InputError(f"{output} exists, and would lose its comments; add --force to replace it")
+        raise InputError(
+            f"{output} exists with other content, and its comments would be lost; "
+            "add --force to replace it"
+        )
     write_atomically(output, text)
 
 

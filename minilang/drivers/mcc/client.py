@@ -274,7 +274,7 @@ class MccClient:
         present = values.read(self._direct, self._progress, registers=False)
         values.require_no_lock(self._direct, present, Lock.PARAMETERS)
         if present.parameters is None:
-            raise DeviceError(f"{self._connection} tells no parameter of any axis")
+            raise DeviceError(f"{self._connection} refuses to read any axis parameter")
         return present.parameters
 
     def compare(self, *files: PathLike | Program) -> list[Comparison]:

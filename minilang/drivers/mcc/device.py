@@ -64,7 +64,8 @@ class MccDevice(Device):
         bits, mcc = self.direct.system_bits(), self.direct.connection
         if SystemBit.PROGRAM_RUNNING in bits:
             raise DeviceError(
-                f"a stored program is running on {mcc}; end it first with `minilang stop`"
+                f"a stored program is running on {mcc}; "
+                "a run from the computer needs `minilang stop` first"
             )
         self._was_enabled = SystemBit.ENABLED in bits
         if not self._was_enabled:

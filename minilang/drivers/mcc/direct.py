@@ -91,7 +91,10 @@ class DirectMode:
     def _agreed(self, question: str, parse: Callable[[bytes], str]) -> str:
         reading, *others = self._readings(question, parse, _READINGS)
         if others:
-            raise GarbledError(f"{self.connection} gives another answer to {question} each time")
+            raise GarbledError(
+                f"{self.connection} gives a different answer to {question} each time; "
+                "check the cable and its shield"
+            )
         return reading
 
     def _optional(self, ask: Callable[[], str]) -> str | None:

@@ -134,7 +134,7 @@ def make_empty_folder(folder: Path) -> None:
         for path in missing:
             sync_folder(path.parent)
         if any(folder.iterdir()):
-            raise InputError(f"{folder} is not empty; a backup needs a folder of its own")
+            raise InputError(f"the folder {folder} is not empty; give a new or empty one")
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror or error}") from error
 

@@ -57,7 +57,7 @@ class ProgramMemory:
         wanted = [name for name in names if name not in skip]
         held = self.reader.read_all([n for n in wanted if not protocol.is_garbled(n)], dispensable)
         for name in lacking(wanted, held):
-            what = "is a garbled name" if protocol.is_garbled(name) else "cannot be read"
+            what = "has a garbled name" if protocol.is_garbled(name) else "cannot be read"
             self.progress.note(f"program {shown(name)} {what}, so it has no backup")
         callees = (name for program in held for name in called_by(program))
         self.catalog.require_listed(names, [self.direct.autostart(), *callees])

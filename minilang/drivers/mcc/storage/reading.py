@@ -198,7 +198,8 @@ class ProgramReader:
         line = _quoted(self._readings[name][0])
         return DeviceError(
             f"{self._catalog.direct.connection} sends the lines of {shown(name)} in a format that "
-            f"minilang cannot tell from their text, such as {line}; please report that, with -v"
+            f"minilang cannot tell from their text, such as {line}; please report that, with the "
+            "output of -v"
         )
 
 

@@ -102,7 +102,10 @@ class Overwrite:
         with _noting(partial(advice.nothing_deleted, backup)):
             backup, unproven = self._prove(proof, backup, change)
             if any(map(catalog.exists, unread)):  # it was noise that got the NAK
-                raise DeviceError("a program that the backup lacks can be read now; try again")
+                raise DeviceError(
+                    "a program could not be read for the backup, but it can be read now; "
+                    "run the same command again"
+                )
             self._require_unchanged({*names, *proof.stored})
             job.block_header = memory.writer.framing.header
             journal.note_transfer(backup.folder, memory.writer.settings)
@@ -245,7 +248,10 @@ class Overwrite:
         names = self.memory.catalog.names()
         self.memory.catalog.require_listed(names, expected - set(names))
         if any(not protocol.is_garbled(name) for name in expected ^ set(names)):
-            raise DeviceError("the list of programs has changed since the backup was made")
+            raise DeviceError(
+                "the list of programs has changed since the backup was made; "
+                "close any other tool that uses the controller, and run the same command again"
+            )
         self.memory.direct.require_idle()
 
     def _proof_for(self, backup: Backup) -> Proof:

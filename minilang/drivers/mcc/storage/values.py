@@ -113,11 +113,11 @@ def _read_parameters(direct: DirectMode, progress: Progress) -> Parameters | Non
                 values[number] = value
             progress.step(f"reading the parameters of {axis}", done, len(numbers))
         if not values:
-            progress.note(f"warning: the controller does not tell the parameters of axis {axis}")
+            progress.note(f"warning: the controller refuses to read the parameters of {axis}")
             continue
         parameters[axis] = values
         if missing := [f"{axis}P{number:02}" for number in numbers if number not in values]:
-            progress.note(f"the controller refuses to tell {', '.join(missing)}")
+            progress.note(f"the controller refuses to read {', '.join(missing)}")
     return parameters or None
 
 
@@ -133,7 +133,7 @@ def _read_registers(direct: DirectMode, progress: Progress) -> dict[int, str] | 
         progress.step("reading the registers", number, len(REGISTERS))
     if missing := [number for number in REGISTERS if number not in values]:
         progress.note(
-            f"the controller does not tell {len(missing)} of the {len(REGISTERS)} registers, "
+            f"the controller refuses to read {len(missing)} of the {len(REGISTERS)} registers, "
             f"from R{missing[0]} on"
         )
     return values or None
