@@ -222,8 +222,13 @@ def _saving_advice(options: dict[str, Any]) -> str:
     if options["machine_file"]:
         usual = {"machine_file": None, "device": None}
     given = {key.removesuffix("_file"): options[key] for key in usual if options[key] != usual[key]}
-    place = "".join(f" --{key} {value}" for key, value in given.items())
+    place = "".join(f" --{key} {_as_argument(value)}" for key, value in given.items())
     return f"{_UNSAVED} `minilang send SA{place}`, which {_ALSO_PARAMETERS}."
+
+
+def _as_argument(value: object) -> str:
+    """Quote a value with blanks, in the way that every shell takes."""
+    return f'"{value}"' if " " in str(value) else str(value)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from tests.drivers.mcc.storage.mishaps import (
     spares,
     upload,
 )
+from tests.support import cli
 from tests.sweeps import sampled
 
 LINE_FORMATS = [
@@ -328,3 +329,12 @@ def test_a_failure_after_an_overwrite_says_that_it_is_unsaved(
     result = command(wire, "upload", tmp_path / "scan.mlg", "--overwrite", "--save", flag)
     assert result.exit_code != 0 and b"SA" not in wire.sent
     assert (DELETE in wire.sent, "`minilang send SA" in result.stderr) == (is_rewritten,) * 2
+
+
+def test_the_advice_to_save_quotes_a_path_with_blanks(tmp_path):
+    machine, scan = tmp_path / "my bench.toml", tmp_path / "scan.mlg"
+    machine.write_text('[devices.mcc]\ndriver = "mcc"\nport = "COM3"\n')
+    scan.write_bytes(NEW)
+    with Wire().plugged_in():
+        result = cli("upload", scan, "--machine", machine)
+    assert f'`minilang send SA --machine "{machine}"`' in result.stderr
