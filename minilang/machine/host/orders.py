@@ -17,7 +17,7 @@ from minilang.reference.parameters import PARAMETERS, P, Role
 from minilang.runtime.axis import ControlledAxis, EmergencyStopError
 from minilang.runtime.instructions.motion import standstill
 from minilang.runtime.ports import Direction
-from minilang.semantics.names import Address
+from minilang.semantics.names import RegisterOrPort
 from minilang.semantics.usage import nodes_in
 from minilang.syntax import nodes as n
 from minilang.syntax.program import Program
@@ -92,7 +92,7 @@ def stop_axis(worker: Worker, number: int, *, wait: bool) -> Work[None]:
         yield from wait_for_axis(worker, number)
 
 
-def read_value(worker: Worker, address: Address, ref: SignalRef | None) -> float:
+def read_value(worker: Worker, address: RegisterOrPort, ref: SignalRef | None) -> float:
     controller, number = worker.controller, address.number
     if address.prefix == "R":
         return controller.registers[number]
@@ -103,7 +103,7 @@ def read_value(worker: Worker, address: Address, ref: SignalRef | None) -> float
     return number in controller.digital.outputs_on if level is None else level
 
 
-def write_value(worker: Worker, address: Address, value: float) -> None:
+def write_value(worker: Worker, address: RegisterOrPort, value: float) -> None:
     if address.prefix == "R":
         worker.controller.registers[address.number] = value
     else:

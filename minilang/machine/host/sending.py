@@ -15,7 +15,7 @@ from minilang.runtime.instructions import build_step, io
 from minilang.runtime.instructions.operands import reader
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.linker import Site
-from minilang.semantics.names import NOUNS, Address, Prefix
+from minilang.semantics.names import NOUNS, Prefix, RegisterOrPort
 from minilang.semantics.runnable import RunTarget, refusals
 from minilang.semantics.usage import group_ports, usage_of
 from minilang.semantics.validation import is_direct_only
@@ -143,5 +143,7 @@ def _levels(node: n.ReadPorts | n.ReadPortGroup, worker: Worker) -> str:
     prefix: Prefix = "A" if node.outputs else "E"
     section = machine.outputs if node.outputs else machine.inputs
     refs = [(number, require(section, number, f"{NOUNS[prefix]} {number}")) for number in numbers]
-    levels = (orders.read_value(worker, Address(prefix, number), ref) for number, ref in refs)
+    levels = (
+        orders.read_value(worker, RegisterOrPort(prefix, number), ref) for number, ref in refs
+    )
     return "".join("1" if level else "0" for level in levels)
