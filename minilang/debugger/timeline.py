@@ -115,14 +115,19 @@ class ReplayTimeline:
         return SteppedRun(self._launch, self._edits)
 
     def _replace_run(self, point: int) -> Generator[None, None, None]:
-        self._close_spares_from(point + 1)
-        if not self._spares:
-            self._spares.append(self._new_run())
-        while self._spares[0].point < point:
-            self._replay_a_slice(self._spares[0], point)
+        # The spare is looked up after each slice, since a request in between may have used it.
+        while (spare := self._spare_for(point)).point < point:
+            self._replay_a_slice(spare, point)
             yield
         self.run.close()
         self.run, self._shown = self._spares.pop(0), None
+
+    def _spare_for(self, point: int) -> SteppedRun:
+        """Return the furthest spare that has not passed that stop point, or else a new one."""
+        self._close_spares_from(point + 1)
+        if not self._spares:
+            self._spares.append(self._new_run())
+        return self._spares[0]
 
     def _close_spares_from(self, point: int) -> None:
         while self._spares and self._spares[0].point >= point:

@@ -189,6 +189,18 @@ def test_a_snapshot_can_be_tested_changed_and_left(editor, replays):
     assert (editor.line, editor.value("R2")) == (2, "0")
 
 
+def test_a_value_can_be_set_while_a_continue_is_still_replaying(editor, replays):
+    for _ in range(6):
+        editor.go("stepBack")
+    editor.adapter._session.timeline._close_spares_from(0)  # so that the replay is a long one
+    editor.ask("continue", threadId=1)
+    editor.adapter.work()
+    editor.set("R2", 0)
+    while editor.adapter.work():
+        pass
+    assert (editor.line, editor.value("R2")) == (4, "1200")
+
+
 def test_only_the_first_reverse_searches_the_run(editor, replays):
     editor.break_on_write("R1")
     editor.go("reverseContinue")
