@@ -9,7 +9,7 @@ from pathlib import Path
 from minilang.debugger.expressions import Test, Value, parse_expression, parse_test
 from minilang.errors import InputError
 from minilang.recording.lines import first_instruction
-from minilang.semantics.names import Address, Names
+from minilang.semantics.names import Names, RegisterOrPort
 from minilang.support.wording import shown
 from minilang.syntax.program import Program
 
@@ -37,7 +37,7 @@ class Breakpoint:
     """It is hit when its line is reached or its address is written, and its condition holds."""
 
     id: int
-    place: SourceLine | Address
+    place: SourceLine | RegisterOrPort
     condition: Test | None = None
     acts_on_hit: Callable[[int], bool] | None = None  # hits count from the start of the run
     log_message: tuple[str | Value | Test, ...] | None = None  # with one, it does not stop
@@ -46,7 +46,7 @@ class Breakpoint:
     def parse(
         cls,
         id: int,
-        place: SourceLine | Address,
+        place: SourceLine | RegisterOrPort,
         names: Names,
         condition: str | None = None,
         hit_condition: str | None = None,

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from minilang.errors import InputError
-from minilang.reference.limits import ANALOG_INPUTS, PORTS, REGISTERS
+from minilang.reference.limits import PANEL_KEYS
 from minilang.reference.numbers import format_number
-from minilang.semantics.names import NOUNS, Address, Names
+from minilang.semantics.names import NOUNS, NUMBERS, Names, RegisterOrPort
 from minilang.semantics.ranges import out_of_range
-from minilang.simulation.scenario.schema import KEYS
 from minilang.support.wording import shown, suggestion
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -22,7 +21,6 @@ _COMPARISON = re.compile(r"([^=#<>]+)([=#<>])([^=#<>]+)")
 _FOREIGN_OPERATOR = re.compile(r"[=!<>]=|<>|&&|\|\|")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)")
 _WORD = re.compile(r"[^\W\d]\w*")
-_NUMBERS = {"R": REGISTERS, "E": PORTS, "A": PORTS, "AD": ANALOG_INPUTS}
 _LEVELS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
 
@@ -40,7 +38,7 @@ class Timer:
     """`TT`"""
 
 
-Value = Address | Key | Timer | o.Number | o.Register | o.AxisParameter
+Value = RegisterOrPort | Key | Timer | o.Number | o.Register | o.AxisParameter
 
 
 class ValueTest(NamedTuple):
@@ -90,13 +88,13 @@ def parse_value(text: str, names: Names) -> Value:
     return value
 
 
-def parse_assignment(text: str) -> tuple[Address, float] | None:
+def parse_assignment(text: str) -> tuple[RegisterOrPort, float] | None:
     """Read `R1S5`. Return None for any other text."""
     if len(text) > _LONGEST_EXPRESSION:
         return None
     match _instruction(text.strip()):
         case n.Assign(o.Register(number, indirect=False), o.Number(value)):
-            return Address("R", number), float(value)
+            return RegisterOrPort("R", number), float(value)
     return None
 
 
@@ -119,7 +117,7 @@ def format_result(result: float, expression: Value | Test) -> str:
 
 def _value(text: str, names: Names) -> Value | None:
     if address := names.find(text):
-        if address.number not in _NUMBERS[address.prefix]:
+        if address.number not in NUMBERS[address.prefix]:
             raise InputError(f"there is no {NOUNS[address.prefix]} {address.number}")
         return address
     if _NUMBER.fullmatch(text):
@@ -127,7 +125,7 @@ def _value(text: str, names: Names) -> Value | None:
     if text.upper() == "TT":
         return Timer()
     key = text.upper().removeprefix("KEY ")
-    if key in KEYS and (len(key) > 1 or key != text.upper()):  # F1, but `key L`
+    if key in PANEL_KEYS and (len(key) > 1 or key != text.upper()):  # F1, but `key L`
         return Key(key)
     match _instruction(f"{_with_addresses(text, names)}R"):  # as direct mode asks for a value
         case n.ReadRegister(operand) | n.ReadParameter(operand):

@@ -11,7 +11,7 @@ from minilang.errors import ProgramError
 from minilang.recording.lines import first_instruction
 from minilang.reference.numbers import format_number
 from minilang.runtime.flow import Location
-from minilang.semantics.names import Address
+from minilang.semantics.names import RegisterOrPort
 
 
 class Hit(NamedTuple):
@@ -29,10 +29,10 @@ class BreakpointMonitor:
         self._names = launch.names
         self._hit_counts: Counter[Breakpoint] = Counter()
         self._on_words: dict[int, list[Breakpoint]] = {}  # by the id of their line's first word
-        self._on_writes: dict[Address, list[Breakpoint]] = {}
-        self._values: dict[Address, float] = {}
+        self._on_writes: dict[RegisterOrPort, list[Breakpoint]] = {}
+        self._values: dict[RegisterOrPort, float] = {}
         self._instruction: Location | None = None  # the latest that began
-        self._instruction_writes: Sequence[Address] = ()
+        self._instruction_writes: Sequence[RegisterOrPort] = ()
         for one in breakpoints:
             if not isinstance(one.place, SourceLine):
                 self._on_writes.setdefault(one.place, []).append(one)

@@ -13,7 +13,7 @@ from minilang.reference.parameters import PARAMETERS
 from minilang.runtime.digital import require
 from minilang.runtime.ports import AxisStatus
 from minilang.runtime.registers import pointed_to
-from minilang.semantics.names import NOUNS, Address, Prefix
+from minilang.semantics.names import NOUNS, Prefix, RegisterOrPort
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 
@@ -66,11 +66,11 @@ class StepSnapshot:
 
     def read(self, value: Value) -> float:
         match value:
-            case Address("R", number) | o.Register(number, indirect=False):
+            case RegisterOrPort("R", number) | o.Register(number, indirect=False):
                 return self.registers[number]
             case o.Register(pointer):
                 return self.registers[pointed_to(self.registers, pointer)]
-            case Address(prefix, number):
+            case RegisterOrPort(prefix, number):
                 return require(self.ports[prefix], number, f"{NOUNS[prefix]} {number}")
             case o.AxisParameter(axis, number):
                 return require(self.axes, axis, f"axis {AXIS_NAMES[axis]}").parameters[number]

@@ -17,7 +17,7 @@ from minilang.runtime.instructions.operands import address, reader
 from minilang.runtime.interpreter import Interpreter
 from minilang.runtime.line_facts import LineFacts
 from minilang.runtime.linker import Linker, Site
-from minilang.semantics.names import Address
+from minilang.semantics.names import RegisterOrPort
 from minilang.semantics.usage import usage_of
 from minilang.simulation.machine import SimulatedMachine
 from minilang.syntax import nodes as n
@@ -67,30 +67,30 @@ class MachineState:
     def resolved(self, value: Value) -> Value:
         """Turn `R[R5]` into the register that it means now. Any other value stays as it is."""
         if isinstance(value, o.Register):
-            return Address("R", address(value, self._site)())
+            return RegisterOrPort("R", address(value, self._site)())
         return value
 
-    def written_by(self, node: n.Instruction) -> list[Address]:
+    def written_by(self, node: n.Instruction) -> list[RegisterOrPort]:
         """List the register and the outputs that the instruction would write if it ran now."""
         usage = usage_of(node)
-        written = [Address("A", number) for number in usage.outputs]
+        written = [RegisterOrPort("A", number) for number in usage.outputs]
         if register := usage.register_written:
             number: float = register.number
             if register.indirect:  # if it points nowhere, the instruction itself will fail
                 number = self.controller.registers[register.number]
-            written.append(Address("R", int(number)))
+            written.append(RegisterOrPort("R", int(number)))
         return written
 
     def apply(self, edit: UserChange, waiting: n.Instruction | None) -> None:
         """Make the change, or raise and change nothing. `waiting` has begun and not ended."""
         machine, ports, (target, value) = self.machine, self.controller.ports, edit
         match target:
-            case Address("R", number):
+            case RegisterOrPort("R", number):
                 self._set_register(number, value, waiting)
-            case Address("E", number):
+            case RegisterOrPort("E", number):
                 require(ports.inputs, number, f"input {number}")
                 machine.inputs[number].write(_whole(edit, range(2)))
-            case Address("AD", number):
+            case RegisterOrPort("AD", number):
                 require(ports.analog, number, f"analog input {number}")
                 machine.analog[number].write(_whole(edit, ANALOG_VALUES))
             case Key(name) if _whole(edit, range(2)):
@@ -104,7 +104,7 @@ class MachineState:
 
     def _set_register(self, number: int, value: float, waiting: n.Instruction | None) -> None:
         is_asked_for = isinstance(waiting, n.EnterRegister) and (
-            Address("R", number) in self.written_by(waiting)
+            RegisterOrPort("R", number) in self.written_by(waiting)
         )
         self.controller.registers[number] = value
         if is_asked_for:
@@ -121,13 +121,13 @@ class MachineState:
     def _reader(self, value: Value) -> Callable[[], float]:
         controller = self.controller
         match value:
-            case Address("R", number):
+            case RegisterOrPort("R", number):
                 return reader(o.Register(number), self._site)
-            case Address("E", number):
+            case RegisterOrPort("E", number):
                 return controller.digital.input(number)
-            case Address("A", number):
+            case RegisterOrPort("A", number):
                 return require(controller.ports.outputs, number, f"output {number}").read
-            case Address(_, number):
+            case RegisterOrPort(_, number):
                 return analog_input(number, self._site)
             case Key(name):
                 return partial(self.machine.terminal.is_pressed, name)

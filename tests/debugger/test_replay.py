@@ -15,7 +15,7 @@ from minilang.debugger.session import DebugSession
 from minilang.debugger.state import UserChange
 from minilang.machine.dispatch import execute
 from minilang.machine.request import RunRequest
-from minilang.semantics.names import Address
+from minilang.semantics.names import RegisterOrPort
 from minilang.simulation.runner import advance
 from tests.sweeps import sampled
 
@@ -71,7 +71,7 @@ def state_in(snapshot):
         (snapshot.time_s, snapshot.read(Timer()), snapshot.condition),
         (snapshot.registers[:30], [number for number, on in snapshot.ports["A"].items() if on]),
         [(axis.position_steps, axis.speed_hz) for axis in snapshot.axes.values()],
-        (snapshot.read(Address("E", 1)), snapshot.display),
+        (snapshot.read(RegisterOrPort("E", 1)), snapshot.display),
         len(snapshot.calls),
     )
 
@@ -113,7 +113,7 @@ def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
     states, result = plain_run(program, request, edits)
     assert result == execute(program, request).result
     with closing(DebugSession(Launch(program, request))) as session:
-        session.set_breakpoints([Breakpoint(1, Address("R", 20))])
+        session.set_breakpoints([Breakpoint(1, RegisterOrPort("R", 20))])
         view = VariablesView(session)
         for _ in range(60):
             now = session.timeline.snapshot()
@@ -124,7 +124,7 @@ def test_any_mix_of_steps_matches_a_plain_run(tmp_path, monkeypatch, seed):
             elif choice == 1:
                 edits = {point: value for point, value in edits.items() if point < before}
                 edits[before] = rng.random()
-                session.edit(UserChange(Address("R", 8), edits[before]))
+                session.edit(UserChange(RegisterOrPort("R", 8), edits[before]))
                 states, result = plain_run(program, request, edits)
             elif choice == 2:
                 finish(session.step("into", by_instruction=True))

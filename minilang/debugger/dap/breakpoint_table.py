@@ -12,7 +12,7 @@ from minilang.debugger.launch import file_identity
 from minilang.debugger.session import DebugSession
 from minilang.errors import InputError, MinilangError
 from minilang.semantics.config import usable_names
-from minilang.semantics.names import NO_NAMES, Address, Names
+from minilang.semantics.names import NO_NAMES, Names, RegisterOrPort
 from minilang.syntax.parser import parse_file
 
 _DATA = ""  # the table's key for data breakpoints; the other keys are files
@@ -59,10 +59,10 @@ class BreakpointTable:
         self._update_session()
         return changed
 
-    def watchable(self, text: str) -> Address:
+    def watchable(self, text: str) -> RegisterOrPort:
         """Return the register or output that a data breakpoint can watch under that name."""
         address = parse_value(text, self._session.launch.names if self._session else NO_NAMES)
-        if not (isinstance(address, Address) and address.prefix in ("R", "A")):
+        if not (isinstance(address, RegisterOrPort) and address.prefix in ("R", "A")):
             raise InputError("only a write to a register or an output can stop the run")
         if self._session:
             self._session.run.state.read(address)  # a machine file may leave that output out
@@ -86,7 +86,7 @@ class BreakpointTable:
     def _names(self, entry: _Entry) -> Names:
         return self._session.launch.names if self._session else usable_names(entry.path)
 
-    def _place(self, entry: _Entry) -> SourceLine | Address:
+    def _place(self, entry: _Entry) -> SourceLine | RegisterOrPort:
         if isinstance(entry.asked, DataBreakpoint):
             if entry.asked.access_type not in (None, "write"):
                 raise InputError("only a write can stop the run, and not a read")

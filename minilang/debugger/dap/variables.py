@@ -8,12 +8,11 @@ from minilang.debugger.expressions import Key, Timer, Value, parse_value
 from minilang.debugger.session import DebugSession
 from minilang.debugger.snapshot import AxisSnapshot, StepSnapshot
 from minilang.errors import InputError
-from minilang.reference.limits import AXIS_NAMES, REGISTERS
+from minilang.reference.limits import AXIS_NAMES, PANEL_KEYS, REGISTERS
 from minilang.reference.numbers import format_number
 from minilang.reference.parameters import PARAMETERS, P, Role
-from minilang.semantics.names import Address, Prefix
+from minilang.semantics.names import Prefix, RegisterOrPort
 from minilang.semantics.usage import nodes_in, usage_of
-from minilang.simulation.scenario.schema import KEYS
 
 SCOPES = ("Registers", "Inputs", "Outputs", "Controller", "Axes", "Display", "Keys")
 _REFERENCES = {name: reference for reference, name in enumerate(SCOPES, 1)}
@@ -42,10 +41,10 @@ class VariablesView:
         for usage in map(usage_of, nodes_in(session.launch.programs)):
             written = [usage.register_written.number] if usage.register_written else []
             self._listed.update(
-                [Address("R", number) for number in (*usage.registers_read, *written)],
-                [Address("E", number) for number in usage.inputs],
-                [Address("A", number) for number in usage.outputs],
-                [Address("AD", number) for number in usage.analog],
+                [RegisterOrPort("R", number) for number in (*usage.registers_read, *written)],
+                [RegisterOrPort("E", number) for number in usage.inputs],
+                [RegisterOrPort("A", number) for number in usage.outputs],
+                [RegisterOrPort("AD", number) for number in usage.analog],
             )
 
     def children(self, reference: int) -> list[Json]:
@@ -77,7 +76,7 @@ class VariablesView:
     def _addresses(self, now: StepSnapshot, *prefixes: Prefix) -> Iterator[Json]:
         for prefix in prefixes:
             for number in REGISTERS if prefix == "R" else sorted(now.ports[prefix]):
-                address = Address(prefix, number)
+                address = RegisterOrPort(prefix, number)
                 if (value := now.read(address)) or address in self._listed:
                     label = self._names.label(*address)
                     yield _row(label, format_number(value), str(address), can_be_set=prefix != "A")
@@ -129,7 +128,7 @@ def _display(now: StepSnapshot) -> Iterator[Json]:
 
 
 def _keys(now: StepSnapshot) -> Iterator[Json]:
-    for key in map(Key, KEYS):
+    for key in map(Key, PANEL_KEYS):
         yield _row(key.name, format_number(now.read(key)), str(key), can_be_set=True)
 
 

@@ -11,19 +11,17 @@ from msgspec import Meta, Struct, field, structs
 
 from minilang.errors import InputError
 from minilang.reference.limits import (
-    ANALOG_INPUTS,
     ANALOG_VALUES,
     AXIS_NAMES,
     DISPLAY_COLUMNS,
     DISPLAY_ROWS,
-    PORTS,
-    REGISTERS,
+    PANEL_KEYS,
 )
 from minilang.reference.numbers import format_number, plain_number
 from minilang.runtime.controller import Angles
 from minilang.runtime.result import Status
 from minilang.semantics.config import usable_names
-from minilang.semantics.names import Names, Prefix
+from minilang.semantics.names import NUMBERS, Names, Prefix
 from minilang.simulation.runner import DEFAULT_MAX_TIME_S, LONGEST_RUN_S
 from minilang.support.decoding import composed
 from minilang.support.toml import (
@@ -38,19 +36,13 @@ from minilang.support.toml import (
 
 VERSION = 1
 SUFFIX = ".test.toml"
-KEYS = ("F1", "F2", "F3", "F4", "F5", "F6", *"0123456789LRUDHBCEP?+-.")
 
 # Each of these keys is a number, or a name from minilang.toml.
 Input = NewType("Input", int)
 Output = NewType("Output", int)
 Register = NewType("Register", int)
 Channel = NewType("Channel", int)
-_NUMBERED: dict[object, tuple[Prefix, range]] = {
-    Input: ("E", PORTS),
-    Output: ("A", PORTS),
-    Register: ("R", REGISTERS),
-    Channel: ("AD", ANALOG_INPUTS),
-}
+_PREFIXES: dict[object, Prefix] = {Input: "E", Output: "A", Register: "R", Channel: "AD"}
 RowText = NewType("RowText", str)
 Row = Annotated[int, Meta(ge=DISPLAY_ROWS[0], le=DISPLAY_ROWS[-1])]
 Reading = Annotated[int, Meta(ge=ANALOG_VALUES[0], le=ANALOG_VALUES[-1])]
@@ -108,10 +100,11 @@ def _row_text(value: Any, key: str) -> str:
     return str(convert(composed(convert(value, str, key)), fitting, key))
 
 
-def _number(prefix: Prefix, numbers: range, names: Callable[[], Names], name: str, key: str) -> int:
+def _number(prefix: Prefix, names: Callable[[], Names], name: str, key: str) -> int:
     if composed(name).isidentifier():
         with located(key):
             name = str(names().number_of(prefix, name))
+    numbers = NUMBERS[prefix]
     existing: Any = Annotated[int, Meta(ge=numbers[0], le=numbers[-1])]
     return int(convert_key(name, existing, key))
 
@@ -189,7 +182,7 @@ class ScenarioEvent(Struct, kw_only=True):
 
     def __post_init__(self) -> None:
         _require_one_trigger(self)
-        require_known(self.keys, KEYS, "keys")
+        require_known(self.keys, PANEL_KEYS, "keys")
         require_known(self.faults, AXIS_NAMES.values(), "faults")
         require_known(self.step_failures, AXIS_NAMES.values(), "step_failures")
         if self.duration and not (self.inputs or self.keys):
@@ -263,7 +256,7 @@ def load_scenario(path: Path) -> Scenario:
         Path: beside,
         RowText: _row_text,
         Invariants: invariants,
-        **{kind: partial(_number, *numbered, names) for kind, numbered in _NUMBERED.items()},
+        **{kind: partial(_number, prefix, names) for kind, prefix in _PREFIXES.items()},
     }
     table = read_toml(path)
     with located(path):
