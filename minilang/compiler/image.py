@@ -10,8 +10,8 @@ from minilang.reference.limits import (
     MAX_NAME_LENGTH,
     PROGRAM_MEMORY_BYTES,
 )
-from minilang.semantics.line_cache import WordSearch
 from minilang.semantics.targets import line_of, line_operand, target_of
+from minilang.semantics.word_search import WordSearch
 from minilang.support.decoding import WINDOWS_1252
 from minilang.support.wording import shown
 from minilang.syntax import nodes as n

@@ -6,7 +6,7 @@ from operator import or_
 from minilang.dataflow import facts as f
 from minilang.dataflow import stops
 from minilang.dataflow.basic_blocks import Tracker
-from minilang.dataflow.constants import ABSOLUTE_MODE_SLOT, ASSUMED_SCALE, Unset, Values, axis_slot
+from minilang.dataflow.constants import ABSOLUTE_MODE_SLOT, ASSUMED_SCALE, Unset, Values, scale_slot
 from minilang.dataflow.effects import SOFTWARE_LIMITS
 from minilang.dataflow.evaluation import evaluate
 from minilang.dataflow.faults import RuleError
@@ -66,7 +66,7 @@ class Analysis:
             for found in self.flow.destinations.values()
         )
         if self.is_library or is_broken:
-            for line in sorted(w.line for w in self.unit.words_of(n.Label, n.SubroutineStart)):
+            for line in sorted(w.line for w in self.program.words_of(n.Label, n.SubroutineStart)):
                 if not self.flow.states[start := self.unit.line_starts[line - 1]]:
                     self.flow.enter(start, f.OPTIMISTIC)
 
@@ -100,11 +100,9 @@ class Analysis:
         """List what the words of this program raise: on every path, or on the first one."""
         graph, flow, blocks = self.graph, self.flow, self.unit.blocks
         by_block = {block: found for block, found in flow.faults.items() if block in blocks}
-        for block in blocks if not (flow.is_complete and all(flow.states[: blocks.stop])) else ():
-            if not flow.states[block] or not flow.is_complete:  # check it with no known values
-                evaluate(
-                    graph.basic_blocks[block], {}, flow.external, by_block.setdefault(block, [])
-                )
+        unvisited = [b for b in blocks if not flow.states[b]] if flow.is_complete else blocks
+        for block in unvisited:  # check these with no known values
+            evaluate(graph.basic_blocks[block], {}, flow.external, by_block.setdefault(block, []))
         found = {
             (block, index, getattr(error, "rule", "")): error
             for block, faults in by_block.items()
@@ -129,7 +127,7 @@ class Analysis:
     def axes_started_around(self) -> dict[int, set[int]]:
         """For each block in a loop or before NW, collect the axes that its innermost one starts."""
         graph, found = self.graph, {}
-        repeats = (graph.block_of(word) or 0 for word in self.unit.words_of(n.Repeat))
+        repeats = (graph.block_of(word) or 0 for word in self.program.words_of(n.Repeat))
         lines = {graph.line_start(block): block for block in repeats}
         repeated = (range(first, last + 1) for first, last in lines.items())
         for blocks in (*(loop.blocks for loop in self.loops), *repeated):
@@ -173,13 +171,13 @@ class Analysis:
     def _begins_with_end(self) -> bool:
         """Tell whether this is a file of subroutines that begins with PE, so as not to run."""
         nodes = (word.node for word in self.program.words() if not isinstance(word.node, n.Label))
-        return n.Return in self.unit.words and isinstance(next(nodes, None), n.End)
+        return n.Return in self.program.words_by_type and isinstance(next(nodes, None), n.End)
 
     def _enter_as_main(self) -> None:
         state = f.AT_START | f.MAIN_FRAME
         for register in self.flow.external.union(self._first_registers) & f.SET.keys():
             state |= f.SET[register]
-        self.initial_values = {axis_slot(axis, 0): ASSUMED_SCALE for axis in AXIS_NAMES}
+        self.initial_values = {scale_slot(axis): ASSUMED_SCALE for axis in AXIS_NAMES}
         self.initial_values[ABSOLUTE_MODE_SLOT] = 0.0
         self.initial_values |= stops.initial_values(self._watched_axes, self.machine)
         if self.machine:

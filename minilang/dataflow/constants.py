@@ -60,6 +60,11 @@ def axis_slot(axis: int, index: int) -> int:
     return REGISTERS.stop + axis * _AXIS_SLOT_STRIDE + index
 
 
+def scale_slot(axis: int) -> int:
+    """Find the slot of the axis's P03."""
+    return axis_slot(axis, AXIS_SLOT_KINDS.index(P.UNITS_PER_STEP))
+
+
 def parameter_slot(axis: int, number: int) -> int | None:
     return axis_slot(axis, AXIS_SLOT_KINDS.index(number)) if number in AXIS_SLOT_KINDS else None
 

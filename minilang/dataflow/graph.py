@@ -34,15 +34,10 @@ class Unit:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.words = program.words_by_type
-        self.has_syntax_error = type(None) in self.words
+        self.has_syntax_error = type(None) in program.words_by_type
         self.blocks = range(0)
         self.line_starts: list[int] = []  # the last is where the program ends
         self.anywhere = 0  # the block that leads to every line
-
-    def words_of(self, *types: type) -> Iterator[Word]:
-        """Yield the words of these instruction types or traits."""
-        return self.program.words_of(*types)
 
 
 class Destination(NamedTuple):
@@ -77,7 +72,7 @@ class Graph:
         units = [self.main, *map(Unit, others)]
         self.programs = self._load_named_programs(units, find, max_indirect)
         trackers = trackers_for(self)
-        modes = [word.node for unit in self.programs for word in unit.words_of(n.Mode)]
+        modes = [word.node for unit in self.programs for word in unit.program.words_of(n.Mode)]
         din_mode = any(mode != n.Mode(din.RELATIVE) for mode in modes)
         splitter = splitter_for(din_mode, trackers)
         for unit in self.programs:
@@ -85,7 +80,7 @@ class Graph:
         self.cycles = frozenset(
             float(unit.line_starts[start.line - 1])
             for unit in self.programs
-            for word in unit.words_of(n.StartCycle)
+            for word in unit.program.words_of(n.StartCycle)
             if isinstance(word.node, n.StartCycle)
             and (start := unit.program.definition(word.node.target))
         )
@@ -101,7 +96,7 @@ class Graph:
     ) -> list[Unit]:
         self._named |= {unit.program.name.upper(): unit for unit in reversed(units)}
         for unit in units:
-            for target in (target_of(word.node) for word in unit.words_of(n.HasTarget)):
+            for target in (target_of(word.node) for word in unit.program.words_of(n.HasTarget)):
                 if isinstance(target, o.ProgramTarget) and target.name.upper() not in self._named:
                     if unit is not self.main:
                         indirect_left -= 1
@@ -117,7 +112,7 @@ class Graph:
         basic_blocks, lines, first = self.basic_blocks, self.lines, len(self.basic_blocks)
         counts: list[int] = []
         for section in unit.program.sections:
-            found = splitter.blocks_of(section, n.StartCycle in unit.words)
+            found = splitter.blocks_of(section, n.StartCycle in unit.program.words_by_type)
             basic_blocks += found.basic_blocks
             lines += found.lines
             counts += found.counts
@@ -148,14 +143,14 @@ class Graph:
                 for target in self.destination(block, {}).blocks:
                     marks[target] = True
         for unit in self.programs:
-            for word in unit.words_of(n.SubroutineStart):
+            for word in unit.program.words_of(n.SubroutineStart):
                 marks[unit.line_starts[word.line - 1]] = True
         return marks
 
     def words_of(self, *types: type) -> Iterator[Word]:
         """Yield the words of these instruction types or traits, in all programs."""
         for unit in self.programs:
-            yield from unit.words_of(*types)
+            yield from unit.program.words_of(*types)
 
     def settings_of(self, *parameters: int) -> Iterator[tuple[Word, n.SetParameter]]:
         """Yield the words that set these parameters on any axis, in all programs."""

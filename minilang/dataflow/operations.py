@@ -16,13 +16,13 @@ from minilang.dataflow.constants import (
     Reader,
     Rounded,
     Values,
-    axis_slot,
     is_exact,
     number_in,
     parameter_slot,
     pointed_to,
     reader,
     rounding_of,
+    scale_slot,
 )
 from minilang.dataflow.faults import RuleError, RuleWarning
 from minilang.errors import ProgramError
@@ -189,10 +189,10 @@ def _time_check(operand: o.Value) -> Operation | None:
 
 
 def _distance_check(axis: int, operand: o.Value) -> Operation:
-    read, name, scale_slot = reader(operand), AXIS_NAMES[axis], axis_slot(axis, 0)
+    read, name, slot = reader(operand), AXIS_NAMES[axis], scale_slot(axis)
 
     def operation(values: Values) -> None:
-        distance, scale = read(values), values.get(scale_slot)
+        distance, scale = read(values), values.get(slot)
         if isinstance(distance, float) and isinstance(scale, float):
             arithmetic.exact_steps(distance, scale, name)
 
@@ -201,14 +201,14 @@ def _distance_check(axis: int, operand: o.Value) -> Operation:
 
 def move_check(node: n.Move, *, is_distance: bool) -> Operation:
     """Build the operation of a move. Its amount is a position unless `is_distance`."""
-    read, name, scale_slot = reader(node.amount), AXIS_NAMES[node.axis], axis_slot(node.axis, 0)
+    read, name, slot = reader(node.amount), AXIS_NAMES[node.axis], scale_slot(node.axis)
     creeps = node.stop is not None and not node.stop.fast
     is_literal = isinstance(node.amount, o.Number)
 
     def operation(values: Values) -> None:
         if creeps and number_in(values, parameter_slot(node.axis, P.START_HZ)) == 0:
             raise ProgramError(messages.cannot_creep(name))
-        if not isinstance(scale := values.get(scale_slot), float):
+        if not isinstance(scale := values.get(slot), float):
             return
         if isinstance(amount := read(values), float) and (
             arithmetic.exact_steps(amount, scale, name) % 1
@@ -265,7 +265,10 @@ def _compare_frequencies(axis: int, start_hz: float | None, run_hz: float | None
 
 
 def operation_of(node: n.Instruction, line: int) -> Operation | None:
-    """Build the operation on values. None if the instruction neither changes nor checks one."""
+    """Build the operation on values. None if the instruction neither changes nor checks one.
+
+    A move's depends on its DIN block, and comes from `move_check`.
+    """
     match node:
         case n.Assign(register, o.Special("Z")):
             return _write_operation(register, lambda values: float(line))
@@ -277,8 +280,6 @@ def operation_of(node: n.Instruction, line: int) -> Operation | None:
             return _calculate(node)
         case n.Compare():
             return _compare(node)
-        case n.Move():
-            return move_check(node, is_distance=node.origin is None)
         case n.SetParameter():
             return _set_parameter(node)
         case n.Delay(time) | n.SetTimer(time):

@@ -28,8 +28,7 @@ def check_frequency(number: int, hertz: float) -> None:
     if number in _WHOLE_HERTZ and not _is_whole(hertz):
         raise RuleWarning(
             "fractional-frequency",
-            f"P{number:02} ({PARAMETERS[number].name}) takes whole hertz, "
-            f"not {format_number(hertz)}",
+            f"{PARAMETERS[number].title} takes whole hertz, not {format_number(hertz)}",
             "it is in steps per second, whatever P02 says; R1.0 cuts off a register's decimals",
         )
 

@@ -106,6 +106,16 @@ class Propagation:
             self._postponed.clear()
             self._solve()
 
+    def successors(self, block: int) -> list[int]:
+        """List the blocks that may run next. After a call, that is also the block after it."""
+        following = [block + 1] if block in self.falls_through else []
+        return [*self.jumps.get(block, ()), *following]
+
+    def state_after(self, block: int) -> int:
+        """Compute the state at the block's end, before it branches."""
+        basic_block = self.graph.basic_blocks[block]
+        return self.states[block] & basic_block.keep | basic_block.gen
+
     def values_at(self, block: int) -> Values | None:
         """Work out the values at the start of any block."""
         first = self._sequence_start(block)

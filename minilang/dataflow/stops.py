@@ -195,14 +195,16 @@ def _check_start(values: Values, axis: int, counter: float | None, direction: in
 def _move(node: n.Move, context: DinContext | None, axis: WatchedAxis, values: Values) -> None:
     number = axis.number
     counter, start = _take(values, number, _COUNTER), _take(values, number, _FROM_START)
-    steps, origin = (
-        steps_of(values, number, node.sign, node.amount),
-        origin_of(node, context, values),
-    )
+    steps = steps_of(values, number, node.sign, node.amount)
+    origin = origin_of(node, context, values)
     if steps is None or origin not in ("", "A"):
         return
-    target = steps if origin else None if counter is None else counter + steps
-    distance = steps if not origin else None if counter is None else steps - counter
+    target: float | None
+    distance: float | None
+    if origin:
+        target, distance = steps, None if counter is None else steps - counter
+    else:
+        target, distance = None if counter is None else counter + steps, steps
     # From an unknown position, a target may lie in either direction.
     directions = (1, -1) if distance is None else (int(math.copysign(1, distance)),)
     for direction in directions if distance != 0 else ():

@@ -15,6 +15,7 @@ from minilang.dataflow.constants import (
     number_in,
     parameter_slot,
     reader,
+    scale_slot,
 )
 from minilang.dataflow.effects import SOFTWARE_LIMITS, DinContext
 from minilang.dataflow.faults import RuleError
@@ -125,7 +126,7 @@ def origin_of(node: n.Move, context: DinContext | None, values: Values) -> str |
 def steps_of(values: Values, axis: int, sign: str, amount: o.Value) -> int | None:
     """Convert the amount to steps, if it and P03 are known."""
     distance = reader(amount)(values)
-    scale = number_in(values, parameter_slot(axis, P.UNITS_PER_STEP))
+    scale = number_in(values, scale_slot(axis))
     if not isinstance(distance, float) or not scale or abs(distance / scale) >= POSITION_STEPS.stop:
         return None
     if scale is ASSUMED_SCALE and distance % 1:  # so another P03 is stored

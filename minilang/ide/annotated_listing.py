@@ -72,14 +72,17 @@ def cross_references(project: Project, settings: Settings) -> list[CrossReferenc
     for word in project.main.words():
         for address in addresses_in(word.node) if word.node else ():
             is_set, is_read = _access(word, address)
-            setters[address] += [word.line] * is_set
-            readers[address] += [word.line] * is_read
+            if is_set:
+                setters[address].append(word.line)
+            if is_read:
+                readers[address].append(word.line)
     order = list(NOUNS)
+    used = sorted({*setters, *readers}, key=lambda each: (order.index(each.prefix), each.number))
     return [
         CrossReference(
             settings.names.label(*each), _numbers(setters[each]), _numbers(readers[each])
         )
-        for each in sorted(setters, key=lambda each: (order.index(each.prefix), each.number))
+        for each in used
     ]
 
 

@@ -163,8 +163,8 @@ def _phrase(part: object) -> str:
         case o.Hexadecimal(value):
             return f"hexadecimal {value:X} ({value})"
         case o.AxisParameter(axis, number):
-            name = f" ({PARAMETERS[number].name})" if number in PARAMETERS else ""
-            return f"P{number:02}{name} of axis {AXIS_NAMES[axis]}"
+            title = PARAMETERS[number].title if number in PARAMETERS else f"P{number:02}"
+            return f"{title} of axis {AXIS_NAMES[axis]}"
         case o.Text(text):
             return f'the text "{text}"'
         case o.PortRange(first, last):

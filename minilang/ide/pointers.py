@@ -5,17 +5,16 @@ may be too wide, but never too narrow. The paths come from the flow analysis.
 """
 
 import math
-from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import cache
-from itertools import product
-from operator import add, sub
 from typing import NamedTuple
 
 from minilang.dataflow import facts as f
 from minilang.dataflow.effects import Exit
 from minilang.dataflow.graph import Graph
+from minilang.dataflow.loops import ranges as r
+from minilang.dataflow.loops.ranges import ANY, Range
 from minilang.dataflow.propagation import Propagation
 from minilang.reference.limits import REGISTERS
 from minilang.semantics.usage import nodes_in, operands_of, pointers_of, usage_of
@@ -24,20 +23,7 @@ from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
 
 _CHANGES_BEFORE_WIDENING = 8  # at one line
-_OPERATIONS: dict[str, Callable[[float, float], float]] = {
-    "+": add,
-    "-": sub,
-    "*": lambda a, b: a * b if a and b else 0,  # zero times infinity is zero here
-}
-
-
-class Interval(NamedTuple):
-    low: float
-    high: float
-
-
-_ANY = Interval(-math.inf, math.inf)
-_State = dict[int, Interval]  # a register that is left out can hold anything
+_State = dict[int, Range]  # without strides. A register that is left out can hold anything
 
 
 class Access(NamedTuple):
@@ -72,7 +58,7 @@ def indirect_accesses(programs: list[Program], on_devices: Collection[int]) -> l
         state = intervals.before.get((program, word), {})
         written = usage_of(word.node).register_written
         for pointer in pointers_of(word.node):
-            reach = _registers_in(state.get(pointer, _ANY))
+            reach = _registers_in(state.get(pointer, ANY))
             if written == o.Register(pointer, indirect=True) and followed.intersection(reach):
                 # It could overwrite a pointer, so nothing that was worked out holds.
                 return [Access(program, word, REGISTERS)]
@@ -114,29 +100,29 @@ def _written(word: Word) -> int | None:
     return register.number if register and not register.indirect else None
 
 
-def _value(operand: object, state: _State) -> Interval:
+def _value(operand: object, state: _State) -> Range:
     match operand:
         case o.Number(value) | o.Hexadecimal(value):
-            return Interval(value, value)
+            return Range(value, value)
         case o.Register(number, indirect=False):
-            return state.get(number, _ANY)
-    return _ANY
+            return state.get(number, ANY)
+    return ANY
 
 
-def _result(node: n.Instruction | None, state: _State) -> Interval:
+def _result(node: n.Instruction | None, state: _State) -> Range:
     match node:
         case n.Assign(_, source):
             return _value(source, state)
-        case n.Arithmetic(register, operator, operand) if operator in _OPERATIONS:
-            corners = product(_value(register, state), _value(operand, state))
-            ends = [_OPERATIONS[operator](a, b) for a, b in corners]
-            # Infinity minus infinity is NaN; the other corners then cover the result.
-            ends = [end for end in ends if not math.isnan(end)]
-            return Interval(min(ends, default=-math.inf), max(ends, default=math.inf))
-    return _ANY
+        case n.Arithmetic(register, "+", operand):
+            return r.added(_value(register, state), _value(operand, state))
+        case n.Arithmetic(register, "-", operand):
+            return r.added(_value(register, state), r.negated(_value(operand, state)))
+        case n.Arithmetic(register, "*", operand):
+            return r.multiplied(_value(register, state), _value(operand, state))
+    return ANY
 
 
-def _registers_in(value: Interval) -> range:
+def _registers_in(value: Range) -> range:
     low = max(value.low, REGISTERS[0])
     high = min(value.high, REGISTERS[-1])
     return range(round(min(low, REGISTERS.stop)), round(max(high, 0)) + 1)
@@ -182,13 +168,9 @@ class _IntervalAnalysis:
         self._states[block] = state
         self._pending[block] = None
 
-    def _join(self, old: Interval, new: Interval, widen: bool) -> Interval:
-        low, high = old
-        if new.low < low:
-            low = self._bounds[bisect_right(self._bounds, new.low) - 1] if widen else new.low
-        if new.high > high:
-            high = self._bounds[bisect_left(self._bounds, new.high)] if widen else new.high
-        return Interval(low, high)
+    def _join(self, old: Range, new: Range, widen: bool) -> Range:
+        both = Range(min(old.low, new.low), max(old.high, new.high))
+        return r.widened(old, both, self._bounds) if widen else both
 
     def _visit(self, block: int, state: _State) -> None:
         graph, targets = self._flow.graph, self._flow.jumps[block]
@@ -219,18 +201,16 @@ class _IntervalAnalysis:
             return state
         own, other = _value(test.register, state), _value(test.operand, state)
         if (test.operator == "<") == is_met:
-            narrowed = Interval(min(own.low, other.high), min(own.high, other.high))
+            narrowed = Range(min(own.low, other.high), min(own.high, other.high))
         else:
-            narrowed = Interval(max(own.low, other.low), max(own.high, other.low))
+            narrowed = Range(max(own.low, other.low), max(own.high, other.low))
         return state | {test.register.number: narrowed}
 
     def _writes_from(self, entry: int) -> set[int | None]:
         """Collect the registers that can be written between a call to this block and its return."""
         blocks, seen = [entry], {entry}
         for block in blocks:
-            following = set(self._flow.jumps[block])
-            if block in self._flow.falls_through:
-                following.add(block + 1)
+            following = set(self._flow.successors(block))
             blocks += following - seen
             seen |= following
         return {_written(word) for block in blocks for word in self._flow.graph.words(block)}

@@ -65,9 +65,9 @@ def for_display(found: list[Diagnostic]) -> list[Diagnostic]:
 
 def _with_names(diagnostic: Diagnostic, names: Names) -> Diagnostic:
     """Add the user's names to the registers and ports in the message and the help."""
-    message, _, help = names.annotate(f"{diagnostic.message}\n{diagnostic.help or ''}").partition(
-        "\n"
-    )
+    # As one text, so that each is named only once.
+    annotated = names.annotate(f"{diagnostic.message}\n{diagnostic.help or ''}")
+    message, _, help = annotated.partition("\n")
     return replace(diagnostic, message=message, help=help or None)
 
 
@@ -108,10 +108,8 @@ def _check_risks(analysis: Analysis) -> Iterator[Finding]:
             if rule.once_per_subject and (rule.name, risk.subject) in reported:
                 continue
             reported.add((rule.name, risk.subject))
-            word, facts = (
-                graph.word(block, block_risk.word_index),
-                state & ~block_risk.killed | block_risk.generated,
-            )
+            word = graph.word(block, block_risk.word_index)
+            facts = state & ~block_risk.killed | block_risk.generated
             assert rule.report_risk is not None
             if finding := rule.report_risk(analysis, word, risk, facts):
                 yield finding

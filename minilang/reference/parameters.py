@@ -64,6 +64,11 @@ class Parameter(NamedTuple):
     amperes_per_count: float = 0  # for the currents
 
     @property
+    def title(self) -> str:
+        """Name the parameter for a message: `P14 (run frequency)`."""
+        return f"P{self.number:02} ({self.name})"
+
+    @property
     def allowed(self) -> str:
         """Describe the valid values in words."""
         if self.choices:
@@ -88,11 +93,10 @@ class Parameter(NamedTuple):
 
     def refusal(self, value: float) -> str | None:
         """Say why the value cannot be written. None if it can."""
-        title = f"P{self.number:02} ({self.name})"
         if self.role is Role.READ_ONLY:
-            return f"{title} is read-only"
+            return f"{self.title} is read-only"
         if not self.accepts(value):
-            return f"{title} cannot be {format_number(value)}: it takes {self.allowed}"
+            return f"{self.title} cannot be {format_number(value)}: it takes {self.allowed}"
         return None
 
 

@@ -94,8 +94,7 @@ def undefined_in(program: Program, word: Word) -> Diagnostic:
 
 def _block_numbers(program: Program) -> Iterator[Diagnostic]:
     """Report `N10` before other words, if one such line is G-code. Otherwise it is a jump."""
-    jumps = program.words_of(n.Jump)
-    lines = (program.lines[number - 1] for number in dict.fromkeys(word.line for word in jumps))
+    lines = program.lines_with(n.Jump)
     numbered = [line for line in lines if len(line.words) > 1 and _is_block_number(line)]
     if not any(_is_gcode(line.words[1]) for line in numbered):
         return

@@ -46,6 +46,7 @@ def _axis(token: str) -> int:
 
 
 def _direction(token: str) -> o.Direction:
+    """Read the `+` or `-` of a move, or the `>` or `<` of a wait."""
     return 1 if token in "+>" else -1
 
 

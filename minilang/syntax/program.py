@@ -113,6 +113,11 @@ class Program:
             for each in (kind, *kind.__subclasses__()):
                 yield from self.words_by_type.get(each, ())
 
+    def lines_with(self, kind: type) -> list[Line]:
+        """List the lines that have a word of this instruction type."""
+        numbers = dict.fromkeys(word.line for word in self.words_of(kind))
+        return [self.lines[number - 1] for number in numbers]
+
     def definition(self, target: LabelTarget | SubroutineTarget) -> Word | None:
         """Find the first label or G98 with the target's name."""
         return self.definitions.get(key_of(target))

@@ -7,6 +7,7 @@ import click
 
 import minilang
 from minilang.cli.render import echo_diagnostics
+from minilang.cli.root import PATH
 from minilang.compiler.build import CompileError
 from minilang.errors import ProgramError
 from minilang.support.decoding import WINDOWS_1252
@@ -16,12 +17,12 @@ from minilang.support.wording import plain
 
 
 @click.command("build")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=PATH)
 @click.option(
     "-o",
     "--output",
     metavar="OUT",
-    type=click.Path(path_type=Path),
+    type=PATH,
     help="Write to this file instead of stdout.",
 )
 def build_command(file: Path, output: Path | None) -> None:

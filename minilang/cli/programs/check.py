@@ -14,6 +14,7 @@ from minilang.cli.programs.inputs import (
     stdin_filename_option,
 )
 from minilang.cli.render import echo_diagnostics, echo_warning
+from minilang.cli.root import PATH
 from minilang.errors import InputError, ProgramError
 from minilang.lint.checker import for_display
 from minilang.lint.config import rules_named, settings_for
@@ -42,7 +43,7 @@ _GITHUB_LEVELS = {"error": "error", "warning": "warning", "hint": "notice"}
 @click.option(
     "--machine",
     "machine_file",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Check for this machine file, not for an MCC.",
 )

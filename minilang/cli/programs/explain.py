@@ -63,15 +63,13 @@ def _listing(file: Path, width: int) -> Iterator[str]:
         project = project.with_stored(load_backup(settings.controller).programs)
     digits = len(str(len(project.main.lines)))
     margin = f"{'':{digits}} |   "
+    indent = f"{margin}{'':{_WORD_COLUMNS}}  "
     for line in explained_lines(project, settings):
         yield click.style(f"{line.number:{digits}} | {plain(line.text)}".rstrip(), bold=True)
         if line.reached_from:
             yield from _wrapped(f"(reached from {line.reached_from})", width, margin, margin + "  ")
         for word, sentence in line.words:
-            head, indent = (
-                f"{margin}{plain(word):{_WORD_COLUMNS}}  ",
-                f"{margin}{'':{_WORD_COLUMNS}}  ",
-            )
+            head = f"{margin}{plain(word):{_WORD_COLUMNS}}  "
             if len(head) > len(indent):
                 yield head.rstrip()
                 head = indent

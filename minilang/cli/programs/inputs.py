@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from minilang.cli.root import PATH
 from minilang.errors import InputError
 from minilang.lint.documents import Document
 from minilang.semantics.folder import program_files
@@ -23,7 +24,7 @@ paths_argument = click.argument(
 )
 stdin_filename_option = click.option(
     "--stdin-filename",
-    type=click.Path(path_type=Path),
+    type=PATH,
     metavar="FILE",
     help="Treat stdin as this file.",
 )

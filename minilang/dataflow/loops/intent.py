@@ -81,12 +81,11 @@ def _is_guard(analysis: Analysis, found: FaultyLoop) -> bool:
 def _handler_writes_it(analysis: Analysis, found: FaultyLoop) -> bool:
     """Tell whether an emergency handler changes a tested register on its way back to the loop."""
     graph, flow = analysis.graph, analysis.flow
-    handlers = (analysis.targets(word) for word in analysis.unit.words_of(n.SetHandler))
+    handlers = (analysis.targets(word) for word in analysis.program.words_of(n.SetHandler))
     reached = [block for handler in handlers if handler for block in handler.blocks]
     for block in reached:
         if block not in found.loop.blocks and len(reached) < _MAX_HANDLER_BLOCKS:
-            following = [block + 1] if block in flow.falls_through else []
-            reached += {*flow.jumps.get(block, ()), *following}.difference(reached)
+            reached += set(flow.successors(block)).difference(reached)
     tested = sum(1 << number for number in _registers(found.test))
     outside = set(reached) - found.loop.blocks
     return any(graph.basic_blocks[block].written & tested for block in outside)

@@ -23,7 +23,7 @@ _LOOK_BACK_WORDS = 12
 
 def check(analysis: Analysis) -> Iterator[Finding]:
     lines = analysis.program.lines
-    for test in analysis.unit.words_of(n.ConditionTest):
+    for test in analysis.program.words_of(n.ConditionTest):
         words = lines[test.line - 1].words
         if len(words) > 1 and words[-2] is test and condition_of(words[-1].node):
             continue  # by far the most common case

@@ -61,7 +61,9 @@ def _why_unreachable(analysis: Analysis, block: int) -> str:
 
 def _returns_without_call(analysis: Analysis) -> Iterator[Finding]:
     graph, flow, unit = analysis.graph, analysis.flow, analysis.unit
-    declared = {unit.line_starts[word.line - 1] for word in unit.words_of(n.SubroutineStart)}
+    declared = {
+        unit.line_starts[word.line - 1] for word in analysis.program.words_of(n.SubroutineStart)
+    }
     explained = 0  # the frames whose returns need no finding of their own
     falls_into_uncalled = False
     for entry in sorted(declared | flow.subroutines.keys()):
@@ -77,7 +79,7 @@ def _returns_without_call(analysis: Analysis) -> Iterator[Finding]:
             help = "end the main program above it with PE, or jump over it"
             yield Finding(word, "fall-into-subroutine", message, help)
     no_call_is_lost = _no_call_is_lost(analysis)
-    for word in unit.words_of(n.Return, n.LeaveSubroutine):
+    for word in analysis.program.words_of(n.Return, n.LeaveSubroutine):
         block = graph.block_of(word)
         state = 0 if block is None else flow.states[block]
         is_certain = block == analysis.first_path.ends_at_return and not analysis.is_library
@@ -176,9 +178,9 @@ def _is_counted(analysis: Analysis, calls: set[int], frames: int) -> bool:
 
 
 def _successors_in_subroutine(analysis: Analysis, block: int) -> list[int]:
-    flow, is_jump = analysis.flow, analysis.graph.basic_blocks[block].exit is Exit.JUMP
-    following = [block + 1] if block in flow.falls_through else []
-    return [*flow.jumps.get(block, ()), *following] if is_jump else following
+    if analysis.graph.basic_blocks[block].exit is Exit.JUMP:
+        return analysis.flow.successors(block)
+    return [block + 1] if block in analysis.flow.falls_through else []
 
 
 RULES = (

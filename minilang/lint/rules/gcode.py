@@ -19,7 +19,7 @@ from minilang.support.wording import shown
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.neighbours import words_after, words_before
-from minilang.syntax.program import Line, Word
+from minilang.syntax.program import Word
 
 _SPINDLE = (3, 4, 5)
 _NEEDED_FOR_A_CUT = {3: "spindle", 4: "spindle", 7: "coolant", 8: "coolant"}
@@ -27,7 +27,7 @@ _TOOL_NUMBERS = range(10)
 
 
 def check(analysis: Analysis) -> Iterator[Finding]:
-    if any(analysis.unit.words_of(n.Mode, n.Switch)):
+    if any(analysis.program.words_of(n.Mode, n.Switch)):
         yield from _spindle_words(analysis)
         yield from _tool_numbers(analysis)
         yield from _late_switches(analysis)
@@ -38,13 +38,8 @@ def _is_gcode(word: Word) -> bool:
     return is_din_word(word.node) or (is_axis_word(word.node) and word.node.sign != "+")
 
 
-def _lines_with(analysis: Analysis, kind: type) -> list[Line]:
-    numbers = dict.fromkeys(word.line for word in analysis.unit.words_of(kind))
-    return [analysis.program.lines[number - 1] for number in numbers]
-
-
 def _spindle_words(analysis: Analysis) -> Iterator[Finding]:
-    for line in _lines_with(analysis, n.HoldMoves):
+    for line in analysis.program.lines_with(n.HoldMoves):
         hold, *others = [word for word in line.words if not is_din_word(word.node)]
         nodes = (word.node for word in line.words)
         if not others and any(isinstance(x, n.Switch) and x.code in _SPINDLE for x in nodes):
@@ -56,7 +51,7 @@ def _spindle_words(analysis: Analysis) -> Iterator[Finding]:
 
 def _tool_numbers(analysis: Analysis) -> Iterator[Finding]:
     program = analysis.program
-    for word in analysis.unit.words_of(n.Delay):
+    for word in analysis.program.words_of(n.Delay):
         assert isinstance(word.node, n.Delay)
         time = word.node.milliseconds
         if not isinstance(time, o.Number) or time.value % 1:
@@ -80,7 +75,9 @@ def _tool_numbers(analysis: Analysis) -> Iterator[Finding]:
 
 
 def _late_switches(analysis: Analysis) -> Iterator[Finding]:
-    for group in (group for line in _lines_with(analysis, n.Switch) for group in groups_in(line)):
+    for group in (
+        group for line in analysis.program.lines_with(n.Switch) for group in groups_in(line)
+    ):
         if not group.axis_words or group.sets_origin:
             continue
         for word in group.words[group.words.index(group.axis_words[-1]) :]:
@@ -99,7 +96,7 @@ def _is_a_cut(analysis: Analysis, word: Word, modes: list[int]) -> bool:
 
 def _missing_g90(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:
     """Report the first coordinate, unless the program shows that it means distances."""
-    has_g90 = any(each.node == n.Mode(din.ABSOLUTE) for each in analysis.unit.words_of(n.Mode))
+    has_g90 = any(each.node == n.Mode(din.ABSOLUTE) for each in analysis.program.words_of(n.Mode))
     blocks = (
         line
         for line in analysis.program.lines[word.line - 1 :]

@@ -21,7 +21,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
     graph, unit = analysis.graph, analysis.unit
     starts = (entry.start for entry in analysis.entry_points)
     used = {start.name.upper() for start in starts if isinstance(start, o.LabelTarget)}
-    spellings = {word.text[1:-1] for word in unit.words_of(n.Label)}
+    spellings = {word.text[1:-1] for word in analysis.program.words_of(n.Label)}
     missing = 0
     for block in unit.blocks:
         if (target := graph.basic_blocks[block].target) is None:
@@ -43,7 +43,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
             message = f"program {other.program.name} has an error, so it cannot be entered"
             yield Finding(graph.word(block), "broken-program", message, str(error))
     if not analysis.is_library and not unit.has_syntax_error:
-        for word in unit.words_of(n.Label):
+        for word in analysis.program.words_of(n.Label):
             if word.text[1:-1].upper() not in used:
                 yield _unused_label(analysis, word)
 

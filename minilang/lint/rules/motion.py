@@ -19,11 +19,11 @@ _S0_AND_S1 = "S1 holds the moves after it, and S0 starts them together; neither 
 def check(analysis: Analysis) -> Iterator[Finding]:
     """Report S1 that no S0 follows, and S0 in a program with no S1."""
     unit, flow = analysis.unit, analysis.flow
-    holds = list(unit.words_of(n.HoldMoves))
+    holds = list(analysis.program.words_of(n.HoldMoves))
     if not analysis.sees_everything or not analysis.has_known_flow:
         return
     if not any(analysis.graph.words_of(n.HoldMoves)):
-        for word in unit.words_of(n.ReleaseMoves):
+        for word in analysis.program.words_of(n.ReleaseMoves):
             yield Finding(word, "synchronous-start", "no S1 holds a move for this S0", _S0_AND_S1)
     elif holds and not any(analysis.graph.words_of(n.ReleaseMoves)):
         for word in holds:
@@ -31,14 +31,13 @@ def check(analysis: Analysis) -> Iterator[Finding]:
             yield Finding(word, "synchronous-start", message, _S0_AND_S1)
     elif holds:
         for block in range(unit.blocks.start, unit.blocks.stop + 1):
-            basic_block = analysis.graph.basic_blocks[block]
-            if basic_block.exit is Exit.END and flow.values[block] is not None:
-                facts = flow.states[block] & basic_block.keep | basic_block.gen
-                if not facts & f.NOT_HOLDING:
-                    end = analysis.graph.lines[block].number or len(analysis.program.lines)
-                    word = holds[max(bisect_right(holds, end, key=lambda w: w.line) - 1, 0)]
-                    message = "the program ends before an S0 starts the moves after this S1"
-                    yield Finding(word, "synchronous-start", message, _S0_AND_S1)
+            if analysis.graph.basic_blocks[block].exit is not Exit.END:
+                continue
+            if flow.values[block] is not None and not flow.state_after(block) & f.NOT_HOLDING:
+                end = analysis.graph.lines[block].number or len(analysis.program.lines)
+                word = holds[max(bisect_right(holds, end, key=lambda w: w.line) - 1, 0)]
+                message = "the program ends before an S0 starts the moves after this S1"
+                yield Finding(word, "synchronous-start", message, _S0_AND_S1)
 
 
 def _synchronous_start(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Finding | None:

@@ -35,7 +35,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
 
 
 def _units_without_factor(analysis: Analysis, units: dict[int, str]) -> Iterator[Finding]:
-    for word in analysis.unit.words_of(n.Move):
+    for word in analysis.program.words_of(n.Move):
         assert isinstance(word.node, n.Move)
         if unit := units.pop(word.node.axis, None):
             name = AXIS_NAMES[word.node.axis]
@@ -71,7 +71,9 @@ def _is_move_by_zero(word: Word) -> bool:
 def _moves_by_zero(analysis: Analysis) -> Iterator[Finding]:
     """Report `X+0`, but not in a DIN block or beside another axis's move, where 0 is usual."""
     may_be_din = any(analysis.graph.words_of(n.Mode)) or analysis.is_library
-    zeros = {word.line: word for word in analysis.unit.words_of(n.Move) if _is_move_by_zero(word)}
+    zeros = {
+        word.line: word for word in analysis.program.words_of(n.Move) if _is_move_by_zero(word)
+    }
     for number, word in zeros.items():
         line = analysis.program.lines[number - 1]
         axes = {each.node.axis for each in line.words if isinstance(each.node, n.Move)}

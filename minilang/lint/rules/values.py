@@ -83,7 +83,7 @@ def _start_above_factory_speed(analysis: Analysis) -> Iterator[Finding]:
 
 def _unused_registers(analysis: Analysis) -> Iterator[Finding]:
     unused = set(analysis.unread_registers)
-    for word in analysis.unit.words_of(n.Assign) if unused else ():
+    for word in analysis.program.words_of(n.Assign) if unused else ():
         node = word.node
         assert isinstance(node, n.Assign)
         number = node.register.number

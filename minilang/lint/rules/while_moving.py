@@ -39,7 +39,7 @@ def _while_moving(analysis: Analysis, word: Word, risk: Risk, facts: int) -> Fin
         help += ", or read P21 for the position on the way"
     assert word.node is not None
     used = usage_of(word.node).parameter
-    title = used and f"P{used.number:02} ({PARAMETERS[used.number].name})"
+    title = used and PARAMETERS[used.number].title
     message = f"{_WHILE_MOVING[risk.rule].format(parameter=title)} while axis {name} may be moving"
     fix = replacement(word, f"{wait} {word.text}", safe=False)
     return Finding(word, risk.rule, message, help, fix)

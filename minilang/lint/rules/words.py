@@ -1,6 +1,5 @@
 """What is wrong with a word wherever it stands. It is worked out once for each line's text."""
 
-import unicodedata
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,7 +8,8 @@ from minilang.dataflow.effects import transfer_function
 from minilang.lint.rule import Finding, Rule, replacement
 from minilang.reference.limits import DISPLAY_COLUMNS
 from minilang.reference.parameters import PARAMETERS, Role
-from minilang.semantics.line_cache import WordSearch
+from minilang.semantics.word_search import WordSearch
+from minilang.support.decoding import composed
 from minilang.support.wording import counted
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
@@ -105,7 +105,7 @@ def _enter_key(node: n.CheckKeys, text: str) -> _Problem | None:
 
 def _display(node: n.ShowText | n.ShowRegister | n.EnterRegister, text: str) -> _Problem | None:
     if isinstance(node, n.ShowText):
-        what, width = "this text has", len(unicodedata.normalize("NFC", node.text).rstrip())
+        what, width = "this text has", len(composed(node.text).rstrip())
     else:
         decimals = node.place.decimals
         what, width = "this number has at least", len("0.") + decimals if decimals else 1
