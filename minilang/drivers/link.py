@@ -107,10 +107,8 @@ class Link:
     def refresh(self) -> None:
         """Notice a connection that was lost while it was idle, and open it again if allowed."""
         with self.lock:
-            if self._is_quiet():
-                return
             self._refuse_reentry()
-            if self.may_reconnect():
+            if self.may_reconnect() and not self._is_quiet():  # the second costs a system call
                 try:
                     self._unread = self.read_waiting()[-_KEPT_BYTES:]
                 except LinkError as error:
