@@ -73,6 +73,17 @@ def test_a_later_job_does_not_take_our_homing_values_for_the_ncs_own(tmp_path):
         assert axis.parameters == before
 
 
+@pytest.mark.parametrize(("held_mm", "offset", "starts"), [(0, 100, False), (-2.5, 0, True)])
+def test_a_later_jobs_homing_is_checked_with_the_offset_of_now(held_mm, offset, starts, tmp_path):
+    with emulated() as bench:
+        parameters = bench.router.axes[1].parameters
+        parameters[NcParameter.CAM_SEARCH_NEGATIVE] = 1
+        parameters[NcParameter.REFERENCE_POSITION] = held_mm
+        with minilang.connect(bench.machine(tmp_path, QUICK_HOMING)) as machine:
+            machine.send(f"XP12S{offset}")
+            assert machine.start("X0-^I H").wait().started == starts
+
+
 def test_the_ncs_reference_position_holds_in_any_user_unit(tmp_path):
     with emulated() as bench:
         axis = bench.router.axes[1]
