@@ -245,3 +245,10 @@ def test_the_simulator_does_what_is_claimed_of_a_loop():
     tested = Counter(verdict for seed in SEEDS for verdict in claims_put_to_the_test(seed))
     assert tested[LoopVerdict.ENDLESS] > len(SEEDS) / 6
     assert tested[LoopVerdict.DEAD_EXIT] and tested[LoopVerdict.SINGLE_PASS]
+
+
+@pytest.mark.parametrize("test", ["R{}=1", "R1>R{}", "R{}BT1", "R[R{}]=1", "TT>R{}"])
+@pytest.mark.parametrize("rest", ["\nNN-0\nPE", " NN-0\nPE"])
+def test_a_loop_that_tests_a_register_far_out_of_range_gets_only_that_error(test, rest):
+    found = minilang.check(f"R1S0 {test.format('9' * 14)}{rest}", select=[*RULES, "out-of-range"])
+    assert [diagnostic.rule for diagnostic in found] == ["out-of-range"]

@@ -16,6 +16,7 @@ from minilang.dataflow.loops.state import LoopState
 from minilang.dataflow.loops.structure import Loop
 from minilang.reference import din
 from minilang.reference.limits import AXIS_NAMES, REGISTERS, VOLATILE_REGISTERS
+from minilang.semantics.ranges import out_of_range
 from minilang.syntax import nodes as n
 from minilang.syntax import operands as o
 from minilang.syntax.program import Program, Word
@@ -70,13 +71,13 @@ def leaves_if_met(analysis: Analysis, loop: Loop, block: int) -> bool:
 def _may_be_met(analysis: Analysis, loop: Loop, block: int, test: Word) -> bool:
     """Recognise the usual exits without interpreting: an input, or a counter going its way."""
     node, graph = test.node, analysis.graph
+    if node is None or out_of_range(node):
+        return True  # that is the mistake to report, and nothing is known of such a register
     if graph.block_of(test) not in loop.blocks:
         # The loop does not repeat its test. If it does some work, that may choose a main loop.
         return not all(graph.basic_blocks[each].is_idle for each in loop.blocks)
     if not isinstance(node, n.Compare):
         return not isinstance(node, n.CheckBit | n.CheckTimer | n.Logic)
-    if node.register.number not in REGISTERS:
-        return True
     if node.operator not in "<>" or isinstance(node.operand, o.Register):
         return False
     changing = changes_of(analysis, loop, node.register)
