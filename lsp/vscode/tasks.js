@@ -34,6 +34,11 @@ async function upload() {
   if (!uri) {
     return;
   }
+  const options = settings(uri).get("uploadArguments");
+  if (options.some((option) => /^--(port|machine)(=|$)/.test(option))) {
+    await runTask("upload", uri, options);
+    return;
+  }
   const port =
     settings(uri).get("port") ||
     process.env.MINILANG_PORT ||
@@ -42,7 +47,7 @@ async function upload() {
       placeHolder: "COM3, /dev/ttyUSB0 or socket://host:22222",
     }));
   if (port) {
-    await runTask("upload", uri, ["--port", port, ...settings(uri).get("uploadArguments")]);
+    await runTask("upload", uri, ["--port", port, ...options]);
   }
 }
 

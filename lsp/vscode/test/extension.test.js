@@ -125,6 +125,13 @@ test("upload takes its port from the setting, or asks", async () => {
   assert.deepEqual(await tasksOf("upload", { answer: undefined }), []);
 });
 
+test("upload adds no port if its arguments name the controller", async () => {
+  for (const uploadArguments of [["--machine", "bench.toml"], ["--port=COM4"]]) {
+    const tasks = await tasksOf("upload", { settings: { port: "COM3", uploadArguments } });
+    assert.deepEqual(tasks, [["minilang", "upload", FILE, ...uploadArguments]]);
+  }
+});
+
 test("nothing runs unless the text on screen is on disk", async () => {
   assert.equal((await tasksOf("simulate", { document: { isDirty: true, save: async () => true } })).length, 1);
   assert.deepEqual(await tasksOf("simulate", { document: { isDirty: true, save: async () => false } }), []);
