@@ -50,7 +50,9 @@ class Interrupts:
                 if number := getattr(signal, name, None):
                     under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
                     if not under_nohup:
-                        self._previous.setdefault(number, signal.signal(number, self._handle))
+                        # None is the handler of a program that embeds Python, and cannot be set.
+                        previous = signal.signal(number, self._handle) or signal.SIG_DFL
+                        self._previous.setdefault(number, previous)
 
     def defer(self) -> None:
         self._deferring = True
