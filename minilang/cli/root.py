@@ -21,6 +21,7 @@ from minilang.support.wording import plain, suggestion
 
 EXIT_INTERRUPTED = 130
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_BAD_PATH = (errno.EACCES, errno.ENAMETOOLONG)  # even Path.exists raises these
 PATH = click.Path(path_type=Path)
 
 # A module is imported only when one of its commands runs, which keeps start-up short.
@@ -113,12 +114,14 @@ def _reporting_errors(ctx: click.Context) -> Iterator[None]:
         _report("interrupted", interrupt)
         ctx.exit(EXIT_INTERRUPTED)
     except OSError as error:
-        if error.errno not in _NO_ROOM:
+        if error.errno in _NO_ROOM:
+            failed = f"write {error.filename or 'the output'}"
+        elif error.errno in _BAD_PATH and error.filename:
+            failed = f"use {error.filename}"
+        else:
             raise
-        with suppress(OSError):  # stderr may be on the same disk
-            _report(
-                f"error: cannot write {error.filename or 'the output'}: {error.strerror}", error
-            )
+        with suppress(OSError):  # stderr may be on the same full disk
+            _report(f"error: cannot {failed}: {error.strerror}", error)
         _discard_unwritten_output()
         ctx.exit(InputError.exit_code)
 

@@ -202,7 +202,8 @@ def program_files(paths: Iterable[Path], controller: Path | None = None) -> list
     """
     files: dict[str, Path] = {}
     for path in paths:
-        for file in _programs_below(path, controller) if path.is_dir() else [path]:
+        is_folder = os.path.isdir(path)  # noqa: PTH112 - no error in a locked folder
+        for file in _programs_below(path, controller) if is_folder else [path]:
             files.setdefault(_identity(file), file)
     return list(files.values())
 

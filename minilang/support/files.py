@@ -1,5 +1,6 @@
 """Reading users' files within a size limit, and writing them so that a crash loses nothing."""
 
+import errno
 import os
 import stat
 import sys
@@ -35,8 +36,19 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as stream:
             return read_stream(stream, str(path))
     except OSError as error:
-        reason = "it is a folder" if path.is_dir() else failure_reason(error)
-        raise InputError(f"cannot read {path}: {reason}") from error
+        raise InputError(f"cannot read {path}: {_why_unreadable(path, error)}") from error
+
+
+def _why_unreadable(path: Path, error: OSError) -> str:
+    # Path's own tests would raise for a name that is too long, or in a locked folder.
+    if os.path.isdir(path):  # noqa: PTH112
+        return "it is a folder"
+    if isinstance(error, FileNotFoundError) and os.path.isfile(f"{path}.txt"):  # noqa: PTH113
+        # Notepad adds this extension, and Explorer hides it.
+        return (
+            f"{failure_reason(error)}; there is a file {path.name}.txt: remove .txt from its name"
+        )
+    return failure_reason(error)
 
 
 def read_stream(stream: BinaryIO, name: str) -> bytes:
@@ -120,5 +132,8 @@ def sync_folder(folder: Path) -> None:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)
+        except OSError as error:
+            if error.errno != errno.EINVAL:  # some network drives cannot sync a folder
+                raise
         finally:
             os.close(descriptor)

@@ -41,3 +41,13 @@ def test_output_on_a_full_disk_is_one_line(arguments):
         )
     assert done.returncode == 2
     assert done.stderr.splitlines() == [b"error: cannot write the output: No space left on device"]
+
+
+@pytest.mark.parametrize(
+    "command", ["check", "fmt", "build", "explain", "run", "test", "check a.mlg --controller"]
+)
+def test_a_name_that_is_too_long_is_an_input_error(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.mlg").write_text("PE")
+    result = cli(*command.split(), "x" * 300 + ".mlg")
+    assert (result.exit_code, result.stderr[:7]) == (2, "error: ")
