@@ -31,7 +31,7 @@ async function restartServer() {
   try {
     await client.start();
   } catch {
-    offerToChoose(`${program} does not start. Install minilang again, or set minilang.path.`);
+    offerToChoose(`Cannot start ${program}. Install minilang again, or enter where it is in the setting minilang.path.`);
   }
 }
 

@@ -64,7 +64,7 @@ async function show(uri) {
     }
   } catch (error) {
     if (!mine.signal.aborted) {
-      vscode.window.showErrorMessage(`There is no report of ${name}. ${error.message.slice(0, SHOWN_CHARACTERS)}`);
+      vscode.window.showErrorMessage(`Cannot make the report for ${name}. ${error.message.slice(0, SHOWN_CHARACTERS)}`);
     }
   }
 }

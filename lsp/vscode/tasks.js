@@ -43,7 +43,7 @@ async function upload() {
     settings(uri).get("port") ||
     process.env.MINILANG_PORT ||
     (await vscode.window.showInputBox({
-      prompt: "The controller's port. The setting minilang.port remembers it.",
+      prompt: "Enter the controller's port. If you put it in the setting minilang.port, you are not asked again.",
       placeHolder: "COM3, /dev/ttyUSB0 or socket://host:22222",
     }));
   if (port) {

@@ -4,7 +4,7 @@ const vscode = require("vscode");
 const { locate } = require("./locate");
 
 const LANGUAGE = "minilog";
-const CHOOSE = "Choose the Program…";
+const CHOOSE = "Select the minilang File…";
 const OPEN_SETTING = "Open the Setting";
 
 function settings(uri) {
@@ -19,8 +19,8 @@ function minilangCommand() {
   if (!command) {
     offerToChoose(
       setting
-        ? `The setting minilang.path is ${setting}, but there is no such program.`
-        : "Cannot find minilang in this folder's .venv or on PATH. Install it, or set minilang.path.",
+        ? `Cannot find minilang at ${setting}. Correct the setting minilang.path, or make it empty.`
+        : "Cannot find minilang in this folder's .venv or on PATH. Install it, or enter where it is in the setting minilang.path.",
     );
   }
   return command;
@@ -31,7 +31,7 @@ async function offerToChoose(problem) {
   if (answer === OPEN_SETTING) {
     await vscode.commands.executeCommand("workbench.action.openSettings", "minilang.path");
   } else if (answer === CHOOSE) {
-    const [chosen] = (await vscode.window.showOpenDialog({ title: "The minilang program" })) ?? [];
+    const [chosen] = (await vscode.window.showOpenDialog({ title: "Select minilang (on Windows, minilang.exe)" })) ?? [];
     if (chosen) {
       // A folder's own setting would hide the user's.
       const isSetForFolder = settings().inspect("path").workspaceValue !== undefined;
@@ -44,14 +44,14 @@ async function offerToChoose(problem) {
 async function savedProgram() {
   const document = vscode.window.activeTextEditor?.document;
   if (document?.languageId !== LANGUAGE || document.uri.scheme !== "file") {
-    vscode.window.showErrorMessage("Open a MiniLog program and save it as a file first.");
+    vscode.window.showErrorMessage("This command needs a MiniLog program that is saved as a file. Open or save one, and try again.");
     return undefined;
   }
   const folder = path.dirname(document.uri.fsPath);
   for (const other of vscode.workspace.textDocuments) {
     const isSibling = other.languageId === LANGUAGE && path.dirname(other.uri.fsPath) === folder;
     if (isSibling && other.isDirty && !(await other.save())) {
-      vscode.window.showErrorMessage(`${path.basename(other.uri.fsPath)} was not saved, so nothing was started.`);
+      vscode.window.showErrorMessage(`Nothing was started, because ${path.basename(other.uri.fsPath)} could not be saved. Save it, and try again.`);
       return undefined;
     }
   }

@@ -145,6 +145,8 @@ def _special_phrases(node: n.Instruction) -> dict[str, str]:
             phrases["decimals"] = counted(decimals, "decimal")
         case n.Repeat(count):
             phrases["count"] = counted(_phrase(count), "time")
+        case n.Jump(target):
+            phrases["where"] = _way_to(target)
         case n.Call(o.LabelTarget() | o.ProgramTarget() as target, din=True):
             phrases["target"] = f"the subroutine at {_target(target)}"
         case n.SetAutostart(""):
@@ -182,6 +184,12 @@ def _phrase(part: object) -> str:
         case tuple():
             return ", ".join(map(_phrase, part))
     return _target(part) if isinstance(part, o.Target) else str(part)
+
+
+def _way_to(target: o.Target) -> str:
+    if isinstance(target, o.OffsetTarget) and target.lines not in (o.Number(0), o.Number(1)):
+        return f"{_phrase(target.lines)} lines {'down' if target.direction > 0 else 'up'}"
+    return f"to {_target(target)}"
 
 
 def _target(target: o.Target) -> str:

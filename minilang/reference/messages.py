@@ -29,7 +29,7 @@ def move_already_held(axis_name: str) -> str:
 
 
 def cannot_creep(axis_name: str) -> str:
-    return f"axis {axis_name} cannot creep: P04 is 0 Hz"
+    return f"axis {axis_name} cannot make a slow move (vE): its speed P04 is 0 Hz"
 
 
 def power_off(axis_name: str, *, certain: bool = True) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lark import UnexpectedInput, UnexpectedToken
 
+from minilang.support.files import PROGRAM_SUFFIXES
 from minilang.support.wording import shown
 from minilang.syntax.grammar import word_parser
 
@@ -46,6 +47,12 @@ _CAM_WORDS = (
 _INCOMPLETE_G_WORDS = {"G22", "G23", "G79", "G98"}
 _DIN_PIECE = re.compile(rf"G0*4T[\d.]+|[GMNXYZWFSIJK]{_NUMBER}", re.IGNORECASE | re.ASCII)
 _NAME = re.compile(r"(?<=\*)[^*]{1,40}(?=\*$)|(?<=[Pp]\[)[^\]]{1,40}(?=\])")
+_UNIT_ADVICE = {
+    **dict.fromkeys(("mm", "cm", "um", "µm", "deg", "°"), "P03 sets the unit of distances"),
+    **dict.fromkeys(("ms", "s"), "T and TTS count in milliseconds, and G04T in seconds"),
+    "hz": "speeds are in steps per second",
+}
+_WITH_UNIT = re.compile(rf"(.*[0-9])({'|'.join(_UNIT_ADVICE)})", re.IGNORECASE | re.ASCII)
 
 _EXPECTED = {
     "INT": "a whole number",
@@ -97,6 +104,12 @@ def _typing_mistake(word: str, parses: Callable[[str], bool]) -> Cause | None:
         return Cause("this comment is never closed", "end it with `)` on the same line")
     if re.fullmatch(r"(?i)(D\d *)?<[^>]*", word):
         return Cause("this text is never closed", "end it with `>` on the same line")
+    if word.lower().endswith(PROGRAM_SUFFIXES):
+        help = "in a program, call it with UP[name]; in Python, give a Path and not a str"
+        return Cause(f"{shown(word)} looks like a file name, not an instruction", help)
+    if (found := _WITH_UNIT.fullmatch(word)) and found[2] != "S" and parses(found[1]):
+        help = f"write only the number: {_UNIT_ADVICE[found[2].lower()]}"
+        return Cause(f"a number takes no unit such as {shown(found[2])}", help)
     head, semicolon, tail = word.partition(";")
     if semicolon and not tail[:1].isdigit() and parses(head):
         help = "put a blank before `;`"
@@ -135,7 +148,7 @@ def _unexpected(word: str, error: UnexpectedInput) -> Cause:
         message = f"U+{ord(rest[0]):04X} ({name}) cannot be part of an instruction"
         return Cause(message, "remove it, or start a comment with `;`")
     if not good:
-        remark = "if it is a remark, start a comment with `;`"
+        remark = "if it is a comment, put `;` before it"
         return Cause(f"{shown(word)} is not a MiniLog instruction", remark)
     expected = _expected(error)
     if len(expected) > _MAX_LISTED:

@@ -18,7 +18,7 @@ def explained(*words):
         ("XP14S50000", ["error[parameter-value]"]),
         ("XP99S1", ["parameter 99 is out of range"]),
         ("ZA–R[R2]vvE3R", ["Z to position -R[R2]", "input 3 is off", "whose number R2 holds"]),
-        ("NN-4", ["4 lines above if the last test was not met"]),
+        ("NN-4", ["4 lines up if the last test was not met"]),
         ("UEP[stage]N*HOME*", ["label *HOME* of the program stage if the last test was met"]),
         ("X#H", ["axis X is not standing"]),
         ("M04", ["output 1 off and output 2 on"]),

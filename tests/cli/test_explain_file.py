@@ -25,7 +25,7 @@ def test_each_line_is_followed_by_its_words_and_the_end_by_who_uses_what(explain
         "| A3S Turns output 3 (lamp) on.",
         "3 |",
         "4 | N-2",
-        "| N-2 Jumps to the line 2 lines above. That is line 2.",
+        "| N-2 Jumps 2 lines up. That is line 2.",
         "",
         "Register or port Set on line Read on line",
         "R1 (count) 1, 2 2",

@@ -113,6 +113,11 @@ def test_every_bad_word_is_reported_in_one_pass():
     [
         ("R1S1,5", "syntax-error", "decimal comma"),
         ("2500", "syntax-error", "stands alone"),
+        ("X+2mm", "syntax-error", "P03 sets the unit"),
+        ("T2s", "syntax-error", "T and TTS count in milliseconds"),
+        ("XP14S500Hz", "syntax-error", "no unit such as `Hz`"),
+        ("scan.mlg", "syntax-error", "looks like a file name"),
+        ("C:\\jobs\\LINE.APR", "syntax-error", "give a Path"),
         ("E^5S1", "syntax-error", "S (on) or R (off)"),
         ("XP14", "syntax-error", "`R` or `S`"),
         ("AG1S101", "syntax-error", "eight digits"),

@@ -25,7 +25,7 @@ _DIFF_COLOURS = {"+": "green", "-": "red", "@": "cyan"}
 def fmt_command(
     paths: tuple[Path, ...], check: bool, diff: bool, labels: bool, stdin_filename: Path | None
 ) -> None:
-    """Tidy case, dashes, spacing and comments.
+    """Tidy upper and lower case, dashes, spacing and comments.
 
     A PATH is a file, a folder, or - for stdin. No line moves, and the program does what it did.
     Without --labels, the controller even gets the same bytes as before.
