@@ -17,7 +17,7 @@ def check(analysis: Analysis) -> Iterator[Finding]:
         return
     yield from _idle_loops(analysis)
     if analysis.loops:
-        from minilang.lint.rules.loop_exits import check_exits  # it brings a whole interpreter
+        from minilang.lint.loop_exits import check_exits  # it brings a whole interpreter
 
         yield from check_exits(analysis)
 

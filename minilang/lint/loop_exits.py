@@ -1,4 +1,4 @@
-"""Says what is wrong with the exit tests of a loop. loops.py declares these rules."""
+"""Says what is wrong with the exit tests of a loop. rules/loops.py declares these rules."""
 
 import math
 from collections.abc import Iterator
