@@ -30,7 +30,7 @@ from minilang.machine.request import RunRequest
 from minilang.reference.limits import REGISTERS
 from minilang.runtime.warnings import RunWarnings
 from minilang.semantics.config import usable_names
-from minilang.semantics.names import NOUNS, Address, Names
+from minilang.semantics.names import NOUNS, Names, RegisterOrPort
 from minilang.semantics.usage import nodes_in
 from minilang.support import arguments
 from minilang.support.wording import shown, suggestion
@@ -269,7 +269,7 @@ class ConnectedMachine:
         self._warnings.append(text)
         self._on_warning.post(text)
 
-    def _find(self, name: str) -> tuple[Address, SignalRef | None]:
+    def _find(self, name: str) -> tuple[RegisterOrPort, SignalRef | None]:
         machine, names = self._connection.machine, self._names
         address = names.find(arguments.text(name, "the name of a signal"))
         if address is None:
