@@ -33,9 +33,6 @@ class RegisterOrPort(NamedTuple):
         return f"{self.prefix}{self.number}"
 
 
-Address = RegisterOrPort
-
-
 def parse_address(text: str) -> RegisterOrPort | None:
     """Read `R12`, `e1` or `AD2`. The number may be out of range."""
     found = _ADDRESS.fullmatch(text)
