@@ -15,7 +15,8 @@ from contextlib import suppress
 from minilang.drivers.link_errors import BusyError, StoppedError
 from minilang.drivers.port import PortSettings
 from minilang.drivers.port_identity import identities
-from minilang.drivers.registry import FOLDER_VARIABLE, Holder, Registry, StopAnswer
+from minilang.drivers.registry import FOLDER_VARIABLE, Holder, Registry
+from minilang.drivers.stop_report import StopReport
 
 POLL_S = 0.02
 LONGEST_STOP_S = 45.0  # an owner may try for 15 s to get its stop through, and then waits 15 s
@@ -39,7 +40,7 @@ class PortUse:
         private: bool = False,
     ) -> None:
         self.on_stop_request: Callable[[], None] | None = None
-        self.answer: StopAnswer | None = None  # how the last stop of the machine went
+        self.answer: StopReport | None = None  # how the last stop of the machine went
         self.drivers: list[str] = []  # of the devices on the port, if they are known
         self.was_stopped = False  # from then on, it may give no order
         self.is_cut_off = False  # it was the owner, and may not even read

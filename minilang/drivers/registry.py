@@ -18,6 +18,8 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
+from minilang.drivers.stop_report import StopReport
+
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
@@ -42,13 +44,6 @@ class Holder(msgspec.Struct, kw_only=True):
 
     def __str__(self) -> str:
         return f"`{self.command}` (process {self.pid}, since {self.since})"
-
-
-class StopAnswer(msgspec.Struct):
-    """What an owner that stopped its machine failed to do, each with the reason."""
-
-    not_stopped: dict[str, str] = {}
-    not_safe: dict[str, str] = {}
 
 
 class Registry:
@@ -93,7 +88,7 @@ class Registry:
             self._own_locks[holder.token] = lock
         self._path(holder.token, "json").write_bytes(msgspec.json.encode(holder))
 
-    def remove(self, holder: Holder, answer: StopAnswer | None = None) -> None:
+    def remove(self, holder: Holder, answer: StopReport | None = None) -> None:
         """Take away an entry of this process. It may be repeated."""
         if (lock := self._own_locks.pop(holder.token, None)) and holder.pid == os.getpid():
             if answer:
@@ -116,10 +111,10 @@ class Registry:
         with suppress(OSError):
             self._path(holder.token, "stop").unlink()
 
-    def answer_of(self, holder: Holder) -> StopAnswer | None:
+    def answer_of(self, holder: Holder) -> StopReport | None:
         with suppress(OSError, msgspec.DecodeError):
             answer = self._path(holder.token, "answer").read_bytes()
-            return msgspec.json.decode(answer, type=StopAnswer)
+            return msgspec.json.decode(answer, type=StopReport)
         return None
 
     def _path(self, token: str, suffix: str) -> Path:

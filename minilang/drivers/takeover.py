@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 from minilang.drivers.ownership import LONGEST_STOP_S, POLL_S
 from minilang.drivers.port_identity import identities
-from minilang.drivers.registry import Holder, Registry, StopAnswer
+from minilang.drivers.registry import Holder, Registry
+from minilang.drivers.stop_report import StopReport
 
 ANSWER_TIMEOUT_S = 2.0
 _READER_TIMEOUT_S = 0.3  # a reader moves nothing, and is at most in the way
@@ -19,7 +20,7 @@ class Takeover:
 
     ended: list[Holder] = field(default_factory=list)  # owners that have let go
     silent: list[Holder] = field(default_factory=list)  # owners that have not
-    answers: list[StopAnswer] = field(default_factory=list)  # of runs that stopped their machines
+    answers: list[StopReport] = field(default_factory=list)  # of runs that stopped their machines
     drivers: set[str] = field(default_factory=set)  # on the port, as far as its holders knew
 
     def failures(self, but: Collection[str] = ()) -> list[str]:
@@ -28,18 +29,7 @@ class Takeover:
             f"{owner} does not react, and may move the machine again; end that process"
             for owner in self.silent
         ]
-        for answer in self.answers:
-            not_stopped = {name: why for name, why in answer.not_stopped.items() if name not in but}
-            not_safe = {name: why for name, why in answer.not_safe.items() if name not in but}
-            lines += describe_failures(not_stopped, not_safe)
-        return lines
-
-
-def describe_failures(not_stopped: dict[str, str], not_safe: dict[str, str]) -> list[str]:
-    return [
-        *(f"axis {name} MAY STILL BE MOVING: {why}" for name, why in not_stopped.items()),
-        *(f"{name} was NOT made safe: {why}" for name, why in not_safe.items()),
-    ]
+        return lines + [line for answer in self.answers for line in answer.failures(but)]
 
 
 @contextmanager

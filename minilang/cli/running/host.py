@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from minilang.drivers.takeover import describe_failures
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import MinilangError, ProgramError
 from minilang.machine.host.job import HostResult, Operator
 from minilang.machine.host.run import HostRun
@@ -86,7 +86,7 @@ def _echo_errors(outcome: RunOutcome) -> None:
     assert isinstance(result, HostResult)
     if cause and not isinstance(cause, MinilangError | KeyboardInterrupt):
         traceback.print_exception(cause)
-    errors = describe_failures(result.not_stopped, result.not_safe)
+    errors = StopReport(result.not_stopped, result.not_safe).failures()
     if result.status == "error" and not result.diagnostics:
         errors.insert(0, result.message or "")
     for error in errors:

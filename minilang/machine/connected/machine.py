@@ -10,6 +10,7 @@ from typing import Self
 
 from minilang.drivers.settings import SignalRef
 from minilang.drivers.signals import to_raw
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import AbortedError, DeviceError, InputError, ProgramError
 from minilang.machine.connected import guards
 from minilang.machine.connected.axis import ConnectedAxis, KnownStops
@@ -23,7 +24,6 @@ from minilang.machine.host.current_machine import current_machine
 from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.outside_stop import stop_from_outside
 from minilang.machine.host.snapshot import LiveView, Snapshot
-from minilang.machine.host.stopping import StopReport
 from minilang.machine.host.worker import ANY_AXIS, WorkerCall, instant
 from minilang.machine.preparation import prepared_run
 from minilang.machine.request import RunRequest

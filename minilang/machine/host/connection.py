@@ -14,13 +14,13 @@ from weakref import WeakSet
 
 from minilang.drivers.link_errors import StoppedError
 from minilang.drivers.ownership import STOPPED
-from minilang.drivers.takeover import describe_failures
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import AbortedError, DeviceError, InputError, MinilangError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.pacing import POLL_S, PacedClock
 from minilang.machine.host.session import Session
-from minilang.machine.host.stopping import STANDSTILL_TIMEOUT_S, StopReport
+from minilang.machine.host.stopping import STANDSTILL_TIMEOUT_S
 from minilang.machine.host.worker import RoutedWarnings, Worker, WorkerCall
 from minilang.runtime.controller import Options
 from minilang.runtime.warnings import RunWarnings
@@ -149,7 +149,7 @@ class Connection:
         return fault
 
     def describe_failed_stop(self) -> str:
-        return "; ".join(describe_failures(self.report.not_stopped, self.report.not_safe))
+        return "; ".join(self.report.failures())
 
     def _note_caller(self) -> None:
         """Raise for a stop that came between two orders of this thread, or its loop would go on."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from minilang.drivers.link_errors import StoppedError
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import AbortedError, DeviceError, MinilangError
 from minilang.lint.config import usable_settings
 from minilang.machine.checks.homing import move_before_homing
@@ -14,7 +15,6 @@ from minilang.machine.file.model import Machine
 from minilang.machine.host.callbacks import BackgroundCallback
 from minilang.machine.host.pausing import HELD, PauseGate
 from minilang.machine.host.session import Session
-from minilang.machine.host.stopping import StopReport
 from minilang.machine.host.survey import ProgramRefusedError, require_standing
 from minilang.machine.request import PreparedRun, RunOutcome
 from minilang.recording.assembly import interpreter_on

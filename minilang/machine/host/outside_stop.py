@@ -9,11 +9,12 @@ from minilang.drivers.contract import NativeAxis, Warn
 from minilang.drivers.link import Link
 from minilang.drivers.registry import Holder
 from minilang.drivers.retrying import keep_trying
-from minilang.drivers.takeover import Takeover, describe_failures, taking_over
+from minilang.drivers.stop_report import StopReport
+from minilang.drivers.takeover import Takeover, taking_over
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.host.hardware import Hardware
-from minilang.machine.host.stopping import StopReport, safe_values, stop_machine
+from minilang.machine.host.stopping import safe_values, stop_machine
 from minilang.reference.parameters import PARAMETERS, P
 
 
@@ -107,7 +108,7 @@ def _summary(hardware: Hardware, results: list[tuple[Takeover, StopReport]]) -> 
     stop.ended = list({(h.pid, h.command): h for each in takeovers for h in each.ended}.values())
     # What an owner could not do counts only if it was not done here.
     settled = {*stop.standing, *stop.safe, *total.not_stopped, *total.not_safe}
-    failures = describe_failures(total.not_stopped, total.not_safe)
+    failures = total.failures()
     failures += [line for each in takeovers for line in each.failures(but=settled)]
     stop.failures = list(dict.fromkeys(failures))
     return stop

@@ -12,6 +12,7 @@ from minilang.drivers.axis_tracker import MIN_START_TIMEOUT_S
 from minilang.drivers.clock import RealClock
 from minilang.drivers.contract import Warn
 from minilang.drivers.signal_axis import SignalAxisSettings
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.hardware import Hardware
@@ -20,7 +21,7 @@ from minilang.machine.host.pacing import PacedClock
 from minilang.machine.host.polls import safeguard_polls, state_polls
 from minilang.machine.host.safeguards import require_interlock
 from minilang.machine.host.scheduler import Scheduler
-from minilang.machine.host.stopping import StopReport, stop_machine
+from minilang.machine.host.stopping import stop_machine
 from minilang.machine.host.survey import Survey, held_parameters, require_standing, survey_machine
 from minilang.machine.host.watching import Watcher
 from minilang.reference.limits import AXIS_NUMBERS

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from minilang.drivers.contract import NativeState
 from minilang.drivers.settings import SignalRef
-from minilang.drivers.takeover import describe_failures
 from minilang.errors import DeviceError
 from minilang.machine.host.connection import Connection
 from minilang.machine.host.job import JobState
@@ -97,7 +96,7 @@ class LiveView:
             connection.closed.is_set(),
             connection.last_cause,
             connection.stopping_for,
-            describe_failures(connection.report.not_stopped, connection.report.not_safe),
+            connection.report.failures(),
         )
 
     def _read_next(self) -> None:

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import zip_longest
 from typing import Protocol
@@ -14,8 +14,8 @@ from minilang.drivers.axis_tracker import MOVING_STATE_AGE_S
 from minilang.drivers.contract import NativeAxis, Warn
 from minilang.drivers.link import Link
 from minilang.drivers.link_errors import LinkError, ReplyError
-from minilang.drivers.registry import StopAnswer
 from minilang.drivers.settings import SignalRef
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import DeviceError
 from minilang.machine.file.model import Machine
 from minilang.machine.host.hardware import Hardware
@@ -23,14 +23,6 @@ from minilang.machine.host.hardware import Hardware
 STANDSTILL_TIMEOUT_S = 15.0  # the slowest ramp takes 10 s from the highest speed
 _STOPS_FIRST_S = 0.1  # how long safe outputs wait for the stops on other links
 _NOT_TRIED = "it was not tried"
-
-
-@dataclass
-class StopReport:
-    """What a stop failed to do, each with its reason."""
-
-    not_stopped: dict[str, str] = field(default_factory=dict)  # by axis
-    not_safe: dict[str, str] = field(default_factory=dict)  # by "output 1" or "register 101"
 
 
 class StoppableAxis(Protocol):
@@ -91,7 +83,7 @@ def stop_machine(
         if program_thread:
             program_thread.join()
     for link in hardware.links.values():
-        link.use.answer = StopAnswer(report.not_stopped, report.not_safe)
+        link.use.answer = report
     return report
 
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar, cast
 
+from minilang.drivers.stop_report import StopReport
 from minilang.errors import AbortedError, DeviceError, InputError, ProgramError
 from minilang.machine.host.job import HostJob, Operator
 from minilang.machine.host.pacing import PacedClock
 from minilang.machine.host.safeguards import InterlockError
 from minilang.machine.host.scheduler import Scheduler
 from minilang.machine.host.session import Session
-from minilang.machine.host.stopping import StopReport
 from minilang.recording.assembly import build_controller
 from minilang.recording.recorder import Recorder
 from minilang.reference.parameters import P
