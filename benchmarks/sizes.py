@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from benchmarks.figure import Figure, show
 from benchmarks.process import Usage, timed
-from minilang.support.limits import MAX_INSTRUCTIONS, MAX_LINES, MAX_TOML_KEYS
+from minilang.support.limits import MAX_FILE_LINES, MAX_INSTRUCTIONS, MAX_TOML_KEYS
 
 GROWTH_LIMIT = 12
 MEMORY_LIMIT_MB = 1000
@@ -67,7 +67,7 @@ CASES = (
     Case("`X+100 H` lines", _program(lambda n: "X+100 H\n"), PAIRS, {RUN: 0, CHECK: 1}),
     Case("lines that all differ", _program(lambda n: f"R1S{n} XA{n}\n"), PAIRS, {RUN: 0, CHECK: 1}),
     Case("instructions on one line", _program(lambda n: "R1+100 "), 2 * PAIRS, {RUN: 0, CHECK: 1}),
-    Case("empty lines", _program(lambda n: "\n"), MAX_LINES, {RUN: 0, CHECK: 0}),
+    Case("empty lines", _program(lambda n: "\n"), MAX_FILE_LINES, {RUN: 0, CHECK: 0}),
     Case("junk words", _program(lambda n: "? "), 2 * PAIRS, {RUN: 1, CHECK: 1}),
     Case("chained files", _chain, 3000, {RUN: 0, CHECK: 0, "check .": 0}),
     Case("parts of deep TOML keys", _deep_keys, MAX_TOML_KEYS, {TEST: 2}),

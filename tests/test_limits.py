@@ -29,9 +29,9 @@ def test_too_many_lines(command, tmp_path):
 @pytest.mark.parametrize(
     ("limit", "piece"),
     [
-        ("MAX_LINES", "\n"),
-        ("MAX_LINES", "H\r\n"),
-        ("MAX_LINES", "\r"),
+        ("MAX_FILE_LINES", "\n"),
+        ("MAX_FILE_LINES", "H\r\n"),
+        ("MAX_FILE_LINES", "\r"),
         ("MAX_INSTRUCTIONS", "H "),
         ("MAX_INSTRUCTIONS", "? (x)\n"),
         ("MAX_COMMENTS", "()"),

@@ -13,7 +13,7 @@ from minilang.semantics.config import controller_for
 from minilang.semantics.targets import target_of
 from minilang.support.decoding import WINDOWS_1252, decode
 from minilang.support.files import BACKUP_MANIFEST, PROGRAM_SUFFIXES, read_bytes
-from minilang.support.limits import MAX_FILE_BYTES, MAX_INSTRUCTIONS, MAX_LINES
+from minilang.support.limits import MAX_FILE_BYTES, MAX_FILE_LINES, MAX_INSTRUCTIONS
 from minilang.syntax.operands import ProgramTarget
 from minilang.syntax.parser import parse_text
 from minilang.syntax.program import Program
@@ -45,7 +45,7 @@ class _Size(NamedTuple):
         )
 
     def require_within_limits(self, main: Program) -> None:
-        limits = (MAX_LINES, MAX_INSTRUCTIONS, MAX_FILE_BYTES)
+        limits = (MAX_FILE_LINES, MAX_INSTRUCTIONS, MAX_FILE_BYTES)
         for noun, count, limit in zip(self._fields, self, limits, strict=True):
             if count > limit:
                 raise TooLargeError(

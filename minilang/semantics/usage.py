@@ -76,6 +76,12 @@ def named_axes(programs: Iterable[Program]) -> list[int]:
     return sorted({axis for node in nodes_in(programs) for axis in usage_of(node).axes})
 
 
+def written_parameters(programs: Iterable[Program]) -> set[tuple[int, int]]:
+    """List the parameters that the programs set, each as its axis and its number."""
+    written = (node.parameter for node in nodes_in(programs) if isinstance(node, n.SetParameter))
+    return {(parameter.axis, parameter.number) for parameter in written}
+
+
 def group_ports(group: int) -> range:
     first = (group - 1) * PORTS_PER_GROUP + 1
     return range(first, first + PORTS_PER_GROUP)

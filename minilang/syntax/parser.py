@@ -11,8 +11,8 @@ from minilang.support.decoding import read_text
 from minilang.support.limits import (
     MAX_COMMENTS,
     MAX_FILE_BYTES,
+    MAX_FILE_LINES,
     MAX_INSTRUCTIONS,
-    MAX_LINES,
 )
 from minilang.support.wording import shown
 from minilang.syntax.causes import Cause
@@ -76,8 +76,8 @@ def _rows_within_limits(text: str, label: str) -> list[str]:
     if len(text) > MAX_FILE_BYTES:
         raise _too_large(label, "it is larger than 8 MB")
     breaks = text.count("\n") + text.count("\r") - text.count("\r\n")
-    if breaks + (not text.endswith(("\r", "\n"))) > MAX_LINES:
-        raise _too_large(label, f"it has more than {MAX_LINES:,} lines")
+    if breaks + (not text.endswith(("\r", "\n"))) > MAX_FILE_LINES:
+        raise _too_large(label, f"it has more than {MAX_FILE_LINES:,} lines")
     return rows_with_endings(text)
 
 

@@ -14,7 +14,7 @@ from minilang.reference.parameters import P
 from minilang.semantics.folder import ProgramFinder
 from minilang.semantics.ranges import out_of_range
 from minilang.semantics.runnable import RunTarget, refusals
-from minilang.semantics.usage import nodes_in, usage_of
+from minilang.semantics.usage import usage_of, written_parameters
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
@@ -67,10 +67,7 @@ class _Preflight:
         self._programs = programs
         self._machine = machine
         self._entries = entries
-        written = {
-            node.parameter for node in nodes_in(programs) if isinstance(node, n.SetParameter)
-        }
-        self._set_parameters = {(p.axis, p.number) for p in written}
+        self._set_parameters = written_parameters(programs)
         for number, axis in machine.axes.items():
             self._set_parameters |= {(number, p) for p in axis.settings.parameters}
 

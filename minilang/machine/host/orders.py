@@ -18,8 +18,7 @@ from minilang.runtime.axis import ControlledAxis, EmergencyStopError
 from minilang.runtime.instructions.motion import standstill
 from minilang.runtime.ports import Direction
 from minilang.semantics.names import RegisterOrPort
-from minilang.semantics.usage import nodes_in
-from minilang.syntax import nodes as n
+from minilang.semantics.usage import written_parameters
 from minilang.syntax.program import Program
 
 
@@ -142,8 +141,7 @@ def refuse_job(worker: Worker, job: HostJob, refusal: ProgramError) -> None:
 
 def note_drive_parameters(worker: Worker, programs: Sequence[Program]) -> None:
     """Read each drive parameter before it is first written, or `CR` would set the factory's."""
-    written = (node.parameter for node in nodes_in(programs) if isinstance(node, n.SetParameter))
-    for number, parameter in {(p.axis, p.number) for p in written} - worker.known_parameters:
+    for number, parameter in written_parameters(programs) - worker.known_parameters:
         is_in_file = parameter in worker.session.machine.axes[number].settings.parameters
         if PARAMETERS[parameter].role is Role.DRIVE and not is_in_file:
             axis = worker.controller.axes[number]

@@ -21,7 +21,6 @@ _ALL_SIGNALS_S = 0.25
 @dataclass(frozen=True)
 class Snapshot:
     status: MachineStatus  # a signal is None until it has been read
-    display: list[str] = field(default_factory=lambda: ["", "", "", ""])
     units_per_step: dict[str, float] = field(default_factory=dict)  # P03, by axis
     unit_codes: dict[str, int] = field(default_factory=dict)  # P02, by axis
     job_state: JobState | None = None  # None with no job
@@ -86,7 +85,6 @@ class LiveView:
         wait = job.wait if job else None
         return Snapshot(
             status,
-            worker.operator.terminal.rows(),
             {axis.name: axis.read_parameter(P.UNITS_PER_STEP) for axis in axes.values()},
             {axis.name: int(axis.read_parameter(P.UNIT)) for axis in axes.values()},
             job.state if job else None,

@@ -15,7 +15,7 @@ from minilang.machine.file.model import Machine, MachineAxis
 from minilang.machine.host.hardware import Hardware
 from minilang.machine.host.safeguards import require_interlock
 from minilang.reference.parameters import PARAMETERS, P, Role
-from minilang.semantics.usage import named_axes, nodes_in, usage_of
+from minilang.semantics.usage import named_axes, nodes_in, usage_of, written_parameters
 from minilang.syntax import nodes as n
 from minilang.syntax.diagnostic import Diagnostic
 from minilang.syntax.program import Program
@@ -116,13 +116,8 @@ def _reset_values(number: int, axis: DeviceAxis, programs: Sequence[Program]) ->
     """Read the drive parameters that a `CR` would set back, or they would get factory values."""
     if not any(isinstance(node, n.ResetController) for node in nodes_in(programs)):
         return {}
-    written = sorted(_written_parameters(number, programs))
+    written = sorted(p for axis_number, p in written_parameters(programs) if axis_number == number)
     return {p: axis.read_parameter(p) for p in written if PARAMETERS[p].role is Role.DRIVE}
-
-
-def _written_parameters(axis_number: int, programs: Sequence[Program]) -> set[int]:
-    writes = (node.parameter for node in nodes_in(programs) if isinstance(node, n.SetParameter))
-    return {parameter.number for parameter in writes if parameter.axis == axis_number}
 
 
 def _used_axes(programs: Sequence[Program], axes: Iterable[int]) -> set[int]:
@@ -135,8 +130,8 @@ def _warn_of_risks(
 ) -> None:
     settings, table = rules.settings, f"[axes.{rules.name}]"
     own_unit = axis.native.held_parameters().get(P.UNITS_PER_STEP, 1)
-    sets_unit = P.UNITS_PER_STEP in {*settings.parameters, *_written_parameters(number, programs)}
-    if own_unit != 1 and not sets_unit:
+    program_sets_unit = (number, P.UNITS_PER_STEP) in written_parameters(programs)
+    if own_unit != 1 and not (program_sets_unit or P.UNITS_PER_STEP in settings.parameters):
         factor = f"{rules.units(own_unit):.10f}".rstrip("0").rstrip(".")
         warn(
             f"{rules.device} counts axis {rules.name} in a unit of its own, but this run counts in "
