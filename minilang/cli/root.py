@@ -6,6 +6,7 @@ import gc
 import importlib
 import io
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -20,6 +21,7 @@ from minilang.support.garbage import without_cycle_collection
 from minilang.support.wording import plain, suggestion
 
 EXIT_INTERRUPTED = 130
+_DECIMAL_COMMA = r"'[^']*\d,\d"  # in the quoted value that a message begins with
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _BAD_PATH = (errno.EACCES, errno.ENAMETOOLONG)  # even Path.exists raises these
 PATH = click.Path(path_type=Path)
@@ -104,6 +106,8 @@ def _reporting_errors(ctx: click.Context) -> Iterator[None]:
     except click.exceptions.NoArgsIsHelpError:
         raise
     except click.UsageError as error:
+        if isinstance(error, click.BadParameter) and re.match(_DECIMAL_COMMA, error.message):
+            error.add_note("A decimal number has a point and no comma, as in 1.5.")
         error.add_note(f"See `{(error.ctx or ctx).command_path} --help`.")
         _report(f"error: {error.format_message()}", error)
         ctx.exit(error.exit_code)

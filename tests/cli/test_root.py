@@ -24,6 +24,20 @@ def test_a_mistyped_command_gets_a_suggestion():
     assert "did you mean 'check'?" in cli("chek").stderr
 
 
+@pytest.mark.parametrize(
+    ("arguments", "has_comma"),
+    [
+        (["--max-time", "1,5"], True),
+        (["--set", "R1=-0,25"], True),
+        (["--input", "1=1@0,5"], True),
+        (["--max-time", "soon"], False),
+    ],
+)
+def test_a_decimal_comma_is_refused_with_advice(arguments, has_comma):
+    result = cli("run", SAMPLES / "raster.mlg", *arguments)
+    assert (result.exit_code, "has a point and no comma" in result.stderr) == (2, has_comma)
+
+
 def test_no_command_lists_them():
     assert "upload" in cli().output
 
