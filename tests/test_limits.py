@@ -40,7 +40,7 @@ def test_too_many_lines(command, tmp_path):
 def test_a_limit_is_the_last_size_that_opens(limit, piece, monkeypatch):
     monkeypatch.setattr(parser, limit, 50)
     assert minilang.parse(piece * 50).text == piece * 50
-    with pytest.raises(InputError, match=f"more than 50 {limit[4:].lower()}"):
+    with pytest.raises(InputError, match=f"more than 50 {limit.split('_')[-1].lower()}"):
         minilang.parse(piece * 51)
 
 
