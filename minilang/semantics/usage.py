@@ -47,7 +47,7 @@ def usage_of(node: n.Instruction) -> Usage:
     inputs, outputs = _ports(node, parts)
     analog = [part for part in (node, *parts) if isinstance(part, o.AnalogInput | n.ReadAnalog)]
     return Usage(
-        axes=_axes(parameter or node),
+        axes=_axes(node),
         parameter=parameter,
         inputs=inputs,
         outputs=outputs,
@@ -73,7 +73,7 @@ def nodes_in(programs: Iterable[Program]) -> set[n.Instruction]:
 
 
 def named_axes(programs: Iterable[Program]) -> list[int]:
-    return sorted({axis for node in nodes_in(programs) for axis in usage_of(node).axes})
+    return sorted({axis for node in nodes_in(programs) for axis in _axes(node)})
 
 
 def written_parameters(programs: Iterable[Program]) -> set[tuple[int, int]]:
@@ -90,7 +90,8 @@ def group_ports(group: int) -> range:
 def _axes(node: Node) -> tuple[int, ...]:
     if isinstance(node, n.HomeAxes):
         return node.axes
-    return (node.axis,) if hasattr(node, "axis") else ()
+    # An instruction names its axis itself, or in a parameter such as XP14.
+    return tuple(each.axis for each in (node, *vars(node).values()) if hasattr(each, "axis"))
 
 
 def _ports(node: n.Instruction, parts: list[Node]) -> tuple[Sequence[int], Sequence[int]]:
