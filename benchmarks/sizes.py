@@ -1,5 +1,6 @@
 """Large inputs: cost in line with size below the limits, and a quick refusal beyond them."""
 
+import statistics
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -133,8 +134,12 @@ def _title(case: Case, command: str) -> str:
 
 
 def _growth(case: Case, command: str) -> Figure:
-    small, large = (_usage(case, size, command) for size in (case.size // 10, case.size))
-    slower, larger = large.cpu_s / small.cpu_s, large.peak_mb / small.peak_mb
+    # One short run may fall into a fast moment of the computer, so four surround the long one.
+    tenth = case.size // 10
+    runs = [_usage(case, size, command) for size in (tenth, tenth, case.size, tenth, tenth)]
+    large = runs.pop(2)
+    slower = large.cpu_s / statistics.mean(small.cpu_s for small in runs)
+    larger = large.peak_mb / runs[0].peak_mb
     return Figure(
         _title(case, command),
         f"{large.cpu_s:.1f} s, {large.peak_mb:.0f} MB: {slower:.1f} x and {larger:.1f} x a tenth",
