@@ -82,7 +82,7 @@ def _enter_everywhere(flow: Propagation, needed: list[tuple[Program, Word]]) -> 
     return starts
 
 
-def _pointers_and_sources(nodes: set[n.Instruction]) -> set[int]:
+def _pointers_and_sources(nodes: list[n.Instruction]) -> set[int]:
     """Collect the pointers, and all registers that they are computed from or compared with."""
     found: list[int] = []
     sources: dict[int, set[int]] = {}
@@ -131,7 +131,7 @@ def _registers_in(value: Range) -> range:
 class _IntervalAnalysis:
     """Carries the intervals of the `followed` registers along the edges that `flow` has found."""
 
-    def __init__(self, flow: Propagation, nodes: set[n.Instruction], followed: set[int]) -> None:
+    def __init__(self, flow: Propagation, nodes: list[n.Instruction], followed: set[int]) -> None:
         self.before: dict[tuple[Program, Word], _State] = {}
         self._flow = flow
         self._followed = followed

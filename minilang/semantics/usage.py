@@ -68,8 +68,10 @@ def pointers_of(node: n.Instruction | None) -> list[int]:
     return [register.number for register in registers_in(node) if register.indirect]
 
 
-def nodes_in(programs: Iterable[Program]) -> set[n.Instruction]:
-    return {word.node for program in programs for word in program.words() if word.node}
+def nodes_in(programs: Iterable[Program]) -> list[n.Instruction]:
+    """List each different instruction once, in the order of the text."""
+    nodes = (word.node for program in programs for word in program.words() if word.node)
+    return list(dict.fromkeys(nodes))
 
 
 def named_axes(programs: Iterable[Program]) -> list[int]:
