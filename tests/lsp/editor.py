@@ -3,6 +3,8 @@
 import asyncio
 import itertools
 import re
+import sys
+from pathlib import Path
 
 import pytest
 from lsprotocol import types
@@ -11,9 +13,11 @@ from pygls.uris import to_fs_path
 from pytest_lsp import ClientServerConfig, LanguageClient, client_capabilities
 from pytest_lsp.client import DEFAULT_CLIENT_FEATURES, register_lsp_features
 
-from tests.support import COMMAND
+from tests.support import COMMAND, UNDER_WINE
 
 DEADLINE_S = 60
+WINE_COMMAND = [sys.executable, str(Path(__file__).with_name("under_wine.py"))]
+SERVER_COMMAND = [*(WINE_COMMAND if UNDER_WINE else COMMAND), "lsp"]
 _VERSIONS = itertools.count(1)  # never the same twice, even for a document opened again
 shared_loop = pytest.mark.asyncio(loop_scope="session")
 
@@ -38,7 +42,7 @@ def make_client():
     return client
 
 
-SERVER = ClientServerConfig([*COMMAND, "lsp", "--stdio"], make_client)
+SERVER = ClientServerConfig([*SERVER_COMMAND, "--stdio"], make_client)
 
 
 async def initialize(client, name):

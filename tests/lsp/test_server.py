@@ -8,8 +8,7 @@ import pytest_lsp
 from lsprotocol import types
 from pytest_lsp import LanguageClient, client_capabilities
 
-from tests.lsp.editor import SERVER, Editor, rows_of, shared_loop
-from tests.support import COMMAND
+from tests.lsp.editor import SERVER, SERVER_COMMAND, Editor, rows_of, shared_loop
 from tests.syntax.forms import DIRECT_FORMS, PROGRAM_FORMS
 
 
@@ -26,7 +25,7 @@ def test_stdout_is_protocol_only_and_no_driver_is_loaded():
     ]
     bodies = [json.dumps({"jsonrpc": "2.0", **message}).encode() for message in messages]
     sent = b"".join(b"Content-Length: %d\r\n\r\n%s" % (len(body), body) for body in bodies)
-    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "lsp"]
+    command = [sys.executable, "-X", "importtime", *SERVER_COMMAND[1:]]
     done = subprocess.run(command, input=sent, capture_output=True, timeout=100, check=True)
 
     rest, answers = done.stdout, {}
