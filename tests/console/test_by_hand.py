@@ -1,5 +1,7 @@
 """Jogging, homing, switching and typing."""
 
+import threading
+
 import pytest
 from textual import events
 
@@ -43,9 +45,11 @@ def test_a_key_that_was_pressed_during_a_move_does_not_act_after_it(bench):
 
 def test_an_order_that_a_silent_device_has_held_up_is_not_carried_out(bench, monkeypatch):
     with opened(targets.machine_file(bench.path, None, emulate=False)) as control:
-        with bench.server.lock:
-            Orders(control, now_s()).jog(control.view().readings.axes[0], 10)
-            monkeypatch.setattr("minilang.console.control.now_s", lambda: now_s() + 3600)
+        answers = threading.Event()
+        monkeypatch.setattr(DrivenMachine, "await_turn", lambda machine: answers.wait(60))
+        Orders(control, now_s()).jog(control.view().readings.axes[0], 10)
+        monkeypatch.setattr("minilang.console.control.now_s", lambda: now_s() + 3600)
+        answers.set()
         wait_for(lambda: control.view().activity is None)
         assert "not done, since it could not begin" in control.log.entries()[-1].text
         assert bench.x.starts == 0
