@@ -7,6 +7,7 @@ from textual import events
 
 from minilang.console import keys, targets
 from minilang.console.control import now_s
+from minilang.console.driving import DrivenMachine
 from minilang.console.increments import increments
 from minilang.console.orders import Orders
 from tests.console.bench import LONG_MOVE, opened, shown, wait_for
