@@ -1,4 +1,7 @@
-"""The messages of the errors that a run raises and that the checks predict."""
+"""The messages of the errors that a run raises and that the checks predict.
+
+A stored scenario may expect any part of one, so add words only at the end.
+"""
 
 from collections.abc import Mapping
 
@@ -29,7 +32,7 @@ def move_already_held(axis_name: str) -> str:
 
 
 def cannot_creep(axis_name: str) -> str:
-    return f"axis {axis_name} cannot make a slow move (vE): its speed P04 is 0 Hz"
+    return f"axis {axis_name} cannot creep: P04 is 0 Hz, and that is the speed of a move with vE"
 
 
 def power_off(axis_name: str, *, certain: bool = True) -> str:
