@@ -38,10 +38,14 @@ def _rs274_rate(folder: Path) -> float | None:
 
 
 def _counting(folder: Path) -> Figure:
-    runs = [simulate(folder, f"R1+1 R1<{ITERATIONS} NE-0") for _ in range(REPEATS)]
+    runs, peer_rates = [], []
+    for _ in range(REPEATS):  # in turns, because the computer's speed drifts
+        runs += [simulate(folder, f"R1+1 R1<{ITERATIONS} NE-0") for _ in range(REPEATS)]
+        peer_rates.append(_rs274_rate(folder))
     if json.loads(runs[0].output)["registers"] != {"1": ITERATIONS}:
         raise RuntimeError("minilang did not finish its loop")
-    rate, peer_rate = ITERATIONS / min(run.seconds for run in runs), _rs274_rate(folder)
+    rate = ITERATIONS / min(run.seconds for run in runs)
+    peer_rate = max(filter(None, peer_rates), default=None)
     limit = f"at least {TIMES_RS274} x rs274"
     if peer_rate is None:
         return Figure("counting loop", f"{rate:,.0f} iterations/s", limit, None)
