@@ -44,7 +44,7 @@ moving = "mc/M2100"
 INTERRUPTS = 20
 THREAD_STOPS = 40
 EDGES = 200
-CPU_WINDOW_S = 2.5
+CPU_WINDOW_S = 10  # the computer's speed drifts over seconds
 _STOP_OPCODE, _STOP_COMMANDS, _WRITE_BIT_OPCODE = 0x9B, (0x08, 0x09), 0x3B
 
 _jitter = random.Random(1)
