@@ -73,8 +73,7 @@ class AxisRules:
     def require_parameter(self, number: int) -> None:
         needs_device = lives_on_device(number) or number in _DEVICE_MOTION_PARAMETERS
         if needs_device and number not in self.abilities.parameters:
-            title = f"P{number:02} ({PARAMETERS[number].name})"
-            reason = self._why_not(number)
+            title, reason = PARAMETERS[number].title, self._why_not(number)
             raise ProgramError(f"{title} would have no effect on axis {self.name}{reason}")
 
     def _why_not(self, lacking: Feature | int) -> str:

@@ -138,10 +138,9 @@ def _answering_step(node: n.Instruction, site: Site, worker: Worker, answers: li
 
 
 def _levels(node: n.ReadPorts | n.ReadPortGroup, worker: Worker) -> str:
-    machine = worker.session.machine
     numbers = node.numbers if isinstance(node, n.ReadPorts) else group_ports(node.group)
     prefix: Prefix = "A" if node.outputs else "E"
-    section = machine.outputs if node.outputs else machine.inputs
+    section = worker.session.machine.by_prefix[prefix]
     refs = [(number, require(section, number, f"{NOUNS[prefix]} {number}")) for number in numbers]
     levels = (
         orders.read_value(worker, RegisterOrPort(prefix, number), ref) for number, ref in refs
